@@ -1,0 +1,49 @@
+package paillier
+
+import (
+	"math/big"
+	"testing"
+	"time"
+)
+
+// versus runs both in turn, on one core each, and reports how many times faster
+// ours is.
+func versus(b *testing.B, theirs func(), ours func() error) {
+	var slow, quick time.Duration
+	for b.Loop() {
+		start := time.Now()
+		theirs()
+		slow += time.Since(start)
+		start = time.Now()
+		for range 4 {
+			if err := ours(); err != nil {
+				b.Fatal(err)
+			}
+		}
+		quick += time.Since(start) / 4
+	}
+	b.ReportMetric(float64(quick.Nanoseconds())/float64(b.N), "ns/op")
+	b.ReportMetric(float64(slow.Nanoseconds())/float64(b.N), "textbook-ns/op")
+	b.ReportMetric(float64(slow)/float64(quick), "times-faster")
+}
+
+func BenchmarkAgainstTextbook(b *testing.B) {
+	public, private, rng := testKey(b, 2048)
+	book, encryptor := newTextbook(private), NewEncryptor(public, 100000)
+	m, r := below(rng, book.n), below(rng, book.n)
+	c := book.encrypt(m, r)
+	plaintexts, ciphertext := [][]byte{fixed(m, 2048)}, fixed(c, 4096)
+	encrypt := func() error { _, err := encryptor.Encrypt(rng, plaintexts); return err }
+
+	b.Run("encrypt", func(b *testing.B) { versus(b, func() { book.encrypt(m, r) }, encrypt) })
+	// Libraries that fix g = n + 1 pay for r^n alone.
+	b.Run("encrypt-beside-one-exponentiation", func(b *testing.B) {
+		versus(b, func() { new(big.Int).Exp(r, book.n, book.square) }, encrypt)
+	})
+	b.Run("decrypt", func(b *testing.B) {
+		versus(b, func() { book.decrypt(c) }, func() error { _, err := private.Decrypt(ciphertext); return err })
+	})
+	b.Run("mask", func(b *testing.B) {
+		versus(b, func() { book.add(c, m) }, func() error { _, err := public.Add(ciphertext, plaintexts); return err })
+	})
+}

@@ -1,0 +1,90 @@
+package sharing
+
+import (
+	"fmt"
+
+	"github.com/fogsvd/fogsvd/crypto/ring"
+)
+
+// Gram is the column sums and the upper triangle of AᵀA, or one node's term of
+// them. The three nodes' terms add up to the exact values.
+type Gram struct {
+	// Sums has one row for each column of A.
+	Sums *ring.Matrix
+	// Products has entry (i, j), i ≤ j, in row ring.Triangle(j) + i.
+	Products *ring.Matrix
+}
+
+// NewGram returns the Gram matrix of no records.
+func NewGram(cols int) *Gram {
+	return &Gram{ring.NewMatrix(cols, 1, 128), ring.NewMatrix(ring.Triangle(cols), 1, 128)}
+}
+
+// MaxRecords returns how many records a Gram matrix can take before an entry
+// might reach 2^127. Counts beyond 2^62 are not supported.
+func MaxRecords(valueBits int) int64 { return 1 << min(127-2*valueBits, 62) }
+
+// GramPad returns Z. The decryptor adds it to its term, and the right node
+// subtracts it, so that the left node learns their sum alone.
+func GramPad(key Seed, opening string, cols int) *Gram {
+	return &Gram{Pad(key, "sums/"+opening, cols, 1), Pad(key, "products/"+opening, ring.Triangle(cols), 1)}
+}
+
+// Add adds other to g.
+func (g *Gram) Add(other *Gram) {
+	g.Sums.Add(other.Sums)
+	g.Products.Add(other.Products)
+}
+
+// Sub subtracts other from g.
+func (g *Gram) Sub(other *Gram) {
+	g.Sums.Sub(other.Sums)
+	g.Products.Sub(other.Products)
+}
+
+// Encode returns the sums and then the products, 16 bytes each.
+func (g *Gram) Encode() []byte { return append(g.Sums.Encode(128), g.Products.Encode(128)...) }
+
+// DecodeGram undoes [Gram.Encode].
+func DecodeGram(data []byte, cols int) (*Gram, error) {
+	if cols < 1 || len(data)/16 < cols {
+		return nil, fmt.Errorf("%d bytes are too few for a Gram matrix of %d columns", len(data), cols)
+	}
+	sums, err := ring.Decode(data[:16*cols], cols, 1, 128)
+	if err != nil {
+		return nil, err
+	}
+	products, err := ring.Decode(data[16*cols:], ring.Triangle(cols), 1, 128)
+	if err != nil {
+		return nil, err
+	}
+	return &Gram{sums, products}, nil
+}
+
+// AddTo adds XᵀX − XᵀR1 − R1ᵀX, computed as Xᵀ(X − R1) − R1ᵀX.
+func (s DecryptorShare) AddTo(g *Gram) {
+	r1 := s.mask(s.Seed1)
+	rest := s.zero().Add(s.X).Sub(r1)
+	ring.AddProducts(g.Products, s.X, rest)
+	g.Sums.Add(rest.ColumnSums())
+	minus := ring.NewMatrix(g.Products.Rows(), 1, 128)
+	ring.AddProducts(minus, r1, s.X)
+	g.Products.Sub(minus)
+}
+
+// AddTo adds −XᵀR2 − R2ᵀX.
+func (s RightShare) AddTo(g *Gram) {
+	r2 := s.mask(s.Seed2)
+	minus := ring.NewMatrix(g.Products.Rows(), 1, 128)
+	ring.AddProducts(minus, s.X, r2)
+	ring.AddProducts(minus, r2, s.X)
+	g.Products.Sub(minus)
+	g.Sums.Sub(r2.ColumnSums())
+}
+
+// AddTo adds RᵀR. The column of ones is public, so it has no mask, and the left
+// node has no term in the sums.
+func (s LeftShare) AddTo(g *Gram) {
+	r := s.Mask(s.Seed1, s.Seed2)
+	ring.AddProducts(g.Products, r, r)
+}

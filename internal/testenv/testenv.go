@@ -1,0 +1,40 @@
+// Package testenv finds what tests need outside the repository, and skips them
+// with a reason when it is not there.
+package testenv
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+)
+
+// Root returns the top folder of the checkout.
+func Root(t testing.TB) string {
+	t.Helper()
+	dir, err := os.Getwd()
+	if err != nil {
+		t.Fatal(err)
+	}
+	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+			return dir
+		}
+	}
+	t.Fatal("the test does not run inside a checkout")
+	return ""
+}
+
+// Shared returns the path of an acceptance job or public data set. These are
+// kept in a folder "shared" beside the checkout, or in $FOGSVD_SHARED.
+func Shared(t testing.TB, name string) string {
+	t.Helper()
+	dir := os.Getenv("FOGSVD_SHARED")
+	if dir == "" {
+		dir = filepath.Join(Root(t), "..", "shared")
+	}
+	path := filepath.Join(dir, name)
+	if _, err := os.Stat(path); err != nil {
+		t.Skipf("skipped: the acceptance file %s is not here; set FOGSVD_SHARED to its folder", name)
+	}
+	return path
+}
