@@ -3,28 +3,31 @@ package paillier
 import (
 	"math/big"
 	"math/bits"
+	"slices"
 )
 
-// arithmetic multiplies mod n² in constant time. math/big is not constant-time,
-// and bigmod hides its Montgomery form, which a fixed-base table needs.
+// arithmetic multiplies mod n² in constant time; for decryption, n is one prime.
+// math/big is not constant-time, and bigmod hides its Montgomery form, which a
+// fixed-base table needs.
 //
 // A residue x = lo + hi·n is kept as its two digits in base n. With R = 2^|n|,
 // Montgomery's step lo·lo′ + q·n = t·R gives
 //
 //	x·x′/R = t + n·(lo·hi′ + hi·lo′ − q)/R  (mod n²)
 //
-// which costs five products of the length of n, where the plain way costs eight.
+// which costs five products of the length of n, and a square four, where the
+// plain way costs eight.
 type arithmetic struct {
 	modulus *big.Int
 	n       []uint
 	inverse uint   // −1/n mod the word size
-	rr      []uint // R² mod n
+	excess  []uint // 2n − R + 1
+	// In Montgomery form, 1 and R. The low digit of the latter is R² mod n.
+	unit, timesR residue
 }
 
 // residue is lo and then hi, each below n, least significant word first.
 type residue []uint
-
-const wordBytes = bits.UintSize / 8
 
 func newArithmetic(n *big.Int) *arithmetic {
 	size := n.BitLen() / bits.UintSize
@@ -34,21 +37,14 @@ func newArithmetic(n *big.Int) *arithmetic {
 		inverse *= 2 - a.n[0]*inverse
 	}
 	a.inverse = -inverse
-	rr := new(big.Int).Lsh(one, uint(2*n.BitLen()))
-	a.rr = publicWords(rr.Mod(rr, n), size)
+	r, excess := new(big.Int).Lsh(one, uint(n.BitLen())), new(big.Int).Lsh(n, 1)
+	a.excess = publicWords(excess.Sub(excess, r).Add(excess, one), size)
+	a.unit, a.timesR = a.montgomery(one), a.montgomery(r)
 	return a
 }
 
 func publicWords(x *big.Int, size int) []uint {
 	return toWords(x.FillBytes(make([]byte, size*wordBytes)))
-}
-
-func toWords(b []byte) []uint {
-	words := make([]uint, len(b)/wordBytes)
-	for i := range b {
-		words[i/wordBytes] |= uint(b[len(b)-1-i]) << (8 * (i % wordBytes))
-	}
-	return words
 }
 
 // split returns the digits of a public x < n².
@@ -62,70 +58,102 @@ func (a *arithmetic) join(out []byte, x residue) {
 	size := len(a.n)
 	t := make([]uint, 2*size)
 	copy(t, x[:size])
-	for i, word := range x[size:] {
-		t[size+i] = addMul(t[i:i+size], a.n, word)
-	}
-	for i := range out {
-		out[len(out)-1-i] = byte(t[i/wordBytes] >> (8 * (i % wordBytes)))
-	}
+	addRows(t, a.n, x[size:], 0)
+	fromWords(out, t)
 }
 
 // scratch returns working memory for one goroutine.
 func (a *arithmetic) scratch() []uint { return make([]uint, 5*len(a.n)) }
 
-// mul sets z = x·y/R mod n². z may be x or y.
+// mul sets z = x·y/R mod n². z may be x or y. Passing one slice as both x and y
+// saves a product.
 func (a *arithmetic) mul(z, x, y residue, scratch []uint) {
 	size := len(a.n)
 	lo, hi, spare := scratch[:2*size], scratch[2*size:4*size], scratch[4*size:]
 	clear(scratch[:4*size])
-	var loTop, hiTop uint
-	for i := range size {
-		row := lo[i : i+size]
-		c1 := addMul(row, x[:size], y[i])
-		q := row[0] * a.inverse
-		c2 := addMul(row, a.n, q)
-		lo[size+i], loTop = bits.Add(c1, c2, loTop)
+	addRows(lo, x[:size], y[:size], 0)
+	top := addRows(lo, a.n, spare, a.inverse)
+	// −q enters as 2n − q = ^q + (2n − R + 1), which is not negative.
+	for i, q := range spare {
 		hi[i] = ^q
 	}
-	// −q enters as R − q, which is not negative and makes the result 1 too large.
-	hiTop = addWord(hi[:size], 1)
-	for i := range size {
-		row := hi[i : i+size]
-		c1 := addMul(row, x[:size], y[size+i])
-		c2 := addMul(row, x[size:], y[i])
-		c3 := addMul(row, a.n, row[0]*a.inverse)
-		sum, k1 := bits.Add(c1, c2, 0)
-		sum, k2 := bits.Add(sum, c3, 0)
-		sum, k3 := bits.Add(sum, hiTop, 0)
-		hi[size+i], hiTop = sum, k1+k2+k3
+	_, shed := a.reduce(lo[size:], top, spare)
+	hi[size] = add(hi[:size], a.excess) + shed
+	if &x[0] == &y[0] {
+		twice := lo[:size]
+		copy(twice, x[size:])
+		a.reduce(twice, add(twice, twice), spare)
+		top = addRows(hi, x[:size], twice, 0)
+	} else {
+		top = addRows(hi, x[:size], y[size:], 0) + addRows(hi, x[size:], y[:size], 0)
 	}
-	lo, hi = lo[size:], hi[size:]
-	_, wrapped := a.reduce(lo, loTop, spare)
-	// Add what the low digit shed, and take the surplus 1 away by adding n − 1 + wrapped.
-	copy(spare, a.n)
-	spare[0] -= 1 - wrapped
-	hiTop += add(hi, spare)
-	for range 4 { // the sum is below 4n + 2
-		hiTop, _ = a.reduce(hi, hiTop, spare)
-	}
-	copy(z, lo)
-	copy(z[size:], hi)
+	top += addRows(hi, a.n, spare, a.inverse)
+	top, _ = a.reduce(hi[size:], top, spare) // it is below 3n
+	a.reduce(hi[size:], top, spare)
+	copy(z, lo[size:])
+	copy(z[size:], hi[size:])
 }
 
 // mulDigit sets z = x·y/R mod n.
 func (a *arithmetic) mulDigit(z, x, y, scratch []uint) {
 	size := len(a.n)
-	t := scratch[:2*size]
+	t, spare := scratch[:2*size], scratch[2*size:3*size]
 	clear(t)
-	var top uint
-	for i := range size {
-		row := t[i : i+size]
-		c1 := addMul(row, x, y[i])
-		c2 := addMul(row, a.n, row[0]*a.inverse)
-		t[size+i], top = bits.Add(c1, c2, top)
-	}
-	a.reduce(t[size:], top, t[:size])
+	addRows(t, x, y, 0)
+	a.reduce(t[size:], addRows(t, a.n, spare, a.inverse), spare)
 	copy(z, t[size:])
+}
+
+// montgomery returns x·R mod n² for a constant x.
+func (a *arithmetic) montgomery(x *big.Int) residue {
+	shifted := new(big.Int).Lsh(x, uint(a.modulus.BitLen()))
+	return a.split(shifted.Mod(shifted, new(big.Int).Mul(a.modulus, a.modulus)))
+}
+
+// leave takes x out of Montgomery form.
+func (a *arithmetic) leave(x residue, scratch []uint) {
+	unit := make(residue, len(x))
+	unit[0] = 1
+	a.mul(x, x, unit, scratch)
+}
+
+// load returns c·R mod n², for a big-endian c of whole digits.
+func (a *arithmetic) load(c []byte, scratch []uint) residue {
+	size := len(a.n)
+	x := make(residue, 2*size)
+	for ; len(c) > 0; c = c[size*wordBytes:] {
+		digit := toWords(c[:size*wordBytes])
+		carry := make([]uint, size)
+		_, first := a.reduce(digit, 0, scratch[:size])
+		_, second := a.reduce(x[:size], add(x[:size], digit), scratch[:size])
+		carry[0] = first + second
+		a.reduce(x[size:], add(x[size:], carry), scratch[:size])
+		a.mul(x, x, a.timesR, scratch)
+	}
+	return x
+}
+
+// exp returns x^e for a big-endian e, in Montgomery form like x.
+func (a *arithmetic) exp(x residue, e []byte, scratch []uint) residue {
+	const window = 5
+	size := len(x)
+	table := make([]uint, size<<window)
+	copy(table, a.unit)
+	for i := 1; i < 1<<window; i++ {
+		a.mul(table[i*size:][:size], table[(i-1)*size:][:size], x, scratch)
+	}
+	power, entry := slices.Clone(a.unit), make(residue, size)
+	var index uint
+	for bit := 8*len(e) - 1; bit >= 0; bit-- {
+		a.mul(power, power, power, scratch)
+		index = index<<1 | uint(e[len(e)-1-bit/8]>>(bit%8)&1)
+		if bit%window == 0 {
+			selectEntry(entry, table, index)
+			a.mul(power, power, entry, scratch)
+			index = 0
+		}
+	}
+	return power
 }
 
 // shift multiplies x by g^m = 1 + m·n, which adds lo·m to its high digit.
@@ -133,13 +161,14 @@ func (a *arithmetic) shift(x residue, m, scratch []uint) {
 	size := len(a.n)
 	product := scratch[4*size:]
 	a.mulDigit(product, x[:size], m, scratch)
-	a.mulDigit(product, product, a.rr, scratch)
+	a.mulDigit(product, product, a.timesR[:size], scratch)
 	a.reduce(x[size:], add(x[size:], product), scratch[:size])
 }
 
 // reduce subtracts n from top‖x if it is at least n, and says whether it did.
 func (a *arithmetic) reduce(x []uint, top uint, spare []uint) (newTop, did uint) {
 	var borrow uint
+	x, spare = x[:len(a.n)], spare[:len(a.n)]
 	for i, word := range a.n {
 		spare[i], borrow = bits.Sub(x[i], word, borrow)
 	}
@@ -149,42 +178,4 @@ func (a *arithmetic) reduce(x []uint, top uint, spare []uint) (newTop, did uint)
 		x[i] ^= take & (x[i] ^ spare[i])
 	}
 	return top - borrow&take, 1 - below
-}
-
-func add(z, x []uint) (carry uint) {
-	for i, word := range x {
-		z[i], carry = bits.Add(z[i], word, carry)
-	}
-	return carry
-}
-
-func addWord(z []uint, carry uint) uint {
-	for i := range z {
-		z[i], carry = bits.Add(z[i], 0, carry)
-	}
-	return carry
-}
-
-// addMulPortable adds x·y to z and returns the carry.
-func addMulPortable(z, x []uint, y uint) (carry uint) {
-	x = x[:len(z)]
-	for i := range z {
-		hi, lo := bits.Mul(x[i], y)
-		lo, c := bits.Add(lo, z[i], 0)
-		hi, _ = bits.Add(hi, 0, c)
-		z[i], c = bits.Add(lo, carry, 0)
-		carry, _ = bits.Add(hi, 0, c)
-	}
-	return carry
-}
-
-// selectPortable ors into z the entry of table that index names, and reads all
-// the others too.
-func selectPortable(z, table []uint, index uint) {
-	for entry := uint(0); len(table) > 0; entry, table = entry+1, table[len(z):] {
-		_, differs := bits.Sub(0, entry^index, 0)
-		for i, word := range table[:len(z)] {
-			z[i] |= word & (differs - 1)
-		}
-	}
 }

@@ -20,14 +20,9 @@ type PrivateKey struct {
 // half recovers the plaintext mod one prime, called p here.
 type half struct {
 	prime, order []byte // p and p − 1
-	square       *bigmod.Modulus
-	// Dividing exactly by p is multiplying by its inverse mod a larger number.
-	divisor *bigmod.Modulus
-	inverse *bigmod.Nat
+	arith        *arithmetic
 	// weight ≡ −1/q mod p and ≡ 0 mod q.
 	weight *bigmod.Nat
-	// shift is 2^(|n| − 8) mod p²: ciphertexts are reduced in pieces below p².
-	shift *bigmod.Nat
 }
 
 // NewPrivateKey loads what [PrivateKey.Bytes] returns.
@@ -41,55 +36,37 @@ func NewPrivateKey(pBytes, qBytes []byte) (*PrivateKey, error) {
 	if n.Bit(0) == 0 || 2*p.BitLen() != n.BitLen() || 2*q.BitLen() != n.BitLen() {
 		return nil, malformed
 	}
-	k := &PrivateKey{n: modulus(n)}
+	modulus, err := bigmod.NewModulus(n.Bytes())
+	if err != nil {
+		return nil, err
+	}
+	k := &PrivateKey{n: modulus}
 	if !k.p.load(p, q, k.n) || !k.q.load(q, p, k.n) {
 		return nil, malformed
 	}
 	return k, nil
 }
 
-// modulus and constant cannot fail: their callers pass x > 1 and x < m.
-func modulus(x *big.Int) *bigmod.Modulus {
-	m, _ := bigmod.NewModulus(x.Bytes())
-	return m
-}
-
-func constant(x *big.Int, m *bigmod.Modulus) *bigmod.Nat {
-	nat, _ := bigmod.NewNat().SetBytes(x.Bytes(), m)
-	return nat
-}
-
 func (h *half) load(p, q *big.Int, n *bigmod.Modulus) bool {
-	// 2^|n| − 1 is above p² and, being public, tells nothing about p.
-	divisor := new(big.Int).Lsh(one, uint(n.BitLen()))
-	divisor.Sub(divisor, one)
-	inverse, qInverse := new(big.Int).ModInverse(p, divisor), new(big.Int).ModInverse(q, p)
-	if inverse == nil || qInverse == nil {
+	weight := new(big.Int).ModInverse(q, p)
+	if weight == nil {
 		return false
 	}
-	h.prime, h.order = p.Bytes(), new(big.Int).Sub(p, one).Bytes()
-	h.square, h.divisor = modulus(new(big.Int).Mul(p, p)), modulus(divisor)
-	h.inverse = constant(inverse, h.divisor)
-	weight := new(big.Int).Mul(qInverse, qInverse)
-	h.weight = constant(weight.Neg(weight).Mod(weight, p).Mul(weight, q), n)
-	h.shift = constant(new(big.Int).Lsh(one, uint(n.BitLen()-8)), h.square)
-	return true
+	weight.Mul(weight, weight).Neg(weight).Mod(weight, p).Mul(weight, q)
+	h.prime, h.order, h.arith = p.Bytes(), new(big.Int).Sub(p, one).Bytes(), newArithmetic(p)
+	var err error
+	h.weight, err = bigmod.NewNat().SetBytes(weight.Bytes(), n)
+	return err == nil
 }
 
-// term returns L(c^(p−1) mod p²)·weight mod n, with L(u) = (u − 1)/p.
+// term returns L(c^(p−1) mod p²)·weight mod n. L(u) = (u − 1)/p is u's high digit.
 func (h *half) term(c []byte, n *bigmod.Modulus) (*bigmod.Nat, error) {
-	x := bigmod.NewNat().ExpandFor(h.square)
-	for piece := 2; len(c) > 0; c, piece = c[piece:], n.Size()-1 {
-		next, err := bigmod.NewNat().SetBytes(c[:piece], h.square)
-		if err != nil {
-			return nil, err
-		}
-		x.Mul(h.shift, h.square).Add(next, h.square)
-	}
-	u := bigmod.NewNat().Exp(x, h.order, h.square).SubOne(h.square)
-	// All three moduli have the same number of words, so u carries over.
-	quotient := u.Mul(h.inverse, h.divisor)
-	l, err := bigmod.NewNat().SetBytes(quotient.Bytes(h.divisor), n)
+	a, scratch := h.arith, h.arith.scratch()
+	u := a.exp(a.load(c, scratch), h.order, scratch)
+	a.leave(u, scratch)
+	digit := make([]byte, len(h.prime))
+	fromWords(digit, u[len(a.n):])
+	l, err := bigmod.NewNat().SetBytes(digit, n)
 	if err != nil {
 		return nil, err
 	}

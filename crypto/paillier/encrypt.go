@@ -46,24 +46,19 @@ func chooseComb(keyBits, workload int) (best comb) {
 func NewEncryptor(key *PublicKey, workload int) *Encryptor {
 	e := &Encryptor{key: key, comb: chooseComb(key.Bits(), max(workload, 1))}
 	a := key.arith
-	montgomery := func(x *big.Int) residue {
-		shifted := new(big.Int).Lsh(x, uint(key.Bits()))
-		return a.split(shifted.Mod(shifted, key.square))
-	}
 	powers, scratch := make([]residue, e.count*e.teeth), a.scratch()
-	powers[0] = montgomery(key.base)
+	powers[0] = a.montgomery(key.base)
 	for i := 1; i < len(powers); i++ {
 		powers[i] = slices.Clone(powers[i-1])
 		for range e.steps {
 			a.mul(powers[i], powers[i], powers[i], scratch)
 		}
 	}
-	unit := montgomery(one)
-	size := len(unit)
+	size := len(a.unit)
 	e.tables = make([][]uint, e.count)
 	parallel.For(e.count, func(t int) {
 		table, scratch := make([]uint, size<<e.teeth), a.scratch()
-		copy(table, unit)
+		copy(table, a.unit)
 		for i := range e.teeth {
 			for low := range 1 << i {
 				a.mul(table[(1<<i+low)*size:][:size], table[low*size:][:size], powers[t*e.teeth+i], scratch)
@@ -99,7 +94,7 @@ func (e *Encryptor) Encrypt(random io.Reader, plaintexts [][]byte) ([]byte, erro
 func (e *Encryptor) power(alpha []byte, scratch []uint) residue {
 	a := e.key.arith
 	size := 2 * len(a.n)
-	product, entry := slices.Clone(e.tables[0][:size]), make(residue, size)
+	product, entry := slices.Clone(a.unit), make(residue, size)
 	for step := e.steps - 1; step >= 0; step-- {
 		for t, table := range e.tables {
 			var index uint
@@ -115,9 +110,7 @@ func (e *Encryptor) power(alpha []byte, scratch []uint) residue {
 			a.mul(product, product, product, scratch)
 		}
 	}
-	clear(entry)
-	entry[0] = 1
-	a.mul(product, product, entry, scratch) // leaves Montgomery form
+	a.leave(product, scratch)
 	return product
 }
 

@@ -135,9 +135,15 @@ func TestProductsAtTheEdges(t *testing.T) {
 		}
 		inverse := new(big.Int).ModInverse(r, square)
 		for _, x := range values {
+			if !slices.Equal(a.load(fixed(x, 2048), a.scratch()), a.montgomery(x)) {
+				t.Fatalf("n = %x: %x loads wrongly", n, x)
+			}
 			for _, y := range values {
-				z, want := a.split(x), new(big.Int).Mul(x, y)
-				a.mul(z, z, a.split(y), a.scratch())
+				z, other, want := a.split(x), a.split(y), new(big.Int).Mul(x, y)
+				if x == y {
+					other = z
+				}
+				a.mul(z, z, other, a.scratch())
 				if !slices.Equal(z, a.split(want.Mul(want, inverse).Mod(want, square))) {
 					t.Fatalf("n = %x: %x · %x is wrong", n, x, y)
 				}
@@ -157,13 +163,13 @@ func TestAssemblyEqualsPortable(t *testing.T) {
 	}
 	for range 500 {
 		size := 32 * (1 + rng.IntN(3))
-		got, x, y := words(size), words(size), words(1)[0]
-		want := slices.Clone(got)
-		if addMul(got, x, y) != addMulPortable(want, x, y) || !slices.Equal(got, want) {
-			t.Fatal("addMul differs")
+		got, x, y, inverse := words(2*size), words(size), words(size), words(1)[0]
+		want, wantY := slices.Clone(got), slices.Clone(y)
+		if addRows(got, x, y, inverse) != addRowsPortable(want, x, wantY, inverse) || !slices.Equal(got, want) || !slices.Equal(y, wantY) {
+			t.Fatal("addRows differs")
 		}
 		table, index := words(8*size), rng.IntN(8)
-		clear(want)
+		got, want = got[:size], want[:size]
 		selectEntry(got, table, uint(index))
 		selectPortable(want, table, uint(index))
 		if !slices.Equal(got, want) || !slices.Equal(got, table[index*size:][:size]) {

@@ -6,25 +6,22 @@ import "golang.org/x/sys/cpu"
 
 var fast = cpu.X86.HasADX && cpu.X86.HasBMI2 && cpu.X86.HasAVX2
 
-// Key lengths are multiples of 1024 bits, so digits are whole blocks of 16
-// words, and residues of 32.
-
 //go:noescape
-func addMulADX(z, x *uint, blocks int, y uint) uint
+func addRowsADX(t, x, y *uint, size int, inverse uint) uint
 
 //go:noescape
 func selectAVX2(z, table *uint, words, entries int, index uint)
 
-func addMul(z, x []uint, y uint) uint {
-	if !fast {
-		return addMulPortable(z, x, y)
+func addRows(t, x, y []uint, inverse uint) uint {
+	if !fast || len(x)%16 != 0 {
+		return addRowsPortable(t, x, y, inverse)
 	}
-	return addMulADX(&z[0], &x[0], len(z)/16, y)
+	_, _ = t[2*len(x)-1], y[len(x)-1]
+	return addRowsADX(&t[0], &x[0], &y[0], len(x), inverse)
 }
 
 func selectEntry(z, table []uint, index uint) {
-	if !fast {
-		clear(z)
+	if !fast || len(z)%32 != 0 {
 		selectPortable(z, table, index)
 		return
 	}

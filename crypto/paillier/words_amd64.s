@@ -2,7 +2,7 @@
 
 #include "textflag.h"
 
-// PAIR adds two words of x·y to z. Products chain through CF and z through OF.
+// PAIR adds two words of x·y to t. Products chain through CF and t through OF.
 #define PAIR(at) \
 	MULXQ at(SI), AX, R8    \
 	ADCXQ BX, AX            \
@@ -13,12 +13,26 @@
 	ADOXQ (at+8)(DI), AX    \
 	MOVQ  AX, (at+8)(DI)
 
-// func addMulADX(z, x *uint, blocks int, y uint) uint
-TEXT ·addMulADX(SB), NOSPLIT, $0-40
-	MOVQ z+0(FP), DI
-	MOVQ x+8(FP), SI
-	MOVQ blocks+16(FP), CX
-	MOVQ y+24(FP), DX
+// func addRowsADX(t, x, y *uint, size int, inverse uint) uint
+TEXT ·addRowsADX(SB), NOSPLIT, $0-48
+	MOVQ t+0(FP), R10
+	MOVQ y+16(FP), R11
+	MOVQ size+24(FP), R12
+	MOVQ inverse+32(FP), R13
+	XORQ R14, R14
+
+row:
+	MOVQ  R10, DI
+	MOVQ  x+8(FP), SI
+	MOVQ  size+24(FP), CX
+	MOVQ  (R11), DX
+	TESTQ R13, R13
+	JZ    start
+	MOVQ  (DI), DX
+	IMULQ R13, DX
+	MOVQ  DX, (R11)
+
+start:
 	XORQ BX, BX
 
 block:
@@ -35,9 +49,19 @@ block:
 	ADOXQ R9, BX
 	ADDQ  $128, SI
 	ADDQ  $128, DI
-	DECQ  CX
+	SUBQ  $16, CX
 	JNZ   block
-	MOVQ  BX, ret+32(FP)
+
+	// R14 carries from one row's top word to the next, as 0 or −1.
+	NEGQ R14
+	ADCQ BX, (DI)
+	SBBQ R14, R14
+	ADDQ $8, R10
+	ADDQ $8, R11
+	DECQ R12
+	JNZ  row
+	NEGQ R14
+	MOVQ R14, ret+40(FP)
 	RET
 
 #define TAKE(at, sum) \

@@ -2,9 +2,6 @@
 
 package paillier
 
-func addMul(z, x []uint, y uint) uint { return addMulPortable(z, x, y) }
+func addRows(t, x, y []uint, inverse uint) uint { return addRowsPortable(t, x, y, inverse) }
 
-func selectEntry(z, table []uint, index uint) {
-	clear(z)
-	selectPortable(z, table, index)
-}
+func selectEntry(z, table []uint, index uint) { selectPortable(z, table, index) }

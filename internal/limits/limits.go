@@ -1,0 +1,27 @@
+// Package limits holds the sizes past which input is refused. docs/limits.md
+// lists them for users.
+package limits
+
+const (
+	// Columns in one job.
+	Columns = 2048
+	// Fields in one row of a source file, used or not.
+	Fields = 65536
+	// LineBytes in one row of a source file.
+	LineBytes = 4 << 20
+	// IDBytes in one record's label.
+	IDBytes = 1024
+	// Nodes in one job.
+	Nodes = 100_000
+	// MessageBytes in one call between agents. The largest is a projection
+	// matrix of Columns × Columns × 16 bytes.
+	MessageBytes = 96 << 20
+	// JobFileBytes in one job or variable file.
+	JobFileBytes = 16 << 20
+	// Nesting of brackets, templates and operators in a job file.
+	Nesting = 200
+	// InflatedBytes is what any gzip file may expand to. Larger ones may expand
+	// to InflationRatio times their own size.
+	InflatedBytes  = 256 << 20
+	InflationRatio = 200
+)

@@ -1,0 +1,148 @@
+package table
+
+import (
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/fogsvd/fogsvd/internal/decimal"
+)
+
+// Column is a name and an integer grid: Min and Max are in units of 10^-Decimals.
+type Column struct {
+	Name     string
+	Min, Max int64
+	Decimals int
+}
+
+// Rules say which rows become records, and how.
+type Rules struct {
+	Columns []Column
+	// ID names the column that labels each record, if any.
+	ID string
+	// Rows Shard, Shard + Shards and so on are read. Zero Shards means all rows.
+	Shard, Shards                      int64
+	SkipMissing, SkipOutOfRange, Clips bool
+}
+
+// Tally counts what was done to values on the way in.
+type Tally struct {
+	// Skipped counts records; the others count values, Rounded by column.
+	Skipped, Clipped int64
+	Rounded          []int64
+}
+
+// Record is one encoded row. Values is reused for the next one.
+type Record struct {
+	Row    int64
+	ID     string
+	Values []uint64
+}
+
+// Records encodes the rows of one file.
+type Records struct {
+	rules   Rules
+	reader  *Reader
+	values  []uint64
+	rounded []int
+	tally   Tally
+}
+
+func (r Rules) names() (numeric, labels []string) {
+	for _, column := range r.Columns {
+		numeric = append(numeric, column.Name)
+	}
+	if r.ID != "" {
+		labels = []string{r.ID}
+	}
+	return numeric, labels
+}
+
+// NewRecords checks the file's header against the rules.
+func NewRecords(r io.Reader, name string, format Format, rules Rules) (*Records, error) {
+	numeric, labels := rules.names()
+	reader, err := NewReader(r, name, format, numeric, labels)
+	if err != nil {
+		return nil, err
+	}
+	return &Records{rules: rules, reader: reader, values: make([]uint64, len(numeric))}, nil
+}
+
+// Next returns the next record, or io.EOF. After a [*RowError] it can go on.
+func (r *Records) Next() (Record, error) {
+	for {
+		if err := r.reader.Next(); err != nil {
+			return Record{}, err
+		}
+		if r.rules.Shards > 1 && (r.reader.row-1)%r.rules.Shards != r.rules.Shard-1 {
+			continue
+		}
+		if record, kept, err := r.encode(); kept || err != nil {
+			return record, err
+		}
+	}
+}
+
+func (r *Records) encode() (record Record, kept bool, err error) {
+	t, skip, clipped := r.reader, false, int64(0)
+	r.rounded = r.rounded[:0]
+	for i := range r.rules.Columns {
+		column := &r.rules.Columns[i]
+		number, err := t.numbers.read(t.cells[i], column.Decimals == 0)
+		if err != nil {
+			if !r.rules.SkipMissing || !errors.Is(err, ErrMissing) {
+				return record, false, t.Fault(i, err)
+			}
+			skip = true
+			continue
+		}
+		value, rounded := number.Scale(column.Decimals, column.Min)
+		switch top := column.Max - column.Min; {
+		case value >= 0 && value <= top:
+			if rounded {
+				r.rounded = append(r.rounded, i)
+			}
+		case r.rules.Clips:
+			value = max(0, min(value, top))
+			clipped++
+		case r.rules.SkipOutOfRange:
+			skip = true
+		default:
+			return record, false, t.Fault(i, column.outside())
+		}
+		r.values[i] = uint64(value)
+	}
+	if skip {
+		r.tally.Skipped++
+		return record, false, nil
+	}
+	record = Record{Row: t.row, Values: r.values}
+	if r.rules.ID != "" {
+		if record.ID, err = t.Label(len(r.values)); err != nil {
+			return record, false, err
+		}
+	}
+	r.tally.Clipped += clipped
+	for _, i := range r.rounded {
+		r.tally.round(i, len(r.values))
+	}
+	return record, true, nil
+}
+
+func (c *Column) outside() error {
+	return fmt.Errorf(`the value is outside the range %s to %s; widen min and max, or set on_out_of_range = "skip" or "clip"`,
+		decimal.Format(c.Min, c.Decimals), decimal.Format(c.Max, c.Decimals))
+}
+
+func (t *Tally) round(column, columns int) {
+	if t.Rounded == nil {
+		t.Rounded = make([]int64, columns)
+	}
+	t.Rounded[column]++
+}
+
+// Tally returns the counts since it was last called.
+func (r *Records) Tally() (t Tally) {
+	t, r.tally = r.tally, Tally{}
+	return t
+}
