@@ -1,0 +1,71 @@
+// Package apps is what fogsvd computes. Every app is written on two operations,
+// so none knows which protocol runs: gram gives it [Moments], and project
+// carries out a [Projection] on records that it never sees.
+package apps
+
+import (
+	"fmt"
+	"math/big"
+
+	"github.com/fogsvd/fogsvd/crypto/ring"
+	"github.com/fogsvd/fogsvd/crypto/sharing"
+)
+
+// Column is a column's grid: the encoded value a stands for (a + Min)/10^Decimals,
+// and is at most Max − Min.
+type Column struct {
+	Min, Max int64
+	Decimals int
+}
+
+// Moments are the count, column sums and Gram matrix of a cohort's encoded
+// records, exactly.
+type Moments struct {
+	Columns []Column
+	Records int64
+	Gram    *sharing.Gram
+}
+
+func (m Moments) sum(j int) *big.Int { return m.Gram.Sums.At(j, 0).Big(new(big.Int)) }
+
+func (m Moments) product(i, j int) *big.Int {
+	return m.Gram.Products.At(ring.Triangle(max(i, j))+min(i, j), 0).Big(new(big.Int))
+}
+
+// centered returns N·Σ(a_i − mean_i)(a_j − mean_j), which is an integer.
+func (m Moments) centered(i, j int) *big.Int {
+	g, s := m.product(i, j), m.sum(i)
+	return g.Mul(g, big.NewInt(m.Records)).Sub(g, s.Mul(s, m.sum(j)))
+}
+
+// shifted returns Σ(a_i + Min_i)(a_j + Min_j).
+func (m Moments) shifted(i, j int) *big.Int {
+	g, first, second := m.product(i, j), m.total(j), m.sum(i)
+	first.Mul(first, big.NewInt(m.Columns[i].Min))
+	second.Mul(second, big.NewInt(m.Columns[j].Min))
+	return g.Add(g, first).Add(g, second)
+}
+
+// total returns Σ(a_j + Min_j).
+func (m Moments) total(j int) *big.Int {
+	t := big.NewInt(m.Records)
+	return t.Mul(t, big.NewInt(m.Columns[j].Min)).Add(t, m.sum(j))
+}
+
+// Check refuses moments that no records within the columns' ranges could give.
+// Shares that do not belong together add up to a random matrix, which fails.
+func (m Moments) Check() error {
+	n := big.NewInt(m.Records)
+	width := func(j int) *big.Int { return big.NewInt(m.Columns[j].Max - m.Columns[j].Min) }
+	within := func(x, factor, other *big.Int) bool { return x.Sign() >= 0 && x.Cmp(factor.Mul(factor, other)) <= 0 }
+	for j := range m.Columns {
+		ok := m.Records > 0 && within(m.sum(j), width(j), n) && m.centered(j, j).Sign() >= 0
+		for i := 0; ok && i <= j; i++ {
+			ok = within(m.product(i, j), width(i), m.sum(j))
+		}
+		if !ok {
+			return fmt.Errorf("the opened Gram matrix is outside its possible range in column %d, so a node's share is wrong", j+1)
+		}
+	}
+	return nil
+}

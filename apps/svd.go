@@ -1,0 +1,128 @@
+package apps
+
+import (
+	"math"
+	"math/big"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/fogsvd/fogsvd/internal/linalg"
+)
+
+// Settings say how to normalize the table, and how many components to keep.
+type Settings struct {
+	// Center subtracts each column's mean. Scale, with Center, also divides by
+	// its sample deviation.
+	Center, Scale bool
+	// Rank, or else Variance, bounds the components kept. Zero means no bound.
+	Rank     int
+	Variance float64
+}
+
+// Model is the decomposition of the normalized table (x − Means)/Scales.
+type Model struct {
+	Records int64
+	// Values are the singular values, largest first, one for each column.
+	Values []float64
+	// Components has one row for each column, and one column for each value kept.
+	Components *mat.Dense
+	// Rank is the numerical rank.
+	Rank          int
+	Means, Scales []float64
+	// Constant marks the columns that never vary. Coarse marks those whose
+	// deviation is under half a step of their grid.
+	Constant, Coarse []bool
+
+	moments  Moments
+	centered bool
+	// weights take a column from steps of its grid to normalized units.
+	weights []float64
+}
+
+// Decompose factors the normalized table. It shifts and centres on the exact
+// integers, so a large mean with a small spread loses nothing.
+func Decompose(moments Moments, settings Settings) (*Model, error) {
+	if err := moments.Check(); err != nil {
+		return nil, err
+	}
+	m := &Model{Records: moments.Records, moments: moments, centered: settings.Center}
+	for j := range moments.Columns {
+		m.normalize(j, settings)
+	}
+	count := linalg.FromBig(big.NewInt(m.Records))
+	factors, err := linalg.Factor(len(m.weights), func(i, j int) (entry linalg.Double) {
+		if settings.Center {
+			entry = linalg.FromBig(moments.centered(i, j)).Div(count)
+		} else {
+			entry = linalg.FromBig(moments.shifted(i, j))
+		}
+		// A rounded weight only rescales its column by 2^-53, so it need not be exact.
+		return entry.Mul(linalg.Double{Hi: m.weights[i]}).Mul(linalg.Double{Hi: m.weights[j]})
+	})
+	if err != nil {
+		return nil, err
+	}
+	m.Values, m.Rank = factors.Values, factors.Rank
+	m.Components = mat.DenseCopyOf(factors.Vectors.Slice(0, len(m.weights), 0, m.choose(settings)))
+	return m, nil
+}
+
+func (m *Model) normalize(j int, settings Settings) {
+	n, decimals := float64(m.Records), m.moments.Columns[j].Decimals
+	spread, _ := m.moments.centered(j, j).Float64()
+	deviation := math.Sqrt(spread / (n * max(n-1, 1))) // in steps of the grid
+	mean, scale, weight := 0.0, 1.0, math.Pow10(-decimals)
+	if settings.Center {
+		steps := new(big.Int).Mul(big.NewInt(m.Records), power10(decimals))
+		mean, _ = new(big.Rat).SetFrac(m.moments.total(j), steps).Float64()
+	}
+	if settings.Scale && spread > 0 {
+		scale, weight = deviation/math.Pow10(decimals), 1/deviation
+	}
+	m.Means, m.Scales, m.weights = append(m.Means, mean), append(m.Scales, scale), append(m.weights, weight)
+	m.Constant, m.Coarse = append(m.Constant, spread == 0), append(m.Coarse, deviation < 0.5)
+}
+
+func power10(n int) *big.Int { return new(big.Int).Exp(big.NewInt(10), big.NewInt(int64(n)), nil) }
+
+func (m *Model) choose(settings Settings) int {
+	most := int(min(int64(len(m.Values)), m.Records))
+	switch {
+	case settings.Rank > 0:
+		return min(settings.Rank, most)
+	case settings.Variance == 0:
+		return most
+	}
+	// What is left out is summed, since it is not lost in rounding as 1 − kept is.
+	kept, allowed := 1, (1-settings.Variance)*m.Energy(0)
+	for kept < m.Rank && m.Energy(kept) > allowed*(1+1e-12) {
+		kept++
+	}
+	return kept
+}
+
+// Kept returns the number of components kept.
+func (m *Model) Kept() int { return m.Components.RawMatrix().Cols }
+
+// Energy returns the sum of the squared singular values after the first k: the
+// squared Frobenius error of the best rank-k approximation.
+func (m *Model) Energy(k int) (sum float64) {
+	for i := len(m.Values) - 1; i >= k; i-- {
+		sum += m.Values[i] * m.Values[i]
+	}
+	return sum
+}
+
+// RecordFactor returns the projection by U·Σ⁻¹, which gives the per-record factor
+// paired with Components by construction. Components beyond the numerical rank
+// give 0.
+func (m *Model) RecordFactor() *Projection {
+	var factor mat.Dense
+	factor.Apply(func(_, k int, u float64) float64 {
+		if k >= m.Rank {
+			return 0
+		}
+		return u / m.Values[k]
+	}, m.Components)
+	return m.project(&factor, nil)
+}

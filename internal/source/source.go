@@ -1,0 +1,95 @@
+// Package source opens a device's records, wherever they come from.
+package source
+
+import (
+	"io"
+	"math"
+	"math/rand/v2"
+	"strconv"
+
+	"github.com/fogsvd/fogsvd/internal/table"
+	"github.com/fogsvd/fogsvd/internal/wire"
+)
+
+// Records is a device's encoded records, in order.
+type Records interface {
+	// Next returns io.EOF after the last record.
+	Next() (table.Record, error)
+	// Tally returns the counts since it was last called.
+	Tally() table.Tally
+	io.Closer
+}
+
+func rules(settings *wire.Settings, source *wire.Source) table.Rules {
+	r := table.Rules{
+		ID: source.GetId(), Shard: source.GetShard(), Shards: source.GetShards(),
+		SkipMissing:    settings.GetOnMissing() == "skip",
+		SkipOutOfRange: settings.GetOnOutOfRange() == "skip", Clips: settings.GetOnOutOfRange() == "clip",
+	}
+	for _, c := range settings.GetColumns() {
+		r.Columns = append(r.Columns, table.Column{Name: c.GetName(), Min: c.GetMin(), Max: c.GetMax(), Decimals: int(c.GetDecimals())})
+	}
+	return r
+}
+
+func format(settings *wire.Settings, source *wire.Source) table.Format {
+	return table.Format{
+		NoHeader: source.GetNoHeader(), Separator: source.GetSeparator(), Decimal: source.GetDecimal(),
+		Encoding: source.GetEncoding(), Missing: settings.GetMissing(),
+	}
+}
+
+// Open checks the source's header, and returns its records.
+func Open(settings *wire.Settings, source *wire.Source) (Records, error) {
+	if source.GetSynthetic() > 0 {
+		return newSynthetic(rules(settings, source), source), nil
+	}
+	file, err := table.Open(source.GetPath())
+	if err != nil {
+		return nil, err
+	}
+	records, err := table.NewRecords(file, source.GetPath(), format(settings, source), rules(settings, source))
+	if err != nil {
+		_ = file.Close()
+		return nil, err
+	}
+	return struct {
+		*table.Records
+		io.Closer
+	}{records, file}, nil
+}
+
+// synthetic stands in for a remote file in a dry run: two hidden factors and
+// some noise, spread over each column's range.
+type synthetic struct {
+	table.Rules
+	random     *rand.Rand
+	row, count int64
+}
+
+func newSynthetic(rules table.Rules, source *wire.Source) *synthetic {
+	var seed [32]byte
+	copy(seed[:], source.GetFingerprint())
+	return &synthetic{Rules: rules, random: rand.New(rand.NewChaCha8(seed)), count: source.GetSynthetic()}
+}
+
+func (s *synthetic) Next() (table.Record, error) {
+	if s.row++; s.row > s.count {
+		return table.Record{}, io.EOF
+	}
+	record := table.Record{Row: s.row}
+	if s.ID != "" {
+		record.ID = "synthetic-" + strconv.FormatInt(s.row, 10)
+	}
+	first, second := s.random.NormFloat64(), s.random.NormFloat64()
+	for j, column := range s.Columns {
+		sine, cosine := math.Sincos(float64(j))
+		share := 0.5 + 0.12*cosine*first + 0.06*sine*second + 0.02*s.random.NormFloat64()
+		record.Values = append(record.Values, uint64(math.Round(max(0, min(share, 1))*float64(column.Max-column.Min))))
+	}
+	return record, nil
+}
+
+func (*synthetic) Tally() table.Tally { return table.Tally{} }
+
+func (*synthetic) Close() error { return nil }

@@ -1,0 +1,78 @@
+// Package wire holds the messages between agents and in their stores.
+package wire
+
+//go:generate protoc --go_out=. --go_opt=paths=source_relative --go-grpc_out=. --go-grpc_opt=paths=source_relative wire.proto
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"iter"
+)
+
+// Version is that of the protocol between agents. Both ends must have the same.
+const Version = "1"
+
+// Metadata that every call carries.
+const (
+	VersionKey = "fogsvd-version"
+	BindingKey = "fogsvd-run"
+)
+
+// The roles, as in package spec, which agents do not link.
+const (
+	Operator  = "operator"
+	Device    = "device"
+	Masker    = "masker"
+	Decryptor = "decryptor"
+	Left      = "left"
+	Right     = "right"
+)
+
+// The paper's five phases, and the app's own steps after them.
+const (
+	Initialize = "initialize"
+	Collect    = "collect"
+	Mask       = "mask"
+	Precompute = "precompute"
+	Decompose  = "decompose"
+	App        = "app"
+)
+
+// Binding names a job, a run and its keys. Calls, seals and pads all carry it.
+func (r *Run) Binding() string {
+	keys := r.GetKeys()
+	sum := sha256.Sum256(fmt.Appendf(nil, "fogsvd run v1 %q %q %x %x %x",
+		r.GetJob(), r.GetId(), keys.GetPaillierN(), keys.GetPaillierBase(), keys.GetOperator()))
+	return hex.EncodeToString(sum[:16])
+}
+
+// Context is what a sealed message or a pad for one batch is bound to.
+func (id *BatchID) Context(binding, purpose string) string {
+	return fmt.Sprintf("%s/%s/%q/%d", binding, purpose, id.GetDevice(), id.GetSeq())
+}
+
+// Label names the batch in an error.
+func (id *BatchID) Label() string { return fmt.Sprintf("batch %d of %s", id.GetSeq()+1, id.GetDevice()) }
+
+// Batches yields the cohort's batches, device by device.
+func (c *Cohort) Batches() iter.Seq[*BatchID] {
+	return func(yield func(*BatchID) bool) {
+		for _, span := range c.GetSpans() {
+			for seq := span.GetFirst(); seq < span.GetEnd(); seq++ {
+				if !yield(&BatchID{Device: span.GetDevice(), Seq: seq}) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Receiver returns the role that the job's projection is opened to, or "" if it
+// has none.
+func (s *Settings) Receiver() string {
+	if s.GetReleaseRecords() {
+		return Operator
+	}
+	return ""
+}

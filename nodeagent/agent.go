@@ -1,0 +1,142 @@
+// Package nodeagent is the agent that runs on every node, in any of the five
+// roles. The operator hands each agent its part of a run, and the agents then
+// drive the job themselves. Whatever an agent acknowledges is in its [Store], so
+// it goes on after a restart.
+//
+// The paper's phases are the files initialize.go, collect.go, mask.go,
+// precompute.go and decompose.go.
+package nodeagent
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"google.golang.org/grpc"
+
+	"github.com/fogsvd/fogsvd/crypto/identity"
+	"github.com/fogsvd/fogsvd/internal/link"
+	"github.com/fogsvd/fogsvd/internal/wire"
+)
+
+// Store holds an agent's entries. It must be safe for concurrent use.
+type Store interface {
+	// Put replaces an entry whole, and returns once it would survive a crash.
+	Put(key string, value []byte) error
+	// Get returns fs.ErrNotExist for a key that has no entry.
+	Get(key string) ([]byte, error)
+	// Delete removes an entry if it is there.
+	Delete(key string) error
+	// Keys returns the keys that start with prefix, sorted.
+	Keys(prefix string) ([]string, error)
+}
+
+// Config is what an agent needs from its host. Later releases may add fields.
+type Config struct {
+	Identity *identity.Identity
+	// Operator is the only party that may start a run.
+	Operator identity.Pin
+	Store    Store
+	// Dial connects to a peer's address. The default is TCP.
+	Dial func(ctx context.Context, address string) (net.Conn, error)
+	// Log never gets a value, share, seed or key. The default discards.
+	Log *slog.Logger
+	// ServerOptions are added to the agent's own, as for tracing.
+	ServerOptions []grpc.ServerOption
+}
+
+// Agent is one node.
+type Agent struct {
+	config Config
+	server *grpc.Server
+	// changing is held while a run is started or ended.
+	changing sync.Mutex
+	current  atomic.Pointer[run]
+	changed  signal
+	watchers atomic.Int32
+}
+
+// New starts an agent, which takes up the run in its store if there is one. A
+// store that cannot be read fails that run and not the agent, so that the
+// operator hears of it.
+func New(config Config) *Agent {
+	if config.Log == nil {
+		config.Log = slog.New(slog.DiscardHandler)
+	}
+	if config.Dial == nil {
+		config.Dial = func(ctx context.Context, address string) (net.Conn, error) {
+			return new(net.Dialer).DialContext(ctx, "tcp", address)
+		}
+	}
+	a := &Agent{config: config}
+	a.changed.raise()
+	a.server = link.NewServer(config.Identity.Server(a.knows),
+		append([]grpc.ServerOption{grpc.UnaryInterceptor(a.guardCall), grpc.StreamInterceptor(a.guardStream)}, config.ServerOptions...)...)
+	wire.RegisterAgentServer(a.server, service{agent: a})
+	a.resume()
+	return a
+}
+
+// Serve answers on the listener until [Agent.Close]. It may be called for several.
+func (a *Agent) Serve(listener net.Listener) error {
+	if err := a.server.Serve(listener); !errors.Is(err, grpc.ErrServerStopped) {
+		return err
+	}
+	return nil
+}
+
+// Close stops the agent, and leaves its store as it is.
+func (a *Agent) Close() {
+	a.server.Stop()
+	a.changing.Lock()
+	defer a.changing.Unlock()
+	if r := a.current.Swap(nil); r != nil {
+		r.stop()
+	}
+}
+
+// Abandoned reports whether nobody is watching, and nothing has happened for
+// longer than both grace and the job's timeout.
+func (a *Agent) Abandoned(grace time.Duration) bool {
+	if r := a.current.Load(); r != nil {
+		grace = max(grace, r.timeout())
+	}
+	return a.watchers.Load() == 0 && a.changed.age() > grace
+}
+
+// signal wakes any number of waiters.
+type signal struct {
+	mu   sync.Mutex
+	wake chan struct{}
+	at   time.Time
+}
+
+// next returns a channel that is closed at the next raise. Take it before
+// looking at the state that it guards.
+func (s *signal) next() <-chan struct{} {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.wake == nil {
+		s.wake = make(chan struct{})
+	}
+	return s.wake
+}
+
+func (s *signal) raise() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.wake != nil {
+		close(s.wake)
+	}
+	s.wake, s.at = nil, time.Now()
+}
+
+func (s *signal) age() time.Duration {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return time.Since(s.at)
+}

@@ -1,0 +1,126 @@
+package nodeagent
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/fogsvd/fogsvd/crypto/identity"
+	"github.com/fogsvd/fogsvd/internal/link"
+	"github.com/fogsvd/fogsvd/internal/wire"
+)
+
+// roster is a node's peers, indexed. It is replaced whole, never changed.
+type roster struct {
+	byPin  map[identity.Pin]*wire.Peer
+	byName map[string]*wire.Peer
+	// byRole has the one peer of each role that this node may dial.
+	byRole  map[string]*wire.Peer
+	devices []*wire.Peer
+}
+
+func newRoster(list *wire.Roster) *roster {
+	r := &roster{byPin: map[identity.Pin]*wire.Peer{}, byName: map[string]*wire.Peer{}, byRole: map[string]*wire.Peer{}}
+	for _, p := range list.GetPeers() {
+		r.byName[p.GetName()], r.byRole[p.GetRole()] = p, p
+		if p.GetPin() != "" {
+			r.byPin[identity.Pin(p.GetPin())] = p
+		}
+		if p.GetRole() == wire.Device {
+			r.devices = append(r.devices, p)
+		}
+	}
+	return r
+}
+
+// setRoster takes new addresses after peers have restarted.
+func (r *run) setRoster(list *wire.Roster) error {
+	config := proto.CloneOf(r.config)
+	config.Roster = list
+	if err := r.put(runKey, config); err != nil {
+		return err
+	}
+	r.roster.Store(newRoster(list))
+	r.agent.changed.raise()
+	return nil
+}
+
+// links are a run's outgoing connections, by the peer's key.
+type links struct {
+	mu    sync.Mutex
+	conns map[string]*grpc.ClientConn
+}
+
+func (l *links) close() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, conn := range l.conns {
+		_ = conn.Close()
+	}
+	l.conns = nil
+}
+
+func (r *run) client(role string) (wire.AgentClient, error) {
+	r.links.mu.Lock()
+	defer r.links.mu.Unlock()
+	pin := r.roster.Load().byRole[role].GetPin()
+	if pin == "" {
+		return nil, status.Error(codes.Unavailable, "its key is not known yet")
+	}
+	if r.links.conns[pin] == nil {
+		conn, err := link.Dial(r.agent.config.Identity, identity.Pin(pin), func(ctx context.Context) (net.Conn, error) {
+			return r.agent.config.Dial(ctx, r.roster.Load().byRole[role].GetAddress())
+		}, grpc.WithUnaryInterceptor(r.countCall))
+		if err != nil {
+			return nil, err
+		}
+		if r.links.conns == nil {
+			r.links.conns = map[string]*grpc.ClientConn{}
+		}
+		r.links.conns[pin] = conn
+	}
+	return wire.NewAgentClient(r.links.conns[pin]), nil
+}
+
+// countCall has the signature that gRPC fixes. The serving end counts a call's
+// bytes towards its phase.
+func (r *run) countCall(ctx context.Context, method string, request, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption) error {
+	err := invoke(ctx, method, request, reply, conn, options...)
+	if err == nil {
+		r.progress.transfer("", proto.Size(request.(proto.Message)), proto.Size(reply.(proto.Message)))
+	}
+	return err
+}
+
+// call repeats do against the peer of a role until it gets an answer, and shows
+// the operator what it waits for. Zero patience lasts as long as the run.
+func (r *run) call(ctx context.Context, role string, patience time.Duration, do func(context.Context, wire.AgentClient) error) error {
+	name := r.roster.Load().byRole[role].GetName()
+	defer r.progress.wait(name, "")
+	err := link.Retry(ctx, patience, func() error {
+		client, err := r.client(role)
+		if err != nil {
+			return err
+		}
+		return do(link.Bind(ctx, r.binding), client)
+	}, func(err error) {
+		if reason := fmt.Sprintf("waiting for %s: %v", name, link.Plain(err)); r.progress.wait(name, reason) {
+			r.agent.config.Log.Warn(reason)
+		}
+	})
+	switch {
+	case err == nil || ctx.Err() != nil:
+		return err
+	case link.Passing(err):
+		return fmt.Errorf("the %s node %s has not answered for %s (%w); bring it back and apply again, or replace it and apply with --rerun",
+			role, name, patience, link.Plain(err))
+	}
+	return fmt.Errorf("%s refused: %w", name, link.Plain(err))
+}

@@ -1,0 +1,92 @@
+package nodeagent
+
+import (
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/fogsvd/fogsvd/internal/usage"
+	"github.com/fogsvd/fogsvd/internal/wire"
+)
+
+// progress is a run's status as the operator sees it. It holds counts and times,
+// and nothing that depends on a value.
+type progress struct {
+	mu      sync.Mutex
+	status  *wire.Status
+	waits   map[string]string
+	began   map[string]time.Time
+	cpu     time.Duration // used before the run
+	changed *signal
+}
+
+func newProgress(run string, changed *signal) *progress {
+	return &progress{
+		status: &wire.Status{Run: run, Efforts: map[string]*wire.Effort{}},
+		waits:  map[string]string{}, began: map[string]time.Time{}, cpu: usage.CPU(), changed: changed,
+	}
+}
+
+func (p *progress) update(change func(*wire.Status)) {
+	p.mu.Lock()
+	change(p.status)
+	p.mu.Unlock()
+	p.changed.raise()
+}
+
+func (p *progress) snapshot() *wire.Status {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	s := proto.CloneOf(p.status)
+	s.Waiting = strings.Join(slices.Sorted(maps.Values(p.waits)), "; ")
+	s.CpuNs, s.PeakMemory = int64(usage.CPU()-p.cpu), usage.PeakMemory()
+	return s
+}
+
+func (p *progress) effort(phase string) *wire.Effort {
+	if p.status.Efforts[phase] == nil {
+		p.status.Efforts[phase] = &wire.Effort{}
+	}
+	return p.status.Efforts[phase]
+}
+
+// during marks work on a phase, which lasts from its first start to its last end.
+func (p *progress) during(phase string) (end func()) {
+	p.update(func(*wire.Status) {
+		if p.began[phase].IsZero() {
+			p.began[phase] = time.Now()
+		}
+	})
+	return func() {
+		p.update(func(*wire.Status) { p.effort(phase).ElapsedNs = int64(time.Since(p.began[phase])) })
+	}
+}
+
+func (p *progress) transfer(phase string, sent, received int) {
+	p.update(func(s *wire.Status) {
+		s.BytesSent += int64(sent)
+		s.BytesReceived += int64(received)
+		if phase != "" {
+			p.effort(phase).Bytes += int64(sent + received)
+		}
+	})
+}
+
+// wait notes why the node waits for something; an empty reason ends the wait. It
+// reports whether that is news.
+func (p *progress) wait(what, reason string) (news bool) {
+	p.mu.Lock()
+	news = p.waits[what] != reason
+	if p.waits[what] = reason; reason == "" {
+		delete(p.waits, what)
+	}
+	p.mu.Unlock()
+	if news {
+		p.changed.raise()
+	}
+	return news
+}

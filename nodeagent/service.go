@@ -1,0 +1,97 @@
+package nodeagent
+
+import (
+	"context"
+	"time"
+
+	"google.golang.org/grpc"
+
+	"github.com/fogsvd/fogsvd/internal/wire"
+)
+
+// service hands each call to the role that serves it. The type assertions hold
+// because access.go admits a call only on the roles that it names.
+type service struct {
+	wire.UnimplementedAgentServer
+	agent *Agent
+}
+
+func roleOf[Role worker](ctx context.Context) Role { return callOf(ctx).run.role.(Role) }
+
+func (s service) Start(_ context.Context, config *wire.Run) (*wire.Empty, error) {
+	return &wire.Empty{}, s.agent.start(config)
+}
+
+func (s service) Finish(context.Context, *wire.Empty) (*wire.Empty, error) {
+	s.agent.changing.Lock()
+	defer s.agent.changing.Unlock()
+	return &wire.Empty{}, s.agent.wipe()
+}
+
+func (service) SetRoster(ctx context.Context, roster *wire.Roster) (*wire.Empty, error) {
+	return &wire.Empty{}, callOf(ctx).run.setRoster(roster)
+}
+
+// Watch sends the status when it changes, and now and then to show that it has not.
+func (s service) Watch(_ *wire.Empty, stream grpc.ServerStreamingServer[wire.Status]) error {
+	const throttle, heartbeat = 20 * time.Millisecond, 5 * time.Second
+	s.agent.watchers.Add(1)
+	defer s.agent.watchers.Add(-1)
+	defer s.agent.changed.raise()
+	for {
+		changed, status := s.agent.changed.next(), &wire.Status{}
+		if r := s.agent.current.Load(); r != nil {
+			status = r.progress.snapshot()
+		}
+		if err := stream.Send(status); err != nil {
+			return err
+		}
+		pause := time.After(throttle)
+		select {
+		case <-stream.Context().Done():
+			return nil
+		case <-changed:
+			<-pause
+		case <-time.After(heartbeat):
+		}
+	}
+}
+
+func (service) GetResult(ctx context.Context, _ *wire.Empty) (*wire.Result, error) {
+	return roleOf[*left](ctx).result()
+}
+
+func (service) GetNote(ctx context.Context, id *wire.BatchID) (*wire.Blob, error) {
+	return roleOf[*left](ctx).note(id)
+}
+
+func (service) Upload(ctx context.Context, batch *wire.Batch) (*wire.Empty, error) {
+	return &wire.Empty{}, roleOf[*masker](ctx).accept(ctx, callOf(ctx).caller, batch)
+}
+
+func (service) Deliver(ctx context.Context, part *wire.Part) (*wire.Empty, error) {
+	return &wire.Empty{}, holderOf(ctx).deliver(ctx, callOf(ctx).caller, part)
+}
+
+func (service) PassMasked(ctx context.Context, part *wire.Part) (*wire.Empty, error) {
+	return &wire.Empty{}, holderOf(ctx).takeMasked(part)
+}
+
+func (service) OpenGram(ctx context.Context, cohort *wire.Cohort) (*wire.Blob, error) {
+	return holderOf(ctx).openGram(ctx, cohort)
+}
+
+func (service) SetProjection(ctx context.Context, projection *wire.Projection) (*wire.Empty, error) {
+	return &wire.Empty{}, holderOf(ctx).setProjection(projection)
+}
+
+func (service) OpenProjection(ctx context.Context, id *wire.BatchID) (*wire.Projected, error) {
+	return holderOf(ctx).openProjection(callOf(ctx).caller, id)
+}
+
+func holderOf(ctx context.Context) *holder {
+	if l, ok := callOf(ctx).run.role.(*left); ok {
+		return l.holder
+	}
+	return roleOf[*holder](ctx)
+}

@@ -1,0 +1,102 @@
+package planner
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/fogsvd/fogsvd/internal/text"
+	"github.com/fogsvd/fogsvd/spec"
+)
+
+// Change is what is to be done on one node.
+type Change struct {
+	Node   string    `json:"node"`
+	Role   spec.Role `json:"role"`
+	Action Action    `json:"action"`
+	Reason string    `json:"reason,omitempty"`
+}
+
+// Action is a kind of change.
+type Action string
+
+// Replace removes a node's agent from one place and creates it in another.
+const (
+	Create  Action = "create"
+	Update  Action = "update"
+	Replace Action = "replace"
+	Remove  Action = "remove"
+)
+
+// Destroy plans to remove every node that earlier applies deployed.
+func Destroy(job *spec.Job, known Known) *Plan {
+	p := &planning{Plan: Plan{Job: job}, known: known}
+	p.findRemovals("")
+	return &p.Plan
+}
+
+func (p *planning) findChanges() {
+	var changedData []string
+	intact := true // no node has lost what it held of a run
+	for _, node := range p.Nodes {
+		known := p.known.Nodes[node.Name]
+		if action, reason := compare(node, known); action != "" {
+			p.Changes = append(p.Changes, Change{node.Name, node.Role, action, reason})
+			intact = intact && action == Update
+		}
+		if known.DataChanged {
+			changedData = append(changedData, node.Name)
+		}
+	}
+	p.findRemovals("the job no longer needs it")
+	switch last := p.known.Last; {
+	case last == nil:
+		p.Run = "it has not run yet"
+	case last.Digest != p.Digest:
+		p.Run = "the job changed"
+	case p.known.Rerun:
+		p.Run = "--rerun asks for it"
+	case len(changedData) > 0:
+		p.Run = "the data changed on " + text.Names(changedData)
+	case last.Running && intact:
+		p.Run, p.Resume = "an earlier apply left it under way", true
+	case !last.Done:
+		p.Run = "the last run did not finish"
+	case last.Lost:
+		p.Run = "its results are not in the output folder"
+	}
+}
+
+func compare(node Node, known KnownNode) (Action, string) {
+	switch {
+	case known.Role == "":
+		return Create, ""
+	case known.Moved:
+		return Replace, "it moves to another host or folder"
+	case known.Agent == AgentMissing:
+		return Create, "its agent is missing"
+	case known.Agent == AgentUnreachable:
+		return Update, "its host does not answer"
+	case known.Role != node.Role:
+		return Update, "it was the " + string(known.Role)
+	case known.Agent == AgentOutdated:
+		return Update, "its agent is outdated"
+	case known.Agent == AgentStopped:
+		return Update, "its agent is stopped"
+	case known.Via != node.Via:
+		return Update, fmt.Sprintf("its masker changes from %s to %s", known.Via, node.Via)
+	}
+	return "", ""
+}
+
+func (p *planning) findRemovals(reason string) {
+	kept := map[string]bool{}
+	for _, node := range p.Nodes {
+		kept[node.Name] = true
+	}
+	for _, name := range slices.Sorted(maps.Keys(p.known.Nodes)) {
+		if role := p.known.Nodes[name].Role; role != "" && !kept[name] {
+			p.Changes = append(p.Changes, Change{name, role, Remove, reason})
+		}
+	}
+}

@@ -1,0 +1,89 @@
+package planner
+
+import (
+	"fmt"
+	"math/bits"
+
+	"github.com/fogsvd/fogsvd/crypto/packing"
+	"github.com/fogsvd/fogsvd/crypto/paillier"
+	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/text"
+	"github.com/fogsvd/fogsvd/spec"
+)
+
+// Parameters are the sizes that follow from the job's columns and key.
+//
+// Nothing overflows. A value is below 2^b and each mask below 2^(b+48), so their
+// sum fits a slot of b + 50 bits, and Slots of those stay below the modulus. An
+// entry of AᵀA is below N·2^(2b), which is below 2^127 up to MaxRecords. A
+// projection matrix is scaled, once it is known, so that its results fit too.
+type Parameters struct {
+	ValueBits int `json:"value_bits"`
+	SlotBits  int `json:"slot_bits"`
+	// Slots counts the values in one ciphertext.
+	Slots      int   `json:"slots,omitempty"`
+	MaxRecords int64 `json:"max_records"`
+	// BatchRecords is the most records in one upload.
+	BatchRecords int `json:"batch_records"`
+}
+
+// batchCiphertexts keeps the work on one batch to seconds on a small ARM board.
+const batchCiphertexts = 256
+
+func (p *planning) deriveParameters() {
+	job, parameters := p.Job, &p.Parameters
+	refused := map[string]bool{}
+	for _, column := range job.Columns {
+		width := bits.Len64(uint64(column.Max - column.Min))
+		if where := column.Place.Of("decimals"); width > sharing.MaxValueBits && !refused[fmt.Sprint(where)] {
+			refused[fmt.Sprint(where)] = true
+			p.refuse(where, "Column is too wide", fmt.Sprintf(
+				"From min to max at %s, %q needs %d bits, and at most %d fit the ring. Narrow the range, or lower decimals by %d.",
+				text.Count(column.Decimals, "decimal"), column.Name, width, sharing.MaxValueBits, (width-sharing.MaxValueBits)*3/10+1))
+		}
+		parameters.ValueBits = max(parameters.ValueBits, min(width, sharing.MaxValueBits))
+	}
+	if job.KeyBits < 2048 || paillier.CheckKeyBits(job.KeyBits) != nil {
+		p.refuse(job.Place.Of("key_bits"), "Unsafe or unsupported key size",
+			"Keys shorter than 2048 bits are within reach of factoring. Set key_bits to 2048, 3072, 4096 or a further step of 1024.")
+	}
+	if len(job.Columns) == 0 {
+		p.refuse(job.Place.Of(""), "No columns", "Add a columns block.")
+		return
+	}
+	parameters.SlotBits = sharing.MaskedBits(parameters.ValueBits)
+	parameters.MaxRecords = sharing.MaxRecords(parameters.ValueBits)
+	parameters.Slots = packing.Layout{SlotBits: parameters.SlotBits, KeyBits: job.KeyBits}.Slots()
+	parameters.BatchRecords = max(1, batchCiphertexts*parameters.Slots/len(job.Columns))
+}
+
+// records returns a bound on a device's records, if its file was counted.
+func (p *planning) records(device Node) (int64, bool) {
+	known, source := p.known.Nodes[device.Name], device.Source
+	return (known.Rows + source.Shards - source.Shard) / source.Shards, known.Counted
+}
+
+func (p *planning) totalRecords() (total int64, counted bool) {
+	for _, device := range p.WithRole(spec.Device) {
+		n, ok := p.records(device)
+		if !ok {
+			return 0, false
+		}
+		total += n
+	}
+	return total, true
+}
+
+func (p *planning) checkRecords() {
+	switch total, counted := p.totalRecords(); {
+	case !counted:
+	case total < p.Job.MinRecords:
+		p.refuse(p.Job.Place.Of("min_records"), "Too few records", fmt.Sprintf(
+			"The devices hold %s, and min_records is %d. An aggregate of so few says much about each. Add records, or lower min_records.",
+			text.Count(total, "record"), p.Job.MinRecords))
+	case total > p.Parameters.MaxRecords:
+		p.refuse(p.Job.Place.Of(""), "Too many records", fmt.Sprintf(
+			"With %d-bit values the Gram matrix holds %s, and the devices have %s. Narrow the widest column, or lower its decimals.",
+			p.Parameters.ValueBits, text.Count(p.Parameters.MaxRecords, "record"), text.Number(total)))
+	}
+}

@@ -1,0 +1,150 @@
+// Package planner turns a job, and what is known of its hosts, into a plan. It
+// does no I/O: the same inputs always give the same plan.
+//
+// Later releases may add fields to these types, so build them with field names.
+package planner
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+
+	"github.com/hashicorp/hcl/v2"
+
+	"github.com/fogsvd/fogsvd/spec"
+)
+
+// Plan is what applying a job will do, and what it will reveal and cost.
+type Plan struct {
+	Job *spec.Job `json:"job"`
+	// Nodes are the job's nodes that have a role, in the job's order.
+	Nodes []Node `json:"nodes"`
+	// Spare names the fog nodes that the job does not need. They get no agent.
+	Spare []string `json:"spare,omitempty"`
+	// Changes lists the nodes where something is to be done.
+	Changes []Change `json:"changes,omitempty"`
+	// Run says why the job is to be run. It is empty if the last results stand.
+	Run string `json:"run,omitempty"`
+	// Resume says that the run is under way already, and is to be picked up.
+	Resume bool `json:"resume,omitempty"`
+	// Digest identifies all in the job that bears on its results.
+	Digest      string       `json:"digest"`
+	Parameters  Parameters   `json:"parameters"`
+	Disclosures []Disclosure `json:"who_learns_what"`
+	Estimate    Estimate     `json:"estimate"`
+	// Warnings can be shown with [spec.Job.Explain].
+	Warnings hcl.Diagnostics `json:"-"`
+}
+
+// Node is a node of the job with its role, and a device's masker, filled in.
+type Node = spec.Node
+
+// Known is what earlier applies left and what the hosts report. The zero value
+// stands for a job that was never applied.
+type Known struct {
+	Nodes map[string]KnownNode
+	// Last is the latest run, if any.
+	Last *KnownRun
+	// Cohorts has the devices of each earlier run whose Gram matrix was opened.
+	Cohorts [][]string
+	// Rerun asks for a run even if nothing changed.
+	Rerun bool
+}
+
+// KnownNode is one node as it was found.
+type KnownNode struct {
+	// Role and Via are from the last apply. Role is empty for a new node.
+	Role spec.Role
+	Via  string
+	// Moved says that the job now places the node on another host or folder.
+	Moved bool
+	Agent Condition
+	// Rows bounds the data rows of a device's file, if Counted.
+	Rows        int64
+	Counted     bool
+	DataChanged bool
+	// Machine tells whether two nodes share one. It is empty if not known.
+	Machine string
+}
+
+// Condition is the state of a node's agent.
+type Condition string
+
+// An agent on the operator's machine is idle, not stopped, between batch jobs.
+const (
+	AgentRunning     Condition = "running"
+	AgentIdle        Condition = "idle"
+	AgentStopped     Condition = "stopped"
+	AgentMissing     Condition = "missing"
+	AgentOutdated    Condition = "outdated"
+	AgentUnreachable Condition = "unreachable"
+)
+
+// KnownRun is the latest run.
+type KnownRun struct {
+	Digest string
+	// Running says that all nodes were started, and the results not yet collected.
+	Running bool
+	// Done says that its results were written, and Lost that they are gone since.
+	Done, Lost bool
+}
+
+// New plans a job. What is impossible or unsafe comes back as [*spec.Problems].
+func New(job *spec.Job, known Known) (*Plan, error) {
+	p := &planning{Plan: Plan{Job: job}, known: known}
+	p.deriveParameters()
+	p.checkDevices()
+	p.assignRoles()
+	if !p.errors.HasErrors() {
+		p.checkLinks()
+		p.checkRecords()
+	}
+	if p.errors.HasErrors() {
+		return nil, job.Explain(p.errors)
+	}
+	p.Digest = p.digest()
+	p.findChanges()
+	p.disclose()
+	p.estimate()
+	return &p.Plan, nil
+}
+
+// HasChanges reports whether applying the plan would do anything.
+func (p *Plan) HasChanges() bool { return p.Run != "" || len(p.Changes) > 0 }
+
+// WithRole returns the nodes that have the role.
+func (p *Plan) WithRole(role spec.Role) (nodes []Node) {
+	for _, node := range p.Nodes {
+		if node.Role == role {
+			nodes = append(nodes, node)
+		}
+	}
+	return nodes
+}
+
+// planning is a plan in the making.
+type planning struct {
+	Plan
+	known  Known
+	errors hcl.Diagnostics
+}
+
+func (p *planning) refuse(where *hcl.Range, summary, detail string) {
+	p.errors = append(p.errors, &hcl.Diagnostic{Severity: hcl.DiagError, Summary: summary, Detail: detail, Subject: where})
+}
+
+func (p *planning) warn(where *hcl.Range, summary, detail string) {
+	p.Warnings = append(p.Warnings, &hcl.Diagnostic{Severity: hcl.DiagWarning, Summary: summary, Detail: detail, Subject: where})
+}
+
+// digest leaves out how hosts are reached and where the job's folder is.
+func (p *planning) digest() string {
+	job := *p.Job
+	job.Dir, job.Timeout, job.Nodes = "", 0, nil
+	for _, node := range p.Nodes {
+		job.Nodes = append(job.Nodes, Node{Name: node.Name, Role: node.Role, Via: node.Via, Source: node.Source})
+	}
+	encoded, _ := json.Marshal(job) // a job holds nothing that JSON refuses
+	sum := sha256.Sum256(encoded)
+	return hex.EncodeToString(sum[:16])
+}

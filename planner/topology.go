@@ -1,0 +1,104 @@
+package planner
+
+import (
+	"fmt"
+	"net"
+	"net/netip"
+
+	"github.com/fogsvd/fogsvd/internal/text"
+	"github.com/fogsvd/fogsvd/spec"
+)
+
+func (p *planning) layer(layer int) (nodes []Node) {
+	for _, node := range p.Job.Nodes {
+		if node.Layer == layer {
+			nodes = append(nodes, node)
+		}
+	}
+	return nodes
+}
+
+func (p *planning) checkDevices() {
+	devices := p.layer(0)
+	if len(devices) < p.Job.MinDevices {
+		p.refuse(p.Job.Place.Of("min_devices"), "Too few devices", fmt.Sprintf(
+			"The job has %s, and min_devices is %d. An aggregate of so few says much about each. Add devices, or lower min_devices.",
+			text.Count(len(devices), "device"), p.Job.MinDevices))
+	}
+	type rows struct {
+		host, path    string
+		shard, shards int64
+	}
+	readers := map[rows]string{}
+	for _, device := range devices {
+		source := device.Source
+		key := rows{hostOf(device), source.Path, source.Shard, source.Shards}
+		if other, ok := readers[key]; ok && source.Path != "" {
+			p.warn(source.Place.Of("path"), "Devices read the same rows", fmt.Sprintf(
+				"%s and %s read the same rows of one file, so those records count twice. Give each its own path or shard.", other, device.Name))
+			return
+		}
+		readers[key] = device.Name
+	}
+}
+
+const operatorMachine = "this machine"
+
+func hostOf(node Node) string {
+	if node.SSH == nil {
+		return operatorMachine
+	}
+	return fmt.Sprintf("%s:%d via %s", node.SSH.Host, node.SSH.Port, node.SSH.Jump)
+}
+
+func onLoopback(node Node) bool {
+	if node.Address == "" {
+		return node.SSH == nil
+	}
+	return node.SSH == nil && isLoopback(node.Address)
+}
+
+func isLoopback(address string) bool {
+	host, _, _ := net.SplitHostPort(address)
+	ip, err := netip.ParseAddr(host)
+	return host == "localhost" || err == nil && ip.IsLoopback()
+}
+
+// Dials returns, for each node's name, the nodes that it opens connections to.
+func (p *Plan) Dials() map[string][]Node {
+	byName, core := map[string]Node{}, map[spec.Role]Node{}
+	for _, node := range p.Nodes {
+		byName[node.Name], core[node.Role] = node, node
+	}
+	targets := map[spec.Role][]Node{
+		spec.Masker:    {core[spec.Decryptor], core[spec.Right], core[spec.Left]},
+		spec.Decryptor: {core[spec.Right]},
+		spec.Left:      {core[spec.Decryptor], core[spec.Right]},
+	}
+	dials := map[string][]Node{}
+	for _, node := range p.Nodes {
+		if dials[node.Name] = targets[node.Role]; node.Role == spec.Device {
+			dials[node.Name] = []Node{byName[node.Via]}
+		}
+	}
+	return dials
+}
+
+func (p *planning) checkLinks() {
+	dials, refused, addresses := p.Dials(), map[string]bool{}, map[string]string{}
+	for _, node := range p.Nodes {
+		for _, target := range dials[node.Name] {
+			if node.SSH != nil && onLoopback(target) && !refused[target.Name] {
+				refused[target.Name] = true
+				p.refuse(target.Place.Of("address"), "A remote node must dial a local one", fmt.Sprintf(
+					"%s runs on %s and dials %s, which listens on this machine's loopback. Give %[3]s an ssh block, or an address that %[1]s can reach.",
+					node.Name, node.SSH.Host, target.Name))
+			}
+		}
+		if other, taken := addresses[node.Address]; taken && node.Address != "" {
+			p.refuse(node.Place.Of("address"), "Two nodes share an address",
+				fmt.Sprintf("%s and %s both have the address %s. Give each its own port.", other, node.Name, node.Address))
+		}
+		addresses[node.Address] = node.Name
+	}
+}

@@ -1,0 +1,142 @@
+package spec
+
+import (
+	"errors"
+	"fmt"
+	"math/big"
+	"net/netip"
+	"path/filepath"
+	"strings"
+
+	"github.com/hashicorp/hcl/v2/ext/tryfunc"
+	"github.com/zclconf/go-cty/cty"
+	"github.com/zclconf/go-cty/cty/function"
+	"github.com/zclconf/go-cty/cty/function/stdlib"
+
+	"github.com/fogsvd/fogsvd/internal/limits"
+)
+
+// functions has Terraform's names. file reads relative to dir.
+func functions(dir string) map[string]function.Function {
+	return map[string]function.Function{
+		"abs": stdlib.AbsoluteFunc, "ceil": stdlib.CeilFunc, "floor": stdlib.FloorFunc, "log": stdlib.LogFunc,
+		"max": stdlib.MaxFunc, "min": stdlib.MinFunc, "pow": stdlib.PowFunc, "parseint": stdlib.ParseIntFunc,
+		"signum": stdlib.SignumFunc,
+
+		"chomp": stdlib.ChompFunc, "format": stdlib.FormatFunc, "formatlist": stdlib.FormatListFunc,
+		"join": stdlib.JoinFunc, "lower": stdlib.LowerFunc, "regex": stdlib.RegexFunc, "regexall": stdlib.RegexAllFunc,
+		"replace": stdlib.ReplaceFunc, "split": stdlib.SplitFunc, "substr": stdlib.SubstrFunc, "title": stdlib.TitleFunc,
+		"trim": stdlib.TrimFunc, "trimprefix": stdlib.TrimPrefixFunc, "trimspace": stdlib.TrimSpaceFunc,
+		"trimsuffix": stdlib.TrimSuffixFunc, "upper": stdlib.UpperFunc,
+		"startswith": textTest(strings.HasPrefix), "endswith": textTest(strings.HasSuffix), "strcontains": textTest(strings.Contains),
+
+		"chunklist": stdlib.ChunklistFunc, "coalesce": stdlib.CoalesceFunc, "compact": stdlib.CompactFunc,
+		"concat": stdlib.ConcatFunc, "contains": stdlib.ContainsFunc, "distinct": stdlib.DistinctFunc,
+		"element": stdlib.ElementFunc, "flatten": stdlib.FlattenFunc, "keys": stdlib.KeysFunc, "lookup": stdlib.LookupFunc,
+		"merge": stdlib.MergeFunc, "reverse": stdlib.ReverseListFunc, "setintersection": stdlib.SetIntersectionFunc,
+		"setproduct": stdlib.SetProductFunc, "setsubtract": stdlib.SetSubtractFunc, "setunion": stdlib.SetUnionFunc,
+		"slice": stdlib.SliceFunc, "sort": stdlib.SortFunc, "values": stdlib.ValuesFunc, "zipmap": stdlib.ZipmapFunc,
+		"length": lengthFunc, "range": rangeFunc, "sum": sumFunc,
+
+		"tobool": stdlib.MakeToFunc(cty.Bool), "tonumber": stdlib.MakeToFunc(cty.Number), "tostring": stdlib.MakeToFunc(cty.String),
+		"tolist": stdlib.MakeToFunc(cty.List(cty.DynamicPseudoType)), "tomap": stdlib.MakeToFunc(cty.Map(cty.DynamicPseudoType)),
+		"toset": stdlib.MakeToFunc(cty.Set(cty.DynamicPseudoType)), "try": tryfunc.TryFunc, "can": tryfunc.CanFunc,
+		"csvdecode": stdlib.CSVDecodeFunc, "jsondecode": stdlib.JSONDecodeFunc, "jsonencode": stdlib.JSONEncodeFunc,
+
+		"cidrhost":   cidrHostFunc,
+		"basename":   textFunc(func(path string) (string, error) { return filepath.Base(path), nil }),
+		"dirname":    textFunc(func(path string) (string, error) { return filepath.Dir(path), nil }),
+		"pathexpand": textFunc(func(path string) (string, error) { return expandHome(path), nil }),
+		"file": textFunc(func(path string) (string, error) {
+			content, err := readSource((&Job{Dir: dir}).Resolve(path))
+			return string(content), err
+		}),
+	}
+}
+
+func define(result cty.Type, do func(args []cty.Value) (cty.Value, error), rest *function.Parameter, kinds ...cty.Type) function.Function {
+	spec := &function.Spec{
+		VarParam: rest,
+		Type:     function.StaticReturnType(result),
+		Impl:     func(args []cty.Value, _ cty.Type) (cty.Value, error) { return do(args) },
+	}
+	for _, kind := range kinds {
+		spec.Params = append(spec.Params, function.Parameter{Name: "value", Type: kind})
+	}
+	return function.New(spec)
+}
+
+func textFunc(do func(string) (string, error)) function.Function {
+	return define(cty.String, func(args []cty.Value) (cty.Value, error) {
+		result, err := do(args[0].AsString())
+		return cty.StringVal(result), err
+	}, nil, cty.String)
+}
+
+func textTest(test func(s, part string) bool) function.Function {
+	return define(cty.Bool, func(args []cty.Value) (cty.Value, error) {
+		return cty.BoolVal(test(args[0].AsString(), args[1].AsString())), nil
+	}, nil, cty.String, cty.String)
+}
+
+// Unlike cty's, this length takes strings and objects too.
+var lengthFunc = define(cty.Number, func(args []cty.Value) (cty.Value, error) {
+	if args[0].Type() == cty.String {
+		return stdlib.Strlen(args[0])
+	}
+	if !args[0].CanIterateElements() {
+		return cty.NilVal, errors.New("it takes a string or a collection")
+	}
+	return cty.NumberIntVal(int64(args[0].LengthInt())), nil
+}, nil, cty.DynamicPseudoType)
+
+var sumFunc = define(cty.Number, func(args []cty.Value) (cty.Value, error) {
+	total := cty.Zero
+	for _, value := range args[0].AsValueSlice() {
+		if value.IsNull() {
+			return cty.NilVal, errors.New("it cannot add null")
+		}
+		total = total.Add(value)
+	}
+	return total, nil
+}, nil, cty.List(cty.Number))
+
+// cty's range stops at 1,024 values, which is fewer than a job's columns.
+var rangeFunc = define(cty.List(cty.Number), func(args []cty.Value) (cty.Value, error) {
+	if len(args) == 1 {
+		args = []cty.Value{cty.Zero, args[0]}
+	}
+	next, end := args[0], args[1]
+	step := cty.NumberIntVal(int64(end.Subtract(next).AsBigFloat().Sign() | 1))
+	if len(args) == 3 {
+		step = args[2]
+	}
+	direction := step.AsBigFloat().Sign()
+	if len(args) > 3 || direction == 0 {
+		return cty.NilVal, errors.New("it takes a start, an end and a step that is not zero")
+	}
+	var values []cty.Value
+	for ; end.AsBigFloat().Cmp(next.AsBigFloat()) == direction; next = next.Add(step) {
+		if values = append(values, next); len(values) > limits.Nodes {
+			return cty.NilVal, fmt.Errorf("it would make more than %d values", limits.Nodes)
+		}
+	}
+	if values == nil {
+		return cty.ListValEmpty(cty.Number), nil
+	}
+	return cty.ListVal(values), nil
+}, &function.Parameter{Name: "value", Type: cty.Number}, cty.Number)
+
+var cidrHostFunc = define(cty.String, func(args []cty.Value) (cty.Value, error) {
+	prefix, err := netip.ParsePrefix(args[0].AsString())
+	if err != nil {
+		return cty.NilVal, errors.New("it takes a prefix such as \"192.0.2.0/24\"")
+	}
+	host, accuracy := args[1].AsBigFloat().Int(nil)
+	if accuracy != big.Exact || host.Sign() < 0 || host.BitLen() > prefix.Addr().BitLen()-prefix.Bits() {
+		return cty.NilVal, errors.New("the prefix has no host of that number")
+	}
+	base := prefix.Masked().Addr().AsSlice()
+	address, _ := netip.AddrFromSlice(host.Add(host, new(big.Int).SetBytes(base)).FillBytes(base))
+	return cty.StringVal(address.String()), nil
+}, nil, cty.String, cty.Number)

@@ -1,0 +1,168 @@
+// Package spec reads job files. [Load] turns HCL into a checked [Job], or into
+// [Problems] that point at the source. What needs the whole topology, such as
+// roles and overflow bounds, is checked by package planner.
+//
+// Later releases may add fields to these types, so build them with field names.
+package spec
+
+import (
+	"path/filepath"
+	"time"
+
+	"github.com/hashicorp/hcl/v2"
+)
+
+// The values of [Job.App].
+const (
+	AppSVD = "svd"
+)
+
+// The values of [Job.Protocol].
+const (
+	ProtocolPaillier = "paillier"
+)
+
+// The values of [Job.Normalize].
+const (
+	NormalizeNone   = "none"
+	NormalizeCenter = "center"
+	NormalizeZScore = "zscore"
+)
+
+// The values of [Job.OnMissing] and [Job.OnOutOfRange].
+const (
+	OnError = "error"
+	OnSkip  = "skip"
+	OnClip  = "clip"
+)
+
+// Role is a party's part in the protocol.
+type Role string
+
+// A fog node that the job does not need has no role.
+const (
+	Operator  Role = "operator"
+	Device    Role = "device"
+	Masker    Role = "masker"
+	Decryptor Role = "decryptor"
+	Left      Role = "left"
+	Right     Role = "right"
+)
+
+// Job is a job file with every variable and count worked out, and every default
+// filled in. docs/job-file.md describes the settings.
+type Job struct {
+	Name      string `json:"name"`
+	App       string `json:"app"`
+	Protocol  string `json:"protocol"`
+	Normalize string `json:"normalize"`
+	// At most one of Rank and Variance is set. Neither means all components.
+	Rank           int           `json:"rank,omitempty"`
+	Variance       float64       `json:"variance,omitempty"`
+	ReleaseRecords bool          `json:"release_records,omitempty"`
+	KeyBits        int           `json:"key_bits"`
+	MinRecords     int64         `json:"min_records"`
+	MinDevices     int           `json:"min_devices"`
+	Timeout        time.Duration `json:"timeout_ns"`
+	OnMissing      string        `json:"on_missing"`
+	OnOutOfRange   string        `json:"on_out_of_range"`
+	Missing        []string      `json:"missing,omitempty"`
+	AllowInsecure  bool          `json:"allow_insecure,omitempty"`
+	AllowAbsent    bool          `json:"allow_absent,omitempty"`
+	Columns        []Column      `json:"columns"`
+	Nodes          []Node        `json:"nodes"`
+	// Dir is the absolute path of the folder that holds the job's files.
+	Dir string `json:"dir"`
+	// Salt keys the choice of roles. It may be secret, so it is never saved.
+	Salt  string `json:"-"`
+	Place Place  `json:"-"`
+
+	files map[string]*hcl.File
+}
+
+// Column is a name and an integer grid. Min and Max are in units of
+// 10^-Decimals, so a range of 0.1 to 20 at two decimals is 10 to 2000.
+type Column struct {
+	Name     string `json:"name"`
+	Min      int64  `json:"min"`
+	Max      int64  `json:"max"`
+	Decimals int    `json:"decimals"`
+	Place    Place  `json:"-"`
+}
+
+// Node is one instance of a fog or device block.
+type Node struct {
+	// Name is as in gateway, gateway[0] or core["a"].
+	Name string `json:"name"`
+	// Layer is 1 or 2 for a fog node, and 0 for a device.
+	Layer int    `json:"layer"`
+	Owner string `json:"owner,omitempty"`
+	// Role and Via are set only where the file pins them.
+	Role    Role   `json:"role,omitempty"`
+	Via     string `json:"via,omitempty"`
+	Address string `json:"address,omitempty"`
+	// SSH is nil for a process on the operator's machine.
+	SSH    *SSH    `json:"ssh,omitempty"`
+	Source *Source `json:"source,omitempty"`
+	Place  Place   `json:"-"`
+}
+
+// SSH says how to reach a host. Empty fields come from the user's SSH configuration.
+type SSH struct {
+	Host         string `json:"host"`
+	User         string `json:"user,omitempty"`
+	Port         int    `json:"port,omitempty"`
+	IdentityFile string `json:"identity_file,omitempty"`
+	KnownHosts   string `json:"known_hosts,omitempty"`
+	HostKey      string `json:"host_key,omitempty"`
+	Jump         string `json:"jump,omitempty"`
+	Dir          string `json:"dir,omitempty"`
+}
+
+// The values of [Source.Kind].
+const (
+	SourceCSV   = "csv"
+	SourceJSONL = "jsonl"
+)
+
+// Source says where a device's records come from.
+type Source struct {
+	Kind   string `json:"kind"`
+	Path   string `json:"path,omitempty"`
+	Sample string `json:"sample,omitempty"`
+	// The device reads data rows Shard, Shard + Shards and so on.
+	Shard     int64  `json:"shard"`
+	Shards    int64  `json:"shards"`
+	ID        string `json:"id,omitempty"`
+	Header    bool   `json:"header"`
+	Separator string `json:"separator,omitempty"`
+	Decimal   string `json:"decimal,omitempty"`
+	Encoding  string `json:"encoding,omitempty"`
+	Place     Place  `json:"-"`
+}
+
+// Place is where a block and its attributes stand in the source.
+type Place struct {
+	block      hcl.Range
+	attributes hcl.Attributes
+}
+
+// Of returns the range of the named attribute, or of the block's first line if
+// the attribute is not written out. It is nil for a job that came from no file.
+func (p Place) Of(attribute string) *hcl.Range {
+	if a, ok := p.attributes[attribute]; ok {
+		return a.Range.Ptr()
+	}
+	if p.block.Filename == "" {
+		return nil
+	}
+	return p.block.Ptr()
+}
+
+// Resolve returns the absolute form of a path on the operator's machine.
+func (j *Job) Resolve(path string) string {
+	if path = expandHome(path); filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(j.Dir, path)
+}
