@@ -58,6 +58,7 @@ type Agent struct {
 	current  atomic.Pointer[run]
 	changed  signal
 	watchers atomic.Int32
+	journal  journal
 }
 
 // New starts an agent, which takes up the run in its store if there is one. A
@@ -73,6 +74,7 @@ func New(config Config) *Agent {
 		}
 	}
 	a := &Agent{config: config}
+	a.config.Log = slog.New(slog.NewMultiHandler(config.Log.Handler(), a.journal.handler()))
 	a.changed.raise()
 	a.server = link.NewServer(config.Identity.Server(a.knows),
 		append([]grpc.ServerOption{grpc.UnaryInterceptor(a.guardCall), grpc.StreamInterceptor(a.guardStream)}, config.ServerOptions...)...)

@@ -81,7 +81,10 @@ func (d *device) upload(ctx context.Context, spooled *wire.Spooled) error {
 	if err != nil {
 		return err
 	}
-	d.progress.update(func(s *wire.Status) { s.Records, s.Backlog = spooled.GetRecords(), s.Backlog-1 })
+	d.progress.update(func(s *wire.Status) {
+		header := spooled.GetBatch().GetHeader()
+		s.Records, s.Uploaded, s.Backlog = header.Through(), header.GetLast(), s.Backlog-1
+	})
 	id := spooled.GetBatch().GetHeader().GetId()
 	return d.store.Delete(batchKey(spoolPrefix, &wire.BatchID{Device: id.GetDevice(), Seq: id.GetSeq() - 1}))
 }
@@ -126,23 +129,14 @@ func (d *device) read(send func(*wire.Spooled) error) error {
 
 // reopen opens the source after the records that are spooled already.
 func (d *device) reopen() (source.Records, error) {
-	from := d.config.GetSource()
-	if d.newest != nil && from.GetSynthetic() == 0 {
-		facts, err := source.Inspect(d.settings, from)
-		if err != nil {
-			return nil, err
-		}
-		if facts.Fingerprint(d.agent.config.Identity) != from.GetFingerprint() {
-			return nil, fmt.Errorf("%s changed while its upload was interrupted; apply again to start afresh", from.GetPath())
-		}
-	}
-	records, err := source.Open(d.settings, from)
+	records, err := source.Open(d.settings, d.config.GetSource(), d.agent.config.Identity)
 	if err != nil {
 		return nil, err
 	}
-	for range d.newest.GetRecords() {
+	for range d.newest.GetBatch().GetHeader().Through() {
 		if _, err := records.Next(); err != nil {
-			return nil, errors.Join(err, records.Close())
+			_ = records.Close()
+			return nil, fmt.Errorf("%s changed while its upload was interrupted; apply again to start afresh", d.config.GetSource().GetPath())
 		}
 	}
 	records.Tally()
@@ -186,7 +180,7 @@ func (d *device) spool(b *draft, last bool) (*wire.Spooled, error) {
 	if d.newest != nil {
 		id.Seq = d.newest.GetBatch().GetHeader().GetId().GetSeq() + 1
 	}
-	batch := &wire.Batch{Header: &wire.Header{Id: id, Records: b.records, Last: last}}
+	batch := &wire.Batch{Header: &wire.Header{Id: id, Records: b.records, Last: last, Before: d.newest.GetBatch().GetHeader().Through()}}
 	note, err := proto.Marshal(&b.note)
 	if err != nil {
 		return nil, err
@@ -197,7 +191,7 @@ func (d *device) spool(b *draft, last bool) (*wire.Spooled, error) {
 	if err := d.intake.encrypt(batch, ring.FromRecords(b.values, len(d.settings.GetColumns()))); err != nil {
 		return nil, err
 	}
-	spooled := &wire.Spooled{Batch: batch, Records: d.newest.GetRecords() + int64(b.records)}
+	spooled := &wire.Spooled{Batch: batch}
 	if err := d.put(batchKey(spoolPrefix, id), spooled); err != nil {
 		return nil, err
 	}

@@ -81,7 +81,7 @@ func (l *left) gather(ctx context.Context) (*wire.Cohort, error) {
 	for waiting := slices.Clone(l.roster.Load().devices); ; {
 		arrived := l.arrived.next()
 		// Stopping at the first device that is not complete keeps a large fleet linear.
-		for len(waiting) > 0 && l.advance(spans, waiting[0].GetName()) {
+		for len(waiting) > 0 && (waiting[0].GetAbsent() || l.advance(spans, waiting[0].GetName())) {
 			waiting = waiting[1:]
 		}
 		if len(waiting) == 0 {

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io/fs"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/limits"
 	"github.com/fogsvd/fogsvd/internal/wire"
@@ -31,6 +33,7 @@ func (a *Agent) start(config *wire.Run) error {
 		r.stop()
 		return refuse(err)
 	}
+	r.progress.transfer(wire.Initialize, 0, proto.Size(config))
 	a.config.Log.Info("run started", "job", config.GetJob(), "run", config.GetId(), "role", config.GetRole())
 	r.begin()
 	return nil

@@ -54,7 +54,7 @@ func newMasker(r *run) (*masker, error) {
 	m.room, m.queue = make(chan struct{}, size), make(chan *wire.BatchID, size)
 	for _, id := range pending {
 		m.room <- struct{}{}
-		m.enqueue(id, 0)
+		m.enqueue(id)
 	}
 	return m, nil
 }
@@ -66,11 +66,13 @@ func (m *masker) latest(id *wire.BatchID) *wire.Forward {
 }
 
 func (m *masker) remember(forward *wire.Forward) {
+	added := forward.GetHeader().Through() - m.latest(forward.GetHeader().GetId()).GetHeader().Through()
+	m.progress.update(func(s *wire.Status) { s.Records += added })
 	m.newest.Store(forward.GetHeader().GetId().GetDevice(), &wire.Forward{Header: forward.GetHeader(), Digest: forward.GetDigest()})
 }
 
-func (m *masker) enqueue(id *wire.BatchID, records int32) {
-	m.progress.update(func(s *wire.Status) { s.Records, s.Backlog = s.Records+int64(records), s.Backlog+1 })
+func (m *masker) enqueue(id *wire.BatchID) {
+	m.progress.update(func(s *wire.Status) { s.Backlog++ })
 	m.queue <- id
 }
 
@@ -120,7 +122,7 @@ func (m *masker) accept(ctx context.Context, caller *wire.Peer, batch *wire.Batc
 		return err
 	}
 	m.remember(forward)
-	m.enqueue(id, header.GetRecords())
+	m.enqueue(id)
 	queued = true
 	return nil
 }

@@ -151,13 +151,13 @@ func deviceKey(prefix, device string) string {
 }
 
 func batchKey(prefix string, id *wire.BatchID) string {
-	return fmt.Sprintf("%s-%012d", deviceKey(prefix, id.GetDevice()), id.GetSeq())
+	return fmt.Sprintf("%s-%019d", deviceKey(prefix, id.GetDevice()), id.GetSeq())
 }
 
 // digest tells a resent message from another one under the same id.
 func digest(header *wire.Header, fields ...[]byte) []byte {
 	hash := sha256.New()
-	_, _ = fmt.Fprintf(hash, "%d %t", header.GetRecords(), header.GetLast())
+	_, _ = fmt.Fprintf(hash, "%d %d %t", header.GetBefore(), header.GetRecords(), header.GetLast())
 	for _, field := range fields {
 		_, _ = fmt.Fprintf(hash, " %d:", len(field))
 		hash.Write(field)

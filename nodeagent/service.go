@@ -38,11 +38,12 @@ func (s service) Watch(_ *wire.Empty, stream grpc.ServerStreamingServer[wire.Sta
 	s.agent.watchers.Add(1)
 	defer s.agent.watchers.Add(-1)
 	defer s.agent.changed.raise()
-	for {
+	for logged := 0; ; {
 		changed, status := s.agent.changed.next(), &wire.Status{}
 		if r := s.agent.current.Load(); r != nil {
 			status = r.progress.snapshot()
 		}
+		status.Log, logged = s.agent.journal.since(logged)
 		if err := stream.Send(status); err != nil {
 			return err
 		}

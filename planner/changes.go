@@ -40,7 +40,11 @@ func (p *planning) findChanges() {
 	intact := true // no node has lost what it held of a run
 	for _, node := range p.Nodes {
 		known := p.known.Nodes[node.Name]
-		if action, reason := compare(node, known); action != "" {
+		action, reason := compare(node, known)
+		if last := p.known.Last; action == "" && last != nil && last.Unwiped {
+			action, reason = Update, "it still holds the last run's keys or shares"
+		}
+		if action != "" {
 			p.Changes = append(p.Changes, Change{node.Name, node.Role, action, reason})
 			intact = intact && action == Update
 		}
@@ -81,6 +85,8 @@ func compare(node Node, known KnownNode) (Action, string) {
 		return Update, "it was the " + string(known.Role)
 	case known.Agent == AgentOutdated:
 		return Update, "its agent is outdated"
+	case known.Agent == AgentReconfigured:
+		return Update, "its settings changed"
 	case known.Agent == AgentStopped:
 		return Update, "its agent is stopped"
 	case known.Via != node.Via:

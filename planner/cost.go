@@ -81,6 +81,25 @@ func (p *planning) workload() (w workload) {
 	return w
 }
 
+// Disk returns the free bytes that one node of the role needs for a run.
+func (p *Plan) Disk(role spec.Role) int64 {
+	const spare, block = 4 << 20, 4096
+	columns, batch := int64(len(p.Job.Columns)), int64(p.Parameters.BatchRecords)
+	batches := p.Estimate.Records/batch + int64(len(p.Nodes))
+	// A ciphertext is about twice as long as the slots in it.
+	value := int64(p.Parameters.SlotBits+7) / 8
+	switch role {
+	case spec.Decryptor, spec.Right:
+		return spare + p.Estimate.Records*columns*value + 2*batches*block
+	case spec.Left:
+		return spare + batches*block + 64*columns*columns
+	case spec.Masker:
+		return spare + min(batches, 64)*min(batch, p.Estimate.Records)*columns*value*2
+	default:
+		return spare
+	}
+}
+
 // tally is a [Cost] before rounding.
 type tally struct{ ciphertexts, bytes, cpu float64 }
 

@@ -8,6 +8,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
+	"slices"
 
 	"github.com/hashicorp/hcl/v2"
 
@@ -65,6 +66,8 @@ type KnownNode struct {
 	DataChanged bool
 	// Machine tells whether two nodes share one. It is empty if not known.
 	Machine string
+	// Problems are what is wrong with a device's source.
+	Problems []string
 }
 
 // Condition is the state of a node's agent.
@@ -78,6 +81,8 @@ const (
 	AgentMissing     Condition = "missing"
 	AgentOutdated    Condition = "outdated"
 	AgentUnreachable Condition = "unreachable"
+	// AgentReconfigured says that the job has other settings for the node.
+	AgentReconfigured Condition = "reconfigured"
 )
 
 // KnownRun is the latest run.
@@ -87,6 +92,8 @@ type KnownRun struct {
 	Running bool
 	// Done says that its results were written, and Lost that they are gone since.
 	Done, Lost bool
+	// Unwiped says that the nodes still hold its keys and shares.
+	Unwiped bool
 }
 
 // New plans a job. What is impossible or unsafe comes back as [*spec.Problems].
@@ -98,6 +105,7 @@ func New(job *spec.Job, known Known) (*Plan, error) {
 	if !p.errors.HasErrors() {
 		p.checkLinks()
 		p.checkRecords()
+		p.checkSources()
 	}
 	if p.errors.HasErrors() {
 		return nil, job.Explain(p.errors)
@@ -111,6 +119,31 @@ func New(job *spec.Job, known Known) (*Plan, error) {
 
 // HasChanges reports whether applying the plan would do anything.
 func (p *Plan) HasChanges() bool { return p.Run != "" || len(p.Changes) > 0 }
+
+// Whole reports whether a plan that was read back from JSON has all that [New] gives one.
+func (p *Plan) Whole() bool {
+	if p == nil || p.Job == nil || len(p.Job.Columns) == 0 || p.Job.Timeout <= 0 {
+		return false
+	}
+	roles := map[string]spec.Role{}
+	for _, node := range p.Nodes {
+		roles[node.Name] = node.Role
+	}
+	for _, node := range p.Nodes {
+		if node.Role == spec.Device && (node.Source == nil || node.Source.Shards < 1 || roles[node.Via] != spec.Masker) {
+			return false
+		}
+	}
+	return len(roles) == len(p.Nodes) && !slices.ContainsFunc(coreRoles[:], func(role spec.Role) bool { return len(p.WithRole(role)) != 1 })
+}
+
+// Pinned returns the job with the plan's roles and maskers written in, and no
+// spare nodes. Planning it again gives the same ones, whatever the salt.
+func (p *Plan) Pinned() *spec.Job {
+	job := *p.Job
+	job.Nodes = slices.Clone(p.Nodes)
+	return &job
+}
 
 // WithRole returns the nodes that have the role.
 func (p *Plan) WithRole(role spec.Role) (nodes []Node) {

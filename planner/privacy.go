@@ -83,17 +83,13 @@ func (p *planning) warnOfSharedMachines() {
 		if len(nodes) < 2 || !slices.ContainsFunc(nodes, func(node Node) bool { return node.Layer == 2 }) {
 			continue
 		}
-		var names []string
-		for _, node := range nodes {
-			names = append(names, node.Name)
-		}
 		where := operatorMachine
 		if nodes[0].SSH != nil {
 			where = nodes[0].SSH.Host
 		}
 		p.warn(nil, "Nodes that must not collude share a machine", fmt.Sprintf(
 			"%s run on %s, so whoever controls it can read every record. That is fine for a trial. "+
-				"For real data, give each layer-2 node an ssh block and a machine of its own.", text.Names(names), where))
+				"For real data, give each layer-2 node an ssh block and a machine of its own.", names(nodes), where))
 	}
 }
 

@@ -42,6 +42,31 @@ func (p *planning) checkDevices() {
 	}
 }
 
+// checkSources only warns: a file may be put in place between plan and apply,
+// whose preflight refuses what is still wrong.
+func (p *planning) checkSources() {
+	var problems []string
+	devices := map[string][]Node{}
+	for _, device := range p.WithRole(spec.Device) {
+		for _, problem := range p.known.Nodes[device.Name].Problems {
+			if devices[problem] = append(devices[problem], device); len(devices[problem]) == 1 {
+				problems = append(problems, problem)
+			}
+		}
+	}
+	for _, problem := range problems {
+		p.warn(devices[problem][0].Source.Place.Of("path"), "A source cannot be read", fmt.Sprintf("On %s, %s", names(devices[problem]), problem))
+	}
+}
+
+func names(nodes []Node) string {
+	var list []string
+	for _, node := range nodes {
+		list = append(list, node.Name)
+	}
+	return text.Names(list)
+}
+
 const operatorMachine = "this machine"
 
 func hostOf(node Node) string {

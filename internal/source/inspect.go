@@ -7,25 +7,23 @@ import (
 	"encoding/hex"
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
+	"strings"
 	"sync"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/internal/table"
 	"github.com/fogsvd/fogsvd/internal/wire"
 )
 
-// Facts are what can be said of a source without showing a value.
-type Facts struct {
-	// Rows is at least the number of data rows in the whole file.
-	Rows int64
-	hash []byte
-}
-
-// Fingerprint changes when the file does. It is keyed by the device's identity,
-// since a plain hash of a small file gives the file away to whoever guesses.
-func (f Facts) Fingerprint(device *identity.Identity) string {
+// fingerprint is keyed by the device's identity, since a plain hash of a small
+// file gives the file away to whoever guesses.
+func fingerprint(device *identity.Identity, hash []byte) string {
 	mac := hmac.New(sha256.New, device.Derive("source fingerprint"))
-	mac.Write(f.hash)
+	mac.Write(hash)
 	return hex.EncodeToString(mac.Sum(nil)[:16])
 }
 
@@ -33,37 +31,67 @@ func (f Facts) Fingerprint(device *identity.Identity) string {
 // is ready, and it serves one job.
 type Inspector struct{ results sync.Map }
 
-// Inspect checks a source's header and counts its rows.
-func (in *Inspector) Inspect(settings *wire.Settings, source *wire.Source) (Facts, error) {
-	if source.GetSynthetic() > 0 {
-		return Facts{Rows: source.GetSynthetic()}, nil
-	}
-	key := fmt.Sprintf("%q %q %#v", source.GetPath(), source.GetId(), format(nil, source))
-	inspect, _ := in.results.LoadOrStore(key, sync.OnceValues(func() (Facts, error) { return Inspect(settings, source) }))
-	return inspect.(func() (Facts, error))()
+// facts are what can be said of a file without showing a value.
+type facts struct {
+	rows, size int64
+	hash       []byte
 }
 
-// Inspect is [Inspector.Inspect] with no memory.
-func Inspect(settings *wire.Settings, source *wire.Source) (Facts, error) {
-	records, err := Open(settings, source)
+// Inspect checks a source's header, and returns the source with its rows counted.
+// With no device, the fingerprint stays empty.
+func (in *Inspector) Inspect(settings *wire.Settings, source *wire.Source, device *identity.Identity) (*wire.Source, error) {
+	source = proto.CloneOf(source)
+	if source.GetSynthetic() > 0 {
+		source.Rows, source.ExpectedRecords = source.GetSynthetic(), source.GetSynthetic()
+		return source, nil
+	}
+	source.Path = absolute(source.GetPath())
+	key := fmt.Sprintf("%q %q %#v", source.GetPath(), source.GetId(), format(nil, source))
+	if info, err := os.Stat(source.GetPath()); err == nil {
+		key += fmt.Sprint(info.Size(), info.ModTime().UnixNano())
+	}
+	once, _ := in.results.LoadOrStore(key, sync.OnceValues(func() (facts, error) { return inspect(settings, source) }))
+	found, err := once.(func() (facts, error))()
 	if err != nil {
-		return Facts{}, err
+		return nil, err
+	}
+	shards := max(source.GetShards(), 1)
+	source.Rows, source.Size, source.ExpectedRecords = found.rows, found.size, (found.rows+shards-max(source.GetShard(), 1))/shards
+	if device != nil {
+		source.Fingerprint = fingerprint(device, found.hash)
+	}
+	return source, nil
+}
+
+// absolute reads a path as the user's shell would after logging in. The agent
+// itself runs in another folder.
+func absolute(path string) string {
+	if home, err := os.UserHomeDir(); err == nil && !filepath.IsAbs(path) {
+		return filepath.Join(home, strings.TrimPrefix(path, "~/"))
+	}
+	return path
+}
+
+func inspect(settings *wire.Settings, source *wire.Source) (facts, error) {
+	records, err := Open(settings, source, nil)
+	if err != nil {
+		return facts{}, err
 	}
 	_ = records.Close()
 	file, err := table.Open(source.GetPath())
 	if err != nil {
-		return Facts{}, err
+		return facts{}, err
 	}
 	defer func() { _ = file.Close() }()
-	hash, counter := sha256.New(), &lineCounter{}
-	if _, err := io.Copy(io.MultiWriter(hash, counter), file); err != nil {
-		return Facts{}, fmt.Errorf("%s: %w", source.GetPath(), err)
+	counter := &lineCounter{}
+	if _, err := io.Copy(counter, file); err != nil {
+		return facts{}, fmt.Errorf("%s: %w", source.GetPath(), err)
 	}
 	rows := counter.lines()
 	if !source.GetNoHeader() && counter.first != '{' {
 		rows--
 	}
-	return Facts{Rows: max(rows, 0), hash: hash.Sum(nil)}, nil
+	return facts{max(rows, 0), file.Size(), file.Sum()}, nil
 }
 
 // lineCounter bounds the lines of text in any encoding, with any line ending.

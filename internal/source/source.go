@@ -2,11 +2,15 @@
 package source
 
 import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
 	"io"
 	"math"
 	"math/rand/v2"
 	"strconv"
 
+	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/internal/table"
 	"github.com/fogsvd/fogsvd/internal/wire"
 )
@@ -39,12 +43,17 @@ func format(settings *wire.Settings, source *wire.Source) table.Format {
 	}
 }
 
-// Open checks the source's header, and returns its records.
-func Open(settings *wire.Settings, source *wire.Source) (Records, error) {
+// Open checks the source's header, and returns its records. Given the device,
+// they are those of the file that was inspected, or they end in an error.
+func Open(settings *wire.Settings, source *wire.Source, device *identity.Identity) (Records, error) {
 	if source.GetSynthetic() > 0 {
 		return newSynthetic(rules(settings, source), source), nil
 	}
-	file, err := table.Open(source.GetPath())
+	size := source.GetSize()
+	if device == nil {
+		size = math.MaxInt64
+	}
+	file, err := table.OpenPrefix(source.GetPath(), size)
 	if err != nil {
 		return nil, err
 	}
@@ -53,11 +62,25 @@ func Open(settings *wire.Settings, source *wire.Source) (Records, error) {
 		_ = file.Close()
 		return nil, err
 	}
-	return struct {
-		*table.Records
-		io.Closer
-	}{records, file}, nil
+	return fileRecords{records, file, source, device}, nil
 }
+
+type fileRecords struct {
+	*table.Records
+	file   *table.File
+	source *wire.Source
+	device *identity.Identity
+}
+
+func (f fileRecords) Next() (table.Record, error) {
+	record, err := f.Records.Next()
+	if err != nil && errors.Is(err, io.EOF) && f.device != nil && fingerprint(f.device, f.file.Sum()) != f.source.GetFingerprint() {
+		err = fmt.Errorf("%s was rewritten while the job ran; apply again to start afresh", f.source.GetPath())
+	}
+	return record, err
+}
+
+func (f fileRecords) Close() error { return f.file.Close() }
 
 // synthetic stands in for a remote file in a dry run: two hidden factors and
 // some noise, spread over each column's range.
@@ -68,8 +91,7 @@ type synthetic struct {
 }
 
 func newSynthetic(rules table.Rules, source *wire.Source) *synthetic {
-	var seed [32]byte
-	copy(seed[:], source.GetFingerprint())
+	seed := sha256.Sum256([]byte(source.GetPath()))
 	return &synthetic{Rules: rules, random: rand.New(rand.NewChaCha8(seed)), count: source.GetSynthetic()}
 }
 

@@ -34,6 +34,9 @@ func checksum(key string, value []byte) uint32 {
 // Disk is a store in a folder. Keys are file names.
 type Disk struct{ dir string }
 
+// At returns the store in a folder that exists, which other processes may be using.
+func At(dir string) *Disk { return &Disk{dir} }
+
 // Open makes the folder if need be, and clears out writes that were cut short.
 func Open(dir string) (*Disk, error) {
 	if err := durable.Mkdir(dir); err != nil {

@@ -19,6 +19,8 @@ type Survey struct {
 	Labels []string
 	// Gaps says that some value of some column is missing.
 	Gaps bool
+	// Spread counts the thirds of the file, dealt row by row, that have a complete row.
+	Spread int64
 }
 
 // Extent is the values seen in one numeric column.
@@ -170,7 +172,7 @@ func (s *Survey) measure(path string, names []string) error {
 	for _, name := range names {
 		s.Columns = append(s.Columns, Extent{Name: name, Min: math.Inf(1), Max: math.Inf(-1)})
 	}
-	for {
+	for seen := [3]bool{}; ; {
 		if err := t.Next(); errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
@@ -189,7 +191,9 @@ func (s *Survey) measure(path string, names []string) error {
 			c.Min, c.Max, c.Decimals = min(c.Min, x), max(c.Max, x), max(c.Decimals, number.Decimals())
 		}
 		if complete {
-			s.Rows++
+			if s.Rows++; !seen[t.row%3] {
+				seen[t.row%3], s.Spread = true, s.Spread+1
+			}
 		}
 	}
 	if s.Rows == 0 {

@@ -7,12 +7,14 @@ import (
 	"bufio"
 	"bytes"
 	"compress/gzip"
+	"crypto/sha256"
 	"errors"
 	"fmt"
+	"hash"
 	"io"
 	"io/fs"
+	"math"
 	"os"
-	"sync/atomic"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/htmlindex"
@@ -27,14 +29,17 @@ import (
 // File is an open data file, unzipped if it is gzip.
 type File struct {
 	io.Reader
-	file     *os.File
-	size     int64
-	position atomic.Int64
+	file *os.File
+	size int64
+	hash hash.Hash
 }
 
-// Open opens a regular file. A pipe could block for ever, and could not be read
-// again after a restart.
-func Open(path string) (*File, error) {
+// Open opens a regular file as it is now: what is appended later is not read.
+func Open(path string) (*File, error) { return OpenPrefix(path, math.MaxInt64) }
+
+// OpenPrefix is [Open] for at most the first size bytes. It refuses a pipe, which
+// could block for ever, and could not be read again after a restart.
+func OpenPrefix(path string, size int64) (*File, error) {
 	info, err := os.Stat(path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -44,11 +49,11 @@ func Open(path string) (*File, error) {
 	case !info.Mode().IsRegular():
 		return nil, fmt.Errorf("%s is not a regular file; check the source's path", path)
 	}
-	f := &File{size: info.Size()}
+	f := &File{size: min(size, info.Size()), hash: sha256.New()}
 	if f.file, err = os.Open(path); err != nil {
 		return nil, err
 	}
-	raw := bufio.NewReader(counter{f.file, &f.position})
+	raw := bufio.NewReader(io.TeeReader(io.LimitReader(f.file, f.size), f.hash))
 	f.Reader = raw
 	if magic, _ := raw.Peek(2); string(magic) == "\x1f\x8b" {
 		unzipped, err := gzip.NewReader(raw)
@@ -61,22 +66,14 @@ func Open(path string) (*File, error) {
 	return f, nil
 }
 
-// Progress returns the bytes read from disk, and the size of the file.
-func (f *File) Progress() (read, size int64) { return f.position.Load(), f.size }
+// Size returns how many bytes on disk are read.
+func (f *File) Size() int64 { return f.size }
+
+// Sum returns the hash of those bytes, once the file is read to its end.
+func (f *File) Sum() []byte { return f.hash.Sum(nil) }
 
 // Close closes the file.
 func (f *File) Close() error { return f.file.Close() }
-
-type counter struct {
-	io.Reader
-	total *atomic.Int64
-}
-
-func (c counter) Read(p []byte) (int, error) {
-	n, err := c.Reader.Read(p)
-	c.total.Add(int64(n))
-	return n, err
-}
 
 var errDamagedGzip = errors.New("the gzip data is damaged or cut short; copy the file again")
 

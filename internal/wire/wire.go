@@ -53,7 +53,20 @@ func (id *BatchID) Context(binding, purpose string) string {
 }
 
 // Label names the batch in an error.
-func (id *BatchID) Label() string { return fmt.Sprintf("batch %d of %s", id.GetSeq()+1, id.GetDevice()) }
+func (id *BatchID) Label() string {
+	return fmt.Sprintf("batch %d of %s", id.GetSeq()+1, id.GetDevice())
+}
+
+// Through counts a device's records up to the end of this batch.
+func (h *Header) Through() int64 { return h.GetBefore() + int64(h.GetRecords()) }
+
+// ID returns the label of record i of the batch, if it has one.
+func (n *Note) ID(i int) string {
+	if i < len(n.GetIds()) {
+		return n.GetIds()[i]
+	}
+	return ""
+}
 
 // Batches yields the cohort's batches, device by device.
 func (c *Cohort) Batches() iter.Seq[*BatchID] {

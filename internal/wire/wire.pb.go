@@ -499,12 +499,14 @@ func (x *Roster) GetPeers() []*Peer {
 }
 
 type Peer struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Role          string                 `protobuf:"bytes,2,opt,name=role,proto3" json:"role,omitempty"`
-	Pin           string                 `protobuf:"bytes,3,opt,name=pin,proto3" json:"pin,omitempty"`
-	Address       string                 `protobuf:"bytes,4,opt,name=address,proto3" json:"address,omitempty"`
-	Via           string                 `protobuf:"bytes,5,opt,name=via,proto3" json:"via,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Name    string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Role    string                 `protobuf:"bytes,2,opt,name=role,proto3" json:"role,omitempty"`
+	Pin     string                 `protobuf:"bytes,3,opt,name=pin,proto3" json:"pin,omitempty"`
+	Address string                 `protobuf:"bytes,4,opt,name=address,proto3" json:"address,omitempty"`
+	Via     string                 `protobuf:"bytes,5,opt,name=via,proto3" json:"via,omitempty"`
+	// The run goes on without this device, so nobody waits for it.
+	Absent        bool `protobuf:"varint,6,opt,name=absent,proto3" json:"absent,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -572,6 +574,13 @@ func (x *Peer) GetVia() string {
 		return x.Via
 	}
 	return ""
+}
+
+func (x *Peer) GetAbsent() bool {
+	if x != nil {
+		return x.Absent
+	}
+	return false
 }
 
 type PublicKeys struct {
@@ -709,11 +718,14 @@ type Source struct {
 	Decimal   string                 `protobuf:"bytes,8,opt,name=decimal,proto3" json:"decimal,omitempty"`
 	Encoding  string                 `protobuf:"bytes,9,opt,name=encoding,proto3" json:"encoding,omitempty"`
 	// What the preflight found: a bound on this device's records, and a keyed
-	// digest that a restarted device checks before it reads on.
+	// digest of the file. The device reads size bytes, and checks the digest.
 	ExpectedRecords int64  `protobuf:"varint,10,opt,name=expected_records,json=expectedRecords,proto3" json:"expected_records,omitempty"`
 	Fingerprint     string `protobuf:"bytes,11,opt,name=fingerprint,proto3" json:"fingerprint,omitempty"`
 	// Set in a dry run to make up that many records.
-	Synthetic     int64 `protobuf:"varint,12,opt,name=synthetic,proto3" json:"synthetic,omitempty"`
+	Synthetic int64 `protobuf:"varint,12,opt,name=synthetic,proto3" json:"synthetic,omitempty"`
+	Size      int64 `protobuf:"varint,13,opt,name=size,proto3" json:"size,omitempty"`
+	// A bound on the data rows of the whole file.
+	Rows          int64 `protobuf:"varint,14,opt,name=rows,proto3" json:"rows,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -832,6 +844,20 @@ func (x *Source) GetSynthetic() int64 {
 	return 0
 }
 
+func (x *Source) GetSize() int64 {
+	if x != nil {
+		return x.Size
+	}
+	return 0
+}
+
+func (x *Source) GetRows() int64 {
+	if x != nil {
+		return x.Rows
+	}
+	return 0
+}
+
 type BatchID struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Device        string                 `protobuf:"bytes,1,opt,name=device,proto3" json:"device,omitempty"`
@@ -889,7 +915,9 @@ type Header struct {
 	Id      *BatchID               `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	Records int32                  `protobuf:"varint,2,opt,name=records,proto3" json:"records,omitempty"`
 	// The device has no further batch.
-	Last          bool `protobuf:"varint,3,opt,name=last,proto3" json:"last,omitempty"`
+	Last bool `protobuf:"varint,3,opt,name=last,proto3" json:"last,omitempty"`
+	// The records in the device's earlier batches.
+	Before        int64 `protobuf:"varint,4,opt,name=before,proto3" json:"before,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -943,6 +971,13 @@ func (x *Header) GetLast() bool {
 		return x.Last
 	}
 	return false
+}
+
+func (x *Header) GetBefore() int64 {
+	if x != nil {
+		return x.Before
+	}
+	return 0
 }
 
 // Batch is a device's upload.
@@ -1260,10 +1295,8 @@ func (x *Forward) GetLeft() *Part {
 
 // Spooled is a batch in a device's store.
 type Spooled struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	Batch *Batch                 `protobuf:"bytes,1,opt,name=batch,proto3" json:"batch,omitempty"`
-	// The records in this batch and all before it.
-	Records       int64 `protobuf:"varint,2,opt,name=records,proto3" json:"records,omitempty"`
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Batch         *Batch                 `protobuf:"bytes,1,opt,name=batch,proto3" json:"batch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1303,13 +1336,6 @@ func (x *Spooled) GetBatch() *Batch {
 		return x.Batch
 	}
 	return nil
-}
-
-func (x *Spooled) GetRecords() int64 {
-	if x != nil {
-		return x.Records
-	}
-	return 0
 }
 
 // Cohort is a list of batches: for each device, the numbers from first up to end.
@@ -1366,11 +1392,13 @@ func (x *Cohort) GetSpans() []*Span {
 }
 
 type Span struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Device        string                 `protobuf:"bytes,1,opt,name=device,proto3" json:"device,omitempty"`
-	First         int64                  `protobuf:"varint,2,opt,name=first,proto3" json:"first,omitempty"`
-	End           int64                  `protobuf:"varint,3,opt,name=end,proto3" json:"end,omitempty"`
-	Records       int64                  `protobuf:"varint,4,opt,name=records,proto3" json:"records,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Device  string                 `protobuf:"bytes,1,opt,name=device,proto3" json:"device,omitempty"`
+	First   int64                  `protobuf:"varint,2,opt,name=first,proto3" json:"first,omitempty"`
+	End     int64                  `protobuf:"varint,3,opt,name=end,proto3" json:"end,omitempty"`
+	Records int64                  `protobuf:"varint,4,opt,name=records,proto3" json:"records,omitempty"`
+	// The records in the device's earlier batches.
+	Before        int64 `protobuf:"varint,5,opt,name=before,proto3" json:"before,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1429,6 +1457,13 @@ func (x *Span) GetEnd() int64 {
 func (x *Span) GetRecords() int64 {
 	if x != nil {
 		return x.Records
+	}
+	return 0
+}
+
+func (x *Span) GetBefore() int64 {
+	if x != nil {
+		return x.Before
 	}
 	return 0
 }
@@ -1850,6 +1885,10 @@ type Status struct {
 	BytesReceived int64              `protobuf:"varint,11,opt,name=bytes_received,json=bytesReceived,proto3" json:"bytes_received,omitempty"`
 	CpuNs         int64              `protobuf:"varint,12,opt,name=cpu_ns,json=cpuNs,proto3" json:"cpu_ns,omitempty"`
 	PeakMemory    int64              `protobuf:"varint,13,opt,name=peak_memory,json=peakMemory,proto3" json:"peak_memory,omitempty"`
+	// The lines logged since the last status on this stream.
+	Log []string `protobuf:"bytes,14,rep,name=log,proto3" json:"log,omitempty"`
+	// The device's last batch is acknowledged.
+	Uploaded      bool `protobuf:"varint,15,opt,name=uploaded,proto3" json:"uploaded,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1975,6 +2014,20 @@ func (x *Status) GetPeakMemory() int64 {
 	return 0
 }
 
+func (x *Status) GetLog() []string {
+	if x != nil {
+		return x.Log
+	}
+	return nil
+}
+
+func (x *Status) GetUploaded() bool {
+	if x != nil {
+		return x.Uploaded
+	}
+	return false
+}
+
 // Effort is one node's part in one phase.
 type Effort struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -2028,6 +2081,111 @@ func (x *Effort) GetBytes() int64 {
 	return 0
 }
 
+// Setup is how an agent is to run on its host.
+type Setup struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Node     string                 `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
+	Operator string                 `protobuf:"bytes,2,opt,name=operator,proto3" json:"operator,omitempty"`
+	// Empty for a device. Port 0 is any free port.
+	Listen string `protobuf:"bytes,3,opt,name=listen,proto3" json:"listen,omitempty"`
+	Build  string `protobuf:"bytes,4,opt,name=build,proto3" json:"build,omitempty"`
+	// The agent is on the operator's machine, so it gets no systemd unit.
+	Local bool `protobuf:"varint,5,opt,name=local,proto3" json:"local,omitempty"`
+	// The agent ends by itself once it is abandoned.
+	Transient bool   `protobuf:"varint,6,opt,name=transient,proto3" json:"transient,omitempty"`
+	Metrics   string `protobuf:"bytes,7,opt,name=metrics,proto3" json:"metrics,omitempty"`
+	// Tried before listen: the address that the node had before.
+	Preferred     string `protobuf:"bytes,8,opt,name=preferred,proto3" json:"preferred,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Setup) Reset() {
+	*x = Setup{}
+	mi := &file_wire_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Setup) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Setup) ProtoMessage() {}
+
+func (x *Setup) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Setup.ProtoReflect.Descriptor instead.
+func (*Setup) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *Setup) GetNode() string {
+	if x != nil {
+		return x.Node
+	}
+	return ""
+}
+
+func (x *Setup) GetOperator() string {
+	if x != nil {
+		return x.Operator
+	}
+	return ""
+}
+
+func (x *Setup) GetListen() string {
+	if x != nil {
+		return x.Listen
+	}
+	return ""
+}
+
+func (x *Setup) GetBuild() string {
+	if x != nil {
+		return x.Build
+	}
+	return ""
+}
+
+func (x *Setup) GetLocal() bool {
+	if x != nil {
+		return x.Local
+	}
+	return false
+}
+
+func (x *Setup) GetTransient() bool {
+	if x != nil {
+		return x.Transient
+	}
+	return false
+}
+
+func (x *Setup) GetMetrics() string {
+	if x != nil {
+		return x.Metrics
+	}
+	return ""
+}
+
+func (x *Setup) GetPreferred() string {
+	if x != nil {
+		return x.Preferred
+	}
+	return ""
+}
+
 // Probe asks a host about one node, whether or not its agent is running.
 type Probe struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -2040,7 +2198,7 @@ type Probe struct {
 
 func (x *Probe) Reset() {
 	*x = Probe{}
-	mi := &file_wire_proto_msgTypes[26]
+	mi := &file_wire_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2052,7 +2210,7 @@ func (x *Probe) String() string {
 func (*Probe) ProtoMessage() {}
 
 func (x *Probe) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[26]
+	mi := &file_wire_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2065,7 +2223,7 @@ func (x *Probe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Probe.ProtoReflect.Descriptor instead.
 func (*Probe) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{26}
+	return file_wire_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Probe) GetSettings() *Settings {
@@ -2092,23 +2250,25 @@ func (x *Probe) GetDial() []*Peer {
 type Findings struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Empty if the node's folder has no agent.
-	Pin           string   `protobuf:"bytes,1,opt,name=pin,proto3" json:"pin,omitempty"`
-	Operator      string   `protobuf:"bytes,2,opt,name=operator,proto3" json:"operator,omitempty"`
-	Running       bool     `protobuf:"varint,3,opt,name=running,proto3" json:"running,omitempty"`
-	Build         string   `protobuf:"bytes,4,opt,name=build,proto3" json:"build,omitempty"`
-	Address       string   `protobuf:"bytes,5,opt,name=address,proto3" json:"address,omitempty"`
-	FreeBytes     int64    `protobuf:"varint,6,opt,name=free_bytes,json=freeBytes,proto3" json:"free_bytes,omitempty"`
-	Rows          int64    `protobuf:"varint,7,opt,name=rows,proto3" json:"rows,omitempty"`
-	Fingerprint   string   `protobuf:"bytes,8,opt,name=fingerprint,proto3" json:"fingerprint,omitempty"`
-	SourceProblem string   `protobuf:"bytes,9,opt,name=source_problem,json=sourceProblem,proto3" json:"source_problem,omitempty"`
-	DialProblems  []string `protobuf:"bytes,10,rep,name=dial_problems,json=dialProblems,proto3" json:"dial_problems,omitempty"`
+	Pin     string `protobuf:"bytes,1,opt,name=pin,proto3" json:"pin,omitempty"`
+	Running bool   `protobuf:"varint,2,opt,name=running,proto3" json:"running,omitempty"`
+	// Of the running agent: its setup, its address, and what restarts it.
+	Setup      *Setup `protobuf:"bytes,3,opt,name=setup,proto3" json:"setup,omitempty"`
+	Address    string `protobuf:"bytes,4,opt,name=address,proto3" json:"address,omitempty"`
+	Supervisor string `protobuf:"bytes,5,opt,name=supervisor,proto3" json:"supervisor,omitempty"`
+	FreeBytes  int64  `protobuf:"varint,6,opt,name=free_bytes,json=freeBytes,proto3" json:"free_bytes,omitempty"`
+	// The source, with what was found filled in.
+	Source   *Source  `protobuf:"bytes,7,opt,name=source,proto3" json:"source,omitempty"`
+	Problems []string `protobuf:"bytes,8,rep,name=problems,proto3" json:"problems,omitempty"`
+	// The same for all nodes under one running kernel.
+	Machine       string `protobuf:"bytes,9,opt,name=machine,proto3" json:"machine,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Findings) Reset() {
 	*x = Findings{}
-	mi := &file_wire_proto_msgTypes[27]
+	mi := &file_wire_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2120,7 +2280,7 @@ func (x *Findings) String() string {
 func (*Findings) ProtoMessage() {}
 
 func (x *Findings) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[27]
+	mi := &file_wire_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2133,19 +2293,12 @@ func (x *Findings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Findings.ProtoReflect.Descriptor instead.
 func (*Findings) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{27}
+	return file_wire_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Findings) GetPin() string {
 	if x != nil {
 		return x.Pin
-	}
-	return ""
-}
-
-func (x *Findings) GetOperator() string {
-	if x != nil {
-		return x.Operator
 	}
 	return ""
 }
@@ -2157,16 +2310,23 @@ func (x *Findings) GetRunning() bool {
 	return false
 }
 
-func (x *Findings) GetBuild() string {
+func (x *Findings) GetSetup() *Setup {
 	if x != nil {
-		return x.Build
+		return x.Setup
 	}
-	return ""
+	return nil
 }
 
 func (x *Findings) GetAddress() string {
 	if x != nil {
 		return x.Address
+	}
+	return ""
+}
+
+func (x *Findings) GetSupervisor() string {
+	if x != nil {
+		return x.Supervisor
 	}
 	return ""
 }
@@ -2178,32 +2338,25 @@ func (x *Findings) GetFreeBytes() int64 {
 	return 0
 }
 
-func (x *Findings) GetRows() int64 {
+func (x *Findings) GetSource() *Source {
 	if x != nil {
-		return x.Rows
-	}
-	return 0
-}
-
-func (x *Findings) GetFingerprint() string {
-	if x != nil {
-		return x.Fingerprint
-	}
-	return ""
-}
-
-func (x *Findings) GetSourceProblem() string {
-	if x != nil {
-		return x.SourceProblem
-	}
-	return ""
-}
-
-func (x *Findings) GetDialProblems() []string {
-	if x != nil {
-		return x.DialProblems
+		return x.Source
 	}
 	return nil
+}
+
+func (x *Findings) GetProblems() []string {
+	if x != nil {
+		return x.Problems
+	}
+	return nil
+}
+
+func (x *Findings) GetMachine() string {
+	if x != nil {
+		return x.Machine
+	}
+	return ""
 }
 
 var File_wire_proto protoreflect.FileDescriptor
@@ -2256,13 +2409,14 @@ const file_wire_proto_rawDesc = "" +
 	"\x03max\x18\x03 \x01(\x12R\x03max\x12\x1a\n" +
 	"\bdecimals\x18\x04 \x01(\x05R\bdecimals\"/\n" +
 	"\x06Roster\x12%\n" +
-	"\x05peers\x18\x01 \x03(\v2\x0f.fogsvd.v1.PeerR\x05peers\"l\n" +
+	"\x05peers\x18\x01 \x03(\v2\x0f.fogsvd.v1.PeerR\x05peers\"\x84\x01\n" +
 	"\x04Peer\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12\x10\n" +
 	"\x03pin\x18\x03 \x01(\tR\x03pin\x12\x18\n" +
 	"\aaddress\x18\x04 \x01(\tR\aaddress\x12\x10\n" +
-	"\x03via\x18\x05 \x01(\tR\x03via\"l\n" +
+	"\x03via\x18\x05 \x01(\tR\x03via\x12\x16\n" +
+	"\x06absent\x18\x06 \x01(\bR\x06absent\"l\n" +
 	"\n" +
 	"PublicKeys\x12\x1d\n" +
 	"\n" +
@@ -2277,7 +2431,7 @@ const file_wire_proto_rawDesc = "" +
 	"\bpad_keys\x18\x03 \x03(\v2\x1f.fogsvd.v1.Secrets.PadKeysEntryR\apadKeys\x1a:\n" +
 	"\fPadKeysEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xca\x02\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xf2\x02\n" +
 	"\x06Source\x12\x12\n" +
 	"\x04kind\x18\x01 \x01(\tR\x04kind\x12\x12\n" +
 	"\x04path\x18\x02 \x01(\tR\x04path\x12\x14\n" +
@@ -2291,14 +2445,17 @@ const file_wire_proto_rawDesc = "" +
 	"\x10expected_records\x18\n" +
 	" \x01(\x03R\x0fexpectedRecords\x12 \n" +
 	"\vfingerprint\x18\v \x01(\tR\vfingerprint\x12\x1c\n" +
-	"\tsynthetic\x18\f \x01(\x03R\tsynthetic\"3\n" +
+	"\tsynthetic\x18\f \x01(\x03R\tsynthetic\x12\x12\n" +
+	"\x04size\x18\r \x01(\x03R\x04size\x12\x12\n" +
+	"\x04rows\x18\x0e \x01(\x03R\x04rows\"3\n" +
 	"\aBatchID\x12\x16\n" +
 	"\x06device\x18\x01 \x01(\tR\x06device\x12\x10\n" +
-	"\x03seq\x18\x02 \x01(\x03R\x03seq\"Z\n" +
+	"\x03seq\x18\x02 \x01(\x03R\x03seq\"r\n" +
 	"\x06Header\x12\"\n" +
 	"\x02id\x18\x01 \x01(\v2\x12.fogsvd.v1.BatchIDR\x02id\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\x05R\arecords\x12\x12\n" +
-	"\x04last\x18\x03 \x01(\bR\x04last\"h\n" +
+	"\x04last\x18\x03 \x01(\bR\x04last\x12\x16\n" +
+	"\x06before\x18\x04 \x01(\x03R\x06before\"h\n" +
 	"\x05Batch\x12)\n" +
 	"\x06header\x18\x01 \x01(\v2\x11.fogsvd.v1.HeaderR\x06header\x12 \n" +
 	"\vciphertexts\x18\x02 \x01(\fR\vciphertexts\x12\x12\n" +
@@ -2322,18 +2479,18 @@ const file_wire_proto_rawDesc = "" +
 	"\x06digest\x18\x02 \x01(\fR\x06digest\x12-\n" +
 	"\tdecryptor\x18\x03 \x01(\v2\x0f.fogsvd.v1.PartR\tdecryptor\x12%\n" +
 	"\x05right\x18\x04 \x01(\v2\x0f.fogsvd.v1.PartR\x05right\x12#\n" +
-	"\x04left\x18\x05 \x01(\v2\x0f.fogsvd.v1.PartR\x04left\"K\n" +
+	"\x04left\x18\x05 \x01(\v2\x0f.fogsvd.v1.PartR\x04left\"1\n" +
 	"\aSpooled\x12&\n" +
-	"\x05batch\x18\x01 \x01(\v2\x10.fogsvd.v1.BatchR\x05batch\x12\x18\n" +
-	"\arecords\x18\x02 \x01(\x03R\arecords\"G\n" +
+	"\x05batch\x18\x01 \x01(\v2\x10.fogsvd.v1.BatchR\x05batch\"G\n" +
 	"\x06Cohort\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\x03R\x06number\x12%\n" +
-	"\x05spans\x18\x02 \x03(\v2\x0f.fogsvd.v1.SpanR\x05spans\"`\n" +
+	"\x05spans\x18\x02 \x03(\v2\x0f.fogsvd.v1.SpanR\x05spans\"x\n" +
 	"\x04Span\x12\x16\n" +
 	"\x06device\x18\x01 \x01(\tR\x06device\x12\x14\n" +
 	"\x05first\x18\x02 \x01(\x03R\x05first\x12\x10\n" +
 	"\x03end\x18\x03 \x01(\x03R\x03end\x12\x18\n" +
-	"\arecords\x18\x04 \x01(\x03R\arecords\"\x9d\x01\n" +
+	"\arecords\x18\x04 \x01(\x03R\arecords\x12\x16\n" +
+	"\x06before\x18\x05 \x01(\x03R\x06before\"\x9d\x01\n" +
 	"\x06Ledger\x12)\n" +
 	"\x06latest\x18\x01 \x01(\v2\x11.fogsvd.v1.CohortR\x06latest\x12/\n" +
 	"\x04next\x18\x02 \x03(\v2\x1b.fogsvd.v1.Ledger.NextEntryR\x04next\x1a7\n" +
@@ -2374,7 +2531,7 @@ const file_wire_proto_rawDesc = "" +
 	"\x06result\x18\x01 \x01(\v2\x11.fogsvd.v1.ResultR\x06result\x125\n" +
 	"\n" +
 	"projection\x18\x02 \x01(\v2\x15.fogsvd.v1.ProjectionR\n" +
-	"projection\"\xc7\x03\n" +
+	"projection\"\xf5\x03\n" +
 	"\x06Status\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x12\x14\n" +
@@ -2391,31 +2548,42 @@ const file_wire_proto_rawDesc = "" +
 	"\x0ebytes_received\x18\v \x01(\x03R\rbytesReceived\x12\x15\n" +
 	"\x06cpu_ns\x18\f \x01(\x03R\x05cpuNs\x12\x1f\n" +
 	"\vpeak_memory\x18\r \x01(\x03R\n" +
-	"peakMemory\x1aM\n" +
+	"peakMemory\x12\x10\n" +
+	"\x03log\x18\x0e \x03(\tR\x03log\x12\x1a\n" +
+	"\buploaded\x18\x0f \x01(\bR\buploaded\x1aM\n" +
 	"\fEffortsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
 	"\x05value\x18\x02 \x01(\v2\x11.fogsvd.v1.EffortR\x05value:\x028\x01\"=\n" +
 	"\x06Effort\x12\x1d\n" +
 	"\n" +
 	"elapsed_ns\x18\x01 \x01(\x03R\telapsedNs\x12\x14\n" +
-	"\x05bytes\x18\x02 \x01(\x03R\x05bytes\"\x88\x01\n" +
+	"\x05bytes\x18\x02 \x01(\x03R\x05bytes\"\xd1\x01\n" +
+	"\x05Setup\x12\x12\n" +
+	"\x04node\x18\x01 \x01(\tR\x04node\x12\x1a\n" +
+	"\boperator\x18\x02 \x01(\tR\boperator\x12\x16\n" +
+	"\x06listen\x18\x03 \x01(\tR\x06listen\x12\x14\n" +
+	"\x05build\x18\x04 \x01(\tR\x05build\x12\x14\n" +
+	"\x05local\x18\x05 \x01(\bR\x05local\x12\x1c\n" +
+	"\ttransient\x18\x06 \x01(\bR\ttransient\x12\x18\n" +
+	"\ametrics\x18\a \x01(\tR\ametrics\x12\x1c\n" +
+	"\tpreferred\x18\b \x01(\tR\tpreferred\"\x88\x01\n" +
 	"\x05Probe\x12/\n" +
 	"\bsettings\x18\x01 \x01(\v2\x13.fogsvd.v1.SettingsR\bsettings\x12)\n" +
 	"\x06source\x18\x02 \x01(\v2\x11.fogsvd.v1.SourceR\x06source\x12#\n" +
-	"\x04dial\x18\x03 \x03(\v2\x0f.fogsvd.v1.PeerR\x04dial\"\xa3\x02\n" +
+	"\x04dial\x18\x03 \x03(\v2\x0f.fogsvd.v1.PeerR\x04dial\"\x98\x02\n" +
 	"\bFindings\x12\x10\n" +
-	"\x03pin\x18\x01 \x01(\tR\x03pin\x12\x1a\n" +
-	"\boperator\x18\x02 \x01(\tR\boperator\x12\x18\n" +
-	"\arunning\x18\x03 \x01(\bR\arunning\x12\x14\n" +
-	"\x05build\x18\x04 \x01(\tR\x05build\x12\x18\n" +
-	"\aaddress\x18\x05 \x01(\tR\aaddress\x12\x1d\n" +
+	"\x03pin\x18\x01 \x01(\tR\x03pin\x12\x18\n" +
+	"\arunning\x18\x02 \x01(\bR\arunning\x12&\n" +
+	"\x05setup\x18\x03 \x01(\v2\x10.fogsvd.v1.SetupR\x05setup\x12\x18\n" +
+	"\aaddress\x18\x04 \x01(\tR\aaddress\x12\x1e\n" +
 	"\n" +
-	"free_bytes\x18\x06 \x01(\x03R\tfreeBytes\x12\x12\n" +
-	"\x04rows\x18\a \x01(\x03R\x04rows\x12 \n" +
-	"\vfingerprint\x18\b \x01(\tR\vfingerprint\x12%\n" +
-	"\x0esource_problem\x18\t \x01(\tR\rsourceProblem\x12#\n" +
-	"\rdial_problems\x18\n" +
-	" \x03(\tR\fdialProblems2\xd7\x04\n" +
+	"supervisor\x18\x05 \x01(\tR\n" +
+	"supervisor\x12\x1d\n" +
+	"\n" +
+	"free_bytes\x18\x06 \x01(\x03R\tfreeBytes\x12)\n" +
+	"\x06source\x18\a \x01(\v2\x11.fogsvd.v1.SourceR\x06source\x12\x1a\n" +
+	"\bproblems\x18\b \x03(\tR\bproblems\x12\x18\n" +
+	"\amachine\x18\t \x01(\tR\amachine2\xd7\x04\n" +
 	"\x05Agent\x12)\n" +
 	"\x05Start\x12\x0e.fogsvd.v1.Run\x1a\x10.fogsvd.v1.Empty\x120\n" +
 	"\tSetRoster\x12\x11.fogsvd.v1.Roster\x1a\x10.fogsvd.v1.Empty\x12.\n" +
@@ -2443,7 +2611,7 @@ func file_wire_proto_rawDescGZIP() []byte {
 	return file_wire_proto_rawDescData
 }
 
-var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
+var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 32)
 var file_wire_proto_goTypes = []any{
 	(*Empty)(nil),      // 0: fogsvd.v1.Empty
 	(*Blob)(nil),       // 1: fogsvd.v1.Blob
@@ -2471,11 +2639,12 @@ var file_wire_proto_goTypes = []any{
 	(*Outcome)(nil),    // 23: fogsvd.v1.Outcome
 	(*Status)(nil),     // 24: fogsvd.v1.Status
 	(*Effort)(nil),     // 25: fogsvd.v1.Effort
-	(*Probe)(nil),      // 26: fogsvd.v1.Probe
-	(*Findings)(nil),   // 27: fogsvd.v1.Findings
-	nil,                // 28: fogsvd.v1.Secrets.PadKeysEntry
-	nil,                // 29: fogsvd.v1.Ledger.NextEntry
-	nil,                // 30: fogsvd.v1.Status.EffortsEntry
+	(*Setup)(nil),      // 26: fogsvd.v1.Setup
+	(*Probe)(nil),      // 27: fogsvd.v1.Probe
+	(*Findings)(nil),   // 28: fogsvd.v1.Findings
+	nil,                // 29: fogsvd.v1.Secrets.PadKeysEntry
+	nil,                // 30: fogsvd.v1.Ledger.NextEntry
+	nil,                // 31: fogsvd.v1.Status.EffortsEntry
 }
 var file_wire_proto_depIdxs = []int32{
 	3,  // 0: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
@@ -2485,7 +2654,7 @@ var file_wire_proto_depIdxs = []int32{
 	9,  // 4: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
 	4,  // 5: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
 	6,  // 6: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
-	28, // 7: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
+	29, // 7: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
 	10, // 8: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
 	11, // 9: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
 	11, // 10: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
@@ -2496,44 +2665,46 @@ var file_wire_proto_depIdxs = []int32{
 	12, // 15: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
 	18, // 16: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
 	17, // 17: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
-	29, // 18: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
+	30, // 18: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
 	17, // 19: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
 	22, // 20: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
 	20, // 21: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
-	30, // 22: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
+	31, // 22: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
 	3,  // 23: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
 	9,  // 24: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
 	6,  // 25: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
-	25, // 26: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
-	2,  // 27: fogsvd.v1.Agent.Start:input_type -> fogsvd.v1.Run
-	5,  // 28: fogsvd.v1.Agent.SetRoster:input_type -> fogsvd.v1.Roster
-	0,  // 29: fogsvd.v1.Agent.Watch:input_type -> fogsvd.v1.Empty
-	0,  // 30: fogsvd.v1.Agent.Finish:input_type -> fogsvd.v1.Empty
-	0,  // 31: fogsvd.v1.Agent.GetResult:input_type -> fogsvd.v1.Empty
-	10, // 32: fogsvd.v1.Agent.GetNote:input_type -> fogsvd.v1.BatchID
-	12, // 33: fogsvd.v1.Agent.Upload:input_type -> fogsvd.v1.Batch
-	14, // 34: fogsvd.v1.Agent.Deliver:input_type -> fogsvd.v1.Part
-	14, // 35: fogsvd.v1.Agent.PassMasked:input_type -> fogsvd.v1.Part
-	17, // 36: fogsvd.v1.Agent.OpenGram:input_type -> fogsvd.v1.Cohort
-	20, // 37: fogsvd.v1.Agent.SetProjection:input_type -> fogsvd.v1.Projection
-	10, // 38: fogsvd.v1.Agent.OpenProjection:input_type -> fogsvd.v1.BatchID
-	0,  // 39: fogsvd.v1.Agent.Start:output_type -> fogsvd.v1.Empty
-	0,  // 40: fogsvd.v1.Agent.SetRoster:output_type -> fogsvd.v1.Empty
-	24, // 41: fogsvd.v1.Agent.Watch:output_type -> fogsvd.v1.Status
-	0,  // 42: fogsvd.v1.Agent.Finish:output_type -> fogsvd.v1.Empty
-	22, // 43: fogsvd.v1.Agent.GetResult:output_type -> fogsvd.v1.Result
-	1,  // 44: fogsvd.v1.Agent.GetNote:output_type -> fogsvd.v1.Blob
-	0,  // 45: fogsvd.v1.Agent.Upload:output_type -> fogsvd.v1.Empty
-	0,  // 46: fogsvd.v1.Agent.Deliver:output_type -> fogsvd.v1.Empty
-	0,  // 47: fogsvd.v1.Agent.PassMasked:output_type -> fogsvd.v1.Empty
-	1,  // 48: fogsvd.v1.Agent.OpenGram:output_type -> fogsvd.v1.Blob
-	0,  // 49: fogsvd.v1.Agent.SetProjection:output_type -> fogsvd.v1.Empty
-	21, // 50: fogsvd.v1.Agent.OpenProjection:output_type -> fogsvd.v1.Projected
-	39, // [39:51] is the sub-list for method output_type
-	27, // [27:39] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	27, // [27:27] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	26, // 26: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
+	9,  // 27: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
+	25, // 28: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
+	2,  // 29: fogsvd.v1.Agent.Start:input_type -> fogsvd.v1.Run
+	5,  // 30: fogsvd.v1.Agent.SetRoster:input_type -> fogsvd.v1.Roster
+	0,  // 31: fogsvd.v1.Agent.Watch:input_type -> fogsvd.v1.Empty
+	0,  // 32: fogsvd.v1.Agent.Finish:input_type -> fogsvd.v1.Empty
+	0,  // 33: fogsvd.v1.Agent.GetResult:input_type -> fogsvd.v1.Empty
+	10, // 34: fogsvd.v1.Agent.GetNote:input_type -> fogsvd.v1.BatchID
+	12, // 35: fogsvd.v1.Agent.Upload:input_type -> fogsvd.v1.Batch
+	14, // 36: fogsvd.v1.Agent.Deliver:input_type -> fogsvd.v1.Part
+	14, // 37: fogsvd.v1.Agent.PassMasked:input_type -> fogsvd.v1.Part
+	17, // 38: fogsvd.v1.Agent.OpenGram:input_type -> fogsvd.v1.Cohort
+	20, // 39: fogsvd.v1.Agent.SetProjection:input_type -> fogsvd.v1.Projection
+	10, // 40: fogsvd.v1.Agent.OpenProjection:input_type -> fogsvd.v1.BatchID
+	0,  // 41: fogsvd.v1.Agent.Start:output_type -> fogsvd.v1.Empty
+	0,  // 42: fogsvd.v1.Agent.SetRoster:output_type -> fogsvd.v1.Empty
+	24, // 43: fogsvd.v1.Agent.Watch:output_type -> fogsvd.v1.Status
+	0,  // 44: fogsvd.v1.Agent.Finish:output_type -> fogsvd.v1.Empty
+	22, // 45: fogsvd.v1.Agent.GetResult:output_type -> fogsvd.v1.Result
+	1,  // 46: fogsvd.v1.Agent.GetNote:output_type -> fogsvd.v1.Blob
+	0,  // 47: fogsvd.v1.Agent.Upload:output_type -> fogsvd.v1.Empty
+	0,  // 48: fogsvd.v1.Agent.Deliver:output_type -> fogsvd.v1.Empty
+	0,  // 49: fogsvd.v1.Agent.PassMasked:output_type -> fogsvd.v1.Empty
+	1,  // 50: fogsvd.v1.Agent.OpenGram:output_type -> fogsvd.v1.Blob
+	0,  // 51: fogsvd.v1.Agent.SetProjection:output_type -> fogsvd.v1.Empty
+	21, // 52: fogsvd.v1.Agent.OpenProjection:output_type -> fogsvd.v1.Projected
+	41, // [41:53] is the sub-list for method output_type
+	29, // [29:41] is the sub-list for method input_type
+	29, // [29:29] is the sub-list for extension type_name
+	29, // [29:29] is the sub-list for extension extendee
+	0,  // [0:29] is the sub-list for field type_name
 }
 
 func init() { file_wire_proto_init() }
@@ -2547,7 +2718,7 @@ func file_wire_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_wire_proto_rawDesc), len(file_wire_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   31,
+			NumMessages:   32,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

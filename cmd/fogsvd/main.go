@@ -1,0 +1,10 @@
+// Command fogsvd plans and runs private SVD jobs on a fleet of sensors and edge boxes.
+package main
+
+import (
+	"os"
+
+	"github.com/fogsvd/fogsvd/internal/cli"
+)
+
+func main() { os.Exit(cli.Main(os.Args)) }

@@ -1,0 +1,139 @@
+package executor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/fogsvd/fogsvd/internal/outdir"
+	"github.com/fogsvd/fogsvd/internal/state"
+	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/planner"
+)
+
+// applying is one apply.
+type applying struct {
+	*fleet
+	settings *wire.Settings
+	// keys waits for the run's keys, which are made while the agents start.
+	keys func() (*runKeys, error)
+	// started says that this apply is in charge of the run in the state.
+	started bool
+	// initializing is how long that phase took.
+	initializing time.Duration
+	result       *Result
+}
+
+// Apply carries out the workspace's latest plan. The result is nil if the plan
+// has no run. If ctx ends first, remote agents go on, and the next Apply picks
+// the run up.
+func (w *Workspace) Apply(ctx context.Context, plan *planner.Plan) (*Result, error) {
+	if err := w.Lock("apply"); err != nil {
+		return nil, err
+	}
+	if plan != w.planned.plan || w.state.Serial != w.planned.serial {
+		return nil, errStale
+	}
+	if !plan.HasChanges() {
+		return nil, nil
+	}
+	a := &applying{fleet: &fleet{Workspace: w, plan: plan}, settings: settingsOf(plan.Job, plan.Parameters), started: plan.Resume}
+	steps := []func(context.Context) error{a.remove, a.enrol, a.deploy}
+	switch {
+	case plan.Resume:
+		steps = append(steps, a.checkOutput, a.resume, a.follow)
+	case plan.Run != "":
+		a.keys = makeKeys(plan.Job)
+		steps = []func(context.Context) error{a.checkOutput, a.remove, a.enrol, a.preflight, a.initialize, a.follow}
+	}
+	var err error
+	for _, step := range steps {
+		if err = step(ctx); err != nil {
+			break
+		}
+	}
+	return a.result, a.conclude(ctx, err)
+}
+
+var errStale = errors.New("the state has changed since this plan was made; plan again")
+
+func (a *applying) checkOutput(context.Context) error {
+	if a.outputDir() == "" {
+		return nil
+	}
+	return outdir.Check(a.outputDir(), fileNames(a.plan.Job))
+}
+
+// follow waits for the agents, which drive the job themselves, and writes the results.
+func (a *applying) follow(ctx context.Context) error {
+	m, ctx := a.monitor(ctx, true)
+	defer m.stop()
+	err := m.await(ctx, a.core[wire.Left])
+	if err == nil {
+		a.result, err = a.collect(ctx, m)
+	}
+	if ctx.Err() != nil && err != nil {
+		return context.Cause(ctx)
+	} else if err != nil {
+		return err
+	}
+	a.state.Run.Status, a.state.Run.Output = state.Collected, a.outputDir()
+	return a.save()
+}
+
+// conclude wipes a run that is over, and stops the local agents. A run that was
+// only interrupted, or lost sight of, stays as it is for the next apply.
+func (a *applying) conclude(ctx context.Context, cause error) error {
+	interrupted := ctx.Err() != nil && cause != nil
+	ctx = context.WithoutCancel(ctx)
+	defer a.close()
+	var failure error
+	switch run := a.state.Run; {
+	case run == nil:
+	case run.Status == state.Collected && cause == nil:
+		a.wipe(ctx)
+		run.Status = state.Done
+		failure = a.save()
+	case !a.started || cause == nil:
+	case run.Status == state.Starting || !interrupted && !errors.Is(cause, errNoAnswer) && !errors.As(cause, new(outputError)):
+		a.wipe(ctx)
+		run.Status, run.Error = state.Failed, cause.Error()
+		failure = a.save()
+	case interrupted:
+		cause = fmt.Errorf("%w; the run is kept, and \"fogsvd apply\" picks it up", cause)
+	}
+	a.close()
+	local := slices.DeleteFunc(slices.Clone(a.nodes), func(n *node) bool { return !a.transient(a.plan.Job, n) })
+	failure = problemsOf(cause, failure, a.each(ctx, local, func(n *node) error { return n.host.stop(ctx) }))
+	if a.result != nil && cause == nil {
+		a.emit(Event{Type: EventResult, Result: a.result})
+	}
+	if all := (problems{}); errors.As(failure, &all) && len(all) == 1 {
+		return all[0]
+	}
+	return failure
+}
+
+// wipe has every node delete its keys and shares.
+func (f *fleet) wipe(ctx context.Context) {
+	finish := func(n *node) error {
+		ctx, cancel := context.WithTimeout(ctx, 20*time.Second)
+		defer cancel()
+		return f.call(ctx, n, 200*time.Millisecond, func(ctx context.Context, agent wire.AgentClient) error {
+			_, err := agent.Finish(ctx, &wire.Empty{})
+			return err
+		})
+	}
+	if err := f.each(ctx, f.present(), func(n *node) error {
+		err := finish(n)
+		if err != nil && f.start(ctx, n) == nil { // a stopped agent has its store still
+			n.hangUp()
+			err = finish(n)
+		}
+		return err
+	}); err != nil {
+		f.warn(fmt.Sprintf("Some nodes keep this run's keys and shares until the next run, or \"fogsvd destroy\": %v", err))
+	}
+}

@@ -1,0 +1,120 @@
+package executor
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/fogsvd/fogsvd/planner"
+	"github.com/fogsvd/fogsvd/spec"
+)
+
+// EventVersion is the format of events.
+const EventVersion = 1
+
+// Event is one line of --json output, and what the TUI is drawn from. It never
+// holds a record value, share, seed or key. Later releases may add types.
+type Event struct {
+	Version int       `json:"format_version"`
+	Time    time.Time `json:"time"`
+	Type    EventType `json:"type"`
+	// Message may hold text from nodes and files, so clean it before showing it.
+	Message string        `json:"message,omitempty"`
+	Plan    *planner.Plan `json:"plan,omitempty"`
+	Phase   *Phase        `json:"phase,omitempty"`
+	Node    *NodeStatus   `json:"node,omitempty"`
+	Result  *Result       `json:"result,omitempty"`
+}
+
+// EventType says which of an event's fields are set.
+type EventType string
+
+// The types of event.
+const (
+	// EventPlan has the Plan that the following events are about.
+	EventPlan EventType = "plan"
+	// EventPhase has a Phase's progress.
+	EventPhase EventType = "phase"
+	// EventNode has a Node's status.
+	EventNode EventType = "node"
+	// EventLog has a line of a node's log as its Message, and the Node's name.
+	EventLog EventType = "log"
+	// EventResult has the Result, once it is written.
+	EventResult EventType = "result"
+	// These three have a Message.
+	EventNote    EventType = "note"
+	EventWarning EventType = "warning"
+	EventError   EventType = "error"
+)
+
+// Phase is the progress of deploy, of one of the paper's five phases, or of app.
+type Phase struct {
+	Name string `json:"name"`
+	// State is "waiting", "running" or "done".
+	State string `json:"state"`
+	// Total is 0 if it is not known.
+	Done    int64   `json:"done"`
+	Total   int64   `json:"total"`
+	Unit    string  `json:"unit"`
+	Seconds float64 `json:"seconds"`
+}
+
+// The values of [Phase.State].
+const (
+	PhaseWaiting = "waiting"
+	PhaseRunning = "running"
+	PhaseDone    = "done"
+)
+
+// NodeStatus is one node as it was last seen.
+type NodeStatus struct {
+	Name string    `json:"name"`
+	Role spec.Role `json:"role,omitempty"`
+	// Host is empty for a node on the operator's machine.
+	Host    string `json:"host,omitempty"`
+	Address string `json:"address,omitempty"`
+	Via     string `json:"via,omitempty"`
+	Health  Health `json:"health,omitempty"`
+	// Reason says why the node is stalled, lost or failed.
+	Reason  string `json:"reason,omitempty"`
+	Records int64  `json:"records"`
+	// Backlog counts the batches that wait on the node to be sent on.
+	Backlog       int64   `json:"backlog"`
+	BytesSent     int64   `json:"bytes_sent"`
+	BytesReceived int64   `json:"bytes_received"`
+	CPUSeconds    float64 `json:"cpu_seconds"`
+	PeakMemory    int64   `json:"peak_memory_bytes"`
+}
+
+// Health is how a node is doing.
+type Health string
+
+// A node is stalled while it waits for a peer, and lost while the operator cannot reach it.
+const (
+	HealthDeploying Health = "deploying"
+	HealthIdle      Health = "idle"
+	HealthWorking   Health = "working"
+	HealthDone      Health = "done"
+	HealthStalled   Health = "stalled"
+	HealthLost      Health = "lost"
+	HealthFailed    Health = "failed"
+)
+
+// NewEvent returns an event with its version and the current time.
+func NewEvent(kind EventType, message string) Event {
+	return Event{Version: EventVersion, Time: time.Now().UTC(), Type: kind, Message: message}
+}
+
+func (w *Workspace) emit(event Event) {
+	if w.options.Events != nil {
+		w.emitting.Lock()
+		defer w.emitting.Unlock()
+		event.Version, event.Time = EventVersion, time.Now().UTC()
+		w.options.Events(event)
+	}
+}
+
+func (w *Workspace) note(message string) { w.emit(Event{Type: EventNote, Message: message}) }
+
+func (w *Workspace) warn(message string) { w.emit(Event{Type: EventWarning, Message: message}) }
+
+func (w *Workspace) warnOf(n *node, err error) { w.warn(fmt.Sprintf("%s: %v", n, err)) }

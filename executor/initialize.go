@@ -1,0 +1,160 @@
+package executor
+
+import (
+	"context"
+	"crypto/rand"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/fogsvd/fogsvd/crypto/paillier"
+	"github.com/fogsvd/fogsvd/crypto/seal"
+	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/state"
+	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/spec"
+)
+
+// runKeys are one run's. They exist on the operator's machine in memory only.
+type runKeys struct {
+	public  *wire.PublicKeys
+	secrets map[spec.Role]*wire.Secrets
+}
+
+// makeKeys starts on the keys, and returns a function that waits for them.
+func makeKeys(job *spec.Job) func() (*runKeys, error) {
+	wait := sync.OnceValues(func() (*runKeys, error) {
+		k := &runKeys{&wire.PublicKeys{}, map[spec.Role]*wire.Secrets{spec.Masker: {}}}
+		for i, role := range layer2 {
+			k.secrets[role] = &wire.Secrets{PadKeys: map[string][]byte{}}
+			for _, other := range layer2[:i] {
+				key := sharing.NewSeed()
+				k.secrets[role].PadKeys[string(other)], k.secrets[other].PadKeys[string(role)] = key[:], key[:]
+			}
+		}
+		public, private, err := paillier.GenerateKey(rand.Reader, job.KeyBits)
+		if err != nil {
+			return nil, err
+		}
+		k.public.PaillierN, k.public.PaillierBase = public.Bytes()
+		k.secrets[spec.Decryptor].PaillierP, k.secrets[spec.Decryptor].PaillierQ = private.Bytes()
+		return k, nil
+	})
+	go func() { _, _ = wait() }()
+	return wait
+}
+
+// noteKey opens what devices seal to the operator in a run.
+func (w *Workspace) noteKey(run string) (*seal.Key, error) {
+	return seal.NewKey(w.operator.Derive("notes of run " + run))
+}
+
+// initialize is the paper's first phase: it gives each node its part of a fresh run.
+func (a *applying) initialize(ctx context.Context) error {
+	began := time.Now()
+	phase := Phase{Name: wire.Initialize, State: PhaseRunning, Total: int64(len(a.present())), Unit: "nodes"}
+	a.emit(Event{Type: EventPhase, Phase: new(phase)})
+	keys, err := a.keys()
+	if err != nil {
+		return err
+	}
+	id := state.NewID()
+	notes, err := a.noteKey(id)
+	if err != nil {
+		return err
+	}
+	keys.public.Operator = notes.Public()
+	common := &wire.Run{Job: a.plan.Job.Name, Id: id, Settings: a.settings, Keys: keys.public}
+	if err := a.record(common); err != nil {
+		return err
+	}
+	rosters := a.rosters()
+	// Those who listen start before those who dial.
+	for _, tier := range [][]spec.Role{layer2, {spec.Masker}, {spec.Device}} {
+		nodes := a.present(tier...)
+		if err := a.each(ctx, nodes, func(n *node) error { return a.hand(ctx, n, common, rosters[n.Name], keys.secrets[n.Role]) }); err != nil {
+			return err
+		}
+		if phase.Done, phase.Seconds = phase.Done+int64(len(nodes)), time.Since(began).Seconds(); phase.Done == phase.Total {
+			phase.State = PhaseDone
+		}
+		a.emit(Event{Type: EventPhase, Phase: new(phase)})
+	}
+	a.initializing, a.state.Run.Status = time.Since(began), state.Running
+	return a.save()
+}
+
+// record enters the run in the state before any node hears of it.
+func (a *applying) record(run *wire.Run) error {
+	a.state.Run = &state.Run{
+		ID: run.GetId(), Binding: run.Binding(), Status: state.Starting, Started: time.Now().UTC(), Plan: a.plan, Output: a.outputDir(),
+	}
+	var cohort []string
+	for _, n := range a.nodes {
+		n.Fingerprint, n.Expected = n.source.GetFingerprint(), n.source.GetExpectedRecords()
+		if n.absent {
+			a.state.Run.Absent = append(a.state.Run.Absent, n.Name)
+		} else if n.Role == spec.Device {
+			cohort = append(cohort, n.Name)
+		}
+	}
+	a.state.Remember(cohort)
+	a.started = true
+	return a.save()
+}
+
+// hand starts the run on one node.
+func (a *applying) hand(ctx context.Context, n *node, common *wire.Run, roster *wire.Roster, secrets *wire.Secrets) error {
+	run := &wire.Run{
+		Job: common.GetJob(), Id: common.GetId(), Settings: common.GetSettings(), Keys: common.GetKeys(),
+		Node: n.Name, Role: string(n.Role), Roster: roster, Secrets: secrets, Source: n.source,
+	}
+	return a.call(ctx, n, min(a.plan.Job.Timeout, 30*time.Second), func(ctx context.Context, agent wire.AgentClient) error {
+		_, err := agent.Start(ctx, run)
+		return err
+	})
+}
+
+// resume tells the nodes of a run under way where their peers are now.
+func (a *applying) resume(ctx context.Context) error {
+	a.note("Picking up the run that began at " + a.state.Run.Started.Local().Format(time.DateTime) + ".")
+	rosters := a.rosters()
+	// A node that does not take it is reported by the monitor, with its own reason.
+	_ = a.each(ctx, a.present(), func(n *node) error {
+		return a.call(ctx, n, time.Second, func(ctx context.Context, agent wire.AgentClient) error {
+			_, err := agent.SetRoster(ctx, rosters[n.Name])
+			return err
+		})
+	})
+	return context.Cause(ctx)
+}
+
+func (n *node) peer() *wire.Peer {
+	p := &wire.Peer{Name: n.Name, Role: string(n.Role), Via: n.Via, Absent: n.absent}
+	if !n.absent {
+		p.Pin, p.Address = n.Pin, n.Dial
+	}
+	return p
+}
+
+// rosters tell each node of those peers alone that it deals with.
+func (f *fleet) rosters() map[string]*wire.Roster {
+	var core, all []*wire.Peer
+	for _, n := range f.present(layer2...) {
+		core = append(core, n.peer())
+	}
+	for _, n := range f.nodes {
+		all = append(all, n.peer())
+	}
+	rosters := map[string]*wire.Roster{}
+	for _, n := range f.nodes {
+		if rosters[n.Name] = (&wire.Roster{Peers: slices.Clone(core)}); n.Layer == 2 {
+			rosters[n.Name].Peers = all
+		}
+	}
+	for _, n := range f.present(spec.Device) {
+		rosters[n.Name].Peers = append(rosters[n.Name].Peers, f.byName[n.Via].peer())
+		rosters[n.Via].Peers = append(rosters[n.Via].Peers, n.peer())
+	}
+	return rosters
+}

@@ -1,0 +1,273 @@
+package executor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/fogsvd/fogsvd/internal/link"
+	"github.com/fogsvd/fogsvd/internal/wire"
+)
+
+// monitor follows every node's status, and turns it into events.
+type monitor struct {
+	*fleet
+	// inCharge makes it restart stopped agents, and end the wait on a failure.
+	inCharge bool
+	fail     context.CancelCauseFunc
+	tasks    sync.WaitGroup
+	wake     chan struct{}
+
+	mu     sync.Mutex
+	views  map[*node]*view
+	phases phases
+	// looked is closed, and replaced, after each look at the views.
+	looked chan struct{}
+}
+
+// view is one node as last seen.
+type view struct {
+	status *wire.Status
+	// lost is why the node cannot be reached, and since is from when.
+	lost  error
+	since time.Time
+	log   []string
+	fresh bool
+	shown NodeStatus
+}
+
+// monitor returns a context that ends, with the cause, when the run cannot go on.
+func (f *fleet) monitor(ctx context.Context, inCharge bool) (*monitor, context.Context) {
+	m := &monitor{fleet: f, inCharge: inCharge, wake: make(chan struct{}, 1), views: map[*node]*view{}, looked: make(chan struct{})}
+	ctx, m.fail = context.WithCancelCause(ctx)
+	for _, n := range f.present() {
+		m.views[n] = &view{}
+	}
+	for _, n := range f.present() {
+		m.tasks.Go(func() { m.watch(ctx, n) })
+	}
+	m.tasks.Go(func() {
+		// A large fleet gets fewer looks, since each goes over all nodes.
+		pause := 2*time.Millisecond + time.Duration(len(m.views))*50*time.Microsecond
+		for ctx.Err() == nil {
+			m.look(false)
+			time.Sleep(pause)
+			select {
+			case <-ctx.Done():
+			case <-m.wake:
+			case <-time.After(reportEvery):
+			}
+		}
+	})
+	return m, ctx
+}
+
+func (m *monitor) stop() {
+	m.fail(context.Canceled)
+	m.tasks.Wait()
+	m.look(true)
+}
+
+func (m *monitor) update(n *node, change func(*view)) {
+	m.mu.Lock()
+	change(m.views[n])
+	m.views[n].fresh = true
+	m.mu.Unlock()
+	select {
+	case m.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (m *monitor) see(n *node, status *wire.Status) {
+	m.update(n, func(v *view) {
+		if v.status, v.log = status, append(v.log, status.GetLog()...); status.GetRun() == m.state.Run.ID || status.GetError() != "" {
+			v.lost = nil
+		} else {
+			v.lose(errNoRun)
+		}
+	})
+}
+
+var errNoRun = errors.New("it no longer has this run")
+
+func (v *view) lose(cause error) {
+	if v.lost == nil {
+		v.since = time.Now()
+	}
+	v.lost = cause
+}
+
+// An agent that keeps stopping is left alone, so that the run ends with its name.
+const mostRestarts = 5
+
+func (m *monitor) watch(ctx context.Context, n *node) {
+	for restarts := 0; ; {
+		err := m.once(ctx, n, func(ctx context.Context, agent wire.AgentClient) error {
+			stream, err := agent.Watch(ctx, &wire.Empty{})
+			for err == nil {
+				var status *wire.Status
+				if status, err = stream.Recv(); err == nil {
+					m.see(n, status)
+				}
+			}
+			return err
+		})
+		if ctx.Err() != nil {
+			return
+		}
+		m.update(n, func(v *view) { v.lose(link.Plain(err)) })
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(200 * time.Millisecond):
+		}
+		if !m.inCharge || restarts == mostRestarts {
+			continue
+		}
+		if found, err := n.host.probe(ctx, &wire.Probe{}); err == nil && found.GetPin() == n.Pin && !found.GetRunning() {
+			if restarts++; m.start(ctx, n) == nil {
+				m.warnOf(n, errors.New("its agent had stopped, and was started again"))
+			}
+		}
+	}
+}
+
+// look sends the events that are due, and checks whether the run can go on.
+func (m *monitor) look(last bool) {
+	m.mu.Lock()
+	events := m.report(last)
+	if m.inCharge && !last {
+		if err := m.verdict(); err != nil {
+			m.fail(err)
+		}
+	}
+	close(m.looked)
+	m.looked = make(chan struct{})
+	m.mu.Unlock()
+	for _, event := range events {
+		m.emit(event)
+	}
+}
+
+// verdict leaves devices and maskers that are lost to the left node, which
+// knows whether their records are in.
+func (m *monitor) verdict() error {
+	var failures, lost []error
+	overdue := false
+	for _, n := range m.present() {
+		switch v := m.views[n]; {
+		case v.status.GetError() != "":
+			failures = append(failures, nodeError{n, errors.New(v.status.GetError())})
+		case n.Layer == 2 && errors.Is(v.lost, errNoRun):
+			failures = append(failures, nodeError{n, fmt.Errorf("%w, and the others cannot finish without its shares; apply again to start afresh", v.lost)})
+		case n.Layer == 2 && v.lost != nil:
+			overdue = overdue || time.Since(v.since) > m.plan.Job.Timeout
+			lost = append(lost, nodeError{n, fmt.Errorf("the %s node does not answer (%w); bring it back and apply again, or put another node in its place in the job, and apply", n.Role, v.lost)})
+		}
+	}
+	switch {
+	case failures != nil:
+		return m.explain(problemsOf(append(lost, failures...)...))
+	case overdue:
+		return lostSight{problemsOf(lost...)}
+	}
+	return nil
+}
+
+// lostSight is a failure after which the run may well be intact.
+type lostSight struct{ error }
+
+func (lostSight) Is(target error) bool { return target == errNoAnswer }
+
+// explain adds what the lost and stalled nodes say, which is often the real cause.
+func (m *monitor) explain(err error) error {
+	var lines []string
+	for _, n := range m.present() {
+		v := m.views[n]
+		if health, reason := v.health(); len(lines) < 8 && (health == HealthLost && n.Layer < 2 || health == HealthStalled && !strings.Contains(reason, "stopped work")) {
+			lines = append(lines, fmt.Sprintf("\n  %s is %s: %s", n, health, reason))
+		}
+	}
+	if lines == nil {
+		return err
+	}
+	return fmt.Errorf("%w\n%s", err, strings.Join(lines, ""))
+}
+
+func (v *view) health() (Health, string) {
+	switch {
+	case v.status.GetError() != "":
+		return HealthFailed, v.status.GetError()
+	case v.lost != nil:
+		return HealthLost, v.lost.Error()
+	case v.status == nil:
+		return HealthIdle, ""
+	case v.status.GetDone():
+		return HealthDone, ""
+	case v.status.GetWaiting() != "":
+		return HealthStalled, v.status.GetWaiting()
+	}
+	return HealthWorking, ""
+}
+
+// until waits for a condition on the views.
+func (m *monitor) until(ctx context.Context, met func() bool) error {
+	for {
+		m.mu.Lock()
+		done, looked := met(), m.looked
+		m.mu.Unlock()
+		if done {
+			return nil
+		}
+		select {
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		case <-looked:
+		}
+	}
+}
+
+// await waits until a node has done its own work.
+func (m *monitor) await(ctx context.Context, n *node) error {
+	return m.until(ctx, func() bool { return m.views[n].status.GetDone() })
+}
+
+// settle fetches every reachable node's status as of now.
+func (m *monitor) settle(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
+	_ = m.each(ctx, m.present(), func(n *node) error {
+		m.mu.Lock()
+		lost := m.views[n].lost
+		m.mu.Unlock()
+		if lost != nil {
+			return nil
+		}
+		status, err := m.statusOf(ctx, n)
+		if err == nil {
+			m.see(n, status)
+		}
+		return err
+	})
+}
+
+func (w *Workspace) statusOf(ctx context.Context, n *node) (status *wire.Status, err error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	err = w.once(ctx, n, func(ctx context.Context, agent wire.AgentClient) error {
+		stream, err := agent.Watch(ctx, &wire.Empty{})
+		if err == nil {
+			status, err = stream.Recv()
+		}
+		return err
+	})
+	if err != nil {
+		return nil, link.Plain(err)
+	}
+	status.Log = nil
+	return status, nil
+}

@@ -1,0 +1,76 @@
+package executor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/fogsvd/fogsvd/internal/text"
+	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/planner"
+	"github.com/fogsvd/fogsvd/spec"
+)
+
+// preflight deploys, and reports at once all that would stop the run: hosts and
+// ports, source files and their headers, links and disks. No data has moved yet.
+func (a *applying) preflight(ctx context.Context) error {
+	failures := a.deploy(ctx)
+	var all problems
+	errors.As(failures, &all)
+	up := map[string]bool{}
+	nodes := slices.DeleteFunc(a.present(), func(n *node) bool {
+		up[n.Name] = !slices.ContainsFunc(all, func(err error) bool {
+			var about nodeError
+			return !errors.As(err, &about) || about.node == n
+		})
+		return !up[n.Name]
+	})
+	if ctx.Err() != nil {
+		return failures
+	}
+	dials, free := a.plan.Dials(), make(map[string]*int64, len(nodes))
+	for _, n := range nodes {
+		free[n.Name] = new(int64(-1))
+	}
+	failures = problemsOf(failures, a.each(ctx, nodes, func(n *node) error {
+		probe := &wire.Probe{Settings: a.settings, Source: a.sourceOf(a.plan.Job, n.Node.Node)}
+		for _, target := range dials[n.Name] {
+			if peer := a.byName[target.Name]; up[peer.Name] && (peer.SSH != nil || peer.Address != "") {
+				probe.Dial = append(probe.Dial, peer.peer())
+			}
+		}
+		found, err := n.host.probe(ctx, probe)
+		if err != nil {
+			return err
+		}
+		n.source, *free[n.Name] = found.GetSource(), found.GetFreeBytes()
+		var list []error
+		for _, problem := range found.GetProblems() {
+			list = append(list, nodeError{n, errors.New(problem)})
+		}
+		return problemsOf(list...)
+	}))
+	// Now that every file is counted, the planner's bounds can be checked for real.
+	known := planner.Known{Nodes: map[string]planner.KnownNode{}}
+	for _, n := range a.nodes {
+		known.Nodes[n.Name] = planner.KnownNode{Rows: n.source.GetRows(), Counted: n.source != nil || n.absent}
+	}
+	counted, err := planner.New(a.plan.Pinned(), known)
+	if err != nil && failures == nil {
+		return err
+	} else if err != nil {
+		return failures
+	}
+	a.settings = settingsOf(a.plan.Job, counted.Parameters)
+	for _, n := range nodes {
+		if need := counted.Disk(n.Role); *free[n.Name] >= 0 && *free[n.Name] < need {
+			failures = problemsOf(failures, nodeError{n, fmt.Errorf("it needs %s of disk, and has %s free; free some, or give it another dir",
+				text.Bytes(need), text.Bytes(*free[n.Name]))})
+		}
+	}
+	if present := len(a.present(spec.Device)); failures == nil && present < a.plan.Job.MinDevices {
+		return fmt.Errorf("only %s can be reached, and min_devices is %d; bring more back, and apply again", text.Count(present, "device"), a.plan.Job.MinDevices)
+	}
+	return failures
+}

@@ -1,0 +1,146 @@
+package executor
+
+import (
+	"slices"
+	"time"
+
+	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/spec"
+)
+
+// Progress is reported this often at most. A change of state is reported at once.
+const reportEvery = 200 * time.Millisecond
+
+// The phases that agents go through by themselves, in order.
+var agentPhases = []string{wire.Collect, wire.Mask, wire.Precompute, wire.Decompose, wire.App}
+
+// phases is what has been reported of them.
+type phases struct {
+	shown      map[string]Phase
+	began      map[string]time.Time
+	reportedAt time.Time
+	// collected counts the records whose results the operator has fetched.
+	collected int64
+	finished  bool
+}
+
+// advance reports the operator's own part in the app.
+func (m *monitor) advance(records int64, finished bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.phases.collected, m.phases.finished = m.phases.collected+records, finished
+}
+
+// report returns the events that are due. The caller holds mu.
+func (m *monitor) report(all bool) (events []Event) {
+	p := &m.phases
+	if p.shown == nil {
+		p.shown, p.began = map[string]Phase{}, map[string]time.Time{}
+	}
+	if all = all || time.Since(p.reportedAt) >= reportEvery; all {
+		p.reportedAt = time.Now()
+	}
+	for _, n := range m.present() {
+		v := m.views[n]
+		if !v.fresh {
+			continue
+		}
+		for _, line := range v.log {
+			events = append(events, Event{Type: EventLog, Message: line, Node: &NodeStatus{Name: n.Name}})
+		}
+		v.log = nil
+		if status := m.describe(n); *status != v.shown && (all || status.Health != v.shown.Health) {
+			v.shown, v.fresh = *status, false
+			events = append(events, Event{Type: EventNode, Node: status})
+		}
+	}
+	for _, phase := range m.measure() {
+		shown := p.shown[phase.Name]
+		if shown.State == PhaseDone || phase.State == PhaseWaiting {
+			continue
+		}
+		if p.began[phase.Name].IsZero() {
+			// On attaching to a job, the nodes know how long it has been going.
+			p.began[phase.Name] = time.Now().Add(-m.effort(phase.Name).elapsed)
+		}
+		if phase.Seconds = time.Since(p.began[phase.Name]).Seconds(); phase.State != shown.State || all {
+			p.shown[phase.Name] = phase
+			events = append(events, Event{Type: EventPhase, Phase: &phase})
+		}
+	}
+	return events
+}
+
+func (m *monitor) describe(n *node) *NodeStatus {
+	v := m.views[n]
+	s := n.status("", nil)
+	s.Health, s.Reason = v.health()
+	if s.Health == HealthWorking && m.phases.finished {
+		s.Health = HealthDone
+	}
+	s.Records, s.Backlog, s.BytesSent, s.BytesReceived = v.status.GetRecords(), v.status.GetBacklog(), v.status.GetBytesSent(), v.status.GetBytesReceived()
+	if m.simulation == nil { // in a dry run they would be the whole process's
+		s.CPUSeconds, s.PeakMemory = time.Duration(v.status.GetCpuNs()).Seconds(), v.status.GetPeakMemory()
+	}
+	return s
+}
+
+// measure works out each phase's progress from the nodes' counts. Phases overlap,
+// since batches stream through them.
+func (m *monitor) measure() []Phase {
+	taken, total, summed := map[spec.Role]int64{}, int64(0), int64(0)
+	uploaded := true
+	for n, v := range m.views {
+		taken[n.Role] += v.status.GetRecords()
+		if summed += v.status.GetSummed(); n.Role != spec.Device {
+			continue
+		}
+		// A file's lines only bound its records, until it has been read.
+		if v.status.GetUploaded() {
+			total += v.status.GetRecords()
+		} else {
+			total, uploaded = total+max(n.Expected, v.status.GetRecords()), false
+		}
+	}
+	left := m.views[m.core[wire.Left]].status
+	reached := slices.Index(agentPhases, left.GetPhase())
+	if reached >= 0 {
+		total = taken[spec.Left]
+	}
+	phase := func(name string, done int64, begun, ended bool) Phase {
+		p := Phase{Name: name, State: PhaseWaiting, Done: min(done, total), Total: total, Unit: "records"}
+		if ended || reached > slices.Index(agentPhases, name) {
+			p.State, p.Done = PhaseDone, total
+		} else if begun {
+			p.State = PhaseRunning
+		}
+		return p
+	}
+	list := []Phase{
+		phase(wire.Collect, taken[spec.Device], true, uploaded),
+		phase(wire.Mask, taken[spec.Masker], taken[spec.Masker] > 0, uploaded && taken[spec.Masker] >= total),
+		// Taking shares in and summing them count for half each.
+		phase(wire.Precompute, (taken[spec.Decryptor]+summed/3)/2, taken[spec.Masker] > 0, false),
+		phase(wire.Decompose, 0, left.GetPhase() == wire.Decompose, false),
+		phase(wire.App, m.phases.collected, left.GetPhase() == wire.App, m.phases.finished),
+	}
+	columns := int64(len(m.plan.Job.Columns))
+	if list[3].Unit, list[3].Done, list[3].Total = "columns", 0, columns; list[3].State == PhaseDone {
+		list[3].Done = columns
+	}
+	return list
+}
+
+type effort struct {
+	elapsed time.Duration
+	bytes   int64
+}
+
+// effort is the longest that any node was at a phase, and all bytes moved in it.
+func (m *monitor) effort(phase string) (e effort) {
+	for _, v := range m.views {
+		own := v.status.GetEfforts()[phase]
+		e.elapsed, e.bytes = max(e.elapsed, time.Duration(own.GetElapsedNs())), e.bytes+own.GetBytes()
+	}
+	return e
+}

@@ -1,0 +1,142 @@
+package executor
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"net"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"sync"
+
+	"github.com/fogsvd/fogsvd/internal/state"
+	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/planner"
+	"github.com/fogsvd/fogsvd/spec"
+)
+
+// Plan asks the hosts what they have, and returns what applying the job would
+// do. It changes nothing. rerun asks for a run even if the last results stand.
+func (w *Workspace) Plan(ctx context.Context, job *spec.Job, rerun bool) (*planner.Plan, error) {
+	known := w.remembered(rerun)
+	// Planning once without the hosts finds the job's own mistakes first, and the
+	// nodes that are worth asking.
+	plan, err := planner.New(job, known)
+	if err != nil {
+		return nil, err
+	}
+	nodes, refreshing := make([]*node, len(plan.Nodes)), sync.Mutex{}
+	for i, planned := range plan.Nodes {
+		nodes[i] = w.newNode(&state.Node{Node: planned})
+	}
+	settings := settingsOf(job, plan.Parameters)
+	if err := w.each(ctx, nodes, func(n *node) error {
+		found, err := w.refresh(ctx, job, n, &wire.Probe{Settings: settings, Source: w.sourceOf(job, n.Node.Node)})
+		refreshing.Lock()
+		defer refreshing.Unlock()
+		known.Nodes[n.Name] = found
+		return err
+	}); err != nil {
+		return nil, err
+	}
+	if plan, err = planner.New(job, known); err != nil {
+		return nil, err
+	}
+	w.planned.plan, w.planned.serial = plan, w.state.Serial
+	w.emit(Event{Type: EventPlan, Plan: plan})
+	return plan, nil
+}
+
+// remembered is what the state alone says.
+func (w *Workspace) remembered(rerun bool) planner.Known {
+	known := planner.Known{Nodes: map[string]planner.KnownNode{}, Cohorts: w.state.Cohorts, Rerun: rerun}
+	for name, saved := range w.state.Nodes {
+		known.Nodes[name] = planner.KnownNode{Role: saved.Role, Via: saved.Via}
+	}
+	if run := w.state.Run; run != nil {
+		known.Last = &planner.KnownRun{
+			Digest: run.Plan.Digest, Running: run.Status == state.Running,
+			Done: run.Status == state.Done || run.Status == state.Collected, Unwiped: run.Status == state.Collected,
+		}
+		known.Last.Lost = known.Last.Done && !w.hasResults(run)
+	}
+	return known
+}
+
+func (w *Workspace) hasResults(run *state.Run) bool {
+	dir := run.Output
+	if w.options.OutputDir != "" {
+		dir = w.outputDir()
+	}
+	result, err := ReadResult(dir)
+	return err == nil && result.Run == run.ID && !slices.ContainsFunc(result.Files, func(name string) bool {
+		_, err := os.Stat(filepath.Join(dir, name))
+		return err != nil
+	})
+}
+
+// refresh compares a node's host with its entry in the state.
+func (w *Workspace) refresh(ctx context.Context, job *spec.Job, n *node, probe *wire.Probe) (known planner.KnownNode, err error) {
+	saved := w.state.Nodes[n.Name]
+	if saved != nil {
+		known.Role, known.Via, known.Moved = saved.Role, saved.Via, !samePlace(saved.SSH, n.SSH)
+	}
+	found, err := n.host.probe(ctx, probe)
+	if errors.Is(err, errUnreachable) {
+		w.warnOf(n, err)
+		known.Agent = planner.AgentUnreachable
+		return known, nil
+	} else if err != nil {
+		return known, err
+	}
+	known.Machine, known.Problems = found.GetMachine(), found.GetProblems()
+	known.Rows, known.Counted = found.GetSource().GetRows(), found.GetSource() != nil
+	if saved == nil || saved.Pin == "" || saved.Pin != found.GetPin() {
+		known.Agent = planner.AgentMissing
+		return known, nil
+	}
+	// The same key under another name is the same box, readdressed.
+	known.Moved = false
+	known.DataChanged = known.Counted && saved.Fingerprint != "" && saved.Fingerprint != found.GetSource().GetFingerprint()
+	build, err := n.host.build(ctx)
+	switch {
+	case !reflect.DeepEqual(saved.SSH, n.SSH) || saved.Address != n.Address || w.readdressed(n, saved):
+		known.Agent = planner.AgentReconfigured
+	case w.transient(job, n):
+		known.Agent = planner.AgentIdle
+	case !found.GetRunning():
+		known.Agent = planner.AgentStopped
+	case found.GetSetup().GetBuild() != build:
+		known.Agent = planner.AgentOutdated
+	default:
+		known.Agent = planner.AgentRunning
+	}
+	return known, err
+}
+
+// readdressed notices a host name that changed in the user's SSH configuration.
+func (w *Workspace) readdressed(n *node, saved *state.Node) bool {
+	was, _, _ := net.SplitHostPort(saved.Dial)
+	now, err := n.host.address()
+	return n.Layer > 0 && n.Address == "" && err == nil && was != now
+}
+
+func samePlace(a, b *spec.SSH) bool {
+	if a == nil || b == nil {
+		return a == b
+	}
+	return a.Host == b.Host && a.Port == b.Port && a.User == b.User && a.Dir == b.Dir && a.Jump == b.Jump
+}
+
+// transient says that a node's agent runs only while apply does.
+func (w *Workspace) transient(_ *spec.Job, n *node) bool { return n.SSH == nil || w.simulation != nil }
+
+// deployed returns every node in the state.
+func (w *Workspace) deployed() (nodes []*node) {
+	for _, name := range slices.Sorted(maps.Keys(w.state.Nodes)) {
+		nodes = append(nodes, w.newNode(w.state.Nodes[name]))
+	}
+	return nodes
+}

@@ -1,0 +1,98 @@
+package executor
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/fogsvd/fogsvd/internal/outdir"
+	"github.com/fogsvd/fogsvd/planner"
+)
+
+// ResultVersion is the format of result.json, and of the files beside it.
+const ResultVersion = 1
+
+// Result is result.json. docs/results.md describes it.
+type Result struct {
+	Version   int       `json:"format_version"`
+	Job       string    `json:"job"`
+	Run       string    `json:"run"`
+	Time      time.Time `json:"time"`
+	App       string    `json:"app"`
+	Protocol  string    `json:"protocol"`
+	Normalize string    `json:"normalize"`
+	DryRun    bool      `json:"dry_run,omitempty"`
+	// Synthetic names the devices whose records were made up.
+	Synthetic []string `json:"synthetic,omitempty"`
+
+	Records int64 `json:"records"`
+	Rank    int   `json:"numerical_rank"`
+	// The normalized table is (x − Means)/Scales, column by column.
+	Columns []string  `json:"columns"`
+	Means   []float64 `json:"means"`
+	Scales  []float64 `json:"scales"`
+	// SingularValues are those kept, and Explained each one's share of the sum of all squares.
+	SingularValues []float64 `json:"singular_values"`
+	Explained      []float64 `json:"explained"`
+	// Components has a row for each column. It is in components.csv, not in the JSON.
+	Components [][]float64 `json:"-"`
+	// Error is the Frobenius norm of what the kept components leave out of the normalized table.
+	Error float64 `json:"frobenius_error"`
+
+	Included []DeviceResult `json:"devices_included"`
+	Absent   []string       `json:"devices_absent"`
+	Tally
+
+	Phases      []PhaseCost          `json:"phases"`
+	Nodes       []NodeStatus         `json:"nodes"`
+	Disclosures []planner.Disclosure `json:"who_learns_what"`
+	Warnings    []string             `json:"warnings,omitempty"`
+	// Files are those beside result.json, in the folder Dir.
+	Files []string `json:"files"`
+	Dir   string   `json:"-"`
+}
+
+// Tally counts what was done to the data on its way in.
+type Tally struct {
+	Skipped int64 `json:"rows_skipped"`
+	Clipped int64 `json:"values_clipped"`
+	Rounded int64 `json:"values_rounded"`
+}
+
+// DeviceResult is one device's part in a result.
+type DeviceResult struct {
+	Name    string `json:"name"`
+	Records int64  `json:"records"`
+	Tally
+}
+
+// PhaseCost is what one phase took. Phases overlap, so their times add up to
+// more than the run's.
+type PhaseCost struct {
+	Name    string  `json:"name"`
+	Seconds float64 `json:"seconds"`
+	Bytes   int64   `json:"bytes"`
+}
+
+// ReadResult reads result.json in dir. Components stays empty.
+func ReadResult(dir string) (*Result, error) {
+	path := filepath.Join(dir, outdir.Index)
+	data, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("there are no results in %s; run \"fogsvd apply\"", dir)
+	} else if err != nil {
+		return nil, err
+	}
+	r := &Result{Dir: dir}
+	switch err := json.Unmarshal(data, r); {
+	case r.Version > ResultVersion:
+		return nil, fmt.Errorf("%s has format %d, from a later fogsvd; upgrade to read it", path, r.Version)
+	case err != nil || r.Version < 1 || len(r.Explained) != len(r.SingularValues):
+		return nil, fmt.Errorf("%s is damaged; remove it, and run \"fogsvd apply\"", path)
+	}
+	return r, nil
+}

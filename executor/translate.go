@@ -1,0 +1,47 @@
+package executor
+
+import (
+	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/planner"
+	"github.com/fogsvd/fogsvd/spec"
+)
+
+// settingsOf is the job as agents know it, since they do not link HCL.
+func settingsOf(job *spec.Job, parameters planner.Parameters) *wire.Settings {
+	s := &wire.Settings{
+		App: job.App, Protocol: job.Protocol, Normalize: job.Normalize, Rank: int32(job.Rank), Variance: job.Variance,
+		ReleaseRecords: job.ReleaseRecords, MinRecords: job.MinRecords, MinDevices: int32(job.MinDevices),
+		TimeoutNs: int64(job.Timeout), AllowAbsent: job.AllowAbsent,
+		OnMissing: job.OnMissing, OnOutOfRange: job.OnOutOfRange, Missing: job.Missing,
+		ValueBits: int32(parameters.ValueBits), BatchRecords: int32(parameters.BatchRecords), MaxRecords: parameters.MaxRecords,
+	}
+	for _, c := range job.Columns {
+		s.Columns = append(s.Columns, &wire.Column{Name: c.Name, Min: c.Min, Max: c.Max, Decimals: int32(c.Decimals)})
+	}
+	return s
+}
+
+// syntheticRecords is how many a dry run makes up for each remote device, at least.
+const syntheticRecords = 100
+
+// sourceOf returns nil for a fog node.
+func (w *Workspace) sourceOf(job *spec.Job, node spec.Node) *wire.Source {
+	from := node.Source
+	if from == nil {
+		return nil
+	}
+	s := &wire.Source{
+		Kind: from.Kind, Path: from.Path, Shard: from.Shard, Shards: from.Shards, Id: from.ID,
+		NoHeader: !from.Header, Separator: from.Separator, Decimal: from.Decimal, Encoding: from.Encoding,
+	}
+	switch dry := w.simulation != nil; {
+	case dry && from.Sample != "":
+		s.Path = job.Resolve(from.Sample)
+	case dry && node.SSH != nil:
+		s.Path, s.Shard, s.Shards = node.Name, 1, 1
+		s.Synthetic = max(syntheticRecords, job.MinRecords/int64(max(job.MinDevices, 1))+1)
+	case node.SSH == nil:
+		s.Path = job.Resolve(from.Path)
+	}
+	return s
+}

@@ -1,0 +1,63 @@
+package render
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/fogsvd/fogsvd/executor"
+	"github.com/fogsvd/fogsvd/internal/text"
+)
+
+// Lines shows events as plain lines, for logs and pipes.
+type Lines struct {
+	Out, Err Page
+	said     map[string]time.Time
+	troubled map[string]bool
+}
+
+// A phase that goes on gets a line this often.
+const progressEvery = 5 * time.Second
+
+// Show writes what is worth a line. Plans and results are left to the command.
+func (l *Lines) Show(event executor.Event) {
+	if l.said == nil {
+		l.said, l.troubled = map[string]time.Time{}, map[string]bool{}
+	}
+	switch event.Type {
+	case executor.EventPhase:
+		l.phase(*event.Phase, event.Time)
+	case executor.EventNode:
+		l.node(*event.Node)
+	case executor.EventNote:
+		l.Out.Line(event.Message)
+	case executor.EventWarning:
+		l.Err.Diagnostics("Warning: " + event.Message)
+	default:
+	}
+}
+
+func (l *Lines) phase(phase executor.Phase, now time.Time) {
+	elapsed := text.Duration(time.Duration(phase.Seconds * float64(time.Second)))
+	switch last, begun := l.said[phase.Name]; {
+	case phase.State == executor.PhaseDone:
+		l.Out.raw(fmt.Sprintf("%-11s %s  %s %s in %s", phase.Name, l.Out.paint(green, "done"), text.Number(phase.Done), phase.Unit, elapsed))
+	case !begun:
+		l.said[phase.Name] = now
+	case now.Sub(last) >= progressEvery && phase.Total > 0:
+		l.said[phase.Name] = now
+		l.Out.raw(fmt.Sprintf("%-11s %3d%%  %s of %s %s after %s", phase.Name, 100*phase.Done/phase.Total, text.Number(phase.Done), text.Number(phase.Total), phase.Unit, elapsed))
+	}
+}
+
+// node leaves failures to the error that follows them.
+func (l *Lines) node(node executor.NodeStatus) {
+	trouble := node.Health == executor.HealthLost || node.Health == executor.HealthStalled
+	switch {
+	case node.Health == executor.HealthFailed || trouble == l.troubled[node.Name]:
+	case trouble:
+		l.Err.Line(fmt.Sprintf("%s is %s: %s", node.Name, node.Health, text.Line(node.Reason)))
+	default:
+		l.Err.Line(node.Name + " goes on")
+	}
+	l.troubled[node.Name] = trouble
+}

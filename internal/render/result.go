@@ -1,0 +1,60 @@
+package render
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"github.com/fogsvd/fogsvd/executor"
+	"github.com/fogsvd/fogsvd/internal/text"
+)
+
+// Result writes a short summary.
+func (p Page) Result(r *executor.Result) {
+	title := fmt.Sprintf("%s: %s from %s, %s, numerical rank %d", r.Job, text.Count(r.Records, "record"),
+		text.Count(len(r.Included), "device"), text.Count(len(r.Columns), "column"), r.Rank)
+	p.heading(title)
+	const most = 10
+	rows, sum := [][]string{{"component", "singular value", "explained", "in all", ""}}, 0.0
+	for k, value := range r.SingularValues[:min(most, len(r.SingularValues))] {
+		sum += r.Explained[k]
+		bar := strings.Repeat("█", int(max(0, min(r.Explained[k], 1))*24+0.5))
+		rows = append(rows, []string{strconv.Itoa(k + 1), fmt.Sprintf("%.8g", value), percent(r.Explained[k]), percent(sum), bar})
+	}
+	p.table("rrrrl", rows)
+	if more := len(r.SingularValues) - most; more > 0 {
+		p.raw("  and " + text.Number(more) + " more")
+	}
+	p.tally(r.Tally)
+	if r.Dir != "" {
+		p.Line("\nResults are in " + Near(r.Dir) + ": " + strings.Join(append(r.Files[:len(r.Files):len(r.Files)], "result.json"), ", "))
+	} else if r.DryRun {
+		p.raw("\nA dry run writes no files, unless it is given --output.")
+	}
+}
+
+func (p Page) tally(t executor.Tally) {
+	var parts []string
+	for _, part := range []struct {
+		n          int64
+		noun, verb string
+	}{{t.Skipped, "row", "skipped"}, {t.Clipped, "value", "clipped"}, {t.Rounded, "value", "rounded"}} {
+		if part.n > 0 {
+			parts = append(parts, text.Count(part.n, part.noun)+" "+part.verb)
+		}
+	}
+	if parts != nil {
+		p.raw("\nOn the way in: " + text.Names(parts) + ".")
+	}
+}
+
+// Near shortens a path below the working folder.
+func Near(path string) string {
+	here, _ := os.Getwd()
+	if relative, err := filepath.Rel(here, path); err == nil && filepath.IsLocal(relative) {
+		return relative
+	}
+	return path
+}
