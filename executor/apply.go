@@ -38,6 +38,8 @@ func (w *Workspace) Apply(ctx context.Context, plan *planner.Plan) (*Result, err
 	}
 	if !plan.HasChanges() {
 		return nil, nil
+	} else if len(plan.Nodes) == 0 {
+		return nil, w.Destroy(ctx, false)
 	}
 	a := &applying{fleet: &fleet{Workspace: w, plan: plan}, settings: settingsOf(plan.Job, plan.Parameters), started: plan.Resume}
 	steps := []func(context.Context) error{a.remove, a.enrol, a.deploy}
@@ -109,6 +111,8 @@ func (a *applying) conclude(ctx context.Context, cause error) error {
 	failure = problemsOf(cause, failure, a.each(ctx, local, func(n *node) error { return n.host.stop(ctx) }))
 	if a.result != nil && cause == nil {
 		a.emit(Event{Type: EventResult, Result: a.result})
+	} else if failure == nil {
+		a.note("Applied. The last results stand.")
 	}
 	if all := (problems{}); errors.As(failure, &all) && len(all) == 1 {
 		return all[0]

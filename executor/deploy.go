@@ -12,7 +12,6 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/state"
 	"github.com/fogsvd/fogsvd/internal/wire"
-	"github.com/fogsvd/fogsvd/planner"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
@@ -23,12 +22,7 @@ const firstPort = 7400
 // remove takes away the agents that the job has dropped or moved. A box that is
 // gone must not hold up its replacement, so it is only noted for destroy.
 func (a *applying) remove(ctx context.Context) error {
-	var nodes []*node
-	for _, change := range a.plan.Changes {
-		if change.Action == planner.Remove || change.Action == planner.Replace {
-			nodes = append(nodes, a.newNode(a.state.Nodes[change.Node]))
-		}
-	}
+	nodes := a.leaving(a.plan)
 	if len(nodes) == 0 {
 		return nil
 	}

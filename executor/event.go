@@ -23,6 +23,7 @@ type Event struct {
 	Phase   *Phase        `json:"phase,omitempty"`
 	Node    *NodeStatus   `json:"node,omitempty"`
 	Result  *Result       `json:"result,omitempty"`
+	Status  *Status       `json:"status,omitempty"`
 }
 
 // EventType says which of an event's fields are set.
@@ -40,6 +41,8 @@ const (
 	EventLog EventType = "log"
 	// EventResult has the Result, once it is written.
 	EventResult EventType = "result"
+	// EventStatus has the answer to [Workspace.Status].
+	EventStatus EventType = "status"
 	// These three have a Message.
 	EventNote    EventType = "note"
 	EventWarning EventType = "warning"
@@ -73,7 +76,9 @@ type NodeStatus struct {
 	Host    string `json:"host,omitempty"`
 	Address string `json:"address,omitempty"`
 	Via     string `json:"via,omitempty"`
-	Health  Health `json:"health,omitempty"`
+	// Supervisor is the systemd unit that restarts the agent, in a [Status].
+	Supervisor string `json:"supervisor,omitempty"`
+	Health     Health `json:"health,omitempty"`
 	// Reason says why the node is stalled, lost or failed.
 	Reason  string `json:"reason,omitempty"`
 	Records int64  `json:"records"`

@@ -14,6 +14,7 @@ import (
 	"strings"
 
 	"github.com/fogsvd/fogsvd/internal/daemon"
+	"github.com/fogsvd/fogsvd/internal/remote"
 	"github.com/fogsvd/fogsvd/internal/source"
 	"github.com/fogsvd/fogsvd/internal/version"
 	"github.com/fogsvd/fogsvd/internal/wire"
@@ -40,11 +41,14 @@ type host interface {
 }
 
 // errUnreachable marks the errors of a host that may well be there later.
-var errUnreachable = errors.New("its host does not answer")
+var errUnreachable = remote.ErrUnreachable
 
 func (w *Workspace) hostOf(node spec.Node) host {
 	if w.simulation != nil {
 		return w.simulation.host(node.Name, &w.inspector)
+	}
+	if node.SSH != nil {
+		return w.sshHost(node)
 	}
 	return localHost{daemon.Folder(filepath.Join(w.dir, "nodes", slug(node.Name))), w.options.LocalAgent, &w.inspector}
 }

@@ -204,7 +204,7 @@ func (v *view) health() (Health, string) {
 		return HealthFailed, v.status.GetError()
 	case v.lost != nil:
 		return HealthLost, v.lost.Error()
-	case v.status == nil:
+	case v.status.GetRun() == "":
 		return HealthIdle, ""
 	case v.status.GetDone():
 		return HealthDone, ""

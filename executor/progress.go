@@ -42,7 +42,7 @@ func (m *monitor) report(all bool) (events []Event) {
 	}
 	for _, n := range m.present() {
 		v := m.views[n]
-		if !v.fresh {
+		if !v.fresh && !p.finished {
 			continue
 		}
 		for _, line := range v.log {
@@ -71,16 +71,21 @@ func (m *monitor) report(all bool) (events []Event) {
 	return events
 }
 
-func (m *monitor) describe(n *node) *NodeStatus {
-	v := m.views[n]
+func (v *view) describe(n *node) *NodeStatus {
 	s := n.status("", nil)
 	s.Health, s.Reason = v.health()
+	s.Records, s.Backlog, s.BytesSent, s.BytesReceived = v.status.GetRecords(), v.status.GetBacklog(), v.status.GetBytesSent(), v.status.GetBytesReceived()
+	s.CPUSeconds, s.PeakMemory = time.Duration(v.status.GetCpuNs()).Seconds(), v.status.GetPeakMemory()
+	return s
+}
+
+func (m *monitor) describe(n *node) *NodeStatus {
+	s := m.views[n].describe(n)
 	if s.Health == HealthWorking && m.phases.finished {
 		s.Health = HealthDone
 	}
-	s.Records, s.Backlog, s.BytesSent, s.BytesReceived = v.status.GetRecords(), v.status.GetBacklog(), v.status.GetBytesSent(), v.status.GetBytesReceived()
-	if m.simulation == nil { // in a dry run they would be the whole process's
-		s.CPUSeconds, s.PeakMemory = time.Duration(v.status.GetCpuNs()).Seconds(), v.status.GetPeakMemory()
+	if m.simulation != nil { // they would be the whole process's
+		s.CPUSeconds, s.PeakMemory = 0, 0
 	}
 	return s
 }

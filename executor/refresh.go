@@ -44,9 +44,28 @@ func (w *Workspace) Plan(ctx context.Context, job *spec.Job, rerun bool) (*plann
 	if plan, err = planner.New(job, known); err != nil {
 		return nil, err
 	}
-	w.planned.plan, w.planned.serial = plan, w.state.Serial
+	w.planned.plan, w.planned.serial, w.planned.rerun = plan, w.state.Serial, rerun
+	w.greetLeaving(ctx, plan)
 	w.emit(Event{Type: EventPlan, Plan: plan})
 	return plan, nil
+}
+
+// greetLeaving logs in where nodes are to be removed, so that any question comes
+// now, and not in the middle of the display.
+func (w *Workspace) greetLeaving(ctx context.Context, plan *planner.Plan) {
+	_ = w.each(ctx, w.leaving(plan), func(n *node) error {
+		_, err := n.host.probe(ctx, &wire.Probe{})
+		return err
+	})
+}
+
+func (w *Workspace) leaving(plan *planner.Plan) (nodes []*node) {
+	for _, change := range plan.Changes {
+		if change.Action == planner.Remove || change.Action == planner.Replace {
+			nodes = append(nodes, w.newNode(w.state.Nodes[change.Node]))
+		}
+	}
+	return nodes
 }
 
 // remembered is what the state alone says.
@@ -91,6 +110,11 @@ func (w *Workspace) refresh(ctx context.Context, job *spec.Job, n *node, probe *
 	} else if err != nil {
 		return known, err
 	}
+	// A host that has no agent to be had is better heard of now.
+	build, err := n.host.build(ctx)
+	if err != nil {
+		return known, err
+	}
 	known.Machine, known.Problems = found.GetMachine(), found.GetProblems()
 	known.Rows, known.Counted = found.GetSource().GetRows(), found.GetSource() != nil
 	if saved == nil || saved.Pin == "" || saved.Pin != found.GetPin() {
@@ -100,7 +124,6 @@ func (w *Workspace) refresh(ctx context.Context, job *spec.Job, n *node, probe *
 	// The same key under another name is the same box, readdressed.
 	known.Moved = false
 	known.DataChanged = known.Counted && saved.Fingerprint != "" && saved.Fingerprint != found.GetSource().GetFingerprint()
-	build, err := n.host.build(ctx)
 	switch {
 	case !reflect.DeepEqual(saved.SSH, n.SSH) || saved.Address != n.Address || w.readdressed(n, saved):
 		known.Agent = planner.AgentReconfigured
@@ -113,7 +136,7 @@ func (w *Workspace) refresh(ctx context.Context, job *spec.Job, n *node, probe *
 	default:
 		known.Agent = planner.AgentRunning
 	}
-	return known, err
+	return known, nil
 }
 
 // readdressed notices a host name that changed in the user's SSH configuration.

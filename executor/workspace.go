@@ -7,12 +7,15 @@ package executor
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"path/filepath"
 	"sync"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
+	"github.com/fogsvd/fogsvd/internal/agents"
+	"github.com/fogsvd/fogsvd/internal/remote"
 	"github.com/fogsvd/fogsvd/internal/source"
 	"github.com/fogsvd/fogsvd/internal/state"
 	"github.com/fogsvd/fogsvd/planner"
@@ -33,6 +36,11 @@ type Options struct {
 	// LocalAgent is the program that runs local nodes: fogsvd or fogsvd-agent. By
 	// default they are looked for in PATH.
 	LocalAgent string
+	// Ask puts SSH's questions to the user: whether to trust a host, a passphrase, a
+	// password. A secret answer must not be echoed. If it is nil, nothing is asked.
+	Ask func(ctx context.Context, question string, secret bool) (string, error)
+	// AcceptNewHostKeys trusts hosts that are not known yet. A changed key is always refused.
+	AcceptNewHostKeys bool
 }
 
 // Workspace is one job's state, and the hosts that it names. It is not safe for
@@ -49,8 +57,12 @@ type Workspace struct {
 	planned struct {
 		plan   *planner.Plan
 		serial int64
+		rerun  bool
 	}
 	inspector source.Inspector
+	dialer    remote.Dialer
+	agents    agents.Finder
+	sites     sync.Map
 	// simulation has the nodes of a dry run.
 	simulation *simulation
 	emitting   sync.Mutex
@@ -67,6 +79,8 @@ func Open(name, jobDir string, options Options) (*Workspace, error) {
 		return nil, err
 	}
 	w := &Workspace{options: options, jobDir: jobDir, dir: filepath.Join(root, name)}
+	w.dialer.Ask, w.dialer.AcceptNew, w.dialer.Note = options.Ask, options.AcceptNewHostKeys, w.note
+	w.agents.Near, w.agents.Note = jobDir, w.note
 	return w, w.load(name)
 }
 
@@ -92,6 +106,7 @@ func (w *Workspace) Lock(command string) (err error) {
 
 // Close releases the lock and the connections. Agents go on as they are.
 func (w *Workspace) Close() {
+	w.dialer.Close()
 	if w.unlock != nil {
 		w.unlock()
 		w.unlock = nil

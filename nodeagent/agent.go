@@ -69,9 +69,7 @@ func New(config Config) *Agent {
 		config.Log = slog.New(slog.DiscardHandler)
 	}
 	if config.Dial == nil {
-		config.Dial = func(ctx context.Context, address string) (net.Conn, error) {
-			return new(net.Dialer).DialContext(ctx, "tcp", address)
-		}
+		config.Dial = link.DialTCP
 	}
 	a := &Agent{config: config}
 	a.config.Log = slog.New(slog.NewMultiHandler(config.Log.Handler(), a.journal.handler()))

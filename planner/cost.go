@@ -1,7 +1,6 @@
 package planner
 
 import (
-	"math"
 	"time"
 
 	"github.com/fogsvd/fogsvd/crypto/ring"
@@ -129,13 +128,13 @@ func (p *planning) shareCosts(w workload) map[spec.Role]tally {
 		notes += w.records
 	}
 	scale := float64(p.Job.KeyBits) / 2048
-	cubic, upload := math.Pow(scale, 3), w.ciphertexts*float64(p.Job.KeyBits/4)+w.batches*headerBytes+notes
+	cubic, upload := scale*scale*scale, w.ciphertexts*float64(p.Job.KeyBits/4)+w.batches*headerBytes+notes
 	tables := tableTime * float64(len(p.WithRole(spec.Device)))
 	return map[spec.Role]tally{
 		spec.Device:    {w.ciphertexts, upload, values*parseTime + w.batches*batchTime + (w.ciphertexts*encryptTime+tables)*cubic},
 		spec.Masker:    {w.ciphertexts, upload + w.batches*(2*headerBytes+4*seedBytes), w.ciphertexts*maskTime*scale*scale + values*shareTime + 3*w.batches*batchTime},
 		spec.Decryptor: {w.ciphertexts, masked + w.batches*headerBytes + gram + projection, w.ciphertexts*decryptTime*cubic + holder(2)},
 		spec.Right:     {0, gram + projection, holder(2)},
-		spec.Left:      {0, 2*w.batches*headerBytes + 32*w.columns*w.components + projection, holder(1) + factorTime*math.Pow(w.columns, 3)},
+		spec.Left:      {0, 2*w.batches*headerBytes + 32*w.columns*w.components + projection, holder(1) + factorTime*w.columns*w.columns*w.columns},
 	}
 }

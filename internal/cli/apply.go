@@ -1,7 +1,9 @@
 package cli
 
 import (
+	"cmp"
 	"context"
+	"errors"
 
 	"github.com/spf13/cobra"
 
@@ -13,7 +15,7 @@ type applyFlags struct{ approved, rerun, dryRun bool }
 func (c *cli) applyCommand() *cobra.Command {
 	var flags applyFlags
 	command := &cobra.Command{
-		Use: "apply [PATH]", Short: "Deploy the agents, run the job and collect its results", Args: cobra.MaximumNArgs(1),
+		Use: "apply [PATH or saved plan]", Short: "Deploy the agents, run the job and collect its results", Args: cobra.MaximumNArgs(1),
 		RunE: func(command *cobra.Command, args []string) error {
 			result, err := c.apply(command.Context(), pathOf(args), flags)
 			if result != nil {
@@ -30,11 +32,14 @@ func (c *cli) applyCommand() *cobra.Command {
 }
 
 func (c *cli) apply(ctx context.Context, path string, flags applyFlags) (*executor.Result, error) {
+	d := c.display()
+	if executor.IsSavedPlan(path) {
+		return c.applySaved(ctx, path, flags, d)
+	}
 	job, err := c.load(path)
 	if err != nil {
 		return nil, err
 	}
-	d := c.display()
 	if flags.dryRun {
 		return executor.DryRun(ctx, job, c.options(d))
 	}
@@ -54,6 +59,31 @@ func (c *cli) apply(ctx context.Context, path string, flags applyFlags) (*execut
 		if err := c.confirm(ctx, "Apply this plan?"); err != nil {
 			return nil, err
 		}
+	}
+	return workspace.Apply(ctx, plan)
+}
+
+// applySaved asks for no approval, since the plan was there to be read.
+func (c *cli) applySaved(ctx context.Context, path string, flags applyFlags, d *display) (*executor.Result, error) {
+	saved, err := executor.ReadSavedPlan(path)
+	if err != nil {
+		return nil, err
+	}
+	if flags.rerun || flags.dryRun || len(c.vars)+len(c.varFiles) > 0 {
+		return nil, errors.New("a saved plan is carried out as it is; give --rerun and variables to plan, and --dry-run a job file")
+	}
+	c.stateDir, c.outputDir = cmp.Or(c.stateDir, saved.StateDir), cmp.Or(c.outputDir, saved.OutputDir)
+	workspace, err := executor.Open(saved.Plan.Job.Name, saved.Plan.Job.Dir, c.options(d))
+	if err != nil {
+		return nil, err
+	}
+	defer workspace.Close()
+	plan, err := workspace.Replan(ctx, saved)
+	switch {
+	case err != nil:
+		return nil, err
+	case saved.Destroy:
+		return nil, c.destroy(ctx, workspace, false)
 	}
 	return workspace.Apply(ctx, plan)
 }

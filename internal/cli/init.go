@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -36,7 +37,7 @@ func (c *cli) scaffold(dir, from string, format table.Format) error {
 	if files, err := spec.Files(dir); err == nil {
 		return fmt.Errorf("%s is there already, and a folder holds one job; name another folder", files[0])
 	}
-	if format.Separator = strings.ReplaceAll(format.Separator, `\t`, "\t"); len(format.Separator) > 1 || !strings.Contains(".,", format.Decimal) || len(format.Decimal) > 1 {
+	if format.Separator = strings.ReplaceAll(format.Separator, `\t`, "\t"); len(format.Separator) > 1 || !slices.Contains([]string{"", ".", ","}, format.Decimal) {
 		return errors.New(`--separator takes one character, and --decimal takes "." or ","`)
 	}
 	synthetic := from == ""

@@ -47,6 +47,7 @@ func Main(args []string) int {
 // cli holds the flags that commands share.
 type cli struct {
 	json, noColor bool
+	acceptNew     bool
 	vars          []string
 	varFiles      []string
 	stateDir      string
@@ -82,8 +83,10 @@ func (c *cli) root() *cobra.Command {
 	flags.IntVar(&c.parallelism, "parallelism", 10, "work on `N` hosts at once")
 	flags.BoolVar(&c.json, "json", false, "write one JSON event a line")
 	flags.BoolVar(&c.noColor, "no-color", false, "write no colours")
+	flags.BoolVar(&c.acceptNew, "accept-new-host-keys", false, "trust SSH hosts that are not known yet; a changed key is still refused")
 	cobra.EnableCommandSorting = false
-	root.AddCommand(c.initCommand(), c.validateCommand(), c.fmtCommand(), c.planCommand(), c.applyCommand())
+	root.AddCommand(c.initCommand(), c.validateCommand(), c.fmtCommand(), c.planCommand(), c.applyCommand(),
+		c.statusCommand(), c.logsCommand(), c.outputCommand(), c.showCommand(), c.destroyCommand())
 	root.AddCommand(&cobra.Command{
 		Use: "version", Short: "Show the version", Args: cobra.NoArgs,
 		Run: func(*cobra.Command, []string) {

@@ -134,8 +134,8 @@ func (c *cli) catchInterrupts() (context.Context, func()) {
 
 func (i *interrupts) raise() {
 	i.mu.Lock()
-	defer i.mu.Unlock()
 	if i.count++; i.count == 1 {
+		i.mu.Unlock()
 		i.cancel(errInterrupted)
 		return
 	}

@@ -104,6 +104,10 @@ func (f Folder) splice(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	// The first byte says that the agent is there.
+	if _, err := os.Stdout.WriteString("\n"); err != nil {
+		return err
+	}
 	ended := make(chan struct{}, 2)
 	go func() { _, _ = io.Copy(conn, os.Stdin); ended <- struct{}{} }()
 	go func() { _, _ = io.Copy(os.Stdout, conn); ended <- struct{}{} }()

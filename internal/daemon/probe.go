@@ -5,7 +5,6 @@ import (
 	"crypto/sha256"
 	"crypto/tls"
 	"fmt"
-	"net"
 	"os"
 	"syscall"
 	"time"
@@ -13,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
+	"github.com/fogsvd/fogsvd/internal/link"
 	"github.com/fogsvd/fogsvd/internal/source"
 	"github.com/fogsvd/fogsvd/internal/wire"
 )
@@ -69,12 +69,12 @@ func (f Folder) Probe(ctx context.Context, probe *wire.Probe, inspector *source.
 func reach(ctx context.Context, self *identity.Identity, peer *wire.Peer) error {
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
-	dialer := tls.Dialer{NetDialer: &net.Dialer{}, Config: self.Client(identity.Pin(peer.GetPin()))}
-	conn, err := dialer.DialContext(ctx, "tcp", peer.GetAddress())
-	if err == nil {
-		_ = conn.Close()
+	conn, err := link.DialTCP(ctx, peer.GetAddress())
+	if err != nil {
+		return err
 	}
-	return err
+	defer func() { _ = conn.Close() }()
+	return tls.Client(conn, self.Client(identity.Pin(peer.GetPin()))).HandshakeContext(ctx)
 }
 
 // machine is the same for nodes that run under one kernel.

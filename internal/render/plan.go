@@ -13,11 +13,18 @@ import (
 // Plan writes what a plan would do, reveal and cost.
 func (p Page) Plan(plan *planner.Plan) {
 	job := plan.Job
-	if !plan.HasChanges() {
+	switch {
+	case len(plan.Nodes) == 0 && !plan.HasChanges():
+		p.Success("No changes. Job " + job.Name + " has nothing to destroy.")
+		return
+	case len(plan.Nodes) == 0:
+		p.raw(p.paint(bold, text.Line("Job "+job.Name+": destroy")))
+	case !plan.HasChanges():
 		p.Success("No changes. The nodes and the results match the job.")
 		return
+	default:
+		p.raw(p.paint(bold, text.Line(fmt.Sprintf("Job %s: %s of %s, by protocol %s", job.Name, job.App, text.Count(len(job.Columns), "column"), job.Protocol))))
 	}
-	p.raw(p.paint(bold, text.Line(fmt.Sprintf("Job %s: %s of %s, by protocol %s", job.Name, job.App, text.Count(len(job.Columns), "column"), job.Protocol))))
 	p.Changes(plan)
 	if plan.Run != "" {
 		p.roles(plan)

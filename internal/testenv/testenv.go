@@ -4,7 +4,9 @@ package testenv
 
 import (
 	"os"
+	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 )
 
@@ -37,4 +39,31 @@ func Shared(t testing.TB, name string) string {
 		t.Skipf("skipped: the acceptance file %s is not here; set FOGSVD_SHARED to its folder", name)
 	}
 	return path
+}
+
+// Need skips the test unless it runs as root and has the programs.
+func Need(t testing.TB, root bool, programs ...string) {
+	t.Helper()
+	var lacking []string
+	if root && os.Getuid() != 0 {
+		lacking = append(lacking, "root")
+	}
+	for _, program := range programs {
+		if _, err := exec.LookPath(program); err != nil {
+			lacking = append(lacking, program)
+		}
+	}
+	if lacking != nil {
+		Skip(t, "it needs "+strings.Join(lacking, ", ")+"; .ci/run installs them")
+	}
+}
+
+// Skip skips a test that this machine cannot run. Where FOGSVD_TEST_ALL is set, as
+// in CI, it fails instead.
+func Skip(t testing.TB, why string) {
+	t.Helper()
+	if os.Getenv("FOGSVD_TEST_ALL") != "" {
+		t.Fatal(why)
+	}
+	t.Skip("skipped: " + why)
 }

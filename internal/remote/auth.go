@@ -1,0 +1,198 @@
+package remote
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/crypto/ssh"
+	"golang.org/x/crypto/ssh/agent"
+)
+
+// login is one attempt's credentials. Secrets are asked for between attempts, and
+// only once the host has shown that it would take them.
+type login struct {
+	*Dialer
+	endpoint
+	agentConn net.Conn
+	offered   []string
+	// greeted says that the host's key was accepted, so that what failed is the login.
+	greeted bool
+	once    sync.Once
+	// locked is a key file that needs its passphrase.
+	locked        string
+	wantsPassword bool
+}
+
+var errNeedsSecret = errors.New("a secret is needed")
+
+// lockedKey is offered by its public half. Being asked to sign means that the host takes it.
+type lockedKey struct {
+	public ssh.PublicKey
+	needed func()
+}
+
+func (k lockedKey) PublicKey() ssh.PublicKey { return k.public }
+
+func (k lockedKey) Sign(io.Reader, []byte) (*ssh.Signature, error) {
+	k.needed()
+	return nil, errNeedsSecret
+}
+
+func (k lockedKey) SignWithAlgorithm(random io.Reader, data []byte, _ string) (*ssh.Signature, error) {
+	return k.Sign(random, data)
+}
+
+func (l *login) methods(ctx context.Context) []ssh.AuthMethod {
+	password := func() (string, error) {
+		if answer, ok := l.answers.Load("password " + l.endpoint.String()); ok {
+			return answer.(string), nil
+		}
+		l.wantsPassword = true
+		return "", errNeedsSecret
+	}
+	return []ssh.AuthMethod{
+		ssh.PublicKeys(l.signers(ctx)...),
+		ssh.PasswordCallback(password),
+		ssh.KeyboardInteractive(func(_, _ string, questions []string, _ []bool) ([]string, error) {
+			if len(questions) == 0 {
+				return nil, nil
+			}
+			answer, err := password()
+			return slices.Repeat([]string{answer}, len(questions)), err
+		}),
+	}
+}
+
+// signers puts the configured keys first, since hosts give up after a few.
+func (l *login) signers(ctx context.Context) []ssh.Signer {
+	var held, files []ssh.Signer
+	if conn, err := new(net.Dialer).DialContext(ctx, "unix", l.agentSocket); err == nil {
+		l.agentConn = conn
+		_ = conn.SetDeadline(time.Now().Add(l.timeout + time.Minute))
+		held, _ = agent.NewClient(conn).Signers()
+	}
+	for _, file := range l.identities {
+		signer := l.load(file)
+		if signer == nil {
+			continue
+		}
+		same := func(other ssh.Signer) bool {
+			return bytes.Equal(other.PublicKey().Marshal(), signer.PublicKey().Marshal())
+		}
+		if i := slices.IndexFunc(held, same); i >= 0 {
+			signer = held[i]
+			held = slices.Delete(held, i, i+1)
+		}
+		if certificate, ok := readPublic(file + "-cert.pub").(*ssh.Certificate); ok {
+			if certified, err := ssh.NewCertSigner(certificate, signer); err == nil {
+				files = append(files, certified)
+			}
+		}
+		files, l.offered = append(files, signer), append(l.offered, file)
+	}
+	if l.identitiesOnly || len(held) == 0 {
+		return files
+	}
+	if l.offered = append(l.offered, "the keys of your ssh-agent"); l.chosen {
+		return append(files, held...)
+	}
+	return append(held, files...)
+}
+
+func readPublic(path string) ssh.PublicKey {
+	content, _ := os.ReadFile(path)
+	key, _, _, _, _ := ssh.ParseAuthorizedKey(content)
+	return key
+}
+
+// load returns nil for a file that is absent or of no use.
+func (l *login) load(file string) ssh.Signer {
+	if signer, ok := l.unlocked.Load(file); ok {
+		return signer.(ssh.Signer)
+	}
+	content, _ := os.ReadFile(file)
+	signer, err := ssh.ParsePrivateKey(content)
+	if err == nil {
+		return signer
+	}
+	public, missing := readPublic(strings.TrimSuffix(file, ".pub")+".pub"), &ssh.PassphraseMissingError{}
+	switch locked := errors.As(err, &missing); {
+	case locked && missing.PublicKey != nil:
+		public = missing.PublicKey
+	case locked && public == nil:
+		l.locked = file // there is no telling without the passphrase
+	case !locked && public != nil:
+		return lockedKey{public, func() {}} // only the agent can sign with it
+	}
+	if public == nil {
+		return nil
+	}
+	return lockedKey{public, func() { l.locked = file }}
+}
+
+func (l *login) close() {
+	if l.agentConn != nil {
+		_ = l.agentConn.Close()
+	}
+}
+
+// obtain asks for what the attempt lacked. If there is nothing to ask, it explains the refusal.
+func (l *login) obtain(ctx context.Context) error {
+	l.asking.Lock()
+	defer l.asking.Unlock()
+	if l.locked != "" {
+		return l.unlock(ctx, l.locked)
+	}
+	if l.wantsPassword {
+		if _, err := l.ask(ctx, "password "+l.endpoint.String(), fmt.Sprintf("Password of %s@%s: ", l.user, l.alias), true); err == nil {
+			return nil
+		}
+	}
+	offered := "there is no key to offer"
+	if len(l.offered) > 0 {
+		offered = "it was offered " + strings.Join(l.offered, ", ")
+	}
+	return fmt.Errorf("the host does not let %q in; %s. Check user and identity_file, or run: ssh-copy-id %s", l.user, offered, Quote(l.user+"@"+l.alias))
+}
+
+func (l *login) unlock(ctx context.Context, file string) error {
+	content, _ := os.ReadFile(file)
+	for try := range 3 {
+		if _, ok := l.unlocked.Load(file); ok {
+			return nil
+		}
+		passphrase, err := l.ask(ctx, fmt.Sprint("passphrase ", try, file), "Passphrase of "+file+": ", true)
+		if err != nil {
+			return fmt.Errorf("%s needs its passphrase, and %w; run: ssh-add %s", file, err, Quote(file))
+		}
+		if signer, err := ssh.ParsePrivateKeyWithPassphrase(content, []byte(passphrase)); err == nil {
+			l.unlocked.Store(file, signer)
+			return nil
+		}
+	}
+	return fmt.Errorf("the passphrase of %s is wrong", file)
+}
+
+// ask puts each question once. The caller holds asking.
+func (d *Dialer) ask(ctx context.Context, topic, question string, secret bool) (string, error) {
+	if answer, ok := d.answers.Load(topic); ok {
+		return answer.(string), nil
+	}
+	if d.Ask == nil {
+		return "", errors.New("there is nobody to ask")
+	}
+	answer, err := d.Ask(ctx, question, secret)
+	if err == nil {
+		d.answers.Store(topic, answer)
+	}
+	return answer, err
+}

@@ -1,0 +1,182 @@
+package remote
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/crypto/ssh"
+
+	"github.com/fogsvd/fogsvd/internal/limits"
+	"github.com/fogsvd/fogsvd/internal/link"
+)
+
+// Shell runs scripts on one host, over a connection of its own.
+type Shell struct {
+	dialer  *Dialer
+	target  Target
+	purpose string
+}
+
+// Shell connects when it is first used. Shells of one target and purpose share a connection.
+func (d *Dialer) Shell(t Target, purpose string) Shell { return Shell{d, t, purpose} }
+
+// HostName returns the name or address that the target stands for.
+func (s Shell) HostName() (string, error) {
+	e, err := s.dialer.resolve(s.target)
+	return e.name, err
+}
+
+// Account is the same for shells that log in as one user on one host.
+func (s Shell) Account() string {
+	e, _ := s.dialer.resolve(s.target)
+	return e.String() + " " + e.jump
+}
+
+// ExitError is a script that ran and failed.
+type ExitError struct{ Stderr string }
+
+func (e *ExitError) Error() string {
+	return cmp.Or(e.Stderr, "a command failed there, and did not say why")
+}
+
+// process is a script under way.
+type process struct {
+	session *ssh.Session
+	stdin   io.WriteCloser
+	stdout  *bufio.Reader
+	marker  string
+
+	mu     sync.Mutex
+	stderr []byte
+}
+
+func (p *process) Write(b []byte) (int, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.stderr = append(p.stderr[max(0, len(p.stderr)-8192):], b...)
+	return len(b), nil
+}
+
+func (p *process) complaint() string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	parts := strings.Split(string(p.stderr), p.marker)
+	return strings.TrimSpace(parts[len(parts)-1])
+}
+
+// start hands the script to sh on its input, since the login shell may be fish or
+// tcsh, which quote in other ways. The marker ends what rc files print, and shows
+// that sh has read the whole script, so that further input is the script's.
+func (s Shell) start(ctx context.Context, script string) (*process, error) {
+	var client *ssh.Client
+	for again := false; ; again = true {
+		var err error
+		if client, err = s.dialer.client(ctx, s.target, s.purpose, 0, client); err != nil {
+			return nil, err
+		}
+		// A connection may have broken while it was idle. No script has run yet.
+		if p, err := startOn(ctx, client, script); again || !errors.Is(err, errIdleBroke) {
+			return p, err
+		}
+	}
+}
+
+var errIdleBroke = lost(errors.New("no session could be opened"))
+
+func startOn(ctx context.Context, client *ssh.Client, script string) (_ *process, err error) {
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	defer context.AfterFunc(ctx, func() { _ = client.Close() })()
+	p := &process{marker: rand.Text()}
+	if p.session, err = client.NewSession(); err != nil {
+		_ = client.Close()
+		return nil, errIdleBroke
+	}
+	p.stdin, _ = p.session.StdinPipe() // these fail only once the session has started
+	stdout, _ := p.session.StdoutPipe()
+	p.stdout, p.session.Stderr = bufio.NewReader(stdout), p
+	if err = p.session.Start("exec sh"); err == nil {
+		_, err = fmt.Fprintf(p.stdin, "{ echo %s; echo %[1]s >&2; set -e; umask 077\n%s\nexit; }\n", p.marker, script)
+	}
+	var noise []byte
+	for err == nil || errors.Is(err, bufio.ErrBufferFull) {
+		var line []byte
+		if line, err = p.stdout.ReadSlice('\n'); bytes.HasSuffix(line, []byte(p.marker+"\n")) {
+			return p, nil
+		}
+		noise = append(noise[max(0, len(noise)-200):], line...)
+	}
+	defer func() { _ = p.session.Close() }()
+	if waited := p.session.Wait(); waited == nil || errors.As(waited, new(*ssh.ExitError)) {
+		return nil, fmt.Errorf("its login shell does not run sh, and says %.300q; give the user a working shell", strings.TrimSpace(string(noise)+p.complaint()))
+	}
+	return nil, lost(err)
+}
+
+func lost(err error) error {
+	return fmt.Errorf("%w: the SSH connection broke (%s)", ErrUnreachable, err.Error())
+}
+
+// Run runs a script to its end, under "set -e", and returns its output.
+func (s Shell) Run(ctx context.Context, script string, input io.Reader) ([]byte, error) {
+	p, err := s.start(ctx, script)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = p.session.Close() }()
+	type ending struct {
+		output []byte
+		err    error
+	}
+	ended := make(chan ending, 1)
+	go func() {
+		if input != nil {
+			_, _ = io.Copy(p.stdin, input) // a script that has failed says why itself
+		}
+		_ = p.stdin.Close()
+	}()
+	go func() {
+		output, _ := io.ReadAll(io.LimitReader(p.stdout, limits.MessageBytes))
+		ended <- ending{output, p.session.Wait()}
+	}()
+	select {
+	case <-ctx.Done():
+		return nil, context.Cause(ctx)
+	case end := <-ended:
+		if errors.As(end.err, new(*ssh.ExitError)) {
+			return nil, &ExitError{p.complaint()}
+		} else if end.err != nil {
+			return nil, lost(end.err)
+		}
+		return end.output, nil
+	}
+}
+
+// Open runs a script, and joins a connection to its input and output once it has
+// written one byte to say that it is ready.
+func (s Shell) Open(ctx context.Context, script string) (net.Conn, error) {
+	p, err := s.start(ctx, script)
+	if err != nil {
+		return nil, err
+	}
+	release := func() { _ = p.session.Close() }
+	defer context.AfterFunc(ctx, release)()
+	if _, err := p.stdout.ReadByte(); err != nil {
+		defer release()
+		if errors.As(p.session.Wait(), new(*ssh.ExitError)) {
+			return nil, &ExitError{p.complaint()}
+		}
+		return nil, lost(err)
+	}
+	return link.Conn(p.stdout, p.stdin, release), nil
+}
