@@ -34,6 +34,7 @@ type Model struct {
 	Constant, Coarse []bool
 
 	moments  Moments
+	vectors  *mat.Dense // all of them
 	centered bool
 	// weights take a column from steps of its grid to normalized units.
 	weights []float64
@@ -62,7 +63,7 @@ func Decompose(moments Moments, settings Settings) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	m.Values, m.Rank = factors.Values, factors.Rank
+	m.Values, m.Rank, m.vectors = factors.Values, factors.Rank, factors.Vectors
 	m.Components = mat.DenseCopyOf(factors.Vectors.Slice(0, len(m.weights), 0, m.choose(settings)))
 	return m, nil
 }

@@ -82,6 +82,7 @@ func (a *applying) follow(ctx context.Context) error {
 		return err
 	}
 	a.state.Run.Status, a.state.Run.Output = state.Collected, a.outputDir()
+	a.state.Run.Absent = slices.Concat(a.state.Run.Absent, a.result.Absent, a.result.Unfinished)
 	return a.save()
 }
 

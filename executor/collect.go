@@ -23,8 +23,13 @@ const (
 
 func fileNames(job *spec.Job) []string {
 	names := []string{outdir.Index, valuesFile, componentsFile}
-	if job.ReleaseRecords {
-		names = append(names, recordsFile)
+	switch {
+	case job.ReleaseRecords:
+		return append(names, recordsFile)
+	case job.App == spec.AppCompress:
+		return append(names, recordsFile, reducedFile, archiveFile)
+	case job.App == spec.AppAnomaly:
+		return append(names, scoresFile)
 	}
 	return names
 }
@@ -34,6 +39,13 @@ func fileNames(job *spec.Job) []string {
 type outputError struct{ error }
 
 func (e outputError) Unwrap() error { return e.error }
+
+func asOutputError(err error) error {
+	if err == nil {
+		return nil
+	}
+	return outputError{err}
+}
 
 // collecting is a result on its way from the nodes into files.
 type collecting struct {
@@ -53,7 +65,14 @@ func (a *applying) collect(ctx context.Context, m *monitor) (*Result, error) {
 	}
 	defer files.Close()
 	c := &collecting{fleet: a.fleet, monitor: m, files: files}
-	for _, step := range []func(context.Context) error{c.fetch, c.fetchBatches} {
+	steps := []func(context.Context) error{c.fetch, c.fetchBatches}
+	switch a.plan.Job.App {
+	case spec.AppAnomaly:
+		steps = append(steps, c.fetchScores)
+	case spec.AppRecommend:
+		steps = append(steps, c.awaitPredictions)
+	}
+	for _, step := range steps {
 		if err := step(ctx); err != nil {
 			return nil, err
 		}
@@ -106,6 +125,9 @@ func (f *fleet) convert(from *wire.Result) (*Result, error) {
 	for _, span := range from.GetCohort().GetSpans() {
 		r.Included = append(r.Included, DeviceResult{Name: span.GetDevice(), Records: span.GetRecords()})
 	}
+	if job.App == spec.AppAnomaly {
+		r.Anomalies = &Anomalies{Confidence: job.Confidence, Limits: from.GetLimits().Scores(), Top: []Anomaly{}}
+	}
 	return r, nil
 }
 
@@ -141,6 +163,7 @@ func (c *collecting) caution() {
 	}{
 		{r.Synthetic, "These results say nothing about your data: the records of %s are synthetic. Give a source a sample to try real ones."},
 		{r.Absent, "These results leave out %s, whose records did not arrive."},
+		{r.Unfinished, "The model has the records of %s, which did not come back for scores or predictions."},
 		{wiped, "Rounding has wiped out all or most of the variation of %s. Raise decimals."},
 		{constant, "There is no variation in %s, so the z-scores there are 0."},
 	} {

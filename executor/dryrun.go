@@ -1,6 +1,7 @@
 package executor
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -89,11 +90,11 @@ type memoryHost struct {
 	name      string
 	inspector *source.Inspector
 
-	mu       sync.Mutex
-	identity *identity.Identity
-	store    store.Memory
-	agent    *nodeagent.Agent
-	listener *bufconn.Listener
+	mu               sync.Mutex
+	identity         *identity.Identity
+	store, published store.Memory
+	agent            *nodeagent.Agent
+	listener         *bufconn.Listener
 }
 
 func (*memoryHost) build(context.Context) (string, error) { return "", nil }
@@ -122,7 +123,7 @@ func (h *memoryHost) start(_ context.Context, setup *wire.Setup) (_ *wire.Findin
 		}
 	}
 	if h.agent == nil {
-		config := nodeagent.Config{Identity: h.identity, Operator: identity.Pin(setup.GetOperator()), Store: &h.store, Dial: h.network.dial}
+		config := nodeagent.Config{Identity: h.identity, Operator: identity.Pin(setup.GetOperator()), Store: &h.store, Dial: h.network.dial, Publish: h.publish}
 		if h.network.adjust != nil {
 			h.network.adjust(h.name, &config)
 		}
@@ -144,6 +145,18 @@ func (h *memoryHost) connect(ctx context.Context) (net.Conn, error) {
 }
 
 func (*memoryHost) log(context.Context, io.Writer) error { return errors.ErrUnsupported }
+
+func (h *memoryHost) publish(name string, fill func(io.Writer) error) error {
+	var content bytes.Buffer
+	if err := fill(&content); err != nil {
+		return err
+	}
+	return h.published.Put(name, content.Bytes())
+}
+
+func (*memoryHost) lookup(context.Context, string, string) ([]byte, error) {
+	return nil, errors.ErrUnsupported
+}
 
 func (h *memoryHost) stop(context.Context) error {
 	h.mu.Lock()

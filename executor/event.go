@@ -18,12 +18,13 @@ type Event struct {
 	Time    time.Time `json:"time"`
 	Type    EventType `json:"type"`
 	// Message may hold text from nodes and files, so clean it before showing it.
-	Message string        `json:"message,omitempty"`
-	Plan    *planner.Plan `json:"plan,omitempty"`
-	Phase   *Phase        `json:"phase,omitempty"`
-	Node    *NodeStatus   `json:"node,omitempty"`
-	Result  *Result       `json:"result,omitempty"`
-	Status  *Status       `json:"status,omitempty"`
+	Message     string        `json:"message,omitempty"`
+	Plan        *planner.Plan `json:"plan,omitempty"`
+	Phase       *Phase        `json:"phase,omitempty"`
+	Node        *NodeStatus   `json:"node,omitempty"`
+	Result      *Result       `json:"result,omitempty"`
+	Status      *Status       `json:"status,omitempty"`
+	Predictions []Prediction  `json:"predictions,omitempty"`
 }
 
 // EventType says which of an event's fields are set.
@@ -43,6 +44,8 @@ const (
 	EventResult EventType = "result"
 	// EventStatus has the answer to [Workspace.Status].
 	EventStatus EventType = "status"
+	// EventPredictions has the answer to [Workspace.Recommend].
+	EventPredictions EventType = "predictions"
 	// These three have a Message.
 	EventNote    EventType = "note"
 	EventWarning EventType = "warning"

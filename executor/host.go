@@ -1,6 +1,7 @@
 package executor
 
 import (
+	"bytes"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -35,6 +36,8 @@ type host interface {
 	// connect opens a line to the running agent.
 	connect(ctx context.Context) (net.Conn, error)
 	log(ctx context.Context, w io.Writer) error
+	// lookup returns one user's rows of a file of predictions.
+	lookup(ctx context.Context, file, user string) ([]byte, error)
 	stop(ctx context.Context) error
 	// remove takes away all that start and the agent put on the host.
 	remove(ctx context.Context) error
@@ -109,6 +112,12 @@ func (h localHost) start(ctx context.Context, setup *wire.Setup) (*wire.Findings
 func (h localHost) connect(ctx context.Context) (net.Conn, error) { return h.folder.Connect(ctx) }
 
 func (h localHost) log(_ context.Context, w io.Writer) error { return h.folder.Log(w) }
+
+func (h localHost) lookup(_ context.Context, file, user string) ([]byte, error) {
+	var rows bytes.Buffer
+	err := h.folder.Lookup(file, user, &rows)
+	return rows.Bytes(), err
+}
 
 func (h localHost) stop(context.Context) error { return h.folder.Stop() }
 

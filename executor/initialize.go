@@ -2,52 +2,13 @@ package executor
 
 import (
 	"context"
-	"crypto/rand"
 	"slices"
-	"sync"
 	"time"
 
-	"github.com/fogsvd/fogsvd/crypto/paillier"
-	"github.com/fogsvd/fogsvd/crypto/seal"
-	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/state"
 	"github.com/fogsvd/fogsvd/internal/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
-
-// runKeys are one run's. They exist on the operator's machine in memory only.
-type runKeys struct {
-	public  *wire.PublicKeys
-	secrets map[spec.Role]*wire.Secrets
-}
-
-// makeKeys starts on the keys, and returns a function that waits for them.
-func makeKeys(job *spec.Job) func() (*runKeys, error) {
-	wait := sync.OnceValues(func() (*runKeys, error) {
-		k := &runKeys{&wire.PublicKeys{}, map[spec.Role]*wire.Secrets{spec.Masker: {}}}
-		for i, role := range layer2 {
-			k.secrets[role] = &wire.Secrets{PadKeys: map[string][]byte{}}
-			for _, other := range layer2[:i] {
-				key := sharing.NewSeed()
-				k.secrets[role].PadKeys[string(other)], k.secrets[other].PadKeys[string(role)] = key[:], key[:]
-			}
-		}
-		public, private, err := paillier.GenerateKey(rand.Reader, job.KeyBits)
-		if err != nil {
-			return nil, err
-		}
-		k.public.PaillierN, k.public.PaillierBase = public.Bytes()
-		k.secrets[spec.Decryptor].PaillierP, k.secrets[spec.Decryptor].PaillierQ = private.Bytes()
-		return k, nil
-	})
-	go func() { _, _ = wait() }()
-	return wait
-}
-
-// noteKey opens what devices seal to the operator in a run.
-func (w *Workspace) noteKey(run string) (*seal.Key, error) {
-	return seal.NewKey(w.operator.Derive("notes of run " + run))
-}
 
 // initialize is the paper's first phase: it gives each node its part of a fresh run.
 func (a *applying) initialize(ctx context.Context) error {
@@ -57,6 +18,11 @@ func (a *applying) initialize(ctx context.Context) error {
 	keys, err := a.keys()
 	if err != nil {
 		return err
+	}
+	if a.plan.Job.Protocol == spec.ProtocolPaper {
+		if err := keys.addPaper(a.settings.Published()); err != nil {
+			return err
+		}
 	}
 	id := state.NewID()
 	notes, err := a.noteKey(id)
@@ -91,7 +57,7 @@ func (a *applying) record(run *wire.Run) error {
 	}
 	var cohort []string
 	for _, n := range a.nodes {
-		n.Fingerprint, n.Expected = n.source.GetFingerprint(), n.source.GetExpectedRecords()
+		n.Fingerprint, n.Expected = n.source.Fingerprints(), n.source.GetExpectedRecords()
 		if n.absent {
 			a.state.Run.Absent = append(a.state.Run.Absent, n.Name)
 		} else if n.Role == spec.Device {
@@ -152,9 +118,14 @@ func (f *fleet) rosters() map[string]*wire.Roster {
 			rosters[n.Name].Peers = all
 		}
 	}
+	offset := int64(0)
 	for _, n := range f.present(spec.Device) {
+		device := n.peer()
+		if f.plan.Job.Protocol == spec.ProtocolPaper {
+			device.Offset, device.Expected, offset = offset, n.Expected, offset+n.Expected
+		}
 		rosters[n.Name].Peers = append(rosters[n.Name].Peers, f.byName[n.Via].peer())
-		rosters[n.Via].Peers = append(rosters[n.Via].Peers, n.peer())
+		rosters[n.Via].Peers = append(rosters[n.Via].Peers, device)
 	}
 	return rosters
 }

@@ -189,7 +189,7 @@ func (r *recording) expect(t *testing.T, what string, secret []byte, roles ...st
 
 // The table of docs/security.md, checked against every byte that a node received or stored.
 func TestEachNodeHoldsItsShareAndNothingElse(t *testing.T) {
-	for _, protocol := range []string{"paillier"} {
+	for _, protocol := range []string{"paillier", "sealed"} {
 		t.Run(protocol, func(t *testing.T) {
 			t.Parallel()
 			const rows, cols, bits = 12, 4, 40
@@ -198,6 +198,9 @@ func TestEachNodeHoldsItsShareAndNothingElse(t *testing.T) {
 			drawer := []string{wire.Masker}
 			if protocol == "sealed" {
 				drawer = nil
+				for _, role := range []string{wire.Decryptor, wire.Left, wire.Right} {
+					r.expect(t, "a sealing key", r.runs[r.node(role)].GetSecrets().GetSeal(), role)
+				}
 			} else {
 				r.expect(t, "the private key", r.runs[r.node(wire.Decryptor)].GetSecrets().GetPaillierP(), wire.Decryptor)
 			}
@@ -259,7 +262,12 @@ func (r *recording) checkKeysAndUploads(t *testing.T) {
 		switch request := call.request.(type) {
 		case *wire.Batch:
 			if uploads++; request.GetCiphertexts() != nil {
-				r.expect(t, "an unmasked ciphertext", request.GetCiphertexts()[:32], wire.Masker)
+				// A sealed part goes on as it is, to the one node that can open it.
+				holders := []string{wire.Masker}
+				if request.GetLeft() != nil {
+					holders = append(holders, wire.Decryptor)
+				}
+				r.expect(t, "a device's ciphertext", request.GetCiphertexts()[:32], holders...)
 			}
 		case *wire.Projection:
 			projections++

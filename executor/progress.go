@@ -21,7 +21,9 @@ type phases struct {
 	reportedAt time.Time
 	// collected counts the records whose results the operator has fetched.
 	collected int64
-	finished  bool
+	// handled counts those that the devices have scored or predicted.
+	handled  int64
+	finished bool
 }
 
 // advance reports the operator's own part in the app.
@@ -95,8 +97,10 @@ func (m *monitor) describe(n *node) *NodeStatus {
 func (m *monitor) measure() []Phase {
 	taken, total, summed := map[spec.Role]int64{}, int64(0), int64(0)
 	uploaded := true
+	m.phases.handled = 0
 	for n, v := range m.views {
 		taken[n.Role] += v.status.GetRecords()
+		m.phases.handled += v.status.GetHandled()
 		if summed += v.status.GetSummed(); n.Role != spec.Device {
 			continue
 		}
@@ -127,7 +131,7 @@ func (m *monitor) measure() []Phase {
 		// Taking shares in and summing them count for half each.
 		phase(wire.Precompute, (taken[spec.Decryptor]+summed/3)/2, taken[spec.Masker] > 0, false),
 		phase(wire.Decompose, 0, left.GetPhase() == wire.Decompose, false),
-		phase(wire.App, m.phases.collected, left.GetPhase() == wire.App, m.phases.finished),
+		phase(wire.App, m.phases.collected+m.phases.handled, left.GetPhase() == wire.App, m.phases.finished),
 	}
 	columns := int64(len(m.plan.Job.Columns))
 	if list[3].Unit, list[3].Done, list[3].Total = "columns", 0, columns; list[3].State == PhaseDone {

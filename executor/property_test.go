@@ -25,7 +25,7 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-var protocols = []string{"paillier"}
+var protocols = []string{"paillier", "sealed", "paper"}
 
 func protocolSettings(protocol string) string {
 	if protocol == "paper" {

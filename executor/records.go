@@ -1,6 +1,7 @@
 package executor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,6 +14,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/outdir"
 	"github.com/fogsvd/fogsvd/internal/parallel"
 	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/spec"
 )
 
 // batch is what the operator gets of one: the device's note, and each record's
@@ -29,36 +31,57 @@ func (c *collecting) fetchBatches(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	released := settingsOf(c.plan.Job, c.plan.Parameters).Receiver() == wire.Operator
-	var records *outdir.Table
-	if released {
-		if records, err = c.table(recordsFile, outdir.Components(len(c.result.SingularValues), "device", "row", "id")...); err != nil {
-			return err
-		}
+	settings := settingsOf(c.plan.Job, c.plan.Parameters)
+	sinks, err := c.recordSinks(settings)
+	if err != nil {
+		return outputError{err}
 	}
 	devices := map[string]*DeviceResult{}
 	for i := range c.result.Included {
 		devices[c.result.Included[i].Name] = &c.result.Included[i]
 	}
 	err = parallel.InOrder(ctx, slices.Collect(c.outcome.GetCohort().Batches()), 6, func(ctx context.Context, id *wire.BatchID) (batch, error) {
-		return c.fetchBatch(ctx, id, key, released)
+		return c.fetchBatch(ctx, id, key, settings)
 	}, func(b batch) error {
 		c.count(b.note, &devices[b.device].Tally)
 		row := int64(0)
 		for i, factor := range b.factor {
 			row += b.note.GetRowSteps()[i]
-			records.Text(b.device).Int(row).Text(b.note.ID(i)).Floats(factor...).End()
+			for _, sink := range sinks {
+				sink.add(b.device, row, b.note.ID(i), factor)
+			}
 		}
 		c.monitor.advance(int64(len(b.factor)), false)
 		return nil
 	})
-	if err != nil || !released {
-		return err
+	for _, sink := range sinks {
+		err = cmp.Or(err, asOutputError(sink.end()))
 	}
-	if err := records.Flush(); err != nil {
-		return outputError{err}
+	return err
+}
+
+// recordSink takes the per-record factor, one record at a time.
+type recordSink struct {
+	add func(device string, row int64, id string, factor []float64)
+	end func() error
+}
+
+func (c *collecting) recordSinks(settings *wire.Settings) ([]*recordSink, error) {
+	if settings.Receiver() != wire.Operator {
+		return nil, nil
 	}
-	return nil
+	records, err := c.table(recordsFile, outdir.Components(len(c.result.SingularValues), "device", "row", "id")...)
+	if err != nil {
+		return nil, err
+	}
+	sinks := []*recordSink{{func(device string, row int64, id string, factor []float64) {
+		records.Text(device).Int(row).Text(id).Floats(factor...).End()
+	}, records.Flush}}
+	if settings.GetApp() != spec.AppCompress {
+		return sinks, nil
+	}
+	compressor, err := c.compressor()
+	return append(sinks, compressor), err
 }
 
 func (c *collecting) count(note *wire.Note, device *Tally) {
@@ -74,7 +97,7 @@ func (c *collecting) count(note *wire.Note, device *Tally) {
 	}
 }
 
-func (c *collecting) fetchBatch(ctx context.Context, id *wire.BatchID, key *seal.Key, released bool) (b batch, err error) {
+func (c *collecting) fetchBatch(ctx context.Context, id *wire.BatchID, key *seal.Key, settings *wire.Settings) (b batch, err error) {
 	b = batch{device: id.GetDevice(), note: &wire.Note{}}
 	var sealed *wire.Blob
 	if err := c.call(ctx, c.core[wire.Left], c.plan.Job.Timeout, func(ctx context.Context, left wire.AgentClient) (err error) {
@@ -90,10 +113,10 @@ func (c *collecting) fetchBatch(ctx context.Context, id *wire.BatchID, key *seal
 	if err != nil {
 		return b, fmt.Errorf("the note of %s cannot be read (%w); apply again", id.Label(), err)
 	}
-	if !released {
+	if settings.Receiver() != wire.Operator {
 		return b, nil
 	}
-	b.factor, err = opening.Batch(ctx, func(ctx context.Context, role string) (term *wire.Projected, err error) {
+	b.factor, err = opening.Batch(ctx, settings, func(ctx context.Context, role string) (term *wire.Projected, err error) {
 		err = c.call(ctx, c.core[role], c.plan.Job.Timeout, func(ctx context.Context, node wire.AgentClient) (err error) {
 			term, err = node.OpenProjection(ctx, id)
 			return err

@@ -123,7 +123,7 @@ func (w *Workspace) refresh(ctx context.Context, job *spec.Job, n *node, probe *
 	}
 	// The same key under another name is the same box, readdressed.
 	known.Moved = false
-	known.DataChanged = known.Counted && saved.Fingerprint != "" && saved.Fingerprint != found.GetSource().GetFingerprint()
+	known.DataChanged = known.Counted && saved.Fingerprint != "" && saved.Fingerprint != found.GetSource().Fingerprints()
 	switch {
 	case !reflect.DeepEqual(saved.SSH, n.SSH) || saved.Address != n.Address || w.readdressed(n, saved):
 		known.Agent = planner.AgentReconfigured

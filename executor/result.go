@@ -45,7 +45,12 @@ type Result struct {
 
 	Included []DeviceResult `json:"devices_included"`
 	Absent   []string       `json:"devices_absent"`
+	// Unfinished devices are in the model, but did not come back for the app's last step.
+	Unfinished []string `json:"devices_unfinished,omitempty"`
 	Tally
+
+	Anomalies   *Anomalies   `json:"anomaly,omitempty"`
+	Compression *Compression `json:"compression,omitempty"`
 
 	Phases      []PhaseCost          `json:"phases"`
 	Nodes       []NodeStatus         `json:"nodes"`

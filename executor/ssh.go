@@ -192,6 +192,10 @@ func (h sshHost) log(ctx context.Context, w io.Writer) error {
 	return err
 }
 
+func (h sshHost) lookup(ctx context.Context, file, user string) ([]byte, error) {
+	return h.run(ctx, needsAgent+`exec "$agent" lookup "$node" `+remote.Quote(file), strings.NewReader(user))
+}
+
 func (h sshHost) stop(ctx context.Context) error {
 	_, err := h.run(ctx, `[ ! -d "$node" ] || exec "$agent" stop "$node"`, nil)
 	return err

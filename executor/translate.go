@@ -1,6 +1,8 @@
 package executor
 
 import (
+	"google.golang.org/protobuf/proto"
+
 	"github.com/fogsvd/fogsvd/internal/wire"
 	"github.com/fogsvd/fogsvd/planner"
 	"github.com/fogsvd/fogsvd/spec"
@@ -11,6 +13,7 @@ func settingsOf(job *spec.Job, parameters planner.Parameters) *wire.Settings {
 	s := &wire.Settings{
 		App: job.App, Protocol: job.Protocol, Normalize: job.Normalize, Rank: int32(job.Rank), Variance: job.Variance,
 		ReleaseRecords: job.ReleaseRecords, MinRecords: job.MinRecords, MinDevices: int32(job.MinDevices),
+		Confidence: job.Confidence, Oversample: job.Oversample, Top: int32(job.Top),
 		TimeoutNs: int64(job.Timeout), AllowAbsent: job.AllowAbsent,
 		OnMissing: job.OnMissing, OnOutOfRange: job.OnOutOfRange, Missing: job.Missing,
 		ValueBits: int32(parameters.ValueBits), BatchRecords: int32(parameters.BatchRecords), MaxRecords: parameters.MaxRecords,
@@ -33,6 +36,7 @@ func (w *Workspace) sourceOf(job *spec.Job, node spec.Node) *wire.Source {
 	s := &wire.Source{
 		Kind: from.Kind, Path: from.Path, Shard: from.Shard, Shards: from.Shards, Id: from.ID,
 		NoHeader: !from.Header, Separator: from.Separator, Decimal: from.Decimal, Encoding: from.Encoding,
+		User: from.User, Item: from.Item, Rating: from.Rating,
 	}
 	switch dry := w.simulation != nil; {
 	case dry && from.Sample != "":
@@ -42,6 +46,13 @@ func (w *Workspace) sourceOf(job *spec.Job, node spec.Node) *wire.Source {
 		s.Synthetic = max(syntheticRecords, job.MinRecords/int64(max(job.MinDevices, 1))+1)
 	case node.SSH == nil:
 		s.Path = job.Resolve(from.Path)
+	}
+	// A dry run cannot read a remote second file, so it scores what it has.
+	if from.Score != "" && (node.SSH == nil || w.simulation == nil) {
+		s.Scored = proto.CloneOf(s)
+		if s.Scored.Path = from.Score; node.SSH == nil {
+			s.Scored.Path = job.Resolve(from.Score)
+		}
 	}
 	return s
 }

@@ -45,7 +45,18 @@ var rules = map[string]rule{
 
 	"OpenGram":       {[]string{wire.Left}, []string{wire.Decryptor, wire.Right}, wire.Precompute},
 	"SetProjection":  {[]string{wire.Left}, []string{wire.Decryptor, wire.Right}, wire.App},
-	"OpenProjection": {operator, layer2, wire.App},
+	"OpenProjection": {[]string{wire.Operator, wire.Device}, layer2, wire.App},
+
+	"Tunnel":     {from: []string{wire.Device}, to: []string{wire.Masker}},
+	"AwaitModel": {[]string{wire.Device}, []string{wire.Left}, wire.App},
+	"GetScores":  {operator, []string{wire.Device}, wire.App},
+}
+
+// These calls exist under protocol paper alone.
+var paperRules = map[string]rule{
+	"OpenRecordGram":    {from: []string{wire.Right}, to: []string{wire.Decryptor}},
+	"OpenProducts":      {[]string{wire.Right, wire.Masker}, []string{wire.Decryptor}, wire.App},
+	"RecoverProjection": {[]string{wire.Device}, []string{wire.Masker}, wire.App},
 }
 
 // knows decides who gets past the TLS handshake.
@@ -88,7 +99,9 @@ func (a *Agent) admit(ctx context.Context, method string) (c call, err error) {
 			c.caller = a.identify(r, pin)
 		}
 	}
-	c.rule = rules[method]
+	if c.rule = rules[method]; c.rule.from == nil && r != nil && r.settings.GetProtocol() == "paper" {
+		c.rule = paperRules[method]
+	}
 	switch version := header(ctx, wire.VersionKey); {
 	case c.caller == nil:
 		// A connection can outlive the roster that let it in, or come before the next.

@@ -128,7 +128,9 @@ func TestEachCallIsOpenOnlyToItsRoles(t *testing.T) {
 		"GetResult": "operator>left", "GetNote": "operator>left",
 		"Upload": "device>masker", "Deliver": "masker>decryptor masker>right masker>left", "PassMasked": "decryptor>right",
 		"OpenGram": "left>decryptor left>right", "SetProjection": "left>decryptor left>right",
-		"OpenProjection": "operator>decryptor operator>right operator>left",
+		"OpenProjection": "operator>decryptor operator>right operator>left device>decryptor device>right device>left",
+		"Tunnel":         "device>masker", "AwaitModel": "device>left", "GetScores": "operator>device",
+		"OpenRecordGram": "paper", "OpenProducts": "paper", "RecoverProjection": "paper",
 	}
 	var methods []string
 	for _, method := range wire.Agent_ServiceDesc.Methods {

@@ -10,6 +10,7 @@ package nodeagent
 import (
 	"context"
 	"errors"
+	"io"
 	"log/slog"
 	"net"
 	"sync"
@@ -45,6 +46,9 @@ type Config struct {
 	Dial func(ctx context.Context, address string) (net.Conn, error)
 	// Log never gets a value, share, seed or key. The default discards.
 	Log *slog.Logger
+	// Publish keeps a file of results on the device, past the end of the run. The
+	// default discards it.
+	Publish func(name string, fill func(io.Writer) error) error
 	// ServerOptions are added to the agent's own, as for tracing.
 	ServerOptions []grpc.ServerOption
 }
@@ -70,6 +74,9 @@ func New(config Config) *Agent {
 	}
 	if config.Dial == nil {
 		config.Dial = link.DialTCP
+	}
+	if config.Publish == nil {
+		config.Publish = func(_ string, fill func(io.Writer) error) error { return fill(io.Discard) }
 	}
 	a := &Agent{config: config}
 	a.config.Log = slog.New(slog.NewMultiHandler(config.Log.Handler(), a.journal.handler()))

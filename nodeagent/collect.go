@@ -38,6 +38,13 @@ func newDevice(r *run) (*device, error) {
 }
 
 func (d *device) work(ctx context.Context) error {
+	if err := d.collect(ctx); err != nil || !d.settings.OnDevices() {
+		return err
+	}
+	return d.finishApp(ctx)
+}
+
+func (d *device) collect(ctx context.Context) error {
 	defer d.progress.during(wire.Collect)()
 	// One batch is encrypted while another is sent. A slow masker holds up both.
 	queue := make(chan *wire.Spooled)

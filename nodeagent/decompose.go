@@ -9,12 +9,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/fogsvd/fogsvd/apps"
-	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/text"
 	"github.com/fogsvd/fogsvd/internal/wire"
 )
@@ -26,6 +24,9 @@ const outcomeKey = "outcome"
 type left struct {
 	*holder
 	outcome atomic.Pointer[wire.Outcome]
+	// epoch is that of the outcome, once devices can use it.
+	epoch atomic.Int64
+	news  signal
 }
 
 func newLeft(r *run) (*left, error) {
@@ -50,7 +51,7 @@ func (l *left) work(ctx context.Context) error {
 			return err
 		}
 		l.reach(wire.Precompute)
-		moments, err := l.open(ctx, cohort)
+		moments, err := l.precompute(ctx, cohort)
 		if err != nil {
 			return err
 		}
@@ -66,9 +67,34 @@ func (l *left) work(ctx context.Context) error {
 	}
 	l.reach(wire.App)
 	if projection := l.outcome.Load().GetProjection(); projection != nil {
-		return l.spread(ctx, projection)
+		if err := l.spread(ctx, projection); err != nil {
+			return err
+		}
 	}
+	l.epoch.Store(1)
+	l.news.raise()
 	return nil
+}
+
+// notify answers a device once there is something that it does not know.
+func (l *left) notify(ctx context.Context, device *wire.Peer, known *wire.Notice) (*wire.Notice, error) {
+	if !l.settings.OnDevices() {
+		return nil, status.Error(codes.PermissionDenied, "this job tells devices nothing")
+	}
+	for {
+		news, notice := l.news.next(), &wire.Notice{Epoch: l.epoch.Load()}
+		if notice.GetEpoch() != 0 && notice.GetEpoch() != known.GetEpoch() {
+			l.mu.Lock()
+			defer l.mu.Unlock()
+			notice.Detector, notice.Next = l.outcome.Load().GetDetector(), l.ledger.GetNext()[device.GetName()]
+			return notice, nil
+		}
+		select {
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case <-news:
+		}
+	}
 }
 
 // gather waits until every device's last batch is in, or until nothing has come
@@ -137,40 +163,6 @@ func (l *left) formCohort(spans map[string]*wire.Span) (*wire.Cohort, error) {
 	return cohort, err
 }
 
-// open adds up the three terms of the cohort's Gram matrix.
-func (l *left) open(ctx context.Context, cohort *wire.Cohort) (moments apps.Moments, err error) {
-	if err := l.commit(cohort); err != nil {
-		return moments, err
-	}
-	for _, c := range l.settings.GetColumns() {
-		moments.Columns = append(moments.Columns, apps.Column{Min: c.GetMin(), Max: c.GetMax(), Decimals: int(c.GetDecimals())})
-	}
-	moments.Records, _ = size(cohort)
-	var terms [2]*sharing.Gram
-	group, ctx := errgroup.WithContext(ctx)
-	for i := range terms {
-		group.Go(func() error {
-			return l.call(ctx, layer2[i], l.timeout(), func(ctx context.Context, node wire.AgentClient) error {
-				reply, err := node.OpenGram(ctx, cohort)
-				if err == nil {
-					terms[i], err = sharing.DecodeGram(reply.GetData(), len(moments.Columns))
-				}
-				return err
-			})
-		})
-	}
-	group.Go(func() (err error) {
-		moments.Gram, err = l.term(ctx, cohort)
-		return err
-	})
-	if err := group.Wait(); err != nil {
-		return moments, err
-	}
-	moments.Gram.Add(terms[0])
-	moments.Gram.Add(terms[1])
-	return moments, nil
-}
-
 func (l *left) decompose(cohort *wire.Cohort, moments apps.Moments) (*wire.Outcome, error) {
 	defer l.progress.during(wire.Decompose)()
 	normalize := l.settings.GetNormalize()
@@ -194,7 +186,13 @@ func (l *left) decompose(cohort *wire.Cohort, moments apps.Moments) (*wire.Outco
 			outcome.Result.Absent = append(outcome.Result.Absent, device.GetName())
 		}
 	}
-	if l.settings.Receiver() != "" {
+	switch {
+	case l.settings.GetApp() == "anomaly":
+		outcome.Detector = encodeDetector(model.Detector(l.settings.GetConfidence(), l.settings.GetOversample()))
+		outcome.Result.Limits = outcome.Detector.GetLimits()
+	case l.settings.GetApp() == "recommend":
+		outcome.Projection = encodeProjection(model.Predictions(), cohort)
+	case l.settings.Receiver() != "":
 		outcome.Projection = encodeProjection(model.RecordFactor(), cohort)
 	}
 	return outcome, nil

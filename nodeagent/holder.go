@@ -11,7 +11,6 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/wire"
 )
@@ -22,11 +21,28 @@ const (
 	maskedPrefix = "masked-"
 )
 
+// scheme is how layer 2 carries out gram and project: on shares, or as published.
+type scheme interface {
+	// check refuses a delivered part that is not this node's, or holds what it must never see.
+	check(part *wire.Part) error
+	// passesX says that the decryptor gives the right node the masked values.
+	passesX() bool
+	// openGram is the left node's side of gram, and answerGram the other two's.
+	openGram(ctx context.Context, cohort *wire.Cohort) (*sharing.Gram, error)
+	answerGram(ctx context.Context, cohort *wire.Cohort) ([]byte, error)
+	// split returns what the left node sends the decryptor and the right node of a projection.
+	split(own *wire.Projection) ([2]*wire.Projection, error)
+	// projector prepares to give this node's term of any batch.
+	projector(part *wire.Projection) (projector, error)
+}
+
+type projector func(ctx context.Context, id *wire.BatchID) (*wire.Projected, error)
+
 // holder is what the three layer-2 roles have in common: each keeps its share of
 // every batch, and contributes to openings.
 type holder struct {
 	*run
-	padKeys map[string]sharing.Seed
+	scheme  scheme
 	writing keyLocks
 	arrived signal
 
@@ -38,12 +54,12 @@ type holder struct {
 }
 
 func newHolder(r *run) (*holder, error) {
-	h := &holder{run: r, padKeys: map[string]sharing.Seed{}, held: map[string]*wire.Part{}, ledger: &wire.Ledger{}}
-	for _, role := range layer2 {
-		var err error
-		if h.padKeys[role], err = toSeed(r.config.GetSecrets().GetPadKeys()[role]); err != nil && role != r.config.GetRole() {
-			return nil, err
-		}
+	h := &holder{run: r, held: map[string]*wire.Part{}, ledger: &wire.Ledger{}}
+	var err error
+	if intake, ok := r.intake.(*paperIntake); ok {
+		h.scheme = &published{holder: h, secret: intake.secret, Parameters: intake.Parameters}
+	} else if h.scheme, err = newShares(h); err != nil {
+		return nil, err
 	}
 	for _, prefix := range []string{partPrefix, maskedPrefix} {
 		if err := each(r.store, prefix, func(key string, part *wire.Part) error {
@@ -119,9 +135,9 @@ func (h *holder) deliver(ctx context.Context, caller *wire.Peer, part *wire.Part
 		if err := h.intake.unwrap(part); err != nil {
 			return err
 		}
-		return h.checkPart(part, role == wire.Decryptor, role != wire.Right, role != wire.Decryptor)
+		return h.scheme.check(part)
 	})
-	if err != nil || role != wire.Decryptor {
+	if err != nil || role != wire.Decryptor || !h.scheme.passesX() {
 		return err
 	}
 	if !fresh {
@@ -161,32 +177,8 @@ func (h *holder) checkPart(part *wire.Part, masked, seed1, seed2 bool) error {
 // The caller holds mu.
 func (h *holder) header(id *wire.BatchID) *wire.Header {
 	header := h.held[batchKey(partPrefix, id)].GetHeader()
-	if h.config.GetRole() == wire.Right && h.held[batchKey(maskedPrefix, id)] == nil {
+	if h.config.GetRole() == wire.Right && h.scheme.passesX() && h.held[batchKey(maskedPrefix, id)] == nil {
 		return nil
 	}
 	return header
-}
-
-func (h *holder) share(id *wire.BatchID) (sharing.Share, sharing.Shape, error) {
-	part, role := &wire.Part{}, h.config.GetRole()
-	err := get(h.store, batchKey(partPrefix, id), part)
-	shape, masked := h.shape(part.GetHeader()), part
-	if err == nil && role == wire.Right {
-		masked = &wire.Part{}
-		err = get(h.store, batchKey(maskedPrefix, id), masked)
-	}
-	if err != nil {
-		return nil, shape, err
-	}
-	var seed1, seed2 sharing.Seed // their lengths were checked on arrival
-	copy(seed1[:], part.GetSeed1())
-	copy(seed2[:], part.GetSeed2())
-	if role == wire.Left {
-		return sharing.LeftShare{Shape: shape, Seed1: seed1, Seed2: seed2}, shape, nil
-	}
-	x, err := ring.Decode(masked.GetMasked(), shape.Rows, shape.Cols, sharing.MaskedBits(shape.ValueBits))
-	if role == wire.Right {
-		return sharing.RightShare{Shape: shape, X: x, Seed2: seed2}, shape, err
-	}
-	return sharing.DecryptorShare{Shape: shape, X: x, Seed1: seed1}, shape, err
 }

@@ -27,6 +27,10 @@ func newIntake(r *run) (intake, error) {
 	switch protocol := r.settings.GetProtocol(); protocol {
 	case "paillier":
 		return newPaillierIntake(r)
+	case "sealed":
+		return newSealedIntake(r)
+	case "paper":
+		return newPaperIntake(r)
 	default:
 		return nil, fmt.Errorf("this agent does not know the protocol %q", protocol)
 	}
@@ -55,6 +59,13 @@ func loadPaillier(r *run, leastBits int, ciphertexts func(records int) int) (k p
 		k.private, err = paillier.NewPrivateKey(secrets.GetPaillierP(), secrets.GetPaillierQ())
 	}
 	return k, err
+}
+
+func (k paillierKeys) decrypt(part *wire.Part, want int) ([][]byte, error) {
+	if len(part.GetCiphertexts()) != want*k.public.CiphertextSize() {
+		return nil, fmt.Errorf("it does not have the %d ciphertexts that its records need", want)
+	}
+	return k.private.Decrypt(part.GetCiphertexts())
 }
 
 // paillierIntake is the paper's pipeline, with masks that hide.
@@ -93,10 +104,7 @@ func (p *paillierIntake) unwrap(part *wire.Part) error {
 		return nil
 	}
 	shape := p.shape(part.GetHeader())
-	if want := p.layout.Plaintexts(shape.Rows * shape.Cols); len(part.GetCiphertexts()) != want*p.public.CiphertextSize() {
-		return fmt.Errorf("it does not have the %d ciphertexts that its records need", want)
-	}
-	plaintexts, err := p.private.Decrypt(part.GetCiphertexts())
+	plaintexts, err := p.decrypt(part, p.layout.Plaintexts(shape.Rows*shape.Cols))
 	if err != nil {
 		return err
 	}

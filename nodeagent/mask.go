@@ -101,7 +101,7 @@ func (m *masker) accept(ctx context.Context, caller *wire.Peer, batch *wire.Batc
 	defer m.progress.during(wire.Mask)()
 
 	forward := &wire.Forward{
-		Header: header, Digest: digest(header, batch.GetCiphertexts(), batch.GetNote()),
+		Header: header, Digest: digest(header, batch.GetCiphertexts(), batch.GetRight(), batch.GetLeft(), batch.GetNote()),
 		Decryptor: &wire.Part{Header: header}, Right: &wire.Part{Header: header}, Left: &wire.Part{Header: header, Note: batch.GetNote()},
 	}
 	switch latest := m.latest(id); {

@@ -60,11 +60,12 @@ type links struct {
 
 func (l *links) close() {
 	l.mu.Lock()
-	defer l.mu.Unlock()
-	for _, conn := range l.conns {
+	conns := l.conns
+	l.conns = nil
+	l.mu.Unlock()
+	for _, conn := range conns {
 		_ = conn.Close()
 	}
-	l.conns = nil
 }
 
 func (r *run) client(role string) (wire.AgentClient, error) {
@@ -74,8 +75,14 @@ func (r *run) client(role string) (wire.AgentClient, error) {
 	if pin == "" {
 		return nil, status.Error(codes.Unavailable, "its key is not known yet")
 	}
+	if r.ctx.Err() != nil {
+		return nil, r.ctx.Err()
+	}
 	if r.links.conns[pin] == nil {
 		conn, err := link.Dial(r.agent.config.Identity, identity.Pin(pin), func(ctx context.Context) (net.Conn, error) {
+			if r.config.GetRole() == wire.Device && role != wire.Masker {
+				return r.openTunnel(role)
+			}
 			return r.agent.config.Dial(ctx, r.roster.Load().byRole[role].GetAddress())
 		}, grpc.WithUnaryInterceptor(r.countCall))
 		if err != nil {

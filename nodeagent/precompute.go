@@ -2,47 +2,54 @@ package nodeagent
 
 import (
 	"context"
-	"fmt"
 
-	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/internal/wire"
 )
 
-// term returns this node's term of a cohort's Gram matrix. It reads one batch at
-// a time, so its memory does not grow with the records.
-func (h *holder) term(ctx context.Context, cohort *wire.Cohort) (*sharing.Gram, error) {
-	defer h.progress.during(wire.Precompute)()
-	gram, summed := sharing.NewGram(len(h.settings.GetColumns())), int64(0)
-	for id := range cohort.Batches() {
-		share, shape, err := h.share(id)
-		if err != nil {
-			return nil, err
-		}
-		if err := ctx.Err(); err != nil {
-			return nil, err
-		}
-		share.AddTo(gram)
-		summed += int64(shape.Rows)
-		h.progress.update(func(s *wire.Status) { s.Summed = summed })
+// precompute opens a cohort's Gram matrix to the left node.
+func (l *left) precompute(ctx context.Context, cohort *wire.Cohort) (moments apps.Moments, err error) {
+	if err := l.commit(cohort); err != nil {
+		return moments, err
 	}
-	return gram, nil
+	defer l.progress.during(wire.Precompute)()
+	moments = l.noMoments()
+	moments.Records, _ = size(cohort)
+	moments.Gram, err = l.scheme.openGram(ctx, cohort)
+	return moments, err
 }
 
-// openGram is the decryptor's or the right node's answer to the left node. The
-// same cohort always gets the same bytes, so a retry shows nothing new.
+func (l *left) noMoments() (moments apps.Moments) {
+	for _, c := range l.settings.GetColumns() {
+		moments.Columns = append(moments.Columns, apps.Column{Min: c.GetMin(), Max: c.GetMax(), Decimals: int(c.GetDecimals())})
+	}
+	return moments
+}
+
+// askGram returns the answers of the decryptor and the right node.
+func (h *holder) askGram(ctx context.Context, cohort *wire.Cohort) (answers [2][]byte, err error) {
+	group, ctx := errgroup.WithContext(ctx)
+	for i := range answers {
+		group.Go(func() error {
+			return h.call(ctx, layer2[i], h.timeout(), func(ctx context.Context, node wire.AgentClient) error {
+				reply, err := node.OpenGram(ctx, cohort)
+				answers[i] = reply.GetData()
+				return err
+			})
+		})
+	}
+	err = group.Wait()
+	return answers, err
+}
+
+// openGram is the answer of either.
 func (h *holder) openGram(ctx context.Context, cohort *wire.Cohort) (*wire.Blob, error) {
 	if err := h.commit(cohort); err != nil {
 		return nil, err
 	}
-	gram, err := h.term(ctx, cohort)
-	if err != nil {
-		return nil, err
-	}
-	opening, columns := fmt.Sprintf("%s/gram/%d", h.binding, cohort.GetNumber()), len(h.settings.GetColumns())
-	if h.config.GetRole() == wire.Decryptor {
-		gram.Add(sharing.GramPad(h.padKeys[wire.Right], opening, columns))
-	} else {
-		gram.Sub(sharing.GramPad(h.padKeys[wire.Decryptor], opening, columns))
-	}
-	return &wire.Blob{Data: gram.Encode()}, nil
+	defer h.progress.during(wire.Precompute)()
+	answer, err := h.scheme.answerGram(ctx, cohort)
+	return &wire.Blob{Data: answer}, err
 }

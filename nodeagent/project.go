@@ -22,17 +22,16 @@ const projectionKey = "projection"
 // never cover two different contents.
 type projection struct {
 	message *wire.Projection
-	matrix  *ring.Matrix
-	offsets *ring.Matrix // on the left node
+	term    projector
 }
 
-func (h *holder) decodeProjection(message *wire.Projection) (p *projection, err error) {
-	p, outputs := &projection{message: message}, int(message.GetOutputs())
-	p.matrix, err = ring.Decode(message.GetMatrix(), len(h.settings.GetColumns()), outputs, 128)
+// decodeProjection returns offsets on the left node alone.
+func (h *holder) decodeProjection(message *wire.Projection) (matrix, offsets *ring.Matrix, err error) {
+	matrix, err = ring.Decode(message.GetMatrix(), len(h.settings.GetColumns()), int(message.GetOutputs()), 128)
 	if err == nil && h.config.GetRole() == wire.Left {
-		p.offsets, err = ring.Decode(message.GetOffsets(), 1, outputs, 128)
+		offsets, err = ring.Decode(message.GetOffsets(), 1, int(message.GetOutputs()), 128)
 	}
-	return p, err
+	return matrix, offsets, err
 }
 
 func (h *holder) loadProjection() error {
@@ -41,7 +40,8 @@ func (h *holder) loadProjection() error {
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	} else if err == nil {
-		h.projection, err = h.decodeProjection(message)
+		h.projection = &projection{message: message}
+		h.projection.term, err = h.scheme.projector(message)
 	}
 	return err
 }
@@ -59,22 +59,33 @@ func (h *holder) setProjection(message *wire.Projection) error {
 	case h.projection != nil:
 		return refuse(errors.New("this cohort has another projection already"))
 	}
-	p, err := h.decodeProjection(message)
+	term, err := h.scheme.projector(message)
 	if err != nil {
 		return refuse(err)
 	}
 	if err := h.put(projectionKey, message); err != nil {
 		return err
 	}
-	h.projection = p
+	h.projection = &projection{message, term}
 	return nil
 }
 
-// openProjection returns this node's padded term of one batch, to the receiver alone.
-func (h *holder) openProjection(caller *wire.Peer, id *wire.BatchID) (*wire.Projected, error) {
-	if caller.GetRole() != h.settings.Receiver() {
-		return nil, status.Errorf(codes.PermissionDenied, "this job opens no projection of that batch to %s", caller.GetName())
+// openProjection answers the receiver alone, and a device only for its own batches.
+func (h *holder) openProjection(ctx context.Context, caller *wire.Peer, id *wire.BatchID) (*wire.Projected, error) {
+	_, asPublished := h.scheme.(*published)
+	if caller.GetRole() != h.settings.Receiver() || caller.GetRole() == wire.Device && caller.GetName() != id.GetDevice() ||
+		asPublished && (h.config.GetRole() != wire.Right || caller.GetRole() != wire.Operator) {
+		return nil, notTheReceiver(caller)
 	}
+	return h.project(ctx, id)
+}
+
+func notTheReceiver(caller *wire.Peer) error {
+	return status.Errorf(codes.PermissionDenied, "this job opens no projection of that batch to %s", caller.GetName())
+}
+
+// project returns this node's term of one batch.
+func (h *holder) project(ctx context.Context, id *wire.BatchID) (*wire.Projected, error) {
 	h.mu.Lock()
 	p := h.projection
 	h.mu.Unlock()
@@ -85,25 +96,7 @@ func (h *holder) openProjection(caller *wire.Peer, id *wire.BatchID) (*wire.Proj
 		return nil, err
 	}
 	defer h.progress.during(wire.App)()
-	share, shape, err := h.share(id)
-	if err != nil {
-		return nil, err
-	}
-	term := share.Project(p.matrix)
-	pad := func(sharedWith string) *ring.Matrix {
-		return sharing.Pad(h.padKeys[sharedWith], id.Context(h.binding, "project"), term.Rows(), term.Cols())
-	}
-	if h.config.GetRole() != wire.Left {
-		term.Add(pad(wire.Left))
-	} else {
-		term.Sub(pad(wire.Decryptor)).Sub(pad(wire.Right))
-		for k := range term.Cols() {
-			for i := range term.Rows() {
-				term.Set(i, k, term.At(i, k).Add(p.offsets.At(0, k)))
-			}
-		}
-	}
-	return &wire.Projected{Records: int32(shape.Rows), Outputs: p.message.GetOutputs(), Values: term.Encode(128), Exponents: p.message.GetExponents()}, nil
+	return p.term(ctx, id)
 }
 
 // encodeProjection is the left node's own copy. The seed of the split is part of
@@ -116,19 +109,17 @@ func encodeProjection(p *apps.Projection, cohort *wire.Cohort) *wire.Projection 
 	}
 }
 
-// spread gives the decryptor and the right node their halves of M.
+// spread gives the decryptor and the right node their parts of M.
 func (l *left) spread(ctx context.Context, message *wire.Projection) error {
 	defer l.progress.during(wire.App)()
 	if err := l.setProjection(message); err != nil {
 		return err
 	}
-	seed, err := toSeed(message.GetSplitSeed())
+	parts, err := l.scheme.split(message)
 	if err != nil {
 		return err
 	}
-	ma, mb := sharing.Split(l.projection.matrix, seed)
-	for i, half := range []*ring.Matrix{ma, mb} {
-		request := &wire.Projection{Cohort: message.GetCohort(), Outputs: message.GetOutputs(), Matrix: half.Encode(128)}
+	for i, request := range parts {
 		if err := l.call(ctx, layer2[i], l.timeout(), func(ctx context.Context, node wire.AgentClient) error {
 			_, err := node.SetProjection(ctx, request)
 			return err

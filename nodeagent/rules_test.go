@@ -122,3 +122,11 @@ func TestANodeRefusesWhatItMustNotHold(t *testing.T) {
 		t.Errorf("a finished run left %q", keys)
 	}
 }
+
+func TestADeviceOpensItsOwnBatchesAlone(t *testing.T) {
+	b := newBench(t, wire.Right, func(run *wire.Run) { run.Settings.App = "recommend" })
+	for _, caller := range []string{"device 2", wire.Operator} {
+		_, err := b.as(caller).OpenProjection(b.context(), &wire.BatchID{Device: wire.Device})
+		refused(t, err, codes.PermissionDenied, "opens no projection")
+	}
+}

@@ -87,7 +87,31 @@ func (service) SetProjection(ctx context.Context, projection *wire.Projection) (
 }
 
 func (service) OpenProjection(ctx context.Context, id *wire.BatchID) (*wire.Projected, error) {
-	return holderOf(ctx).openProjection(callOf(ctx).caller, id)
+	return holderOf(ctx).openProjection(ctx, callOf(ctx).caller, id)
+}
+
+func (service) Tunnel(stream grpc.BidiStreamingServer[wire.Blob, wire.Blob]) error {
+	return roleOf[*masker](stream.Context()).tunnel(stream)
+}
+
+func (service) AwaitModel(ctx context.Context, known *wire.Notice) (*wire.Notice, error) {
+	return roleOf[*left](ctx).notify(ctx, callOf(ctx).caller, known)
+}
+
+func (service) GetScores(ctx context.Context, page *wire.Page) (*wire.Scores, error) {
+	return roleOf[*device](ctx).scores(page.GetNumber())
+}
+
+func (service) OpenRecordGram(cohort *wire.Cohort, stream grpc.ServerStreamingServer[wire.Blob]) error {
+	return holderOf(stream.Context()).scheme.(*published).sendRecordGram(cohort, stream)
+}
+
+func (service) OpenProducts(ctx context.Context, id *wire.BatchID) (*wire.Projected, error) {
+	return holderOf(ctx).scheme.(*published).openProducts(ctx, callOf(ctx).caller, id)
+}
+
+func (service) RecoverProjection(ctx context.Context, id *wire.BatchID) (*wire.Projected, error) {
+	return callOf(ctx).run.intake.(*paperIntake).recoverProjection(ctx, callOf(ctx).caller, id)
 }
 
 func holderOf(ctx context.Context) *holder {

@@ -25,10 +25,24 @@ type Parameters struct {
 	MaxRecords int64 `json:"max_records"`
 	// BatchRecords is the most records in one upload.
 	BatchRecords int `json:"batch_records"`
+	// Protocol paper has its own bounds: t = 2^TBits, the lengths of W and S, and
+	// MaxRecords as its N. They are final only once every file is counted.
+	TBits int `json:"t_bits,omitempty"`
+	WBits int `json:"w_bits,omitempty"`
+	SBits int `json:"s_bits,omitempty"`
 }
 
 // batchCiphertexts keeps the work on one batch to seconds on a small ARM board.
 const batchCiphertexts = 256
+
+// batchValues makes a sealed batch a megabyte or two: few writes to disk, and little memory.
+const batchValues = 1 << 17
+
+func (p *planning) sealedParameters() Parameters {
+	q := p.Parameters
+	q.Slots, q.BatchRecords = 0, batchValues/len(p.Job.Columns)
+	return q
+}
 
 func (p *planning) deriveParameters() {
 	job, parameters := p.Job, &p.Parameters
@@ -43,9 +57,9 @@ func (p *planning) deriveParameters() {
 		}
 		parameters.ValueBits = max(parameters.ValueBits, min(width, sharing.MaxValueBits))
 	}
-	if job.KeyBits < 2048 || paillier.CheckKeyBits(job.KeyBits) != nil {
+	if job.KeyBits < 2048 && job.Protocol != spec.ProtocolPaper || paillier.CheckKeyBits(job.KeyBits) != nil {
 		p.refuse(job.Place.Of("key_bits"), "Unsafe or unsupported key size",
-			"Keys shorter than 2048 bits are within reach of factoring. Set key_bits to 2048, 3072, 4096 or a further step of 1024.")
+			"Keys shorter than 2048 bits are within reach of factoring. Set key_bits to 2048, 3072, 4096 or a further step of 1024. Only protocol paper takes 1024.")
 	}
 	if len(job.Columns) == 0 {
 		p.refuse(job.Place.Of(""), "No columns", "Add a columns block.")
@@ -55,6 +69,9 @@ func (p *planning) deriveParameters() {
 	parameters.MaxRecords = sharing.MaxRecords(parameters.ValueBits)
 	parameters.Slots = packing.Layout{SlotBits: parameters.SlotBits, KeyBits: job.KeyBits}.Slots()
 	parameters.BatchRecords = max(1, batchCiphertexts*parameters.Slots/len(job.Columns))
+	if job.Protocol == spec.ProtocolSealed {
+		*parameters = p.sealedParameters()
+	}
 }
 
 // records returns a bound on a device's records, if its file was counted.

@@ -103,6 +103,9 @@ func New(job *spec.Job, known Known) (*Plan, error) {
 	p.checkDevices()
 	p.assignRoles()
 	if !p.errors.HasErrors() {
+		if job.Protocol == spec.ProtocolPaper {
+			p.derivePaper()
+		}
 		p.checkLinks()
 		p.checkRecords()
 		p.checkSources()

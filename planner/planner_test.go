@@ -155,8 +155,12 @@ func counted(job *spec.Job, rows int64) Known {
 
 func TestRefusalsSayWhatToChange(t *testing.T) {
 	for words, spoil := range map[string]func(*spec.Job) Known{
-		"lower decimals by":     func(j *spec.Job) Known { j.Columns[0].Max = 1 << 50; return Known{} },
-		"Set key_bits to 2048":  func(j *spec.Job) Known { j.KeyBits = 1024; return Known{} },
+		"lower decimals by":    func(j *spec.Job) Known { j.Columns[0].Max = 1 << 50; return Known{} },
+		"Set key_bits to 2048": func(j *spec.Job) Known { j.KeyBits = 1024; return Known{} },
+		"5,001 × 5,001 matrix": func(j *spec.Job) Known {
+			j.Protocol, j.AllowInsecure = spec.ProtocolPaper, true
+			return counted(j, 1667)
+		},
 		"lower min_devices":     func(j *spec.Job) Known { j.MinDevices = 4; return Known{} },
 		"lower min_records":     func(j *spec.Job) Known { return counted(j, 3) },
 		"Narrow the widest":     func(j *spec.Job) Known { j.Columns[0].Max = 1 << 47; return counted(j, 1<<30) },
@@ -201,5 +205,12 @@ func TestWarnings(t *testing.T) {
 	known.Nodes["d[0]"] = changed
 	if p := plan(t, fleet(6, 1, 3), known); !warns(p, "subtracted") || p.Run != "the data changed on d[0]" {
 		t.Errorf("new data on one device gives %q and %v", p.Run, p.Warnings)
+	}
+}
+
+func TestASlowPlanPointsToSealed(t *testing.T) {
+	job := fleet(3, 1, 3)
+	if small, large := plan(t, job, counted(job, 1000)).Estimate, plan(t, job, counted(job, 1e6)).Estimate; small.Sealed != 0 || large.Sealed <= 0 || large.Sealed > large.CPU()/100 {
+		t.Errorf("sealed would take %v beside %v, and %v beside %v", small.Sealed, small.CPU(), large.Sealed, large.CPU())
 	}
 }

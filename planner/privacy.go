@@ -35,6 +35,7 @@ func (p *planning) disclose() {
 			spec.NormalizeCenter: "each column's mean", spec.NormalizeZScore: "each column's mean and deviation",
 		}[job.Normalize])
 	}
+	p.discloseProtocol(learns)
 	p.discloseApp(learns)
 	for _, role := range allRoles {
 		p.Disclosures = append(p.Disclosures, Disclosure{role, learns[role]})
@@ -58,10 +59,45 @@ func (p *planning) components() string {
 	return fmt.Sprintf("the components that hold %g%% of the variance", 100*p.Job.Variance)
 }
 
-func (p *planning) discloseApp(learns map[spec.Role][]string) {
-	if !p.Job.ReleaseRecords {
-		return
+func (p *planning) discloseProtocol(learns map[spec.Role][]string) {
+	switch p.Job.Protocol {
+	case spec.ProtocolSealed:
+		learns[spec.Masker][0] = "sealed parts that it cannot open"
+	case spec.ProtocolPaper:
+		learns[spec.Decryptor][0] = "EVERY RECORD, if it tries: the paper's mask can be worked out from the masked values"
+		learns[spec.Right][0] = "EVERY RECORD up to one rotation, from the N × N matrix"
+		if p.projects() && p.Job.App != spec.AppRecommend {
+			learns[spec.Right] = append(learns[spec.Right], "each record's coordinates on the kept components")
+		}
 	}
+}
+
+func (p *planning) discloseApp(learns map[spec.Role][]string) {
+	switch p.Job.App {
+	case spec.AppAnomaly:
+		learns[spec.Device] = append(learns[spec.Device], "the model: each column's mean and deviation, and the correlation matrix")
+		learns[spec.Operator] = append(learns[spec.Operator], "three scores of each record, with its device, row and id")
+		if len(p.Job.Columns) <= 3 {
+			p.warn(p.Job.Place.Of("app"), "The results can amount to the raw data",
+				"With so few columns, three scores fix a record up to signs, so the operator can nearly read it. Fog nodes still see none.")
+		}
+	case spec.AppRecommend:
+		learns[spec.Device] = append(learns[spec.Device], "its own users' predictions, and with enough users the model behind them")
+		if p.Job.Protocol == spec.ProtocolPaper {
+			learns[spec.Masker] = append(learns[spec.Masker], "EVERY PREDICTION for its devices' users, as published")
+		}
+		if p.fullRank() {
+			p.warn(p.Job.Place.Of("rank"), "The predictions will say nothing new",
+				"With all components kept, each unrated item is predicted as the user's mean. Set a rank well below the number of items.")
+		}
+	default:
+		if p.projects() {
+			p.discloseRecords(learns)
+		}
+	}
+}
+
+func (p *planning) discloseRecords(learns map[spec.Role][]string) {
 	what := "each record's coordinates on those components, with its device, row and id"
 	if p.fullRank() {
 		what = "EVERY RECORD: its coordinates on all components, with its device, row and id"

@@ -100,6 +100,9 @@ func (p *Plan) Dials() map[string][]Node {
 		spec.Decryptor: {core[spec.Right]},
 		spec.Left:      {core[spec.Decryptor], core[spec.Right]},
 	}
+	if p.Job.Protocol == spec.ProtocolPaper {
+		targets[spec.Decryptor], targets[spec.Right] = nil, []Node{core[spec.Decryptor]}
+	}
 	dials := map[string][]Node{}
 	for _, node := range p.Nodes {
 		if dials[node.Name] = targets[node.Role]; node.Role == spec.Device {

@@ -14,12 +14,17 @@ import (
 
 // The values of [Job.App].
 const (
-	AppSVD = "svd"
+	AppSVD       = "svd"
+	AppAnomaly   = "anomaly"
+	AppRecommend = "recommend"
+	AppCompress  = "compress"
 )
 
 // The values of [Job.Protocol].
 const (
 	ProtocolPaillier = "paillier"
+	ProtocolSealed   = "sealed"
+	ProtocolPaper    = "paper"
 )
 
 // The values of [Job.Normalize].
@@ -60,6 +65,9 @@ type Job struct {
 	Rank           int           `json:"rank,omitempty"`
 	Variance       float64       `json:"variance,omitempty"`
 	ReleaseRecords bool          `json:"release_records,omitempty"`
+	Confidence     float64       `json:"confidence,omitempty"`
+	Oversample     float64       `json:"oversample,omitempty"`
+	Top            int           `json:"top,omitempty"`
 	KeyBits        int           `json:"key_bits"`
 	MinRecords     int64         `json:"min_records"`
 	MinDevices     int           `json:"min_devices"`
@@ -121,8 +129,9 @@ type SSH struct {
 
 // The values of [Source.Kind].
 const (
-	SourceCSV   = "csv"
-	SourceJSONL = "jsonl"
+	SourceCSV     = "csv"
+	SourceJSONL   = "jsonl"
+	SourceRatings = "ratings"
 )
 
 // Source says where a device's records come from.
@@ -138,7 +147,13 @@ type Source struct {
 	Separator string `json:"separator,omitempty"`
 	Decimal   string `json:"decimal,omitempty"`
 	Encoding  string `json:"encoding,omitempty"`
-	Place     Place  `json:"-"`
+	// Score is a second file, which app anomaly scores in place of Path.
+	Score string `json:"score,omitempty"`
+	// User, Item and Rating name the columns of a file of ratings.
+	User   string `json:"user,omitempty"`
+	Item   string `json:"item,omitempty"`
+	Rating string `json:"rating,omitempty"`
+	Place  Place  `json:"-"`
 }
 
 // Place is where a block and its attributes stand in the source.

@@ -14,15 +14,15 @@ import (
 )
 
 const jobAttributes = `app protocol normalize rank variance release_records key_bits min_records min_devices
-	timeout on_missing on_out_of_range missing allow_insecure allow_absent salt`
+	timeout on_missing on_out_of_range missing allow_insecure allow_absent salt confidence oversample top`
 
 func (l *loader) settings(job *Job, source *hcl.Block, scope *hcl.EvalContext) {
 	l.validName(source)
 	b := l.open(source, scope, jobAttributes, hcl.BlockHeaderSchema{Type: "columns"})
 	b.secrets = []string{"salt"}
 	job.Name, job.Place = source.Labels[0], b.place
-	job.App = b.choice("app", AppSVD)
-	job.Protocol = b.choice("protocol", ProtocolPaillier)
+	job.App = b.choice("app", AppSVD, AppAnomaly, AppRecommend, AppCompress)
+	job.Protocol = b.choice("protocol", ProtocolPaillier, ProtocolSealed, ProtocolPaper)
 	job.Normalize = b.choice("normalize", NormalizeNone, NormalizeCenter, NormalizeZScore)
 	job.Rank = b.integer("rank", 0, 1, limits.Columns)
 	job.Variance = b.fraction("variance", 0)
@@ -38,6 +38,7 @@ func (l *loader) settings(job *Job, source *hcl.Block, scope *hcl.EvalContext) {
 	job.AllowAbsent = b.bool("allow_absent", false)
 	job.Salt = b.word("salt", job.Name)
 	job.Columns = b.columns()
+	b.app(job)
 
 	if job.Rank != 0 && job.Variance != 0 {
 		b.invalid("variance", "rank and variance both choose how many components to keep. Remove one.")

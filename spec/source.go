@@ -1,6 +1,7 @@
 package spec
 
 import (
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -9,8 +10,9 @@ import (
 )
 
 var sourceAttributes = map[string]string{
-	SourceCSV:   "path! sample shard id header separator decimal encoding",
-	SourceJSONL: "path! sample shard id",
+	SourceCSV:     "path! sample shard id header separator decimal encoding score",
+	SourceJSONL:   "path! sample shard id score",
+	SourceRatings: "path! sample shard user item rating separator decimal encoding",
 }
 
 func (b block) source() *Source {
@@ -20,7 +22,7 @@ func (b block) source() *Source {
 		return nil
 	}
 	kind := source.Labels[0]
-	if kinds := []string{SourceCSV, SourceJSONL}; !slices.Contains(kinds, kind) {
+	if kinds := slices.Sorted(maps.Keys(sourceAttributes)); !slices.Contains(kinds, kind) {
 		b.fail(source.LabelRanges[0].Ptr(), "Unknown kind of source", notOneOf(kind, kinds))
 		return nil
 	}
@@ -32,6 +34,12 @@ func (b block) source() *Source {
 		Separator: b.word("separator", ""), Encoding: b.word("encoding", ""),
 	}
 	s.Shard, s.Shards = b.shard()
+	if s.Score = b.word("score", ""); kind == SourceRatings {
+		s.User, s.Item, s.Rating = b.word("user", "user"), b.word("item", "item"), b.word("rating", "rating")
+		if s.User == s.Item || s.User == s.Rating || s.Item == s.Rating {
+			b.invalid("item", "user, item and rating must name three different columns.")
+		}
+	}
 	if len(s.Separator) > 1 || strings.ContainsAny(s.Separator, "\"\r\n0123456789.+-") {
 		b.invalid("separator", `It must be one character that is not part of a number, such as ",", ";", "\t" or " ".`)
 	}

@@ -31,7 +31,7 @@ func TestWineMatchesLAPACK(t *testing.T) {
 	job := testenv.Shared(t, "jobs/wine.hcl")
 	table := plain.Numbers(t, plain.ReadCSV(t, testenv.Shared(t, "data/wine-quality/winequality-red.csv"), ';')[1:], 0, 11)
 	table.Apply(func(_, _ int, value float64) float64 { return math.RoundToEven(value*1e5) / 1e5 }, table)
-	for _, way := range [][]string{{"--var=protocol=paillier"}, {"--dry-run"}} {
+	for _, way := range [][]string{{"--var=protocol=paillier"}, {"--dry-run"}, {"--var=protocol=sealed"}, {"--var=protocol=paper"}} {
 		for _, normalize := range []string{"none", "center", "zscore"} {
 			t.Run(way[0]+"/"+normalize, func(t *testing.T) {
 				t.Parallel()

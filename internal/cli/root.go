@@ -86,7 +86,8 @@ func (c *cli) root() *cobra.Command {
 	flags.BoolVar(&c.acceptNew, "accept-new-host-keys", false, "trust SSH hosts that are not known yet; a changed key is still refused")
 	cobra.EnableCommandSorting = false
 	root.AddCommand(c.initCommand(), c.validateCommand(), c.fmtCommand(), c.planCommand(), c.applyCommand(),
-		c.statusCommand(), c.logsCommand(), c.outputCommand(), c.showCommand(), c.destroyCommand())
+		c.statusCommand(), c.logsCommand(), c.outputCommand(), c.showCommand(), c.reportCommand(),
+		c.recommendCommand(), c.decompressCommand(), c.capacityCommand(), c.destroyCommand())
 	root.AddCommand(&cobra.Command{
 		Use: "version", Short: "Show the version", Args: cobra.NoArgs,
 		Run: func(*cobra.Command, []string) {

@@ -64,6 +64,8 @@ func (c *cli) withWorkspace(path string, do func(*executor.Workspace, *display) 
 		name = jobs[0]
 	case len(jobs) > 1:
 		return fmt.Errorf("the state holds the jobs %s; name one with --job", text.Names(jobs))
+	case c.outputDir != "":
+		name = "results" // they can be read without their job
 	default:
 		return cmp.Or(err, executor.ErrNotApplied)
 	}

@@ -65,6 +65,12 @@ func run(ctx context.Context, args []string) error {
 		return f.splice(ctx)
 	case "log":
 		return f.Log(os.Stdout)
+	case "lookup":
+		user, err := io.ReadAll(io.LimitReader(os.Stdin, limits.LineBytes))
+		if err != nil {
+			return err
+		}
+		return f.Lookup(args[len(args)-1], string(user), os.Stdout)
 	case "stop":
 		return f.Stop()
 	case "remove":

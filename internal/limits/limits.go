@@ -16,6 +16,8 @@ const (
 	// MessageBytes in one call between agents. The largest is a projection
 	// matrix of Columns × Columns × 16 bytes.
 	MessageBytes = 96 << 20
+	// PaperRecords under protocol paper, whose right node holds an N × N matrix.
+	PaperRecords = 5000
 	// JobFileBytes in one job or variable file.
 	JobFileBytes = 16 << 20
 	// Nesting of brackets, templates and operators in a job file.

@@ -28,7 +28,7 @@ type Factors struct {
 // A's condition number and not its square, so rounding it to float64 costs no
 // more than rounding A would.
 func Factor(n int, entry func(i, j int) Double) (*Factors, error) {
-	rows, rank := cholesky(n, entry)
+	factor, rank := cholesky(n, entry)
 	f := &Factors{Values: make([]float64, n), Vectors: mat.NewDense(n, n, nil)}
 	if rank == 0 {
 		for i := range n {
@@ -36,15 +36,9 @@ func Factor(n int, entry func(i, j int) Double) (*Factors, error) {
 		}
 		return f, nil
 	}
-	factor := mat.NewDense(n, rank, nil)
-	for i, row := range rows {
-		for k, v := range row {
-			factor.Set(i, k, v.Hi)
-		}
-	}
 	var svd mat.SVD
 	if !svd.Factorize(factor, mat.SVDFullU) {
-		return nil, errors.New("the singular value iteration did not converge")
+		return nil, errDiverged
 	}
 	copy(f.Values, svd.Values(nil))
 	svd.UTo(f.Vectors)
@@ -55,10 +49,41 @@ func Factor(n int, entry func(i, j int) Double) (*Factors, error) {
 	return f, nil
 }
 
-// cholesky returns the rows of L, in the table's column order and without their
-// trailing zeros. It pivots on the largest remaining diagonal entry.
-func cholesky(n int, entry func(i, j int) Double) (rows [][]Double, rank int) {
-	rows = make([][]Double, n)
+var errDiverged = errors.New("the singular value iteration did not converge")
+
+// Eigenvectors returns, as columns, those of a large Gram matrix of low rank whose
+// eigenvalues are not zero. It returns nil if there are none.
+func Eigenvectors(n int, entry func(i, j int) Double) (*mat.Dense, error) {
+	factor, rank := cholesky(n, entry)
+	if rank == 0 {
+		return nil, nil
+	}
+	var svd mat.SVD
+	if !svd.Factorize(factor, mat.SVDThinU) {
+		return nil, errDiverged
+	}
+	var vectors mat.Dense
+	svd.UTo(&vectors)
+	return &vectors, nil
+}
+
+func round(rows [][]Double, rank int) *mat.Dense {
+	if rank == 0 {
+		return nil
+	}
+	factor := mat.NewDense(len(rows), rank, nil)
+	for i, row := range rows {
+		for k, v := range row {
+			factor.Set(i, k, v.Hi)
+		}
+	}
+	return factor
+}
+
+// cholesky returns L rounded, with its rows in the table's column order. It pivots
+// on the largest remaining diagonal entry.
+func cholesky(n int, entry func(i, j int) Double) (factor *mat.Dense, rank int) {
+	rows := make([][]Double, n)
 	remaining, floor, open := make([]Double, n), make([]float64, n), make([]int, n)
 	for i := range n {
 		remaining[i], open[i] = entry(i, i), i
@@ -73,7 +98,7 @@ func cholesky(n int, entry func(i, j int) Double) (rows [][]Double, rank int) {
 			}
 		}
 		if best < 0 {
-			return rows, rank
+			return round(rows, rank), rank
 		}
 		pivot := open[best]
 		open = slices.Delete(open, best, best+1)

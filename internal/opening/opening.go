@@ -4,6 +4,7 @@ package opening
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
@@ -18,7 +19,10 @@ type Ask func(ctx context.Context, role string) (*wire.Projected, error)
 var errMismatch = errors.New("the nodes' terms of a projection do not fit together; apply with --rerun")
 
 // Batch returns the outputs of each record of one batch.
-func Batch(ctx context.Context, ask Ask) ([][]float64, error) {
+func Batch(ctx context.Context, settings *wire.Settings, ask Ask) ([][]float64, error) {
+	if settings.GetProtocol() == "paper" {
+		return inTheClear(ctx, settings, ask)
+	}
 	roles := []string{wire.Left, wire.Decryptor, wire.Right}
 	terms := make([]*wire.Projected, len(roles))
 	group, ctx := errgroup.WithContext(ctx)
@@ -45,4 +49,20 @@ func Batch(ctx context.Context, ask Ask) ([][]float64, error) {
 		}
 	}
 	return apps.Outputs(sum, exponents), nil
+}
+
+// inTheClear asks the one node that has recovered the outputs under protocol paper.
+func inTheClear(ctx context.Context, settings *wire.Settings, ask Ask) ([][]float64, error) {
+	role := wire.Right
+	if settings.Receiver() == wire.Device {
+		role = wire.Masker
+	}
+	answer, err := ask(ctx, role)
+	if err != nil {
+		return nil, err
+	}
+	if answer.GetOutputs() < 1 || int64(len(answer.GetClear())) != int64(answer.GetRecords())*int64(answer.GetOutputs()) {
+		return nil, errMismatch
+	}
+	return slices.Collect(slices.Chunk(answer.GetClear(), int(answer.GetOutputs()))), nil
 }

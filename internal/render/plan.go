@@ -133,10 +133,18 @@ func (p Page) roles(plan *planner.Plan) {
 func (p Page) parameters(plan *planner.Plan) {
 	job, q := plan.Job, plan.Parameters
 	p.heading("Parameters")
+	keys := fmt.Sprintf("Paillier at %d bits, %s in a ciphertext", job.KeyBits, text.Count(q.Slots, "value"))
+	bounds := fmt.Sprintf("nothing overflows up to %.2g records", float64(q.MaxRecords))
+	switch job.Protocol {
+	case spec.ProtocolSealed:
+		keys = "HPKE with X25519 and AES-256-GCM, to each layer-2 node"
+	case spec.ProtocolPaper:
+		bounds = fmt.Sprintf("t = 2^%d, W of %d bits and S of %d, for N = %s", q.TBits, q.WBits, q.SBits, text.Number(q.MaxRecords))
+	}
 	p.table("ll", [][]string{
 		{"values", fmt.Sprintf("%d bits, %d under the mask", q.ValueBits, q.SlotBits)},
-		{"keys", fmt.Sprintf("Paillier at %d bits, %s in a ciphertext", job.KeyBits, text.Count(q.Slots, "value"))},
-		{"bounds", fmt.Sprintf("nothing overflows up to %.2g records; %s in a batch", float64(q.MaxRecords), text.Count(q.BatchRecords, "record"))},
+		{"keys", keys},
+		{"bounds", bounds + "; " + text.Count(q.BatchRecords, "record") + " in a batch"},
 		{"cohort", fmt.Sprintf("at least %s from %s", text.Count(job.MinRecords, "record"), text.Count(job.MinDevices, "device"))},
 	})
 }
@@ -152,4 +160,7 @@ func (p Page) estimate(plan *planner.Plan) {
 		rows = append(rows, []string{string(cost.Role), text.Number(cost.Ciphertexts), text.Bytes(cost.Bytes), text.Duration(cost.CPU)})
 	}
 	p.table("lrrr", rows)
+	if e := plan.Estimate; e.Sealed > 0 {
+		p.raw(fmt.Sprintf("  That is %s of CPU in all. With protocol = \"sealed\" it would be %s, for the same results.", text.Duration(e.CPU()), text.Duration(e.Sealed)))
+	}
 }

@@ -27,6 +27,7 @@ func (p Page) Result(r *executor.Result) {
 	if more := len(r.SingularValues) - most; more > 0 {
 		p.raw("  and " + text.Number(more) + " more")
 	}
+	p.app(r)
 	p.tally(r.Tally)
 	if r.Dir != "" {
 		p.Line("\nResults are in " + Near(r.Dir) + ": " + strings.Join(append(r.Files[:len(r.Files):len(r.Files)], "result.json"), ", "))

@@ -46,7 +46,13 @@ func (in *Inspector) Inspect(settings *wire.Settings, source *wire.Source, devic
 		return source, nil
 	}
 	source.Path = absolute(source.GetPath())
-	key := fmt.Sprintf("%q %q %#v", source.GetPath(), source.GetId(), format(nil, source))
+	if second := source.GetScored(); second != nil {
+		var err error
+		if source.Scored, err = in.Inspect(settings, second, device); err != nil {
+			return nil, err
+		}
+	}
+	key := fmt.Sprintf("%q %#v", []string{source.GetPath(), source.GetId(), source.GetUser(), source.GetItem(), source.GetRating()}, format(nil, source))
 	if info, err := os.Stat(source.GetPath()); err == nil {
 		key += fmt.Sprint(info.Size(), info.ModTime().UnixNano())
 	}
@@ -78,6 +84,10 @@ func inspect(settings *wire.Settings, source *wire.Source) (facts, error) {
 		return facts{}, err
 	}
 	_ = records.Close()
+	if ratings, ok := records.(fileRecords).reader.(*table.Ratings); ok {
+		file := records.(fileRecords).file
+		return facts{ratings.Users, file.Size(), file.Sum()}, nil
+	}
 	file, err := table.Open(source.GetPath())
 	if err != nil {
 		return facts{}, err

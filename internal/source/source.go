@@ -17,11 +17,15 @@ import (
 
 // Records is a device's encoded records, in order.
 type Records interface {
+	reader
+	io.Closer
+}
+
+type reader interface {
 	// Next returns io.EOF after the last record.
 	Next() (table.Record, error)
 	// Tally returns the counts since it was last called.
 	Tally() table.Tally
-	io.Closer
 }
 
 func rules(settings *wire.Settings, source *wire.Source) table.Rules {
@@ -46,8 +50,24 @@ func format(settings *wire.Settings, source *wire.Source) table.Format {
 // Open checks the source's header, and returns its records. Given the device,
 // they are those of the file that was inspected, or they end in an error.
 func Open(settings *wire.Settings, source *wire.Source, device *identity.Identity) (Records, error) {
+	return open(settings, source, device, rules(settings, source))
+}
+
+// OpenScored is [Open] for scoring: the same records, or all those of the source's
+// second file, whatever their range.
+func OpenScored(settings *wire.Settings, source *wire.Source, device *identity.Identity) (Records, error) {
+	second := source.GetScored() != nil
+	if second {
+		source = source.GetScored()
+	}
+	r := rules(settings, source)
+	r.Scored, r.OmitsOutside = true, !second
+	return open(settings, source, device, r)
+}
+
+func open(settings *wire.Settings, source *wire.Source, device *identity.Identity, rules table.Rules) (Records, error) {
 	if source.GetSynthetic() > 0 {
-		return newSynthetic(rules(settings, source), source), nil
+		return newSynthetic(rules, source), nil
 	}
 	size := source.GetSize()
 	if device == nil {
@@ -57,7 +77,13 @@ func Open(settings *wire.Settings, source *wire.Source, device *identity.Identit
 	if err != nil {
 		return nil, err
 	}
-	records, err := table.NewRecords(file, source.GetPath(), format(settings, source), rules(settings, source))
+	var records reader
+	if source.GetKind() == "ratings" {
+		records, err = table.NewRatings(file, source.GetPath(), format(settings, source), rules,
+			table.RatingColumns{User: source.GetUser(), Item: source.GetItem(), Rating: source.GetRating()})
+	} else {
+		records, err = table.NewRecords(file, source.GetPath(), format(settings, source), rules)
+	}
 	if err != nil {
 		_ = file.Close()
 		return nil, err
@@ -66,14 +92,14 @@ func Open(settings *wire.Settings, source *wire.Source, device *identity.Identit
 }
 
 type fileRecords struct {
-	*table.Records
+	reader
 	file   *table.File
 	source *wire.Source
 	device *identity.Identity
 }
 
 func (f fileRecords) Next() (table.Record, error) {
-	record, err := f.Records.Next()
+	record, err := f.reader.Next()
 	if err != nil && errors.Is(err, io.EOF) && f.device != nil && fingerprint(f.device, f.file.Sum()) != f.source.GetFingerprint() {
 		err = fmt.Errorf("%s was rewritten while the job ran; apply again to start afresh", f.source.GetPath())
 	}
@@ -88,11 +114,12 @@ type synthetic struct {
 	table.Rules
 	random     *rand.Rand
 	row, count int64
+	users      bool
 }
 
 func newSynthetic(rules table.Rules, source *wire.Source) *synthetic {
 	seed := sha256.Sum256([]byte(source.GetPath()))
-	return &synthetic{Rules: rules, random: rand.New(rand.NewChaCha8(seed)), count: source.GetSynthetic()}
+	return &synthetic{Rules: rules, random: rand.New(rand.NewChaCha8(seed)), count: source.GetSynthetic(), users: source.GetKind() == "ratings"}
 }
 
 func (s *synthetic) Next() (table.Record, error) {
@@ -100,7 +127,7 @@ func (s *synthetic) Next() (table.Record, error) {
 		return table.Record{}, io.EOF
 	}
 	record := table.Record{Row: s.row}
-	if s.ID != "" {
+	if s.ID != "" || s.users {
 		record.ID = "synthetic-" + strconv.FormatInt(s.row, 10)
 	}
 	first, second := s.random.NormFloat64(), s.random.NormFloat64()
@@ -108,6 +135,7 @@ func (s *synthetic) Next() (table.Record, error) {
 		sine, cosine := math.Sincos(float64(j))
 		share := 0.5 + 0.12*cosine*first + 0.06*sine*second + 0.02*s.random.NormFloat64()
 		record.Values = append(record.Values, uint64(math.Round(max(0, min(share, 1))*float64(column.Max-column.Min))))
+		record.Exact, record.Rated = append(record.Exact, column.Float(int64(record.Values[j]))), append(record.Rated, (int(s.row)+j)%3 == 0)
 	}
 	return record, nil
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 
 	"github.com/fogsvd/fogsvd/internal/decimal"
 )
@@ -23,7 +24,14 @@ type Rules struct {
 	// Rows Shard, Shard + Shards and so on are read. Zero Shards means all rows.
 	Shard, Shards                      int64
 	SkipMissing, SkipOutOfRange, Clips bool
+	// Scored fills in each record's Exact, and passes on those that are out of
+	// range, which are the likeliest anomalies.
+	Scored bool
+	// OmitsOutside drops those all the same.
+	OmitsOutside bool
 }
+
+func (r Rules) takes(row int64) bool { return r.Shards <= 1 || (row-1)%r.Shards == r.Shard-1 }
 
 // Tally counts what was done to values on the way in.
 type Tally struct {
@@ -37,6 +45,12 @@ type Record struct {
 	Row    int64
 	ID     string
 	Values []uint64
+	// Rated marks the values that a user gave, as against those filled in.
+	Rated []bool
+	// Exact is the values in their own units, on the grid but not clipped. Outside
+	// says that Values is not to be used, since one is out of range.
+	Exact   []float64
+	Outside bool
 }
 
 // Records encodes the rows of one file.
@@ -74,7 +88,7 @@ func (r *Records) Next() (Record, error) {
 		if err := r.reader.Next(); err != nil {
 			return Record{}, err
 		}
-		if r.rules.Shards > 1 && (r.reader.row-1)%r.rules.Shards != r.rules.Shard-1 {
+		if !r.rules.takes(r.reader.row) {
 			continue
 		}
 		if record, kept, err := r.encode(); kept || err != nil {
@@ -97,6 +111,9 @@ func (r *Records) encode() (record Record, kept bool, err error) {
 			continue
 		}
 		value, rounded := number.Scale(column.Decimals, column.Min)
+		if r.rules.Scored {
+			record.Exact = append(record.Exact, column.Float(value))
+		}
 		switch top := column.Max - column.Min; {
 		case value >= 0 && value <= top:
 			if rounded {
@@ -105,6 +122,8 @@ func (r *Records) encode() (record Record, kept bool, err error) {
 		case r.rules.Clips:
 			value = max(0, min(value, top))
 			clipped++
+		case r.rules.Scored && !r.rules.OmitsOutside:
+			record.Outside = true
 		case r.rules.SkipOutOfRange:
 			skip = true
 		default:
@@ -116,7 +135,7 @@ func (r *Records) encode() (record Record, kept bool, err error) {
 		r.tally.Skipped++
 		return record, false, nil
 	}
-	record = Record{Row: t.row, Values: r.values}
+	record.Row, record.Values = t.row, r.values
 	if r.rules.ID != "" {
 		if record.ID, err = t.Label(len(r.values)); err != nil {
 			return record, false, err
@@ -128,6 +147,9 @@ func (r *Records) encode() (record Record, kept bool, err error) {
 	}
 	return record, true, nil
 }
+
+// Float returns an encoded value in the column's own units.
+func (c *Column) Float(value int64) float64 { return float64(value+c.Min) / math.Pow10(c.Decimals) }
 
 func (c *Column) outside() error {
 	return fmt.Errorf(`the value is outside the range %s to %s; widen min and max, or set on_out_of_range = "skip" or "clip"`,

@@ -49,6 +49,14 @@ func Cell(s string) string {
 	return "'" + s
 }
 
+// Uncell undoes [Cell].
+func Uncell(s string) string {
+	if bare, ok := strings.CutPrefix(s, "'"); ok && Cell(bare) == s {
+		return bare
+	}
+	return s
+}
+
 // Closest returns the candidate that word is most likely a misspelling of, or "".
 func Closest(word string, candidates []string) (best string) {
 	least := min(3, (len(word)+3)/3) + 1

@@ -8,15 +8,20 @@ import (
 	"encoding/hex"
 	"fmt"
 	"iter"
+
+	"github.com/fogsvd/fogsvd/apps"
+	"github.com/fogsvd/fogsvd/crypto/paper"
 )
 
 // Version is that of the protocol between agents. Both ends must have the same.
 const Version = "1"
 
-// Metadata that every call carries.
+// The metadata of calls.
 const (
 	VersionKey = "fogsvd-version"
 	BindingKey = "fogsvd-run"
+	// TunnelKey names the role that a tunnel leads to.
+	TunnelKey = "fogsvd-tunnel"
 )
 
 // The roles, as in package spec, which agents do not link.
@@ -42,8 +47,8 @@ const (
 // Binding names a job, a run and its keys. Calls, seals and pads all carry it.
 func (r *Run) Binding() string {
 	keys := r.GetKeys()
-	sum := sha256.Sum256(fmt.Appendf(nil, "fogsvd run v1 %q %q %x %x %x",
-		r.GetJob(), r.GetId(), keys.GetPaillierN(), keys.GetPaillierBase(), keys.GetOperator()))
+	sum := sha256.Sum256(fmt.Appendf(nil, "fogsvd run v1 %q %q %x", r.GetJob(), r.GetId(),
+		[][]byte{keys.GetPaillierN(), keys.GetPaillierBase(), keys.GetOperator(), keys.GetDecryptor(), keys.GetRight(), keys.GetLeft()}))
 	return hex.EncodeToString(sum[:16])
 }
 
@@ -84,8 +89,36 @@ func (c *Cohort) Batches() iter.Seq[*BatchID] {
 // Receiver returns the role that the job's projection is opened to, or "" if it
 // has none.
 func (s *Settings) Receiver() string {
-	if s.GetReleaseRecords() {
+	switch {
+	case s.GetApp() == "recommend":
+		return Device
+	case s.GetApp() == "compress" || s.GetReleaseRecords():
 		return Operator
 	}
 	return ""
+}
+
+// OnDevices says that the app's last step is the devices'.
+func (s *Settings) OnDevices() bool { return s.GetApp() == "anomaly" || s.GetApp() == "recommend" }
+
+// Published returns the parameters of protocol paper, whose N is the bound on records.
+func (s *Settings) Published() paper.Parameters {
+	return paper.Derive(paper.Job{
+		Records: s.GetMaxRecords(), Columns: len(s.GetColumns()), ValueBits: int(s.GetValueBits()),
+		Centered: s.GetNormalize() != "none", Projects: s.Receiver() != "",
+	})
+}
+
+// Fingerprints covers all of a device's files.
+func (s *Source) Fingerprints() string { return s.GetFingerprint() + s.GetScored().GetFingerprint() }
+
+// The files that app recommend leaves on each device.
+const (
+	PredictionsFile     = "predictions.csv"
+	RecommendationsFile = "recommendations.csv"
+)
+
+// Scores returns the three scores alone.
+func (s *Score) Scores() apps.Scores {
+	return apps.Scores{T2: s.GetT2(), Residual: s.GetResidual(), Eigenvector: s.GetEigenvector()}
 }

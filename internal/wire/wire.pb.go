@@ -232,6 +232,9 @@ type Settings struct {
 	OnMissing      string                 `protobuf:"bytes,15,opt,name=on_missing,json=onMissing,proto3" json:"on_missing,omitempty"`
 	OnOutOfRange   string                 `protobuf:"bytes,16,opt,name=on_out_of_range,json=onOutOfRange,proto3" json:"on_out_of_range,omitempty"`
 	Missing        []string               `protobuf:"bytes,17,rep,name=missing,proto3" json:"missing,omitempty"`
+	Confidence     float64                `protobuf:"fixed64,18,opt,name=confidence,proto3" json:"confidence,omitempty"`
+	Oversample     float64                `protobuf:"fixed64,19,opt,name=oversample,proto3" json:"oversample,omitempty"`
+	Top            int32                  `protobuf:"varint,20,opt,name=top,proto3" json:"top,omitempty"`
 	unknownFields  protoimpl.UnknownFields
 	sizeCache      protoimpl.SizeCache
 }
@@ -385,6 +388,27 @@ func (x *Settings) GetMissing() []string {
 	return nil
 }
 
+func (x *Settings) GetConfidence() float64 {
+	if x != nil {
+		return x.Confidence
+	}
+	return 0
+}
+
+func (x *Settings) GetOversample() float64 {
+	if x != nil {
+		return x.Oversample
+	}
+	return 0
+}
+
+func (x *Settings) GetTop() int32 {
+	if x != nil {
+		return x.Top
+	}
+	return 0
+}
+
 type Column struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -506,7 +530,10 @@ type Peer struct {
 	Address string                 `protobuf:"bytes,4,opt,name=address,proto3" json:"address,omitempty"`
 	Via     string                 `protobuf:"bytes,5,opt,name=via,proto3" json:"via,omitempty"`
 	// The run goes on without this device, so nobody waits for it.
-	Absent        bool `protobuf:"varint,6,opt,name=absent,proto3" json:"absent,omitempty"`
+	Absent bool `protobuf:"varint,6,opt,name=absent,proto3" json:"absent,omitempty"`
+	// Under protocol paper, the device's records take these positions among all.
+	Offset        int64 `protobuf:"varint,7,opt,name=offset,proto3" json:"offset,omitempty"`
+	Expected      int64 `protobuf:"varint,8,opt,name=expected,proto3" json:"expected,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -583,12 +610,30 @@ func (x *Peer) GetAbsent() bool {
 	return false
 }
 
+func (x *Peer) GetOffset() int64 {
+	if x != nil {
+		return x.Offset
+	}
+	return 0
+}
+
+func (x *Peer) GetExpected() int64 {
+	if x != nil {
+		return x.Expected
+	}
+	return 0
+}
+
 type PublicKeys struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
 	PaillierN    []byte                 `protobuf:"bytes,1,opt,name=paillier_n,json=paillierN,proto3" json:"paillier_n,omitempty"`
 	PaillierBase []byte                 `protobuf:"bytes,2,opt,name=paillier_base,json=paillierBase,proto3" json:"paillier_base,omitempty"`
 	// Notes are sealed to this key.
-	Operator      []byte `protobuf:"bytes,3,opt,name=operator,proto3" json:"operator,omitempty"`
+	Operator []byte `protobuf:"bytes,3,opt,name=operator,proto3" json:"operator,omitempty"`
+	// Under protocol sealed, parts are sealed to these.
+	Decryptor     []byte `protobuf:"bytes,4,opt,name=decryptor,proto3" json:"decryptor,omitempty"`
+	Right         []byte `protobuf:"bytes,5,opt,name=right,proto3" json:"right,omitempty"`
+	Left          []byte `protobuf:"bytes,6,opt,name=left,proto3" json:"left,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -644,13 +689,40 @@ func (x *PublicKeys) GetOperator() []byte {
 	return nil
 }
 
+func (x *PublicKeys) GetDecryptor() []byte {
+	if x != nil {
+		return x.Decryptor
+	}
+	return nil
+}
+
+func (x *PublicKeys) GetRight() []byte {
+	if x != nil {
+		return x.Right
+	}
+	return nil
+}
+
+func (x *PublicKeys) GetLeft() []byte {
+	if x != nil {
+		return x.Left
+	}
+	return nil
+}
+
 // Each node gets only the secrets of its role.
 type Secrets struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
 	PaillierP []byte                 `protobuf:"bytes,1,opt,name=paillier_p,json=paillierP,proto3" json:"paillier_p,omitempty"`
 	PaillierQ []byte                 `protobuf:"bytes,2,opt,name=paillier_q,json=paillierQ,proto3" json:"paillier_q,omitempty"`
 	// Keys for pads, by the role that this node shares each with.
-	PadKeys       map[string][]byte `protobuf:"bytes,3,rep,name=pad_keys,json=padKeys,proto3" json:"pad_keys,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	PadKeys map[string][]byte `protobuf:"bytes,3,rep,name=pad_keys,json=padKeys,proto3" json:"pad_keys,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// Protocol paper: W, S, and the key of the order of z.
+	W     []byte `protobuf:"bytes,4,opt,name=w,proto3" json:"w,omitempty"`
+	S     []byte `protobuf:"bytes,5,opt,name=s,proto3" json:"s,omitempty"`
+	Order []byte `protobuf:"bytes,6,opt,name=order,proto3" json:"order,omitempty"`
+	// Protocol sealed: what the node's sealing key is derived from.
+	Seal          []byte `protobuf:"bytes,7,opt,name=seal,proto3" json:"seal,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -706,6 +778,34 @@ func (x *Secrets) GetPadKeys() map[string][]byte {
 	return nil
 }
 
+func (x *Secrets) GetW() []byte {
+	if x != nil {
+		return x.W
+	}
+	return nil
+}
+
+func (x *Secrets) GetS() []byte {
+	if x != nil {
+		return x.S
+	}
+	return nil
+}
+
+func (x *Secrets) GetOrder() []byte {
+	if x != nil {
+		return x.Order
+	}
+	return nil
+}
+
+func (x *Secrets) GetSeal() []byte {
+	if x != nil {
+		return x.Seal
+	}
+	return nil
+}
+
 type Source struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
 	Kind      string                 `protobuf:"bytes,1,opt,name=kind,proto3" json:"kind,omitempty"`
@@ -725,7 +825,13 @@ type Source struct {
 	Synthetic int64 `protobuf:"varint,12,opt,name=synthetic,proto3" json:"synthetic,omitempty"`
 	Size      int64 `protobuf:"varint,13,opt,name=size,proto3" json:"size,omitempty"`
 	// A bound on the data rows of the whole file.
-	Rows          int64 `protobuf:"varint,14,opt,name=rows,proto3" json:"rows,omitempty"`
+	Rows int64 `protobuf:"varint,14,opt,name=rows,proto3" json:"rows,omitempty"`
+	// The columns of a file of ratings.
+	User   string `protobuf:"bytes,15,opt,name=user,proto3" json:"user,omitempty"`
+	Item   string `protobuf:"bytes,16,opt,name=item,proto3" json:"item,omitempty"`
+	Rating string `protobuf:"bytes,17,opt,name=rating,proto3" json:"rating,omitempty"`
+	// A second file, to score against the model.
+	Scored        *Source `protobuf:"bytes,18,opt,name=scored,proto3" json:"scored,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -858,6 +964,34 @@ func (x *Source) GetRows() int64 {
 	return 0
 }
 
+func (x *Source) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
+}
+
+func (x *Source) GetItem() string {
+	if x != nil {
+		return x.Item
+	}
+	return ""
+}
+
+func (x *Source) GetRating() string {
+	if x != nil {
+		return x.Rating
+	}
+	return ""
+}
+
+func (x *Source) GetScored() *Source {
+	if x != nil {
+		return x.Scored
+	}
+	return nil
+}
+
 type BatchID struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Device        string                 `protobuf:"bytes,1,opt,name=device,proto3" json:"device,omitempty"`
@@ -986,7 +1120,10 @@ type Batch struct {
 	Header      *Header                `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
 	Ciphertexts []byte                 `protobuf:"bytes,2,opt,name=ciphertexts,proto3" json:"ciphertexts,omitempty"`
 	// A Note, sealed to the operator.
-	Note          []byte `protobuf:"bytes,3,opt,name=note,proto3" json:"note,omitempty"`
+	Note []byte `protobuf:"bytes,3,opt,name=note,proto3" json:"note,omitempty"`
+	// Under protocol sealed, ciphertexts is the decryptor's part, and these the others'.
+	Right         []byte `protobuf:"bytes,4,opt,name=right,proto3" json:"right,omitempty"`
+	Left          []byte `protobuf:"bytes,5,opt,name=left,proto3" json:"left,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1038,6 +1175,20 @@ func (x *Batch) GetCiphertexts() []byte {
 func (x *Batch) GetNote() []byte {
 	if x != nil {
 		return x.Note
+	}
+	return nil
+}
+
+func (x *Batch) GetRight() []byte {
+	if x != nil {
+		return x.Right
+	}
+	return nil
+}
+
+func (x *Batch) GetLeft() []byte {
+	if x != nil {
+		return x.Left
 	}
 	return nil
 }
@@ -1610,11 +1761,13 @@ func (x *Projection) GetSplitSeed() []byte {
 
 // Projected is one node's term of a projected batch.
 type Projected struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Records       int32                  `protobuf:"varint,1,opt,name=records,proto3" json:"records,omitempty"`
-	Outputs       int32                  `protobuf:"varint,2,opt,name=outputs,proto3" json:"outputs,omitempty"`
-	Values        []byte                 `protobuf:"bytes,3,opt,name=values,proto3" json:"values,omitempty"`
-	Exponents     []int32                `protobuf:"zigzag32,4,rep,packed,name=exponents,proto3" json:"exponents,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Records   int32                  `protobuf:"varint,1,opt,name=records,proto3" json:"records,omitempty"`
+	Outputs   int32                  `protobuf:"varint,2,opt,name=outputs,proto3" json:"outputs,omitempty"`
+	Values    []byte                 `protobuf:"bytes,3,opt,name=values,proto3" json:"values,omitempty"`
+	Exponents []int32                `protobuf:"zigzag32,4,rep,packed,name=exponents,proto3" json:"exponents,omitempty"`
+	// Under protocol paper, the outputs themselves, record by record.
+	Clear         []float64 `protobuf:"fixed64,5,rep,packed,name=clear,proto3" json:"clear,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1677,6 +1830,376 @@ func (x *Projected) GetExponents() []int32 {
 	return nil
 }
 
+func (x *Projected) GetClear() []float64 {
+	if x != nil {
+		return x.Clear
+	}
+	return nil
+}
+
+type Floats struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Values        []float64              `protobuf:"fixed64,1,rep,packed,name=values,proto3" json:"values,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Floats) Reset() {
+	*x = Floats{}
+	mi := &file_wire_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Floats) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Floats) ProtoMessage() {}
+
+func (x *Floats) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Floats.ProtoReflect.Descriptor instead.
+func (*Floats) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *Floats) GetValues() []float64 {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
+// Notice is the left node's word to a device. The device sends the one that it has.
+type Notice struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// It grows with each new model.
+	Epoch    int64     `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Detector *Detector `protobuf:"bytes,2,opt,name=detector,proto3" json:"detector,omitempty"`
+	// The device's batches below this one are in cohorts.
+	Next          int64 `protobuf:"varint,3,opt,name=next,proto3" json:"next,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Notice) Reset() {
+	*x = Notice{}
+	mi := &file_wire_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Notice) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Notice) ProtoMessage() {}
+
+func (x *Notice) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Notice.ProtoReflect.Descriptor instead.
+func (*Notice) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *Notice) GetEpoch() int64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+func (x *Notice) GetDetector() *Detector {
+	if x != nil {
+		return x.Detector
+	}
+	return nil
+}
+
+func (x *Notice) GetNext() int64 {
+	if x != nil {
+		return x.Next
+	}
+	return 0
+}
+
+type Detector struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Means         []float64              `protobuf:"fixed64,1,rep,packed,name=means,proto3" json:"means,omitempty"`
+	Scales        []float64              `protobuf:"fixed64,2,rep,packed,name=scales,proto3" json:"scales,omitempty"`
+	Eigenvalues   []float64              `protobuf:"fixed64,3,rep,packed,name=eigenvalues,proto3" json:"eigenvalues,omitempty"`
+	Eigenvectors  []float64              `protobuf:"fixed64,4,rep,packed,name=eigenvectors,proto3" json:"eigenvectors,omitempty"`
+	Kept          int32                  `protobuf:"varint,5,opt,name=kept,proto3" json:"kept,omitempty"`
+	Limits        *Score                 `protobuf:"bytes,6,opt,name=limits,proto3" json:"limits,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Detector) Reset() {
+	*x = Detector{}
+	mi := &file_wire_proto_msgTypes[24]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Detector) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Detector) ProtoMessage() {}
+
+func (x *Detector) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[24]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Detector.ProtoReflect.Descriptor instead.
+func (*Detector) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{24}
+}
+
+func (x *Detector) GetMeans() []float64 {
+	if x != nil {
+		return x.Means
+	}
+	return nil
+}
+
+func (x *Detector) GetScales() []float64 {
+	if x != nil {
+		return x.Scales
+	}
+	return nil
+}
+
+func (x *Detector) GetEigenvalues() []float64 {
+	if x != nil {
+		return x.Eigenvalues
+	}
+	return nil
+}
+
+func (x *Detector) GetEigenvectors() []float64 {
+	if x != nil {
+		return x.Eigenvectors
+	}
+	return nil
+}
+
+func (x *Detector) GetKept() int32 {
+	if x != nil {
+		return x.Kept
+	}
+	return 0
+}
+
+func (x *Detector) GetLimits() *Score {
+	if x != nil {
+		return x.Limits
+	}
+	return nil
+}
+
+type Score struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Row           int64                  `protobuf:"varint,1,opt,name=row,proto3" json:"row,omitempty"`
+	Id            string                 `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
+	T2            float64                `protobuf:"fixed64,3,opt,name=t2,proto3" json:"t2,omitempty"`
+	Residual      float64                `protobuf:"fixed64,4,opt,name=residual,proto3" json:"residual,omitempty"`
+	Eigenvector   float64                `protobuf:"fixed64,5,opt,name=eigenvector,proto3" json:"eigenvector,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Score) Reset() {
+	*x = Score{}
+	mi := &file_wire_proto_msgTypes[25]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Score) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Score) ProtoMessage() {}
+
+func (x *Score) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[25]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Score.ProtoReflect.Descriptor instead.
+func (*Score) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{25}
+}
+
+func (x *Score) GetRow() int64 {
+	if x != nil {
+		return x.Row
+	}
+	return 0
+}
+
+func (x *Score) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *Score) GetT2() float64 {
+	if x != nil {
+		return x.T2
+	}
+	return 0
+}
+
+func (x *Score) GetResidual() float64 {
+	if x != nil {
+		return x.Residual
+	}
+	return 0
+}
+
+func (x *Score) GetEigenvector() float64 {
+	if x != nil {
+		return x.Eigenvector
+	}
+	return 0
+}
+
+type Page struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Number        int64                  `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Page) Reset() {
+	*x = Page{}
+	mi := &file_wire_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Page) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Page) ProtoMessage() {}
+
+func (x *Page) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Page.ProtoReflect.Descriptor instead.
+func (*Page) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *Page) GetNumber() int64 {
+	if x != nil {
+		return x.Number
+	}
+	return 0
+}
+
+type Scores struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Scores        []*Score               `protobuf:"bytes,1,rep,name=scores,proto3" json:"scores,omitempty"`
+	Last          bool                   `protobuf:"varint,2,opt,name=last,proto3" json:"last,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Scores) Reset() {
+	*x = Scores{}
+	mi := &file_wire_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Scores) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Scores) ProtoMessage() {}
+
+func (x *Scores) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Scores.ProtoReflect.Descriptor instead.
+func (*Scores) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{27}
+}
+
+func (x *Scores) GetScores() []*Score {
+	if x != nil {
+		return x.Scores
+	}
+	return nil
+}
+
+func (x *Scores) GetLast() bool {
+	if x != nil {
+		return x.Last
+	}
+	return false
+}
+
 // Result is what the left node gives the operator.
 type Result struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -1694,13 +2217,14 @@ type Result struct {
 	Constant      []bool    `protobuf:"varint,10,rep,packed,name=constant,proto3" json:"constant,omitempty"`
 	Coarse        []bool    `protobuf:"varint,11,rep,packed,name=coarse,proto3" json:"coarse,omitempty"`
 	Absent        []string  `protobuf:"bytes,12,rep,name=absent,proto3" json:"absent,omitempty"`
+	Limits        *Score    `protobuf:"bytes,13,opt,name=limits,proto3" json:"limits,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_wire_proto_msgTypes[22]
+	mi := &file_wire_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1712,7 +2236,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[22]
+	mi := &file_wire_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1725,7 +2249,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{22}
+	return file_wire_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Result) GetCohort() *Cohort {
@@ -1812,18 +2336,26 @@ func (x *Result) GetAbsent() []string {
 	return nil
 }
 
+func (x *Result) GetLimits() *Score {
+	if x != nil {
+		return x.Limits
+	}
+	return nil
+}
+
 // Outcome is the left node's finished work, stored as one entry.
 type Outcome struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Result        *Result                `protobuf:"bytes,1,opt,name=result,proto3" json:"result,omitempty"`
 	Projection    *Projection            `protobuf:"bytes,2,opt,name=projection,proto3" json:"projection,omitempty"`
+	Detector      *Detector              `protobuf:"bytes,3,opt,name=detector,proto3" json:"detector,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Outcome) Reset() {
 	*x = Outcome{}
-	mi := &file_wire_proto_msgTypes[23]
+	mi := &file_wire_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1835,7 +2367,7 @@ func (x *Outcome) String() string {
 func (*Outcome) ProtoMessage() {}
 
 func (x *Outcome) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[23]
+	mi := &file_wire_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1848,7 +2380,7 @@ func (x *Outcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outcome.ProtoReflect.Descriptor instead.
 func (*Outcome) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{23}
+	return file_wire_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Outcome) GetResult() *Result {
@@ -1861,6 +2393,13 @@ func (x *Outcome) GetResult() *Result {
 func (x *Outcome) GetProjection() *Projection {
 	if x != nil {
 		return x.Projection
+	}
+	return nil
+}
+
+func (x *Outcome) GetDetector() *Detector {
+	if x != nil {
+		return x.Detector
 	}
 	return nil
 }
@@ -1888,14 +2427,16 @@ type Status struct {
 	// The lines logged since the last status on this stream.
 	Log []string `protobuf:"bytes,14,rep,name=log,proto3" json:"log,omitempty"`
 	// The device's last batch is acknowledged.
-	Uploaded      bool `protobuf:"varint,15,opt,name=uploaded,proto3" json:"uploaded,omitempty"`
+	Uploaded bool `protobuf:"varint,15,opt,name=uploaded,proto3" json:"uploaded,omitempty"`
+	// The records that a device has scored or predicted.
+	Handled       int64 `protobuf:"varint,16,opt,name=handled,proto3" json:"handled,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Status) Reset() {
 	*x = Status{}
-	mi := &file_wire_proto_msgTypes[24]
+	mi := &file_wire_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1907,7 +2448,7 @@ func (x *Status) String() string {
 func (*Status) ProtoMessage() {}
 
 func (x *Status) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[24]
+	mi := &file_wire_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1920,7 +2461,7 @@ func (x *Status) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Status.ProtoReflect.Descriptor instead.
 func (*Status) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{24}
+	return file_wire_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Status) GetRun() string {
@@ -2028,6 +2569,13 @@ func (x *Status) GetUploaded() bool {
 	return false
 }
 
+func (x *Status) GetHandled() int64 {
+	if x != nil {
+		return x.Handled
+	}
+	return 0
+}
+
 // Effort is one node's part in one phase.
 type Effort struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -2039,7 +2587,7 @@ type Effort struct {
 
 func (x *Effort) Reset() {
 	*x = Effort{}
-	mi := &file_wire_proto_msgTypes[25]
+	mi := &file_wire_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2051,7 +2599,7 @@ func (x *Effort) String() string {
 func (*Effort) ProtoMessage() {}
 
 func (x *Effort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[25]
+	mi := &file_wire_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2064,7 +2612,7 @@ func (x *Effort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Effort.ProtoReflect.Descriptor instead.
 func (*Effort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{25}
+	return file_wire_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Effort) GetElapsedNs() int64 {
@@ -2102,7 +2650,7 @@ type Setup struct {
 
 func (x *Setup) Reset() {
 	*x = Setup{}
-	mi := &file_wire_proto_msgTypes[26]
+	mi := &file_wire_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2114,7 +2662,7 @@ func (x *Setup) String() string {
 func (*Setup) ProtoMessage() {}
 
 func (x *Setup) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[26]
+	mi := &file_wire_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2127,7 +2675,7 @@ func (x *Setup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Setup.ProtoReflect.Descriptor instead.
 func (*Setup) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{26}
+	return file_wire_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Setup) GetNode() string {
@@ -2198,7 +2746,7 @@ type Probe struct {
 
 func (x *Probe) Reset() {
 	*x = Probe{}
-	mi := &file_wire_proto_msgTypes[27]
+	mi := &file_wire_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2210,7 +2758,7 @@ func (x *Probe) String() string {
 func (*Probe) ProtoMessage() {}
 
 func (x *Probe) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[27]
+	mi := &file_wire_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2223,7 +2771,7 @@ func (x *Probe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Probe.ProtoReflect.Descriptor instead.
 func (*Probe) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{27}
+	return file_wire_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Probe) GetSettings() *Settings {
@@ -2268,7 +2816,7 @@ type Findings struct {
 
 func (x *Findings) Reset() {
 	*x = Findings{}
-	mi := &file_wire_proto_msgTypes[28]
+	mi := &file_wire_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2280,7 +2828,7 @@ func (x *Findings) String() string {
 func (*Findings) ProtoMessage() {}
 
 func (x *Findings) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[28]
+	mi := &file_wire_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2293,7 +2841,7 @@ func (x *Findings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Findings.ProtoReflect.Descriptor instead.
 func (*Findings) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{28}
+	return file_wire_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Findings) GetPin() string {
@@ -2377,7 +2925,7 @@ const file_wire_proto_rawDesc = "" +
 	"\x06roster\x18\x06 \x01(\v2\x11.fogsvd.v1.RosterR\x06roster\x12)\n" +
 	"\x04keys\x18\a \x01(\v2\x15.fogsvd.v1.PublicKeysR\x04keys\x12,\n" +
 	"\asecrets\x18\b \x01(\v2\x12.fogsvd.v1.SecretsR\asecrets\x12)\n" +
-	"\x06source\x18\t \x01(\v2\x11.fogsvd.v1.SourceR\x06source\"\xa5\x04\n" +
+	"\x06source\x18\t \x01(\v2\x11.fogsvd.v1.SourceR\x06source\"\xf7\x04\n" +
 	"\bSettings\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x1a\n" +
 	"\bprotocol\x18\x02 \x01(\tR\bprotocol\x12\x1c\n" +
@@ -2402,36 +2950,52 @@ const file_wire_proto_rawDesc = "" +
 	"\n" +
 	"on_missing\x18\x0f \x01(\tR\tonMissing\x12%\n" +
 	"\x0fon_out_of_range\x18\x10 \x01(\tR\fonOutOfRange\x12\x18\n" +
-	"\amissing\x18\x11 \x03(\tR\amissing\"\\\n" +
+	"\amissing\x18\x11 \x03(\tR\amissing\x12\x1e\n" +
+	"\n" +
+	"confidence\x18\x12 \x01(\x01R\n" +
+	"confidence\x12\x1e\n" +
+	"\n" +
+	"oversample\x18\x13 \x01(\x01R\n" +
+	"oversample\x12\x10\n" +
+	"\x03top\x18\x14 \x01(\x05R\x03top\"\\\n" +
 	"\x06Column\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03min\x18\x02 \x01(\x12R\x03min\x12\x10\n" +
 	"\x03max\x18\x03 \x01(\x12R\x03max\x12\x1a\n" +
 	"\bdecimals\x18\x04 \x01(\x05R\bdecimals\"/\n" +
 	"\x06Roster\x12%\n" +
-	"\x05peers\x18\x01 \x03(\v2\x0f.fogsvd.v1.PeerR\x05peers\"\x84\x01\n" +
+	"\x05peers\x18\x01 \x03(\v2\x0f.fogsvd.v1.PeerR\x05peers\"\xb8\x01\n" +
 	"\x04Peer\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12\x10\n" +
 	"\x03pin\x18\x03 \x01(\tR\x03pin\x12\x18\n" +
 	"\aaddress\x18\x04 \x01(\tR\aaddress\x12\x10\n" +
 	"\x03via\x18\x05 \x01(\tR\x03via\x12\x16\n" +
-	"\x06absent\x18\x06 \x01(\bR\x06absent\"l\n" +
+	"\x06absent\x18\x06 \x01(\bR\x06absent\x12\x16\n" +
+	"\x06offset\x18\a \x01(\x03R\x06offset\x12\x1a\n" +
+	"\bexpected\x18\b \x01(\x03R\bexpected\"\xb4\x01\n" +
 	"\n" +
 	"PublicKeys\x12\x1d\n" +
 	"\n" +
 	"paillier_n\x18\x01 \x01(\fR\tpaillierN\x12#\n" +
 	"\rpaillier_base\x18\x02 \x01(\fR\fpaillierBase\x12\x1a\n" +
-	"\boperator\x18\x03 \x01(\fR\boperator\"\xbf\x01\n" +
+	"\boperator\x18\x03 \x01(\fR\boperator\x12\x1c\n" +
+	"\tdecryptor\x18\x04 \x01(\fR\tdecryptor\x12\x14\n" +
+	"\x05right\x18\x05 \x01(\fR\x05right\x12\x12\n" +
+	"\x04left\x18\x06 \x01(\fR\x04left\"\x85\x02\n" +
 	"\aSecrets\x12\x1d\n" +
 	"\n" +
 	"paillier_p\x18\x01 \x01(\fR\tpaillierP\x12\x1d\n" +
 	"\n" +
 	"paillier_q\x18\x02 \x01(\fR\tpaillierQ\x12:\n" +
-	"\bpad_keys\x18\x03 \x03(\v2\x1f.fogsvd.v1.Secrets.PadKeysEntryR\apadKeys\x1a:\n" +
+	"\bpad_keys\x18\x03 \x03(\v2\x1f.fogsvd.v1.Secrets.PadKeysEntryR\apadKeys\x12\f\n" +
+	"\x01w\x18\x04 \x01(\fR\x01w\x12\f\n" +
+	"\x01s\x18\x05 \x01(\fR\x01s\x12\x14\n" +
+	"\x05order\x18\x06 \x01(\fR\x05order\x12\x12\n" +
+	"\x04seal\x18\a \x01(\fR\x04seal\x1a:\n" +
 	"\fPadKeysEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xf2\x02\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xdd\x03\n" +
 	"\x06Source\x12\x12\n" +
 	"\x04kind\x18\x01 \x01(\tR\x04kind\x12\x12\n" +
 	"\x04path\x18\x02 \x01(\tR\x04path\x12\x14\n" +
@@ -2447,7 +3011,11 @@ const file_wire_proto_rawDesc = "" +
 	"\vfingerprint\x18\v \x01(\tR\vfingerprint\x12\x1c\n" +
 	"\tsynthetic\x18\f \x01(\x03R\tsynthetic\x12\x12\n" +
 	"\x04size\x18\r \x01(\x03R\x04size\x12\x12\n" +
-	"\x04rows\x18\x0e \x01(\x03R\x04rows\"3\n" +
+	"\x04rows\x18\x0e \x01(\x03R\x04rows\x12\x12\n" +
+	"\x04user\x18\x0f \x01(\tR\x04user\x12\x12\n" +
+	"\x04item\x18\x10 \x01(\tR\x04item\x12\x16\n" +
+	"\x06rating\x18\x11 \x01(\tR\x06rating\x12)\n" +
+	"\x06scored\x18\x12 \x01(\v2\x11.fogsvd.v1.SourceR\x06scored\"3\n" +
 	"\aBatchID\x12\x16\n" +
 	"\x06device\x18\x01 \x01(\tR\x06device\x12\x10\n" +
 	"\x03seq\x18\x02 \x01(\x03R\x03seq\"r\n" +
@@ -2455,11 +3023,13 @@ const file_wire_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\v2\x12.fogsvd.v1.BatchIDR\x02id\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\x05R\arecords\x12\x12\n" +
 	"\x04last\x18\x03 \x01(\bR\x04last\x12\x16\n" +
-	"\x06before\x18\x04 \x01(\x03R\x06before\"h\n" +
+	"\x06before\x18\x04 \x01(\x03R\x06before\"\x92\x01\n" +
 	"\x05Batch\x12)\n" +
 	"\x06header\x18\x01 \x01(\v2\x11.fogsvd.v1.HeaderR\x06header\x12 \n" +
 	"\vciphertexts\x18\x02 \x01(\fR\vciphertexts\x12\x12\n" +
-	"\x04note\x18\x03 \x01(\fR\x04note\"\x83\x01\n" +
+	"\x04note\x18\x03 \x01(\fR\x04note\x12\x14\n" +
+	"\x05right\x18\x04 \x01(\fR\x05right\x12\x12\n" +
+	"\x04left\x18\x05 \x01(\fR\x04left\"\x83\x01\n" +
 	"\x04Note\x12\x1b\n" +
 	"\trow_steps\x18\x01 \x03(\x03R\browSteps\x12\x10\n" +
 	"\x03ids\x18\x02 \x03(\tR\x03ids\x12\x18\n" +
@@ -2505,12 +3075,37 @@ const file_wire_proto_rawDesc = "" +
 	"\aoffsets\x18\x04 \x01(\fR\aoffsets\x12\x1c\n" +
 	"\texponents\x18\x05 \x03(\x11R\texponents\x12\x1d\n" +
 	"\n" +
-	"split_seed\x18\x06 \x01(\fR\tsplitSeed\"u\n" +
+	"split_seed\x18\x06 \x01(\fR\tsplitSeed\"\x8b\x01\n" +
 	"\tProjected\x12\x18\n" +
 	"\arecords\x18\x01 \x01(\x05R\arecords\x12\x18\n" +
 	"\aoutputs\x18\x02 \x01(\x05R\aoutputs\x12\x16\n" +
 	"\x06values\x18\x03 \x01(\fR\x06values\x12\x1c\n" +
-	"\texponents\x18\x04 \x03(\x11R\texponents\"\xd2\x02\n" +
+	"\texponents\x18\x04 \x03(\x11R\texponents\x12\x14\n" +
+	"\x05clear\x18\x05 \x03(\x01R\x05clear\" \n" +
+	"\x06Floats\x12\x16\n" +
+	"\x06values\x18\x01 \x03(\x01R\x06values\"c\n" +
+	"\x06Notice\x12\x14\n" +
+	"\x05epoch\x18\x01 \x01(\x03R\x05epoch\x12/\n" +
+	"\bdetector\x18\x02 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\x12\x12\n" +
+	"\x04next\x18\x03 \x01(\x03R\x04next\"\xbc\x01\n" +
+	"\bDetector\x12\x14\n" +
+	"\x05means\x18\x01 \x03(\x01R\x05means\x12\x16\n" +
+	"\x06scales\x18\x02 \x03(\x01R\x06scales\x12 \n" +
+	"\veigenvalues\x18\x03 \x03(\x01R\veigenvalues\x12\"\n" +
+	"\feigenvectors\x18\x04 \x03(\x01R\feigenvectors\x12\x12\n" +
+	"\x04kept\x18\x05 \x01(\x05R\x04kept\x12(\n" +
+	"\x06limits\x18\x06 \x01(\v2\x10.fogsvd.v1.ScoreR\x06limits\"w\n" +
+	"\x05Score\x12\x10\n" +
+	"\x03row\x18\x01 \x01(\x03R\x03row\x12\x0e\n" +
+	"\x02id\x18\x02 \x01(\tR\x02id\x12\x0e\n" +
+	"\x02t2\x18\x03 \x01(\x01R\x02t2\x12\x1a\n" +
+	"\bresidual\x18\x04 \x01(\x01R\bresidual\x12 \n" +
+	"\veigenvector\x18\x05 \x01(\x01R\veigenvector\"\x1e\n" +
+	"\x04Page\x12\x16\n" +
+	"\x06number\x18\x01 \x01(\x03R\x06number\"F\n" +
+	"\x06Scores\x12(\n" +
+	"\x06scores\x18\x01 \x03(\v2\x10.fogsvd.v1.ScoreR\x06scores\x12\x12\n" +
+	"\x04last\x18\x02 \x01(\bR\x04last\"\xfc\x02\n" +
 	"\x06Result\x12)\n" +
 	"\x06cohort\x18\x01 \x01(\v2\x11.fogsvd.v1.CohortR\x06cohort\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\x03R\arecords\x12\x16\n" +
@@ -2526,12 +3121,14 @@ const file_wire_proto_rawDesc = "" +
 	"\bconstant\x18\n" +
 	" \x03(\bR\bconstant\x12\x16\n" +
 	"\x06coarse\x18\v \x03(\bR\x06coarse\x12\x16\n" +
-	"\x06absent\x18\f \x03(\tR\x06absent\"k\n" +
+	"\x06absent\x18\f \x03(\tR\x06absent\x12(\n" +
+	"\x06limits\x18\r \x01(\v2\x10.fogsvd.v1.ScoreR\x06limits\"\x9c\x01\n" +
 	"\aOutcome\x12)\n" +
 	"\x06result\x18\x01 \x01(\v2\x11.fogsvd.v1.ResultR\x06result\x125\n" +
 	"\n" +
 	"projection\x18\x02 \x01(\v2\x15.fogsvd.v1.ProjectionR\n" +
-	"projection\"\xf5\x03\n" +
+	"projection\x12/\n" +
+	"\bdetector\x18\x03 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\"\x8f\x04\n" +
 	"\x06Status\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x12\x14\n" +
@@ -2550,7 +3147,8 @@ const file_wire_proto_rawDesc = "" +
 	"\vpeak_memory\x18\r \x01(\x03R\n" +
 	"peakMemory\x12\x10\n" +
 	"\x03log\x18\x0e \x03(\tR\x03log\x12\x1a\n" +
-	"\buploaded\x18\x0f \x01(\bR\buploaded\x1aM\n" +
+	"\buploaded\x18\x0f \x01(\bR\buploaded\x12\x18\n" +
+	"\ahandled\x18\x10 \x01(\x03R\ahandled\x1aM\n" +
 	"\fEffortsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
 	"\x05value\x18\x02 \x01(\v2\x11.fogsvd.v1.EffortR\x05value:\x028\x01\"=\n" +
@@ -2583,7 +3181,7 @@ const file_wire_proto_rawDesc = "" +
 	"free_bytes\x18\x06 \x01(\x03R\tfreeBytes\x12)\n" +
 	"\x06source\x18\a \x01(\v2\x11.fogsvd.v1.SourceR\x06source\x12\x1a\n" +
 	"\bproblems\x18\b \x03(\tR\bproblems\x12\x18\n" +
-	"\amachine\x18\t \x01(\tR\amachine2\xd7\x04\n" +
+	"\amachine\x18\t \x01(\tR\amachine2\x9d\a\n" +
 	"\x05Agent\x12)\n" +
 	"\x05Start\x12\x0e.fogsvd.v1.Run\x1a\x10.fogsvd.v1.Empty\x120\n" +
 	"\tSetRoster\x12\x11.fogsvd.v1.Roster\x1a\x10.fogsvd.v1.Empty\x12.\n" +
@@ -2597,7 +3195,14 @@ const file_wire_proto_rawDesc = "" +
 	"PassMasked\x12\x0f.fogsvd.v1.Part\x1a\x10.fogsvd.v1.Empty\x12.\n" +
 	"\bOpenGram\x12\x11.fogsvd.v1.Cohort\x1a\x0f.fogsvd.v1.Blob\x128\n" +
 	"\rSetProjection\x12\x15.fogsvd.v1.Projection\x1a\x10.fogsvd.v1.Empty\x12:\n" +
-	"\x0eOpenProjection\x12\x12.fogsvd.v1.BatchID\x1a\x14.fogsvd.v1.ProjectedB(Z&github.com/fogsvd/fogsvd/internal/wireb\x06proto3"
+	"\x0eOpenProjection\x12\x12.fogsvd.v1.BatchID\x1a\x14.fogsvd.v1.Projected\x12.\n" +
+	"\x06Tunnel\x12\x0f.fogsvd.v1.Blob\x1a\x0f.fogsvd.v1.Blob(\x010\x01\x122\n" +
+	"\n" +
+	"AwaitModel\x12\x11.fogsvd.v1.Notice\x1a\x11.fogsvd.v1.Notice\x12/\n" +
+	"\tGetScores\x12\x0f.fogsvd.v1.Page\x1a\x11.fogsvd.v1.Scores\x126\n" +
+	"\x0eOpenRecordGram\x12\x11.fogsvd.v1.Cohort\x1a\x0f.fogsvd.v1.Blob0\x01\x128\n" +
+	"\fOpenProducts\x12\x12.fogsvd.v1.BatchID\x1a\x14.fogsvd.v1.Projected\x12=\n" +
+	"\x11RecoverProjection\x12\x12.fogsvd.v1.BatchID\x1a\x14.fogsvd.v1.ProjectedB(Z&github.com/fogsvd/fogsvd/internal/wireb\x06proto3"
 
 var (
 	file_wire_proto_rawDescOnce sync.Once
@@ -2611,7 +3216,7 @@ func file_wire_proto_rawDescGZIP() []byte {
 	return file_wire_proto_rawDescData
 }
 
-var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 32)
+var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 38)
 var file_wire_proto_goTypes = []any{
 	(*Empty)(nil),      // 0: fogsvd.v1.Empty
 	(*Blob)(nil),       // 1: fogsvd.v1.Blob
@@ -2635,16 +3240,22 @@ var file_wire_proto_goTypes = []any{
 	(*Ledger)(nil),     // 19: fogsvd.v1.Ledger
 	(*Projection)(nil), // 20: fogsvd.v1.Projection
 	(*Projected)(nil),  // 21: fogsvd.v1.Projected
-	(*Result)(nil),     // 22: fogsvd.v1.Result
-	(*Outcome)(nil),    // 23: fogsvd.v1.Outcome
-	(*Status)(nil),     // 24: fogsvd.v1.Status
-	(*Effort)(nil),     // 25: fogsvd.v1.Effort
-	(*Setup)(nil),      // 26: fogsvd.v1.Setup
-	(*Probe)(nil),      // 27: fogsvd.v1.Probe
-	(*Findings)(nil),   // 28: fogsvd.v1.Findings
-	nil,                // 29: fogsvd.v1.Secrets.PadKeysEntry
-	nil,                // 30: fogsvd.v1.Ledger.NextEntry
-	nil,                // 31: fogsvd.v1.Status.EffortsEntry
+	(*Floats)(nil),     // 22: fogsvd.v1.Floats
+	(*Notice)(nil),     // 23: fogsvd.v1.Notice
+	(*Detector)(nil),   // 24: fogsvd.v1.Detector
+	(*Score)(nil),      // 25: fogsvd.v1.Score
+	(*Page)(nil),       // 26: fogsvd.v1.Page
+	(*Scores)(nil),     // 27: fogsvd.v1.Scores
+	(*Result)(nil),     // 28: fogsvd.v1.Result
+	(*Outcome)(nil),    // 29: fogsvd.v1.Outcome
+	(*Status)(nil),     // 30: fogsvd.v1.Status
+	(*Effort)(nil),     // 31: fogsvd.v1.Effort
+	(*Setup)(nil),      // 32: fogsvd.v1.Setup
+	(*Probe)(nil),      // 33: fogsvd.v1.Probe
+	(*Findings)(nil),   // 34: fogsvd.v1.Findings
+	nil,                // 35: fogsvd.v1.Secrets.PadKeysEntry
+	nil,                // 36: fogsvd.v1.Ledger.NextEntry
+	nil,                // 37: fogsvd.v1.Status.EffortsEntry
 }
 var file_wire_proto_depIdxs = []int32{
 	3,  // 0: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
@@ -2654,57 +3265,75 @@ var file_wire_proto_depIdxs = []int32{
 	9,  // 4: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
 	4,  // 5: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
 	6,  // 6: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
-	29, // 7: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
-	10, // 8: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
-	11, // 9: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
-	11, // 10: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
-	11, // 11: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
-	14, // 12: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
-	14, // 13: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
-	14, // 14: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
-	12, // 15: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
-	18, // 16: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
-	17, // 17: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
-	30, // 18: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
-	17, // 19: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
-	22, // 20: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
-	20, // 21: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
-	31, // 22: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
-	3,  // 23: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
-	9,  // 24: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
-	6,  // 25: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
-	26, // 26: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
-	9,  // 27: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
-	25, // 28: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
-	2,  // 29: fogsvd.v1.Agent.Start:input_type -> fogsvd.v1.Run
-	5,  // 30: fogsvd.v1.Agent.SetRoster:input_type -> fogsvd.v1.Roster
-	0,  // 31: fogsvd.v1.Agent.Watch:input_type -> fogsvd.v1.Empty
-	0,  // 32: fogsvd.v1.Agent.Finish:input_type -> fogsvd.v1.Empty
-	0,  // 33: fogsvd.v1.Agent.GetResult:input_type -> fogsvd.v1.Empty
-	10, // 34: fogsvd.v1.Agent.GetNote:input_type -> fogsvd.v1.BatchID
-	12, // 35: fogsvd.v1.Agent.Upload:input_type -> fogsvd.v1.Batch
-	14, // 36: fogsvd.v1.Agent.Deliver:input_type -> fogsvd.v1.Part
-	14, // 37: fogsvd.v1.Agent.PassMasked:input_type -> fogsvd.v1.Part
-	17, // 38: fogsvd.v1.Agent.OpenGram:input_type -> fogsvd.v1.Cohort
-	20, // 39: fogsvd.v1.Agent.SetProjection:input_type -> fogsvd.v1.Projection
-	10, // 40: fogsvd.v1.Agent.OpenProjection:input_type -> fogsvd.v1.BatchID
-	0,  // 41: fogsvd.v1.Agent.Start:output_type -> fogsvd.v1.Empty
-	0,  // 42: fogsvd.v1.Agent.SetRoster:output_type -> fogsvd.v1.Empty
-	24, // 43: fogsvd.v1.Agent.Watch:output_type -> fogsvd.v1.Status
-	0,  // 44: fogsvd.v1.Agent.Finish:output_type -> fogsvd.v1.Empty
-	22, // 45: fogsvd.v1.Agent.GetResult:output_type -> fogsvd.v1.Result
-	1,  // 46: fogsvd.v1.Agent.GetNote:output_type -> fogsvd.v1.Blob
-	0,  // 47: fogsvd.v1.Agent.Upload:output_type -> fogsvd.v1.Empty
-	0,  // 48: fogsvd.v1.Agent.Deliver:output_type -> fogsvd.v1.Empty
-	0,  // 49: fogsvd.v1.Agent.PassMasked:output_type -> fogsvd.v1.Empty
-	1,  // 50: fogsvd.v1.Agent.OpenGram:output_type -> fogsvd.v1.Blob
-	0,  // 51: fogsvd.v1.Agent.SetProjection:output_type -> fogsvd.v1.Empty
-	21, // 52: fogsvd.v1.Agent.OpenProjection:output_type -> fogsvd.v1.Projected
-	41, // [41:53] is the sub-list for method output_type
-	29, // [29:41] is the sub-list for method input_type
-	29, // [29:29] is the sub-list for extension type_name
-	29, // [29:29] is the sub-list for extension extendee
-	0,  // [0:29] is the sub-list for field type_name
+	35, // 7: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
+	9,  // 8: fogsvd.v1.Source.scored:type_name -> fogsvd.v1.Source
+	10, // 9: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
+	11, // 10: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
+	11, // 11: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
+	11, // 12: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
+	14, // 13: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
+	14, // 14: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
+	14, // 15: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
+	12, // 16: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
+	18, // 17: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
+	17, // 18: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
+	36, // 19: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
+	24, // 20: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
+	25, // 21: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
+	25, // 22: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
+	17, // 23: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
+	25, // 24: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
+	28, // 25: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
+	20, // 26: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
+	24, // 27: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
+	37, // 28: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
+	3,  // 29: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
+	9,  // 30: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
+	6,  // 31: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
+	32, // 32: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
+	9,  // 33: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
+	31, // 34: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
+	2,  // 35: fogsvd.v1.Agent.Start:input_type -> fogsvd.v1.Run
+	5,  // 36: fogsvd.v1.Agent.SetRoster:input_type -> fogsvd.v1.Roster
+	0,  // 37: fogsvd.v1.Agent.Watch:input_type -> fogsvd.v1.Empty
+	0,  // 38: fogsvd.v1.Agent.Finish:input_type -> fogsvd.v1.Empty
+	0,  // 39: fogsvd.v1.Agent.GetResult:input_type -> fogsvd.v1.Empty
+	10, // 40: fogsvd.v1.Agent.GetNote:input_type -> fogsvd.v1.BatchID
+	12, // 41: fogsvd.v1.Agent.Upload:input_type -> fogsvd.v1.Batch
+	14, // 42: fogsvd.v1.Agent.Deliver:input_type -> fogsvd.v1.Part
+	14, // 43: fogsvd.v1.Agent.PassMasked:input_type -> fogsvd.v1.Part
+	17, // 44: fogsvd.v1.Agent.OpenGram:input_type -> fogsvd.v1.Cohort
+	20, // 45: fogsvd.v1.Agent.SetProjection:input_type -> fogsvd.v1.Projection
+	10, // 46: fogsvd.v1.Agent.OpenProjection:input_type -> fogsvd.v1.BatchID
+	1,  // 47: fogsvd.v1.Agent.Tunnel:input_type -> fogsvd.v1.Blob
+	23, // 48: fogsvd.v1.Agent.AwaitModel:input_type -> fogsvd.v1.Notice
+	26, // 49: fogsvd.v1.Agent.GetScores:input_type -> fogsvd.v1.Page
+	17, // 50: fogsvd.v1.Agent.OpenRecordGram:input_type -> fogsvd.v1.Cohort
+	10, // 51: fogsvd.v1.Agent.OpenProducts:input_type -> fogsvd.v1.BatchID
+	10, // 52: fogsvd.v1.Agent.RecoverProjection:input_type -> fogsvd.v1.BatchID
+	0,  // 53: fogsvd.v1.Agent.Start:output_type -> fogsvd.v1.Empty
+	0,  // 54: fogsvd.v1.Agent.SetRoster:output_type -> fogsvd.v1.Empty
+	30, // 55: fogsvd.v1.Agent.Watch:output_type -> fogsvd.v1.Status
+	0,  // 56: fogsvd.v1.Agent.Finish:output_type -> fogsvd.v1.Empty
+	28, // 57: fogsvd.v1.Agent.GetResult:output_type -> fogsvd.v1.Result
+	1,  // 58: fogsvd.v1.Agent.GetNote:output_type -> fogsvd.v1.Blob
+	0,  // 59: fogsvd.v1.Agent.Upload:output_type -> fogsvd.v1.Empty
+	0,  // 60: fogsvd.v1.Agent.Deliver:output_type -> fogsvd.v1.Empty
+	0,  // 61: fogsvd.v1.Agent.PassMasked:output_type -> fogsvd.v1.Empty
+	1,  // 62: fogsvd.v1.Agent.OpenGram:output_type -> fogsvd.v1.Blob
+	0,  // 63: fogsvd.v1.Agent.SetProjection:output_type -> fogsvd.v1.Empty
+	21, // 64: fogsvd.v1.Agent.OpenProjection:output_type -> fogsvd.v1.Projected
+	1,  // 65: fogsvd.v1.Agent.Tunnel:output_type -> fogsvd.v1.Blob
+	23, // 66: fogsvd.v1.Agent.AwaitModel:output_type -> fogsvd.v1.Notice
+	27, // 67: fogsvd.v1.Agent.GetScores:output_type -> fogsvd.v1.Scores
+	1,  // 68: fogsvd.v1.Agent.OpenRecordGram:output_type -> fogsvd.v1.Blob
+	21, // 69: fogsvd.v1.Agent.OpenProducts:output_type -> fogsvd.v1.Projected
+	21, // 70: fogsvd.v1.Agent.RecoverProjection:output_type -> fogsvd.v1.Projected
+	53, // [53:71] is the sub-list for method output_type
+	35, // [35:53] is the sub-list for method input_type
+	35, // [35:35] is the sub-list for extension type_name
+	35, // [35:35] is the sub-list for extension extendee
+	0,  // [0:35] is the sub-list for field type_name
 }
 
 func init() { file_wire_proto_init() }
@@ -2718,7 +3347,7 @@ func file_wire_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_wire_proto_rawDesc), len(file_wire_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   32,
+			NumMessages:   38,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -22,18 +22,24 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	Agent_Start_FullMethodName          = "/fogsvd.v1.Agent/Start"
-	Agent_SetRoster_FullMethodName      = "/fogsvd.v1.Agent/SetRoster"
-	Agent_Watch_FullMethodName          = "/fogsvd.v1.Agent/Watch"
-	Agent_Finish_FullMethodName         = "/fogsvd.v1.Agent/Finish"
-	Agent_GetResult_FullMethodName      = "/fogsvd.v1.Agent/GetResult"
-	Agent_GetNote_FullMethodName        = "/fogsvd.v1.Agent/GetNote"
-	Agent_Upload_FullMethodName         = "/fogsvd.v1.Agent/Upload"
-	Agent_Deliver_FullMethodName        = "/fogsvd.v1.Agent/Deliver"
-	Agent_PassMasked_FullMethodName     = "/fogsvd.v1.Agent/PassMasked"
-	Agent_OpenGram_FullMethodName       = "/fogsvd.v1.Agent/OpenGram"
-	Agent_SetProjection_FullMethodName  = "/fogsvd.v1.Agent/SetProjection"
-	Agent_OpenProjection_FullMethodName = "/fogsvd.v1.Agent/OpenProjection"
+	Agent_Start_FullMethodName             = "/fogsvd.v1.Agent/Start"
+	Agent_SetRoster_FullMethodName         = "/fogsvd.v1.Agent/SetRoster"
+	Agent_Watch_FullMethodName             = "/fogsvd.v1.Agent/Watch"
+	Agent_Finish_FullMethodName            = "/fogsvd.v1.Agent/Finish"
+	Agent_GetResult_FullMethodName         = "/fogsvd.v1.Agent/GetResult"
+	Agent_GetNote_FullMethodName           = "/fogsvd.v1.Agent/GetNote"
+	Agent_Upload_FullMethodName            = "/fogsvd.v1.Agent/Upload"
+	Agent_Deliver_FullMethodName           = "/fogsvd.v1.Agent/Deliver"
+	Agent_PassMasked_FullMethodName        = "/fogsvd.v1.Agent/PassMasked"
+	Agent_OpenGram_FullMethodName          = "/fogsvd.v1.Agent/OpenGram"
+	Agent_SetProjection_FullMethodName     = "/fogsvd.v1.Agent/SetProjection"
+	Agent_OpenProjection_FullMethodName    = "/fogsvd.v1.Agent/OpenProjection"
+	Agent_Tunnel_FullMethodName            = "/fogsvd.v1.Agent/Tunnel"
+	Agent_AwaitModel_FullMethodName        = "/fogsvd.v1.Agent/AwaitModel"
+	Agent_GetScores_FullMethodName         = "/fogsvd.v1.Agent/GetScores"
+	Agent_OpenRecordGram_FullMethodName    = "/fogsvd.v1.Agent/OpenRecordGram"
+	Agent_OpenProducts_FullMethodName      = "/fogsvd.v1.Agent/OpenProducts"
+	Agent_RecoverProjection_FullMethodName = "/fogsvd.v1.Agent/RecoverProjection"
 )
 
 // AgentClient is the client API for Agent service.
@@ -57,6 +63,16 @@ type AgentClient interface {
 	OpenGram(ctx context.Context, in *Cohort, opts ...grpc.CallOption) (*Blob, error)
 	SetProjection(ctx context.Context, in *Projection, opts ...grpc.CallOption) (*Empty, error)
 	OpenProjection(ctx context.Context, in *BatchID, opts ...grpc.CallOption) (*Projected, error)
+	// Apps that end on the devices. A device dials its masker alone, so it reaches
+	// layer 2 through a tunnel, with TLS of its own inside.
+	Tunnel(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[Blob, Blob], error)
+	AwaitModel(ctx context.Context, in *Notice, opts ...grpc.CallOption) (*Notice, error)
+	GetScores(ctx context.Context, in *Page, opts ...grpc.CallOption) (*Scores, error)
+	// Protocol paper only: the N × N matrix row by row, masked scalar products, and
+	// the masker's answer from those.
+	OpenRecordGram(ctx context.Context, in *Cohort, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Blob], error)
+	OpenProducts(ctx context.Context, in *BatchID, opts ...grpc.CallOption) (*Projected, error)
+	RecoverProjection(ctx context.Context, in *BatchID, opts ...grpc.CallOption) (*Projected, error)
 }
 
 type agentClient struct {
@@ -196,6 +212,78 @@ func (c *agentClient) OpenProjection(ctx context.Context, in *BatchID, opts ...g
 	return out, nil
 }
 
+func (c *agentClient) Tunnel(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[Blob, Blob], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Agent_ServiceDesc.Streams[1], Agent_Tunnel_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[Blob, Blob]{ClientStream: stream}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Agent_TunnelClient = grpc.BidiStreamingClient[Blob, Blob]
+
+func (c *agentClient) AwaitModel(ctx context.Context, in *Notice, opts ...grpc.CallOption) (*Notice, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Notice)
+	err := c.cc.Invoke(ctx, Agent_AwaitModel_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *agentClient) GetScores(ctx context.Context, in *Page, opts ...grpc.CallOption) (*Scores, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Scores)
+	err := c.cc.Invoke(ctx, Agent_GetScores_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *agentClient) OpenRecordGram(ctx context.Context, in *Cohort, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Blob], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Agent_ServiceDesc.Streams[2], Agent_OpenRecordGram_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[Cohort, Blob]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Agent_OpenRecordGramClient = grpc.ServerStreamingClient[Blob]
+
+func (c *agentClient) OpenProducts(ctx context.Context, in *BatchID, opts ...grpc.CallOption) (*Projected, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Projected)
+	err := c.cc.Invoke(ctx, Agent_OpenProducts_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *agentClient) RecoverProjection(ctx context.Context, in *BatchID, opts ...grpc.CallOption) (*Projected, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Projected)
+	err := c.cc.Invoke(ctx, Agent_RecoverProjection_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // AgentServer is the server API for Agent service.
 // All implementations must embed UnimplementedAgentServer
 // for forward compatibility.
@@ -217,6 +305,16 @@ type AgentServer interface {
 	OpenGram(context.Context, *Cohort) (*Blob, error)
 	SetProjection(context.Context, *Projection) (*Empty, error)
 	OpenProjection(context.Context, *BatchID) (*Projected, error)
+	// Apps that end on the devices. A device dials its masker alone, so it reaches
+	// layer 2 through a tunnel, with TLS of its own inside.
+	Tunnel(grpc.BidiStreamingServer[Blob, Blob]) error
+	AwaitModel(context.Context, *Notice) (*Notice, error)
+	GetScores(context.Context, *Page) (*Scores, error)
+	// Protocol paper only: the N × N matrix row by row, masked scalar products, and
+	// the masker's answer from those.
+	OpenRecordGram(*Cohort, grpc.ServerStreamingServer[Blob]) error
+	OpenProducts(context.Context, *BatchID) (*Projected, error)
+	RecoverProjection(context.Context, *BatchID) (*Projected, error)
 	mustEmbedUnimplementedAgentServer()
 }
 
@@ -262,6 +360,24 @@ func (UnimplementedAgentServer) SetProjection(context.Context, *Projection) (*Em
 }
 func (UnimplementedAgentServer) OpenProjection(context.Context, *BatchID) (*Projected, error) {
 	return nil, status.Error(codes.Unimplemented, "method OpenProjection not implemented")
+}
+func (UnimplementedAgentServer) Tunnel(grpc.BidiStreamingServer[Blob, Blob]) error {
+	return status.Error(codes.Unimplemented, "method Tunnel not implemented")
+}
+func (UnimplementedAgentServer) AwaitModel(context.Context, *Notice) (*Notice, error) {
+	return nil, status.Error(codes.Unimplemented, "method AwaitModel not implemented")
+}
+func (UnimplementedAgentServer) GetScores(context.Context, *Page) (*Scores, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetScores not implemented")
+}
+func (UnimplementedAgentServer) OpenRecordGram(*Cohort, grpc.ServerStreamingServer[Blob]) error {
+	return status.Error(codes.Unimplemented, "method OpenRecordGram not implemented")
+}
+func (UnimplementedAgentServer) OpenProducts(context.Context, *BatchID) (*Projected, error) {
+	return nil, status.Error(codes.Unimplemented, "method OpenProducts not implemented")
+}
+func (UnimplementedAgentServer) RecoverProjection(context.Context, *BatchID) (*Projected, error) {
+	return nil, status.Error(codes.Unimplemented, "method RecoverProjection not implemented")
 }
 func (UnimplementedAgentServer) mustEmbedUnimplementedAgentServer() {}
 func (UnimplementedAgentServer) testEmbeddedByValue()               {}
@@ -493,6 +609,96 @@ func _Agent_OpenProjection_Handler(srv interface{}, ctx context.Context, dec fun
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Agent_Tunnel_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(AgentServer).Tunnel(&grpc.GenericServerStream[Blob, Blob]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Agent_TunnelServer = grpc.BidiStreamingServer[Blob, Blob]
+
+func _Agent_AwaitModel_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(Notice)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AgentServer).AwaitModel(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Agent_AwaitModel_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AgentServer).AwaitModel(ctx, req.(*Notice))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Agent_GetScores_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(Page)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AgentServer).GetScores(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Agent_GetScores_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AgentServer).GetScores(ctx, req.(*Page))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Agent_OpenRecordGram_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(Cohort)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(AgentServer).OpenRecordGram(m, &grpc.GenericServerStream[Cohort, Blob]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Agent_OpenRecordGramServer = grpc.ServerStreamingServer[Blob]
+
+func _Agent_OpenProducts_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(BatchID)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AgentServer).OpenProducts(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Agent_OpenProducts_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AgentServer).OpenProducts(ctx, req.(*BatchID))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Agent_RecoverProjection_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(BatchID)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AgentServer).RecoverProjection(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Agent_RecoverProjection_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AgentServer).RecoverProjection(ctx, req.(*BatchID))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // Agent_ServiceDesc is the grpc.ServiceDesc for Agent service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -544,11 +750,38 @@ var Agent_ServiceDesc = grpc.ServiceDesc{
 			MethodName: "OpenProjection",
 			Handler:    _Agent_OpenProjection_Handler,
 		},
+		{
+			MethodName: "AwaitModel",
+			Handler:    _Agent_AwaitModel_Handler,
+		},
+		{
+			MethodName: "GetScores",
+			Handler:    _Agent_GetScores_Handler,
+		},
+		{
+			MethodName: "OpenProducts",
+			Handler:    _Agent_OpenProducts_Handler,
+		},
+		{
+			MethodName: "RecoverProjection",
+			Handler:    _Agent_RecoverProjection_Handler,
+		},
 	},
 	Streams: []grpc.StreamDesc{
 		{
 			StreamName:    "Watch",
 			Handler:       _Agent_Watch_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Tunnel",
+			Handler:       _Agent_Tunnel_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
+		},
+		{
+			StreamName:    "OpenRecordGram",
+			Handler:       _Agent_OpenRecordGram_Handler,
 			ServerStreams: true,
 		},
 	},

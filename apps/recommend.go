@@ -1,0 +1,29 @@
+package apps
+
+import (
+	"cmp"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+)
+
+// Predictions returns the projection that gives a user's rating of every item, on
+// the scale of the ratings: the record's best approximation from the kept
+// components, with each item's deviation and mean put back.
+func (m *Model) Predictions() *Projection {
+	var factor mat.Dense
+	factor.Mul(m.Components, m.Components.T())
+	factor.Apply(func(_, item int, weight float64) float64 { return weight * m.Scales[item] }, &factor)
+	return m.project(&factor, m.Means)
+}
+
+// Best returns up to n items that the user has not rated, the highest prediction first.
+func Best(predictions []float64, rated []bool, n int) (items []int) {
+	for item := range predictions {
+		if !rated[item] {
+			items = append(items, item)
+		}
+	}
+	slices.SortStableFunc(items, func(a, b int) int { return cmp.Compare(predictions[b], predictions[a]) })
+	return items[:min(n, len(items))]
+}

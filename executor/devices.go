@@ -1,0 +1,43 @@
+package executor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+)
+
+// fromDevices waits for each device of the cohort to do its step of the app, and
+// then calls fetch. The wait is for the job's timeout without progress on any.
+func (c *collecting) fromDevices(ctx context.Context, fetch func(n *node) error) error {
+	m, handled, progressed := c.monitor, int64(0), time.Now()
+	var missing []error
+	for _, device := range c.result.Included {
+		n := c.byName[device.Name]
+		var failure error
+		err := m.until(ctx, func() bool {
+			if now := m.phases.handled; now != handled {
+				handled, progressed = now, time.Now()
+			}
+			if health, reason := m.views[n].health(); health != HealthDone && time.Since(progressed) > c.plan.Job.Timeout {
+				failure = nodeError{n, fmt.Errorf("%w (it is %s: %s)", errNoAnswer, health, reason)}
+			}
+			return failure != nil || m.views[n].status.GetDone()
+		})
+		if err == nil && failure == nil {
+			failure = fetch(n)
+		}
+		switch {
+		case err != nil:
+			return err
+		case errors.Is(failure, errNoAnswer):
+			missing, c.result.Unfinished = append(missing, failure), append(c.result.Unfinished, n.Name)
+		case failure != nil:
+			return failure
+		}
+	}
+	if missing != nil && !c.plan.Job.AllowAbsent {
+		return fmt.Errorf("%w\n\nThe last step of app %s is on the devices. Bring them back and apply again, or set allow_absent = true", problemsOf(missing...), c.plan.Job.App)
+	}
+	return nil
+}

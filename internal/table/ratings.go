@@ -1,0 +1,121 @@
+package table
+
+import (
+	"errors"
+	"fmt"
+	"io"
+)
+
+// RatingColumns name the three columns of a file of ratings.
+type RatingColumns struct{ User, Item, Rating string }
+
+// Ratings turns such a file into one record for each user, in the order of their
+// first rows. The rules' columns are the items, and share one range.
+type Ratings struct {
+	items int
+	users []user
+	tally Tally
+	// Users counts those of all shards.
+	Users int64
+}
+
+type user struct {
+	name    string
+	number  int64
+	ratings map[int]uint64
+}
+
+// NewRatings reads the whole file, since a user's rows can be anywhere in it.
+// Shards take whole users.
+func NewRatings(r io.Reader, name string, format Format, rules Rules, columns RatingColumns) (*Ratings, error) {
+	reader, err := NewReader(r, name, format, []string{columns.Rating}, []string{columns.User, columns.Item})
+	if err != nil {
+		return nil, err
+	}
+	items, positions := map[string]int{}, map[string]int{}
+	for j, column := range rules.Columns {
+		items[column.Name] = j
+	}
+	all, matched := &Ratings{items: len(items)}, false
+	rules.Columns, rules.ID = rules.Columns[:1], ""
+	cells := &Records{rules: rules, reader: reader, values: make([]uint64, 1)}
+	for {
+		userName, itemName, err := nextRating(reader)
+		if errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return nil, err
+		}
+		position, seen := positions[userName]
+		if !seen {
+			if all.Users, position = all.Users+1, -1; rules.takes(all.Users) {
+				position, all.users = len(all.users), append(all.users, user{userName, all.Users, map[int]uint64{}})
+			}
+			positions[userName] = position
+		}
+		item, listed := items[itemName]
+		if matched = matched || listed; position < 0 {
+			continue
+		} else if !listed {
+			cells.tally.Skipped++
+			continue
+		}
+		record, kept, err := cells.encode()
+		if err != nil {
+			return nil, err
+		}
+		if _, again := all.users[position].ratings[item]; again && kept {
+			cells.tally.Skipped++ // the later rating stands
+		}
+		if kept {
+			all.users[position].ratings[item] = record.Values[0]
+		}
+	}
+	if all.Users > 0 && !matched {
+		return nil, fmt.Errorf("%s: no item in the column %q is among the job's columns; list the items there as the file spells them", name, columns.Item)
+	}
+	all.tally = Tally{Skipped: cells.tally.Skipped, Clipped: cells.tally.Clipped}
+	return all, nil
+}
+
+func nextRating(reader *Reader) (user, item string, err error) {
+	if err = reader.Next(); err == nil {
+		user, err = reader.Label(1)
+	}
+	if err == nil && user == "" {
+		err = reader.Fault(1, errors.New("the user is missing; fill it in, or remove the row"))
+	}
+	if err == nil {
+		item, err = reader.Label(2)
+	}
+	return user, item, err
+}
+
+// Next fills the gaps with the user's mean rating. At the end it returns io.EOF.
+func (r *Ratings) Next() (Record, error) {
+	for len(r.users) > 0 && len(r.users[0].ratings) == 0 {
+		r.users = r.users[1:]
+	}
+	if len(r.users) == 0 {
+		return Record{}, io.EOF
+	}
+	u, sum := r.users[0], uint64(0)
+	r.users = r.users[1:]
+	for _, rating := range u.ratings {
+		sum += rating
+	}
+	count := uint64(len(u.ratings))
+	record := Record{Row: u.number, ID: u.name, Values: make([]uint64, r.items), Rated: make([]bool, r.items)}
+	for item := range r.items {
+		if record.Values[item], record.Rated[item] = u.ratings[item]; !record.Rated[item] {
+			record.Values[item] = (sum + count/2) / count
+		}
+	}
+	return record, nil
+}
+
+// Tally returns the counts since it was last called.
+func (r *Ratings) Tally() (t Tally) {
+	t, r.tally = r.tally, Tally{}
+	return t
+}
