@@ -27,7 +27,7 @@ type applying struct {
 }
 
 // Apply carries out the workspace's latest plan. The result is nil if the plan
-// has no run. If ctx ends first, remote agents go on, and the next Apply picks
+// has no run, or the job is live: Apply then returns once it is running. If ctx ends first, remote agents go on, and the next Apply picks
 // the run up.
 func (w *Workspace) Apply(ctx context.Context, plan *planner.Plan) (*Result, error) {
 	if err := w.Lock("apply"); err != nil {
@@ -41,14 +41,19 @@ func (w *Workspace) Apply(ctx context.Context, plan *planner.Plan) (*Result, err
 	} else if len(plan.Nodes) == 0 {
 		return nil, w.Destroy(ctx, false)
 	}
-	a := &applying{fleet: &fleet{Workspace: w, plan: plan}, settings: settingsOf(plan.Job, plan.Parameters), started: plan.Resume}
+	a := &applying{fleet: &fleet{Workspace: w, plan: plan}, settings: settingsOf(plan.Job, plan.Parameters), started: plan.Resume && plan.Job.Window == nil}
 	steps := []func(context.Context) error{a.remove, a.enrol, a.deploy}
-	switch {
+	switch live := plan.Job.Window != nil; {
+	case plan.Resume && live:
+		steps = []func(context.Context) error{a.remove, a.enrol, a.preflight, a.retire, a.adjust, a.awaitListening}
 	case plan.Resume:
 		steps = append(steps, a.checkOutput, a.resume, a.follow)
 	case plan.Run != "":
 		a.keys = makeKeys(plan.Job)
 		steps = []func(context.Context) error{a.checkOutput, a.remove, a.enrol, a.preflight, a.initialize, a.follow}
+		if live {
+			steps[len(steps)-1] = a.awaitListening
+		}
 	}
 	var err error
 	for _, step := range steps {
@@ -108,10 +113,14 @@ func (a *applying) conclude(ctx context.Context, cause error) error {
 		cause = fmt.Errorf("%w; the run is kept, and \"fogsvd apply\" picks it up", cause)
 	}
 	a.close()
-	local := slices.DeleteFunc(slices.Clone(a.nodes), func(n *node) bool { return !a.transient(a.plan.Job, n) })
+	local := slices.DeleteFunc(slices.Clone(a.nodes), func(n *node) bool {
+		return !a.transient(a.plan.Job, n) && (n.SSH != nil || a.state.Run != nil && a.state.Run.Status == state.Running)
+	})
 	failure = problemsOf(cause, failure, a.each(ctx, local, func(n *node) error { return n.host.stop(ctx) }))
 	if a.result != nil && cause == nil {
 		a.emit(Event{Type: EventResult, Result: a.result})
+	} else if failure == nil && a.plan.Job.Window != nil {
+		a.note("The job is live, and goes on by itself. Next: fogsvd watch, output or destroy.")
 	} else if failure == nil {
 		a.note("Applied. The last results stand.")
 	}
@@ -121,21 +130,22 @@ func (a *applying) conclude(ctx context.Context, cause error) error {
 	return failure
 }
 
+func (w *Workspace) finish(ctx context.Context, n *node) error {
+	ctx, cancel := context.WithTimeoutCause(ctx, 20*time.Second, errNoAnswer)
+	defer cancel()
+	return w.call(ctx, n, 200*time.Millisecond, func(ctx context.Context, agent wire.AgentClient) error {
+		_, err := agent.Finish(ctx, &wire.Empty{})
+		return err
+	})
+}
+
 // wipe has every node delete its keys and shares.
 func (f *fleet) wipe(ctx context.Context) {
-	finish := func(n *node) error {
-		ctx, cancel := context.WithTimeout(ctx, 20*time.Second)
-		defer cancel()
-		return f.call(ctx, n, 200*time.Millisecond, func(ctx context.Context, agent wire.AgentClient) error {
-			_, err := agent.Finish(ctx, &wire.Empty{})
-			return err
-		})
-	}
 	if err := f.each(ctx, f.present(), func(n *node) error {
-		err := finish(n)
+		err := f.finish(ctx, n)
 		if err != nil && f.start(ctx, n) == nil { // a stopped agent has its store still
 			n.hangUp()
-			err = finish(n)
+			err = f.finish(ctx, n)
 		}
 		return err
 	}); err != nil {

@@ -24,6 +24,8 @@ const (
 func fileNames(job *spec.Job) []string {
 	names := []string{outdir.Index, valuesFile, componentsFile}
 	switch {
+	case job.Window != nil:
+		return append(names, windowsFile, alertsFile)
 	case job.ReleaseRecords:
 		return append(names, recordsFile)
 	case job.App == spec.AppCompress:
@@ -51,6 +53,7 @@ func asOutputError(err error) error {
 type collecting struct {
 	*fleet
 	monitor *monitor
+	dir     string
 	files   *outdir.Staging
 	outcome *wire.Result
 	result  *Result
@@ -64,8 +67,8 @@ func (a *applying) collect(ctx context.Context, m *monitor) (*Result, error) {
 		return nil, outputError{err}
 	}
 	defer files.Close()
-	c := &collecting{fleet: a.fleet, monitor: m, files: files}
-	steps := []func(context.Context) error{c.fetch, c.fetchBatches}
+	c := &collecting{fleet: a.fleet, monitor: m, dir: a.outputDir(), files: files}
+	steps := []func(context.Context) error{c.fetch, c.preview, c.fetchBatches}
 	switch a.plan.Job.App {
 	case spec.AppAnomaly:
 		steps = append(steps, c.fetchScores)
@@ -93,7 +96,11 @@ func (a *applying) collect(ctx context.Context, m *monitor) (*Result, error) {
 }
 
 func (c *collecting) fetch(ctx context.Context) error {
-	err := c.call(ctx, c.core[wire.Left], c.plan.Job.Timeout, func(ctx context.Context, left wire.AgentClient) (err error) {
+	patience := c.plan.Job.Timeout
+	if c.plan.Job.Window != nil {
+		patience = lookPatience
+	}
+	err := c.call(ctx, c.core[wire.Left], patience, func(ctx context.Context, left wire.AgentClient) (err error) {
 		c.outcome, err = left.GetResult(ctx, &wire.Empty{})
 		return err
 	})
@@ -103,8 +110,20 @@ func (c *collecting) fetch(ctx context.Context) error {
 	return err
 }
 
+// preview shows the singular values while the per-record results are still on their way.
+func (c *collecting) preview(context.Context) error {
+	early, err := c.convert(c.outcome)
+	if err == nil {
+		c.emit(Event{Type: EventFactors, Result: early})
+	}
+	return err
+}
+
 func (f *fleet) convert(from *wire.Result) (*Result, error) {
 	job, kept := f.plan.Job, len(from.GetValues())
+	if job.Window != nil && from.GetCohort() == nil {
+		return nil, ErrNoWindow
+	}
 	if l := len(job.Columns); kept == 0 || len(from.GetComponents()) != kept*l || len(from.GetMeans()) != l || len(from.GetScales()) != l ||
 		len(from.GetConstant()) != l || len(from.GetCoarse()) != l {
 		return nil, nodeError{f.core[wire.Left], errors.New("its result does not fit the job; apply with --rerun")}
@@ -124,6 +143,12 @@ func (f *fleet) convert(from *wire.Result) (*Result, error) {
 	}
 	for _, span := range from.GetCohort().GetSpans() {
 		r.Included = append(r.Included, DeviceResult{Name: span.GetDevice(), Records: span.GetRecords()})
+		if job.Window != nil {
+			r.Included[len(r.Included)-1].First = span.GetBefore() + 1
+		}
+	}
+	if job.Window != nil {
+		r.Live, r.Absent = liveOf(from), slices.DeleteFunc(r.Absent, func(name string) bool { return f.byName[name] == nil })
 	}
 	if job.App == spec.AppAnomaly {
 		r.Anomalies = &Anomalies{Confidence: job.Confidence, Limits: from.GetLimits().Scores(), Top: []Anomaly{}}
@@ -198,7 +223,7 @@ func (c *collecting) write() error {
 	for j, name := range r.Columns {
 		components.Text(name).Floats(r.Components[j]...).End()
 	}
-	r.Files, r.Dir = c.files.Names(), c.outputDir()
+	r.Files, r.Dir = c.files.Names(), c.dir
 	slices.Sort(r.Files)
 	index, err := c.files.Create(outdir.Index)
 	if err != nil {

@@ -28,19 +28,25 @@ func (a *applying) remove(ctx context.Context) error {
 	}
 	var mu sync.Mutex
 	err := a.each(ctx, nodes, func(n *node) error {
-		err := n.host.remove(ctx)
-		if ctx.Err() != nil {
-			return nil
-		}
-		mu.Lock()
-		defer mu.Unlock()
-		if delete(a.state.Nodes, n.Name); err != nil {
-			a.state.Stranded = append(a.state.Stranded, n.Node)
-			a.warnOf(n, fmt.Errorf("its agent could not be removed, and \"fogsvd destroy\" will try again: %w", err))
-		}
+		a.leave(ctx, n)
+		a.removeOrStrand(ctx, n, &mu)
 		return nil
 	})
 	return problemsOf(err, a.save())
+}
+
+// removeOrStrand changes the state under mu.
+func (w *Workspace) removeOrStrand(ctx context.Context, n *node, mu *sync.Mutex) {
+	err := n.host.remove(ctx)
+	if ctx.Err() != nil {
+		return
+	}
+	mu.Lock()
+	defer mu.Unlock()
+	if delete(w.state.Nodes, n.Name); err != nil {
+		w.state.Stranded = append(w.state.Stranded, n.Node)
+		w.warnOf(n, fmt.Errorf("its agent could not be removed, and \"fogsvd destroy\" will try again: %w", err))
+	}
 }
 
 // enrol enters the nodes in the state, with their addresses, before any is touched.
@@ -64,7 +70,7 @@ func (a *applying) enrol(context.Context) error {
 	}
 	a.fleet = a.newFleet(a.plan)
 	for _, n := range a.nodes {
-		n.absent = a.plan.Resume && slices.Contains(a.state.Run.Absent, n.Name)
+		n.absent = a.plan.Resume && a.plan.Job.Window == nil && slices.Contains(a.state.Run.Absent, n.Name)
 	}
 	if err := a.assignAddresses(); err != nil {
 		return err
@@ -120,7 +126,7 @@ func (f *fleet) launch(ctx context.Context, n *node) (*wire.Findings, error) {
 	}
 	setup := &wire.Setup{
 		Node: n.Name, Operator: string(f.operator.Pin()), Listen: n.Listen, Build: build,
-		Local: n.SSH == nil, Transient: f.transient(f.plan.Job, n),
+		Local: n.SSH == nil, Transient: f.transient(f.plan.Job, n), Metrics: n.Metrics,
 	}
 	// A local node asks for its last port, where its peers look for it, but any will do.
 	if n.SSH == nil && n.Address == "" && n.Listen != "" {
@@ -145,6 +151,9 @@ func (a *applying) deploy(ctx context.Context) error {
 	advance(0)
 	err := a.each(ctx, nodes, func(n *node) error {
 		a.emit(Event{Type: EventNode, Node: n.status(HealthDeploying, nil)})
+		if slices.Contains(a.planned.failed, n.Name) {
+			_ = n.host.stop(ctx) // starting it says what is wrong
+		}
 		found, err := a.launch(ctx, n)
 		switch {
 		case err == nil:
@@ -153,7 +162,7 @@ func (a *applying) deploy(ctx context.Context) error {
 			}
 			a.emit(Event{Type: EventNode, Node: n.status(HealthIdle, nil)})
 		case errors.Is(err, errUnreachable) && n.Layer < 2 && (a.plan.Resume || a.plan.Job.AllowAbsent):
-			n.absent = !a.plan.Resume
+			n.absent, n.unreached = !a.plan.Resume, true
 			a.emit(Event{Type: EventNode, Node: n.status(HealthLost, err)})
 		default:
 			a.emit(Event{Type: EventNode, Node: n.status(HealthFailed, err)})

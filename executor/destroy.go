@@ -43,6 +43,7 @@ func (w *Workspace) Destroy(ctx context.Context, abandon bool) error {
 	}
 	var mu sync.Mutex
 	err := w.each(ctx, nodes, func(n *node) error {
+		w.leave(ctx, n)
 		err := n.host.remove(ctx)
 		if err != nil && (!abandon || ctx.Err() != nil) {
 			return err

@@ -25,7 +25,7 @@ import (
 // DryRun runs the real protocol with every node inside this process. It touches
 // no host and no state, and writes files only to [Options.OutputDir]. A device
 // reads its source's sample if it has one, and synthetic records if its file is
-// on another machine.
+// on another machine. A live job is run once, over what its sources have now.
 func DryRun(ctx context.Context, job *spec.Job, options Options) (*Result, error) {
 	return (&simulation{}).run(ctx, job, options)
 }
@@ -48,9 +48,17 @@ func (s *simulation) run(ctx context.Context, job *spec.Job, options Options) (*
 		options: options, jobDir: job.Dir, operator: operator, simulation: s,
 		state: &state.State{Job: job.Name, Nodes: map[string]*state.Node{}},
 	}
+	live := job.Window != nil
+	if live {
+		job = new(*job)
+		job.Window = nil
+	}
 	plan, err := w.Plan(ctx, job, false)
 	if err != nil {
 		return nil, err
+	}
+	if live {
+		w.note("A dry run of a live job computes one window, over all the records at hand.")
 	}
 	var samples []string
 	for _, node := range plan.WithRole(spec.Device) {

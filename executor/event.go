@@ -25,6 +25,7 @@ type Event struct {
 	Result      *Result       `json:"result,omitempty"`
 	Status      *Status       `json:"status,omitempty"`
 	Predictions []Prediction  `json:"predictions,omitempty"`
+	Alert       *Alert        `json:"alert,omitempty"`
 }
 
 // EventType says which of an event's fields are set.
@@ -40,8 +41,16 @@ const (
 	EventNode EventType = "node"
 	// EventLog has a line of a node's log as its Message, and the Node's name.
 	EventLog EventType = "log"
+	// EventFactors has the Result as soon as the left node has it, without what the app adds.
+	EventFactors EventType = "factors"
 	// EventResult has the Result, once it is written.
 	EventResult EventType = "result"
+	// EventAttached has the Plan of the run that is being watched.
+	EventAttached EventType = "attached"
+	// EventWindow has a live job's latest Result, or a Message if it has none any more.
+	EventWindow EventType = "window"
+	// EventAlert has an Alert.
+	EventAlert EventType = "alert"
 	// EventStatus has the answer to [Workspace.Status].
 	EventStatus EventType = "status"
 	// EventPredictions has the answer to [Workspace.Recommend].
@@ -52,7 +61,8 @@ const (
 	EventError   EventType = "error"
 )
 
-// Phase is the progress of deploy, of one of the paper's five phases, or of app.
+// Phase is the progress of deploy, of one of the paper's five phases, of app, or
+// of the pane that a live job is filling.
 type Phase struct {
 	Name string `json:"name"`
 	// State is "waiting", "running" or "done".
@@ -91,6 +101,9 @@ type NodeStatus struct {
 	BytesReceived int64   `json:"bytes_received"`
 	CPUSeconds    float64 `json:"cpu_seconds"`
 	PeakMemory    int64   `json:"peak_memory_bytes"`
+	// Bad counts the rows or messages that a live device has left out, and LastBad says why.
+	Bad     int64  `json:"bad,omitempty"`
+	LastBad string `json:"last_bad,omitempty"`
 }
 
 // Health is how a node is doing.

@@ -37,7 +37,11 @@ type node struct {
 	host host
 	// source is a device's, once the preflight has inspected it.
 	source *wire.Source
-	absent bool
+	// An absent node is not in the run. An unreached one is, but does not answer now.
+	absent, unreached bool
+	// outside says that a node has yet to join a live job, and firstSeq where a device begins in it.
+	outside  bool
+	firstSeq int64
 
 	dialing sync.Mutex
 	conn    *grpc.ClientConn
@@ -90,6 +94,11 @@ func (f *fleet) present(roles ...spec.Role) (nodes []*node) {
 		}
 	}
 	return nodes
+}
+
+// reached is present, less the nodes that did not answer.
+func (f *fleet) reached(roles ...spec.Role) []*node {
+	return slices.DeleteFunc(f.present(roles...), func(n *node) bool { return n.unreached })
 }
 
 var layer2 = []spec.Role{spec.Decryptor, spec.Right, spec.Left}

@@ -58,13 +58,21 @@ func (a *applying) record(run *wire.Run) error {
 	var cohort []string
 	for _, n := range a.nodes {
 		n.Fingerprint, n.Expected = n.source.Fingerprints(), n.source.GetExpectedRecords()
+		if a.plan.Job.Window != nil && !n.absent {
+			n.Fingerprint = a.membership(n.Node.Node)
+		}
 		if n.absent {
 			a.state.Run.Absent = append(a.state.Run.Absent, n.Name)
 		} else if n.Role == spec.Device {
 			cohort = append(cohort, n.Name)
 		}
 	}
-	a.state.Remember(cohort)
+	if a.state.Remember(cohort); a.plan.Job.Window != nil {
+		a.state.Run.Members = cohort
+	}
+	if a.planned.rerun {
+		a.state.Forgotten = nil
+	}
 	a.started = true
 	return a.save()
 }
@@ -73,7 +81,7 @@ func (a *applying) record(run *wire.Run) error {
 func (a *applying) hand(ctx context.Context, n *node, common *wire.Run, roster *wire.Roster, secrets *wire.Secrets) error {
 	run := &wire.Run{
 		Job: common.GetJob(), Id: common.GetId(), Settings: common.GetSettings(), Keys: common.GetKeys(),
-		Node: n.Name, Role: string(n.Role), Roster: roster, Secrets: secrets, Source: n.source,
+		Node: n.Name, Role: string(n.Role), Roster: roster, Secrets: secrets, Source: n.source, FirstSeq: n.firstSeq,
 	}
 	return a.call(ctx, n, min(a.plan.Job.Timeout, 30*time.Second), func(ctx context.Context, agent wire.AgentClient) error {
 		_, err := agent.Start(ctx, run)
@@ -86,13 +94,15 @@ func (a *applying) resume(ctx context.Context) error {
 	a.note("Picking up the run that began at " + a.state.Run.Started.Local().Format(time.DateTime) + ".")
 	rosters := a.rosters()
 	// A node that does not take it is reported by the monitor, with its own reason.
-	_ = a.each(ctx, a.present(), func(n *node) error {
-		return a.call(ctx, n, time.Second, func(ctx context.Context, agent wire.AgentClient) error {
-			_, err := agent.SetRoster(ctx, rosters[n.Name])
-			return err
-		})
-	})
+	_ = a.each(ctx, a.reached(), func(n *node) error { return a.setRoster(ctx, n, rosters[n.Name], time.Second) })
 	return context.Cause(ctx)
+}
+
+func (f *fleet) setRoster(ctx context.Context, n *node, roster *wire.Roster, patience time.Duration) error {
+	return f.call(ctx, n, patience, func(ctx context.Context, agent wire.AgentClient) error {
+		_, err := agent.SetRoster(ctx, roster)
+		return err
+	})
 }
 
 func (n *node) peer() *wire.Peer {

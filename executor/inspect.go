@@ -64,19 +64,25 @@ func (w *Workspace) Status(ctx context.Context) (*Status, error) {
 	return s, nil
 }
 
-// find takes core[a] for core["a"] too, since shells eat quotes.
 func (w *Workspace) find(name string) (*node, error) {
-	names := slices.Sorted(maps.Keys(w.state.Nodes))
-	if len(names) == 0 {
-		return nil, ErrNotApplied
+	name, err := closest(name, "node", slices.Sorted(maps.Keys(w.state.Nodes)))
+	if err != nil {
+		return nil, err
 	}
-	bare := func(s string) string { return strings.ReplaceAll(s, `"`, "") }
+	return w.newNode(w.state.Nodes[name]), nil
+}
+
+// closest takes core[a] for core["a"] too, since shells eat quotes.
+func closest(name, kind string, names []string) (string, error) {
+	if len(names) == 0 {
+		return "", ErrNotApplied
+	}
 	for _, candidate := range names {
-		if bare(candidate) == bare(name) {
-			return w.newNode(w.state.Nodes[candidate]), nil
+		if strings.ReplaceAll(candidate, `"`, "") == strings.ReplaceAll(name, `"`, "") {
+			return candidate, nil
 		}
 	}
-	return nil, fmt.Errorf("there is no node %q; the job has %s.%s", name, text.Names(names), text.Suggest(name, names))
+	return "", fmt.Errorf("there is no %s %q; the job has %s.%s", kind, name, text.Names(names), text.Suggest(name, names))
 }
 
 // Log writes one agent's log, oldest line first.
@@ -88,13 +94,22 @@ func (w *Workspace) Log(ctx context.Context, name string, out io.Writer) error {
 	return w.each(ctx, []*node{n}, func(n *node) error { return n.host.log(ctx, out) })
 }
 
-// Output returns the latest results.
-func (w *Workspace) Output(_ context.Context) (*Result, error) {
-	dir := w.outputDir()
+// resultsDir is where the latest run put its results, unless the options name a folder.
+func (w *Workspace) resultsDir() string {
 	if run := w.state.Run; run != nil && w.options.OutputDir == "" {
-		dir = run.Output
+		return run.Output
 	}
-	result, err := ReadResult(dir)
+	return w.outputDir()
+}
+
+// Output returns the latest results. Those of a live job are first fetched from
+// its nodes, and written to the output folder.
+func (w *Workspace) Output(ctx context.Context) (result *Result, err error) {
+	if run := w.state.Run; run == nil || run.Plan.Job.Window == nil || run.Status != state.Running {
+		result, err = ReadResult(w.resultsDir())
+	} else if err = w.Lock("output"); err == nil {
+		result, err = w.fetchWindow(ctx, w.resultsDir())
+	}
 	if err != nil {
 		return nil, err
 	}

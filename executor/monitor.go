@@ -39,13 +39,18 @@ type view struct {
 	shown NodeStatus
 }
 
-// monitor returns a context that ends, with the cause, when the run cannot go on.
-func (f *fleet) monitor(ctx context.Context, inCharge bool) (*monitor, context.Context) {
+func (f *fleet) newMonitor(inCharge bool) *monitor {
 	m := &monitor{fleet: f, inCharge: inCharge, wake: make(chan struct{}, 1), views: map[*node]*view{}, looked: make(chan struct{})}
-	ctx, m.fail = context.WithCancelCause(ctx)
 	for _, n := range f.present() {
 		m.views[n] = &view{}
 	}
+	return m
+}
+
+// monitor returns a context that ends, with the cause, when the run cannot go on.
+func (f *fleet) monitor(ctx context.Context, inCharge bool) (*monitor, context.Context) {
+	m := f.newMonitor(inCharge)
+	ctx, m.fail = context.WithCancelCause(ctx)
 	for _, n := range f.present() {
 		m.tasks.Go(func() { m.watch(ctx, n) })
 	}
@@ -250,6 +255,8 @@ func (m *monitor) settle(ctx context.Context) {
 		status, err := m.statusOf(ctx, n)
 		if err == nil {
 			m.see(n, status)
+		} else {
+			m.update(n, func(v *view) { v.lose(err) })
 		}
 		return err
 	})

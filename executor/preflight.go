@@ -19,7 +19,7 @@ func (a *applying) preflight(ctx context.Context) error {
 	var all problems
 	errors.As(failures, &all)
 	up := map[string]bool{}
-	nodes := slices.DeleteFunc(a.present(), func(n *node) bool {
+	nodes := slices.DeleteFunc(a.reached(), func(n *node) bool {
 		up[n.Name] = !slices.ContainsFunc(all, func(err error) bool {
 			var about nodeError
 			return !errors.As(err, &about) || about.node == n
@@ -45,6 +45,9 @@ func (a *applying) preflight(ctx context.Context) error {
 			return err
 		}
 		n.source, *free[n.Name] = found.GetSource(), found.GetFreeBytes()
+		if a.plan.Resume && n.Fingerprint == a.membership(n.Node.Node) {
+			return nil // its trouble is in its status, and must not hold up a change elsewhere
+		}
 		var list []error
 		for _, problem := range found.GetProblems() {
 			list = append(list, nodeError{n, errors.New(problem)})
@@ -62,7 +65,9 @@ func (a *applying) preflight(ctx context.Context) error {
 	} else if err != nil {
 		return failures
 	}
-	a.settings = settingsOf(a.plan.Job, counted.Parameters)
+	if a.settings = settingsOf(a.plan.Job, counted.Parameters); a.plan.Resume {
+		return failures
+	}
 	for _, n := range nodes {
 		if need := counted.Disk(n.Role); *free[n.Name] >= 0 && *free[n.Name] < need {
 			failures = problemsOf(failures, nodeError{n, fmt.Errorf("it needs %s of disk, and has %s free; free some, or give it another dir",

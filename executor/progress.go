@@ -64,6 +64,9 @@ func (m *monitor) report(all bool) (events []Event) {
 		if p.began[phase.Name].IsZero() {
 			// On attaching to a job, the nodes know how long it has been going.
 			p.began[phase.Name] = time.Now().Add(-m.effort(phase.Name).elapsed)
+			if m.plan.Job.Window != nil {
+				p.began[phase.Name] = m.state.Run.Started
+			}
 		}
 		if phase.Seconds = time.Since(p.began[phase.Name]).Seconds(); phase.State != shown.State || all {
 			p.shown[phase.Name] = phase
@@ -78,6 +81,7 @@ func (v *view) describe(n *node) *NodeStatus {
 	s.Health, s.Reason = v.health()
 	s.Records, s.Backlog, s.BytesSent, s.BytesReceived = v.status.GetRecords(), v.status.GetBacklog(), v.status.GetBytesSent(), v.status.GetBytesReceived()
 	s.CPUSeconds, s.PeakMemory = time.Duration(v.status.GetCpuNs()).Seconds(), v.status.GetPeakMemory()
+	s.Bad, s.LastBad = v.status.GetBad(), v.status.GetLastBad()
 	return s
 }
 
@@ -112,6 +116,9 @@ func (m *monitor) measure() []Phase {
 		}
 	}
 	left := m.views[m.core[wire.Left]].status
+	if m.plan.Job.Window != nil {
+		return m.measureLive(taken, left)
+	}
 	reached := slices.Index(agentPhases, left.GetPhase())
 	if reached >= 0 {
 		total = taken[spec.Left]
@@ -136,6 +143,29 @@ func (m *monitor) measure() []Phase {
 	columns := int64(len(m.plan.Job.Columns))
 	if list[3].Unit, list[3].Done, list[3].Total = "columns", 0, columns; list[3].State == PhaseDone {
 		list[3].Done = columns
+	}
+	return list
+}
+
+// measureLive has no totals but the open pane's, since a live job has no end.
+func (m *monitor) measureLive(taken map[spec.Role]int64, left *wire.Status) []Phase {
+	window, alerts := m.plan.Job.Window, int64(0)
+	for _, v := range m.views {
+		alerts += v.status.GetAlerts()
+	}
+	pane := Phase{Name: "pane", State: PhaseRunning, Done: left.GetPaneRecords(), Total: window.Records, Unit: "records"}
+	if age := left.GetPaneAgeNs(); window.Every > 0 && (window.Records == 0 || float64(age)/float64(window.Every) > float64(pane.Done)/float64(pane.Total)) {
+		pane.Done, pane.Total, pane.Unit = min(age, int64(window.Every))/1e6, window.Every.Milliseconds(), "ms"
+	}
+	list := []Phase{
+		{Name: wire.Collect, State: PhaseRunning, Done: taken[spec.Device], Unit: "records"},
+		{Name: wire.Mask, State: PhaseRunning, Done: taken[spec.Masker], Unit: "records"},
+		{Name: wire.Precompute, State: PhaseRunning, Done: taken[spec.Decryptor], Unit: "records"},
+		pane,
+		{Name: wire.Decompose, State: PhaseRunning, Done: left.GetPanes(), Unit: "windows"},
+	}
+	if m.plan.Job.App == spec.AppAnomaly {
+		list = append(list, Phase{Name: wire.App, State: PhaseRunning, Done: alerts, Unit: "alerts"})
 	}
 	return list
 }

@@ -32,11 +32,14 @@ func (w *Workspace) Plan(ctx context.Context, job *spec.Job, rerun bool) (*plann
 		nodes[i] = w.newNode(&state.Node{Node: planned})
 	}
 	settings := settingsOf(job, plan.Parameters)
+	w.planned.failed = nil
 	if err := w.each(ctx, nodes, func(n *node) error {
 		found, err := w.refresh(ctx, job, n, &wire.Probe{Settings: settings, Source: w.sourceOf(job, n.Node.Node)})
 		refreshing.Lock()
 		defer refreshing.Unlock()
-		known.Nodes[n.Name] = found
+		if known.Nodes[n.Name] = found; found.Agent == planner.AgentFailed {
+			w.planned.failed = append(w.planned.failed, n.Name)
+		}
 		return err
 	}); err != nil {
 		return nil, err
@@ -70,7 +73,7 @@ func (w *Workspace) leaving(plan *planner.Plan) (nodes []*node) {
 
 // remembered is what the state alone says.
 func (w *Workspace) remembered(rerun bool) planner.Known {
-	known := planner.Known{Nodes: map[string]planner.KnownNode{}, Cohorts: w.state.Cohorts, Rerun: rerun}
+	known := planner.Known{Nodes: map[string]planner.KnownNode{}, Cohorts: w.state.Cohorts, Forgotten: w.state.Forgotten, Rerun: rerun}
 	for name, saved := range w.state.Nodes {
 		known.Nodes[name] = planner.KnownNode{Role: saved.Role, Via: saved.Via}
 	}
@@ -85,10 +88,7 @@ func (w *Workspace) remembered(rerun bool) planner.Known {
 }
 
 func (w *Workspace) hasResults(run *state.Run) bool {
-	dir := run.Output
-	if w.options.OutputDir != "" {
-		dir = w.outputDir()
-	}
+	dir := w.resultsDir()
 	result, err := ReadResult(dir)
 	return err == nil && result.Run == run.ID && !slices.ContainsFunc(result.Files, func(name string) bool {
 		_, err := os.Stat(filepath.Join(dir, name))
@@ -124,8 +124,22 @@ func (w *Workspace) refresh(ctx context.Context, job *spec.Job, n *node, probe *
 	// The same key under another name is the same box, readdressed.
 	known.Moved = false
 	known.DataChanged = known.Counted && saved.Fingerprint != "" && saved.Fingerprint != found.GetSource().Fingerprints()
+	live := job.Window != nil && w.state.Run != nil && w.state.Run.Status == state.Running
+	var status *wire.Status
+	if n.Pin = saved.Pin; live {
+		known.DataChanged = saved.Fingerprint != w.membership(n.Node.Node)
+		if found.GetRunning() && found.GetSetup().GetBuild() == build {
+			status, _ = w.statusOf(ctx, n)
+			n.hangUp()
+		}
+	}
 	switch {
-	case !reflect.DeepEqual(saved.SSH, n.SSH) || saved.Address != n.Address || w.readdressed(n, saved):
+	case status.GetError() != "":
+		known.Agent = planner.AgentFailed
+		w.warnOf(n, errors.New(status.GetError()))
+	case status != nil && status.GetRun() != w.state.Run.ID:
+		known.Agent = planner.AgentMissing
+	case !reflect.DeepEqual(saved.SSH, n.SSH) || saved.Address != n.Address || saved.Metrics != n.Metrics || w.readdressed(n, saved):
 		known.Agent = planner.AgentReconfigured
 	case w.transient(job, n):
 		known.Agent = planner.AgentIdle
@@ -154,7 +168,9 @@ func samePlace(a, b *spec.SSH) bool {
 }
 
 // transient says that a node's agent runs only while apply does.
-func (w *Workspace) transient(_ *spec.Job, n *node) bool { return n.SSH == nil || w.simulation != nil }
+func (w *Workspace) transient(job *spec.Job, n *node) bool {
+	return n.SSH == nil && job.Window == nil || w.simulation != nil
+}
 
 // deployed returns every node in the state.
 func (w *Workspace) deployed() (nodes []*node) {

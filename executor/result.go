@@ -50,6 +50,7 @@ type Result struct {
 	Tally
 
 	Anomalies   *Anomalies   `json:"anomaly,omitempty"`
+	Live        *Live        `json:"window,omitempty"`
 	Compression *Compression `json:"compression,omitempty"`
 
 	Phases      []PhaseCost          `json:"phases"`
@@ -72,6 +73,8 @@ type Tally struct {
 type DeviceResult struct {
 	Name    string `json:"name"`
 	Records int64  `json:"records"`
+	// In a window, they are the device's records from this one on, counted from 1.
+	First int64 `json:"first_record,omitempty"`
 	Tally
 }
 

@@ -14,6 +14,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/durable"
 	"github.com/fogsvd/fogsvd/planner"
+	"github.com/fogsvd/fogsvd/spec"
 )
 
 const (
@@ -95,6 +96,28 @@ func ReadSavedPlan(path string) (*SavedPlan, error) {
 		return nil, fmt.Errorf("%s is damaged; plan again", path)
 	}
 	return saved, nil
+}
+
+// NeedsPasswords reports whether the job has passwords, which a saved plan lacks.
+func (s *SavedPlan) NeedsPasswords() bool {
+	return slices.ContainsFunc(s.Plan.Nodes, func(n planner.Node) bool {
+		return n.Source != nil && n.Source.Broker != nil && n.Source.Broker.HasPassword
+	})
+}
+
+// TakePasswords fills them in from the job, loaded again.
+func (s *SavedPlan) TakePasswords(job *spec.Job) {
+	passwords := map[string]string{}
+	for _, n := range job.Nodes {
+		if n.Source != nil && n.Source.Broker != nil {
+			passwords[n.Name] = n.Source.Broker.Password
+		}
+	}
+	for _, n := range s.Plan.Nodes {
+		if n.Source != nil && n.Source.Broker != nil {
+			n.Source.Broker.Password = passwords[n.Name]
+		}
+	}
 }
 
 // Replan takes the lock, and returns the saved plan as this workspace's latest,

@@ -1,6 +1,8 @@
 package executor
 
 import (
+	"cmp"
+
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/internal/wire"
@@ -17,6 +19,9 @@ func settingsOf(job *spec.Job, parameters planner.Parameters) *wire.Settings {
 		TimeoutNs: int64(job.Timeout), AllowAbsent: job.AllowAbsent,
 		OnMissing: job.OnMissing, OnOutOfRange: job.OnOutOfRange, Missing: job.Missing,
 		ValueBits: int32(parameters.ValueBits), BatchRecords: int32(parameters.BatchRecords), MaxRecords: parameters.MaxRecords,
+	}
+	if w := job.Window; w != nil {
+		s.Window = &wire.Windowing{EveryNs: int64(w.Every), Records: w.Records, Panes: int32(w.Panes)}
 	}
 	for _, c := range job.Columns {
 		s.Columns = append(s.Columns, &wire.Column{Name: c.Name, Min: c.Min, Max: c.Max, Decimals: int32(c.Decimals)})
@@ -39,9 +44,11 @@ func (w *Workspace) sourceOf(job *spec.Job, node spec.Node) *wire.Source {
 		User: from.User, Item: from.Item, Rating: from.Rating,
 	}
 	switch dry := w.simulation != nil; {
+	case !dry && from.Endless():
+		describeFeed(s, job, node)
 	case dry && from.Sample != "":
 		s.Path = job.Resolve(from.Sample)
-	case dry && node.SSH != nil:
+	case dry && (node.SSH != nil || from.Path == ""):
 		s.Path, s.Shard, s.Shards = node.Name, 1, 1
 		s.Synthetic = max(syntheticRecords, job.MinRecords/int64(max(job.MinDevices, 1))+1)
 	case node.SSH == nil:
@@ -55,4 +62,21 @@ func (w *Workspace) sourceOf(job *spec.Job, node spec.Node) *wire.Source {
 		}
 	}
 	return s
+}
+
+func describeFeed(s *wire.Source, job *spec.Job, node spec.Node) {
+	from := node.Source
+	place := func(path string) string {
+		if node.SSH == nil && path != "" {
+			return job.Resolve(path)
+		}
+		return path
+	}
+	s.Path, s.Follow, s.Rate, s.FaultEveryNs = cmp.Or(place(from.Path), node.Name), from.Follow, from.Rate, int64(from.FaultEvery)
+	if b := from.Broker; b != nil {
+		s.Broker = &wire.Broker{
+			Url: b.URL, Topic: b.Topic, Username: b.Username, Password: b.Password,
+			PasswordFile: place(b.PasswordFile), CaFile: place(b.CAFile), ClientId: b.ClientID,
+		}
+	}
 }

@@ -58,7 +58,10 @@ type Workspace struct {
 		plan   *planner.Plan
 		serial int64
 		rerun  bool
+		// failed names the agents that have given up on a live job.
+		failed []string
 	}
+	seen      seen
 	inspector source.Inspector
 	dialer    remote.Dialer
 	agents    agents.Finder

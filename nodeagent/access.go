@@ -49,6 +49,9 @@ var rules = map[string]rule{
 
 	"Tunnel":     {from: []string{wire.Device}, to: []string{wire.Masker}},
 	"AwaitModel": {[]string{wire.Device}, []string{wire.Left}, wire.App},
+	"Describe":   {from: operator, to: []string{wire.Left}},
+	"Dismiss":    {from: operator, to: []string{wire.Masker, wire.Decryptor, wire.Right, wire.Left}},
+	"GetAlerts":  {operator, []string{wire.Device}, wire.App},
 	"GetScores":  {operator, []string{wire.Device}, wire.App},
 }
 

@@ -1,6 +1,7 @@
 package nodeagent
 
 import (
+	"context"
 	"fmt"
 	"maps"
 
@@ -25,18 +26,21 @@ func (h *holder) commit(cohort *wire.Cohort) error {
 	if err != nil {
 		return refuse(err)
 	}
-	ledger := &wire.Ledger{Latest: cohort, Next: next}
+	records, _ := size(cohort)
+	ledger := &wire.Ledger{Latest: cohort, Next: next, Records: h.ledger.GetRecords() + records}
 	if err := h.put(ledgerKey, ledger); err != nil {
 		return err
 	}
+	earlier := h.ledger.GetNext()
 	h.ledger = ledger
 	h.agent.config.Log.Info("cohort accepted", "number", cohort.GetNumber(), "devices", len(cohort.GetSpans()))
-	return nil
+	// The left node would not go on to this cohort if it still needed the last.
+	return h.prune(func(id *wire.BatchID) bool { return id.GetSeq() < earlier[id.GetDevice()] })
 }
 
 func (h *holder) checkCohort(cohort *wire.Cohort) (next map[string]int64, err error) {
 	// The number goes into the pads, so it must never serve twice.
-	if h.ledger.GetLatest() != nil || cohort.GetNumber() != 1 {
+	if cohort.GetNumber() != h.ledger.GetLatest().GetNumber()+1 || cohort.GetNumber() > 1 && !h.settings.Live() {
 		return nil, fmt.Errorf("cohort %d is out of turn, or came before with other batches", cohort.GetNumber())
 	}
 	next, seen := map[string]int64{}, map[string]bool{}
@@ -94,4 +98,42 @@ func (h *holder) opened(id *wire.BatchID) error {
 		return refuse(fmt.Errorf("%.120s is not in the cohort", id.Label()))
 	}
 	return nil
+}
+
+// past says that a live job is done with a batch, which a masker may yet send again.
+func (h *holder) past(id *wire.BatchID) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.settings.Live() && id.GetSeq() < h.ledger.GetNext()[id.GetDevice()]
+}
+
+// prune deletes shares. The caller holds mu.
+func (h *holder) prune(spent func(*wire.BatchID) bool) error {
+	for key, part := range h.held {
+		if spent(part.GetHeader().GetId()) {
+			if err := h.store.Delete(key); err != nil {
+				return err
+			}
+			delete(h.held, key)
+		}
+	}
+	return nil
+}
+
+// dismiss deletes a device's shares, and keeps any that are still on their way out of every cohort.
+func (h *holder) dismiss(_ context.Context, d *wire.Dismissal) error {
+	h.voiding.Lock()
+	defer h.voiding.Unlock()
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	ledger := proto.CloneOf(h.ledger)
+	if ledger.Next == nil {
+		ledger.Next = map[string]int64{}
+	}
+	ledger.Next[d.GetDevice()] = max(ledger.Next[d.GetDevice()], d.GetNext())
+	if err := h.put(ledgerKey, ledger); err != nil {
+		return err
+	}
+	h.ledger = ledger
+	return h.prune(func(id *wire.BatchID) bool { return id.GetDevice() == d.GetDevice() && id.GetSeq() < d.GetNext() })
 }

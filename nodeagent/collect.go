@@ -181,19 +181,25 @@ func (b *draft) count(tally table.Tally) {
 	}
 }
 
+func (d *device) nextSeq() int64 {
+	if d.newest == nil {
+		return d.config.GetFirstSeq()
+	}
+	return d.newest.GetBatch().GetHeader().GetId().GetSeq() + 1
+}
+
 // spool encrypts and stores the draft, and empties it.
 func (d *device) spool(b *draft, last bool) (*wire.Spooled, error) {
-	id := &wire.BatchID{Device: d.config.GetNode()}
-	if d.newest != nil {
-		id.Seq = d.newest.GetBatch().GetHeader().GetId().GetSeq() + 1
-	}
+	id := &wire.BatchID{Device: d.config.GetNode(), Seq: d.nextSeq()}
 	batch := &wire.Batch{Header: &wire.Header{Id: id, Records: b.records, Last: last, Before: d.newest.GetBatch().GetHeader().Through()}}
-	note, err := proto.Marshal(&b.note)
-	if err != nil {
-		return nil, err
-	}
-	if batch.Note, err = seal.To(d.config.GetKeys().GetOperator(), id.Context(d.binding, "note"), note); err != nil {
-		return nil, err
+	if !d.settings.Live() {
+		note, err := proto.Marshal(&b.note)
+		if err == nil {
+			batch.Note, err = seal.To(d.config.GetKeys().GetOperator(), id.Context(d.binding, "note"), note)
+		}
+		if err != nil {
+			return nil, err
+		}
 	}
 	if err := d.intake.encrypt(batch, ring.FromRecords(b.values, len(d.settings.GetColumns()))); err != nil {
 		return nil, err

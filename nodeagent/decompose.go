@@ -3,17 +3,13 @@ package nodeagent
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
-	"slices"
 	"sync/atomic"
-	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/fogsvd/fogsvd/apps"
-	"github.com/fogsvd/fogsvd/internal/text"
 	"github.com/fogsvd/fogsvd/internal/wire"
 )
 
@@ -27,6 +23,8 @@ type left struct {
 	// epoch is that of the outcome, once devices can use it.
 	epoch atomic.Int64
 	news  signal
+	// turn is held while a live job's window changes.
+	turn chan struct{}
 }
 
 func newLeft(r *run) (*left, error) {
@@ -34,7 +32,8 @@ func newLeft(r *run) (*left, error) {
 	if err != nil {
 		return nil, err
 	}
-	l, outcome := &left{holder: h}, &wire.Outcome{}
+	l, outcome := &left{holder: h, turn: make(chan struct{}, 1)}, &wire.Outcome{}
+	l.turn <- struct{}{} // a pane that a crash cut short comes first
 	if err = get(r.store, outcomeKey, outcome); errors.Is(err, fs.ErrNotExist) {
 		return l, nil
 	}
@@ -45,6 +44,9 @@ func newLeft(r *run) (*left, error) {
 func (l *left) reach(phase string) { l.progress.update(func(s *wire.Status) { s.Phase = phase }) }
 
 func (l *left) work(ctx context.Context) error {
+	if l.settings.Live() {
+		return l.slide(ctx)
+	}
 	if l.outcome.Load() == nil {
 		cohort, err := l.gather(ctx)
 		if err != nil {
@@ -78,7 +80,7 @@ func (l *left) work(ctx context.Context) error {
 
 // notify answers a device once there is something that it does not know.
 func (l *left) notify(ctx context.Context, device *wire.Peer, known *wire.Notice) (*wire.Notice, error) {
-	if !l.settings.OnDevices() {
+	if !l.settings.OnDevices() && !l.settings.Live() {
 		return nil, status.Error(codes.PermissionDenied, "this job tells devices nothing")
 	}
 	for {
@@ -95,72 +97,6 @@ func (l *left) notify(ctx context.Context, device *wire.Peer, known *wire.Notice
 		case <-news:
 		}
 	}
-}
-
-// gather waits until every device's last batch is in, or until nothing has come
-// for the job's timeout. A cohort that is in the ledger already stands.
-func (l *left) gather(ctx context.Context) (*wire.Cohort, error) {
-	if cohort := l.ledger.GetLatest(); cohort != nil {
-		return cohort, nil
-	}
-	spans := map[string]*wire.Span{}
-	for waiting := slices.Clone(l.roster.Load().devices); ; {
-		arrived := l.arrived.next()
-		// Stopping at the first device that is not complete keeps a large fleet linear.
-		for len(waiting) > 0 && (waiting[0].GetAbsent() || l.advance(spans, waiting[0].GetName())) {
-			waiting = waiting[1:]
-		}
-		if len(waiting) == 0 {
-			return l.formCohort(spans)
-		}
-		select {
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		case <-arrived:
-		case <-time.After(l.timeout()):
-			return l.formCohort(spans)
-		}
-	}
-}
-
-// advance extends a device's span over the batches held, and reports whether it
-// has reached the device's last.
-func (l *left) advance(spans map[string]*wire.Span, device string) (complete bool) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	span := spans[device]
-	if span == nil {
-		span = &wire.Span{Device: device, First: l.ledger.GetNext()[device], End: l.ledger.GetNext()[device]}
-		spans[device] = span
-	}
-	for {
-		header := l.header(&wire.BatchID{Device: device, Seq: span.End})
-		if header == nil {
-			return l.header(&wire.BatchID{Device: device, Seq: span.End - 1}).GetLast()
-		}
-		span.End, span.Records = span.End+1, span.Records+int64(header.GetRecords())
-	}
-}
-
-// formCohort takes the devices that are complete. Part of a device never counts.
-func (l *left) formCohort(spans map[string]*wire.Span) (*wire.Cohort, error) {
-	cohort := &wire.Cohort{Number: 1}
-	var absent []string
-	for _, device := range l.roster.Load().devices {
-		if l.advance(spans, device.GetName()) {
-			cohort.Spans = append(cohort.Spans, spans[device.GetName()])
-		} else {
-			absent = append(absent, fmt.Sprintf("%s (through %s)", device.GetName(), device.GetVia()))
-		}
-	}
-	err := l.checkSize(cohort)
-	if len(absent) > 0 && !l.settings.GetAllowAbsent() {
-		err = errors.New("bring them back and apply again, or set allow_absent = true to go on without them")
-	}
-	if len(absent) > 0 && err != nil {
-		err = fmt.Errorf("nothing has arrived for %s, and records are still due from %s: %w", l.timeout(), text.Names(absent), err)
-	}
-	return cohort, err
 }
 
 func (l *left) decompose(cohort *wire.Cohort, moments apps.Moments) (*wire.Outcome, error) {
@@ -199,8 +135,10 @@ func (l *left) decompose(cohort *wire.Cohort, moments apps.Moments) (*wire.Outco
 }
 
 func (l *left) result() (*wire.Result, error) {
-	if outcome := l.outcome.Load(); outcome != nil {
-		return outcome.GetResult(), nil
+	if result := l.outcome.Load().GetResult(); result != nil {
+		return result, nil
+	} else if l.settings.Live() {
+		return &wire.Result{}, nil
 	}
 	return nil, status.Error(codes.Unavailable, "it has no result yet")
 }

@@ -45,6 +45,8 @@ type holder struct {
 	scheme  scheme
 	writing keyLocks
 	arrived signal
+	// voiding keeps a part from being stored while its device is dismissed.
+	voiding sync.RWMutex
 
 	mu sync.Mutex
 	// held has the stored parts and X's by key, with header and digest alone.
@@ -71,6 +73,10 @@ func newHolder(r *run) (*holder, error) {
 	}
 	if err := get(r.store, ledgerKey, h.ledger); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
+	}
+	if r.settings.Live() {
+		latest, _ := size(h.ledger.GetLatest()) // these are held still
+		h.progress.update(func(s *wire.Status) { s.Records += h.ledger.GetRecords() - latest })
 	}
 	return h, h.loadProjection()
 }
@@ -101,6 +107,11 @@ func (h *holder) keep(prefix string, part *wire.Part, prepare func() error) (fre
 	key := batchKey(prefix, id)
 	sum := digest(part.GetHeader(), part.GetCiphertexts(), part.GetMasked(), part.GetSeed1(), part.GetSeed2(), part.GetNote())
 	defer h.writing.lock(key)()
+	h.voiding.RLock()
+	defer h.voiding.RUnlock()
+	if h.past(id) {
+		return false, nil
+	}
 	h.mu.Lock()
 	earlier := h.held[key]
 	h.mu.Unlock()
@@ -125,6 +136,9 @@ func (h *holder) keep(prefix string, part *wire.Part, prepare func() error) (fre
 // has X too, so a slow right node holds up the maskers, and they the devices.
 func (h *holder) deliver(ctx context.Context, caller *wire.Peer, part *wire.Part) error {
 	id, role := part.GetHeader().GetId(), h.config.GetRole()
+	if h.past(id) {
+		return nil
+	}
 	if h.roster.Load().byName[id.GetDevice()].GetVia() != caller.GetName() {
 		return status.Errorf(codes.PermissionDenied, "%.80q is not a device of %s", id.GetDevice(), caller.GetName())
 	}
@@ -141,7 +155,9 @@ func (h *holder) deliver(ctx context.Context, caller *wire.Peer, part *wire.Part
 		return err
 	}
 	if !fresh {
-		if err := get(h.store, batchKey(partPrefix, id), part); err != nil {
+		if err := get(h.store, batchKey(partPrefix, id), part); h.past(id) {
+			return nil
+		} else if err != nil {
 			return err
 		}
 	}

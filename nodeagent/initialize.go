@@ -9,6 +9,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/limits"
+	"github.com/fogsvd/fogsvd/internal/source"
 	"github.com/fogsvd/fogsvd/internal/wire"
 )
 
@@ -25,7 +26,10 @@ func (a *Agent) start(config *wire.Run) error {
 		return err
 	}
 	r := newRun(a, config)
-	err := r.prepare()
+	err := source.SealPassword(config.GetSource(), a.config.Identity)
+	if err == nil {
+		err = r.prepare()
+	}
 	if err == nil {
 		err = r.put(runKey, config)
 	}
@@ -63,6 +67,7 @@ func (a *Agent) resume() {
 func (a *Agent) wipe() error {
 	if r := a.current.Swap(nil); r != nil {
 		r.stop()
+		source.Leave(r.config.GetSource(), a.config.Identity)
 		a.config.Log.Info("run ended; its keys and shares are wiped", "run", r.config.GetId())
 	}
 	defer a.changed.raise()
@@ -88,7 +93,11 @@ func (r *run) prepare() (err error) {
 	}
 	switch role := r.config.GetRole(); role {
 	case wire.Device:
-		r.role, err = newDevice(r)
+		if r.settings.Live() {
+			r.role, err = newLiveDevice(r)
+		} else {
+			r.role, err = newDevice(r)
+		}
 	case wire.Masker:
 		r.role, err = newMasker(r)
 	case wire.Decryptor, wire.Right:

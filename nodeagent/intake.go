@@ -38,14 +38,16 @@ func newIntake(r *run) (intake, error) {
 
 // paillierKeys are the keys of a run. Only the decryptor has the private one.
 type paillierKeys struct {
-	public    *paillier.PublicKey
-	private   *paillier.PrivateKey
-	encryptor func() *paillier.Encryptor
+	public     *paillier.PublicKey
+	private    *paillier.PrivateKey
+	encryptor  func() *paillier.Encryptor
+	decrypting *sync.Mutex
 }
 
 // loadPaillier sizes a device's tables by ciphertexts, given its expected records.
 func loadPaillier(r *run, leastBits int, ciphertexts func(records int) int) (k paillierKeys, err error) {
 	keys, secrets := r.config.GetKeys(), r.config.GetSecrets()
+	k.decrypting = &sync.Mutex{}
 	if k.public, err = paillier.NewPublicKey(keys.GetPaillierN(), keys.GetPaillierBase()); err != nil {
 		return k, err
 	}
@@ -53,7 +55,11 @@ func loadPaillier(r *run, leastBits int, ciphertexts func(records int) int) (k p
 		return k, errors.New("the run's key is too short")
 	}
 	k.encryptor = sync.OnceValue(func() *paillier.Encryptor {
-		return paillier.NewEncryptor(k.public, ciphertexts(int(min(r.config.GetSource().GetExpectedRecords(), 1e5))))
+		records := min(r.config.GetSource().GetExpectedRecords(), 1e5)
+		if r.settings.Live() {
+			records = 1e5
+		}
+		return paillier.NewEncryptor(k.public, ciphertexts(int(records)))
 	})
 	if r.config.GetRole() == wire.Decryptor {
 		k.private, err = paillier.NewPrivateKey(secrets.GetPaillierP(), secrets.GetPaillierQ())
@@ -65,6 +71,9 @@ func (k paillierKeys) decrypt(part *wire.Part, want int) ([][]byte, error) {
 	if len(part.GetCiphertexts()) != want*k.public.CiphertextSize() {
 		return nil, fmt.Errorf("it does not have the %d ciphertexts that its records need", want)
 	}
+	// One batch has all cores, so the first is passed on while the others wait.
+	k.decrypting.Lock()
+	defer k.decrypting.Unlock()
 	return k.private.Decrypt(part.GetCiphertexts())
 }
 

@@ -3,7 +3,9 @@ package nodeagent
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -150,7 +152,10 @@ func (m *masker) work(ctx context.Context) error {
 // the other two hold as well, and it can form cohorts without asking them.
 func (m *masker) forward(ctx context.Context, id *wire.BatchID) error {
 	forward := &wire.Forward{}
-	if err := get(m.store, batchKey(forwardPrefix, id), forward); err != nil {
+	if err := get(m.store, batchKey(forwardPrefix, id), forward); errors.Is(err, fs.ErrNotExist) && m.settings.Live() {
+		m.release() // its device was dismissed
+		return nil
+	} else if err != nil {
 		return err
 	}
 	for i, part := range []*wire.Part{forward.GetDecryptor(), forward.GetRight(), forward.GetLeft()} {
@@ -168,7 +173,21 @@ func (m *masker) forward(ctx context.Context, id *wire.BatchID) error {
 			return err
 		}
 	}
+	m.release()
+	return m.store.Delete(batchKey(forwardPrefix, id))
+}
+
+func (m *masker) release() {
 	<-m.room
 	m.progress.update(func(s *wire.Status) { s.Backlog-- })
-	return m.store.Delete(batchKey(forwardPrefix, id))
+}
+
+// dismiss deletes the device's batches that wait here.
+func (m *masker) dismiss(_ context.Context, d *wire.Dismissal) error {
+	defer m.devices.lock(d.GetDevice())()
+	keys, err := m.store.Keys(deviceKey(forwardPrefix, d.GetDevice()))
+	for _, key := range keys {
+		err = errors.Join(err, m.store.Delete(key))
+	}
+	return err
 }

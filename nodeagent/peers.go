@@ -9,6 +9,7 @@ import (
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/connectivity"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
@@ -96,6 +97,13 @@ func (r *run) client(role string) (wire.AgentClient, error) {
 	return wire.NewAgentClient(r.links.conns[pin]), nil
 }
 
+func (r *run) connected(role string) bool {
+	r.links.mu.Lock()
+	defer r.links.mu.Unlock()
+	conn := r.links.conns[r.roster.Load().byRole[role].GetPin()]
+	return conn != nil && conn.GetState() == connectivity.Ready
+}
+
 // countCall has the signature that gRPC fixes. The serving end counts a call's
 // bytes towards its phase.
 func (r *run) countCall(ctx context.Context, method string, request, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption) error {
@@ -110,12 +118,22 @@ func (r *run) countCall(ctx context.Context, method string, request, reply any, 
 // the operator what it waits for. Zero patience lasts as long as the run.
 func (r *run) call(ctx context.Context, role string, patience time.Duration, do func(context.Context, wire.AgentClient) error) error {
 	name := r.roster.Load().byRole[role].GetName()
+	if r.config.GetRole() == wire.Device && role != wire.Masker {
+		name += " through " + r.roster.Load().byRole[wire.Masker].GetName()
+	}
 	defer r.progress.wait(name, "")
 	err := link.Retry(ctx, patience, func() error {
 		client, err := r.client(role)
 		if err != nil {
 			return err
 		}
+		// A call that waits for news has got through if it has not failed by now.
+		through := time.AfterFunc(time.Second, func() {
+			if r.connected(role) {
+				r.progress.wait(name, "")
+			}
+		})
+		defer through.Stop()
 		return do(link.Bind(ctx, r.binding), client)
 	}, func(err error) {
 		if reason := fmt.Sprintf("waiting for %s: %v", name, link.Plain(err)); r.progress.wait(name, reason) {

@@ -33,7 +33,7 @@ func (h *holder) askGram(ctx context.Context, cohort *wire.Cohort) (answers [2][
 	group, ctx := errgroup.WithContext(ctx)
 	for i := range answers {
 		group.Go(func() error {
-			return h.call(ctx, layer2[i], h.timeout(), func(ctx context.Context, node wire.AgentClient) error {
+			return h.call(ctx, layer2[i], h.patience(), func(ctx context.Context, node wire.AgentClient) error {
 				reply, err := node.OpenGram(ctx, cohort)
 				answers[i] = reply.GetData()
 				return err

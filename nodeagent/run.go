@@ -97,6 +97,14 @@ func (r *run) stop() {
 
 func (r *run) timeout() time.Duration { return time.Duration(r.settings.GetTimeoutNs()) }
 
+// patience is how long the left node waits for the other two. A live job waits for ever.
+func (r *run) patience() time.Duration {
+	if r.settings.Live() {
+		return 0
+	}
+	return r.timeout()
+}
+
 func (r *run) shape(header *wire.Header) sharing.Shape {
 	return sharing.Shape{Rows: int(header.GetRecords()), Cols: len(r.settings.GetColumns()), ValueBits: int(r.settings.GetValueBits())}
 }

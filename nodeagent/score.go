@@ -109,9 +109,9 @@ func (d *device) score(ctx context.Context, model *wire.Detector) error {
 	return ctx.Err()
 }
 
-func (d *device) scores(number int64) (*wire.Scores, error) {
+func (r *run) scores(number int64) (*wire.Scores, error) {
 	page := &wire.Scores{}
-	err := get(d.store, scoresKey(number), page)
+	err := get(r.store, scoresKey(number), page)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, status.Error(codes.NotFound, "it has no such scores")
 	}

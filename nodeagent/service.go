@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/fogsvd/fogsvd/internal/wire"
 )
@@ -39,12 +41,12 @@ func (s service) Watch(_ *wire.Empty, stream grpc.ServerStreamingServer[wire.Sta
 	defer s.agent.watchers.Add(-1)
 	defer s.agent.changed.raise()
 	for logged := 0; ; {
-		changed, status := s.agent.changed.next(), &wire.Status{}
+		changed, now := s.agent.changed.next(), &wire.Status{}
 		if r := s.agent.current.Load(); r != nil {
-			status = r.progress.snapshot()
+			now = r.progress.snapshot()
 		}
-		status.Log, logged = s.agent.journal.since(logged)
-		if err := stream.Send(status); err != nil {
+		now.Log, logged = s.agent.journal.since(logged)
+		if err := stream.Send(now); err != nil {
 			return err
 		}
 		pause := time.After(throttle)
@@ -99,7 +101,34 @@ func (service) AwaitModel(ctx context.Context, known *wire.Notice) (*wire.Notice
 }
 
 func (service) GetScores(ctx context.Context, page *wire.Page) (*wire.Scores, error) {
-	return roleOf[*device](ctx).scores(page.GetNumber())
+	return callOf(ctx).run.scores(page.GetNumber())
+}
+
+func (service) Describe(ctx context.Context, _ *wire.Empty) (*wire.Run, error) {
+	config := callOf(ctx).run.config
+	return &wire.Run{Job: config.GetJob(), Id: config.GetId(), Settings: config.GetSettings(), Keys: config.GetKeys()}, nil
+}
+
+var errNotLive = status.Error(codes.FailedPrecondition, "this is not a live job")
+
+func (service) Dismiss(ctx context.Context, dismissal *wire.Dismissal) (*wire.Empty, error) {
+	r := callOf(ctx).run
+	if !r.settings.Live() {
+		return nil, errNotLive
+	}
+	return &wire.Empty{}, r.role.(dismisser).dismiss(ctx, dismissal)
+}
+
+// Every fog role is a dismisser.
+type dismisser interface {
+	dismiss(ctx context.Context, dismissal *wire.Dismissal) error
+}
+
+func (service) GetAlerts(ctx context.Context, query *wire.AlertQuery) (*wire.Alerts, error) {
+	if d, ok := callOf(ctx).run.role.(*liveDevice); ok {
+		return d.alerts.query(query)
+	}
+	return nil, errNotLive
 }
 
 func (service) OpenRecordGram(cohort *wire.Cohort, stream grpc.ServerStreamingServer[wire.Blob]) error {

@@ -45,7 +45,7 @@ func (b *blobs) Read(p []byte) (int, error) {
 func (m *masker) tunnel(stream grpc.BidiStreamingServer[wire.Blob, wire.Blob]) error {
 	ctx := stream.Context()
 	role := header(ctx, wire.TunnelKey)
-	if !m.settings.OnDevices() || !slices.Contains(layer2, role) {
+	if !m.settings.OnDevices() && !m.settings.Live() || !slices.Contains(layer2, role) {
 		return status.Error(codes.PermissionDenied, "this job has no such tunnel")
 	}
 	conn, err := m.agent.config.Dial(ctx, m.roster.Load().byRole[role].GetAddress())

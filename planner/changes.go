@@ -54,13 +54,18 @@ func (p *planning) findChanges() {
 	}
 	p.findRemovals("the job no longer needs it")
 	switch last := p.known.Last; {
+	case p.goesOn():
+		p.findRejoins()
+		p.Resume = true
 	case last == nil:
 		p.Run = "it has not run yet"
 	case last.Digest != p.Digest:
 		p.Run = "the job changed"
 	case p.known.Rerun:
 		p.Run = "--rerun asks for it"
-	case len(changedData) > 0:
+	case p.Job.Window != nil && last.Running:
+		p.Run = "a layer-2 node has lost the job's history"
+	case len(changedData) > 0 && p.Job.Window == nil:
 		p.Run = "the data changed on " + text.Names(changedData)
 	case last.Running && intact:
 		p.Run, p.Resume = "an earlier apply left it under way", true
@@ -87,6 +92,8 @@ func compare(node Node, known KnownNode) (Action, string) {
 		return Update, "its agent is outdated"
 	case known.Agent == AgentReconfigured:
 		return Update, "its settings changed"
+	case known.Agent == AgentFailed:
+		return Update, "its agent has failed, and is started again"
 	case known.Agent == AgentStopped:
 		return Update, "its agent is stopped"
 	case known.Via != node.Via:

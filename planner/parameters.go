@@ -72,12 +72,16 @@ func (p *planning) deriveParameters() {
 	if job.Protocol == spec.ProtocolSealed {
 		*parameters = p.sealedParameters()
 	}
+	// Panes are made of whole batches, so those must be small beside a pane.
+	if job.Window != nil && job.Window.Records > 0 {
+		parameters.BatchRecords = int(max(1, min(int64(parameters.BatchRecords), job.Window.Records/8)))
+	}
 }
 
 // records returns a bound on a device's records, if its file was counted.
 func (p *planning) records(device Node) (int64, bool) {
 	known, source := p.known.Nodes[device.Name], device.Source
-	return (known.Rows + source.Shards - source.Shard) / source.Shards, known.Counted
+	return (known.Rows + source.Shards - source.Shard) / source.Shards, known.Counted && p.Job.Window == nil
 }
 
 func (p *planning) totalRecords() (total int64, counted bool) {

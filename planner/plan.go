@@ -26,7 +26,8 @@ type Plan struct {
 	Changes []Change `json:"changes,omitempty"`
 	// Run says why the job is to be run. It is empty if the last results stand.
 	Run string `json:"run,omitempty"`
-	// Resume says that the run is under way already, and is to be picked up.
+	// Resume says that the run is under way already: a batch job is to be picked
+	// up, and a live job goes on through the changes.
 	Resume bool `json:"resume,omitempty"`
 	// Digest identifies all in the job that bears on its results.
 	Digest      string       `json:"digest"`
@@ -48,6 +49,8 @@ type Known struct {
 	Last *KnownRun
 	// Cohorts has the devices of each earlier run whose Gram matrix was opened.
 	Cohorts [][]string
+	// Forgotten names the devices that are to be left out, unless Rerun is set.
+	Forgotten []string
 	// Rerun asks for a run even if nothing changed.
 	Rerun bool
 }
@@ -81,6 +84,8 @@ const (
 	AgentMissing     Condition = "missing"
 	AgentOutdated    Condition = "outdated"
 	AgentUnreachable Condition = "unreachable"
+	// AgentFailed says that it has given up on a live job.
+	AgentFailed Condition = "failed"
 	// AgentReconfigured says that the job has other settings for the node.
 	AgentReconfigured Condition = "reconfigured"
 )
@@ -99,6 +104,7 @@ type KnownRun struct {
 // New plans a job. What is impossible or unsafe comes back as [*spec.Problems].
 func New(job *spec.Job, known Known) (*Plan, error) {
 	p := &planning{Plan: Plan{Job: job}, known: known}
+	p.leaveOutForgotten()
 	p.deriveParameters()
 	p.checkDevices()
 	p.assignRoles()
@@ -177,8 +183,12 @@ func (p *planning) warn(where *hcl.Range, summary, detail string) {
 func (p *planning) digest() string {
 	job := *p.Job
 	job.Dir, job.Timeout, job.Nodes = "", 0, nil
+	job.AllowAbsent = job.AllowAbsent && job.Window == nil
 	for _, node := range p.Nodes {
-		job.Nodes = append(job.Nodes, Node{Name: node.Name, Role: node.Role, Via: node.Via, Source: node.Source})
+		// Devices and maskers come and go in a live job.
+		if job.Window == nil || node.Layer == 2 {
+			job.Nodes = append(job.Nodes, Node{Name: node.Name, Role: node.Role, Via: node.Via, Source: node.Source})
+		}
 	}
 	encoded, _ := json.Marshal(job) // a job holds nothing that JSON refuses
 	sum := sha256.Sum256(encoded)

@@ -35,6 +35,11 @@ func (p *planning) disclose() {
 			spec.NormalizeCenter: "each column's mean", spec.NormalizeZScore: "each column's mean and deviation",
 		}[job.Normalize])
 	}
+	if job.Window != nil {
+		learns[spec.Left][0] = fmt.Sprintf("the column sums and the %d × %[1]d Gram matrix of each pane", len(job.Columns))
+		learns[spec.Masker] = append(learns[spec.Masker], "when they send them")
+		learns[spec.Operator][0] += " of each window"
+	}
 	p.discloseProtocol(learns)
 	p.discloseApp(learns)
 	for _, role := range allRoles {
@@ -77,6 +82,9 @@ func (p *planning) discloseApp(learns map[spec.Role][]string) {
 	case spec.AppAnomaly:
 		learns[spec.Device] = append(learns[spec.Device], "the model: each column's mean and deviation, and the correlation matrix")
 		learns[spec.Operator] = append(learns[spec.Operator], "three scores of each record, with its device, row and id")
+		if p.Job.Window != nil {
+			learns[spec.Operator][len(learns[spec.Operator])-1] = "three scores of each flagged record, with its device, row, id and time"
+		}
 		if len(p.Job.Columns) <= 3 {
 			p.warn(p.Job.Place.Of("app"), "The results can amount to the raw data",
 				"With so few columns, three scores fix a record up to signs, so the operator can nearly read it. Fog nodes still see none.")
@@ -139,7 +147,7 @@ func (p *planning) warnOfSmallCohorts() {
 // warnOfSubtraction covers what no node can check for itself: runs have separate
 // keys, but the left node may remember an earlier Gram matrix.
 func (p *planning) warnOfSubtraction() {
-	if p.Run == "" || p.Resume {
+	if p.Run == "" || p.Resume || p.Job.Window != nil {
 		return
 	}
 	devices := p.WithRole(spec.Device)

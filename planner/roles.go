@@ -206,6 +206,10 @@ func (p *planning) balance(devices, maskers []Node) {
 	}
 	var free []*Node
 	for i := range devices {
+		// In a live job, a device that moved would have to start over.
+		if _, ok := index[p.known.Nodes[devices[i].Name].Via]; ok && devices[i].Via == "" && p.Job.Window != nil {
+			devices[i].Via = p.known.Nodes[devices[i].Name].Via
+		}
 		if devices[i].Via == "" {
 			free = append(free, &devices[i])
 		} else {

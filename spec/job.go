@@ -77,8 +77,10 @@ type Job struct {
 	Missing        []string      `json:"missing,omitempty"`
 	AllowInsecure  bool          `json:"allow_insecure,omitempty"`
 	AllowAbsent    bool          `json:"allow_absent,omitempty"`
-	Columns        []Column      `json:"columns"`
-	Nodes          []Node        `json:"nodes"`
+	// Window is set for a live job.
+	Window  *Window  `json:"window,omitempty"`
+	Columns []Column `json:"columns"`
+	Nodes   []Node   `json:"nodes"`
 	// Dir is the absolute path of the folder that holds the job's files.
 	Dir string `json:"dir"`
 	// Salt keys the choice of roles. It may be secret, so it is never saved.
@@ -86,6 +88,14 @@ type Job struct {
 	Place Place  `json:"-"`
 
 	files map[string]*hcl.File
+}
+
+// Window says when a pane closes, whichever comes first, and how many panes make
+// a window. Every or Records may be zero.
+type Window struct {
+	Every   time.Duration `json:"every_ns,omitempty"`
+	Records int64         `json:"records,omitempty"`
+	Panes   int           `json:"panes"`
 }
 
 // Column is a name and an integer grid. Min and Max are in units of
@@ -109,6 +119,8 @@ type Node struct {
 	Role    Role   `json:"role,omitempty"`
 	Via     string `json:"via,omitempty"`
 	Address string `json:"address,omitempty"`
+	// Metrics is where the agent serves Prometheus metrics, if anywhere.
+	Metrics string `json:"metrics,omitempty"`
 	// SSH is nil for a process on the operator's machine.
 	SSH    *SSH    `json:"ssh,omitempty"`
 	Source *Source `json:"source,omitempty"`
@@ -129,9 +141,11 @@ type SSH struct {
 
 // The values of [Source.Kind].
 const (
-	SourceCSV     = "csv"
-	SourceJSONL   = "jsonl"
-	SourceRatings = "ratings"
+	SourceCSV       = "csv"
+	SourceJSONL     = "jsonl"
+	SourceRatings   = "ratings"
+	SourceMQTT      = "mqtt"
+	SourceSynthetic = "synthetic"
 )
 
 // Source says where a device's records come from.
@@ -150,10 +164,31 @@ type Source struct {
 	// Score is a second file, which app anomaly scores in place of Path.
 	Score string `json:"score,omitempty"`
 	// User, Item and Rating name the columns of a file of ratings.
-	User   string `json:"user,omitempty"`
-	Item   string `json:"item,omitempty"`
-	Rating string `json:"rating,omitempty"`
-	Place  Place  `json:"-"`
+	User   string  `json:"user,omitempty"`
+	Item   string  `json:"item,omitempty"`
+	Rating string  `json:"rating,omitempty"`
+	Follow bool    `json:"follow,omitempty"`
+	Broker *Broker `json:"mqtt,omitempty"`
+	// Rate, in records a second, and FaultEvery are a synthetic source's.
+	Rate       float64       `json:"rate,omitempty"`
+	FaultEvery time.Duration `json:"fault_every_ns,omitempty"`
+	Place      Place         `json:"-"`
+}
+
+// Endless reports whether the source is one for a live job.
+func (s *Source) Endless() bool { return s.Follow || s.Kind == SourceMQTT || s.Kind == SourceSynthetic }
+
+// Broker is an MQTT subscription. Its files are on the device.
+type Broker struct {
+	URL      string `json:"broker"`
+	Topic    string `json:"topic"`
+	Username string `json:"username,omitempty"`
+	// Password is never saved. HasPassword says that there was one.
+	Password     string `json:"-"`
+	HasPassword  bool   `json:"has_password,omitempty"`
+	PasswordFile string `json:"password_file,omitempty"`
+	CAFile       string `json:"ca_file,omitempty"`
+	ClientID     string `json:"client_id,omitempty"`
 }
 
 // Place is where a block and its attributes stand in the source.

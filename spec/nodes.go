@@ -24,9 +24,9 @@ func (l *loader) nodes(blocks hcl.Blocks, scope *hcl.EvalContext) (nodes []Node)
 		var b block
 		switch source.Type {
 		case "fog":
-			b = l.open(source, scope, "count for_each layer! owner role address", sshHeader)
+			b = l.open(source, scope, "count for_each layer! owner role address metrics", sshHeader)
 		case "device":
-			b = l.open(source, scope, "count for_each via", sshHeader, sourceHeader)
+			b = l.open(source, scope, "count for_each via metrics", sshHeader, sourceHeader)
 		default:
 			continue
 		}
@@ -43,7 +43,7 @@ func (l *loader) nodes(blocks hcl.Blocks, scope *hcl.EvalContext) (nodes []Node)
 			}
 			b.scope = scope.NewChild()
 			b.scope.Variables = instance.variables
-			node := Node{Name: instance.name, Place: b.place, SSH: b.ssh()}
+			node := Node{Name: instance.name, Place: b.place, SSH: b.ssh(), Metrics: b.metrics()}
 			if source.Type == "fog" {
 				b.fog(&node)
 			} else {
@@ -117,6 +117,15 @@ func (b block) fog(node *Node) {
 			b.invalid("address", `Write the host and port that the node's peers dial, such as "box-a.example:7400" or "[2001:db8::1]:7400".`)
 		}
 	}
+}
+
+func (b block) metrics() string {
+	address := b.word("metrics", "")
+	_, port, err := net.SplitHostPort(address)
+	if n, _ := strconv.Atoi(port); address != "" && (err != nil || n < 1 || n > 65535) {
+		b.invalid("metrics", `Write where the agent is to listen, such as "127.0.0.1:9464", or ":9464" for all interfaces.`)
+	}
+	return address
 }
 
 func validHost(host string) bool {

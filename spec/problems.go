@@ -34,7 +34,7 @@ func (p *Problems) Error() string {
 		if d.Subject != nil && !showable(files[d.Subject.Filename], *d.Subject) {
 			files = nil
 		}
-		_ = hcl.NewDiagnosticTextWriter(&b, files, 100, false).WriteDiagnostic(d) // a Builder does not fail
+		_ = hcl.NewDiagnosticTextWriter(&b, files, 79, false).WriteDiagnostic(d) // a Builder does not fail
 	}
 	return strings.TrimRight(text.Block(b.String()), "\n")
 }

@@ -18,7 +18,7 @@ const jobAttributes = `app protocol normalize rank variance release_records key_
 
 func (l *loader) settings(job *Job, source *hcl.Block, scope *hcl.EvalContext) {
 	l.validName(source)
-	b := l.open(source, scope, jobAttributes, hcl.BlockHeaderSchema{Type: "columns"})
+	b := l.open(source, scope, jobAttributes, hcl.BlockHeaderSchema{Type: "columns"}, windowHeader)
 	b.secrets = []string{"salt"}
 	job.Name, job.Place = source.Labels[0], b.place
 	job.App = b.choice("app", AppSVD, AppAnomaly, AppRecommend, AppCompress)
@@ -39,6 +39,7 @@ func (l *loader) settings(job *Job, source *hcl.Block, scope *hcl.EvalContext) {
 	job.Salt = b.word("salt", job.Name)
 	job.Columns = b.columns()
 	b.app(job)
+	b.window(job)
 
 	if job.Rank != 0 && job.Variance != 0 {
 		b.invalid("variance", "rank and variance both choose how many components to keep. Remove one.")

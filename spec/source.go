@@ -10,9 +10,11 @@ import (
 )
 
 var sourceAttributes = map[string]string{
-	SourceCSV:     "path! sample shard id header separator decimal encoding score",
-	SourceJSONL:   "path! sample shard id score",
-	SourceRatings: "path! sample shard user item rating separator decimal encoding",
+	SourceCSV:       "path! sample shard id header separator decimal encoding score follow",
+	SourceJSONL:     "path! sample shard id score follow",
+	SourceMQTT:      "broker! topic! username password password_file ca_file client_id id sample",
+	SourceSynthetic: "rate fault_every",
+	SourceRatings:   "path! sample shard user item rating separator decimal encoding",
 }
 
 func (b block) source() *Source {
@@ -34,6 +36,12 @@ func (b block) source() *Source {
 		Separator: b.word("separator", ""), Encoding: b.word("encoding", ""),
 	}
 	s.Shard, s.Shards = b.shard()
+	switch s.Follow = b.bool("follow", false); kind {
+	case SourceMQTT:
+		s.Broker = b.broker()
+	case SourceSynthetic:
+		b.sensor(s)
+	}
 	if s.Score = b.word("score", ""); kind == SourceRatings {
 		s.User, s.Item, s.Rating = b.word("user", "user"), b.word("item", "item"), b.word("rating", "rating")
 		if s.User == s.Item || s.User == s.Rating || s.Item == s.Rating {

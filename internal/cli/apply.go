@@ -10,29 +10,34 @@ import (
 	"github.com/fogsvd/fogsvd/executor"
 )
 
-type applyFlags struct{ approved, rerun, dryRun bool }
+type applyFlags struct{ approved, rerun, dryRun, watch bool }
 
 func (c *cli) applyCommand() *cobra.Command {
 	var flags applyFlags
 	command := &cobra.Command{
 		Use: "apply [PATH or saved plan]", Short: "Deploy the agents, run the job and collect its results", Args: cobra.MaximumNArgs(1),
 		RunE: func(command *cobra.Command, args []string) error {
-			result, err := c.apply(command.Context(), pathOf(args), flags)
-			if result != nil {
+			d := c.display()
+			result, err := c.apply(command.Context(), pathOf(args), flags, d)
+			if d.close(); result != nil {
 				c.showResult(result)
 			}
-			return err
+			if err != nil || !flags.watch || flags.dryRun || d.plan.Plan.Job.Window == nil {
+				return err
+			}
+			c.job = d.plan.Plan.Job.Name
+			return c.withWorkspace(d.plan.Plan.Job.Dir, func(w *executor.Workspace, d *display) error { return c.watch(command.Context(), w, d) })
 		},
 	}
 	command.Flags().BoolVar(&flags.approved, "auto-approve", false, "do not ask for approval")
 	command.Flags().BoolVar(&flags.rerun, "rerun", false, "run afresh even if the last results stand")
 	command.Flags().BoolVar(&flags.dryRun, "dry-run", false, "run the real protocol inside this process, with no host and no state")
+	command.Flags().BoolVar(&flags.watch, "watch", false, "go on to watch a live job")
 	c.outputFlag(command)
 	return command
 }
 
-func (c *cli) apply(ctx context.Context, path string, flags applyFlags) (*executor.Result, error) {
-	d := c.display()
+func (c *cli) apply(ctx context.Context, path string, flags applyFlags, d *display) (*executor.Result, error) {
 	if executor.IsSavedPlan(path) {
 		return c.applySaved(ctx, path, flags, d)
 	}
@@ -69,8 +74,16 @@ func (c *cli) applySaved(ctx context.Context, path string, flags applyFlags, d *
 	if err != nil {
 		return nil, err
 	}
-	if flags.rerun || flags.dryRun || len(c.vars)+len(c.varFiles) > 0 {
+	if flags.rerun || flags.dryRun || len(c.vars)+len(c.varFiles) > 0 && !saved.NeedsPasswords() {
 		return nil, errors.New("a saved plan is carried out as it is; give --rerun and variables to plan, and --dry-run a job file")
+	}
+	if saved.NeedsPasswords() {
+		job, err := c.load(saved.Path)
+		if err != nil {
+			c.warn("A saved plan holds no password, so this one needs its job's files and variables again.")
+			return nil, err
+		}
+		saved.TakePasswords(job)
 	}
 	c.stateDir, c.outputDir = cmp.Or(c.stateDir, saved.StateDir), cmp.Or(c.outputDir, saved.OutputDir)
 	workspace, err := executor.Open(saved.Plan.Job.Name, saved.Plan.Job.Dir, c.options(d))

@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/fogsvd/fogsvd/internal/daemon"
+	"github.com/fogsvd/fogsvd/internal/noquery"
 	"github.com/fogsvd/fogsvd/internal/version"
 )
 
@@ -23,6 +24,7 @@ var errChanges = errors.New("there are changes")
 
 // Main runs one command line, program name included, and returns its exit status.
 func Main(args []string) int {
+	noquery.Restore()
 	// Local nodes run this very program, so it needs no agent beside it.
 	if filepath.Base(args[0]) == daemon.Name {
 		return daemon.Main(args[1:])
@@ -46,15 +48,15 @@ func Main(args []string) int {
 
 // cli holds the flags that commands share.
 type cli struct {
-	json, noColor bool
-	acceptNew     bool
-	vars          []string
-	varFiles      []string
-	stateDir      string
-	outputDir     string
-	job           string
-	parallelism   int
-	interrupts    interrupts
+	json, noColor, plain bool
+	acceptNew            bool
+	vars                 []string
+	varFiles             []string
+	stateDir             string
+	outputDir            string
+	job                  string
+	parallelism          int
+	interrupts           interrupts
 }
 
 func (c *cli) root() *cobra.Command {
@@ -84,10 +86,11 @@ func (c *cli) root() *cobra.Command {
 	flags.BoolVar(&c.json, "json", false, "write one JSON event a line")
 	flags.BoolVar(&c.noColor, "no-color", false, "write no colours")
 	flags.BoolVar(&c.acceptNew, "accept-new-host-keys", false, "trust SSH hosts that are not known yet; a changed key is still refused")
+	flags.BoolVar(&c.plain, "plain", false, "write lines, even on a terminal")
 	cobra.EnableCommandSorting = false
 	root.AddCommand(c.initCommand(), c.validateCommand(), c.fmtCommand(), c.planCommand(), c.applyCommand(),
-		c.statusCommand(), c.logsCommand(), c.outputCommand(), c.showCommand(), c.reportCommand(),
-		c.recommendCommand(), c.decompressCommand(), c.capacityCommand(), c.destroyCommand())
+		c.watchCommand(), c.statusCommand(), c.logsCommand(), c.outputCommand(), c.showCommand(), c.reportCommand(),
+		c.recommendCommand(), c.decompressCommand(), c.forgetCommand(), c.capacityCommand(), c.destroyCommand())
 	root.AddCommand(&cobra.Command{
 		Use: "version", Short: "Show the version", Args: cobra.NoArgs,
 		Run: func(*cobra.Command, []string) {

@@ -34,7 +34,7 @@ func (c *cli) outputFlag(command *cobra.Command) {
 func (d *display) ask(ctx context.Context, question string, secret bool) (string, error) {
 	fd := int(os.Stdin.Fd())
 	before, err := term.GetState(fd)
-	if err != nil {
+	if err != nil || d.busy() {
 		return "", errors.New("there is no terminal to ask on")
 	}
 	if question = text.Block(question); !secret {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"net/http"
 	"os"
 	"os/signal"
 	"syscall"
@@ -56,7 +57,15 @@ func (f Folder) serve() error {
 	defer config.Log.Info("agent stopped")
 	agent := nodeagent.New(config)
 	defer agent.Close()
-	failed := make(chan error, len(listeners))
+	failed := make(chan error, len(listeners)+1)
+	if setup.GetMetrics() != "" {
+		listener, err := listenTCP(setup.GetMetrics())
+		if err != nil {
+			return fmt.Errorf("for its metrics: %w", err)
+		}
+		server := &http.Server{Handler: agent.Metrics(), ReadHeaderTimeout: 10 * time.Second}
+		go func() { failed <- server.Serve(listener) }()
+	}
 	for _, listener := range listeners {
 		go func() { failed <- agent.Serve(listener) }()
 	}

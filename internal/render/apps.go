@@ -10,7 +10,7 @@ import (
 )
 
 func (p Page) app(r *executor.Result) {
-	if a := r.Anomalies; a != nil {
+	if a := r.Anomalies; a != nil && (r.Live == nil || r.Dir != "") {
 		p.heading(fmt.Sprintf("%s of %s flagged, at confidence %g", text.Number(a.Flagged), text.Count(a.Scored, "record"), a.Confidence))
 		rows := [][]string{{"device", "row", "id", "t2", "residual", "eigenvector", "over its limit"}}
 		for _, top := range a.Top {

@@ -93,6 +93,8 @@ func (p Page) Totals(plan *planner.Plan) {
 	}
 	run := ""
 	switch {
+	case plan.Resume && plan.Job.Window != nil:
+		run = " The job goes on, and keeps its history."
 	case plan.Resume:
 		run = " The job is picked up: " + plan.Run + "."
 	case plan.Run != "":
@@ -141,17 +143,30 @@ func (p Page) parameters(plan *planner.Plan) {
 	case spec.ProtocolPaper:
 		bounds = fmt.Sprintf("t = 2^%d, W of %d bits and S of %d, for N = %s", q.TBits, q.WBits, q.SBits, text.Number(q.MaxRecords))
 	}
+	cohort := fmt.Sprintf("at least %s from %s", text.Count(job.MinRecords, "record"), text.Count(job.MinDevices, "device"))
+	if w := job.Window; w != nil {
+		var limits []string
+		if w.Every > 0 {
+			limits = append(limits, w.Every.String())
+		}
+		if w.Records > 0 {
+			limits = append(limits, text.Count(w.Records, "record"))
+		}
+		cohort += fmt.Sprintf("; a pane closes after %s, and a window has %d", strings.Join(limits, " or "), w.Panes)
+	}
 	p.table("ll", [][]string{
 		{"values", fmt.Sprintf("%d bits, %d under the mask", q.ValueBits, q.SlotBits)},
 		{"keys", keys},
 		{"bounds", bounds + "; " + text.Count(q.BatchRecords, "record") + " in a batch"},
-		{"cohort", fmt.Sprintf("at least %s from %s", text.Count(job.MinRecords, "record"), text.Count(job.MinDevices, "device"))},
+		{"cohort", cohort},
 	})
 }
 
 func (p Page) estimate(plan *planner.Plan) {
 	title := "Estimated cost for " + text.Count(plan.Estimate.Records, "record")
-	if plan.Estimate.Assumed {
+	if plan.Job.Window != nil {
+		title += ", that is 1,000 from each device"
+	} else if plan.Estimate.Assumed {
 		title += ", at 1,000 for each file that is not counted yet"
 	}
 	p.heading(title)

@@ -15,6 +15,9 @@ import (
 func (p Page) Result(r *executor.Result) {
 	title := fmt.Sprintf("%s: %s from %s, %s, numerical rank %d", r.Job, text.Count(r.Records, "record"),
 		text.Count(len(r.Included), "device"), text.Count(len(r.Columns), "column"), r.Rank)
+	if r.Live != nil {
+		title = fmt.Sprintf("Window %d of %s", r.Live.Number, title)
+	}
 	p.heading(title)
 	const most = 10
 	rows, sum := [][]string{{"component", "singular value", "explained", "in all", ""}}, 0.0
@@ -26,6 +29,9 @@ func (p Page) Result(r *executor.Result) {
 	p.table("rrrrl", rows)
 	if more := len(r.SingularValues) - most; more > 0 {
 		p.raw("  and " + text.Number(more) + " more")
+	}
+	if r.Live != nil {
+		p.raw(fmt.Sprintf("  The first eigenvector has drifted by %.2g since the last window.", r.Live.Drift))
 	}
 	p.app(r)
 	p.tally(r.Tally)

@@ -45,7 +45,15 @@ func (in *Inspector) Inspect(settings *wire.Settings, source *wire.Source, devic
 		source.Rows, source.ExpectedRecords = source.GetSynthetic(), source.GetSynthetic()
 		return source, nil
 	}
-	source.Path = absolute(source.GetPath())
+	switch {
+	case source.GetBroker() != nil:
+		return source, checkBroker(source.GetBroker())
+	case source.GetRate() > 0:
+		return source, nil
+	}
+	if source.Path = absolute(source.GetPath()); source.GetFollow() {
+		return source, checkFollowed(settings, source)
+	}
 	if second := source.GetScored(); second != nil {
 		var err error
 		if source.Scored, err = in.Inspect(settings, second, device); err != nil {

@@ -67,7 +67,9 @@ func OpenScored(settings *wire.Settings, source *wire.Source, device *identity.I
 
 func open(settings *wire.Settings, source *wire.Source, device *identity.Identity, rules table.Rules) (Records, error) {
 	if source.GetSynthetic() > 0 {
-		return newSynthetic(rules, source), nil
+		s := newSynthetic(rules, source.GetPath(), source.GetSynthetic())
+		s.users = source.GetKind() == "ratings"
+		return s, nil
 	}
 	size := source.GetSize()
 	if device == nil {
@@ -114,12 +116,13 @@ type synthetic struct {
 	table.Rules
 	random     *rand.Rand
 	row, count int64
-	users      bool
+	// fault is added to the first column, as a share of its range.
+	fault float64
+	users bool
 }
 
-func newSynthetic(rules table.Rules, source *wire.Source) *synthetic {
-	seed := sha256.Sum256([]byte(source.GetPath()))
-	return &synthetic{Rules: rules, random: rand.New(rand.NewChaCha8(seed)), count: source.GetSynthetic(), users: source.GetKind() == "ratings"}
+func newSynthetic(rules table.Rules, seed string, count int64) *synthetic {
+	return &synthetic{Rules: rules, random: rand.New(rand.NewChaCha8(sha256.Sum256([]byte(seed)))), count: count}
 }
 
 func (s *synthetic) Next() (table.Record, error) {
@@ -134,6 +137,9 @@ func (s *synthetic) Next() (table.Record, error) {
 	for j, column := range s.Columns {
 		sine, cosine := math.Sincos(float64(j))
 		share := 0.5 + 0.12*cosine*first + 0.06*sine*second + 0.02*s.random.NormFloat64()
+		if j == 0 {
+			share += s.fault
+		}
 		record.Values = append(record.Values, uint64(math.Round(max(0, min(share, 1))*float64(column.Max-column.Min))))
 		record.Exact, record.Rated = append(record.Exact, column.Float(int64(record.Values[j]))), append(record.Rated, (int(s.row)+j)%3 == 0)
 	}

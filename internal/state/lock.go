@@ -2,6 +2,7 @@ package state
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -24,8 +25,11 @@ func Lock(dir, command string) (unlock func(), err error) {
 	}
 	path := filepath.Join(dir, "lock")
 	lock := flock.New(path, flock.SetPermissions(0o600))
-	switch locked, err := lock.TryLock(); {
-	case err != nil:
+	// It waits a moment, since a watcher's look at the lock holds it too.
+	ctx, cancel := context.WithTimeout(context.Background(), 300*time.Millisecond)
+	defer cancel()
+	switch locked, err := lock.TryLockContext(ctx, 10*time.Millisecond); {
+	case err != nil && ctx.Err() == nil:
 		return nil, fmt.Errorf("cannot lock the state; name another folder with --state: %w", err)
 	case !locked:
 		holder, _ := os.ReadFile(path)
@@ -36,6 +40,14 @@ func Lock(dir, command string) (unlock func(), err error) {
 	user := cmp.Or(os.Getenv("USER"), fmt.Sprint("user ", os.Getuid()))
 	_ = os.WriteFile(path, fmt.Appendf(nil, "\"fogsvd %s\", process %d of %s on %s, since %s\n", command, os.Getpid(), user, machine, time.Now().Format(time.DateTime)), 0o600)
 	return func() { _ = lock.Close() }, nil
+}
+
+// Locked reports whether a command is changing the state in dir.
+func Locked(dir string) bool {
+	lock := flock.New(filepath.Join(dir, "lock"), flock.SetFlag(os.O_RDONLY))
+	defer func() { _ = lock.Close() }()
+	free, err := lock.TryRLock()
+	return err == nil && !free
 }
 
 // Operator returns the key that agents obey, from its own file beside the state.

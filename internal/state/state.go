@@ -40,6 +40,8 @@ type State struct {
 	Run      *Run    `json:"run,omitempty"`
 	// Cohorts has the devices of the latest runs whose Gram matrix may have been opened.
 	Cohorts [][]string `json:"cohorts,omitempty"`
+	// Forgotten devices stay out of the job until a rerun.
+	Forgotten []string `json:"forgotten,omitempty"`
 }
 
 // Node is a node as it was last deployed.
@@ -75,6 +77,9 @@ type Run struct {
 	// Absent names the nodes that the run began without.
 	Absent []string `json:"absent,omitempty"`
 	Error  string   `json:"error,omitempty"`
+	// Of a live job: every device that has been in it, and how often one has left or joined.
+	Members []string `json:"members,omitempty"`
+	Turns   int64    `json:"turns,omitempty"`
 }
 
 // NewID returns a random name for a lineage or a run.
@@ -137,6 +142,23 @@ func (s *State) Remember(cohort []string) {
 	const kept = 20
 	s.Cohorts = slices.DeleteFunc(s.Cohorts, func(earlier []string) bool { return slices.Equal(earlier, cohort) })
 	s.Cohorts = append(s.Cohorts[max(0, len(s.Cohorts)+1-kept):], cohort)
+}
+
+// Changes returns a function that tells whether the state in dir has moved on from a serial.
+func Changes(dir string, serial int64) func() bool {
+	var checked os.FileInfo
+	return func() bool {
+		info, err := os.Stat(filepath.Join(dir, fileName))
+		if err == nil && checked != nil && os.SameFile(info, checked) && info.ModTime().Equal(checked.ModTime()) {
+			return false
+		}
+		s, err := Load(dir, "")
+		if err != nil || s.Serial != serial {
+			return true
+		}
+		checked = info
+		return false
+	}
 }
 
 // Jobs names the jobs that have state under root.

@@ -28,10 +28,15 @@ type lines struct {
 
 const aheadLines, aheadBytes = 1000, 1 << 20
 
+func scan(r io.Reader) *bufio.Scanner {
+	scanner := bufio.NewScanner(r)
+	scanner.Buffer(make([]byte, 16<<10), limits.LineBytes)
+	scanner.Split(scanLine)
+	return scanner
+}
+
 func newLines(r io.Reader) *lines {
-	l := &lines{scanner: bufio.NewScanner(r)}
-	l.scanner.Buffer(make([]byte, 16<<10), limits.LineBytes)
-	l.scanner.Split(scanLine)
+	l := &lines{scanner: scan(r)}
 	for size := 0; len(l.ahead) < aheadLines && (size < aheadBytes || len(l.ahead) < 8) && l.scanner.Scan(); {
 		l.ahead = append(l.ahead, bytes.Clone(l.scanner.Bytes()))
 		size += len(l.scanner.Bytes())

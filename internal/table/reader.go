@@ -33,6 +33,8 @@ type Reader struct {
 	cells   [][]byte
 	row     int64
 	line    int64
+	// unit is set for data that arrives in pieces, whose lines are not counted.
+	unit string
 }
 
 // NewReader reads ahead to work out the file's layout. Cells are numbered as
@@ -171,6 +173,9 @@ func (e *RowError) Unwrap() error { return e.Cause }
 // Fault places cause in cell i of the current row, or in the whole row if i < 0.
 func (t *Reader) Fault(i int, cause error) error {
 	place := fmt.Sprintf("%s, row %d (line %d)", t.name, t.row, t.line)
+	if t.unit != "" {
+		place = fmt.Sprintf("%s, %s %d", t.name, t.unit, t.row)
+	}
 	if i >= 0 {
 		place += fmt.Sprintf(", column %q", t.wanted[i])
 	}

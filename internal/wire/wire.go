@@ -101,6 +101,9 @@ func (s *Settings) Receiver() string {
 // OnDevices says that the app's last step is the devices'.
 func (s *Settings) OnDevices() bool { return s.GetApp() == "anomaly" || s.GetApp() == "recommend" }
 
+// Live says that the job goes on, window after window.
+func (s *Settings) Live() bool { return s.GetWindow() != nil }
+
 // Published returns the parameters of protocol paper, whose N is the bound on records.
 func (s *Settings) Published() paper.Parameters {
 	return paper.Derive(paper.Job{

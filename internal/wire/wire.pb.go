@@ -106,16 +106,18 @@ func (x *Blob) GetData() []byte {
 
 // Run is all that one node is told about one run of a job.
 type Run struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Job           string                 `protobuf:"bytes,1,opt,name=job,proto3" json:"job,omitempty"`
-	Id            string                 `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
-	Node          string                 `protobuf:"bytes,3,opt,name=node,proto3" json:"node,omitempty"`
-	Role          string                 `protobuf:"bytes,4,opt,name=role,proto3" json:"role,omitempty"`
-	Settings      *Settings              `protobuf:"bytes,5,opt,name=settings,proto3" json:"settings,omitempty"`
-	Roster        *Roster                `protobuf:"bytes,6,opt,name=roster,proto3" json:"roster,omitempty"`
-	Keys          *PublicKeys            `protobuf:"bytes,7,opt,name=keys,proto3" json:"keys,omitempty"`
-	Secrets       *Secrets               `protobuf:"bytes,8,opt,name=secrets,proto3" json:"secrets,omitempty"`
-	Source        *Source                `protobuf:"bytes,9,opt,name=source,proto3" json:"source,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Job      string                 `protobuf:"bytes,1,opt,name=job,proto3" json:"job,omitempty"`
+	Id       string                 `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
+	Node     string                 `protobuf:"bytes,3,opt,name=node,proto3" json:"node,omitempty"`
+	Role     string                 `protobuf:"bytes,4,opt,name=role,proto3" json:"role,omitempty"`
+	Settings *Settings              `protobuf:"bytes,5,opt,name=settings,proto3" json:"settings,omitempty"`
+	Roster   *Roster                `protobuf:"bytes,6,opt,name=roster,proto3" json:"roster,omitempty"`
+	Keys     *PublicKeys            `protobuf:"bytes,7,opt,name=keys,proto3" json:"keys,omitempty"`
+	Secrets  *Secrets               `protobuf:"bytes,8,opt,name=secrets,proto3" json:"secrets,omitempty"`
+	Source   *Source                `protobuf:"bytes,9,opt,name=source,proto3" json:"source,omitempty"`
+	// Where a device that joins a live job begins to number its batches.
+	FirstSeq      int64 `protobuf:"varint,10,opt,name=first_seq,json=firstSeq,proto3" json:"first_seq,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -213,6 +215,13 @@ func (x *Run) GetSource() *Source {
 	return nil
 }
 
+func (x *Run) GetFirstSeq() int64 {
+	if x != nil {
+		return x.FirstSeq
+	}
+	return 0
+}
+
 type Settings struct {
 	state          protoimpl.MessageState `protogen:"open.v1"`
 	App            string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
@@ -235,8 +244,10 @@ type Settings struct {
 	Confidence     float64                `protobuf:"fixed64,18,opt,name=confidence,proto3" json:"confidence,omitempty"`
 	Oversample     float64                `protobuf:"fixed64,19,opt,name=oversample,proto3" json:"oversample,omitempty"`
 	Top            int32                  `protobuf:"varint,20,opt,name=top,proto3" json:"top,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Set for a live job.
+	Window        *Windowing `protobuf:"bytes,21,opt,name=window,proto3" json:"window,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Settings) Reset() {
@@ -409,6 +420,73 @@ func (x *Settings) GetTop() int32 {
 	return 0
 }
 
+func (x *Settings) GetWindow() *Windowing {
+	if x != nil {
+		return x.Window
+	}
+	return nil
+}
+
+type Windowing struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	EveryNs       int64                  `protobuf:"varint,1,opt,name=every_ns,json=everyNs,proto3" json:"every_ns,omitempty"`
+	Records       int64                  `protobuf:"varint,2,opt,name=records,proto3" json:"records,omitempty"`
+	Panes         int32                  `protobuf:"varint,3,opt,name=panes,proto3" json:"panes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Windowing) Reset() {
+	*x = Windowing{}
+	mi := &file_wire_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Windowing) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Windowing) ProtoMessage() {}
+
+func (x *Windowing) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Windowing.ProtoReflect.Descriptor instead.
+func (*Windowing) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Windowing) GetEveryNs() int64 {
+	if x != nil {
+		return x.EveryNs
+	}
+	return 0
+}
+
+func (x *Windowing) GetRecords() int64 {
+	if x != nil {
+		return x.Records
+	}
+	return 0
+}
+
+func (x *Windowing) GetPanes() int32 {
+	if x != nil {
+		return x.Panes
+	}
+	return 0
+}
+
 type Column struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -421,7 +499,7 @@ type Column struct {
 
 func (x *Column) Reset() {
 	*x = Column{}
-	mi := &file_wire_proto_msgTypes[4]
+	mi := &file_wire_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -433,7 +511,7 @@ func (x *Column) String() string {
 func (*Column) ProtoMessage() {}
 
 func (x *Column) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[4]
+	mi := &file_wire_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -446,7 +524,7 @@ func (x *Column) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Column.ProtoReflect.Descriptor instead.
 func (*Column) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{4}
+	return file_wire_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Column) GetName() string {
@@ -487,7 +565,7 @@ type Roster struct {
 
 func (x *Roster) Reset() {
 	*x = Roster{}
-	mi := &file_wire_proto_msgTypes[5]
+	mi := &file_wire_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -499,7 +577,7 @@ func (x *Roster) String() string {
 func (*Roster) ProtoMessage() {}
 
 func (x *Roster) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[5]
+	mi := &file_wire_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -512,7 +590,7 @@ func (x *Roster) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Roster.ProtoReflect.Descriptor instead.
 func (*Roster) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{5}
+	return file_wire_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Roster) GetPeers() []*Peer {
@@ -540,7 +618,7 @@ type Peer struct {
 
 func (x *Peer) Reset() {
 	*x = Peer{}
-	mi := &file_wire_proto_msgTypes[6]
+	mi := &file_wire_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -552,7 +630,7 @@ func (x *Peer) String() string {
 func (*Peer) ProtoMessage() {}
 
 func (x *Peer) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[6]
+	mi := &file_wire_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -565,7 +643,7 @@ func (x *Peer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Peer.ProtoReflect.Descriptor instead.
 func (*Peer) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{6}
+	return file_wire_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Peer) GetName() string {
@@ -640,7 +718,7 @@ type PublicKeys struct {
 
 func (x *PublicKeys) Reset() {
 	*x = PublicKeys{}
-	mi := &file_wire_proto_msgTypes[7]
+	mi := &file_wire_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -652,7 +730,7 @@ func (x *PublicKeys) String() string {
 func (*PublicKeys) ProtoMessage() {}
 
 func (x *PublicKeys) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[7]
+	mi := &file_wire_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -665,7 +743,7 @@ func (x *PublicKeys) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PublicKeys.ProtoReflect.Descriptor instead.
 func (*PublicKeys) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{7}
+	return file_wire_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *PublicKeys) GetPaillierN() []byte {
@@ -729,7 +807,7 @@ type Secrets struct {
 
 func (x *Secrets) Reset() {
 	*x = Secrets{}
-	mi := &file_wire_proto_msgTypes[8]
+	mi := &file_wire_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -741,7 +819,7 @@ func (x *Secrets) String() string {
 func (*Secrets) ProtoMessage() {}
 
 func (x *Secrets) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[8]
+	mi := &file_wire_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -754,7 +832,7 @@ func (x *Secrets) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Secrets.ProtoReflect.Descriptor instead.
 func (*Secrets) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{8}
+	return file_wire_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Secrets) GetPaillierP() []byte {
@@ -831,14 +909,19 @@ type Source struct {
 	Item   string `protobuf:"bytes,16,opt,name=item,proto3" json:"item,omitempty"`
 	Rating string `protobuf:"bytes,17,opt,name=rating,proto3" json:"rating,omitempty"`
 	// A second file, to score against the model.
-	Scored        *Source `protobuf:"bytes,18,opt,name=scored,proto3" json:"scored,omitempty"`
+	Scored *Source `protobuf:"bytes,18,opt,name=scored,proto3" json:"scored,omitempty"`
+	Follow bool    `protobuf:"varint,19,opt,name=follow,proto3" json:"follow,omitempty"`
+	Broker *Broker `protobuf:"bytes,20,opt,name=broker,proto3" json:"broker,omitempty"`
+	// A synthetic sensor's records a second, and how often it has a fault.
+	Rate          float64 `protobuf:"fixed64,21,opt,name=rate,proto3" json:"rate,omitempty"`
+	FaultEveryNs  int64   `protobuf:"varint,22,opt,name=fault_every_ns,json=faultEveryNs,proto3" json:"fault_every_ns,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Source) Reset() {
 	*x = Source{}
-	mi := &file_wire_proto_msgTypes[9]
+	mi := &file_wire_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -850,7 +933,7 @@ func (x *Source) String() string {
 func (*Source) ProtoMessage() {}
 
 func (x *Source) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[9]
+	mi := &file_wire_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -863,7 +946,7 @@ func (x *Source) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Source.ProtoReflect.Descriptor instead.
 func (*Source) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{9}
+	return file_wire_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Source) GetKind() string {
@@ -992,6 +1075,495 @@ func (x *Source) GetScored() *Source {
 	return nil
 }
 
+func (x *Source) GetFollow() bool {
+	if x != nil {
+		return x.Follow
+	}
+	return false
+}
+
+func (x *Source) GetBroker() *Broker {
+	if x != nil {
+		return x.Broker
+	}
+	return nil
+}
+
+func (x *Source) GetRate() float64 {
+	if x != nil {
+		return x.Rate
+	}
+	return 0
+}
+
+func (x *Source) GetFaultEveryNs() int64 {
+	if x != nil {
+		return x.FaultEveryNs
+	}
+	return 0
+}
+
+type Broker struct {
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	Url          string                 `protobuf:"bytes,1,opt,name=url,proto3" json:"url,omitempty"`
+	Topic        string                 `protobuf:"bytes,2,opt,name=topic,proto3" json:"topic,omitempty"`
+	Username     string                 `protobuf:"bytes,3,opt,name=username,proto3" json:"username,omitempty"`
+	Password     string                 `protobuf:"bytes,4,opt,name=password,proto3" json:"password,omitempty"`
+	PasswordFile string                 `protobuf:"bytes,5,opt,name=password_file,json=passwordFile,proto3" json:"password_file,omitempty"`
+	CaFile       string                 `protobuf:"bytes,6,opt,name=ca_file,json=caFile,proto3" json:"ca_file,omitempty"`
+	ClientId     string                 `protobuf:"bytes,7,opt,name=client_id,json=clientId,proto3" json:"client_id,omitempty"`
+	// In a store, the password is sealed to the device's own identity.
+	SealedPassword []byte `protobuf:"bytes,8,opt,name=sealed_password,json=sealedPassword,proto3" json:"sealed_password,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *Broker) Reset() {
+	*x = Broker{}
+	mi := &file_wire_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Broker) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Broker) ProtoMessage() {}
+
+func (x *Broker) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Broker.ProtoReflect.Descriptor instead.
+func (*Broker) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *Broker) GetUrl() string {
+	if x != nil {
+		return x.Url
+	}
+	return ""
+}
+
+func (x *Broker) GetTopic() string {
+	if x != nil {
+		return x.Topic
+	}
+	return ""
+}
+
+func (x *Broker) GetUsername() string {
+	if x != nil {
+		return x.Username
+	}
+	return ""
+}
+
+func (x *Broker) GetPassword() string {
+	if x != nil {
+		return x.Password
+	}
+	return ""
+}
+
+func (x *Broker) GetPasswordFile() string {
+	if x != nil {
+		return x.PasswordFile
+	}
+	return ""
+}
+
+func (x *Broker) GetCaFile() string {
+	if x != nil {
+		return x.CaFile
+	}
+	return ""
+}
+
+func (x *Broker) GetClientId() string {
+	if x != nil {
+		return x.ClientId
+	}
+	return ""
+}
+
+func (x *Broker) GetSealedPassword() []byte {
+	if x != nil {
+		return x.SealedPassword
+	}
+	return nil
+}
+
+// Cursor is how far a live source has been read.
+type Cursor struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Rows or messages, from the start.
+	Row int64 `protobuf:"varint,1,opt,name=row,proto3" json:"row,omitempty"`
+	// Of a followed file: which it is, its first lines, and the bytes before offset.
+	Inode  uint64 `protobuf:"varint,2,opt,name=inode,proto3" json:"inode,omitempty"`
+	Head   []byte `protobuf:"bytes,3,opt,name=head,proto3" json:"head,omitempty"`
+	Offset int64  `protobuf:"varint,4,opt,name=offset,proto3" json:"offset,omitempty"`
+	Tail   []byte `protobuf:"bytes,5,opt,name=tail,proto3" json:"tail,omitempty"`
+	// The rest of a line that was too long is still to be passed over.
+	Overlong bool `protobuf:"varint,6,opt,name=overlong,proto3" json:"overlong,omitempty"`
+	// Hashes of the latest messages, since a broker may send one again.
+	Recent        []uint64 `protobuf:"fixed64,7,rep,packed,name=recent,proto3" json:"recent,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Cursor) Reset() {
+	*x = Cursor{}
+	mi := &file_wire_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Cursor) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Cursor) ProtoMessage() {}
+
+func (x *Cursor) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Cursor.ProtoReflect.Descriptor instead.
+func (*Cursor) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Cursor) GetRow() int64 {
+	if x != nil {
+		return x.Row
+	}
+	return 0
+}
+
+func (x *Cursor) GetInode() uint64 {
+	if x != nil {
+		return x.Inode
+	}
+	return 0
+}
+
+func (x *Cursor) GetHead() []byte {
+	if x != nil {
+		return x.Head
+	}
+	return nil
+}
+
+func (x *Cursor) GetOffset() int64 {
+	if x != nil {
+		return x.Offset
+	}
+	return 0
+}
+
+func (x *Cursor) GetTail() []byte {
+	if x != nil {
+		return x.Tail
+	}
+	return nil
+}
+
+func (x *Cursor) GetOverlong() bool {
+	if x != nil {
+		return x.Overlong
+	}
+	return false
+}
+
+func (x *Cursor) GetRecent() []uint64 {
+	if x != nil {
+		return x.Recent
+	}
+	return nil
+}
+
+// Draft is a live device's place in its source, and the records not yet in a batch.
+type Draft struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Cursor *Cursor                `protobuf:"bytes,1,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	Values []uint64               `protobuf:"varint,2,rep,packed,name=values,proto3" json:"values,omitempty"`
+	// The records before those in values.
+	Before        int64  `protobuf:"varint,3,opt,name=before,proto3" json:"before,omitempty"`
+	Bad           int64  `protobuf:"varint,4,opt,name=bad,proto3" json:"bad,omitempty"`
+	LastBad       string `protobuf:"bytes,5,opt,name=last_bad,json=lastBad,proto3" json:"last_bad,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Draft) Reset() {
+	*x = Draft{}
+	mi := &file_wire_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Draft) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Draft) ProtoMessage() {}
+
+func (x *Draft) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Draft.ProtoReflect.Descriptor instead.
+func (*Draft) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Draft) GetCursor() *Cursor {
+	if x != nil {
+		return x.Cursor
+	}
+	return nil
+}
+
+func (x *Draft) GetValues() []uint64 {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
+func (x *Draft) GetBefore() int64 {
+	if x != nil {
+		return x.Before
+	}
+	return 0
+}
+
+func (x *Draft) GetBad() int64 {
+	if x != nil {
+		return x.Bad
+	}
+	return 0
+}
+
+func (x *Draft) GetLastBad() string {
+	if x != nil {
+		return x.LastBad
+	}
+	return ""
+}
+
+// Dismissal ends a device's part in a live job: all its batches below next are void.
+type Dismissal struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Device string                 `protobuf:"bytes,1,opt,name=device,proto3" json:"device,omitempty"`
+	Next   int64                  `protobuf:"varint,2,opt,name=next,proto3" json:"next,omitempty"`
+	// The panes that hold its records go too.
+	Panes         bool `protobuf:"varint,3,opt,name=panes,proto3" json:"panes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Dismissal) Reset() {
+	*x = Dismissal{}
+	mi := &file_wire_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Dismissal) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Dismissal) ProtoMessage() {}
+
+func (x *Dismissal) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Dismissal.ProtoReflect.Descriptor instead.
+func (*Dismissal) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *Dismissal) GetDevice() string {
+	if x != nil {
+		return x.Device
+	}
+	return ""
+}
+
+func (x *Dismissal) GetNext() int64 {
+	if x != nil {
+		return x.Next
+	}
+	return 0
+}
+
+func (x *Dismissal) GetPanes() bool {
+	if x != nil {
+		return x.Panes
+	}
+	return false
+}
+
+type AlertQuery struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	After int64                  `protobuf:"varint,1,opt,name=after,proto3" json:"after,omitempty"`
+	// The alerts up to this row have been read.
+	Read          int64 `protobuf:"varint,2,opt,name=read,proto3" json:"read,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AlertQuery) Reset() {
+	*x = AlertQuery{}
+	mi := &file_wire_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AlertQuery) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AlertQuery) ProtoMessage() {}
+
+func (x *AlertQuery) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AlertQuery.ProtoReflect.Descriptor instead.
+func (*AlertQuery) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *AlertQuery) GetAfter() int64 {
+	if x != nil {
+		return x.After
+	}
+	return 0
+}
+
+func (x *AlertQuery) GetRead() int64 {
+	if x != nil {
+		return x.Read
+	}
+	return 0
+}
+
+// Alerts are in the order of their rows.
+type Alerts struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Alerts []*Score               `protobuf:"bytes,1,rep,name=alerts,proto3" json:"alerts,omitempty"`
+	Read   int64                  `protobuf:"varint,2,opt,name=read,proto3" json:"read,omitempty"`
+	Raised int64                  `protobuf:"varint,3,opt,name=raised,proto3" json:"raised,omitempty"`
+	// Those that were never read, and had to make room.
+	Dropped       int64 `protobuf:"varint,4,opt,name=dropped,proto3" json:"dropped,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Alerts) Reset() {
+	*x = Alerts{}
+	mi := &file_wire_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Alerts) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Alerts) ProtoMessage() {}
+
+func (x *Alerts) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Alerts.ProtoReflect.Descriptor instead.
+func (*Alerts) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *Alerts) GetAlerts() []*Score {
+	if x != nil {
+		return x.Alerts
+	}
+	return nil
+}
+
+func (x *Alerts) GetRead() int64 {
+	if x != nil {
+		return x.Read
+	}
+	return 0
+}
+
+func (x *Alerts) GetRaised() int64 {
+	if x != nil {
+		return x.Raised
+	}
+	return 0
+}
+
+func (x *Alerts) GetDropped() int64 {
+	if x != nil {
+		return x.Dropped
+	}
+	return 0
+}
+
 type BatchID struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Device        string                 `protobuf:"bytes,1,opt,name=device,proto3" json:"device,omitempty"`
@@ -1002,7 +1574,7 @@ type BatchID struct {
 
 func (x *BatchID) Reset() {
 	*x = BatchID{}
-	mi := &file_wire_proto_msgTypes[10]
+	mi := &file_wire_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1014,7 +1586,7 @@ func (x *BatchID) String() string {
 func (*BatchID) ProtoMessage() {}
 
 func (x *BatchID) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[10]
+	mi := &file_wire_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1027,7 +1599,7 @@ func (x *BatchID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BatchID.ProtoReflect.Descriptor instead.
 func (*BatchID) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{10}
+	return file_wire_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *BatchID) GetDevice() string {
@@ -1058,7 +1630,7 @@ type Header struct {
 
 func (x *Header) Reset() {
 	*x = Header{}
-	mi := &file_wire_proto_msgTypes[11]
+	mi := &file_wire_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1070,7 +1642,7 @@ func (x *Header) String() string {
 func (*Header) ProtoMessage() {}
 
 func (x *Header) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[11]
+	mi := &file_wire_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1083,7 +1655,7 @@ func (x *Header) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Header.ProtoReflect.Descriptor instead.
 func (*Header) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{11}
+	return file_wire_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Header) GetId() *BatchID {
@@ -1130,7 +1702,7 @@ type Batch struct {
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_wire_proto_msgTypes[12]
+	mi := &file_wire_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1142,7 +1714,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[12]
+	mi := &file_wire_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1155,7 +1727,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{12}
+	return file_wire_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Batch) GetHeader() *Header {
@@ -1210,7 +1782,7 @@ type Note struct {
 
 func (x *Note) Reset() {
 	*x = Note{}
-	mi := &file_wire_proto_msgTypes[13]
+	mi := &file_wire_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1222,7 +1794,7 @@ func (x *Note) String() string {
 func (*Note) ProtoMessage() {}
 
 func (x *Note) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[13]
+	mi := &file_wire_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1235,7 +1807,7 @@ func (x *Note) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Note.ProtoReflect.Descriptor instead.
 func (*Note) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{13}
+	return file_wire_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Note) GetRowSteps() []int64 {
@@ -1290,7 +1862,7 @@ type Part struct {
 
 func (x *Part) Reset() {
 	*x = Part{}
-	mi := &file_wire_proto_msgTypes[14]
+	mi := &file_wire_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1302,7 +1874,7 @@ func (x *Part) String() string {
 func (*Part) ProtoMessage() {}
 
 func (x *Part) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[14]
+	mi := &file_wire_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1315,7 +1887,7 @@ func (x *Part) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Part.ProtoReflect.Descriptor instead.
 func (*Part) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{14}
+	return file_wire_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Part) GetHeader() *Header {
@@ -1381,7 +1953,7 @@ type Forward struct {
 
 func (x *Forward) Reset() {
 	*x = Forward{}
-	mi := &file_wire_proto_msgTypes[15]
+	mi := &file_wire_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1393,7 +1965,7 @@ func (x *Forward) String() string {
 func (*Forward) ProtoMessage() {}
 
 func (x *Forward) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[15]
+	mi := &file_wire_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1406,7 +1978,7 @@ func (x *Forward) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Forward.ProtoReflect.Descriptor instead.
 func (*Forward) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{15}
+	return file_wire_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Forward) GetHeader() *Header {
@@ -1454,7 +2026,7 @@ type Spooled struct {
 
 func (x *Spooled) Reset() {
 	*x = Spooled{}
-	mi := &file_wire_proto_msgTypes[16]
+	mi := &file_wire_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1466,7 +2038,7 @@ func (x *Spooled) String() string {
 func (*Spooled) ProtoMessage() {}
 
 func (x *Spooled) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[16]
+	mi := &file_wire_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1479,7 +2051,7 @@ func (x *Spooled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Spooled.ProtoReflect.Descriptor instead.
 func (*Spooled) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{16}
+	return file_wire_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Spooled) GetBatch() *Batch {
@@ -1500,7 +2072,7 @@ type Cohort struct {
 
 func (x *Cohort) Reset() {
 	*x = Cohort{}
-	mi := &file_wire_proto_msgTypes[17]
+	mi := &file_wire_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1512,7 +2084,7 @@ func (x *Cohort) String() string {
 func (*Cohort) ProtoMessage() {}
 
 func (x *Cohort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[17]
+	mi := &file_wire_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1525,7 +2097,7 @@ func (x *Cohort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cohort.ProtoReflect.Descriptor instead.
 func (*Cohort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{17}
+	return file_wire_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Cohort) GetNumber() int64 {
@@ -1556,7 +2128,7 @@ type Span struct {
 
 func (x *Span) Reset() {
 	*x = Span{}
-	mi := &file_wire_proto_msgTypes[18]
+	mi := &file_wire_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1568,7 +2140,7 @@ func (x *Span) String() string {
 func (*Span) ProtoMessage() {}
 
 func (x *Span) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[18]
+	mi := &file_wire_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1581,7 +2153,7 @@ func (x *Span) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Span.ProtoReflect.Descriptor instead.
 func (*Span) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{18}
+	return file_wire_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Span) GetDevice() string {
@@ -1624,14 +2196,16 @@ type Ledger struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Latest *Cohort                `protobuf:"bytes,1,opt,name=latest,proto3" json:"latest,omitempty"`
 	// For each device, the first batch that is in no cohort.
-	Next          map[string]int64 `protobuf:"bytes,2,rep,name=next,proto3" json:"next,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	Next map[string]int64 `protobuf:"bytes,2,rep,name=next,proto3" json:"next,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// The records in all cohorts so far.
+	Records       int64 `protobuf:"varint,3,opt,name=records,proto3" json:"records,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Ledger) Reset() {
 	*x = Ledger{}
-	mi := &file_wire_proto_msgTypes[19]
+	mi := &file_wire_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1643,7 +2217,7 @@ func (x *Ledger) String() string {
 func (*Ledger) ProtoMessage() {}
 
 func (x *Ledger) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[19]
+	mi := &file_wire_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1656,7 +2230,7 @@ func (x *Ledger) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ledger.ProtoReflect.Descriptor instead.
 func (*Ledger) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{19}
+	return file_wire_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Ledger) GetLatest() *Cohort {
@@ -1671,6 +2245,13 @@ func (x *Ledger) GetNext() map[string]int64 {
 		return x.Next
 	}
 	return nil
+}
+
+func (x *Ledger) GetRecords() int64 {
+	if x != nil {
+		return x.Records
+	}
+	return 0
 }
 
 // Projection is one node's part of a projection matrix.
@@ -1689,7 +2270,7 @@ type Projection struct {
 
 func (x *Projection) Reset() {
 	*x = Projection{}
-	mi := &file_wire_proto_msgTypes[20]
+	mi := &file_wire_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1701,7 +2282,7 @@ func (x *Projection) String() string {
 func (*Projection) ProtoMessage() {}
 
 func (x *Projection) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[20]
+	mi := &file_wire_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1714,7 +2295,7 @@ func (x *Projection) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projection.ProtoReflect.Descriptor instead.
 func (*Projection) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{20}
+	return file_wire_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Projection) GetCohort() int64 {
@@ -1774,7 +2355,7 @@ type Projected struct {
 
 func (x *Projected) Reset() {
 	*x = Projected{}
-	mi := &file_wire_proto_msgTypes[21]
+	mi := &file_wire_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1786,7 +2367,7 @@ func (x *Projected) String() string {
 func (*Projected) ProtoMessage() {}
 
 func (x *Projected) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[21]
+	mi := &file_wire_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1799,7 +2380,7 @@ func (x *Projected) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projected.ProtoReflect.Descriptor instead.
 func (*Projected) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{21}
+	return file_wire_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Projected) GetRecords() int32 {
@@ -1846,7 +2427,7 @@ type Floats struct {
 
 func (x *Floats) Reset() {
 	*x = Floats{}
-	mi := &file_wire_proto_msgTypes[22]
+	mi := &file_wire_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1858,7 +2439,7 @@ func (x *Floats) String() string {
 func (*Floats) ProtoMessage() {}
 
 func (x *Floats) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[22]
+	mi := &file_wire_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1871,7 +2452,7 @@ func (x *Floats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Floats.ProtoReflect.Descriptor instead.
 func (*Floats) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{22}
+	return file_wire_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Floats) GetValues() []float64 {
@@ -1895,7 +2476,7 @@ type Notice struct {
 
 func (x *Notice) Reset() {
 	*x = Notice{}
-	mi := &file_wire_proto_msgTypes[23]
+	mi := &file_wire_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1907,7 +2488,7 @@ func (x *Notice) String() string {
 func (*Notice) ProtoMessage() {}
 
 func (x *Notice) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[23]
+	mi := &file_wire_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1920,7 +2501,7 @@ func (x *Notice) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Notice.ProtoReflect.Descriptor instead.
 func (*Notice) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{23}
+	return file_wire_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Notice) GetEpoch() int64 {
@@ -1958,7 +2539,7 @@ type Detector struct {
 
 func (x *Detector) Reset() {
 	*x = Detector{}
-	mi := &file_wire_proto_msgTypes[24]
+	mi := &file_wire_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1970,7 +2551,7 @@ func (x *Detector) String() string {
 func (*Detector) ProtoMessage() {}
 
 func (x *Detector) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[24]
+	mi := &file_wire_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1983,7 +2564,7 @@ func (x *Detector) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Detector.ProtoReflect.Descriptor instead.
 func (*Detector) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{24}
+	return file_wire_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Detector) GetMeans() []float64 {
@@ -2029,19 +2610,22 @@ func (x *Detector) GetLimits() *Score {
 }
 
 type Score struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Row           int64                  `protobuf:"varint,1,opt,name=row,proto3" json:"row,omitempty"`
-	Id            string                 `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
-	T2            float64                `protobuf:"fixed64,3,opt,name=t2,proto3" json:"t2,omitempty"`
-	Residual      float64                `protobuf:"fixed64,4,opt,name=residual,proto3" json:"residual,omitempty"`
-	Eigenvector   float64                `protobuf:"fixed64,5,opt,name=eigenvector,proto3" json:"eigenvector,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Row         int64                  `protobuf:"varint,1,opt,name=row,proto3" json:"row,omitempty"`
+	Id          string                 `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
+	T2          float64                `protobuf:"fixed64,3,opt,name=t2,proto3" json:"t2,omitempty"`
+	Residual    float64                `protobuf:"fixed64,4,opt,name=residual,proto3" json:"residual,omitempty"`
+	Eigenvector float64                `protobuf:"fixed64,5,opt,name=eigenvector,proto3" json:"eigenvector,omitempty"`
+	// Of an alert: the device's time, and the largest ratio of a score to its limit.
+	UnixMs        int64   `protobuf:"varint,6,opt,name=unix_ms,json=unixMs,proto3" json:"unix_ms,omitempty"`
+	Excess        float64 `protobuf:"fixed64,7,opt,name=excess,proto3" json:"excess,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Score) Reset() {
 	*x = Score{}
-	mi := &file_wire_proto_msgTypes[25]
+	mi := &file_wire_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2053,7 +2637,7 @@ func (x *Score) String() string {
 func (*Score) ProtoMessage() {}
 
 func (x *Score) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[25]
+	mi := &file_wire_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2066,7 +2650,7 @@ func (x *Score) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Score.ProtoReflect.Descriptor instead.
 func (*Score) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{25}
+	return file_wire_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Score) GetRow() int64 {
@@ -2104,6 +2688,20 @@ func (x *Score) GetEigenvector() float64 {
 	return 0
 }
 
+func (x *Score) GetUnixMs() int64 {
+	if x != nil {
+		return x.UnixMs
+	}
+	return 0
+}
+
+func (x *Score) GetExcess() float64 {
+	if x != nil {
+		return x.Excess
+	}
+	return 0
+}
+
 type Page struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Number        int64                  `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
@@ -2113,7 +2711,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_wire_proto_msgTypes[26]
+	mi := &file_wire_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2125,7 +2723,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[26]
+	mi := &file_wire_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2138,7 +2736,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{26}
+	return file_wire_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Page) GetNumber() int64 {
@@ -2158,7 +2756,7 @@ type Scores struct {
 
 func (x *Scores) Reset() {
 	*x = Scores{}
-	mi := &file_wire_proto_msgTypes[27]
+	mi := &file_wire_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2170,7 +2768,7 @@ func (x *Scores) String() string {
 func (*Scores) ProtoMessage() {}
 
 func (x *Scores) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[27]
+	mi := &file_wire_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2183,7 +2781,7 @@ func (x *Scores) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Scores.ProtoReflect.Descriptor instead.
 func (*Scores) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{27}
+	return file_wire_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Scores) GetScores() []*Score {
@@ -2218,13 +2816,17 @@ type Result struct {
 	Coarse        []bool    `protobuf:"varint,11,rep,packed,name=coarse,proto3" json:"coarse,omitempty"`
 	Absent        []string  `protobuf:"bytes,12,rep,name=absent,proto3" json:"absent,omitempty"`
 	Limits        *Score    `protobuf:"bytes,13,opt,name=limits,proto3" json:"limits,omitempty"`
+	// Of a live job: the panes in this window, and the latest windows, this one last.
+	Panes         int32     `protobuf:"varint,14,opt,name=panes,proto3" json:"panes,omitempty"`
+	History       []*Window `protobuf:"bytes,15,rep,name=history,proto3" json:"history,omitempty"`
+	Epoch         int64     `protobuf:"varint,16,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_wire_proto_msgTypes[28]
+	mi := &file_wire_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2236,7 +2838,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[28]
+	mi := &file_wire_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2249,7 +2851,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{28}
+	return file_wire_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *Result) GetCohort() *Cohort {
@@ -2343,19 +2945,121 @@ func (x *Result) GetLimits() *Score {
 	return nil
 }
 
+func (x *Result) GetPanes() int32 {
+	if x != nil {
+		return x.Panes
+	}
+	return 0
+}
+
+func (x *Result) GetHistory() []*Window {
+	if x != nil {
+		return x.History
+	}
+	return nil
+}
+
+func (x *Result) GetEpoch() int64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+type Window struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Number     int64                  `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
+	UnixMs     int64                  `protobuf:"varint,2,opt,name=unix_ms,json=unixMs,proto3" json:"unix_ms,omitempty"`
+	Records    int64                  `protobuf:"varint,3,opt,name=records,proto3" json:"records,omitempty"`
+	FirstValue float64                `protobuf:"fixed64,4,opt,name=first_value,json=firstValue,proto3" json:"first_value,omitempty"`
+	// 1 − |cos| between its first eigenvector and the last window's.
+	Drift         float64 `protobuf:"fixed64,5,opt,name=drift,proto3" json:"drift,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Window) Reset() {
+	*x = Window{}
+	mi := &file_wire_proto_msgTypes[36]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Window) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Window) ProtoMessage() {}
+
+func (x *Window) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[36]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Window.ProtoReflect.Descriptor instead.
+func (*Window) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{36}
+}
+
+func (x *Window) GetNumber() int64 {
+	if x != nil {
+		return x.Number
+	}
+	return 0
+}
+
+func (x *Window) GetUnixMs() int64 {
+	if x != nil {
+		return x.UnixMs
+	}
+	return 0
+}
+
+func (x *Window) GetRecords() int64 {
+	if x != nil {
+		return x.Records
+	}
+	return 0
+}
+
+func (x *Window) GetFirstValue() float64 {
+	if x != nil {
+		return x.FirstValue
+	}
+	return 0
+}
+
+func (x *Window) GetDrift() float64 {
+	if x != nil {
+		return x.Drift
+	}
+	return 0
+}
+
 // Outcome is the left node's finished work, stored as one entry.
 type Outcome struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Result        *Result                `protobuf:"bytes,1,opt,name=result,proto3" json:"result,omitempty"`
-	Projection    *Projection            `protobuf:"bytes,2,opt,name=projection,proto3" json:"projection,omitempty"`
-	Detector      *Detector              `protobuf:"bytes,3,opt,name=detector,proto3" json:"detector,omitempty"`
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Result     *Result                `protobuf:"bytes,1,opt,name=result,proto3" json:"result,omitempty"`
+	Projection *Projection            `protobuf:"bytes,2,opt,name=projection,proto3" json:"projection,omitempty"`
+	Detector   *Detector              `protobuf:"bytes,3,opt,name=detector,proto3" json:"detector,omitempty"`
+	// Of a live job: the retained panes, the number of the latest, and a count of changes.
+	Panes         []*Cohort `protobuf:"bytes,4,rep,name=panes,proto3" json:"panes,omitempty"`
+	LastPane      int64     `protobuf:"varint,5,opt,name=last_pane,json=lastPane,proto3" json:"last_pane,omitempty"`
+	Epoch         int64     `protobuf:"varint,6,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Outcome) Reset() {
 	*x = Outcome{}
-	mi := &file_wire_proto_msgTypes[29]
+	mi := &file_wire_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2367,7 +3071,7 @@ func (x *Outcome) String() string {
 func (*Outcome) ProtoMessage() {}
 
 func (x *Outcome) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[29]
+	mi := &file_wire_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2380,7 +3084,7 @@ func (x *Outcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outcome.ProtoReflect.Descriptor instead.
 func (*Outcome) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{29}
+	return file_wire_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *Outcome) GetResult() *Result {
@@ -2402,6 +3106,27 @@ func (x *Outcome) GetDetector() *Detector {
 		return x.Detector
 	}
 	return nil
+}
+
+func (x *Outcome) GetPanes() []*Cohort {
+	if x != nil {
+		return x.Panes
+	}
+	return nil
+}
+
+func (x *Outcome) GetLastPane() int64 {
+	if x != nil {
+		return x.LastPane
+	}
+	return 0
+}
+
+func (x *Outcome) GetEpoch() int64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
 }
 
 type Status struct {
@@ -2429,14 +3154,24 @@ type Status struct {
 	// The device's last batch is acknowledged.
 	Uploaded bool `protobuf:"varint,15,opt,name=uploaded,proto3" json:"uploaded,omitempty"`
 	// The records that a device has scored or predicted.
-	Handled       int64 `protobuf:"varint,16,opt,name=handled,proto3" json:"handled,omitempty"`
+	Handled int64 `protobuf:"varint,16,opt,name=handled,proto3" json:"handled,omitempty"`
+	// On the left node of a live job: the outcome's epoch, and how far the open pane is.
+	Epoch       int64 `protobuf:"varint,17,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Panes       int64 `protobuf:"varint,18,opt,name=panes,proto3" json:"panes,omitempty"`
+	PaneRecords int64 `protobuf:"varint,19,opt,name=pane_records,json=paneRecords,proto3" json:"pane_records,omitempty"`
+	PaneAgeNs   int64 `protobuf:"varint,20,opt,name=pane_age_ns,json=paneAgeNs,proto3" json:"pane_age_ns,omitempty"`
+	// On a live device.
+	Listening     bool   `protobuf:"varint,21,opt,name=listening,proto3" json:"listening,omitempty"`
+	Bad           int64  `protobuf:"varint,22,opt,name=bad,proto3" json:"bad,omitempty"`
+	LastBad       string `protobuf:"bytes,23,opt,name=last_bad,json=lastBad,proto3" json:"last_bad,omitempty"`
+	Alerts        int64  `protobuf:"varint,24,opt,name=alerts,proto3" json:"alerts,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Status) Reset() {
 	*x = Status{}
-	mi := &file_wire_proto_msgTypes[30]
+	mi := &file_wire_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2448,7 +3183,7 @@ func (x *Status) String() string {
 func (*Status) ProtoMessage() {}
 
 func (x *Status) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[30]
+	mi := &file_wire_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2461,7 +3196,7 @@ func (x *Status) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Status.ProtoReflect.Descriptor instead.
 func (*Status) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{30}
+	return file_wire_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *Status) GetRun() string {
@@ -2576,6 +3311,62 @@ func (x *Status) GetHandled() int64 {
 	return 0
 }
 
+func (x *Status) GetEpoch() int64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+func (x *Status) GetPanes() int64 {
+	if x != nil {
+		return x.Panes
+	}
+	return 0
+}
+
+func (x *Status) GetPaneRecords() int64 {
+	if x != nil {
+		return x.PaneRecords
+	}
+	return 0
+}
+
+func (x *Status) GetPaneAgeNs() int64 {
+	if x != nil {
+		return x.PaneAgeNs
+	}
+	return 0
+}
+
+func (x *Status) GetListening() bool {
+	if x != nil {
+		return x.Listening
+	}
+	return false
+}
+
+func (x *Status) GetBad() int64 {
+	if x != nil {
+		return x.Bad
+	}
+	return 0
+}
+
+func (x *Status) GetLastBad() string {
+	if x != nil {
+		return x.LastBad
+	}
+	return ""
+}
+
+func (x *Status) GetAlerts() int64 {
+	if x != nil {
+		return x.Alerts
+	}
+	return 0
+}
+
 // Effort is one node's part in one phase.
 type Effort struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -2587,7 +3378,7 @@ type Effort struct {
 
 func (x *Effort) Reset() {
 	*x = Effort{}
-	mi := &file_wire_proto_msgTypes[31]
+	mi := &file_wire_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2599,7 +3390,7 @@ func (x *Effort) String() string {
 func (*Effort) ProtoMessage() {}
 
 func (x *Effort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[31]
+	mi := &file_wire_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2612,7 +3403,7 @@ func (x *Effort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Effort.ProtoReflect.Descriptor instead.
 func (*Effort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{31}
+	return file_wire_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *Effort) GetElapsedNs() int64 {
@@ -2650,7 +3441,7 @@ type Setup struct {
 
 func (x *Setup) Reset() {
 	*x = Setup{}
-	mi := &file_wire_proto_msgTypes[32]
+	mi := &file_wire_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2662,7 +3453,7 @@ func (x *Setup) String() string {
 func (*Setup) ProtoMessage() {}
 
 func (x *Setup) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[32]
+	mi := &file_wire_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2675,7 +3466,7 @@ func (x *Setup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Setup.ProtoReflect.Descriptor instead.
 func (*Setup) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{32}
+	return file_wire_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *Setup) GetNode() string {
@@ -2746,7 +3537,7 @@ type Probe struct {
 
 func (x *Probe) Reset() {
 	*x = Probe{}
-	mi := &file_wire_proto_msgTypes[33]
+	mi := &file_wire_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2758,7 +3549,7 @@ func (x *Probe) String() string {
 func (*Probe) ProtoMessage() {}
 
 func (x *Probe) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[33]
+	mi := &file_wire_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2771,7 +3562,7 @@ func (x *Probe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Probe.ProtoReflect.Descriptor instead.
 func (*Probe) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{33}
+	return file_wire_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *Probe) GetSettings() *Settings {
@@ -2816,7 +3607,7 @@ type Findings struct {
 
 func (x *Findings) Reset() {
 	*x = Findings{}
-	mi := &file_wire_proto_msgTypes[34]
+	mi := &file_wire_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2828,7 +3619,7 @@ func (x *Findings) String() string {
 func (*Findings) ProtoMessage() {}
 
 func (x *Findings) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[34]
+	mi := &file_wire_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2841,7 +3632,7 @@ func (x *Findings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Findings.ProtoReflect.Descriptor instead.
 func (*Findings) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{34}
+	return file_wire_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *Findings) GetPin() string {
@@ -2915,7 +3706,7 @@ const file_wire_proto_rawDesc = "" +
 	"wire.proto\x12\tfogsvd.v1\"\a\n" +
 	"\x05Empty\"\x1a\n" +
 	"\x04Blob\x12\x12\n" +
-	"\x04data\x18\x01 \x01(\fR\x04data\"\xaf\x02\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\"\xcc\x02\n" +
 	"\x03Run\x12\x10\n" +
 	"\x03job\x18\x01 \x01(\tR\x03job\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x12\n" +
@@ -2925,7 +3716,9 @@ const file_wire_proto_rawDesc = "" +
 	"\x06roster\x18\x06 \x01(\v2\x11.fogsvd.v1.RosterR\x06roster\x12)\n" +
 	"\x04keys\x18\a \x01(\v2\x15.fogsvd.v1.PublicKeysR\x04keys\x12,\n" +
 	"\asecrets\x18\b \x01(\v2\x12.fogsvd.v1.SecretsR\asecrets\x12)\n" +
-	"\x06source\x18\t \x01(\v2\x11.fogsvd.v1.SourceR\x06source\"\xf7\x04\n" +
+	"\x06source\x18\t \x01(\v2\x11.fogsvd.v1.SourceR\x06source\x12\x1b\n" +
+	"\tfirst_seq\x18\n" +
+	" \x01(\x03R\bfirstSeq\"\xa5\x05\n" +
 	"\bSettings\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x1a\n" +
 	"\bprotocol\x18\x02 \x01(\tR\bprotocol\x12\x1c\n" +
@@ -2957,7 +3750,12 @@ const file_wire_proto_rawDesc = "" +
 	"\n" +
 	"oversample\x18\x13 \x01(\x01R\n" +
 	"oversample\x12\x10\n" +
-	"\x03top\x18\x14 \x01(\x05R\x03top\"\\\n" +
+	"\x03top\x18\x14 \x01(\x05R\x03top\x12,\n" +
+	"\x06window\x18\x15 \x01(\v2\x14.fogsvd.v1.WindowingR\x06window\"V\n" +
+	"\tWindowing\x12\x19\n" +
+	"\bevery_ns\x18\x01 \x01(\x03R\aeveryNs\x12\x18\n" +
+	"\arecords\x18\x02 \x01(\x03R\arecords\x12\x14\n" +
+	"\x05panes\x18\x03 \x01(\x05R\x05panes\"\\\n" +
 	"\x06Column\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03min\x18\x02 \x01(\x12R\x03min\x12\x10\n" +
@@ -2995,7 +3793,7 @@ const file_wire_proto_rawDesc = "" +
 	"\x04seal\x18\a \x01(\fR\x04seal\x1a:\n" +
 	"\fPadKeysEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xdd\x03\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xda\x04\n" +
 	"\x06Source\x12\x12\n" +
 	"\x04kind\x18\x01 \x01(\tR\x04kind\x12\x12\n" +
 	"\x04path\x18\x02 \x01(\tR\x04path\x12\x14\n" +
@@ -3015,7 +3813,47 @@ const file_wire_proto_rawDesc = "" +
 	"\x04user\x18\x0f \x01(\tR\x04user\x12\x12\n" +
 	"\x04item\x18\x10 \x01(\tR\x04item\x12\x16\n" +
 	"\x06rating\x18\x11 \x01(\tR\x06rating\x12)\n" +
-	"\x06scored\x18\x12 \x01(\v2\x11.fogsvd.v1.SourceR\x06scored\"3\n" +
+	"\x06scored\x18\x12 \x01(\v2\x11.fogsvd.v1.SourceR\x06scored\x12\x16\n" +
+	"\x06follow\x18\x13 \x01(\bR\x06follow\x12)\n" +
+	"\x06broker\x18\x14 \x01(\v2\x11.fogsvd.v1.BrokerR\x06broker\x12\x12\n" +
+	"\x04rate\x18\x15 \x01(\x01R\x04rate\x12$\n" +
+	"\x0efault_every_ns\x18\x16 \x01(\x03R\ffaultEveryNs\"\xec\x01\n" +
+	"\x06Broker\x12\x10\n" +
+	"\x03url\x18\x01 \x01(\tR\x03url\x12\x14\n" +
+	"\x05topic\x18\x02 \x01(\tR\x05topic\x12\x1a\n" +
+	"\busername\x18\x03 \x01(\tR\busername\x12\x1a\n" +
+	"\bpassword\x18\x04 \x01(\tR\bpassword\x12#\n" +
+	"\rpassword_file\x18\x05 \x01(\tR\fpasswordFile\x12\x17\n" +
+	"\aca_file\x18\x06 \x01(\tR\x06caFile\x12\x1b\n" +
+	"\tclient_id\x18\a \x01(\tR\bclientId\x12'\n" +
+	"\x0fsealed_password\x18\b \x01(\fR\x0esealedPassword\"\xa4\x01\n" +
+	"\x06Cursor\x12\x10\n" +
+	"\x03row\x18\x01 \x01(\x03R\x03row\x12\x14\n" +
+	"\x05inode\x18\x02 \x01(\x04R\x05inode\x12\x12\n" +
+	"\x04head\x18\x03 \x01(\fR\x04head\x12\x16\n" +
+	"\x06offset\x18\x04 \x01(\x03R\x06offset\x12\x12\n" +
+	"\x04tail\x18\x05 \x01(\fR\x04tail\x12\x1a\n" +
+	"\boverlong\x18\x06 \x01(\bR\boverlong\x12\x16\n" +
+	"\x06recent\x18\a \x03(\x06R\x06recent\"\x8f\x01\n" +
+	"\x05Draft\x12)\n" +
+	"\x06cursor\x18\x01 \x01(\v2\x11.fogsvd.v1.CursorR\x06cursor\x12\x16\n" +
+	"\x06values\x18\x02 \x03(\x04R\x06values\x12\x16\n" +
+	"\x06before\x18\x03 \x01(\x03R\x06before\x12\x10\n" +
+	"\x03bad\x18\x04 \x01(\x03R\x03bad\x12\x19\n" +
+	"\blast_bad\x18\x05 \x01(\tR\alastBad\"M\n" +
+	"\tDismissal\x12\x16\n" +
+	"\x06device\x18\x01 \x01(\tR\x06device\x12\x12\n" +
+	"\x04next\x18\x02 \x01(\x03R\x04next\x12\x14\n" +
+	"\x05panes\x18\x03 \x01(\bR\x05panes\"6\n" +
+	"\n" +
+	"AlertQuery\x12\x14\n" +
+	"\x05after\x18\x01 \x01(\x03R\x05after\x12\x12\n" +
+	"\x04read\x18\x02 \x01(\x03R\x04read\"x\n" +
+	"\x06Alerts\x12(\n" +
+	"\x06alerts\x18\x01 \x03(\v2\x10.fogsvd.v1.ScoreR\x06alerts\x12\x12\n" +
+	"\x04read\x18\x02 \x01(\x03R\x04read\x12\x16\n" +
+	"\x06raised\x18\x03 \x01(\x03R\x06raised\x12\x18\n" +
+	"\adropped\x18\x04 \x01(\x03R\adropped\"3\n" +
 	"\aBatchID\x12\x16\n" +
 	"\x06device\x18\x01 \x01(\tR\x06device\x12\x10\n" +
 	"\x03seq\x18\x02 \x01(\x03R\x03seq\"r\n" +
@@ -3060,10 +3898,11 @@ const file_wire_proto_rawDesc = "" +
 	"\x05first\x18\x02 \x01(\x03R\x05first\x12\x10\n" +
 	"\x03end\x18\x03 \x01(\x03R\x03end\x12\x18\n" +
 	"\arecords\x18\x04 \x01(\x03R\arecords\x12\x16\n" +
-	"\x06before\x18\x05 \x01(\x03R\x06before\"\x9d\x01\n" +
+	"\x06before\x18\x05 \x01(\x03R\x06before\"\xb7\x01\n" +
 	"\x06Ledger\x12)\n" +
 	"\x06latest\x18\x01 \x01(\v2\x11.fogsvd.v1.CohortR\x06latest\x12/\n" +
-	"\x04next\x18\x02 \x03(\v2\x1b.fogsvd.v1.Ledger.NextEntryR\x04next\x1a7\n" +
+	"\x04next\x18\x02 \x03(\v2\x1b.fogsvd.v1.Ledger.NextEntryR\x04next\x12\x18\n" +
+	"\arecords\x18\x03 \x01(\x03R\arecords\x1a7\n" +
 	"\tNextEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"\xad\x01\n" +
@@ -3094,18 +3933,20 @@ const file_wire_proto_rawDesc = "" +
 	"\veigenvalues\x18\x03 \x03(\x01R\veigenvalues\x12\"\n" +
 	"\feigenvectors\x18\x04 \x03(\x01R\feigenvectors\x12\x12\n" +
 	"\x04kept\x18\x05 \x01(\x05R\x04kept\x12(\n" +
-	"\x06limits\x18\x06 \x01(\v2\x10.fogsvd.v1.ScoreR\x06limits\"w\n" +
+	"\x06limits\x18\x06 \x01(\v2\x10.fogsvd.v1.ScoreR\x06limits\"\xa8\x01\n" +
 	"\x05Score\x12\x10\n" +
 	"\x03row\x18\x01 \x01(\x03R\x03row\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x0e\n" +
 	"\x02t2\x18\x03 \x01(\x01R\x02t2\x12\x1a\n" +
 	"\bresidual\x18\x04 \x01(\x01R\bresidual\x12 \n" +
-	"\veigenvector\x18\x05 \x01(\x01R\veigenvector\"\x1e\n" +
+	"\veigenvector\x18\x05 \x01(\x01R\veigenvector\x12\x17\n" +
+	"\aunix_ms\x18\x06 \x01(\x03R\x06unixMs\x12\x16\n" +
+	"\x06excess\x18\a \x01(\x01R\x06excess\"\x1e\n" +
 	"\x04Page\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\x03R\x06number\"F\n" +
 	"\x06Scores\x12(\n" +
 	"\x06scores\x18\x01 \x03(\v2\x10.fogsvd.v1.ScoreR\x06scores\x12\x12\n" +
-	"\x04last\x18\x02 \x01(\bR\x04last\"\xfc\x02\n" +
+	"\x04last\x18\x02 \x01(\bR\x04last\"\xd5\x03\n" +
 	"\x06Result\x12)\n" +
 	"\x06cohort\x18\x01 \x01(\v2\x11.fogsvd.v1.CohortR\x06cohort\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\x03R\arecords\x12\x16\n" +
@@ -3122,13 +3963,26 @@ const file_wire_proto_rawDesc = "" +
 	" \x03(\bR\bconstant\x12\x16\n" +
 	"\x06coarse\x18\v \x03(\bR\x06coarse\x12\x16\n" +
 	"\x06absent\x18\f \x03(\tR\x06absent\x12(\n" +
-	"\x06limits\x18\r \x01(\v2\x10.fogsvd.v1.ScoreR\x06limits\"\x9c\x01\n" +
+	"\x06limits\x18\r \x01(\v2\x10.fogsvd.v1.ScoreR\x06limits\x12\x14\n" +
+	"\x05panes\x18\x0e \x01(\x05R\x05panes\x12+\n" +
+	"\ahistory\x18\x0f \x03(\v2\x11.fogsvd.v1.WindowR\ahistory\x12\x14\n" +
+	"\x05epoch\x18\x10 \x01(\x03R\x05epoch\"\x8a\x01\n" +
+	"\x06Window\x12\x16\n" +
+	"\x06number\x18\x01 \x01(\x03R\x06number\x12\x17\n" +
+	"\aunix_ms\x18\x02 \x01(\x03R\x06unixMs\x12\x18\n" +
+	"\arecords\x18\x03 \x01(\x03R\arecords\x12\x1f\n" +
+	"\vfirst_value\x18\x04 \x01(\x01R\n" +
+	"firstValue\x12\x14\n" +
+	"\x05drift\x18\x05 \x01(\x01R\x05drift\"\xf8\x01\n" +
 	"\aOutcome\x12)\n" +
 	"\x06result\x18\x01 \x01(\v2\x11.fogsvd.v1.ResultR\x06result\x125\n" +
 	"\n" +
 	"projection\x18\x02 \x01(\v2\x15.fogsvd.v1.ProjectionR\n" +
 	"projection\x12/\n" +
-	"\bdetector\x18\x03 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\"\x8f\x04\n" +
+	"\bdetector\x18\x03 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\x12'\n" +
+	"\x05panes\x18\x04 \x03(\v2\x11.fogsvd.v1.CohortR\x05panes\x12\x1b\n" +
+	"\tlast_pane\x18\x05 \x01(\x03R\blastPane\x12\x14\n" +
+	"\x05epoch\x18\x06 \x01(\x03R\x05epoch\"\xe1\x05\n" +
 	"\x06Status\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x12\x14\n" +
@@ -3148,7 +4002,15 @@ const file_wire_proto_rawDesc = "" +
 	"peakMemory\x12\x10\n" +
 	"\x03log\x18\x0e \x03(\tR\x03log\x12\x1a\n" +
 	"\buploaded\x18\x0f \x01(\bR\buploaded\x12\x18\n" +
-	"\ahandled\x18\x10 \x01(\x03R\ahandled\x1aM\n" +
+	"\ahandled\x18\x10 \x01(\x03R\ahandled\x12\x14\n" +
+	"\x05epoch\x18\x11 \x01(\x03R\x05epoch\x12\x14\n" +
+	"\x05panes\x18\x12 \x01(\x03R\x05panes\x12!\n" +
+	"\fpane_records\x18\x13 \x01(\x03R\vpaneRecords\x12\x1e\n" +
+	"\vpane_age_ns\x18\x14 \x01(\x03R\tpaneAgeNs\x12\x1c\n" +
+	"\tlistening\x18\x15 \x01(\bR\tlistening\x12\x10\n" +
+	"\x03bad\x18\x16 \x01(\x03R\x03bad\x12\x19\n" +
+	"\blast_bad\x18\x17 \x01(\tR\alastBad\x12\x16\n" +
+	"\x06alerts\x18\x18 \x01(\x03R\x06alerts\x1aM\n" +
 	"\fEffortsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
 	"\x05value\x18\x02 \x01(\v2\x11.fogsvd.v1.EffortR\x05value:\x028\x01\"=\n" +
@@ -3181,7 +4043,7 @@ const file_wire_proto_rawDesc = "" +
 	"free_bytes\x18\x06 \x01(\x03R\tfreeBytes\x12)\n" +
 	"\x06source\x18\a \x01(\v2\x11.fogsvd.v1.SourceR\x06source\x12\x1a\n" +
 	"\bproblems\x18\b \x03(\tR\bproblems\x12\x18\n" +
-	"\amachine\x18\t \x01(\tR\amachine2\x9d\a\n" +
+	"\amachine\x18\t \x01(\tR\amachine2\xb5\b\n" +
 	"\x05Agent\x12)\n" +
 	"\x05Start\x12\x0e.fogsvd.v1.Run\x1a\x10.fogsvd.v1.Empty\x120\n" +
 	"\tSetRoster\x12\x11.fogsvd.v1.Roster\x1a\x10.fogsvd.v1.Empty\x12.\n" +
@@ -3199,7 +4061,10 @@ const file_wire_proto_rawDesc = "" +
 	"\x06Tunnel\x12\x0f.fogsvd.v1.Blob\x1a\x0f.fogsvd.v1.Blob(\x010\x01\x122\n" +
 	"\n" +
 	"AwaitModel\x12\x11.fogsvd.v1.Notice\x1a\x11.fogsvd.v1.Notice\x12/\n" +
-	"\tGetScores\x12\x0f.fogsvd.v1.Page\x1a\x11.fogsvd.v1.Scores\x126\n" +
+	"\tGetScores\x12\x0f.fogsvd.v1.Page\x1a\x11.fogsvd.v1.Scores\x12,\n" +
+	"\bDescribe\x12\x10.fogsvd.v1.Empty\x1a\x0e.fogsvd.v1.Run\x121\n" +
+	"\aDismiss\x12\x14.fogsvd.v1.Dismissal\x1a\x10.fogsvd.v1.Empty\x125\n" +
+	"\tGetAlerts\x12\x15.fogsvd.v1.AlertQuery\x1a\x11.fogsvd.v1.Alerts\x126\n" +
 	"\x0eOpenRecordGram\x12\x11.fogsvd.v1.Cohort\x1a\x0f.fogsvd.v1.Blob0\x01\x128\n" +
 	"\fOpenProducts\x12\x12.fogsvd.v1.BatchID\x1a\x14.fogsvd.v1.Projected\x12=\n" +
 	"\x11RecoverProjection\x12\x12.fogsvd.v1.BatchID\x1a\x14.fogsvd.v1.ProjectedB(Z&github.com/fogsvd/fogsvd/internal/wireb\x06proto3"
@@ -3216,124 +4081,144 @@ func file_wire_proto_rawDescGZIP() []byte {
 	return file_wire_proto_rawDescData
 }
 
-var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 38)
+var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 46)
 var file_wire_proto_goTypes = []any{
 	(*Empty)(nil),      // 0: fogsvd.v1.Empty
 	(*Blob)(nil),       // 1: fogsvd.v1.Blob
 	(*Run)(nil),        // 2: fogsvd.v1.Run
 	(*Settings)(nil),   // 3: fogsvd.v1.Settings
-	(*Column)(nil),     // 4: fogsvd.v1.Column
-	(*Roster)(nil),     // 5: fogsvd.v1.Roster
-	(*Peer)(nil),       // 6: fogsvd.v1.Peer
-	(*PublicKeys)(nil), // 7: fogsvd.v1.PublicKeys
-	(*Secrets)(nil),    // 8: fogsvd.v1.Secrets
-	(*Source)(nil),     // 9: fogsvd.v1.Source
-	(*BatchID)(nil),    // 10: fogsvd.v1.BatchID
-	(*Header)(nil),     // 11: fogsvd.v1.Header
-	(*Batch)(nil),      // 12: fogsvd.v1.Batch
-	(*Note)(nil),       // 13: fogsvd.v1.Note
-	(*Part)(nil),       // 14: fogsvd.v1.Part
-	(*Forward)(nil),    // 15: fogsvd.v1.Forward
-	(*Spooled)(nil),    // 16: fogsvd.v1.Spooled
-	(*Cohort)(nil),     // 17: fogsvd.v1.Cohort
-	(*Span)(nil),       // 18: fogsvd.v1.Span
-	(*Ledger)(nil),     // 19: fogsvd.v1.Ledger
-	(*Projection)(nil), // 20: fogsvd.v1.Projection
-	(*Projected)(nil),  // 21: fogsvd.v1.Projected
-	(*Floats)(nil),     // 22: fogsvd.v1.Floats
-	(*Notice)(nil),     // 23: fogsvd.v1.Notice
-	(*Detector)(nil),   // 24: fogsvd.v1.Detector
-	(*Score)(nil),      // 25: fogsvd.v1.Score
-	(*Page)(nil),       // 26: fogsvd.v1.Page
-	(*Scores)(nil),     // 27: fogsvd.v1.Scores
-	(*Result)(nil),     // 28: fogsvd.v1.Result
-	(*Outcome)(nil),    // 29: fogsvd.v1.Outcome
-	(*Status)(nil),     // 30: fogsvd.v1.Status
-	(*Effort)(nil),     // 31: fogsvd.v1.Effort
-	(*Setup)(nil),      // 32: fogsvd.v1.Setup
-	(*Probe)(nil),      // 33: fogsvd.v1.Probe
-	(*Findings)(nil),   // 34: fogsvd.v1.Findings
-	nil,                // 35: fogsvd.v1.Secrets.PadKeysEntry
-	nil,                // 36: fogsvd.v1.Ledger.NextEntry
-	nil,                // 37: fogsvd.v1.Status.EffortsEntry
+	(*Windowing)(nil),  // 4: fogsvd.v1.Windowing
+	(*Column)(nil),     // 5: fogsvd.v1.Column
+	(*Roster)(nil),     // 6: fogsvd.v1.Roster
+	(*Peer)(nil),       // 7: fogsvd.v1.Peer
+	(*PublicKeys)(nil), // 8: fogsvd.v1.PublicKeys
+	(*Secrets)(nil),    // 9: fogsvd.v1.Secrets
+	(*Source)(nil),     // 10: fogsvd.v1.Source
+	(*Broker)(nil),     // 11: fogsvd.v1.Broker
+	(*Cursor)(nil),     // 12: fogsvd.v1.Cursor
+	(*Draft)(nil),      // 13: fogsvd.v1.Draft
+	(*Dismissal)(nil),  // 14: fogsvd.v1.Dismissal
+	(*AlertQuery)(nil), // 15: fogsvd.v1.AlertQuery
+	(*Alerts)(nil),     // 16: fogsvd.v1.Alerts
+	(*BatchID)(nil),    // 17: fogsvd.v1.BatchID
+	(*Header)(nil),     // 18: fogsvd.v1.Header
+	(*Batch)(nil),      // 19: fogsvd.v1.Batch
+	(*Note)(nil),       // 20: fogsvd.v1.Note
+	(*Part)(nil),       // 21: fogsvd.v1.Part
+	(*Forward)(nil),    // 22: fogsvd.v1.Forward
+	(*Spooled)(nil),    // 23: fogsvd.v1.Spooled
+	(*Cohort)(nil),     // 24: fogsvd.v1.Cohort
+	(*Span)(nil),       // 25: fogsvd.v1.Span
+	(*Ledger)(nil),     // 26: fogsvd.v1.Ledger
+	(*Projection)(nil), // 27: fogsvd.v1.Projection
+	(*Projected)(nil),  // 28: fogsvd.v1.Projected
+	(*Floats)(nil),     // 29: fogsvd.v1.Floats
+	(*Notice)(nil),     // 30: fogsvd.v1.Notice
+	(*Detector)(nil),   // 31: fogsvd.v1.Detector
+	(*Score)(nil),      // 32: fogsvd.v1.Score
+	(*Page)(nil),       // 33: fogsvd.v1.Page
+	(*Scores)(nil),     // 34: fogsvd.v1.Scores
+	(*Result)(nil),     // 35: fogsvd.v1.Result
+	(*Window)(nil),     // 36: fogsvd.v1.Window
+	(*Outcome)(nil),    // 37: fogsvd.v1.Outcome
+	(*Status)(nil),     // 38: fogsvd.v1.Status
+	(*Effort)(nil),     // 39: fogsvd.v1.Effort
+	(*Setup)(nil),      // 40: fogsvd.v1.Setup
+	(*Probe)(nil),      // 41: fogsvd.v1.Probe
+	(*Findings)(nil),   // 42: fogsvd.v1.Findings
+	nil,                // 43: fogsvd.v1.Secrets.PadKeysEntry
+	nil,                // 44: fogsvd.v1.Ledger.NextEntry
+	nil,                // 45: fogsvd.v1.Status.EffortsEntry
 }
 var file_wire_proto_depIdxs = []int32{
 	3,  // 0: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
-	5,  // 1: fogsvd.v1.Run.roster:type_name -> fogsvd.v1.Roster
-	7,  // 2: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.PublicKeys
-	8,  // 3: fogsvd.v1.Run.secrets:type_name -> fogsvd.v1.Secrets
-	9,  // 4: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
-	4,  // 5: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
-	6,  // 6: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
-	35, // 7: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
-	9,  // 8: fogsvd.v1.Source.scored:type_name -> fogsvd.v1.Source
-	10, // 9: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
-	11, // 10: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
-	11, // 11: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
-	11, // 12: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
-	14, // 13: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
-	14, // 14: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
-	14, // 15: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
-	12, // 16: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
-	18, // 17: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
-	17, // 18: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
-	36, // 19: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
-	24, // 20: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
-	25, // 21: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
-	25, // 22: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
-	17, // 23: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
-	25, // 24: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
-	28, // 25: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
-	20, // 26: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
-	24, // 27: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
-	37, // 28: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
-	3,  // 29: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
-	9,  // 30: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
-	6,  // 31: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
-	32, // 32: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
-	9,  // 33: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
-	31, // 34: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
-	2,  // 35: fogsvd.v1.Agent.Start:input_type -> fogsvd.v1.Run
-	5,  // 36: fogsvd.v1.Agent.SetRoster:input_type -> fogsvd.v1.Roster
-	0,  // 37: fogsvd.v1.Agent.Watch:input_type -> fogsvd.v1.Empty
-	0,  // 38: fogsvd.v1.Agent.Finish:input_type -> fogsvd.v1.Empty
-	0,  // 39: fogsvd.v1.Agent.GetResult:input_type -> fogsvd.v1.Empty
-	10, // 40: fogsvd.v1.Agent.GetNote:input_type -> fogsvd.v1.BatchID
-	12, // 41: fogsvd.v1.Agent.Upload:input_type -> fogsvd.v1.Batch
-	14, // 42: fogsvd.v1.Agent.Deliver:input_type -> fogsvd.v1.Part
-	14, // 43: fogsvd.v1.Agent.PassMasked:input_type -> fogsvd.v1.Part
-	17, // 44: fogsvd.v1.Agent.OpenGram:input_type -> fogsvd.v1.Cohort
-	20, // 45: fogsvd.v1.Agent.SetProjection:input_type -> fogsvd.v1.Projection
-	10, // 46: fogsvd.v1.Agent.OpenProjection:input_type -> fogsvd.v1.BatchID
-	1,  // 47: fogsvd.v1.Agent.Tunnel:input_type -> fogsvd.v1.Blob
-	23, // 48: fogsvd.v1.Agent.AwaitModel:input_type -> fogsvd.v1.Notice
-	26, // 49: fogsvd.v1.Agent.GetScores:input_type -> fogsvd.v1.Page
-	17, // 50: fogsvd.v1.Agent.OpenRecordGram:input_type -> fogsvd.v1.Cohort
-	10, // 51: fogsvd.v1.Agent.OpenProducts:input_type -> fogsvd.v1.BatchID
-	10, // 52: fogsvd.v1.Agent.RecoverProjection:input_type -> fogsvd.v1.BatchID
-	0,  // 53: fogsvd.v1.Agent.Start:output_type -> fogsvd.v1.Empty
-	0,  // 54: fogsvd.v1.Agent.SetRoster:output_type -> fogsvd.v1.Empty
-	30, // 55: fogsvd.v1.Agent.Watch:output_type -> fogsvd.v1.Status
-	0,  // 56: fogsvd.v1.Agent.Finish:output_type -> fogsvd.v1.Empty
-	28, // 57: fogsvd.v1.Agent.GetResult:output_type -> fogsvd.v1.Result
-	1,  // 58: fogsvd.v1.Agent.GetNote:output_type -> fogsvd.v1.Blob
-	0,  // 59: fogsvd.v1.Agent.Upload:output_type -> fogsvd.v1.Empty
-	0,  // 60: fogsvd.v1.Agent.Deliver:output_type -> fogsvd.v1.Empty
-	0,  // 61: fogsvd.v1.Agent.PassMasked:output_type -> fogsvd.v1.Empty
-	1,  // 62: fogsvd.v1.Agent.OpenGram:output_type -> fogsvd.v1.Blob
-	0,  // 63: fogsvd.v1.Agent.SetProjection:output_type -> fogsvd.v1.Empty
-	21, // 64: fogsvd.v1.Agent.OpenProjection:output_type -> fogsvd.v1.Projected
-	1,  // 65: fogsvd.v1.Agent.Tunnel:output_type -> fogsvd.v1.Blob
-	23, // 66: fogsvd.v1.Agent.AwaitModel:output_type -> fogsvd.v1.Notice
-	27, // 67: fogsvd.v1.Agent.GetScores:output_type -> fogsvd.v1.Scores
-	1,  // 68: fogsvd.v1.Agent.OpenRecordGram:output_type -> fogsvd.v1.Blob
-	21, // 69: fogsvd.v1.Agent.OpenProducts:output_type -> fogsvd.v1.Projected
-	21, // 70: fogsvd.v1.Agent.RecoverProjection:output_type -> fogsvd.v1.Projected
-	53, // [53:71] is the sub-list for method output_type
-	35, // [35:53] is the sub-list for method input_type
-	35, // [35:35] is the sub-list for extension type_name
-	35, // [35:35] is the sub-list for extension extendee
-	0,  // [0:35] is the sub-list for field type_name
+	6,  // 1: fogsvd.v1.Run.roster:type_name -> fogsvd.v1.Roster
+	8,  // 2: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.PublicKeys
+	9,  // 3: fogsvd.v1.Run.secrets:type_name -> fogsvd.v1.Secrets
+	10, // 4: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
+	5,  // 5: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
+	4,  // 6: fogsvd.v1.Settings.window:type_name -> fogsvd.v1.Windowing
+	7,  // 7: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
+	43, // 8: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
+	10, // 9: fogsvd.v1.Source.scored:type_name -> fogsvd.v1.Source
+	11, // 10: fogsvd.v1.Source.broker:type_name -> fogsvd.v1.Broker
+	12, // 11: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
+	32, // 12: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
+	17, // 13: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
+	18, // 14: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
+	18, // 15: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
+	18, // 16: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
+	21, // 17: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
+	21, // 18: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
+	21, // 19: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
+	19, // 20: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
+	25, // 21: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
+	24, // 22: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
+	44, // 23: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
+	31, // 24: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
+	32, // 25: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
+	32, // 26: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
+	24, // 27: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
+	32, // 28: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
+	36, // 29: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
+	35, // 30: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
+	27, // 31: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
+	31, // 32: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
+	24, // 33: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
+	45, // 34: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
+	3,  // 35: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
+	10, // 36: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
+	7,  // 37: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
+	40, // 38: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
+	10, // 39: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
+	39, // 40: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
+	2,  // 41: fogsvd.v1.Agent.Start:input_type -> fogsvd.v1.Run
+	6,  // 42: fogsvd.v1.Agent.SetRoster:input_type -> fogsvd.v1.Roster
+	0,  // 43: fogsvd.v1.Agent.Watch:input_type -> fogsvd.v1.Empty
+	0,  // 44: fogsvd.v1.Agent.Finish:input_type -> fogsvd.v1.Empty
+	0,  // 45: fogsvd.v1.Agent.GetResult:input_type -> fogsvd.v1.Empty
+	17, // 46: fogsvd.v1.Agent.GetNote:input_type -> fogsvd.v1.BatchID
+	19, // 47: fogsvd.v1.Agent.Upload:input_type -> fogsvd.v1.Batch
+	21, // 48: fogsvd.v1.Agent.Deliver:input_type -> fogsvd.v1.Part
+	21, // 49: fogsvd.v1.Agent.PassMasked:input_type -> fogsvd.v1.Part
+	24, // 50: fogsvd.v1.Agent.OpenGram:input_type -> fogsvd.v1.Cohort
+	27, // 51: fogsvd.v1.Agent.SetProjection:input_type -> fogsvd.v1.Projection
+	17, // 52: fogsvd.v1.Agent.OpenProjection:input_type -> fogsvd.v1.BatchID
+	1,  // 53: fogsvd.v1.Agent.Tunnel:input_type -> fogsvd.v1.Blob
+	30, // 54: fogsvd.v1.Agent.AwaitModel:input_type -> fogsvd.v1.Notice
+	33, // 55: fogsvd.v1.Agent.GetScores:input_type -> fogsvd.v1.Page
+	0,  // 56: fogsvd.v1.Agent.Describe:input_type -> fogsvd.v1.Empty
+	14, // 57: fogsvd.v1.Agent.Dismiss:input_type -> fogsvd.v1.Dismissal
+	15, // 58: fogsvd.v1.Agent.GetAlerts:input_type -> fogsvd.v1.AlertQuery
+	24, // 59: fogsvd.v1.Agent.OpenRecordGram:input_type -> fogsvd.v1.Cohort
+	17, // 60: fogsvd.v1.Agent.OpenProducts:input_type -> fogsvd.v1.BatchID
+	17, // 61: fogsvd.v1.Agent.RecoverProjection:input_type -> fogsvd.v1.BatchID
+	0,  // 62: fogsvd.v1.Agent.Start:output_type -> fogsvd.v1.Empty
+	0,  // 63: fogsvd.v1.Agent.SetRoster:output_type -> fogsvd.v1.Empty
+	38, // 64: fogsvd.v1.Agent.Watch:output_type -> fogsvd.v1.Status
+	0,  // 65: fogsvd.v1.Agent.Finish:output_type -> fogsvd.v1.Empty
+	35, // 66: fogsvd.v1.Agent.GetResult:output_type -> fogsvd.v1.Result
+	1,  // 67: fogsvd.v1.Agent.GetNote:output_type -> fogsvd.v1.Blob
+	0,  // 68: fogsvd.v1.Agent.Upload:output_type -> fogsvd.v1.Empty
+	0,  // 69: fogsvd.v1.Agent.Deliver:output_type -> fogsvd.v1.Empty
+	0,  // 70: fogsvd.v1.Agent.PassMasked:output_type -> fogsvd.v1.Empty
+	1,  // 71: fogsvd.v1.Agent.OpenGram:output_type -> fogsvd.v1.Blob
+	0,  // 72: fogsvd.v1.Agent.SetProjection:output_type -> fogsvd.v1.Empty
+	28, // 73: fogsvd.v1.Agent.OpenProjection:output_type -> fogsvd.v1.Projected
+	1,  // 74: fogsvd.v1.Agent.Tunnel:output_type -> fogsvd.v1.Blob
+	30, // 75: fogsvd.v1.Agent.AwaitModel:output_type -> fogsvd.v1.Notice
+	34, // 76: fogsvd.v1.Agent.GetScores:output_type -> fogsvd.v1.Scores
+	2,  // 77: fogsvd.v1.Agent.Describe:output_type -> fogsvd.v1.Run
+	0,  // 78: fogsvd.v1.Agent.Dismiss:output_type -> fogsvd.v1.Empty
+	16, // 79: fogsvd.v1.Agent.GetAlerts:output_type -> fogsvd.v1.Alerts
+	1,  // 80: fogsvd.v1.Agent.OpenRecordGram:output_type -> fogsvd.v1.Blob
+	28, // 81: fogsvd.v1.Agent.OpenProducts:output_type -> fogsvd.v1.Projected
+	28, // 82: fogsvd.v1.Agent.RecoverProjection:output_type -> fogsvd.v1.Projected
+	62, // [62:83] is the sub-list for method output_type
+	41, // [41:62] is the sub-list for method input_type
+	41, // [41:41] is the sub-list for extension type_name
+	41, // [41:41] is the sub-list for extension extendee
+	0,  // [0:41] is the sub-list for field type_name
 }
 
 func init() { file_wire_proto_init() }
@@ -3347,7 +4232,7 @@ func file_wire_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_wire_proto_rawDesc), len(file_wire_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   38,
+			NumMessages:   46,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -37,6 +37,9 @@ const (
 	Agent_Tunnel_FullMethodName            = "/fogsvd.v1.Agent/Tunnel"
 	Agent_AwaitModel_FullMethodName        = "/fogsvd.v1.Agent/AwaitModel"
 	Agent_GetScores_FullMethodName         = "/fogsvd.v1.Agent/GetScores"
+	Agent_Describe_FullMethodName          = "/fogsvd.v1.Agent/Describe"
+	Agent_Dismiss_FullMethodName           = "/fogsvd.v1.Agent/Dismiss"
+	Agent_GetAlerts_FullMethodName         = "/fogsvd.v1.Agent/GetAlerts"
 	Agent_OpenRecordGram_FullMethodName    = "/fogsvd.v1.Agent/OpenRecordGram"
 	Agent_OpenProducts_FullMethodName      = "/fogsvd.v1.Agent/OpenProducts"
 	Agent_RecoverProjection_FullMethodName = "/fogsvd.v1.Agent/RecoverProjection"
@@ -68,6 +71,10 @@ type AgentClient interface {
 	Tunnel(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[Blob, Blob], error)
 	AwaitModel(ctx context.Context, in *Notice, opts ...grpc.CallOption) (*Notice, error)
 	GetScores(ctx context.Context, in *Page, opts ...grpc.CallOption) (*Scores, error)
+	// Live jobs. Describe returns the run without its secrets, for a node that joins.
+	Describe(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Run, error)
+	Dismiss(ctx context.Context, in *Dismissal, opts ...grpc.CallOption) (*Empty, error)
+	GetAlerts(ctx context.Context, in *AlertQuery, opts ...grpc.CallOption) (*Alerts, error)
 	// Protocol paper only: the N × N matrix row by row, masked scalar products, and
 	// the masker's answer from those.
 	OpenRecordGram(ctx context.Context, in *Cohort, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Blob], error)
@@ -245,6 +252,36 @@ func (c *agentClient) GetScores(ctx context.Context, in *Page, opts ...grpc.Call
 	return out, nil
 }
 
+func (c *agentClient) Describe(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Run, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Run)
+	err := c.cc.Invoke(ctx, Agent_Describe_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *agentClient) Dismiss(ctx context.Context, in *Dismissal, opts ...grpc.CallOption) (*Empty, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Empty)
+	err := c.cc.Invoke(ctx, Agent_Dismiss_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *agentClient) GetAlerts(ctx context.Context, in *AlertQuery, opts ...grpc.CallOption) (*Alerts, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Alerts)
+	err := c.cc.Invoke(ctx, Agent_GetAlerts_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *agentClient) OpenRecordGram(ctx context.Context, in *Cohort, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Blob], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	stream, err := c.cc.NewStream(ctx, &Agent_ServiceDesc.Streams[2], Agent_OpenRecordGram_FullMethodName, cOpts...)
@@ -310,6 +347,10 @@ type AgentServer interface {
 	Tunnel(grpc.BidiStreamingServer[Blob, Blob]) error
 	AwaitModel(context.Context, *Notice) (*Notice, error)
 	GetScores(context.Context, *Page) (*Scores, error)
+	// Live jobs. Describe returns the run without its secrets, for a node that joins.
+	Describe(context.Context, *Empty) (*Run, error)
+	Dismiss(context.Context, *Dismissal) (*Empty, error)
+	GetAlerts(context.Context, *AlertQuery) (*Alerts, error)
 	// Protocol paper only: the N × N matrix row by row, masked scalar products, and
 	// the masker's answer from those.
 	OpenRecordGram(*Cohort, grpc.ServerStreamingServer[Blob]) error
@@ -369,6 +410,15 @@ func (UnimplementedAgentServer) AwaitModel(context.Context, *Notice) (*Notice, e
 }
 func (UnimplementedAgentServer) GetScores(context.Context, *Page) (*Scores, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetScores not implemented")
+}
+func (UnimplementedAgentServer) Describe(context.Context, *Empty) (*Run, error) {
+	return nil, status.Error(codes.Unimplemented, "method Describe not implemented")
+}
+func (UnimplementedAgentServer) Dismiss(context.Context, *Dismissal) (*Empty, error) {
+	return nil, status.Error(codes.Unimplemented, "method Dismiss not implemented")
+}
+func (UnimplementedAgentServer) GetAlerts(context.Context, *AlertQuery) (*Alerts, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetAlerts not implemented")
 }
 func (UnimplementedAgentServer) OpenRecordGram(*Cohort, grpc.ServerStreamingServer[Blob]) error {
 	return status.Error(codes.Unimplemented, "method OpenRecordGram not implemented")
@@ -652,6 +702,60 @@ func _Agent_GetScores_Handler(srv interface{}, ctx context.Context, dec func(int
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Agent_Describe_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(Empty)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AgentServer).Describe(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Agent_Describe_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AgentServer).Describe(ctx, req.(*Empty))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Agent_Dismiss_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(Dismissal)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AgentServer).Dismiss(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Agent_Dismiss_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AgentServer).Dismiss(ctx, req.(*Dismissal))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Agent_GetAlerts_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(AlertQuery)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AgentServer).GetAlerts(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Agent_GetAlerts_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AgentServer).GetAlerts(ctx, req.(*AlertQuery))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _Agent_OpenRecordGram_Handler(srv interface{}, stream grpc.ServerStream) error {
 	m := new(Cohort)
 	if err := stream.RecvMsg(m); err != nil {
@@ -757,6 +861,18 @@ var Agent_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "GetScores",
 			Handler:    _Agent_GetScores_Handler,
+		},
+		{
+			MethodName: "Describe",
+			Handler:    _Agent_Describe_Handler,
+		},
+		{
+			MethodName: "Dismiss",
+			Handler:    _Agent_Dismiss_Handler,
+		},
+		{
+			MethodName: "GetAlerts",
+			Handler:    _Agent_GetAlerts_Handler,
 		},
 		{
 			MethodName: "OpenProducts",

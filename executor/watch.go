@@ -1,0 +1,147 @@
+package executor
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/fogsvd/fogsvd/internal/state"
+	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/spec"
+)
+
+// Watch sends the events of the job under way. It returns when ctx or the job
+// ends, with the result if the job has just finished. It takes no lock, and
+// changes nothing but to mark alerts as read.
+func (w *Workspace) Watch(ctx context.Context) (*Result, error) {
+	for ctx.Err() == nil {
+		if err := w.load(w.state.Job); err != nil {
+			return nil, err
+		}
+		var err error
+		switch run := w.state.Run; {
+		case run == nil:
+			return nil, ErrNotApplied
+		case run.Status == state.Done || run.Status == state.Collected:
+			return w.Output(ctx)
+		case run.Status == state.Failed:
+			return nil, errors.New("the latest run failed: " + run.Error)
+		case run.Status == state.Running:
+			err = w.attach(ctx)
+		case !state.Locked(w.dir):
+			return nil, errors.New(`the latest run was cut short while it started; run "fogsvd apply"`)
+		default:
+			time.Sleep(lookEvery)
+		}
+		if err != nil && ctx.Err() == nil {
+			return nil, err
+		}
+	}
+	return nil, nil
+}
+
+const lookEvery = 100 * time.Millisecond
+
+// attach follows the run until the state changes.
+func (w *Workspace) attach(ctx context.Context) error {
+	f, err := w.running()
+	if err != nil {
+		return err
+	}
+	defer f.close()
+	// SSH's questions come before the first event, which starts the display.
+	_ = f.each(ctx, f.present(), func(n *node) error {
+		_, err := n.host.probe(ctx, &wire.Probe{})
+		return err
+	})
+	w.emit(Event{Type: EventAttached, Plan: f.plan, Message: "Watching the run that began at " + w.state.Run.Started.Local().Format(time.DateTime) + "."})
+	m, ctx := f.monitor(ctx, false)
+	defer m.stop()
+	changed := state.Changes(w.dir, w.state.Serial)
+	for !changed() && ctx.Err() == nil {
+		if f.plan.Job.Window != nil {
+			m.relayWindow(ctx)
+			m.relayAlerts(ctx)
+		} else if err := m.needsApply(); err != nil && !state.Locked(w.dir) && !changed() {
+			return err
+		}
+		time.Sleep(lookEvery)
+	}
+	return nil
+}
+
+// ErrUncollected is how watching a batch job ends when no apply is there to collect its results.
+var ErrUncollected = errors.New(`the nodes have done their part; "fogsvd apply" collects the results`)
+
+// needsApply says why a batch job will get no further by itself.
+func (m *monitor) needsApply() error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	left := m.core[wire.Left]
+	switch {
+	case m.views[left].status.GetDone():
+		return ErrUncollected
+	case left.SSH == nil && m.views[left].lost != nil:
+		return errors.New(`the run is paused, since its local agents stopped with its apply; "fogsvd apply" picks it up`)
+	}
+	return m.verdict()
+}
+
+// seen is what a watcher has passed on. It outlasts a change of the fleet.
+type seen struct {
+	run    string
+	epoch  int64
+	alerts map[string]seenAlerts
+}
+
+type seenAlerts struct{ raised, row int64 }
+
+func (m *monitor) statusOrNil(n *node) *wire.Status {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if v := m.views[n]; v.lost == nil && v.status.GetError() == "" {
+		return v.status
+	}
+	return nil
+}
+
+func (m *monitor) relayWindow(ctx context.Context) {
+	if m.seen.run != m.state.Run.ID {
+		m.seen = seen{run: m.state.Run.ID, alerts: map[string]seenAlerts{}}
+	}
+	epoch := m.statusOrNil(m.core[wire.Left]).GetEpoch()
+	if epoch <= m.seen.epoch {
+		return
+	}
+	c := &collecting{fleet: m.fleet}
+	switch err := c.fetch(ctx); {
+	case err == nil && c.outcome.GetEpoch() > m.seen.epoch:
+		m.seen.epoch = c.outcome.GetEpoch()
+		m.emit(Event{Type: EventWindow, Result: c.result})
+	case errors.Is(err, ErrNoWindow):
+		m.seen.epoch = epoch
+		m.emit(Event{Type: EventWindow, Message: "The window is empty, since a device was forgotten."})
+	}
+}
+
+func (m *monitor) relayAlerts(ctx context.Context) {
+	for _, n := range m.present(spec.Device) {
+		key := n.Name + n.Fingerprint
+		status, seen := m.statusOrNil(n), m.seen.alerts[key]
+		if status == nil || status.GetAlerts() == seen.raised {
+			continue
+		} else if status.GetAlerts() < seen.raised { // it has joined anew, or is catching up
+			seen.row = 0
+		}
+		alerts, _, err := m.alertsOf(ctx, n, &wire.AlertQuery{After: seen.row})
+		if err != nil {
+			continue
+		}
+		for _, alert := range alerts {
+			seen.row = alert.Row
+			m.emit(Event{Type: EventAlert, Alert: &alert})
+		}
+		m.seen.alerts[key] = seenAlerts{status.GetAlerts(), seen.row}
+		m.markRead(ctx, n, alerts)
+	}
+}

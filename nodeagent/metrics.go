@@ -1,0 +1,42 @@
+package nodeagent
+
+import (
+	"net/http"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/fogsvd/fogsvd/internal/wire"
+)
+
+// Metrics serves the agent's counts in Prometheus's format. Like the status that
+// the operator sees, they hold no value of a record.
+func (a *Agent) Metrics() http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	read := func(field func(*wire.Status) int64) func() float64 {
+		return func() float64 {
+			if r := a.current.Load(); r != nil {
+				return float64(field(r.progress.snapshot()))
+			}
+			return 0
+		}
+	}
+	counter := func(name, help string, field func(*wire.Status) int64) {
+		registry.MustRegister(prometheus.NewCounterFunc(prometheus.CounterOpts{Namespace: "fogsvd", Name: name + "_total", Help: help}, read(field)))
+	}
+	gauge := func(name, help string, field func(*wire.Status) int64) {
+		registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Namespace: "fogsvd", Name: name, Help: help}, read(field)))
+	}
+	counter("records", "Records that this node has passed on or taken in.", (*wire.Status).GetRecords)
+	counter("bad_records", "Rows or messages that a live device has left out.", (*wire.Status).GetBad)
+	counter("alerts", "Alerts that a live device has raised.", (*wire.Status).GetAlerts)
+	counter("panes", "Panes that the left node has opened.", (*wire.Status).GetPanes)
+	counter("sent_bytes", "Bytes of messages sent.", (*wire.Status).GetBytesSent)
+	counter("received_bytes", "Bytes of messages received.", (*wire.Status).GetBytesReceived)
+	gauge("backlog_batches", "Batches that wait to be sent on.", (*wire.Status).GetBacklog)
+	gauge("stalled", "1 while the node waits for a peer or its source.", func(s *wire.Status) int64 { return min(int64(len(s.GetWaiting())), 1) })
+	gauge("failed", "1 if the node has given up on its run.", func(s *wire.Status) int64 { return min(int64(len(s.GetError())), 1) })
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{})
+}

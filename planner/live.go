@@ -1,0 +1,54 @@
+package planner
+
+import (
+	"slices"
+
+	"github.com/fogsvd/fogsvd/internal/text"
+	"github.com/fogsvd/fogsvd/spec"
+)
+
+// leaveOutForgotten keeps a forgotten device from sending its records again.
+func (p *planning) leaveOutForgotten() {
+	job, forgotten := *p.Job, func(node Node) bool { return node.Layer == 0 && slices.Contains(p.known.Forgotten, node.Name) }
+	var left []string
+	for _, node := range job.Nodes {
+		if forgotten(node) {
+			left = append(left, node.Name)
+		}
+	}
+	if left == nil || p.known.Rerun {
+		return
+	}
+	job.Nodes = slices.DeleteFunc(slices.Clone(job.Nodes), forgotten)
+	p.Job = &job
+	p.warn(nil, "Forgotten devices are left out", "The job still has "+text.Names(left)+`, which "fogsvd forget" has dropped. Only --rerun brings them back.`)
+}
+
+// goesOn says that a live job can take the plan's changes without starting over.
+// Its history is on layer 2, so that must be as it was.
+func (p *planning) goesOn() bool {
+	last := p.known.Last
+	if p.Job.Window == nil || last == nil || !last.Running || last.Digest != p.Digest || p.known.Rerun {
+		return false
+	}
+	return !slices.ContainsFunc(p.Changes, func(change Change) bool {
+		return slices.Contains(coreRoles[:], change.Role) && change.Action != Update
+	})
+}
+
+// findRejoins adds the devices that have to start over within a live job.
+func (p *planning) findRejoins() {
+	actions := map[string]Action{}
+	for _, change := range p.Changes {
+		actions[change.Node] = change.Action
+	}
+	for _, device := range p.WithRole(spec.Device) {
+		switch masker := actions[device.Via]; {
+		case actions[device.Name] != "":
+		case p.known.Nodes[device.Name].DataChanged:
+			p.Changes = append(p.Changes, Change{device.Name, spec.Device, Update, "its source changed, so it joins anew"})
+		case masker == Create || masker == Replace:
+			p.Changes = append(p.Changes, Change{device.Name, spec.Device, Update, "its masker starts afresh, so it joins anew"})
+		}
+	}
+}
