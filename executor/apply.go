@@ -117,11 +117,12 @@ func (a *applying) conclude(ctx context.Context, cause error) error {
 		return !a.transient(a.plan.Job, n) && (n.SSH != nil || a.state.Run != nil && a.state.Run.Status == state.Running)
 	})
 	failure = problemsOf(cause, failure, a.each(ctx, local, func(n *node) error { return n.host.stop(ctx) }))
-	if a.result != nil && cause == nil {
+	switch {
+	case a.result != nil && cause == nil:
 		a.emit(Event{Type: EventResult, Result: a.result})
-	} else if failure == nil && a.plan.Job.Window != nil {
+	case failure == nil && a.plan.Job.Window != nil:
 		a.note("The job is live, and goes on by itself. Next: fogsvd watch, output or destroy.")
-	} else if failure == nil {
+	case failure == nil:
 		a.note("Applied. The last results stand.")
 	}
 	if all := (problems{}); errors.As(failure, &all) && len(all) == 1 {

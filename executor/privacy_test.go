@@ -120,10 +120,10 @@ func (r *recording) add(call recordedCall, caller identity.Pin) {
 	}
 }
 
-func record(t *testing.T, jobPath string, vars ...string) (*recording, *Result) {
+func record(t *testing.T, jobPath string) (*recording, *Result) {
 	t.Helper()
 	r := &recording{views: map[string][]byte{}, names: map[identity.Pin]string{}, runs: map[string]*wire.Run{}, stored: map[[2]string][]byte{}}
-	result, err := (&simulation{adjust: r.attach}).run(t.Context(), load(t, jobPath, vars...), Options{
+	result, err := (&simulation{adjust: r.attach}).run(t.Context(), load(t, jobPath), Options{
 		OutputDir: t.TempDir(), Events: func(event Event) { _ = json.NewEncoder(r).Encode(event) },
 	})
 	if err != nil {

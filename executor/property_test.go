@@ -34,18 +34,18 @@ func protocolSettings(protocol string) string {
 	return fmt.Sprintf("protocol = %q\n", protocol)
 }
 
-func load(t testing.TB, path string, vars ...string) *spec.Job {
+func load(t testing.TB, path string) *spec.Job {
 	t.Helper()
-	job, err := spec.Load(path, spec.Inputs{Vars: vars})
+	job, err := spec.Load(path, spec.Inputs{})
 	if err != nil {
 		t.Fatal(err)
 	}
 	return job
 }
 
-func dryRun(t testing.TB, path string, vars ...string) *Result {
+func dryRun(t testing.TB, path string) *Result {
 	t.Helper()
-	result, err := DryRun(t.Context(), load(t, path, vars...), Options{OutputDir: filepath.Join(t.TempDir(), "out")})
+	result, err := DryRun(t.Context(), load(t, path), Options{OutputDir: filepath.Join(t.TempDir(), "out")})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -25,7 +25,7 @@ func NewSecret(p Parameters, w, s, order []byte) (*Secret, error) {
 	secret := &Secret{Parameters: p, w: new(big.Int).SetBytes(w), s: new(big.Int).SetBytes(s)}
 	var err error
 	if secret.order, err = aes.NewCipher(order); err != nil || secret.w.BitLen() != p.WBits || secret.s.BitLen() != p.SBits || p.TBits > 62 {
-		return nil, errors.New("W and S do not fit the run's parameters")
+		return nil, errors.New("the secrets W and S do not fit the run's parameters")
 	}
 	return secret, nil
 }

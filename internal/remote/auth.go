@@ -53,7 +53,7 @@ func (k lockedKey) SignWithAlgorithm(random io.Reader, data []byte, _ string) (*
 
 func (l *login) methods(ctx context.Context) []ssh.AuthMethod {
 	password := func() (string, error) {
-		if answer, ok := l.answers.Load("password " + l.endpoint.String()); ok {
+		if answer, ok := l.answers.Load("password " + l.String()); ok {
 			return answer.(string), nil
 		}
 		l.wantsPassword = true
@@ -153,7 +153,7 @@ func (l *login) obtain(ctx context.Context) error {
 		return l.unlock(ctx, l.locked)
 	}
 	if l.wantsPassword {
-		if _, err := l.ask(ctx, "password "+l.endpoint.String(), fmt.Sprintf("Password of %s@%s: ", l.user, l.alias), true); err == nil {
+		if _, err := l.ask(ctx, "password "+l.String(), fmt.Sprintf("Password of %s@%s: ", l.user, l.alias), true); err == nil {
 			return nil
 		}
 	}
