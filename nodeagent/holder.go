@@ -25,6 +25,8 @@ const (
 type scheme interface {
 	// check refuses a delivered part that is not this node's, or holds what it must never see.
 	check(part *wire.Part) error
+	// stored is told of each new entry.
+	stored(prefix string, part *wire.Part)
 	// passesX says that the decryptor gives the right node the masked values.
 	passesX() bool
 	// openGram is the left node's side of gram, and answerGram the other two's.
@@ -128,6 +130,7 @@ func (h *holder) keep(prefix string, part *wire.Part, prepare func() error) (fre
 	if err := h.put(key, part); err != nil {
 		return false, err
 	}
+	h.scheme.stored(prefix, part)
 	h.index(prefix, key, part)
 	return true, nil
 }

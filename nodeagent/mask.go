@@ -5,22 +5,23 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/wire"
 )
 
 const (
 	forwardPrefix = "forward-"
 	receiptPrefix = "receipt-"
-	// Uploads wait while this many batches do, which bounds the masker's disk.
-	maxBacklog = 64
-	forwarders = 3
+	// Uploads wait while this many batches or bytes do, which bounds the masker's
+	// memory and disk.
+	maxBacklog, maxBacklogBytes = 64, 8 << 20
+	forwarders                  = 3
 )
 
 // masker masks each upload, stores the result, and forwards it to layer 2.
@@ -30,20 +31,20 @@ type masker struct {
 	// newest has each device's latest batch, as a *wire.Forward with no parts.
 	// Devices send in order, so that is enough to tell a retry from a new batch.
 	newest sync.Map
-	// A batch holds a token of room from upload to delivery, and its id is in queue.
+	// A batch holds a token of room from upload to delivery, and is in queue.
 	room  chan struct{}
-	queue chan *wire.BatchID
+	queue chan *wire.Forward
 }
 
 func newMasker(r *run) (*masker, error) {
 	m := &masker{run: r}
-	var pending []*wire.BatchID
+	var pending []*wire.Forward
 	load := func(_ string, forward *wire.Forward) error {
 		if id := forward.GetHeader().GetId(); id.GetSeq() >= m.latest(id).GetHeader().GetId().GetSeq() {
 			m.remember(forward)
 		}
 		if forward.GetLeft() != nil {
-			pending = append(pending, forward.GetHeader().GetId())
+			pending = append(pending, forward)
 		}
 		return nil
 	}
@@ -52,11 +53,12 @@ func newMasker(r *run) (*masker, error) {
 			return nil, err
 		}
 	}
-	size := max(maxBacklog, len(pending))
-	m.room, m.queue = make(chan struct{}, size), make(chan *wire.BatchID, size)
-	for _, id := range pending {
+	batchBytes := int(r.settings.GetBatchRecords()) * len(r.settings.GetColumns()) * sharing.MaskedBits(int(r.settings.GetValueBits())) / 8
+	size := max(min(maxBacklog, maxBacklogBytes/batchBytes), forwarders+1, len(pending))
+	m.room, m.queue = make(chan struct{}, size), make(chan *wire.Forward, size)
+	for _, forward := range pending {
 		m.room <- struct{}{}
-		m.enqueue(id)
+		m.enqueue(forward)
 	}
 	return m, nil
 }
@@ -73,9 +75,9 @@ func (m *masker) remember(forward *wire.Forward) {
 	m.newest.Store(forward.GetHeader().GetId().GetDevice(), &wire.Forward{Header: forward.GetHeader(), Digest: forward.GetDigest()})
 }
 
-func (m *masker) enqueue(id *wire.BatchID) {
+func (m *masker) enqueue(forward *wire.Forward) {
 	m.progress.update(func(s *wire.Status) { s.Backlog++ })
-	m.queue <- id
+	m.queue <- forward
 }
 
 // accept returns once the masked batch is on disk. A batch is masked only once.
@@ -124,7 +126,7 @@ func (m *masker) accept(ctx context.Context, caller *wire.Peer, batch *wire.Batc
 		return err
 	}
 	m.remember(forward)
-	m.enqueue(id)
+	m.enqueue(forward)
 	queued = true
 	return nil
 }
@@ -137,8 +139,8 @@ func (m *masker) work(ctx context.Context) error {
 				select {
 				case <-ctx.Done():
 					return ctx.Err()
-				case id := <-m.queue:
-					if err := m.forward(ctx, id); err != nil {
+				case forward := <-m.queue:
+					if err := m.forward(ctx, forward); err != nil {
 						return err
 					}
 				}
@@ -150,14 +152,8 @@ func (m *masker) work(ctx context.Context) error {
 
 // forward delivers to the left node last. So whatever batch the left node holds,
 // the other two hold as well, and it can form cohorts without asking them.
-func (m *masker) forward(ctx context.Context, id *wire.BatchID) error {
-	forward := &wire.Forward{}
-	if err := get(m.store, batchKey(forwardPrefix, id), forward); errors.Is(err, fs.ErrNotExist) && m.settings.Live() {
-		m.release() // its device was dismissed
-		return nil
-	} else if err != nil {
-		return err
-	}
+func (m *masker) forward(ctx context.Context, forward *wire.Forward) error {
+	id := forward.GetHeader().GetId()
 	for i, part := range []*wire.Part{forward.GetDecryptor(), forward.GetRight(), forward.GetLeft()} {
 		if err := m.call(ctx, layer2[i], 0, func(ctx context.Context, node wire.AgentClient) error {
 			_, err := node.Deliver(ctx, part)
@@ -173,16 +169,12 @@ func (m *masker) forward(ctx context.Context, id *wire.BatchID) error {
 			return err
 		}
 	}
-	m.release()
+	<-m.room
+	m.progress.update(func(s *wire.Status) { s.Backlog-- })
 	return m.store.Delete(batchKey(forwardPrefix, id))
 }
 
-func (m *masker) release() {
-	<-m.room
-	m.progress.update(func(s *wire.Status) { s.Backlog-- })
-}
-
-// dismiss deletes the device's batches that wait here.
+// dismiss deletes the device's batches from the disk. Layer 2 drops those in the queue.
 func (m *masker) dismiss(_ context.Context, d *wire.Dismissal) error {
 	defer m.devices.lock(d.GetDevice())()
 	keys, err := m.store.Keys(deviceKey(forwardPrefix, d.GetDevice()))

@@ -32,6 +32,8 @@ func (p *published) check(part *wire.Part) error {
 	return p.checkPart(part, false, false, false)
 }
 
+func (*published) stored(string, *wire.Part) {}
+
 func (*published) passesX() bool { return false }
 
 func (p *published) batch(id *wire.BatchID) (paper.Matrix, error) {

@@ -36,7 +36,8 @@ func (service) SetRoster(ctx context.Context, roster *wire.Roster) (*wire.Empty,
 
 // Watch sends the status when it changes, and now and then to show that it has not.
 func (s service) Watch(_ *wire.Empty, stream grpc.ServerStreamingServer[wire.Status]) error {
-	const throttle, heartbeat = 20 * time.Millisecond, 5 * time.Second
+	const heartbeat = 5 * time.Second
+	began := time.Now()
 	s.agent.watchers.Add(1)
 	defer s.agent.watchers.Add(-1)
 	defer s.agent.changed.raise()
@@ -49,7 +50,8 @@ func (s service) Watch(_ *wire.Empty, stream grpc.ServerStreamingServer[wire.Sta
 		if err := stream.Send(now); err != nil {
 			return err
 		}
-		pause := time.After(throttle)
+		// A short job must not wait for its news, and a long one must not pay for it.
+		pause := time.After(min(5*time.Millisecond+time.Since(began)/40, 100*time.Millisecond))
 		select {
 		case <-stream.Context().Done():
 			return nil

@@ -15,10 +15,11 @@ import (
 type shares struct {
 	*holder
 	padKeys map[string]sharing.Seed
+	running runningTerm
 }
 
 func newShares(h *holder) (s *shares, err error) {
-	s = &shares{h, map[string]sharing.Seed{}}
+	s = &shares{holder: h, padKeys: map[string]sharing.Seed{}}
 	for _, role := range layer2 {
 		if s.padKeys[role], err = toSeed(h.config.GetSecrets().GetPadKeys()[role]); err != nil && role != h.config.GetRole() {
 			return nil, err
@@ -35,16 +36,21 @@ func (h *shares) check(part *wire.Part) error {
 func (*shares) passesX() bool { return true }
 
 func (h *shares) share(id *wire.BatchID) (sharing.Share, sharing.Shape, error) {
-	part, role := &wire.Part{}, h.config.GetRole()
+	part := &wire.Part{}
 	err := get(h.store, batchKey(partPrefix, id), part)
-	shape, masked := h.shape(part.GetHeader()), part
-	if err == nil && role == wire.Right {
+	masked := part
+	if err == nil && h.config.GetRole() == wire.Right {
 		masked = &wire.Part{}
 		err = get(h.store, batchKey(maskedPrefix, id), masked)
 	}
 	if err != nil {
-		return nil, shape, err
+		return nil, sharing.Shape{}, err
 	}
+	return h.decodeShare(part, masked)
+}
+
+func (h *shares) decodeShare(part, masked *wire.Part) (sharing.Share, sharing.Shape, error) {
+	shape, role := h.shape(part.GetHeader()), h.config.GetRole()
 	var seed1, seed2 sharing.Seed // their lengths were checked on arrival
 	copy(seed1[:], part.GetSeed1())
 	copy(seed2[:], part.GetSeed2())
@@ -61,8 +67,12 @@ func (h *shares) share(id *wire.BatchID) (sharing.Share, sharing.Shape, error) {
 // term returns this node's term of a cohort's Gram matrix. It reads one batch at
 // a time, so its memory does not grow with the records.
 func (h *shares) term(ctx context.Context, cohort *wire.Cohort) (*sharing.Gram, error) {
-	gram, summed := sharing.NewGram(len(h.settings.GetColumns())), int64(0)
+	gram := sharing.NewGram(len(h.settings.GetColumns()))
+	summed := h.running.addTo(gram, cohort)
 	for id := range cohort.Batches() {
+		if summed[batchKey("", id)] {
+			continue
+		}
 		share, shape, err := h.share(id)
 		if err != nil {
 			return nil, err
@@ -71,8 +81,7 @@ func (h *shares) term(ctx context.Context, cohort *wire.Cohort) (*sharing.Gram, 
 			return nil, err
 		}
 		share.AddTo(gram)
-		summed += int64(shape.Rows)
-		h.progress.update(func(s *wire.Status) { s.Summed = summed })
+		h.progress.update(func(s *wire.Status) { s.Summed += int64(shape.Rows) })
 	}
 	return gram, nil
 }

@@ -45,13 +45,14 @@ const (
 	tableTime   = 12_000_000
 	maskTime    = 20_000
 	decryptTime = 3_200_000
-	parseTime   = 25  // one value
-	expandTime  = 5   // one value of one mask
-	byteTime    = 2.0 // to take one byte in, store it and send it on
-	productTime = 0.7 // one 64-bit product in gram or project
-	factorTime  = 8.0 // times the cube of the columns
-	batchTime   = 1_500_000
-	agentTime   = 10_000_000
+	parseTime   = 30   // one value
+	expandTime  = 10   // one value of one mask
+	byteTime    = 9.0  // to take one byte in, store it and send it on
+	productTime = 0.85 // one 64-bit product in gram or project
+	entryTime   = 100  // one entry of a Gram matrix: its pad, its encoding and its way
+	factorTime  = 4.5  // times the cube of the columns
+	batchTime   = 2_000_000
+	agentTime   = 25_000_000
 )
 
 // Bytes that a message takes besides its values and its device's name.
@@ -123,7 +124,7 @@ func (p *Plan) Disk(role spec.Role) int64 {
 	case spec.Left:
 		return spare + batches*block + 64*columns*columns
 	case spec.Masker:
-		return spare + min(batches, 64)*upload
+		return spare + min(min(batches, 64)*upload, 16<<20)
 	default:
 		return spare + 2*upload
 	}
@@ -188,7 +189,7 @@ func (p *planning) paillierCosts(w workload) (device, masker tally, decrypting f
 	tables := tableTime * float64(len(p.WithRole(spec.Device)))
 	return tally{w.ciphertexts, upload, w.records*w.columns*parseTime + w.batches*batchTime + (w.ciphertexts*encryptTime+tables)*cubic},
 		tally{w.ciphertexts, upload + 2*w.headers(), w.ciphertexts*maskTime*scale*scale + 3*w.batches*batchTime},
-		w.ciphertexts * decryptTime * cubic
+		w.ciphertexts * decryptTime * max(cubic, 0.25) // the halves of a 1024-bit key have no assembly
 }
 
 // shareCosts serves protocol sealed if the workload has no ciphertexts.
@@ -201,7 +202,7 @@ func (p *planning) shareCosts(w workload) map[spec.Role]tally {
 		product *= 3
 	}
 	holder := func(terms, masks float64) float64 {
-		return values*masks*expandTime + w.batches*batchTime + w.records*triangle*terms*product + values*w.outputs*4*productTime
+		return values*masks*expandTime + w.batches*batchTime + triangle*entryTime + w.records*triangle*terms*product + values*w.outputs*4*productTime
 	}
 	device, masker, decrypting := p.paillierCosts(w)
 	if masker.bytes += 4 * w.batches * seedBytes; w.ciphertexts == 0 {
@@ -212,7 +213,7 @@ func (p *planning) shareCosts(w workload) map[spec.Role]tally {
 	return map[spec.Role]tally{
 		spec.Device: device, spec.Masker: masker,
 		spec.Decryptor: {w.ciphertexts, masked + w.headers() + gram + projection, decrypting + masked*byteTime + holder(2, 1)},
-		spec.Right:     {0, gram + projection, masked*byteTime + holder(2, 1)},
+		spec.Right:     {0, gram + projection, masked*byteTime + w.batches*batchTime + holder(2, 1)},
 		spec.Left:      {0, p.resultBytes(w) + 32*w.columns*w.outputs + projection + 2*w.batches*w.outputs, holder(1, 2) + p.factoringTime(w)},
 	}
 }

@@ -47,7 +47,7 @@ func (p *planning) derivePaper() {
 }
 
 // Nanoseconds for one product of masked values, and for one unmasking.
-const paperProductTime, paperUnmaskTime = 100, 700
+const paperProductTime, paperUnmaskTime = 150, 1700
 
 func (p *planning) paperCosts(w workload) map[spec.Role]tally {
 	published := p.published()

@@ -1,7 +1,6 @@
 package ring
 
 import (
-	"encoding/binary"
 	"fmt"
 )
 
@@ -27,17 +26,22 @@ func NewMatrix(rows, cols, bits int) *Matrix {
 
 // FromRecords returns the matrix whose rows stand one after another in values.
 func FromRecords(values []uint64, cols int) *Matrix {
-	m := NewMatrix(len(values)/cols, cols, 64)
-	// Tiles keep both sides of the transposition in the cache.
-	for top := 0; top < m.rows; top += 64 {
-		for j := range cols {
-			column := m.lo[j*m.rows:][top:min(top+64, m.rows)]
-			for i := range column {
-				column[i] = values[(top+i)*cols+j]
+	return &Matrix{rows: len(values) / cols, cols: cols, lo: transposed(values, cols, len(values)/cols)}
+}
+
+// transposed takes count runs of a length, and returns length runs of count.
+func transposed(words []uint64, length, count int) []uint64 {
+	out := make([]uint64, len(words))
+	// Tiles keep both sides in the cache.
+	for top := 0; top < count && len(words) > 0; top += 64 {
+		for j := range length {
+			run := out[j*count:][top:min(top+64, count)]
+			for i := range run {
+				run[i] = words[(top+i)*length+j]
 			}
 		}
 	}
-	return m
+	return out
 }
 
 // Rows returns the number of rows.
@@ -76,8 +80,9 @@ func (m *Matrix) mustMatch(b *Matrix) {
 func (m *Matrix) Add(b *Matrix) *Matrix {
 	m.mustMatch(b)
 	if m.hi == nil {
+		lo := m.lo[:len(b.lo)]
 		for k, v := range b.lo {
-			m.lo[k] += v
+			lo[k] += v
 		}
 		return m
 	}
@@ -91,8 +96,9 @@ func (m *Matrix) Add(b *Matrix) *Matrix {
 func (m *Matrix) Sub(b *Matrix) *Matrix {
 	m.mustMatch(b)
 	if m.hi == nil {
+		lo := m.lo[:len(b.lo)]
 		for k, v := range b.lo {
-			m.lo[k] -= v
+			lo[k] -= v
 		}
 		return m
 	}
@@ -102,42 +108,9 @@ func (m *Matrix) Sub(b *Matrix) *Matrix {
 	return m
 }
 
-// Encode returns the entries, column by column, each in the fewest whole bytes
-// that hold the given width, least significant byte first.
-func (m *Matrix) Encode(bits int) []byte {
-	size := (bits + 7) / 8
-	// Whole words are written, and the next entry overwrites the excess.
-	out := make([]byte, len(m.lo)*size+16)
+// Negate sets a 128-bit matrix to its negative.
+func (m *Matrix) Negate() {
 	for k, lo := range m.lo {
-		binary.LittleEndian.PutUint64(out[k*size:], lo)
-		if size > 8 {
-			binary.LittleEndian.PutUint64(out[k*size+8:], m.at(k).Hi)
-		}
+		m.set(k, Element{}.Sub(Element{lo, m.hi[k]}))
 	}
-	return out[:len(m.lo)*size]
-}
-
-// Decode undoes [Matrix.Encode]. It drops the bits of each entry beyond the
-// width, so random bytes give uniform entries.
-func Decode(data []byte, rows, cols, bits int) (*Matrix, error) {
-	size := (bits + 7) / 8
-	if bits < 1 || bits > 128 || rows < 0 || cols < 0 || rows > 1<<28 || cols > 1<<28 ||
-		int64(len(data)) != int64(rows)*int64(cols)*int64(size) {
-		return nil, fmt.Errorf("%d bytes are not a %d × %d matrix of %d-bit entries", len(data), rows, cols, bits)
-	}
-	m := NewMatrix(rows, cols, bits)
-	loMask, hiMask := uint64(1)<<min(bits, 64)-1, uint64(1)<<max(bits-64, 0)-1
-	var last [16]byte
-	for k := range m.lo {
-		entry := data[k*size:]
-		if len(entry) < 16 {
-			copy(last[:], entry)
-			entry = last[:]
-		}
-		m.lo[k] = binary.LittleEndian.Uint64(entry) & loMask
-		if m.hi != nil {
-			m.hi[k] = binary.LittleEndian.Uint64(entry[8:]) & hiMask
-		}
-	}
-	return m, nil
 }

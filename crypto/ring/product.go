@@ -10,23 +10,33 @@ import (
 // matrix.
 func Triangle(n int) int { return n * (n + 1) / 2 }
 
+// A tile of columns is multiplied by one block of rows at a time, so that both
+// stay in the cache.
+const tileCols, blockRows = 48, 512
+
 // AddProducts adds the upper triangle of aᵀb to the column vector sum. Entry
 // (i, j), i ≤ j, goes to row Triangle(j) + i.
 func AddProducts(sum, a, b *Matrix) {
 	a.mustMatch(b)
-	n := a.rows
-	parallel.For(a.cols, func(task int) {
-		j := a.cols - 1 - task // longest first, so that the cores end together
-		for i := range j + 1 {
-			x, y := a.lo[i*n:][:n], b.lo[j*n:][:n]
-			total := dot(x, y)
-			if a.hi != nil {
-				total.Hi += dotLow(a.hi[i*n:][:n], y)
+	// A task is a few columns of b, the longest first, so that the cores end together.
+	n, width := a.rows, max(3, min(a.cols/8, tileCols))
+	parallel.For((a.cols+width-1)/width, func(task int) {
+		end := a.cols - task*width
+		for top := 0; top < n; top += blockRows {
+			for first := 0; first < end; first += tileCols {
+				for j := max(first, end-width); j < end; j++ {
+					count, y := min(tileCols, j+1-first), j*n+top
+					lo, hi := sum.lo[Triangle(j)+first:][:count], sum.hi[Triangle(j)+first:][:count]
+					rows := min(blockRows, n-top)
+					addDots(lo, hi, a.lo[first*n+top:], n, b.lo[y:][:rows])
+					if a.hi != nil {
+						addLowDots(hi, a.hi[first*n+top:], n, b.lo[y:][:rows])
+					}
+					if b.hi != nil {
+						addLowDots(hi, a.lo[first*n+top:], n, b.hi[y:][:rows])
+					}
+				}
 			}
-			if b.hi != nil {
-				total.Hi += dotLow(x, b.hi[j*n:][:n])
-			}
-			sum.set(Triangle(j)+i, sum.at(Triangle(j)+i).Add(total))
 		}
 	})
 }
@@ -35,11 +45,15 @@ func AddProducts(sum, a, b *Matrix) {
 func (m *Matrix) ColumnSums() *Matrix {
 	sums := NewMatrix(m.cols, 1, 128)
 	for j := range m.cols {
-		var total Element
-		for k := j * m.rows; k < (j+1)*m.rows; k++ {
-			total = total.Add(m.at(k))
+		var lo, hi, carry uint64
+		for _, v := range m.lo[j*m.rows:][:m.rows] {
+			lo, carry = bits.Add64(lo, v, 0)
+			hi += carry
 		}
-		sums.set(j, total)
+		for k := 0; m.hi != nil && k < m.rows; k++ {
+			hi += m.hi[j*m.rows+k]
+		}
+		sums.set(j, Element{lo, hi})
 	}
 	return sums
 }
@@ -49,36 +63,46 @@ func (m *Matrix) Mul(b *Matrix) *Matrix {
 	if m.cols != b.rows {
 		panic("ring: inner dimensions differ")
 	}
-	out := NewMatrix(m.rows, b.cols, 128)
+	// With its rows laid out one after another, m's products are dots too.
+	out, n := NewMatrix(m.rows, b.cols, 128), m.cols
+	rowsLo, rowsHi := transposed(m.lo, m.rows, n), transposed(m.hi, m.rows, n)
 	parallel.For(b.cols, func(k int) {
-		for j := range m.cols {
-			factor := b.At(j, k)
-			for i := range m.rows {
-				out.Set(i, k, out.At(i, k).Add(m.At(i, j).Mul(factor)))
-			}
+		lo, hi := out.lo[k*m.rows:][:m.rows], out.hi[k*m.rows:][:m.rows]
+		addDots(lo, hi, rowsLo, n, b.lo[k*n:][:n])
+		if m.hi != nil {
+			addLowDots(hi, rowsHi, n, b.lo[k*n:][:n])
+		}
+		if b.hi != nil {
+			addLowDots(hi, rowsLo, n, b.hi[k*n:][:n])
 		}
 	})
 	return out
 }
 
-// dot returns Σ x·y mod 2^128.
-func dot(x, y []uint64) Element {
-	var lo, hi uint64
-	y = y[:len(x)]
-	for k, v := range x {
-		h, l := bits.Mul64(v, y[k])
-		var carry uint64
-		lo, carry = bits.Add64(lo, l, 0)
-		hi, _ = bits.Add64(hi, h, carry)
+// addDotsPortable adds Σ x·y mod 2^128 to each sum. The x of sum i begins at i·stride.
+func addDotsPortable(lo, hi, x []uint64, stride int, y []uint64) {
+	for i := range lo {
+		sumLo, sumHi, column := lo[i], hi[i], x[i*stride:][:len(y)]
+		for k, v := range y {
+			h, l := bits.Mul64(v, column[k])
+			var carry uint64
+			sumLo, carry = bits.Add64(sumLo, l, 0)
+			sumHi, _ = bits.Add64(sumHi, h, carry)
+		}
+		lo[i], hi[i] = sumLo, sumHi
 	}
-	return Element{lo, hi}
 }
 
-// dotLow returns Σ x·y mod 2^64.
-func dotLow(x, y []uint64) (sum uint64) {
-	y = y[:len(x)]
-	for k, v := range x {
-		sum += v * y[k]
+// addLowDots is the same mod 2^64, which is all that a high word's products need.
+func addLowDots(sums, x []uint64, stride int, y []uint64) {
+	for i := range sums {
+		sum, a, b := sums[i], x[i*stride:][:len(y)], y
+		for ; len(a) >= 4 && len(b) >= 4; a, b = a[4:], b[4:] {
+			sum += a[0]*b[0] + a[1]*b[1] + (a[2]*b[2] + a[3]*b[3])
+		}
+		for k := range a {
+			sum += a[k] * b[k]
+		}
+		sums[i] = sum
 	}
-	return sum
 }

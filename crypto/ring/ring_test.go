@@ -1,8 +1,10 @@
 package ring
 
 import (
+	"fmt"
 	"math/big"
 	"math/rand/v2"
+	"reflect"
 	"testing"
 )
 
@@ -65,5 +67,54 @@ func TestFloatRoundsCorrectly(t *testing.T) {
 		if want, _ := e.Big(new(big.Int)).Float64(); e.Float() != want {
 			t.Fatalf("%x: got %g, want %g", e, e.Float(), want)
 		}
+	}
+}
+
+func TestTheKernelEqualsThePortableOne(t *testing.T) {
+	rng := rand.NewChaCha8([32]byte{2})
+	for n := range 40 {
+		for count := range 8 {
+			x, y := randomMatrix(t, rng, n+3, count, 64).lo, randomMatrix(t, rng, n, 1, 64).lo
+			got := randomMatrix(t, rng, count, 1, 128)
+			want := NewMatrix(count, 1, 128).Add(got)
+			addDots(got.lo, got.hi, x, n+3, y)
+			addDotsPortable(want.lo, want.hi, x, n+3, y)
+			if !reflect.DeepEqual(got, want) {
+				t.Fatalf("%d dots of %d words differ", count, n)
+			}
+		}
+	}
+}
+
+// Tiles and blocks must cover every entry once.
+func TestProductsAcrossTiles(t *testing.T) {
+	rng := rand.NewChaCha8([32]byte{3})
+	for _, shape := range [][2]int{{blockRows + 5, tileCols + 2}, {3, 9*tileCols + 7}} {
+		a, b := randomMatrix(t, rng, shape[0], shape[1], 70), randomMatrix(t, rng, shape[0], shape[1], 128)
+		sum := NewMatrix(Triangle(shape[1]), 1, 128)
+		AddProducts(sum, a, b)
+		for j := range shape[1] {
+			for i := range j + 1 {
+				var want Element
+				for r := range shape[0] {
+					want = want.Add(a.At(r, i).Mul(b.At(r, j)))
+				}
+				if sum.At(Triangle(j)+i, 0) != want {
+					t.Fatalf("%v: entry (%d, %d) is wrong", shape, i, j)
+				}
+			}
+		}
+	}
+}
+
+func BenchmarkAddProducts(b *testing.B) {
+	for _, shape := range [][2]int{{4096, 32}, {4062, 32}, {130, 1000}} {
+		b.Run(fmt.Sprint(shape), func(b *testing.B) {
+			a, sum := randomMatrix(b, rand.NewChaCha8([32]byte{}), shape[0], shape[1], 62), NewMatrix(Triangle(shape[1]), 1, 128)
+			for b.Loop() {
+				AddProducts(sum, a, a)
+			}
+			b.ReportMetric(float64(b.Elapsed())/float64(b.N*shape[0]*Triangle(shape[1])), "ns/product")
+		})
 	}
 }

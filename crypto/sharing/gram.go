@@ -61,24 +61,29 @@ func DecodeGram(data []byte, cols int) (*Gram, error) {
 	return &Gram{sums, products}, nil
 }
 
-// AddTo adds XᵀX − XᵀR1 − R1ᵀX, computed as Xᵀ(X − R1) − R1ᵀX.
+// minus lets add add to the negative of the products, which subtracts from them.
+func (g *Gram) minus(add func()) {
+	g.Products.Negate()
+	add()
+	g.Products.Negate()
+}
+
+// AddTo adds XᵀX − XᵀR1 − R1ᵀX, computed as (X − R1)ᵀ(X − R1) − R1ᵀR1.
 func (s DecryptorShare) AddTo(g *Gram) {
 	r1 := s.mask(s.Seed1)
 	rest := s.zero().Add(s.X).Sub(r1)
-	ring.AddProducts(g.Products, s.X, rest)
+	ring.AddProducts(g.Products, rest, rest)
 	g.Sums.Add(rest.ColumnSums())
-	minus := ring.NewMatrix(g.Products.Rows(), 1, 128)
-	ring.AddProducts(minus, r1, s.X)
-	g.Products.Sub(minus)
+	g.minus(func() { ring.AddProducts(g.Products, r1, r1) })
 }
 
 // AddTo adds −XᵀR2 − R2ᵀX.
 func (s RightShare) AddTo(g *Gram) {
 	r2 := s.mask(s.Seed2)
-	minus := ring.NewMatrix(g.Products.Rows(), 1, 128)
-	ring.AddProducts(minus, s.X, r2)
-	ring.AddProducts(minus, r2, s.X)
-	g.Products.Sub(minus)
+	g.minus(func() {
+		ring.AddProducts(g.Products, s.X, r2)
+		ring.AddProducts(g.Products, r2, s.X)
+	})
 	g.Sums.Sub(r2.ColumnSums())
 }
 

@@ -36,13 +36,15 @@ func NewSeed() (s Seed) {
 // String hides the seed from logs and errors.
 func (Seed) String() string { return "(secret)" }
 
-// expand returns entries that are uniform in [0, 2^bits), from AES-256-CTR.
-func (s Seed) expand(rows, cols, bits int) *ring.Matrix {
+// stream is AES-256-CTR under the seed.
+func (s Seed) stream() cipher.Stream {
 	block, _ := aes.NewCipher(s[:]) // the key size is fixed and valid
-	stream := make([]byte, rows*cols*((bits+7)/8))
-	cipher.NewCTR(block, make([]byte, aes.BlockSize)).XORKeyStream(stream, stream)
-	m, _ := ring.Decode(stream, rows, cols, bits) // the length is right by construction
-	return m
+	return cipher.NewCTR(block, make([]byte, aes.BlockSize))
+}
+
+// expand returns entries that are uniform in [0, 2^bits).
+func (s Seed) expand(rows, cols, bits int) *ring.Matrix {
+	return ring.NewMatrix(rows, cols, bits).AddRandom(s.stream(), bits)
 }
 
 // Pad returns the one-time pad that the two holders of key use for one opening.
@@ -70,7 +72,7 @@ func (s Shape) zero() *ring.Matrix {
 
 // Mask returns R = R1 + R2, with room to add A to it.
 func (s Shape) Mask(seed1, seed2 Seed) *ring.Matrix {
-	return s.zero().Add(s.mask(seed1)).Add(s.mask(seed2))
+	return s.zero().AddRandom(seed1.stream(), s.ValueBits+HidingBits).AddRandom(seed2.stream(), s.ValueBits+HidingBits)
 }
 
 // Share is what one layer-2 node holds of one batch.

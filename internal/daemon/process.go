@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 
@@ -18,6 +19,9 @@ import (
 	"github.com/fogsvd/fogsvd/internal/durable"
 	"github.com/fogsvd/fogsvd/internal/wire"
 )
+
+// children has a channel for each agent that this process started, by process id.
+var children sync.Map
 
 // Start leaves an agent running with that setup. One that has it already is left alone.
 func (f Folder) Start(ctx context.Context, executable string, setup *wire.Setup) (*wire.Findings, error) {
@@ -55,7 +59,13 @@ func (f Folder) Start(ctx context.Context, executable string, setup *wire.Setup)
 		if err := command.Start(); err != nil {
 			return nil, err
 		}
-		go func() { ended <- command.Wait() }()
+		reaped := make(chan struct{})
+		children.Store(command.Process.Pid, reaped)
+		go func() {
+			ended <- command.Wait()
+			children.Delete(command.Process.Pid)
+			close(reaped)
+		}()
 	}
 	return f.awaitStart(ctx, ended, logged)
 }
@@ -97,6 +107,10 @@ func (f Folder) Stop() error {
 		}
 		for deadline := time.Now().Add(5 * time.Second); f.PID() == pid && time.Now().Before(deadline); {
 			time.Sleep(time.Millisecond)
+		}
+		// A process drops its lock a moment before it has ended.
+		if reaped, ours := children.Load(pid); ours && f.PID() != pid {
+			<-reaped.(chan struct{})
 		}
 	}
 	if pid := f.PID(); pid != 0 {

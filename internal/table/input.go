@@ -53,7 +53,7 @@ func OpenPrefix(path string, size int64) (*File, error) {
 	if f.file, err = os.Open(path); err != nil {
 		return nil, err
 	}
-	raw := bufio.NewReader(io.TeeReader(io.LimitReader(f.file, f.size), f.hash))
+	raw := bufio.NewReaderSize(io.TeeReader(io.LimitReader(f.file, f.size), f.hash), int(min(f.size, 128<<10)))
 	f.Reader = raw
 	if magic, _ := raw.Peek(2); string(magic) == "\x1f\x8b" {
 		unzipped, err := gzip.NewReader(raw)

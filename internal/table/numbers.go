@@ -54,7 +54,7 @@ func newNumbers(format Format) (n numbers) {
 
 // learn settles the mark if cell is a number under only one of them.
 func (n *numbers) learn(cell []byte) (settled, ambiguous bool) {
-	if !bytes.ContainsAny(cell, ".,") {
+	if !slices.ContainsFunc(cell, func(c byte) bool { return c == '.' || c == ',' }) {
 		return false, false
 	}
 	_, point := decimal.Parse(cell, '.')

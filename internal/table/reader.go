@@ -85,7 +85,10 @@ func (t *Reader) start(r io.Reader, format Format, numeric int) error {
 
 // Next moves to the next data row, past empty rows and comments. At the end it
 // returns io.EOF. After a [*RowError] it can go on.
-func (t *Reader) Next() error {
+func (t *Reader) Next() error { return t.next(nil) }
+
+// next offers each line to shortcut first, and leaves the cells alone if that takes it.
+func (t *Reader) next(shortcut func(line []byte) bool) error {
 	for {
 		line, err := t.lines.next()
 		t.line = t.lines.number
@@ -93,6 +96,10 @@ func (t *Reader) Next() error {
 			return io.EOF
 		} else if err != nil {
 			return fmt.Errorf("%s, line %d: %w", t.name, t.line, err)
+		}
+		if shortcut != nil && shortcut(line) {
+			t.row++
+			return nil
 		}
 		found := len(trim(line)) > 0
 		if found && t.objects != nil {

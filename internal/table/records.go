@@ -57,6 +57,7 @@ type Record struct {
 type Records struct {
 	rules   Rules
 	reader  *Reader
+	quick   *quick
 	values  []uint64
 	rounded []int
 	tally   Tally
@@ -79,17 +80,25 @@ func NewRecords(r io.Reader, name string, format Format, rules Rules) (*Records,
 	if err != nil {
 		return nil, err
 	}
-	return &Records{rules: rules, reader: reader, values: make([]uint64, len(numeric))}, nil
+	return &Records{rules: rules, reader: reader, quick: newQuick(reader, rules), values: make([]uint64, len(numeric))}, nil
 }
 
 // Next returns the next record, or io.EOF. After a [*RowError] it can go on.
 func (r *Records) Next() (Record, error) {
+	t, taken := r.reader, false
+	shortcut := func(line []byte) bool {
+		taken = r.quick != nil && r.quick.read(line, t.layout.separator, t.numbers.mark, r.values)
+		return taken
+	}
 	for {
-		if err := r.reader.Next(); err != nil {
+		if err := t.next(shortcut); err != nil {
 			return Record{}, err
 		}
 		if !r.rules.takes(r.reader.row) {
 			continue
+		}
+		if taken {
+			return Record{Row: t.row, Values: r.values}, nil
 		}
 		if record, kept, err := r.encode(); kept || err != nil {
 			return record, err

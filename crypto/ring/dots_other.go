@@ -1,0 +1,5 @@
+//go:build !amd64 || purego
+
+package ring
+
+func addDots(lo, hi, x []uint64, stride int, y []uint64) { addDotsPortable(lo, hi, x, stride, y) }
