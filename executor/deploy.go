@@ -161,7 +161,7 @@ func (a *applying) deploy(ctx context.Context) error {
 				n.Listen, n.Dial = found.GetAddress(), found.GetAddress()
 			}
 			a.emit(Event{Type: EventNode, Node: n.status(HealthIdle, nil)})
-		case errors.Is(err, errUnreachable) && n.Layer < 2 && (a.plan.Resume || a.plan.Job.AllowAbsent):
+		case errors.Is(err, errUnreachable) && (a.mayLack(n) || n.Layer < 2 && a.plan.Resume):
 			n.absent, n.unreached = !a.plan.Resume, true
 			a.emit(Event{Type: EventNode, Node: n.status(HealthLost, err)})
 		default:

@@ -2,9 +2,11 @@ package executor
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/link"
 	"github.com/fogsvd/fogsvd/internal/state"
 	"github.com/fogsvd/fogsvd/internal/wire"
 	"github.com/fogsvd/fogsvd/spec"
@@ -38,7 +40,14 @@ func (a *applying) initialize(ctx context.Context) error {
 	// Those who listen start before those who dial.
 	for _, tier := range [][]spec.Role{layer2, {spec.Masker}, {spec.Device}} {
 		nodes := a.present(tier...)
-		if err := a.each(ctx, nodes, func(n *node) error { return a.hand(ctx, n, common, rosters[n.Name], keys.secrets[n.Role]) }); err != nil {
+		if err := a.each(ctx, nodes, func(n *node) error {
+			err := a.hand(ctx, n, common, rosters[n.Name], keys.secrets[n.Role])
+			if errors.Is(err, errNoAnswer) && a.mayLack(n) {
+				a.warn(err.Error())
+				return nil
+			}
+			return err
+		}); err != nil {
 			return err
 		}
 		if phase.Done, phase.Seconds = phase.Done+int64(len(nodes)), time.Since(began).Seconds(); phase.Done == phase.Total {
@@ -83,8 +92,12 @@ func (a *applying) hand(ctx context.Context, n *node, common *wire.Run, roster *
 		Job: common.GetJob(), Id: common.GetId(), Settings: common.GetSettings(), Keys: common.GetKeys(),
 		Node: n.Name, Role: string(n.Role), Roster: roster, Secrets: secrets, Source: n.source, FirstSeq: n.firstSeq,
 	}
+	restarts := 0
 	return a.call(ctx, n, min(a.plan.Job.Timeout, 30*time.Second), func(ctx context.Context, agent wire.AgentClient) error {
 		_, err := agent.Start(ctx, run)
+		if link.Passing(err) {
+			a.revive(ctx, n, &restarts)
+		}
 		return err
 	})
 }

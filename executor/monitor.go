@@ -130,13 +130,20 @@ func (m *monitor) watch(ctx context.Context, n *node) {
 			return
 		case <-time.After(200 * time.Millisecond):
 		}
-		if !m.inCharge || restarts == mostRestarts {
-			continue
+		if m.inCharge {
+			m.revive(ctx, n, &restarts)
 		}
-		if found, err := n.host.probe(ctx, &wire.Probe{}); err == nil && found.GetPin() == n.Pin && !found.GetRunning() {
-			if restarts++; m.start(ctx, n) == nil {
-				m.warnOf(n, errors.New("its agent had stopped, and was started again"))
-			}
+	}
+}
+
+// revive starts an agent again that has died while an apply is in charge.
+func (f *fleet) revive(ctx context.Context, n *node, restarts *int) {
+	if *restarts == mostRestarts {
+		return
+	}
+	if found, err := n.host.probe(ctx, &wire.Probe{}); err == nil && found.GetPin() == n.Pin && !found.GetRunning() {
+		if *restarts++; f.start(ctx, n) == nil {
+			f.warnOf(n, errors.New("its agent had stopped, and was started again"))
 		}
 	}
 }

@@ -41,7 +41,10 @@ func (a *applying) preflight(ctx context.Context) error {
 			}
 		}
 		found, err := n.host.probe(ctx, probe)
-		if err != nil {
+		if errors.Is(err, errUnreachable) && a.mayLack(n) {
+			n.absent, n.unreached = !a.plan.Resume, true
+			return nil
+		} else if err != nil {
 			return err
 		}
 		n.source, *free[n.Name] = found.GetSource(), found.GetFreeBytes()
@@ -54,6 +57,9 @@ func (a *applying) preflight(ctx context.Context) error {
 		}
 		return problemsOf(list...)
 	}))
+	for _, n := range a.present(spec.Device) {
+		n.absent = a.byName[n.Via].absent
+	}
 	// Now that every file is counted, the planner's bounds can be checked for real.
 	known := planner.Known{Nodes: map[string]planner.KnownNode{}}
 	for _, n := range a.nodes {
@@ -79,3 +85,6 @@ func (a *applying) preflight(ctx context.Context) error {
 	}
 	return failures
 }
+
+// mayLack says that the job can go on without a node that does not answer.
+func (a *applying) mayLack(n *node) bool { return n.Layer < 2 && a.plan.Job.AllowAbsent }

@@ -63,6 +63,6 @@ func (p *planning) paperCosts(w workload) map[spec.Role]tally {
 		spec.Device: device, spec.Masker: masker, spec.Right: right,
 		spec.Decryptor: {w.ciphertexts, (square + triangle + w.columns + outputs) * product,
 			decrypting + ((square+outputs)*w.columns+triangle*w.records)*paperProductTime},
-		spec.Left: {0, (w.columns+1)*w.outputs*math.Ceil(float64(published.SlotBits())/8) + p.resultBytes(w), p.factoringTime(w)},
+		spec.Left: {0, (w.columns+1)*w.outputs*math.Ceil(float64(published.SlotBits())/8) + p.resultBytes(w), p.factoringTime(w) + w.batches*batchTime},
 	}
 }

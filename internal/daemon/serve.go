@@ -42,6 +42,10 @@ func (f Folder) serve() error {
 		return err
 	}
 	defer func() { _ = lock.Close() }()
+	// The program may have been replaced since it was set up.
+	if executable, err := os.Executable(); err == nil && !setup.GetLocal() {
+		setup.Build, _ = Hash(executable)
+	}
 	listeners, running, err := f.listen(setup)
 	if err != nil {
 		return err

@@ -102,6 +102,13 @@ func (b *Box) Root(script string) string {
 	return run(b.t, "nsenter", "-t", b.pid, "-U", "-m", "-n", "-p", "sh", "-ec", script)
 }
 
+// Mount puts an empty file system of that size over a folder, given as this machine sees it.
+func (b *Box) Mount(dir, size string) (unmount func()) {
+	inside := "/home/pi" + strings.TrimPrefix(dir, b.Home)
+	b.Root("mount -t tmpfs -o uid=1000,mode=700,size=" + size + " tmpfs " + inside)
+	return func() { b.Root("umount -l " + inside) }
+}
+
 // Firewall replaces the box's rules for incoming packets.
 func (b *Box) Firewall(rules ...string) {
 	b.t.Helper()
