@@ -178,7 +178,7 @@ func (m *monitor) verdict() error {
 			failures = append(failures, nodeError{n, fmt.Errorf("%w, and the others cannot finish without its shares; apply again to start afresh", v.lost)})
 		case n.Layer == 2 && v.lost != nil:
 			overdue = overdue || time.Since(v.since) > m.plan.Job.Timeout
-			lost = append(lost, nodeError{n, fmt.Errorf("the %s node does not answer (%w); bring it back and apply again, or put another node in its place in the job, and apply", n.Role, v.lost)})
+			lost = append(lost, nodeError{n, fmt.Errorf("%w.\nThe job cannot finish without its %s node. Bring it back and apply again, or put another node in its place and apply", v.lost, n.Role)})
 		}
 	}
 	switch {

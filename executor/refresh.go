@@ -124,11 +124,12 @@ func (w *Workspace) refresh(ctx context.Context, job *spec.Job, n *node, probe *
 	// The same key under another name is the same box, readdressed.
 	known.Moved = false
 	known.DataChanged = known.Counted && saved.Fingerprint != "" && saved.Fingerprint != found.GetSource().Fingerprints()
-	live := job.Window != nil && w.state.Run != nil && w.state.Run.Status == state.Running
 	var status *wire.Status
-	if n.Pin = saved.Pin; live {
-		known.DataChanged = saved.Fingerprint != w.membership(n.Node.Node)
-		if found.GetRunning() && found.GetSetup().GetBuild() == build {
+	if n.Pin = saved.Pin; w.state.Run != nil && w.state.Run.Status == state.Running {
+		if job.Window != nil {
+			known.DataChanged = saved.Fingerprint != w.membership(n.Node.Node)
+		}
+		if found.GetRunning() && found.GetSetup().GetBuild() == build && w.operator != nil && !slices.Contains(w.state.Run.Absent, n.Name) {
 			status, _ = w.statusOf(ctx, n)
 			n.hangUp()
 		}

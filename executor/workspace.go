@@ -58,7 +58,7 @@ type Workspace struct {
 		plan   *planner.Plan
 		serial int64
 		rerun  bool
-		// failed names the agents that have given up on a live job.
+		// failed names the agents that have given up on the run under way.
 		failed []string
 	}
 	seen      seen

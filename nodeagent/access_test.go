@@ -39,10 +39,9 @@ type bench struct {
 
 var parties = []string{wire.Operator, wire.Device, wire.Masker, wire.Decryptor, wire.Right, wire.Left}
 
-func newBench(t *testing.T, role string, change func(*wire.Run)) *bench {
-	t.Helper()
+func newRunAndPeers(role string) *bench {
 	public, private := testKey()
-	b := &bench{t: t, ids: map[string]*identity.Identity{}, store: &store.Memory{}, run: &wire.Run{
+	b := &bench{ids: map[string]*identity.Identity{}, store: &store.Memory{}, run: &wire.Run{
 		Job: "test", Id: "1", Node: role, Role: role, Roster: &wire.Roster{}, Keys: &wire.PublicKeys{},
 		Secrets: &wire.Secrets{PadKeys: map[string][]byte{}}, Source: &wire.Source{Synthetic: 1},
 		Settings: &wire.Settings{
@@ -60,7 +59,13 @@ func newBench(t *testing.T, role string, change func(*wire.Run)) *bench {
 			b.run.Roster.Peers = append(b.run.Roster.Peers, &wire.Peer{Name: name, Role: role, Pin: string(b.ids[name].Pin()), Via: wire.Masker})
 		}
 	}
-	if change != nil {
+	return b
+}
+
+func newBench(t *testing.T, role string, change func(*wire.Run)) *bench {
+	t.Helper()
+	b := newRunAndPeers(role)
+	if b.t = t; change != nil {
 		change(b.run)
 	}
 	b.restart()

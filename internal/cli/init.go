@@ -26,6 +26,7 @@ func (c *cli) initCommand() *cobra.Command {
 	}
 	flags := command.Flags()
 	flags.StringVar(&from, "from", "", "infer columns and ranges from `FILE`")
+	flags.BoolVar(&format.Headed, "header", false, "the file has a header, though its names are numbers")
 	flags.StringVar(&format.Separator, "separator", "", "the file's field separator, if it cannot be detected")
 	flags.StringVar(&format.Decimal, "decimal", "", "the file's decimal mark, if it is ambiguous")
 	flags.StringVar(&format.Encoding, "encoding", "", "the file's code page, such as windows-1252")
@@ -62,6 +63,12 @@ func (c *cli) scaffold(dir, from string, format table.Format) error {
 	c.say(fmt.Sprintf("Wrote %s for %s: %s of %s.", filepath.Join(dir, "job.hcl"), from, text.Count(survey.Rows, "record"), text.Count(len(survey.Columns), "column")))
 	if len(survey.Labels) > 0 && !synthetic {
 		c.say("Left out, since they do not hold numbers: " + text.Names(survey.Labels) + ".")
+	}
+	if survey.Format.Encoding != format.Encoding {
+		c.say("The header is not UTF-8, so it is read as " + survey.Format.Encoding + ". If the names look wrong, start again with --encoding.")
+	}
+	if survey.Format.NoHeader {
+		c.say("The first row holds numbers, so it is read as data. If it is a header, start again with --header.")
 	}
 	if survey.Gaps {
 		c.say("Some values are missing, so the job skips their rows.")

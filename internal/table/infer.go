@@ -1,12 +1,14 @@
 package table
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"math"
 	"slices"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 )
 
@@ -37,12 +39,15 @@ func Infer(path string, format Format) (*Survey, error) {
 		return nil, err
 	}
 	s := &Survey{Format: format}
+	// The code page decides only how the columns are spelled, so the commonest is taken, and reported.
+	if format.Encoding == "" && slices.ContainsFunc(names, func(name string) bool { return !utf8.ValidString(name) }) {
+		format.Encoding, format.NoHeader = "windows-1252", false
+		return Infer(path, format)
+	}
 	var wanted []string
 	for i, name := range names {
 		switch {
 		case name == "":
-		case !utf8.ValidString(name):
-			return nil, fmt.Errorf("%s: the header is not UTF-8; name its code page, as in --encoding windows-1252", path)
 		case numeric[i]:
 			wanted = append(wanted, name)
 		default:
@@ -50,7 +55,7 @@ func Infer(path string, format Format) (*Survey, error) {
 		}
 	}
 	if len(wanted) == 0 {
-		return nil, fmt.Errorf("%s: no column holds numbers; check that it is a table", path)
+		return nil, fmt.Errorf("%s: no column of numbers was found; check that it is a table with rows, and pass --header if its column names are numbers", path)
 	}
 	return s, s.measure(path, wanted)
 }
@@ -84,9 +89,9 @@ func peek(path string, format *Format) (names []string, numeric []bool, err erro
 		return names, numericColumns(rows, len(names)), nil
 	}
 	list, skip := candidates(l.ahead, format.Separator)
-	bestScore := 0.0
+	bestScore, ahead := 0.0, joinQuoted(l.ahead[skip:])
 	for _, separator := range []byte(list) {
-		if header, kinds, score := guessHeader(l.ahead[skip:], separator); score > bestScore {
+		if header, kinds, score := guessHeader(ahead, separator, format.Headed); score > bestScore {
 			names, numeric, bestScore = header, kinds, score
 		}
 	}
@@ -97,6 +102,19 @@ func peek(path string, format *Format) (names []string, numeric []bool, err erro
 		}
 	}
 	return names, numeric, nil
+}
+
+// joinQuoted makes one line of a row whose quoted field goes on over several.
+func joinQuoted(lines [][]byte) (joined [][]byte) {
+	odd := func(line []byte) bool { return bytes.Count(line, []byte{'"'})%2 == 1 }
+	for len(lines) > 0 {
+		end := 1
+		if odd(lines[0]) && bytes.ContainsAny(lines[0], separators[:4]) {
+			end += 1 + slices.IndexFunc(lines[1:min(len(lines), 20)], odd)
+		}
+		joined, lines = append(joined, bytes.Join(lines[:end], []byte{'\n'})), lines[end:]
+	}
+	return joined
 }
 
 func numericColumns(rows [][][]byte, width int) []bool {
@@ -115,9 +133,9 @@ func numericColumns(rows [][][]byte, width int) []bool {
 	return numeric
 }
 
-// guessHeader scores a separator by how regular a table it makes: a header that
-// fits counts most, then the share of columns that hold numbers.
-func guessHeader(ahead [][]byte, separator byte) (header []string, numeric []bool, score float64) {
+// guessHeader scores a separator by how regular a table it makes: the share of
+// rows that fit counts most, then a header, then the share of columns with numbers.
+func guessHeader(ahead [][]byte, separator byte, headed bool) (header []string, numeric []bool, score float64) {
 	rows, _ := sampleRows(ahead, separator, 2, aheadLines)
 	if len(rows) == 0 {
 		return nil, nil, 0
@@ -137,16 +155,19 @@ func guessHeader(ahead [][]byte, separator byte) (header []string, numeric []boo
 	score = float64(len(positions)) / float64(width)
 	body := layout{positions: positions, least: width, most: width}
 	var above [][]byte
-	for _, line := range ahead {
+	for i, line := range ahead {
 		fields, _ := split(nil, line, separator)
-		if body.fits(fields, len(positions)) && slices.ContainsFunc(positions, func(p int) bool { return isNumber(fields[p]) }) {
+		if body.holds(fields) && body.numeric(fields) && (above != nil || !headed) {
+			// Rows that this separator does not fit must not pass for a title.
+			score += 8*body.share(ahead[i:], separator) - 4*float64(rowsAmong(ahead[:i]))/float64(len(ahead))
 			break
 		}
-		if fields = headerFields(line, separator); used(fields) > 0 {
+		// A remark between the header and the rows names fewer columns than the header does.
+		if fields = headerFields(line, separator); used(fields) >= min(used(above), positions[len(positions)-1]+1) && used(fields) > 0 {
 			above = fields
 		}
 	}
-	if len(above) == width-1 && slices.ContainsFunc(rows, func(row [][]byte) bool { return used(row) == width }) {
+	if len(above) == width-1 && slices.ContainsFunc(rows, func(row [][]byte) bool { return used(row) > used(above) }) {
 		above = slices.Insert(above, 0, nil) // R's row names
 		score -= 0.5
 	}
@@ -157,6 +178,42 @@ func guessHeader(ahead [][]byte, separator byte) (header []string, numeric []boo
 		header = append(header, strings.Clone(string(field)))
 	}
 	return header, numeric, score + 2
+}
+
+// rowsAmong counts the lines that have digits and no letter, which titles and headers seldom are.
+func rowsAmong(lines [][]byte) (n int) {
+	for _, line := range lines {
+		if bytes.ContainsAny(line, "0123456789") && !bytes.ContainsFunc(line, unicode.IsLetter) {
+			n++
+		}
+	}
+	return n
+}
+
+// numeric tells a row from a header. One bad cell must not make it a header.
+func (l *layout) numeric(fields [][]byte) bool {
+	balance := 0
+	for _, p := range l.positions {
+		if isNumber(fields[p]) {
+			balance += 2
+		} else if !isBlank(fields[p]) {
+			balance--
+		}
+	}
+	return balance > 0
+}
+
+// share returns how many of the lines that are not blank or remarks have this layout's width.
+func (l *layout) share(lines [][]byte, separator byte) float64 {
+	fitting, all := 0, 0
+	for _, line := range lines {
+		if fields, err := split(nil, line, separator); (err != nil || used(fields) > 0) && !isComment(line, fields, l.least) {
+			if all++; err == nil && used(fields) <= l.most && len(fields) > l.positions[len(l.positions)-1] {
+				fitting++
+			}
+		}
+	}
+	return float64(fitting) / float64(max(all, 1))
 }
 
 func (s *Survey) measure(path string, names []string) error {

@@ -105,19 +105,24 @@ func findHeader(ahead [][]byte, m matcher, numeric int, stated string) (layout, 
 	return best, m.complain(bestHeader, best.positions)
 }
 
-// allowRowNames shifts the layout if R wrote the file: each row then starts with
-// a name that has no header, quoted or counting up from 1.
+// allowRowNames shifts the layout if R wrote the file: each row then starts with a
+// name that has no header. Bare names must count up, and since a decimal comma
+// adds a field too, a file of commas must show a decimal point.
 func (l *layout) allowRowNames(rows [][][]byte, raw [][]byte) {
-	quoted, counting, filled := true, true, false
+	quoted, counting, filled, points := true, len(rows) > 2, false, l.separator != ','
+	previous := -1
 	for i, row := range rows {
 		if len(row) != l.most+1 {
 			return
 		}
+		name, err := strconv.Atoi(string(row[0]))
 		quoted = quoted && bytes.HasPrefix(trim(raw[i]), []byte{'"'})
-		counting = counting && string(row[0]) == strconv.Itoa(i+1)
-		filled = filled || used(row) > l.most
+		counting, previous = counting && err == nil && name > previous, name
+		filled = filled || used(row) > l.least
+		points = points || slices.ContainsFunc(row, func(field []byte) bool { return bytes.Contains(field, []byte{'.'}) && isNumber(field) })
 	}
-	if filled && (quoted || counting && len(rows) > 2) {
+	// A quoted first field may be a label under its own header, with a decimal comma after it.
+	if filled && (quoted && (points || len(bytes.Trim(rows[0][0], "0123456789")) == 0) || counting && points) {
 		l.least, l.most = l.least+1, l.most+1
 		for i := range l.positions {
 			l.positions[i]++

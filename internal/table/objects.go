@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 )
 
@@ -80,12 +81,18 @@ func (o *Objects) Cells(cells [][]byte, object []byte) error {
 
 // allKeys returns the keys of the given objects, in order of first appearance.
 func allKeys(lines [][]byte) (all []string, err error) {
-	seen := map[string]bool{}
+	seen, last := map[string]bool{}, []string(nil)
 	for _, line := range lines {
 		keys, _, _ := members(trim(line))
+		if slices.Equal(keys, last) {
+			continue
+		}
+		last = keys
+		// Keys of one object are different columns, and across objects they may be one.
+		known := maps.Clone(seen)
 		for _, key := range keys {
-			if !seen[key] {
-				seen[key], all = true, append(all, key)
+			if !known[fold(key)] {
+				seen[fold(key)], all = true, append(all, key)
 			}
 		}
 	}

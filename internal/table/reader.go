@@ -13,7 +13,9 @@ import (
 
 // Format is what a source block says about its file. Empty fields are detected.
 type Format struct {
-	NoHeader  bool
+	NoHeader bool
+	// Headed tells [Infer] that there is a header, even if it is all numbers.
+	Headed    bool
 	Separator string
 	Decimal   string
 	Encoding  string
@@ -141,7 +143,7 @@ func (t *Reader) cut(line []byte) (found bool, err error) {
 	case used(fields) == 0:
 		return false, nil
 	case !l.holds(fields):
-		return true, fmt.Errorf("it has %d fields where %d are expected; mend the row, quote fields that hold a %q, or set the source's separator",
+		return true, fmt.Errorf("it has %d fields where %d are expected; mend the row, give every column a header, quote fields that hold a %q, or set the source's separator",
 			len(fields), l.least, l.separator)
 	}
 	for i, position := range l.positions {

@@ -1,0 +1,75 @@
+package executor
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/fogsvd/fogsvd/internal/plain"
+	"github.com/fogsvd/fogsvd/internal/state"
+)
+
+// The files in testdata stand for what users have kept, and must open in every release.
+func stored(t testing.TB, name string) string {
+	content, err := os.ReadFile(filepath.Join("testdata", "format-1", name))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(content)
+}
+
+func openState(t *testing.T, content string) (*Workspace, error) {
+	dir := t.TempDir()
+	plain.Write(t, filepath.Join(dir, "office", "state.json"), content)
+	return Open("office", dir, Options{StateDir: dir})
+}
+
+func TestFormat1Opens(t *testing.T) {
+	w, err := openState(t, stored(t, "state.json"))
+	if err != nil || len(w.PlanDestroy().Changes) != 11 || w.Job().Rank != 3 {
+		t.Errorf("the state gives %v", err)
+	}
+	if saved, err := ReadSavedPlan(filepath.Join("testdata", "format-1", "plan.json")); err != nil || len(saved.Plan.Changes) != 11 {
+		t.Errorf("the saved plan gives %v", err)
+	}
+	if result, err := ReadResult(filepath.Join("testdata", "format-1")); err != nil || result.Records != 432 || len(result.Included) != 6 {
+		t.Errorf("the result gives %v", err)
+	}
+}
+
+func TestLaterAndDamagedFilesSayWhatToDo(t *testing.T) {
+	for _, name := range []string{"state.json", "plan.json", "result.json"} {
+		whole := stored(t, name)
+		for words, content := range map[string]string{"upgrade": strings.Replace(whole, `"format_version": 1`, `"format_version": 2`, 1), "damaged": whole[:len(whole)/2]} {
+			path := plain.Write(t, filepath.Join(t.TempDir(), name), content)
+			_, stateErr := openState(t, content)
+			_, planErr := ReadSavedPlan(path)
+			_, resultErr := ReadResult(filepath.Dir(path))
+			if err := map[string]error{"state.json": stateErr, "plan.json": planErr, "result.json": resultErr}[name]; err == nil || !strings.Contains(err.Error(), words) {
+				t.Errorf("%s gives %v, want %q", name, err, words)
+			}
+		}
+	}
+}
+
+// State that is accepted must be safe to plan from.
+func FuzzState(f *testing.F) {
+	f.Add(stored(f, "state.json"))
+	f.Add(`{"format_version":1,"job":"j","lineage":"` + strings.Repeat("a", 26) + `","nodes":{"n":null}}`)
+	f.Fuzz(func(t *testing.T, content string) {
+		s, err := state.Parse([]byte(content))
+		if err != nil {
+			return
+		}
+		w := &Workspace{state: s, dir: "/nonexistent"}
+		if plan := w.PlanDestroy(); len(plan.Changes) != len(s.Nodes)+len(s.Stranded) {
+			t.Fatalf("destroy would remove %d of %d nodes", len(plan.Changes), len(s.Nodes)+len(s.Stranded))
+		}
+		if s.Run != nil {
+			fleet := w.newFleet(s.Run.Plan)
+			fleet.rosters()
+			fleet.newMonitor(false).measure()
+		}
+	})
+}
