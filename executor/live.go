@@ -106,7 +106,8 @@ func (a *applying) adjust(ctx context.Context) error {
 func (a *applying) findJoiners(ctx context.Context) (maskers, devices []*node, err error) {
 	if err := a.each(ctx, a.reached(spec.Masker, spec.Device), func(n *node) error {
 		status, err := a.statusOf(ctx, n)
-		n.outside = status.GetRun() != a.state.Run.ID
+		// An agent that fails again straight after its restart cannot use its store.
+		n.outside = status.GetRun() != a.state.Run.ID || status.GetError() != ""
 		return err
 	}); err != nil {
 		return nil, nil, err

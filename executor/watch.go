@@ -14,12 +14,14 @@ import (
 // ends, with the result if the job has just finished. It takes no lock, and
 // changes nothing but to mark alerts as read.
 func (w *Workspace) Watch(ctx context.Context) (*Result, error) {
-	for ctx.Err() == nil {
+	for watched := false; ctx.Err() == nil; watched = true {
 		if err := w.load(w.state.Job); err != nil {
 			return nil, err
 		}
 		var err error
 		switch run := w.state.Run; {
+		case run == nil && watched:
+			return nil, errors.New("the job has been destroyed")
 		case run == nil:
 			return nil, ErrNotApplied
 		case run.Status == state.Done || run.Status == state.Collected:

@@ -118,7 +118,7 @@ func (p *published) sendRecordGram(cohort *wire.Cohort, stream grpc.ServerStream
 func (p *published) factorRecordGram(ctx context.Context, cohort *wire.Cohort) error {
 	records, _ := size(cohort)
 	rows := make([][]linalg.Double, records)
-	if err := p.call(ctx, wire.Decryptor, 0, func(ctx context.Context, decryptor wire.AgentClient) error {
+	if err := p.call(ctx, wire.Decryptor, p.patience(), func(ctx context.Context, decryptor wire.AgentClient) error {
 		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()
 		stream, err := decryptor.OpenRecordGram(ctx, cohort)

@@ -77,7 +77,7 @@ func (p *paperIntake) unwrap(part *wire.Part) error {
 
 // recoverProducts fetches a batch's masked scalar products, and takes them mod S mod W.
 func (p *paperIntake) recoverProducts(ctx context.Context, id *wire.BatchID) (products *wire.Projected, err error) {
-	if err := p.call(ctx, wire.Decryptor, 0, func(ctx context.Context, decryptor wire.AgentClient) (err error) {
+	if err := p.call(ctx, wire.Decryptor, p.patience(), func(ctx context.Context, decryptor wire.AgentClient) (err error) {
 		products, err = decryptor.OpenProducts(ctx, id)
 		return err
 	}); err != nil {

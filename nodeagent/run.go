@@ -97,7 +97,7 @@ func (r *run) stop() {
 
 func (r *run) timeout() time.Duration { return time.Duration(r.settings.GetTimeoutNs()) }
 
-// patience is how long the left node waits for the other two. A live job waits for ever.
+// patience is how long an opening waits for a layer-2 node. A live job waits for ever.
 func (r *run) patience() time.Duration {
 	if r.settings.Live() {
 		return 0

@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"os"
+	"os/signal"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -38,6 +41,10 @@ func (c *cli) applyCommand() *cobra.Command {
 }
 
 func (c *cli) apply(ctx context.Context, path string, flags applyFlags, d *display) (*executor.Result, error) {
+	// A reader that goes away, such as head, must not end an apply half way.
+	brokenPipes := make(chan os.Signal, 1)
+	signal.Notify(brokenPipes, syscall.SIGPIPE)
+	defer signal.Stop(brokenPipes)
 	if executor.IsSavedPlan(path) {
 		return c.applySaved(ctx, path, flags, d)
 	}

@@ -123,7 +123,10 @@ func (c *cli) catchInterrupts() (context.Context, func()) {
 	ctx, cancel := context.WithCancelCause(context.Background())
 	c.interrupts.cancel = cancel
 	signals := make(chan os.Signal, 2)
-	signal.Notify(signals, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
+	if !signal.Ignored(syscall.SIGHUP) { // as under nohup
+		signal.Notify(signals, syscall.SIGHUP)
+	}
 	go func() {
 		for range signals {
 			c.interrupts.raise()
