@@ -3,6 +3,7 @@ package executor
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"net"
 	"os"
@@ -50,7 +51,24 @@ func (w *Workspace) Plan(ctx context.Context, job *spec.Job, rerun bool) (*plann
 	w.planned.plan, w.planned.serial, w.planned.rerun = plan, w.state.Serial, rerun
 	w.greetLeaving(ctx, plan)
 	w.emit(Event{Type: EventPlan, Plan: plan})
+	w.warnOfRenaming()
 	return plan, nil
+}
+
+// warnOfRenaming keeps the agents of a renamed job from being forgotten on their hosts.
+func (w *Workspace) warnOfRenaming() {
+	if w.simulation != nil || len(w.state.Nodes) > 0 {
+		return
+	}
+	for _, name := range state.Jobs(filepath.Dir(w.dir)) {
+		other, err := state.Load(filepath.Join(filepath.Dir(w.dir), name), name)
+		if err != nil || other.Run == nil {
+			continue
+		}
+		if plan := other.Run.Plan; plan.Job.Window != nil || slices.ContainsFunc(plan.Nodes, func(n planner.Node) bool { return n.SSH != nil }) {
+			w.warn(fmt.Sprintf("The job %s has agents too. If this is that job renamed, first run: fogsvd destroy --job %[1]s", name))
+		}
+	}
 }
 
 // greetLeaving logs in where nodes are to be removed, so that any question comes

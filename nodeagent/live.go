@@ -1,6 +1,7 @@
 package nodeagent
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
@@ -30,6 +31,8 @@ type liveDevice struct {
 	draft     *wire.Draft
 	alerts    *alertBox
 	listening bool
+	// unsaved is when the draft first differed from the stored one, or zero.
+	unsaved time.Time
 	// sent is the next batch to upload, and spooled the next to be made.
 	sent     int64
 	spooled  atomic.Int64
@@ -198,7 +201,11 @@ func (d *liveDevice) take(group source.Group) error {
 		if err := d.alerts.add(alerts); err != nil {
 			return err
 		}
-		if err := d.put(draftKey, d.draft); err != nil {
+		d.unsaved = cmp.Or(d.unsaved, time.Now())
+	}
+	// Saving once a second at most spares a flash card.
+	if group.Urgent() || len(alerts) > 0 || time.Since(d.unsaved) >= time.Second {
+		if err := d.save(); err != nil {
 			return err
 		}
 	}
@@ -212,6 +219,14 @@ func (d *liveDevice) take(group source.Group) error {
 	return nil
 }
 
+func (d *liveDevice) save() error {
+	if d.unsaved.IsZero() {
+		return nil
+	}
+	d.unsaved = time.Time{}
+	return d.put(draftKey, d.draft)
+}
+
 // flush spools the draft's full batches, and the rest too if that is due.
 func (d *liveDevice) flush(due bool) (spooled bool, err error) {
 	columns := len(d.settings.GetColumns())
@@ -219,6 +234,10 @@ func (d *liveDevice) flush(due bool) (spooled bool, err error) {
 		records := min(len(d.draft.GetValues())/columns, int(d.settings.GetBatchRecords()))
 		if records == 0 || !due && records < int(d.settings.GetBatchRecords()) {
 			break
+		}
+		// A restart must find these very records in the draft, to take them out of it.
+		if err := d.save(); err != nil {
+			return false, err
 		}
 		if _, err = d.spool(&draft{values: d.draft.GetValues()[:records*columns], records: int32(records)}, false); err == nil {
 			d.progress.update(func(s *wire.Status) { s.Backlog++ })

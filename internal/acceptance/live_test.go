@@ -171,6 +171,8 @@ func TestALiveJobThroughItsLife(t *testing.T) {
 	says(t, l.apply("."), "The job is live")
 	l.exits(0, "plan", "--detailed-exitcode")
 	says(t, l.exits(1, "output"), "no window yet")
+	renamed := strings.Replace(fmt.Sprintf(followed, metrics, l.table.Columns()), `job "live"`, `job "renamed"`, 1)
+	says(t, l.exits(0, "plan", plain.Write(t, filepath.Join(l.dir, "renamed.txt"), renamed)), "fogsvd destroy --job live")
 
 	// With no operator, the agents close a pane by themselves.
 	l.pane("a", "b", "c")

@@ -183,7 +183,7 @@ func (t *trial) snapshot(v victim) map[string][]byte {
 	return entries
 }
 
-func (t *trial) mustSucceed() string {
+func (t *trial) mustSucceed() {
 	t.t.Helper()
 	status, output := t.apply.wait()
 	if status != 0 {
@@ -191,7 +191,6 @@ func (t *trial) mustSucceed() string {
 	}
 	t.verify()
 	t.outcome = cmp.Or(t.outcome, "exact")
-	return output
 }
 
 // settle takes the exact result, or an error that has one of the phrases and leaves no result.
@@ -212,14 +211,14 @@ func (t *trial) settle(phrases ...string) (succeeded bool) {
 }
 
 // recoverFrom applies again once the fault is mended, which must give every record.
-func (t *trial) recoverFrom() string {
+func (t *trial) recoverFrom() {
 	t.t.Helper()
 	if _, err := state.Load(filepath.Join(t.state, "faults"), "faults"); err != nil {
 		t.t.Fatal(err)
 	}
 	t.timeout = "2m"
 	t.apply = t.start(t.args()...)
-	return t.mustSucceed()
+	t.mustSucceed()
 }
 
 // verify checks the results against the plain table of the devices that they name.

@@ -3,6 +3,7 @@ package render
 import (
 	"cmp"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/fogsvd/fogsvd/executor"
@@ -25,9 +26,13 @@ func (p Page) Status(s *executor.Status) {
 	p.raw("")
 	rows := [][]string{{"node", "role", "host", "health", "records", "backlog", "sent", ""}}
 	for _, n := range s.Nodes {
+		remark := cmp.Or(n.Reason, n.Supervisor)
+		if n.Reason == "" && n.Bad > 0 {
+			remark = strings.TrimSuffix(text.Number(n.Bad)+" left out: "+n.LastBad, ": ")
+		}
 		rows = append(rows, []string{
 			n.Name, string(n.Role), cmp.Or(n.Host, "this machine"), string(n.Health),
-			text.Number(n.Records), text.Number(n.Backlog), text.Bytes(n.BytesSent), cmp.Or(n.Reason, n.Supervisor),
+			text.Number(n.Records), text.Number(n.Backlog), text.Bytes(n.BytesSent), remark,
 		})
 	}
 	p.table("llllrrrl", rows)

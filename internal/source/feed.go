@@ -46,6 +46,10 @@ type Group struct {
 	acks      []func()
 }
 
+// Urgent says that the source waits to hear that the group is stored. Any other
+// source can be read again from an earlier cursor.
+func (g *Group) Urgent() bool { return len(g.acks) > 0 }
+
 // Acknowledge tells the source that the group is safely stored.
 func (g *Group) Acknowledge() {
 	for _, ack := range g.acks {

@@ -67,6 +67,8 @@ func Operator(dir string, create bool) (*identity.Identity, error) {
 	case !create:
 		return nil, nil
 	}
+	// The folder lies beside the job, which is likely under version control.
+	_ = os.WriteFile(filepath.Join(dir, ".gitignore"), []byte("*\n"), 0o600)
 	id, err := identity.New()
 	if err != nil {
 		return nil, err
