@@ -53,7 +53,9 @@ func TestFaults(t *testing.T) {
 		}
 		if !t.Run(fmt.Sprint(seed, "_", f.name), func(t *testing.T) {
 			tr.t = t
-			defer func() { t.Logf("the %s in %s, %s by %s: %s", tr.victim.role, phases[tr.phase].name, tr.app, tr.protocol, tr.outcome) }()
+			defer func() {
+				t.Logf("the %s in %s, %s by %s: %s", tr.victim.role, phases[tr.phase].name, tr.app, tr.protocol, tr.outcome)
+			}()
 			f.run(tr)
 		}) {
 			break // the fleet is in no state for the next
