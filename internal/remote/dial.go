@@ -20,6 +20,8 @@ import (
 // ErrUnreachable marks a failure that may pass: no route, no answer, a dropped line.
 var ErrUnreachable = errors.New("its host does not answer")
 
+var errStalled = fmt.Errorf("%w: no SSH login", ErrUnreachable)
+
 // Dialer opens and keeps connections. Its zero value asks nothing, and refuses
 // unknown hosts.
 type Dialer struct {
@@ -131,7 +133,7 @@ func (d *Dialer) connect(ctx context.Context, t Target, hops int) (*ssh.Client, 
 		return nil, err
 	}
 	var mismatch error
-	for kind, drops := 0, 0; ; {
+	for kind, drops, stalled := 0, 0, false; ; {
 		l := &login{Dialer: d, endpoint: e}
 		client, err := l.attempt(ctx, open, kind)
 		var unknown unknownHost
@@ -151,6 +153,8 @@ func (d *Dialer) connect(ctx context.Context, t Target, hops int) (*ssh.Client, 
 			err = mismatch
 		case l.greeted && !dropped(err) && !errors.Is(err, ErrUnreachable):
 			err = l.obtain(ctx) // the library has no type for a refused login
+		case errors.Is(err, errStalled) && !stalled: // the host is up, so it may only have been busy
+			stalled, err = true, nil
 		case dropped(err) && drops < 3:
 			time.Sleep(200 * time.Millisecond << drops)
 			drops, err = drops+1, nil
@@ -233,7 +237,7 @@ func (l *login) attempt(ctx context.Context, open opener, kind int) (*ssh.Client
 	inTime := context.AfterFunc(ctx, func() { _ = conn.Close() })
 	client, channels, requests, err := ssh.NewClientConn(conn, l.address(), config)
 	if !inTime() {
-		return nil, fmt.Errorf("%w: no SSH login at %s within %s; check the port, or raise ConnectTimeout", ErrUnreachable, l.address(), l.timeout)
+		return nil, fmt.Errorf("%w at %s within %s; check the port, or raise ConnectTimeout", errStalled, l.address(), l.timeout)
 	} else if err != nil {
 		return nil, err
 	}

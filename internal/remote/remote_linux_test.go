@@ -217,10 +217,21 @@ func TestBadLines(t *testing.T) {
 			t.Error("a silent host does not count as unreachable")
 		}
 	})
+	t.Run("one stalled handshake is tried again", func(t *testing.T) {
+		d := newDesk(t, box, "ConnectTimeout 3")
+		d.gate = func() bool {
+			if d.dials.Load() == 1 {
+				<-t.Context().Done()
+			}
+			return true
+		}
+		d.login(d.dialer(), Target{}, 1)
+	})
 	t.Run("more nodes than sshd lets start at once", func(t *testing.T) {
 		d := newDesk(t, box, "")
-		if d.login(d.dialer(), Target{}, 30); d.dials.Load() != 30 {
-			t.Errorf("30 logins took %d connections", d.dials.Load())
+		d.login(d.dialer(), Target{}, 30)
+		if log := box.Root("cat /mnt/sshd.log"); strings.Contains(log, "MaxStartups") {
+			t.Errorf("sshd had to drop connections:\n%s", log)
 		}
 	})
 	t.Run("a circle of jump hosts", func(t *testing.T) {
