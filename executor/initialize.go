@@ -92,8 +92,12 @@ func (a *applying) hand(ctx context.Context, n *node, common *wire.Run, roster *
 		Job: common.GetJob(), Id: common.GetId(), Settings: common.GetSettings(), Keys: common.GetKeys(),
 		Node: n.Name, Role: string(n.Role), Roster: roster, Secrets: secrets, Source: n.source, FirstSeq: n.firstSeq,
 	}
-	restarts := 0
-	return a.call(ctx, n, min(a.plan.Job.Timeout, 30*time.Second), func(ctx context.Context, agent wire.AgentClient) error {
+	// The left node's clock is running, so a node that may be lacking must not use it up.
+	restarts, patience := 0, min(a.plan.Job.Timeout, 30*time.Second)
+	if a.mayLack(n) {
+		patience = min(patience, a.plan.Job.Timeout/4)
+	}
+	return a.call(ctx, n, patience, func(ctx context.Context, agent wire.AgentClient) error {
 		_, err := agent.Start(ctx, run)
 		if link.Passing(err) {
 			a.revive(ctx, n, &restarts)

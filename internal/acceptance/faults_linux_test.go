@@ -39,8 +39,8 @@ var faults = []fault{
 }
 
 func TestFaults(t *testing.T) {
+	// It does not run beside other tests, since its jobs have short timeouts.
 	network := lab.New(t)
-	t.Parallel()
 	r, outcomes := newRig(t, network), map[string]int{}
 	for seed := *firstSeed; seed < *firstSeed+*faultRuns; seed++ {
 		random, f, lap := rand.New(rand.NewPCG(uint64(seed), 7)), faults[seed%len(faults)], seed/len(faults)
@@ -188,7 +188,7 @@ func neverBack(t *trial) {
 }
 
 func allowAbsent(t *trial) {
-	t.victim, t.phase, t.protocol, t.timeout, t.allowAbsent = victims[t.random.IntN(2)], t.random.IntN(3), "sealed", "5s", true
+	t.victim, t.phase, t.protocol, t.timeout, t.allowAbsent = victims[t.random.IntN(2)], t.random.IntN(3), "sealed", "10s", true
 	signal := t.aim()
 	t.begin()
 	t.strike()

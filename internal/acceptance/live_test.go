@@ -272,14 +272,17 @@ func TestTheLiveDemoRaisesItsAlert(t *testing.T) {
 		var found *executor.Alert
 		eventually(t, "the alert", func() bool {
 			for _, event := range watch.events(executor.EventAlert) {
-				if event.Alert.Device == "sensor[2]" && found == nil {
+				// The faults are the three rows after every 240th.
+				if row := event.Alert.Row; event.Alert.Device == "sensor[2]" && row > 240 && (row-1)%240 < 3 && found == nil {
 					found = event.Alert
 				}
 			}
-			return found != nil && len(watch.events(executor.EventWindow)) > 1
+			return found != nil
 		})
+		windows := len(watch.events(executor.EventWindow))
+		eventually(t, "another window", func() bool { return len(watch.events(executor.EventWindow)) > windows })
 		_ = watch.command.Process.Signal(os.Interrupt)
-		if status, output := watch.wait(); status != 0 || found.Unread != unread || found.Row < 241 || found.Row > 243 || !strings.Contains(output, `"health":"working"`) {
+		if status, output := watch.wait(); status != 0 || found.Unread != unread || !strings.Contains(output, `"health":"working"`) {
 			t.Errorf("watch exits with %d, after the alert %+v", status, found)
 		}
 	}

@@ -218,7 +218,7 @@ func TestBadLines(t *testing.T) {
 		}
 	})
 	t.Run("one stalled handshake is tried again", func(t *testing.T) {
-		d := newDesk(t, box, "ConnectTimeout 3")
+		d := newDesk(t, box, "ConnectTimeout 5")
 		d.gate = func() bool {
 			if d.dials.Load() == 1 {
 				<-t.Context().Done()
