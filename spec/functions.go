@@ -34,7 +34,7 @@ func functions(dir string) map[string]function.Function {
 		"concat": stdlib.ConcatFunc, "contains": stdlib.ContainsFunc, "distinct": stdlib.DistinctFunc,
 		"element": stdlib.ElementFunc, "flatten": stdlib.FlattenFunc, "keys": stdlib.KeysFunc, "lookup": stdlib.LookupFunc,
 		"merge": stdlib.MergeFunc, "reverse": stdlib.ReverseListFunc, "setintersection": stdlib.SetIntersectionFunc,
-		"setproduct": stdlib.SetProductFunc, "setsubtract": stdlib.SetSubtractFunc, "setunion": stdlib.SetUnionFunc,
+		"setproduct": setProductFunc, "setsubtract": stdlib.SetSubtractFunc, "setunion": stdlib.SetUnionFunc,
 		"slice": stdlib.SliceFunc, "sort": stdlib.SortFunc, "values": stdlib.ValuesFunc, "zipmap": stdlib.ZipmapFunc,
 		"length": lengthFunc, "range": rangeFunc, "sum": sumFunc,
 
@@ -126,6 +126,22 @@ var rangeFunc = define(cty.List(cty.Number), func(args []cty.Value) (cty.Value, 
 	}
 	return cty.ListVal(values), nil
 }, &function.Parameter{Name: "value", Type: cty.Number}, cty.Number)
+
+// cty's setproduct builds its result, however large.
+var setProductFunc = function.New(&function.Spec{
+	VarParam: stdlib.SetProductFunc.VarParam(),
+	Type:     stdlib.SetProductFunc.ReturnTypeForValues,
+	Impl: func(args []cty.Value, _ cty.Type) (cty.Value, error) {
+		size := 1.0
+		for _, arg := range args {
+			size *= float64(elements(arg))
+		}
+		if size > limits.Nodes {
+			return cty.NilVal, fmt.Errorf("it would make more than %d values", limits.Nodes)
+		}
+		return stdlib.SetProductFunc.Call(args)
+	},
+})
 
 var cidrHostFunc = define(cty.String, func(args []cty.Value) (cty.Value, error) {
 	prefix, err := netip.ParsePrefix(args[0].AsString())

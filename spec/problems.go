@@ -49,6 +49,8 @@ type loader struct {
 	files       map[string]*hcl.File
 	diagnostics hcl.Diagnostics
 	seen        map[string]bool
+	// steps counts those of all for loops.
+	steps int
 }
 
 // add drops repeats: a mistake in a block is found once for each instance.

@@ -23,7 +23,7 @@ func TestAFolderFormsOneJob(t *testing.T) {
 	plain.Write(t, filepath.Join(dir, "fleet.hcl"), `
 locals {
   hosts = { for name in local.names : name => cidrhost("192.0.2.0/24", length(name)) }
-  names = ["a", "bb"]
+  names = [for pair in setproduct(["a", "bb"], [""]) : join("", pair)]
 }
 fog "core" {
   for_each = local.hosts
@@ -94,11 +94,13 @@ func TestMistakesNameTheirFix(t *testing.T) {
 		device("count = 1\nfor_each = []"):   "not both",
 		device("count = 1e9"):                "from 0 to 100,000",
 		device("ssh { host = \"pi@box\" }"):  "have their own settings",
-		device("source \"csv\" {\npath = \"a\"\nshard = \"0/2\"\n}"): "i from 1 to n",
-		strings.Replace(jobWith(""), "0.1", "0.125", 1):              "set decimals = 3",
-		jobWith("rank = " + strings.Repeat("(", 1e5)):                "nest more than 200 deep",
-		jobWith("rank = " + strings.Repeat("-", 1e5) + "1"):          "nest more than 200 deep",
-		jobWith("app = \"\\u001b[2J\" # \x1b[2J"):                    "is not one of",
+		device("source \"csv\" {\npath = \"a\"\nshard = \"0/2\"\n}"):                              "i from 1 to n",
+		strings.Replace(jobWith(""), "0.1", "0.125", 1):                                           "set decimals = 3",
+		jobWith("rank = " + strings.Repeat("(", 1e5)):                                             "nest more than 200 deep",
+		jobWith("rank = " + strings.Repeat("-", 1e5) + "1"):                                       "nest more than 200 deep",
+		`locals { x = [for r in [range(2e3)] : [for a in r : [for b in r : [for c in r : 1]]]] }`: "more than 2,000,000 steps",
+		jobWith("rank = length(setproduct(range(999), range(999), range(999)))"):                  "more than 100000 values",
+		jobWith("app = \"\\u001b[2J\" # \x1b[2J"):                                                 "is not one of",
 	} {
 		_, err := loadText(t, source, Inputs{})
 		if err == nil || !strings.Contains(strings.Join(strings.Fields(err.Error()), " "), words) || strings.Contains(err.Error(), "\x1b") {

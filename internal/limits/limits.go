@@ -22,6 +22,8 @@ const (
 	JobFileBytes = 16 << 20
 	// Nesting of brackets, templates and operators in a job file.
 	Nesting = 200
+	// LoopSteps in all the for loops of one job.
+	LoopSteps = 2_000_000
 	// InflatedBytes is what any gzip file may expand to. Larger ones may expand
 	// to InflationRatio times their own size.
 	InflatedBytes  = 256 << 20
