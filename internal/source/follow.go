@@ -7,9 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"slices"
-	"syscall"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -19,12 +17,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/wire"
 )
 
-const (
-	pieceBytes = 64 << 10
-	tailBytes  = 64
-	// A logger may write on to its old file for a moment after that was renamed.
-	rotationGrace = 500 * time.Millisecond
-)
+const pieceBytes, tailBytes = 64 << 10, 64
 
 // follower tails a file by whole lines, from its start and through rotation.
 type follower struct {
@@ -36,9 +29,9 @@ type follower struct {
 	records *table.Records
 	// rotated is when another file was first seen under the path.
 	rotated time.Time
+	// atEnd is when the file was last found to have no further line.
+	atEnd time.Time
 }
-
-func inode(info os.FileInfo) uint64 { return info.Sys().(*syscall.Stat_t).Ino }
 
 func (f *follower) Close() {
 	if f.file != nil {
@@ -60,49 +53,14 @@ func (f *follower) Next(ctx context.Context) (g Group) {
 	return g
 }
 
-// open finds the file that was being read, even if it was renamed meanwhile.
-func (f *follower) open() (err error) {
-	path := f.path
-	entries, _ := os.ReadDir(filepath.Dir(f.path))
-	for _, entry := range entries {
-		if info, err := entry.Info(); err == nil && inode(info) == f.cursor.GetInode() && info.Size() >= f.cursor.GetOffset() && f.cursor.GetOffset() > 0 {
-			if f.file, err = os.Open(filepath.Join(filepath.Dir(f.path), entry.Name())); err == nil && f.continues() {
-				return nil
-			}
-			f.Close()
-		}
-	}
-	info, err := os.Stat(path)
-	if err != nil || !info.Mode().IsRegular() {
-		return fmt.Errorf("%s is not there, or not a regular file", path)
-	}
-	if f.file, err = os.Open(path); err != nil {
-		return err
-	}
-	// Some file systems number their files anew at each boot, so the content decides.
-	if f.cursor.Inode = inode(info); !f.continues() {
-		f.rewind()
-	}
-	return nil
-}
-
-// continues says that the file still has what was last read from it.
-func (f *follower) continues() bool {
-	tail := make([]byte, len(f.cursor.GetTail()))
-	_, err := f.file.ReadAt(tail, f.cursor.GetOffset()-int64(len(tail)))
-	return err == nil && bytes.Equal(tail, f.cursor.GetTail())
-}
-
-func (f *follower) rewind() { f.cursor.Offset, f.cursor.Tail, f.cursor.Overlong = 0, nil, false }
-
 func (f *follower) advance(g *Group) error {
+	if f.file != nil && !f.continues() { // it was cut short in place, as copytruncate does
+		f.Close()
+	}
 	if f.file == nil {
-		if err := f.open(); err != nil {
+		if err := f.open(g); err != nil {
 			return err
 		}
-	}
-	if !f.continues() { // it was cut short in place, as copytruncate does
-		f.rewind()
 	}
 	piece, whole, err := f.read()
 	switch {
@@ -127,6 +85,7 @@ func (f *follower) advance(g *Group) error {
 		f.cursor.Overlong = true
 		return nil
 	}
+	f.atEnd = time.Now()
 	f.checkRotation(len(piece) > whole, g)
 	return err
 }
@@ -148,24 +107,6 @@ func (f *follower) read() (piece []byte, whole int, err error) {
 func (f *follower) pass(piece []byte) {
 	tail := slices.Concat(f.cursor.GetTail(), piece[max(0, len(piece)-tailBytes):])
 	f.cursor.Offset, f.cursor.Tail = f.cursor.GetOffset()+int64(len(piece)), tail[max(0, len(tail)-tailBytes):]
-}
-
-// checkRotation moves on once the old file has been read to its end.
-func (f *follower) checkRotation(halfLine bool, g *Group) {
-	info, err := os.Stat(f.path)
-	switch {
-	case err != nil || inode(info) == f.cursor.GetInode() || info.Size() == 0:
-		f.rotated = time.Time{}
-	case f.rotated.IsZero():
-		f.rotated = time.Now()
-	case time.Since(f.rotated) > rotationGrace:
-		if halfLine {
-			g.leaveOut(fmt.Errorf("%s was rotated in the middle of a line", f.path))
-		}
-		f.Close()
-		f.rewind()
-		f.rotated, f.cursor.Inode = time.Time{}, inode(info)
-	}
 }
 
 func (f *follower) layout(head []byte) (*table.Records, error) {
@@ -242,7 +183,7 @@ func (f *follower) parse(piece []byte, g *Group) (err error) {
 func checkFollowed(settings *wire.Settings, source *wire.Source) error {
 	f := &follower{path: source.GetPath(), format: format(settings, source), rules: rules(settings, source), cursor: &wire.Cursor{}}
 	defer f.Close()
-	if err := f.open(); err != nil {
+	if err := f.open(&Group{}); err != nil {
 		return fmt.Errorf("%w; check the source's path", err)
 	}
 	piece, whole, err := f.read()

@@ -1217,7 +1217,9 @@ type Cursor struct {
 	// The rest of a line that was too long is still to be passed over.
 	Overlong bool `protobuf:"varint,6,opt,name=overlong,proto3" json:"overlong,omitempty"`
 	// Hashes of the latest messages, since a broker may send one again.
-	Recent        []uint64 `protobuf:"fixed64,7,rep,packed,name=recent,proto3" json:"recent,omitempty"`
+	Recent []uint64 `protobuf:"fixed64,7,rep,packed,name=recent,proto3" json:"recent,omitempty"`
+	// Rotated files that are no newer than this came before the one being read.
+	OlderNs       int64 `protobuf:"varint,8,opt,name=older_ns,json=olderNs,proto3" json:"older_ns,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1299,6 +1301,13 @@ func (x *Cursor) GetRecent() []uint64 {
 		return x.Recent
 	}
 	return nil
+}
+
+func (x *Cursor) GetOlderNs() int64 {
+	if x != nil {
+		return x.OlderNs
+	}
+	return 0
 }
 
 // Draft is a live device's place in its source, and the records not yet in a batch.
@@ -3826,7 +3835,7 @@ const file_wire_proto_rawDesc = "" +
 	"\rpassword_file\x18\x05 \x01(\tR\fpasswordFile\x12\x17\n" +
 	"\aca_file\x18\x06 \x01(\tR\x06caFile\x12\x1b\n" +
 	"\tclient_id\x18\a \x01(\tR\bclientId\x12'\n" +
-	"\x0fsealed_password\x18\b \x01(\fR\x0esealedPassword\"\xa4\x01\n" +
+	"\x0fsealed_password\x18\b \x01(\fR\x0esealedPassword\"\xbf\x01\n" +
 	"\x06Cursor\x12\x10\n" +
 	"\x03row\x18\x01 \x01(\x03R\x03row\x12\x14\n" +
 	"\x05inode\x18\x02 \x01(\x04R\x05inode\x12\x12\n" +
@@ -3834,7 +3843,8 @@ const file_wire_proto_rawDesc = "" +
 	"\x06offset\x18\x04 \x01(\x03R\x06offset\x12\x12\n" +
 	"\x04tail\x18\x05 \x01(\fR\x04tail\x12\x1a\n" +
 	"\boverlong\x18\x06 \x01(\bR\boverlong\x12\x16\n" +
-	"\x06recent\x18\a \x03(\x06R\x06recent\"\x8f\x01\n" +
+	"\x06recent\x18\a \x03(\x06R\x06recent\x12\x19\n" +
+	"\bolder_ns\x18\b \x01(\x03R\aolderNs\"\x8f\x01\n" +
 	"\x05Draft\x12)\n" +
 	"\x06cursor\x18\x01 \x01(\v2\x11.fogsvd.v1.CursorR\x06cursor\x12\x16\n" +
 	"\x06values\x18\x02 \x03(\x04R\x06values\x12\x16\n" +
