@@ -68,7 +68,7 @@ func (a *applying) collect(ctx context.Context, m *monitor) (*Result, error) {
 	}
 	defer files.Close()
 	c := &collecting{fleet: a.fleet, monitor: m, dir: a.outputDir(), files: files}
-	steps := []func(context.Context) error{c.fetch, c.preview, c.fetchBatches}
+	steps := []func(context.Context) error{c.fetch, c.settleCohort, c.preview, c.fetchBatches}
 	switch a.plan.Job.App {
 	case spec.AppAnomaly:
 		steps = append(steps, c.fetchScores)
@@ -108,6 +108,19 @@ func (c *collecting) fetch(ctx context.Context) error {
 		c.result, err = c.convert(c.outcome)
 	}
 	return err
+}
+
+// settleCohort covers the devices that drop out of a run, which no plan foresees.
+func (c *collecting) settleCohort(context.Context) error {
+	var cohort []string
+	for _, device := range c.result.Included {
+		cohort = append(cohort, device.Name)
+	}
+	if few := c.state.Settle(cohort, c.plan.Job.MinDevices); few != nil {
+		c.result.Warnings = append(c.result.Warnings, fmt.Sprintf(
+			"This run turned out to differ from an earlier one only by %s. The left node and the operator could subtract the two, and learn the aggregate of that alone.", text.Names(few)))
+	}
+	return nil
 }
 
 // preview shows the singular values while the per-record results are still on their way.

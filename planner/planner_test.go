@@ -206,6 +206,14 @@ func TestWarnings(t *testing.T) {
 	if p := plan(t, fleet(6, 1, 3), known); !warns(p, "subtracted") || p.Run != "the data changed on d[0]" {
 		t.Errorf("new data on one device gives %q and %v", p.Run, p.Warnings)
 	}
+	changed.DataChanged, changed.Agent = false, AgentUnreachable
+	known.Nodes["d[0]"], known.Rerun = changed, true
+	for _, allowed := range []bool{false, true} {
+		job := fleet(6, 1, 3)
+		if job.AllowAbsent = allowed; warns(plan(t, job, known), "subtracted") != allowed {
+			t.Errorf("a rerun with one device away, and allow_absent = %t, has the wrong warnings", allowed)
+		}
+	}
 }
 
 func TestASlowPlanPointsToSealed(t *testing.T) {

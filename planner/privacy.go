@@ -150,7 +150,9 @@ func (p *planning) warnOfSubtraction() {
 	if p.Run == "" || p.Resume || p.Job.Window != nil {
 		return
 	}
-	devices := p.WithRole(spec.Device)
+	devices := slices.DeleteFunc(p.WithRole(spec.Device), func(device Node) bool {
+		return p.Job.AllowAbsent && (p.known.Nodes[device.Name].Agent == AgentUnreachable || p.known.Nodes[device.Via].Agent == AgentUnreachable)
+	})
 	for age, cohort := range slices.Backward(p.known.Cohorts) {
 		differing := map[string]bool{}
 		for _, name := range cohort {

@@ -194,9 +194,15 @@ func allowAbsent(t *trial) {
 	t.strike()
 	mend := t.unplug(signal)
 	t.mustSucceed()
+	absent := len(t.result().Absent) > 0
+	if absent { // the rig's first run had every device
+		says(t.t, t.apply.output.String(), "only by d[3]")
+	}
 	mend()
 	t.allowAbsent = false
-	t.recoverFrom()
+	if t.recoverFrom(); absent {
+		says(t.t, t.apply.output.String(), "can be subtracted from an earlier one")
+	}
 }
 
 func offlineOnceAcknowledged(t *trial) {

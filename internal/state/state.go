@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -137,11 +138,34 @@ func (s *State) Save(dir string) error {
 	return durable.Write(path, 0o600, data, []byte("\n"))
 }
 
-// Remember adds a run's devices to the latest cohorts.
+// Remember adds the devices that a run begins with to the latest cohorts.
 func (s *State) Remember(cohort []string) {
 	const kept = 20
-	s.Cohorts = slices.DeleteFunc(s.Cohorts, func(earlier []string) bool { return slices.Equal(earlier, cohort) })
+	if n := len(s.Cohorts); n > 0 {
+		last := s.Cohorts[n-1]
+		s.Cohorts = append(slices.DeleteFunc(s.Cohorts, func(earlier []string) bool { return slices.Equal(earlier, last) }), last)
+	}
 	s.Cohorts = append(s.Cohorts[max(0, len(s.Cohorts)+1-kept):], cohort)
+}
+
+// Settle corrects the latest cohort to the devices that arrived. If that changes
+// it, and it then differs from an earlier one by fewer than least, it returns those.
+func (s *State) Settle(cohort []string, least int) (few []string) {
+	n := len(s.Cohorts) - 1
+	if n < 0 || slices.Equal(s.Cohorts[n], cohort) {
+		return nil
+	}
+	s.Cohorts[n] = cohort
+	for _, earlier := range s.Cohorts[:n] {
+		seen := map[string]int{}
+		for _, name := range slices.Concat(earlier, cohort) {
+			seen[name]++
+		}
+		if maps.DeleteFunc(seen, func(_ string, times int) bool { return times > 1 }); len(seen) > 0 && len(seen) < least {
+			few = slices.Sorted(maps.Keys(seen))
+		}
+	}
+	return few
 }
 
 // Changes returns a function that tells whether the state in dir has moved on from a serial.
