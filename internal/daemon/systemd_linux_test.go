@@ -26,7 +26,7 @@ func TestUnitsPassSystemdAnalyze(t *testing.T) {
 	}
 }
 
-// The test machine is not booted by systemd, so scripts stand in for its two tools.
+// Scripts stand in for systemd's two tools, to give each answer that a box can.
 func TestAUnitIsUsedOnlyWhereItWouldLast(t *testing.T) {
 	for _, c := range []struct {
 		name, state, linger, enable string
