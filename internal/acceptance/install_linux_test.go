@@ -27,7 +27,7 @@ func shell(t *testing.T, dir, script string, args ...string) string {
 // It installs the committed source, in every way that the README offers.
 func TestInstalledCopiesNeedNoCheckout(t *testing.T) {
 	if os.Getenv("FOGSVD_TEST_ALL") == "" {
-		t.Skip("skipped: it compiles for six platforms; set FOGSVD_TEST_ALL=1 to run it")
+		testenv.Skip(t, "it compiles for six platforms; set FOGSVD_TEST_ALL=1 to run it")
 	}
 	testenv.Need(t, true, "git", "dpkg-deb")
 	network, dir := lab.New(t), t.TempDir()

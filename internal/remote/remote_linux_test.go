@@ -47,7 +47,7 @@ type desk struct {
 	ssh, name string
 	port      int
 	// gate may hold a connection up, or turn it away.
-	gate  func() bool
+	gate  atomic.Pointer[func() bool]
 	dials atomic.Int32
 	asked []string
 }
@@ -57,7 +57,8 @@ func newDesk(t *testing.T, box *lab.Box, config string) *desk {
 	t.Setenv("HOME", filepath.Dir(d.ssh))
 	t.Setenv("SSH_AUTH_SOCK", "")
 	d.port = serve(t, "tcp", "127.0.0.1:0", func(conn net.Conn) {
-		if d.dials.Add(1); d.gate == nil || d.gate() {
+		d.dials.Add(1)
+		if gate := d.gate.Load(); gate == nil || (*gate)() {
 			line := append(box.Enter(), "busybox", "nc", box.Address, "22")
 			relay := exec.CommandContext(t.Context(), line[0], line[1:]...)
 			relay.Stdin, relay.Stdout, relay.WaitDelay = conn, conn, time.Millisecond
@@ -206,12 +207,12 @@ func TestBadLines(t *testing.T) {
 	box := lab.New(t).Add(lab.Kind{})
 	t.Run("a dropped connection is tried again", func(t *testing.T) {
 		d := newDesk(t, box, "")
-		d.gate = func() bool { return d.dials.Load() > 2 }
+		d.gate.Store(new(func() bool { return d.dials.Load() > 2 }))
 		d.login(d.dialer(), Target{}, 1)
 	})
 	t.Run("a silent host meets the deadline", func(t *testing.T) {
 		d := newDesk(t, box, "ConnectTimeout 1")
-		d.gate = func() bool { <-t.Context().Done(); return false }
+		d.gate.Store(new(func() bool { <-t.Context().Done(); return false }))
 		dialer := d.dialer()
 		if !d.login(dialer, Target{}, mostHandshakes+1, "no SSH login", "within 1s") {
 			t.Error("a silent host does not count as unreachable")
@@ -219,12 +220,12 @@ func TestBadLines(t *testing.T) {
 	})
 	t.Run("one stalled handshake is tried again", func(t *testing.T) {
 		d := newDesk(t, box, "ConnectTimeout 5")
-		d.gate = func() bool {
+		d.gate.Store(new(func() bool {
 			if d.dials.Load() == 1 {
 				<-t.Context().Done()
 			}
 			return true
-		}
+		}))
 		d.login(d.dialer(), Target{}, 1)
 	})
 	t.Run("more nodes than sshd lets start at once", func(t *testing.T) {

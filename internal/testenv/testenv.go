@@ -36,7 +36,7 @@ func Shared(t testing.TB, name string) string {
 	}
 	path := filepath.Join(dir, name)
 	if _, err := os.Stat(path); err != nil {
-		t.Skipf("skipped: the acceptance file %s is not here; set FOGSVD_SHARED to its folder", name)
+		skip(t, "it needs the public data sets; set FOGSVD_SHARED to their folder")
 	}
 	return path
 }
@@ -65,5 +65,15 @@ func Skip(t testing.TB, why string) {
 	if os.Getenv("FOGSVD_TEST_ALL") != "" {
 		t.Fatal(why)
 	}
-	t.Skip("skipped: " + why)
+	skip(t, why)
+}
+
+// skip also tells scripts/test, since go test shows no skip without -v.
+func skip(t testing.TB, why string) {
+	t.Helper()
+	if file, err := os.OpenFile(os.Getenv("FOGSVD_SKIPS"), os.O_WRONLY|os.O_APPEND, 0); err == nil {
+		_, _ = file.WriteString("skipped " + t.Name() + ": " + strings.TrimSpace(why) + "\n")
+		_ = file.Close()
+	}
+	t.Skip(why)
 }
