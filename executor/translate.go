@@ -2,6 +2,7 @@ package executor
 
 import (
 	"cmp"
+	"strconv"
 
 	"google.golang.org/protobuf/proto"
 
@@ -42,6 +43,9 @@ func (w *Workspace) sourceOf(job *spec.Job, node spec.Node) *wire.Source {
 		Kind: from.Kind, Path: from.Path, Shard: from.Shard, Shards: from.Shards, Id: from.ID,
 		NoHeader: !from.Header, Separator: from.Separator, Decimal: from.Decimal, Encoding: from.Encoding,
 		User: from.User, Item: from.Item, Rating: from.Rating,
+	}
+	if from.RowNames != nil {
+		s.RowNames = strconv.FormatBool(*from.RowNames)
 	}
 	switch dry := w.simulation != nil; {
 	case !dry && from.Endless():

@@ -161,6 +161,8 @@ type Source struct {
 	Separator string `json:"separator,omitempty"`
 	Decimal   string `json:"decimal,omitempty"`
 	Encoding  string `json:"encoding,omitempty"`
+	// RowNames says whether each row starts with a name that has no header. If nil, the file must show it.
+	RowNames *bool `json:"row_names,omitempty"`
 	// Score is a second file, which app anomaly scores in place of Path.
 	Score string `json:"score,omitempty"`
 	// User, Item and Rating name the columns of a file of ratings.

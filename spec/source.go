@@ -10,11 +10,11 @@ import (
 )
 
 var sourceAttributes = map[string]string{
-	SourceCSV:       "path! sample shard id header separator decimal encoding score follow",
+	SourceCSV:       "path! sample shard id header row_names separator decimal encoding score follow",
 	SourceJSONL:     "path! sample shard id score follow",
 	SourceMQTT:      "broker! topic! username password password_file ca_file client_id id sample",
 	SourceSynthetic: "rate fault_every",
-	SourceRatings:   "path! sample shard user item rating separator decimal encoding",
+	SourceRatings:   "path! sample shard user item rating row_names separator decimal encoding",
 }
 
 func (b block) source() *Source {
@@ -35,7 +35,11 @@ func (b block) source() *Source {
 		Header: b.bool("header", true), Decimal: b.choice("decimal", "", ".", ","),
 		Separator: b.word("separator", ""), Encoding: b.word("encoding", ""),
 	}
-	s.Shard, s.Shards = b.shard()
+	if s.Shard, s.Shards = b.shard(); b.has("row_names") {
+		if s.RowNames = new(b.bool("row_names", false)); *s.RowNames && !s.Header {
+			b.invalid("row_names", "Row names are the field that the header lacks. Remove row_names, or header = false.")
+		}
+	}
 	switch s.Follow = b.bool("follow", false); kind {
 	case SourceMQTT:
 		s.Broker = b.broker()

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -20,13 +21,20 @@ import (
 func (c *cli) initCommand() *cobra.Command {
 	var from string
 	var format table.Format
+	var rowNames bool
 	command := &cobra.Command{
 		Use: "init [DIR]", Short: "Write a working job.hcl, for a data file or for synthetic readings", Args: cobra.MaximumNArgs(1),
-		RunE: func(_ *cobra.Command, args []string) error { return c.scaffold(pathOf(args), from, format) },
+		RunE: func(command *cobra.Command, args []string) error {
+			if command.Flags().Changed("row-names") {
+				format.RowNames = strconv.FormatBool(rowNames)
+			}
+			return c.scaffold(pathOf(args), from, format)
+		},
 	}
 	flags := command.Flags()
 	flags.StringVar(&from, "from", "", "infer columns and ranges from `FILE`")
 	flags.BoolVar(&format.Headed, "header", false, "the file has a header, though its names are numbers")
+	flags.BoolVar(&rowNames, "row-names", false, "whether each row starts with a name that has no header, if that is ambiguous")
 	flags.StringVar(&format.Separator, "separator", "", "the file's field separator, if it cannot be detected")
 	flags.StringVar(&format.Decimal, "decimal", "", "the file's decimal mark, if it is ambiguous")
 	flags.StringVar(&format.Encoding, "encoding", "", "the file's code page, such as windows-1252")

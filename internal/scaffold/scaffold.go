@@ -66,6 +66,7 @@ func Job(name, path string, survey *table.Survey) ([]byte, error) {
 		devices = min(devices, survey.Spread)
 	}
 	set(&source, "header", format.NoHeader, "false")
+	set(&source, "row_names", format.RowNames != "", format.RowNames)
 	for _, pair := range [][2]string{{"separator", format.Separator}, {"decimal", format.Decimal}, {"encoding", format.Encoding}} {
 		set(&source, pair[0], pair[1] != "", quote(pair[1]))
 	}

@@ -43,7 +43,7 @@ func rules(settings *wire.Settings, source *wire.Source) table.Rules {
 func format(settings *wire.Settings, source *wire.Source) table.Format {
 	return table.Format{
 		NoHeader: source.GetNoHeader(), Separator: source.GetSeparator(), Decimal: source.GetDecimal(),
-		Encoding: source.GetEncoding(), Missing: settings.GetMissing(),
+		Encoding: source.GetEncoding(), RowNames: source.GetRowNames(), Missing: settings.GetMissing(),
 	}
 }
 

@@ -91,7 +91,7 @@ func peek(path string, format *Format) (names []string, numeric []bool, err erro
 	list, skip := candidates(l.ahead, format.Separator)
 	bestScore, ahead := 0.0, joinQuoted(l.ahead[skip:])
 	for _, separator := range []byte(list) {
-		if header, kinds, score := guessHeader(ahead, separator, format.Headed); score > bestScore {
+		if header, kinds, score := guessHeader(ahead, separator, *format); score > bestScore {
 			names, numeric, bestScore = header, kinds, score
 		}
 	}
@@ -135,7 +135,7 @@ func numericColumns(rows [][][]byte, width int) []bool {
 
 // guessHeader scores a separator by how regular a table it makes: the share of
 // rows that fit counts most, then a header, then the share of columns with numbers.
-func guessHeader(ahead [][]byte, separator byte, headed bool) (header []string, numeric []bool, score float64) {
+func guessHeader(ahead [][]byte, separator byte, format Format) (header []string, numeric []bool, score float64) {
 	rows, _ := sampleRows(ahead, separator, 2, aheadLines)
 	if len(rows) == 0 {
 		return nil, nil, 0
@@ -157,18 +157,20 @@ func guessHeader(ahead [][]byte, separator byte, headed bool) (header []string, 
 	var above [][]byte
 	for i, line := range ahead {
 		fields, _ := split(nil, line, separator)
-		if body.holds(fields) && body.numeric(fields) && (above != nil || !headed) {
+		if body.holds(fields) && body.numeric(fields) && (above != nil || !format.Headed) {
 			// Rows that this separator does not fit must not pass for a title.
 			score += 8*body.share(ahead[i:], separator) - 4*float64(rowsAmong(ahead[:i]))/float64(len(ahead))
 			break
 		}
 		// A remark between the header and the rows names fewer columns than the header does.
-		if fields = headerFields(line, separator); used(fields) >= min(used(above), positions[len(positions)-1]+1) && used(fields) > 0 {
+		if fields = headerFields(line, separator); used(fields) >= min(used(above), positions[len(positions)-1]+1) && used(fields) > 0 &&
+			(above == nil || repeats(above) || !repeats(fields)) {
 			above = fields
 		}
 	}
-	if len(above) == width-1 && slices.ContainsFunc(rows, func(row [][]byte) bool { return used(row) > used(above) }) {
-		above = slices.Insert(above, 0, nil) // R's row names
+	if len(above) == width-1 && format.RowNames != "false" &&
+		(format.RowNames == "true" || slices.ContainsFunc(rows, func(row [][]byte) bool { return used(row) > used(above) })) {
+		above = slices.Insert(above, 0, nil)
 		score -= 0.5
 	}
 	if used(above) > width || len(above) <= positions[len(positions)-1] {
@@ -178,6 +180,15 @@ func guessHeader(ahead [][]byte, separator byte, headed bool) (header []string, 
 		header = append(header, strings.Clone(string(field)))
 	}
 	return header, numeric, score + 2
+}
+
+// repeats tells a row of units from a header.
+func repeats(fields [][]byte) bool {
+	seen := map[string]bool{}
+	return slices.ContainsFunc(fields, func(field []byte) (again bool) {
+		again, seen[string(field)] = seen[string(field)] && len(field) > 0, true
+		return again
+	})
 }
 
 // rowsAmong counts the lines that have digits and no letter, which titles and headers seldom are.

@@ -70,8 +70,8 @@ func headerFields(line []byte, separator byte) [][]byte {
 // findHeader takes the first line that holds all names and fits the rows below
 // it. A title can mention the names too, but does not fit. The first numeric
 // names are expected to hold numbers.
-func findHeader(ahead [][]byte, m matcher, numeric int, stated string) (layout, error) {
-	list, first := candidates(ahead, stated)
+func findHeader(ahead [][]byte, m matcher, numeric int, format Format) (layout, error) {
+	list, first := candidates(ahead, format.Separator)
 	var best layout
 	var bestHeader []string
 	bestScore := -1
@@ -85,7 +85,9 @@ func findHeader(ahead [][]byte, m matcher, numeric int, stated string) (layout, 
 			l := layout{separator, i + 1, positions, used(fields), len(fields)}
 			if score == len(positions) && !slices.Contains(positions, repeated) {
 				rows, raw := sampleRows(ahead[i+1:], separator, l.least, 50)
-				l.allowRowNames(rows, raw)
+				if err := l.placeRowNames(format.RowNames, rows, raw, numeric); err != nil {
+					return l, err
+				}
 				if len(rows) > 0 && l.fits(rows[0], numeric) {
 					return l, nil
 				}
@@ -105,29 +107,50 @@ func findHeader(ahead [][]byte, m matcher, numeric int, stated string) (layout, 
 	return best, m.complain(bestHeader, best.positions)
 }
 
-// allowRowNames shifts the layout if R wrote the file: each row then starts with a
-// name that has no header. Bare names must count up, and since a decimal comma
-// adds a field too, a file of commas must show a decimal point.
-func (l *layout) allowRowNames(rows [][][]byte, raw [][]byte) {
+var errRowNames = errors.New("each row has one field more than the header, and the file does not show which; " +
+	"set the source's row_names = true if it is the first, or else give the last column a header")
+
+// placeRowNames shifts the layout if R wrote the file: each row then starts with a
+// name that has no header. Unless that is stated, the rows must show it.
+func (l *layout) placeRowNames(stated string, rows [][][]byte, raw [][]byte, numeric int) error {
+	named := layout{l.separator, l.skip, nil, l.least + 1, l.most + 1}
+	for _, position := range l.positions {
+		named.positions = append(named.positions, position+1)
+	}
+	if stated == "true" {
+		*l = named
+	}
+	if stated != "" || len(rows) == 0 {
+		return nil
+	}
 	quoted, counting, filled, points := true, len(rows) > 2, false, l.separator != ','
 	previous := -1
 	for i, row := range rows {
 		if len(row) != l.most+1 {
-			return
+			return nil
 		}
 		name, err := strconv.Atoi(string(row[0]))
 		quoted = quoted && bytes.HasPrefix(trim(raw[i]), []byte{'"'})
 		counting, previous = counting && err == nil && name > previous, name
 		filled = filled || used(row) > l.least
+		// A decimal comma adds a field too, so a file of commas must show a decimal point.
 		points = points || slices.ContainsFunc(row, func(field []byte) bool { return bytes.Contains(field, []byte{'.'}) && isNumber(field) })
 	}
-	// A quoted first field may be a label under its own header, with a decimal comma after it.
-	if filled && (quoted && (points || len(bytes.Trim(rows[0][0], "0123456789")) == 0) || counting && points) {
-		l.least, l.most = l.least+1, l.most+1
-		for i := range l.positions {
-			l.positions[i]++
-		}
+	// R quotes the names that it counts up, and no number.
+	byR := quoted && (filled || counting && bytes.Count(raw[0], []byte{'"'}) < 2*used(rows[0]))
+	if !(byR && (points || len(bytes.Trim(rows[0][0], "0123456789")) == 0) || filled && counting && points) {
+		return nil
 	}
+	// A counter, or a separator that ends each row, looks the same.
+	unnamed := layout{positions: l.positions, least: l.least, most: l.most + 1}
+	if !(byR && filled) && unnamed.fits(rows[0], numeric) {
+		if named.fits(rows[0], numeric) {
+			return errRowNames
+		}
+		return nil
+	}
+	*l = named
+	return nil
 }
 
 func (l *layout) holds(row [][]byte) bool { return len(row) >= l.least && used(row) <= l.most }

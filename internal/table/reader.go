@@ -19,6 +19,8 @@ type Format struct {
 	Separator string
 	Decimal   string
 	Encoding  string
+	// RowNames is "true" if each row starts with a name that has no header, or "false".
+	RowNames string
 	// Missing lists what stands for no value, besides empty cells, NA and the like.
 	Missing []string
 }
@@ -72,7 +74,7 @@ func (t *Reader) start(r io.Reader, format Format, numeric int) error {
 			err = errors.New("a label column needs a header")
 		}
 	default:
-		t.layout, err = findHeader(ahead, newMatcher(t.wanted), numeric, format.Separator)
+		t.layout, err = findHeader(ahead, newMatcher(t.wanted), numeric, format)
 	}
 	if err != nil {
 		return err
@@ -143,7 +145,7 @@ func (t *Reader) cut(line []byte) (found bool, err error) {
 	case used(fields) == 0:
 		return false, nil
 	case !l.holds(fields):
-		return true, fmt.Errorf("it has %d fields where %d are expected; mend the row, give every column a header, quote fields that hold a %q, or set the source's separator",
+		return true, fmt.Errorf("it has %d fields where %d are expected; mend the row, give every column a header, quote fields that hold a %q, or set the source's separator or row_names",
 			len(fields), l.least, l.separator)
 	}
 	for i, position := range l.positions {

@@ -91,7 +91,8 @@ var asPeopleHaveThem = map[string]string{
 	"another case and order":     "AIR_FLOW , Température\n1200,21.5\n45000.5,-3.25\n7,0\n",
 	"extra text columns":         "site,température,note,air flow\nnorth,21.5,\"a, \"\"b\"\"\nc\",1200\n#2,-3.25,,45000.5\nx,0,1,7\n",
 	"R's row names":              "\"température\",\"air flow\"\n\"140\",21.5,1200\n\"141\",-3.25,45000.5\n\"142\",0,7\n",
-	"bare row names":             "température,air flow\n140,21.5,1200\n141,-3.25,45000.5\n143,0,7\n",
+	"bare row names":             "day,température,air flow\n140,Mo,21.5,1200\n141,Tu,-3.25,45000.5\n143,We,0,7\n",
+	"a counter and a last comma": "n,température,air flow\n1,21.5,1200,\n2,-3.25,45000.5,\n3,0,7,\n",
 	"row names and a last comma": "température,air flow,\n\"1\",21.5,1200,\n\"2\",-3.25,45000.5,\n\"3\",0,7,\n",
 	"pandas's index":             ",température,air flow\n0,21.5,1200\n1,-3.25,45000.5\n2,0,7\n",
 	"JSON Lines":                 `{"température":21.5,"air flow":1200}` + "\r\n\n" + `{"Air_Flow":"45000.5","x":[1],"temp\u00e9rature":-325e-2}` + "\n" + `{"température":0,"air flow":7}`,
@@ -174,6 +175,26 @@ func TestRefusalsNameThePlaceAndTheFix(t *testing.T) {
 	}
 }
 
+func TestAFieldWithNoHeaderIsNotGuessedAt(t *testing.T) {
+	for content, rowNames := range map[string]string{
+		"température,air flow\n140,21.5,1200\n141,-3.25,45000.5\n143,0,7\n":            "true",
+		"température,air flow\n1.0,21.5,1200\n2.0,-3.25,45000.5\n3.0,0,7\n":            "true",
+		"température,air flow,x\n\"1\",21.5,1200,\n\"2\",-3.25,45000.5,\n\"3\",0,7,\n": "true",
+		"n,température,air flow\n\"1\",21.5,1200,\n\"2\",-3.25,45000.5,\n\"3\",0,7,\n": "false",
+	} {
+		if got, _, err := readFile(t, content, Format{}, testRules); err == nil || !strings.Contains(err.Error(), "row_names") {
+			t.Errorf("%q: got %v, %v", content, got, err)
+		}
+		if got, _, err := readFile(t, content, Format{RowNames: rowNames}, testRules); err != nil || !reflect.DeepEqual(got, cleanValues) {
+			t.Errorf("%q with row_names = %s: got %v, %v", content, rowNames, got, err)
+		}
+		survey, err := Infer(plain.Write(t, filepath.Join(t.TempDir(), "f.csv"), content), Format{RowNames: rowNames})
+		if err != nil || !strings.Contains(fmt.Sprint(survey.Columns), "{température -3.25 21.5 2} {air flow 7 45000.5 1}") {
+			t.Errorf("%q with row_names = %s: inferred %+v, %v", content, rowNames, survey, err)
+		}
+	}
+}
+
 func TestAGzipBombIsRefused(t *testing.T) {
 	file, err := Open(plain.Write(t, filepath.Join(t.TempDir(), "f.gz"), strings.Repeat(zipped(strings.Repeat("\n", 1<<24)), limits.InflatedBytes>>24+1)))
 	if err != nil {
@@ -243,6 +264,9 @@ func TestInferenceNeverTakesARowForTheHeader(t *testing.T) {
 		if survey, err := infer("a,b,c\n"+cell+rest, Format{}); err == nil || !strings.Contains(err.Error(), `row 1 (line 2), column "a"`) {
 			t.Errorf("%q in the first row gives %+v, %v", cell, survey, err)
 		}
+	}
+	if survey, err := infer("a,b,c\nm,m,s\n1"+rest, Format{}); err == nil || !strings.Contains(err.Error(), `row 1 (line 2), column "a"`) {
+		t.Errorf("a row of units gives %+v, %v", survey, err)
 	}
 	for headed, rows := range map[bool]int64{false: 4, true: 3} {
 		if survey, err := infer("1"+rest, Format{Headed: headed}); err != nil || survey.Rows != rows || survey.Format.NoHeader == headed {

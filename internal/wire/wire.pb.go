@@ -913,8 +913,10 @@ type Source struct {
 	Follow bool    `protobuf:"varint,19,opt,name=follow,proto3" json:"follow,omitempty"`
 	Broker *Broker `protobuf:"bytes,20,opt,name=broker,proto3" json:"broker,omitempty"`
 	// A synthetic sensor's records a second, and how often it has a fault.
-	Rate          float64 `protobuf:"fixed64,21,opt,name=rate,proto3" json:"rate,omitempty"`
-	FaultEveryNs  int64   `protobuf:"varint,22,opt,name=fault_every_ns,json=faultEveryNs,proto3" json:"fault_every_ns,omitempty"`
+	Rate         float64 `protobuf:"fixed64,21,opt,name=rate,proto3" json:"rate,omitempty"`
+	FaultEveryNs int64   `protobuf:"varint,22,opt,name=fault_every_ns,json=faultEveryNs,proto3" json:"fault_every_ns,omitempty"`
+	// "true" or "false" if the job says so.
+	RowNames      string `protobuf:"bytes,23,opt,name=row_names,json=rowNames,proto3" json:"row_names,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1101,6 +1103,13 @@ func (x *Source) GetFaultEveryNs() int64 {
 		return x.FaultEveryNs
 	}
 	return 0
+}
+
+func (x *Source) GetRowNames() string {
+	if x != nil {
+		return x.RowNames
+	}
+	return ""
 }
 
 type Broker struct {
@@ -3802,7 +3811,7 @@ const file_wire_proto_rawDesc = "" +
 	"\x04seal\x18\a \x01(\fR\x04seal\x1a:\n" +
 	"\fPadKeysEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xda\x04\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xf7\x04\n" +
 	"\x06Source\x12\x12\n" +
 	"\x04kind\x18\x01 \x01(\tR\x04kind\x12\x12\n" +
 	"\x04path\x18\x02 \x01(\tR\x04path\x12\x14\n" +
@@ -3826,7 +3835,8 @@ const file_wire_proto_rawDesc = "" +
 	"\x06follow\x18\x13 \x01(\bR\x06follow\x12)\n" +
 	"\x06broker\x18\x14 \x01(\v2\x11.fogsvd.v1.BrokerR\x06broker\x12\x12\n" +
 	"\x04rate\x18\x15 \x01(\x01R\x04rate\x12$\n" +
-	"\x0efault_every_ns\x18\x16 \x01(\x03R\ffaultEveryNs\"\xec\x01\n" +
+	"\x0efault_every_ns\x18\x16 \x01(\x03R\ffaultEveryNs\x12\x1b\n" +
+	"\trow_names\x18\x17 \x01(\tR\browNames\"\xec\x01\n" +
 	"\x06Broker\x12\x10\n" +
 	"\x03url\x18\x01 \x01(\tR\x03url\x12\x14\n" +
 	"\x05topic\x18\x02 \x01(\tR\x05topic\x12\x1a\n" +
