@@ -31,8 +31,10 @@ func isBlank(cell []byte) bool {
 type numbers struct {
 	mark      byte // 0 until a cell shows which
 	separator byte
-	markers   []decimal.Number
-	words     []string
+	// grouped says that a column has the likes of both 850 and 1.200, which no writer of fractions mixes.
+	grouped bool
+	markers []decimal.Number
+	words   []string
 }
 
 func newNumbers(format Format) (n numbers) {
@@ -69,15 +71,31 @@ func (n *numbers) learn(cell []byte) (settled, ambiguous bool) {
 
 func (n *numbers) sniff(rows [][][]byte, positions []int, separator byte) {
 	n.separator = separator
+	bare, padded := make([]bool, len(positions)), make([]bool, len(positions))
 	for _, row := range rows {
-		for _, position := range positions {
-			if position < len(row) {
-				if settled, _ := n.learn(row[position]); settled {
-					return
-				}
+		for i, position := range positions {
+			if position >= len(row) {
+				continue
 			}
+			cell := row[position]
+			settled, ambiguous := n.learn(cell)
+			if settled {
+				return
+			}
+			padded[i] = padded[i] || ambiguous && bytes.HasSuffix(cell, []byte{'0'})
+			bare[i] = bare[i] || !ambiguous && n.isPlainWhole(cell)
+			n.grouped = n.grouped || bare[i] && padded[i]
 		}
 	}
+}
+
+// isPlainWhole leaves out 0 and the missing markers, which are often written bare among fractions.
+func (n *numbers) isPlainWhole(cell []byte) bool {
+	if len(cell) > 4 || len(bytes.Trim(cell, "-0")) == 0 {
+		return false
+	}
+	value, ok := decimal.Parse(cell, '.')
+	return ok && !slices.ContainsFunc(n.markers, value.Equal)
 }
 
 // read parses a cell. whole says that its column expects no decimals.
@@ -86,7 +104,7 @@ func (n *numbers) read(cell []byte, whole bool) (decimal.Number, error) {
 	if mark == 0 {
 		if _, ambiguous := n.learn(cell); ambiguous {
 			// "1.234" is a fraction, except where thousands are as likely.
-			if bytes.Contains(cell, []byte{','}) || n.separator == ';' || whole && n.separator != ',' {
+			if bytes.Contains(cell, []byte{','}) || n.separator == ';' || n.grouped || whole && n.separator != ',' {
 				return decimal.Number{}, errAmbiguous
 			}
 			n.mark = '.'
