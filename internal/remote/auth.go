@@ -92,20 +92,31 @@ func (l *login) signers(ctx context.Context) []ssh.Signer {
 			signer = held[i]
 			held = slices.Delete(held, i, i+1)
 		}
-		if certificate, ok := readPublic(file + "-cert.pub").(*ssh.Certificate); ok {
-			if certified, err := ssh.NewCertSigner(certificate, signer); err == nil {
-				files = append(files, certified)
-			}
-		}
+		files = append(files, certified(signer, append([]string{file + "-cert.pub"}, l.certificates...))...)
 		files, l.offered = append(files, signer), append(l.offered, file)
 	}
 	if l.identitiesOnly || len(held) == 0 {
 		return files
 	}
+	for _, signer := range held {
+		held = append(certified(signer, l.certificates), held...)
+	}
 	if l.offered = append(l.offered, "the keys of your ssh-agent"); l.chosen {
 		return append(files, held...)
 	}
 	return append(held, files...)
+}
+
+// certified pairs a key with those of the certificate files that are its own.
+func certified(signer ssh.Signer, files []string) (signers []ssh.Signer) {
+	for _, file := range files {
+		if certificate, ok := readPublic(file).(*ssh.Certificate); ok {
+			if paired, err := ssh.NewCertSigner(certificate, signer); err == nil {
+				signers = append(signers, paired)
+			}
+		}
+	}
+	return signers
 }
 
 func readPublic(path string) ssh.PublicKey {

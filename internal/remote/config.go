@@ -32,8 +32,8 @@ type Target struct {
 
 // endpoint is a target with the configuration applied.
 type endpoint struct {
-	alias, name, port, user string
-	identities              []string
+	alias, name, port, user  string
+	identities, certificates []string
 	// chosen says that the identities are configured, and not the default ones.
 	chosen, identitiesOnly bool
 	agentSocket            string
@@ -102,6 +102,10 @@ func resolve(t Target) (e endpoint, err error) {
 	}
 	for _, file := range files {
 		e.identities = append(e.identities, e.path(strings.Trim(file, `"`)))
+	}
+	files, _ = config.GetAll(t.Host, "CertificateFile")
+	for _, file := range files {
+		e.certificates = append(e.certificates, e.path(strings.Trim(file, `"`)))
 	}
 	if e.knownHosts = []string{t.KnownHosts}; t.KnownHosts == "" {
 		e.knownHosts = e.knownHostsFiles(config)

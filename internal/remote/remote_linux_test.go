@@ -2,6 +2,7 @@ package remote
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -183,6 +184,22 @@ func TestLoggingIn(t *testing.T) {
 		if d.login(d.dialer("slip", "secret"), Target{}, 4); len(d.asked) != 2 || !strings.Contains(d.asked[1], "id_rsa") {
 			t.Errorf("the user was asked %q", d.asked)
 		}
+	})
+	t.Run("a certificate, for a key in a file or in the agent", func(t *testing.T) {
+		d, authority := newDesk(t, box, "CertificateFile ~/.ssh/granted"), lab.NewKey(t, "ed25519")
+		box.Root("echo cert-authority " + authority.Line() + " >>/home/pi/.ssh/authorized_keys")
+		certificate := &ssh.Certificate{Key: strangers[1].Public, CertType: ssh.UserCert, ValidPrincipals: []string{"pi"}, ValidBefore: ssh.CertTimeInfinity}
+		signer, _ := ssh.NewSignerFromSigner(authority.Private)
+		if err := certificate.SignCert(rand.Reader, signer); err != nil {
+			t.Fatal(err)
+		}
+		key := strangers[1].Save(filepath.Join(d.ssh, "id_ed25519"), "")
+		d.login(d.dialer(), Target{}, 1, `does not let "pi" in`)
+		d.write("granted", string(ssh.MarshalAuthorizedKey(certificate)))
+		d.login(d.dialer(), Target{}, 1)
+		_ = os.Remove(key)
+		d.agent(strangers[1])
+		d.login(d.dialer(), Target{}, 1)
 	})
 	t.Run("a password", func(t *testing.T) {
 		d := newDesk(t, box, "")
