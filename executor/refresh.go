@@ -142,17 +142,23 @@ func (w *Workspace) refresh(ctx context.Context, job *spec.Job, n *node, probe *
 	// The same key under another name is the same box, readdressed.
 	known.Moved = false
 	known.DataChanged = known.Counted && saved.Fingerprint != "" && saved.Fingerprint != found.GetSource().Fingerprints()
+	running := w.state.Run != nil && w.state.Run.Status == state.Running
+	if running && job.Window != nil {
+		known.DataChanged = saved.Fingerprint != w.membership(n.Node.Node)
+	}
 	var status *wire.Status
-	if n.Pin = saved.Pin; w.state.Run != nil && w.state.Run.Status == state.Running {
-		if job.Window != nil {
-			known.DataChanged = saved.Fingerprint != w.membership(n.Node.Node)
-		}
-		if found.GetRunning() && found.GetSetup().GetBuild() == build && w.operator != nil && !slices.Contains(w.state.Run.Absent, n.Name) {
-			status, _ = w.statusOf(ctx, n)
-			n.hangUp()
-		}
+	var silence error
+	if n.Pin = saved.Pin; found.GetRunning() && found.GetSetup().GetBuild() == build && w.operator != nil {
+		status, silence = w.statusOf(ctx, n)
+		n.hangUp()
+	}
+	if !running || slices.Contains(w.state.Run.Absent, n.Name) {
+		status = nil
 	}
 	switch {
+	case silence != nil:
+		known.Agent = planner.AgentFailed
+		w.warnOf(n, silence)
 	case status.GetError() != "":
 		known.Agent = planner.AgentFailed
 		w.warnOf(n, errors.New(status.GetError()))

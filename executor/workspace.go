@@ -58,7 +58,7 @@ type Workspace struct {
 		plan   *planner.Plan
 		serial int64
 		rerun  bool
-		// failed names the agents that have given up on the run under way.
+		// failed names the agents that have given up on the run under way, or do not answer.
 		failed []string
 	}
 	seen      seen

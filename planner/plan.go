@@ -84,7 +84,7 @@ const (
 	AgentMissing     Condition = "missing"
 	AgentOutdated    Condition = "outdated"
 	AgentUnreachable Condition = "unreachable"
-	// AgentFailed says that it has given up on the run under way.
+	// AgentFailed says that it has given up on the run under way, or runs and does not answer.
 	AgentFailed Condition = "failed"
 	// AgentReconfigured says that the job has other settings for the node.
 	AgentReconfigured Condition = "reconfigured"

@@ -73,3 +73,17 @@ func TestALiveJobLosesNothingUnderFaults(t *testing.T) {
 	t.Logf("%d windows are exact, the last with %d records and %d left out", len(windows), l.result().Records, l.result().Skipped)
 	l.exits(0, "destroy", "--auto-approve")
 }
+
+func TestAFrozenAgentIsRestarted(t *testing.T) {
+	t.Parallel()
+	u, job := newUser(t), example(t, "live")
+	u.apply(job)
+	frozen := u.folder("core-0").PID()
+	u.signal("core-0", syscall.SIGSTOP)
+	says(t, u.apply(job), "frozen or overloaded", "~ core[0]", "keeps its history")
+	if pid := u.folder("core-0").PID(); pid == 0 || pid == frozen {
+		t.Errorf("the agent is process %d, and was %d", pid, frozen)
+	}
+	u.exits(0, "plan", job, "--detailed-exitcode")
+	u.exits(0, "destroy", job, "--auto-approve")
+}

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"net"
 	"regexp"
+	"strings"
 	"time"
 
 	"google.golang.org/grpc"
@@ -95,5 +96,9 @@ func Plain(err error) error {
 	if err == nil || !ok {
 		return err
 	}
-	return errors.New(framing.ReplaceAllString(s.Message(), "$1"))
+	cause := framing.ReplaceAllString(s.Message(), "$1")
+	if strings.HasSuffix(cause, "handshake failed: "+context.DeadlineExceeded.Error()) {
+		cause = "its agent takes the connection and says nothing, so it is frozen or overloaded; \"fogsvd apply\" restarts it"
+	}
+	return errors.New(cause)
 }

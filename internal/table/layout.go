@@ -138,18 +138,16 @@ func (l *layout) placeRowNames(stated string, rows [][][]byte, raw [][]byte, num
 	}
 	// R quotes the names that it counts up, and no number.
 	byR := quoted && (filled || counting && bytes.Count(raw[0], []byte{'"'}) < 2*used(rows[0]))
-	if !(byR && (points || len(bytes.Trim(rows[0][0], "0123456789")) == 0) || filled && counting && points) {
-		return nil
-	}
+	likely := byR && (points || len(bytes.Trim(rows[0][0], "0123456789")) == 0) || filled && counting && points
 	// A counter, or a separator that ends each row, looks the same.
 	unnamed := layout{positions: l.positions, least: l.least, most: l.most + 1}
-	if !(byR && filled) && unnamed.fits(rows[0], numeric) {
-		if named.fits(rows[0], numeric) {
-			return errRowNames
-		}
-		return nil
+	switch certain := byR && filled; {
+	case !likely:
+	case certain || !unnamed.fits(rows[0], numeric):
+		*l = named
+	case named.fits(rows[0], numeric):
+		return errRowNames
 	}
-	*l = named
 	return nil
 }
 
