@@ -76,14 +76,20 @@ func (w *Workspace) newFleet(plan *planner.Plan) *fleet {
 
 // running returns the fleet of the latest run.
 func (w *Workspace) running() (*fleet, error) {
-	if w.state.Run == nil || w.operator == nil {
+	if w.state.Run == nil {
 		return nil, ErrNotApplied
+	} else if w.operator == nil {
+		return nil, w.keyMissing()
 	}
 	f := w.newFleet(w.state.Run.Plan)
 	for _, n := range f.nodes {
 		n.absent = slices.Contains(w.state.Run.Absent, n.Name)
 	}
 	return f, nil
+}
+
+func (w *Workspace) keyMissing() error {
+	return fmt.Errorf("%s has lost its operator.key, which the agents obey; put it back, or run \"fogsvd apply\" to give them a new one", w.dir)
 }
 
 // present returns the nodes of the given roles, or of all, that take part in the run.

@@ -29,8 +29,10 @@ type Status struct {
 // Status asks each node once. It changes nothing.
 func (w *Workspace) Status(ctx context.Context) (*Status, error) {
 	nodes := w.deployed()
-	if len(nodes) == 0 || w.operator == nil {
+	if len(nodes) == 0 {
 		return nil, ErrNotApplied
+	} else if w.operator == nil {
+		return nil, w.keyMissing()
 	}
 	s := &Status{Job: w.state.Job, Nodes: make([]NodeStatus, len(nodes))}
 	if run := w.state.Run; run != nil {

@@ -62,7 +62,7 @@ func (a *applying) adjust(ctx context.Context) error {
 		common, err = left.Describe(ctx, &wire.Empty{})
 		return err
 	}); err != nil {
-		return fmt.Errorf("%w; if it cannot be mended, start afresh with --rerun", err)
+		return fmt.Errorf("%w.\nIf it cannot be mended, start afresh with --rerun", err)
 	}
 	maskers, devices, err := a.findJoiners(ctx)
 	if err != nil {

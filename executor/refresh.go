@@ -148,7 +148,8 @@ func (w *Workspace) refresh(ctx context.Context, job *spec.Job, n *node, probe *
 	}
 	var status *wire.Status
 	var silence error
-	if n.Pin = saved.Pin; found.GetRunning() && found.GetSetup().GetBuild() == build && w.operator != nil {
+	obeys := !found.GetRunning() || w.operator != nil && found.GetSetup().GetOperator() == string(w.operator.Pin())
+	if n.Pin = saved.Pin; found.GetRunning() && found.GetSetup().GetBuild() == build && obeys {
 		status, silence = w.statusOf(ctx, n)
 		n.hangUp()
 	}
@@ -164,7 +165,7 @@ func (w *Workspace) refresh(ctx context.Context, job *spec.Job, n *node, probe *
 		w.warnOf(n, errors.New(status.GetError()))
 	case status != nil && status.GetRun() != w.state.Run.ID:
 		known.Agent = planner.AgentMissing
-	case !reflect.DeepEqual(saved.SSH, n.SSH) || saved.Address != n.Address || saved.Metrics != n.Metrics || w.readdressed(n, saved):
+	case !obeys || !reflect.DeepEqual(saved.SSH, n.SSH) || saved.Address != n.Address || saved.Metrics != n.Metrics || w.readdressed(n, saved):
 		known.Agent = planner.AgentReconfigured
 	case w.transient(job, n):
 		known.Agent = planner.AgentIdle

@@ -136,8 +136,7 @@ func (a *Agent) guard(ctx context.Context, method string, handle func(context.Co
 	defer cancel()
 	if c.run != nil {
 		if !c.run.enter() {
-			// Peers wait and do not fail, so that the operator hears of the cause alone.
-			return status.Error(codes.Unavailable, "it has stopped work on this run")
+			return c.stopped()
 		}
 		defer c.run.tasks.Done()
 		defer context.AfterFunc(c.run.ctx, cancel)()
@@ -150,7 +149,16 @@ func (a *Agent) guard(ctx context.Context, method string, handle func(context.Co
 	if ctx.Err() == nil {
 		c.run.fail(err)
 	}
-	return status.Error(codes.Unavailable, "it has stopped work on this run")
+	return c.stopped()
+}
+
+// stopped makes peers wait and not fail, so that the operator hears of the cause alone.
+func (c call) stopped() error {
+	message := "it has stopped work on this run"
+	if cause := c.run.progress.snapshot().GetError(); cause != "" && c.caller.GetRole() == wire.Operator {
+		message += ", since " + cause
+	}
+	return status.Error(codes.Unavailable, message)
 }
 
 // gRPC fixes the signatures of the two interceptors.

@@ -87,3 +87,31 @@ func TestAFrozenAgentIsRestarted(t *testing.T) {
 	u.exits(0, "plan", job, "--detailed-exitcode")
 	u.exits(0, "destroy", job, "--auto-approve")
 }
+
+func TestALiveJobOutlastsLostFiles(t *testing.T) {
+	t.Parallel()
+	u, job := newUser(t), example(t, "live")
+	u.apply(job)
+	watch := u.start("watch", job, "--json")
+	watch.window(1)
+	_ = watch.command.Process.Kill()
+
+	// Every device joins anew under a new key, and is in the window twice.
+	_ = os.Remove(filepath.Join(u.state, "plant", "operator.key"))
+	says(t, u.exits(1, "status", job), "lost its operator.key")
+	says(t, u.apply(job), "8 to change", "keeps its history")
+	eventually(t, "a window with both stays", func() bool {
+		says(t, u.exits(0, "output", job), "from 4 devices")
+		return len(u.result().Included) > 4
+	})
+
+	eventually(t, "the left node to fail", func() bool {
+		panes, _ := filepath.Glob(filepath.Join(string(u.folder("core-0")), "store", "pane-*"))
+		for _, pane := range panes {
+			_ = os.Truncate(pane, 5)
+		}
+		return strings.Contains(u.exits(0, "status", job), "is damaged")
+	})
+	says(t, u.exits(1, "output", job), "core[0]", "is damaged", "--rerun")
+	u.exits(0, "destroy", job, "--auto-approve")
+}

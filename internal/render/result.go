@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -14,7 +15,7 @@ import (
 // Result writes a short summary.
 func (p Page) Result(r *executor.Result) {
 	title := fmt.Sprintf("%s: %s from %s, %s, numerical rank %d", r.Job, text.Count(r.Records, "record"),
-		text.Count(len(r.Included), "device"), text.Count(len(r.Columns), "column"), r.Rank)
+		text.Count(devices(r), "device"), text.Count(len(r.Columns), "column"), r.Rank)
 	if r.Live != nil {
 		title = fmt.Sprintf("Window %d of %s", r.Live.Number, title)
 	}
@@ -64,4 +65,9 @@ func Near(path string) string {
 		return relative
 	}
 	return path
+}
+
+// devices counts one that has joined a live job anew once, though it is listed for each stay.
+func devices(r *executor.Result) int {
+	return len(slices.CompactFunc(slices.Clone(r.Included), func(a, b executor.DeviceResult) bool { return a.Name == b.Name }))
 }
