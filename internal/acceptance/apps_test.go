@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
@@ -100,4 +101,9 @@ func TestTheReportStandsAloneAndKeepsTextAsText(t *testing.T) {
 		}
 	}
 	says(t, u.exits(1, "report", "--out", "job.hcl"), "would be overwritten")
+	if err := syscall.Mkfifo(filepath.Join(u.dir, "pipe"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	says(t, u.exits(1, "report", "--out", "pipe"), "name another file")
+	says(t, u.exits(1, "report", "--out", "nowhere/report.html"), "cannot write nowhere/report.html", "check that its folder is there")
 }

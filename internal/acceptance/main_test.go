@@ -78,7 +78,10 @@ func newUser(t testing.TB) *user {
 			_ = syscall.Kill(pid, syscall.SIGKILL)
 		}
 		_ = filepath.WalkDir(dir, func(path string, _ fs.DirEntry, _ error) error {
-			if log, _ := os.ReadFile(path); strings.HasSuffix(path, "agent.log") && (bytes.Contains(log, []byte("DATA RACE")) || bytes.Contains(log, []byte("panic:"))) {
+			if !strings.HasSuffix(path, "agent.log") {
+				return nil
+			}
+			if log, _ := os.ReadFile(path); bytes.Contains(log, []byte("DATA RACE")) || bytes.Contains(log, []byte("panic:")) {
 				t.Errorf("%s:\n%s", path, log)
 			}
 			return nil

@@ -71,7 +71,7 @@ func (c *cli) reportCommand() *cobra.Command {
 		if out == "" {
 			out = filepath.Join(result.Dir, outdir.Report)
 		}
-		if earlier, err := os.ReadFile(out); err == nil && !report.Is(earlier) {
+		if _, err := os.Stat(out); err == nil && !isReport(out) {
 			return fmt.Errorf("%s is not an earlier report, and would be overwritten; name another file with --out", out)
 		}
 		if err := durable.Write(out, 0o600, page.Bytes()); err != nil {
@@ -91,4 +91,13 @@ func (c *cli) reportCommand() *cobra.Command {
 	command.Flags().StringVar(&out, "out", "", "write to `FILE` (default report.html beside the results)")
 	c.outputFlag(command)
 	return command
+}
+
+// isReport does not read a pipe or a terminal, which could wait for ever.
+func isReport(path string) bool {
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
+		return false
+	}
+	content, _ := os.ReadFile(path)
+	return report.Is(content)
 }

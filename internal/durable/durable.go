@@ -29,7 +29,9 @@ func Write(path string, mode fs.FileMode, parts ...[]byte) error {
 // is in a file beside it whose name starts with a dot.
 func Stream(path string, mode fs.FileMode, fill func(io.Writer) error) error {
 	file, err := renameio.NewPendingFile(path, renameio.WithTempDir(filepath.Dir(path)), renameio.WithPermissions(mode))
-	if err == nil {
+	if cause := new(*fs.PathError); errors.As(err, cause) {
+		err = fmt.Errorf("cannot write %s (%w); check that its folder is there, and yours to write", path, (*cause).Err)
+	} else if err == nil {
 		defer func() { _ = file.Cleanup() }()
 		err = fill(file)
 	}

@@ -54,7 +54,7 @@ func Need(t testing.TB, root bool, programs ...string) {
 		}
 	}
 	if lacking != nil {
-		Skip(t, "it needs "+strings.Join(lacking, ", ")+"; .ci/run installs them")
+		Skip(t, "it needs "+strings.Join(lacking, ", ")+"; see docs/testing.md")
 	}
 }
 
