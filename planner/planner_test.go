@@ -222,3 +222,23 @@ func TestASlowPlanPointsToSealed(t *testing.T) {
 		t.Errorf("sealed would take %v beside %v, and %v beside %v", small.Sealed, small.CPU(), large.Sealed, large.CPU())
 	}
 }
+
+func TestShardsThatOverlapOrLeaveGaps(t *testing.T) {
+	for shards, want := range map[[3][2]int64]string{
+		{{1, 3}, {2, 3}, {3, 3}}: "",
+		{{1, 2}, {2, 4}, {4, 4}}: "",
+		{{1, 3}, {2, 3}, {2, 3}}: "same rows",
+		{{1, 2}, {2, 2}, {3, 4}}: "same rows",
+		{{1, 6}, {2, 6}, {3, 6}}: "not read",
+	} {
+		job := fleet(3, 1, 3)
+		for i, shard := range shards {
+			job.Nodes[i].Source = &spec.Source{Kind: spec.SourceCSV, Path: "all.csv", Shard: shard[0], Shards: shard[1]}
+		}
+		for _, words := range []string{"same rows", "not read"} {
+			if warns(plan(t, job, Known{}), words) != (words == want) {
+				t.Errorf("the shards %v: want a warning of %q: %t", shards, words, words == want)
+			}
+		}
+	}
+}

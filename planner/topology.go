@@ -25,21 +25,7 @@ func (p *planning) checkDevices() {
 			"The job has %s, and min_devices is %d. An aggregate of so few says much about each. Add devices, or lower min_devices.",
 			text.Count(len(devices), "device"), p.Job.MinDevices))
 	}
-	type rows struct {
-		host, path    string
-		shard, shards int64
-	}
-	readers := map[rows]string{}
-	for _, device := range devices {
-		source := device.Source
-		key := rows{hostOf(device), source.Path, source.Shard, source.Shards}
-		if other, ok := readers[key]; ok && source.Path != "" {
-			p.warn(source.Place.Of("path"), "Devices read the same rows", fmt.Sprintf(
-				"%s and %s read the same rows of one file, so those records count twice. Give each its own path or shard.", other, device.Name))
-			return
-		}
-		readers[key] = device.Name
-	}
+	p.checkShards(devices)
 }
 
 // checkSources only warns: a file may be put in place between plan and apply,
