@@ -271,6 +271,30 @@ func TestBadLines(t *testing.T) {
 	})
 }
 
+// Dropbear closes some sessions that open just as another ends.
+func TestSessionsBackToBack(t *testing.T) {
+	dialer := newDesk(t, lab.New(t).Add(lab.Kind{Dropbear: true}), "").dialer()
+	var nodes sync.WaitGroup
+	for node := range 4 {
+		nodes.Go(func() {
+			shell := dialer.Shell(Target{Host: "box"}, strconv.Itoa(node))
+			for range 40 {
+				conn, err := shell.Open(t.Context(), "echo; exec cat")
+				if err != nil {
+					t.Error(err)
+					return
+				}
+				_ = conn.Close()
+				if output, err := shell.Run(t.Context(), "cat", strings.NewReader("whole")); err != nil || string(output) != "whole" {
+					t.Errorf("got %q, %v", output, err)
+					return
+				}
+			}
+		})
+	}
+	nodes.Wait()
+}
+
 // A server that stops answering keepalives loses its connection.
 func TestKeepalives(t *testing.T) {
 	hostKey, _ := ssh.NewSignerFromSigner(lab.NewKey(t, "ed25519").Private)

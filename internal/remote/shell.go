@@ -79,35 +79,46 @@ func (p *process) complaint() string {
 // that sh has read the whole script, so that further input is the script's.
 func (s Shell) start(ctx context.Context, script string) (*process, error) {
 	var client *ssh.Client
-	for again := false; ; again = true {
+	for attempt := 1; ; attempt++ {
 		var err error
 		if client, err = s.dialer.client(ctx, s.target, s.purpose, 0, client); err != nil {
 			return nil, err
 		}
-		// A connection may have broken while it was idle. No script has run yet.
-		if p, err := startOn(ctx, client, script); again || !errors.Is(err, errIdleBroke) {
+		if p, err := startOn(ctx, client, script); attempt == 3 || !errors.Is(err, errNoSession) {
 			return p, err
 		}
 	}
 }
 
-var errIdleBroke = lost(errors.New("no session could be opened"))
+// errNoSession means that no script has run, so a new connection may try again.
+var errNoSession = lost(errors.New("no session could be opened"))
+
+// openSession gives the connection up if it fails. It may have broken while idle. And
+// Dropbear 2022.82 to 2024.85 closes a new session if another ends just then, and may
+// drop the connection soon after (mkj/dropbear#321).
+func (p *process) openSession(client *ssh.Client) (err error) {
+	if p.session, err = client.NewSession(); err == nil {
+		p.stdin, _ = p.session.StdinPipe() // these fail only once the session has started
+		stdout, _ := p.session.StdoutPipe()
+		p.stdout, p.session.Stderr = bufio.NewReader(stdout), p
+		err = p.session.Start("exec sh")
+	}
+	if err != nil {
+		_ = client.Close()
+		return errNoSession
+	}
+	return nil
+}
 
 func startOn(ctx context.Context, client *ssh.Client, script string) (_ *process, err error) {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	defer context.AfterFunc(ctx, func() { _ = client.Close() })()
 	p := &process{marker: rand.Text()}
-	if p.session, err = client.NewSession(); err != nil {
-		_ = client.Close()
-		return nil, errIdleBroke
+	if err = p.openSession(client); err != nil {
+		return nil, err
 	}
-	p.stdin, _ = p.session.StdinPipe() // these fail only once the session has started
-	stdout, _ := p.session.StdoutPipe()
-	p.stdout, p.session.Stderr = bufio.NewReader(stdout), p
-	if err = p.session.Start("exec sh"); err == nil {
-		_, err = fmt.Fprintf(p.stdin, "{ echo %s; echo %[1]s >&2; set -e; umask 077\n%s\nexit; }\n", p.marker, script)
-	}
+	_, err = fmt.Fprintf(p.stdin, "{ echo %s; echo %[1]s >&2; set -e; umask 077\n%s\nexit; }\n", p.marker, script)
 	var noise []byte
 	for err == nil || errors.Is(err, bufio.ErrBufferFull) {
 		var line []byte
