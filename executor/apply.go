@@ -27,8 +27,8 @@ type applying struct {
 }
 
 // Apply carries out the workspace's latest plan. The result is nil if the plan
-// has no run, or the job is live: Apply then returns once it is running. If ctx ends first, remote agents go on, and the next Apply picks
-// the run up.
+// has no run, or the job is live: Apply then returns once it is running. If ctx
+// ends first, remote agents go on, and the next Apply picks the run up.
 func (w *Workspace) Apply(ctx context.Context, plan *planner.Plan) (*Result, error) {
 	if err := w.Lock("apply"); err != nil {
 		return nil, err
@@ -61,7 +61,7 @@ func (w *Workspace) Apply(ctx context.Context, plan *planner.Plan) (*Result, err
 			break
 		}
 	}
-	return a.result, a.conclude(ctx, err)
+	return a.result, a.conclude(ctx, withRemedy(err))
 }
 
 var errStale = errors.New("the state has changed since this plan was made; plan again")

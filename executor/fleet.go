@@ -148,6 +148,8 @@ func (w *Workspace) call(ctx context.Context, n *node, patience time.Duration, d
 	switch {
 	case err == nil || ctx.Err() != nil:
 		return err
+	case link.Passing(err) && strings.HasPrefix(link.Plain(err).Error(), errUnreachable.Error()):
+		return nodeError{n, lostSight{link.Plain(err)}}
 	case link.Passing(err):
 		return nodeError{n, fmt.Errorf("%w: %w", errNoAnswer, link.Plain(err))}
 	}

@@ -178,7 +178,7 @@ func (m *monitor) verdict() error {
 			failures = append(failures, nodeError{n, fmt.Errorf("%w, and the others cannot finish without its shares; apply again to start afresh", v.lost)})
 		case n.Layer == 2 && v.lost != nil:
 			overdue = overdue || time.Since(v.since) > m.plan.Job.Timeout
-			lost = append(lost, nodeError{n, fmt.Errorf("%w.\nThe job cannot finish without its %s node. Bring it back and apply again, or put another node in its place and apply", v.lost, n.Role)})
+			lost = append(lost, nodeError{n, indispensable(n, v.lost)})
 		}
 	}
 	switch {
@@ -188,6 +188,18 @@ func (m *monitor) verdict() error {
 		return lostSight{problemsOf(lost...)}
 	}
 	return nil
+}
+
+func indispensable(n *node, err error) error {
+	return fmt.Errorf("%w.\nThe job cannot finish without its %s node. Bring it back and apply again, or put another node in its place and apply", err, n.Role)
+}
+
+// withRemedy gives the verdict's advice for a layer-2 node that a call found lost first.
+func withRemedy(err error) error {
+	if about := (nodeError{}); errors.As(err, &about) && about.node.Layer == 2 && errors.Is(about.err, errNoAnswer) {
+		return indispensable(about.node, err)
+	}
+	return err
 }
 
 // lostSight is a failure after which the run may well be intact.
