@@ -145,15 +145,17 @@ func (w *Workspace) once(ctx context.Context, n *node, do func(context.Context, 
 // call repeats a call until the node answers, or patience runs out.
 func (w *Workspace) call(ctx context.Context, n *node, patience time.Duration, do func(context.Context, wire.AgentClient) error) error {
 	err := link.Retry(ctx, patience, func() error { return w.once(ctx, n, do) }, func(error) {})
-	switch {
-	case err == nil || ctx.Err() != nil:
+	if err == nil || ctx.Err() != nil {
 		return err
-	case link.Passing(err) && strings.HasPrefix(link.Plain(err).Error(), errUnreachable.Error()):
-		return nodeError{n, lostSight{link.Plain(err)}}
-	case link.Passing(err):
-		return nodeError{n, fmt.Errorf("%w: %w", errNoAnswer, link.Plain(err))}
 	}
-	return nodeError{n, link.Plain(err)}
+	switch cause := link.Plain(err); {
+	case !link.Passing(err):
+		return nodeError{n, cause}
+	case strings.HasPrefix(cause.Error(), errUnreachable.Error()): // gRPC keeps only the words, which say it already
+		return nodeError{n, lostSight{cause}}
+	default:
+		return nodeError{n, fmt.Errorf("%w: %w", errNoAnswer, cause)}
+	}
 }
 
 var errNoAnswer = errors.New("it does not answer")

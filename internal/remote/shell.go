@@ -110,15 +110,15 @@ func (p *process) openSession(client *ssh.Client) (err error) {
 	return nil
 }
 
-func startOn(ctx context.Context, client *ssh.Client, script string) (_ *process, err error) {
+func startOn(ctx context.Context, client *ssh.Client, script string) (*process, error) {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	defer context.AfterFunc(ctx, func() { _ = client.Close() })()
 	p := &process{marker: rand.Text()}
-	if err = p.openSession(client); err != nil {
+	if err := p.openSession(client); err != nil {
 		return nil, err
 	}
-	_, err = fmt.Fprintf(p.stdin, "{ echo %s; echo %[1]s >&2; set -e; umask 077\n%s\nexit; }\n", p.marker, script)
+	_, err := fmt.Fprintf(p.stdin, "{ echo %s; echo %[1]s >&2; set -e; umask 077\n%s\nexit; }\n", p.marker, script)
 	var noise []byte
 	for err == nil || errors.Is(err, bufio.ErrBufferFull) {
 		var line []byte
