@@ -229,6 +229,7 @@ func TestShardsThatOverlapOrLeaveGaps(t *testing.T) {
 		{{1, 2}, {2, 4}, {4, 4}}: "",
 		{{1, 3}, {2, 3}, {2, 3}}: "same rows",
 		{{1, 2}, {2, 2}, {3, 4}}: "same rows",
+		{{1, 2}, {2, 2}, {2, 4}}: "same rows",
 		{{1, 6}, {2, 6}, {3, 6}}: "not read",
 	} {
 		job := fleet(3, 1, 3)
@@ -240,5 +241,29 @@ func TestShardsThatOverlapOrLeaveGaps(t *testing.T) {
 				t.Errorf("the shards %v: want a warning of %q: %t", shards, words, words == want)
 			}
 		}
+	}
+}
+
+func TestOverlapAgreesWithDealingTheRows(t *testing.T) {
+	random, seen := rand.New(rand.NewPCG(1, 2)), map[bool]int{}
+	for range 2000 {
+		devices, readers := make([]Node, 2+random.IntN(3)), [24][]string{}
+		for i := range devices {
+			shards := []int64{2, 3, 4, 6, 8, 12, 24}[random.IntN(7)]
+			devices[i].Name, devices[i].Source = fmt.Sprint(i), &spec.Source{Path: "all.csv", Shard: 1 + random.Int64N(shards), Shards: shards}
+			for row := devices[i].Source.Shard - 1; row < 24; row += shards {
+				readers[row] = append(readers[row], devices[i].Name)
+			}
+		}
+		other, device, found := overlap(devices)
+		shared := slices.ContainsFunc(readers[:], func(names []string) bool {
+			return len(names) > 1 && (!found || other != device.Name && slices.Contains(names, other) && slices.Contains(names, device.Name))
+		})
+		if seen[found]++; found != shared {
+			t.Fatalf("rows are read by %v, and overlap says %q, %q, %t", readers, other, device.Name, found)
+		}
+	}
+	if min(seen[true], seen[false]) < 100 {
+		t.Errorf("the cases are one-sided: %v", seen)
 	}
 }

@@ -2,6 +2,7 @@ package planner
 
 import (
 	"fmt"
+	"maps"
 	"math/big"
 	"slices"
 
@@ -31,30 +32,43 @@ func (p *planning) checkShards(devices []Node) {
 	}
 }
 
-// overlap finds two devices that share a row. A file that is dealt in two ways is
-// checked against the first device of the first way, which keeps this linear.
+// overlap finds two devices that share a row. Each divisor of a file is compared with the
+// others, and a file nearly always has one, so this is linear in practice.
 func overlap(devices []Node) (other string, device Node, found bool) {
-	type rows struct {
-		host, path    string
-		shard, shards int64
-	}
-	readers, firsts := map[rows]string{}, map[rows]Node{}
+	type file struct{ host, path string }
+	var files []file
+	dealt := map[file]map[int64][]Node{}
 	for _, device := range devices {
-		source, file := device.Source, rows{host: hostOf(device), path: device.Source.Path}
-		key := rows{file.host, file.path, source.Shard, source.Shards}
-		if other, ok := readers[key]; ok {
+		key := file{hostOf(device), device.Source.Path}
+		if dealt[key] == nil {
+			files, dealt[key] = append(files, key), map[int64][]Node{}
+		}
+		dealt[key][device.Source.Shards] = append(dealt[key][device.Source.Shards], device)
+	}
+	for _, key := range files {
+		divisors := slices.Sorted(maps.Keys(dealt[key]))
+		for i, m := range divisors {
+			for _, n := range divisors[i:] {
+				if other, device, found = meet(dealt[key][m], dealt[key][n]); found {
+					return other, device, true
+				}
+			}
+		}
+	}
+	return "", Node{}, false
+}
+
+// meet finds a device of each list that share a row. Each list has one divisor, and
+// shards i/m and j/n meet if i ≡ j mod gcd(m, n).
+func meet(some, others []Node) (other string, device Node, found bool) {
+	step := new(big.Int).GCD(nil, nil, big.NewInt(some[0].Source.Shards), big.NewInt(others[0].Source.Shards)).Int64()
+	readers := map[int64]string{}
+	for _, device := range slices.Backward(some) {
+		readers[device.Source.Shard%step] = device.Name
+	}
+	for _, device := range others {
+		if other, ok := readers[device.Source.Shard%step]; ok && other != device.Name {
 			return other, device, true
-		}
-		readers[key] = device.Name
-		first, ok := firsts[file]
-		if !ok {
-			firsts[file] = device
-			continue
-		}
-		// Shards i/m and j/n meet if i ≡ j mod gcd(m, n).
-		step := new(big.Int).GCD(nil, nil, big.NewInt(first.Source.Shards), big.NewInt(source.Shards)).Int64()
-		if (first.Source.Shard-source.Shard)%step == 0 {
-			return first.Name, device, true
 		}
 	}
 	return "", Node{}, false
