@@ -124,6 +124,8 @@ func (u *user) start(args ...string) *process {
 	p := &process{t: u.t, ctx: ctx, ended: make(chan struct{}), command: exec.CommandContext(ctx, line[0], append(line[1:], "--state", u.state)...)}
 	p.command.Dir, p.command.Env, p.command.Stdin = u.dir, append(os.Environ(), u.env...), strings.NewReader(u.stdin)
 	p.command.Stdout, p.command.Stderr, p.command.WaitDelay = &p.output, &p.output, time.Second
+	// Go answers this signal with every goroutine's stack, which shows where a command hung.
+	p.command.Cancel = func() error { return p.command.Process.Signal(syscall.SIGQUIT) }
 	if err := p.command.Start(); err != nil {
 		u.t.Fatal(err)
 	}

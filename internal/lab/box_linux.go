@@ -88,6 +88,11 @@ func (l *Lab) Add(kind Kind) *Box {
 	}, boot, dir, kind.Machine)
 	run(l.t, append(l.Enter(), "sh", "-ec", fmt.Sprintf("ip link add box%d type veth peer name eth0 netns %s; ip link set box%[1]d master br0 up", l.boxes, b.pid))...)
 	b.Root("ip addr add " + b.Address + "/24 dev eth0; ip link set eth0 up")
+	l.t.Cleanup(func() {
+		if l.t.Failed() {
+			l.t.Logf("%s runs:\n%s", b.Address, b.Root("ps axfww -o pid,stat,etime,time,wchan:16,args"))
+		}
+	})
 	if kind.Dropbear {
 		b.Root(fmt.Sprintf("dropbearconvert openssh dropbear /mnt/ed25519 /mnt/dropbear; dropbear -r /mnt/dropbear -p %d </dev/null >/dev/null 2>&1", kind.Port))
 	} else {
