@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -52,6 +53,9 @@ func run(ctx context.Context, args []string) error {
 		return err
 	}
 	syscall.Umask(0o077)
+	if args[0] != "serve" && args[0] != "connect" {
+		go showWork(os.Stderr, time.Tick(5*time.Second), cpuTime)
+	}
 	switch f := Folder(dir); args[0] {
 	case "serve":
 		return f.serve()

@@ -35,6 +35,8 @@ type Dialer struct {
 	asking, files               sync.Mutex
 	handshakes                  chan struct{}
 	prepare                     sync.Once
+	// silence replaces longestSilence in tests.
+	silence time.Duration
 }
 
 const (

@@ -271,6 +271,50 @@ func TestBadLines(t *testing.T) {
 	})
 }
 
+// trickle gives a byte every tenth of a second, as a slow link would take them.
+type trickle struct{}
+
+func (trickle) Read(b []byte) (int, error) {
+	time.Sleep(100 * time.Millisecond)
+	return copy(b, "x"), nil
+}
+
+func TestAStuckScriptIsGivenUp(t *testing.T) {
+	network := lab.New(t)
+	for _, kind := range []lab.Kind{{}, {Dropbear: true}} {
+		dialer := newDesk(t, network.Add(kind), "").dialer()
+		dialer.silence = 3 * time.Second
+		var cases sync.WaitGroup
+		for script, input := range map[string]io.Reader{
+			"for i in $(seq 40); do sleep 0.1; echo; done":     nil,
+			"for i in $(seq 40); do sleep 0.1; echo >&2; done": nil,
+			"cat >/dev/null": io.LimitReader(trickle{}, 40),
+		} {
+			cases.Go(func() {
+				if _, err := dialer.Shell(Target{Host: "box"}, script).Run(t.Context(), script, input); err != nil {
+					t.Errorf("%q is slow and not stuck, and gives %v", script, err)
+				}
+			})
+		}
+		stuck := func(err error) {
+			if !errors.Is(err, ErrUnreachable) || !strings.Contains(err.Error(), "is stuck") {
+				t.Errorf("a stuck script gives %v", err)
+			}
+		}
+		cases.Go(func() {
+			_, err := dialer.Shell(Target{Host: "box"}, "open").Open(t.Context(), "exec sleep 1000")
+			stuck(err)
+		})
+		shell := dialer.Shell(Target{Host: "box"}, "run")
+		_, err := shell.Run(t.Context(), "exec sleep 1000", strings.NewReader(strings.Repeat("x", 8<<20)))
+		stuck(err)
+		if output, err := shell.Run(t.Context(), "echo next", nil); string(output) != "next\n" {
+			t.Errorf("the next script gives %q, %v", output, err)
+		}
+		cases.Wait()
+	}
+}
+
 // Dropbear closes some sessions that open just as another ends.
 func TestSessionsBackToBack(t *testing.T) {
 	dialer := newDesk(t, lab.New(t).Add(lab.Kind{Dropbear: true}), "").dialer()

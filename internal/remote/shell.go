@@ -49,12 +49,27 @@ func (e *ExitError) Error() string {
 	return cmp.Or(e.Stderr, "a command failed there, and did not say why")
 }
 
+// longestSilence is more than the two minutes that an agent may take to start.
+const longestSilence = 3 * time.Minute
+
+// pulse takes what passes to or from a script as a sign of life.
+type pulse chan struct{}
+
+func (p pulse) Write(b []byte) (int, error) {
+	select {
+	case p <- struct{}{}:
+	default:
+	}
+	return len(b), nil
+}
+
 // process is a script under way.
 type process struct {
 	session *ssh.Session
 	stdin   io.WriteCloser
 	stdout  *bufio.Reader
 	marker  string
+	pulse   pulse
 
 	mu     sync.Mutex
 	stderr []byte
@@ -64,7 +79,7 @@ func (p *process) Write(b []byte) (int, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.stderr = append(p.stderr[max(0, len(p.stderr)-8192):], b...)
-	return len(b), nil
+	return p.pulse.Write(b)
 }
 
 func (p *process) complaint() string {
@@ -114,7 +129,7 @@ func startOn(ctx context.Context, client *ssh.Client, script string) (*process, 
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	defer context.AfterFunc(ctx, func() { _ = client.Close() })()
-	p := &process{marker: rand.Text()}
+	p := &process{marker: rand.Text(), pulse: make(pulse, 1)}
 	if err := p.openSession(client); err != nil {
 		return nil, err
 	}
@@ -138,38 +153,52 @@ func lost(err error) error {
 	return fmt.Errorf("%w: the SSH connection broke (%s)", ErrUnreachable, err.Error())
 }
 
-// Run runs a script to its end, under "set -e", and returns its output.
+// Run runs a script to its end, under "set -e", and returns its output. A script
+// that works for minutes must write something now and then.
 func (s Shell) Run(ctx context.Context, script string, input io.Reader) ([]byte, error) {
 	p, err := s.start(ctx, script)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = p.session.Close() }()
-	type ending struct {
-		output []byte
-		err    error
-	}
-	ended := make(chan ending, 1)
 	go func() {
 		if input != nil {
-			_, _ = io.Copy(p.stdin, input) // a script that has failed says why itself
+			_, _ = io.Copy(io.MultiWriter(p.stdin, p.pulse), input) // a script that has failed says why itself
 		}
 		_ = p.stdin.Close()
 	}()
-	go func() {
-		output, _ := io.ReadAll(io.LimitReader(p.stdout, limits.MessageBytes))
-		ended <- ending{output, p.session.Wait()}
-	}()
-	select {
-	case <-ctx.Done():
-		return nil, context.Cause(ctx)
-	case end := <-ended:
-		if errors.As(end.err, new(*ssh.ExitError)) {
-			return nil, &ExitError{p.complaint()}
-		} else if end.err != nil {
-			return nil, lost(end.err)
+	var output bytes.Buffer
+	if err := s.await(ctx, p, func() error {
+		_, _ = io.Copy(io.MultiWriter(&output, p.pulse), io.LimitReader(p.stdout, limits.MessageBytes))
+		return p.session.Wait()
+	}); err != nil {
+		return nil, err
+	}
+	return output.Bytes(), nil
+}
+
+var errStuck = fmt.Errorf("%w: a command there is stuck; check its load, disks and mounts", ErrUnreachable)
+
+// await gives up on a step of a script that shows no sign of life. Keepalives cannot tell,
+// since the server answers them while the script is stuck, as on a dead disk or mount.
+func (s Shell) await(ctx context.Context, p *process, step func() error) error {
+	ended, patience := make(chan error, 1), cmp.Or(s.dialer.silence, longestSilence)
+	go func() { ended <- step() }()
+	for {
+		select {
+		case <-p.pulse:
+		case <-time.After(patience):
+			return errStuck
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		case err := <-ended:
+			if errors.As(err, new(*ssh.ExitError)) {
+				return &ExitError{p.complaint()}
+			} else if err != nil {
+				return lost(err)
+			}
+			return nil
 		}
-		return end.output, nil
 	}
 }
 
@@ -181,13 +210,16 @@ func (s Shell) Open(ctx context.Context, script string) (net.Conn, error) {
 		return nil, err
 	}
 	release := func() { _ = p.session.Close() }
-	defer context.AfterFunc(ctx, release)()
-	if _, err := p.stdout.ReadByte(); err != nil {
-		defer release()
-		if errors.As(p.session.Wait(), new(*ssh.ExitError)) {
-			return nil, &ExitError{p.complaint()}
+	if err := s.await(ctx, p, func() error {
+		if _, err := p.stdout.ReadByte(); err != nil {
+			return cmp.Or(p.session.Wait(), err)
 		}
-		return nil, lost(err)
+		return nil
+	}); err != nil {
+		if release(); errors.Is(err, context.DeadlineExceeded) {
+			err = errStuck
+		}
+		return nil, err
 	}
 	return link.Conn(p.stdout, p.stdin, release), nil
 }
