@@ -7,8 +7,8 @@ import (
 	"strconv"
 
 	"github.com/fogsvd/fogsvd/apps"
-	"github.com/fogsvd/fogsvd/internal/outdir"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/operator/outdir"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 const scoresFile = "scores.csv"

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/outdir"
-	"github.com/fogsvd/fogsvd/internal/state"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/operator/outdir"
+	"github.com/fogsvd/fogsvd/internal/operator/state"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/planner"
 )
 

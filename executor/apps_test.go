@@ -14,9 +14,9 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/fogsvd/fogsvd/internal/plain"
-	"github.com/fogsvd/fogsvd/internal/testenv"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+	"github.com/fogsvd/fogsvd/internal/tests/plain"
+	"github.com/fogsvd/fogsvd/internal/tests/testenv"
 )
 
 func eachProtocol(t *testing.T, test func(t *testing.T, protocol string)) {

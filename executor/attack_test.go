@@ -9,8 +9,8 @@ import (
 	"github.com/fogsvd/fogsvd/crypto/paper"
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
-	"github.com/fogsvd/fogsvd/internal/plain"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+	"github.com/fogsvd/fogsvd/internal/tests/plain"
 )
 
 // numerator returns that of the last convergent of a/b whose terms are at most limit.

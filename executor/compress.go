@@ -11,8 +11,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/fogsvd/fogsvd/apps"
-	"github.com/fogsvd/fogsvd/internal/archive"
-	"github.com/fogsvd/fogsvd/internal/outdir"
+	"github.com/fogsvd/fogsvd/internal/operator/archive"
+	"github.com/fogsvd/fogsvd/internal/operator/outdir"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/fogsvd/fogsvd/internal/state"
+	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/planner"
 	"github.com/fogsvd/fogsvd/spec"
 )

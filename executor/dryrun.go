@@ -12,12 +12,12 @@ import (
 	"google.golang.org/grpc/test/bufconn"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
-	"github.com/fogsvd/fogsvd/internal/daemon"
-	"github.com/fogsvd/fogsvd/internal/source"
-	"github.com/fogsvd/fogsvd/internal/state"
-	"github.com/fogsvd/fogsvd/internal/store"
-	"github.com/fogsvd/fogsvd/internal/text"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/node/daemon"
+	"github.com/fogsvd/fogsvd/internal/node/source"
+	"github.com/fogsvd/fogsvd/internal/node/store"
+	"github.com/fogsvd/fogsvd/internal/operator/state"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/nodeagent"
 	"github.com/fogsvd/fogsvd/spec"
 )

@@ -4,7 +4,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"github.com/fogsvd/fogsvd/internal/plain"
+	"github.com/fogsvd/fogsvd/internal/tests/plain"
 	"github.com/fogsvd/fogsvd/planner"
 	"github.com/fogsvd/fogsvd/spec"
 )

@@ -14,11 +14,11 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/fogsvd/fogsvd/internal/daemon"
-	"github.com/fogsvd/fogsvd/internal/remote"
-	"github.com/fogsvd/fogsvd/internal/source"
-	"github.com/fogsvd/fogsvd/internal/version"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/node/daemon"
+	"github.com/fogsvd/fogsvd/internal/node/source"
+	"github.com/fogsvd/fogsvd/internal/operator/remote"
+	"github.com/fogsvd/fogsvd/internal/shared/version"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
 

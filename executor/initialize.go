@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/link"
-	"github.com/fogsvd/fogsvd/internal/state"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/operator/state"
+	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
 

@@ -10,10 +10,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/daemon"
-	"github.com/fogsvd/fogsvd/internal/state"
-	"github.com/fogsvd/fogsvd/internal/text"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/node/daemon"
+	"github.com/fogsvd/fogsvd/internal/operator/state"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // Status is the latest run, and every deployed node as it is now.

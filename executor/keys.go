@@ -8,7 +8,7 @@ import (
 	"github.com/fogsvd/fogsvd/crypto/paper"
 	"github.com/fogsvd/fogsvd/crypto/seal"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
 

@@ -11,8 +11,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/state"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/operator/state"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/planner"
 	"github.com/fogsvd/fogsvd/spec"
 )

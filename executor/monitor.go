@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/link"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // monitor follows every node's status, and turns it into events.

@@ -21,8 +21,8 @@ import (
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
-	"github.com/fogsvd/fogsvd/internal/plain"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+	"github.com/fogsvd/fogsvd/internal/tests/plain"
 	"github.com/fogsvd/fogsvd/nodeagent"
 )
 

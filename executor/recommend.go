@@ -10,9 +10,9 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/fogsvd/fogsvd/internal/state"
-	"github.com/fogsvd/fogsvd/internal/text"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/operator/state"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
 

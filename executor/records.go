@@ -10,10 +10,10 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/seal"
-	"github.com/fogsvd/fogsvd/internal/opening"
-	"github.com/fogsvd/fogsvd/internal/outdir"
-	"github.com/fogsvd/fogsvd/internal/parallel"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/operator/outdir"
+	"github.com/fogsvd/fogsvd/internal/shared/opening"
+	"github.com/fogsvd/fogsvd/internal/shared/parallel"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
 

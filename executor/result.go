@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/outdir"
+	"github.com/fogsvd/fogsvd/internal/operator/outdir"
 	"github.com/fogsvd/fogsvd/planner"
 )
 

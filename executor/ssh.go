@@ -14,10 +14,10 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fogsvd/fogsvd/internal/agents"
-	"github.com/fogsvd/fogsvd/internal/daemon"
-	"github.com/fogsvd/fogsvd/internal/remote"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/node/daemon"
+	"github.com/fogsvd/fogsvd/internal/operator/agents"
+	"github.com/fogsvd/fogsvd/internal/operator/remote"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
 

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/fogsvd/fogsvd/internal/plain"
-	"github.com/fogsvd/fogsvd/internal/state"
+	"github.com/fogsvd/fogsvd/internal/operator/state"
+	"github.com/fogsvd/fogsvd/internal/tests/plain"
 )
 
 // The files in testdata stand for what users have kept, and must open in every release.

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/state"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/operator/state"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
 

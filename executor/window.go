@@ -14,9 +14,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/outdir"
-	"github.com/fogsvd/fogsvd/internal/text"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/operator/outdir"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
 

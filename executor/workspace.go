@@ -14,10 +14,10 @@ import (
 	"sync"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
-	"github.com/fogsvd/fogsvd/internal/agents"
-	"github.com/fogsvd/fogsvd/internal/remote"
-	"github.com/fogsvd/fogsvd/internal/source"
-	"github.com/fogsvd/fogsvd/internal/state"
+	"github.com/fogsvd/fogsvd/internal/node/source"
+	"github.com/fogsvd/fogsvd/internal/operator/agents"
+	"github.com/fogsvd/fogsvd/internal/operator/remote"
+	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/planner"
 	"github.com/fogsvd/fogsvd/spec"
 )

@@ -17,9 +17,9 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/crypto/paillier"
-	"github.com/fogsvd/fogsvd/internal/link"
-	"github.com/fogsvd/fogsvd/internal/store"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/node/store"
+	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 var testKey = sync.OnceValues(func() (*paillier.PublicKey, *paillier.PrivateKey) {

@@ -20,8 +20,8 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
-	"github.com/fogsvd/fogsvd/internal/link"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // Store holds an agent's entries. It must be safe for concurrent use.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 const (

@@ -13,9 +13,9 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/seal"
-	"github.com/fogsvd/fogsvd/internal/source"
-	"github.com/fogsvd/fogsvd/internal/table"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/node/source"
+	"github.com/fogsvd/fogsvd/internal/node/table"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 const spoolPrefix = "spool-"

@@ -12,9 +12,9 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fogsvd/fogsvd/internal/limits"
-	"github.com/fogsvd/fogsvd/internal/store"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/node/store"
+	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // Whatever a known peer sends, an agent takes it or refuses it. It neither panics

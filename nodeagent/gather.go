@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/text"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // gather waits until every device's last batch is in, or until nothing has come

@@ -8,9 +8,9 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/sharing"
-	"github.com/fogsvd/fogsvd/internal/limits"
-	"github.com/fogsvd/fogsvd/internal/source"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/node/source"
+	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 const runKey = "run"

@@ -10,7 +10,7 @@ import (
 	"github.com/fogsvd/fogsvd/crypto/paillier"
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // intake is how a protocol takes records to layer 2, one step for each tier.

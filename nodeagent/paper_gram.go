@@ -11,8 +11,8 @@ import (
 	"github.com/fogsvd/fogsvd/crypto/paper"
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
-	"github.com/fogsvd/fogsvd/internal/linalg"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/linalg"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 const vectorsKey = "vectors"

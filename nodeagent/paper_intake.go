@@ -9,7 +9,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/paper"
 	"github.com/fogsvd/fogsvd/crypto/ring"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // paperIntake is the paper's pipeline as published. The left and the right node

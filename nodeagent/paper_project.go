@@ -12,7 +12,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/fogsvd/fogsvd/crypto/paper"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // split masks M for the decryptor, with the offsets as a last row. The right node

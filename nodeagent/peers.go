@@ -14,8 +14,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
-	"github.com/fogsvd/fogsvd/internal/link"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // roster is a node's peers, indexed. It is replaced whole, never changed.

@@ -6,7 +6,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/fogsvd/fogsvd/apps"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // precompute opens a cohort's Gram matrix to the left node.

@@ -9,8 +9,8 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fogsvd/fogsvd/internal/usage"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/node/usage"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // progress is a run's status as the operator sees it. It holds counts and times,

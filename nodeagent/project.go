@@ -13,7 +13,7 @@ import (
 	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 const projectionKey = "projection"

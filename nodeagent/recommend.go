@@ -7,11 +7,11 @@ import (
 	"strconv"
 
 	"github.com/fogsvd/fogsvd/apps"
-	"github.com/fogsvd/fogsvd/internal/opening"
-	"github.com/fogsvd/fogsvd/internal/outdir"
-	"github.com/fogsvd/fogsvd/internal/source"
-	"github.com/fogsvd/fogsvd/internal/table"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/node/source"
+	"github.com/fogsvd/fogsvd/internal/node/table"
+	"github.com/fogsvd/fogsvd/internal/operator/outdir"
+	"github.com/fogsvd/fogsvd/internal/shared/opening"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // recommend has the predictions of this device's batches opened to it, and keeps

@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/fogsvd/fogsvd/crypto/sharing"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // The right node gets a batch's X shortly before its seed, and keeps this many at hand.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // shares is the scheme of protocols paillier and sealed.

@@ -11,8 +11,8 @@ import (
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 
-	"github.com/fogsvd/fogsvd/internal/link"
-	"github.com/fogsvd/fogsvd/internal/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // blobs is either end of a tunnel, as a stream of bytes.

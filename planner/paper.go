@@ -6,8 +6,8 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/paper"
 	"github.com/fogsvd/fogsvd/crypto/ring"
-	"github.com/fogsvd/fogsvd/internal/limits"
-	"github.com/fogsvd/fogsvd/internal/text"
+	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/spec"
 )
 

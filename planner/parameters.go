@@ -7,7 +7,7 @@ import (
 	"github.com/fogsvd/fogsvd/crypto/packing"
 	"github.com/fogsvd/fogsvd/crypto/paillier"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
-	"github.com/fogsvd/fogsvd/internal/text"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/spec"
 )
 

@@ -6,7 +6,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/fogsvd/fogsvd/internal/text"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/spec"
 )
 

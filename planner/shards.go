@@ -6,7 +6,7 @@ import (
 	"math/big"
 	"slices"
 
-	"github.com/fogsvd/fogsvd/internal/text"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 
 // checkShards warns of rows that are read twice, or by nobody, as happens when a

@@ -5,7 +5,7 @@ import (
 	"net"
 	"net/netip"
 
-	"github.com/fogsvd/fogsvd/internal/text"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/spec"
 )
 

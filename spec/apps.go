@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"math/bits"
 
-	"github.com/fogsvd/fogsvd/internal/decimal"
+	"github.com/fogsvd/fogsvd/internal/shared/decimal"
 )
 
 // The settings that only one app has.

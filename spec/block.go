@@ -13,7 +13,7 @@ import (
 	"github.com/zclconf/go-cty/cty"
 	"github.com/zclconf/go-cty/cty/convert"
 
-	"github.com/fogsvd/fogsvd/internal/text"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 
 // block reads the attributes of one block as Go values. An attribute that is

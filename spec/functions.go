@@ -13,7 +13,7 @@ import (
 	"github.com/zclconf/go-cty/cty/function"
 	"github.com/zclconf/go-cty/cty/function/stdlib"
 
-	"github.com/fogsvd/fogsvd/internal/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/limits"
 )
 
 // functions has Terraform's names. file reads relative to dir.

@@ -9,8 +9,8 @@ import (
 	"github.com/hashicorp/hcl/v2"
 	"github.com/zclconf/go-cty/cty"
 
-	"github.com/fogsvd/fogsvd/internal/limits"
-	"github.com/fogsvd/fogsvd/internal/text"
+	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 
 var (

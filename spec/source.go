@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/fogsvd/fogsvd/internal/table"
+	"github.com/fogsvd/fogsvd/internal/node/table"
 )
 
 var sourceAttributes = map[string]string{

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/fogsvd/fogsvd/internal/plain"
+	"github.com/fogsvd/fogsvd/internal/tests/plain"
 )
 
 const columns = "columns {\nnames = [\"a\"]\nmin = 0.1\nmax = 20\ndecimals = 2\n}\n"

@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"github.com/fogsvd/fogsvd/internal/daemon"
+	"github.com/fogsvd/fogsvd/internal/node/daemon"
 )
 
 func main() { os.Exit(daemon.Main(os.Args[1:])) }

@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"github.com/fogsvd/fogsvd/internal/cli"
+	"github.com/fogsvd/fogsvd/internal/operator/cli"
 )
 
 func main() { os.Exit(cli.Main(os.Args)) }

@@ -7,7 +7,7 @@ import (
 
 	"filippo.io/bigmod"
 
-	"github.com/fogsvd/fogsvd/internal/parallel"
+	"github.com/fogsvd/fogsvd/internal/shared/parallel"
 )
 
 // PrivateKey decrypts mod p² and mod q², and joins the halves by the Chinese

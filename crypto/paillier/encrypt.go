@@ -7,7 +7,7 @@ import (
 	"math/big"
 	"slices"
 
-	"github.com/fogsvd/fogsvd/internal/parallel"
+	"github.com/fogsvd/fogsvd/internal/shared/parallel"
 )
 
 // Encryptor encrypts under one key, with a Lim–Lee comb of powers of hs. It is

@@ -13,7 +13,7 @@ import (
 	"io"
 	"math/big"
 
-	"github.com/fogsvd/fogsvd/internal/parallel"
+	"github.com/fogsvd/fogsvd/internal/shared/parallel"
 )
 
 var one = big.NewInt(1)

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/fogsvd/fogsvd/internal/testenv"
+	"github.com/fogsvd/fogsvd/internal/tests/testenv"
 )
 
 // textbook is Paillier as the paper states it, on math/big.

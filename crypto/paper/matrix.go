@@ -5,7 +5,7 @@ import (
 	"math/big"
 	"slices"
 
-	"github.com/fogsvd/fogsvd/internal/parallel"
+	"github.com/fogsvd/fogsvd/internal/shared/parallel"
 )
 
 // Matrix is masked values, row by row.

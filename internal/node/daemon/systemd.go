@@ -1,0 +1,110 @@
+package daemon
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/fogsvd/fogsvd/internal/shared/durable"
+)
+
+// The unit file is in the node's folder, and systemd links to it. So it is there
+// exactly when the agent is supervised.
+func (f Folder) unitName() string {
+	sum := sha256.Sum256([]byte(f))
+	return fmt.Sprintf("fogsvd-%x.service", sum[:6])
+}
+
+func (f Folder) supervisor() string {
+	if _, err := os.Stat(f.path(f.unitName())); err == nil {
+		return f.unitName()
+	}
+	return ""
+}
+
+// unit returns the text of the unit. systemd refuses quotes and backslashes in
+// the path of a program, so a shell runs it, with the paths as its arguments.
+func (f Folder) unit(executable string, system bool) string {
+	quote := strings.NewReplacer(`\`, `\\`, `"`, `\"`, `%`, `%%`, `$`, `$$`).Replace
+	target := "default.target"
+	if system {
+		target = "multi-user.target"
+	}
+	return fmt.Sprintf(`[Unit]
+Description=fogsvd agent
+StartLimitIntervalSec=0
+
+[Service]
+ExecStart=/bin/sh -c 'exec "$$0" serve "$$1" 2>>"$$1/%s"' "%s" "%s"
+Restart=always
+RestartSec=2
+TimeoutStopSec=10
+UMask=0077
+NoNewPrivileges=yes
+LimitCORE=0
+
+[Install]
+WantedBy=%s
+`, logFile, quote(executable), quote(string(f)), target)
+}
+
+func tool(ctx context.Context, name string, args ...string) (string, error) {
+	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
+	defer cancel()
+	command := exec.CommandContext(ctx, name, args...)
+	// An SSH server without PAM does not say where the user's systemd listens.
+	command.Env = append([]string{"XDG_RUNTIME_DIR=/run/user/" + strconv.Itoa(os.Getuid())}, os.Environ()...)
+	output, err := command.CombinedOutput()
+	return strings.TrimSpace(string(output)), err
+}
+
+func systemctl(ctx context.Context, args ...string) (string, error) {
+	if os.Getuid() != 0 {
+		args = append([]string{"--user"}, args...)
+	}
+	return tool(ctx, "systemctl", args...)
+}
+
+// supervise starts the agent under systemd, and reports whether that worked. A
+// user's unit without linger would end with the SSH session, so it is not tried.
+func (f Folder) supervise(ctx context.Context, executable string) bool {
+	if state, _ := systemctl(ctx, "is-system-running"); state != "running" && state != "degraded" && state != "starting" {
+		return false
+	}
+	if uid := os.Getuid(); uid != 0 {
+		if linger, _ := tool(ctx, "loginctl", "show-user", strconv.Itoa(uid), "--property=Linger"); linger != "Linger=yes" {
+			return false
+		}
+	}
+	err := durable.Write(f.path(f.unitName()), 0o600, []byte(f.unit(executable, os.Getuid() == 0)))
+	if err == nil {
+		_, err = systemctl(ctx, "enable", "--now", f.path(f.unitName()))
+	}
+	if err != nil {
+		_ = f.unsupervise()
+	}
+	return err == nil
+}
+
+func (f Folder) unsupervise() error {
+	if f.supervisor() == "" {
+		return nil
+	}
+	ctx := context.Background()
+	// These fail if the unit never got that far. Stop checks that the process is gone.
+	for _, verb := range []string{"stop", "disable", "reset-failed"} {
+		_, _ = systemctl(ctx, verb, f.unitName())
+	}
+	if err := os.Remove(filepath.Join(string(f), f.unitName())); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}

@@ -1,0 +1,194 @@
+package source
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/fogsvd/fogsvd/internal/node/table"
+	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+const pieceBytes, tailBytes = 64 << 10, 64
+
+// follower tails a file by whole lines, from its start and through rotation.
+type follower struct {
+	path    string
+	format  table.Format
+	rules   table.Rules
+	cursor  *wire.Cursor
+	file    *os.File
+	records *table.Records
+	// rotated is when another file was first seen under the path.
+	rotated time.Time
+	// atEnd is when the file was last found to have no further line.
+	atEnd time.Time
+}
+
+func (f *follower) Close() {
+	if f.file != nil {
+		_ = f.file.Close()
+	}
+	f.file = nil
+}
+
+func (f *follower) Next(ctx context.Context) (g Group) {
+	before := proto.CloneOf(f.cursor)
+	if err := f.advance(&g); err != nil {
+		g.Waiting = err.Error()
+	}
+	if g.Listening = g.Waiting == ""; proto.Equal(before, f.cursor) {
+		pause(ctx)
+	} else {
+		g.Cursor = proto.CloneOf(f.cursor)
+	}
+	return g
+}
+
+func (f *follower) advance(g *Group) error {
+	if f.file != nil && !f.continues() { // it was cut short in place, as copytruncate does
+		f.Close()
+	}
+	if f.file == nil {
+		if err := f.open(g); err != nil {
+			return err
+		}
+	}
+	piece, whole, err := f.read()
+	switch {
+	case err != nil:
+		f.Close()
+		return err
+	case whole > 0 && f.cursor.GetOverlong():
+		f.pass(piece[:bytes.IndexAny(piece, "\r\n")+1])
+		f.cursor.Overlong = false
+		return nil
+	case whole > 0:
+		offset := f.cursor.GetOffset()
+		if err = f.parse(piece[:whole], g); f.cursor.GetOffset() != offset {
+			f.rotated = time.Time{}
+			return nil
+		}
+	case len(piece) >= limits.LineBytes:
+		if !f.cursor.GetOverlong() {
+			g.leaveOut(fmt.Errorf("%s: a line is longer than %d bytes", f.path, limits.LineBytes))
+		}
+		f.pass(piece)
+		f.cursor.Overlong = true
+		return nil
+	}
+	f.atEnd = time.Now()
+	f.checkRotation(len(piece) > whole, g)
+	return err
+}
+
+// read returns what follows the cursor, and how much of it is whole lines.
+func (f *follower) read() (piece []byte, whole int, err error) {
+	size := pieceBytes
+	if f.cursor.GetOffset() == 0 {
+		size *= 16 // room for a header and a row, however wide
+	}
+	for ; ; size = limits.LineBytes {
+		piece, err = io.ReadAll(io.NewSectionReader(f.file, f.cursor.GetOffset(), int64(size)))
+		if whole = bytes.LastIndexAny(piece, "\r\n") + 1; err != nil || whole > 0 || len(piece) < size || size == limits.LineBytes {
+			return piece, whole, err
+		}
+	}
+}
+
+func (f *follower) pass(piece []byte) {
+	tail := slices.Concat(f.cursor.GetTail(), piece[max(0, len(piece)-tailBytes):])
+	f.cursor.Offset, f.cursor.Tail = f.cursor.GetOffset()+int64(len(piece)), tail[max(0, len(tail)-tailBytes):]
+}
+
+func (f *follower) layout(head []byte) (*table.Records, error) {
+	if bytes.HasPrefix(head, []byte("\x1f\x8b")) || bytes.IndexByte(head[:min(len(head), 16)], 0) >= 0 {
+		return nil, fmt.Errorf("%s is gzip or UTF-16, which cannot be followed; have it written as plain UTF-8", f.path)
+	}
+	return table.NewRecords(bytes.NewReader(head), f.path, f.format, f.rules)
+}
+
+// begin works out a new file's layout, once that has a row. A file with no header
+// of its own keeps the last one's, if its first line fits that.
+func (f *follower) begin(piece []byte) (header, ready bool, err error) {
+	records, err := f.layout(piece)
+	if err == nil {
+		if _, _ = records.Next(); records.Rows() == 0 {
+			return false, false, nil
+		}
+		// The cursor keeps enough lines to find the layout again after a restart.
+		head := piece
+		for size := 2048; size < len(piece); size *= 4 {
+			if short, err := f.layout(piece[:bytes.LastIndexAny(piece[:size], "\r\n")+1]); err == nil {
+				if _, _ = short.Next(); short.Rows() > 0 {
+					head = piece[:bytes.LastIndexAny(piece[:size], "\r\n")+1]
+					break
+				}
+			}
+		}
+		f.records, f.cursor.Head = records, slices.Clone(head)
+		return true, true, nil
+	}
+	if f.records == nil {
+		return false, false, err
+	}
+	f.records.Continue(piece[:bytes.IndexAny(piece, "\r\n")+1], f.format, max(f.rules.Shard-1, 0), false)
+	if _, unfit := f.records.Next(); unfit != nil {
+		return false, false, err
+	}
+	return false, true, nil
+}
+
+func (f *follower) parse(piece []byte, g *Group) (err error) {
+	if f.records == nil && f.cursor.GetHead() != nil {
+		if f.records, err = f.layout(f.cursor.GetHead()); err != nil {
+			return err
+		}
+	}
+	header := false
+	if f.cursor.GetOffset() == 0 {
+		var ready bool
+		if header, ready, err = f.begin(piece); !ready {
+			return err
+		}
+	}
+	f.records.Tally()
+	f.records.Continue(piece, f.format, f.cursor.GetRow(), header)
+	for {
+		record, err := f.records.Next()
+		if err == nil {
+			g.add(record)
+			continue
+		} else if !errors.Is(err, io.EOF) {
+			g.leaveOut(err)
+		}
+		if !errors.As(err, new(*table.RowError)) {
+			break
+		}
+	}
+	f.cursor.Row, g.Bad = f.records.Rows(), g.Bad+f.records.Tally().Skipped
+	f.pass(piece)
+	return nil
+}
+
+// checkFollowed is the preflight of a file that may have no row yet.
+func checkFollowed(settings *wire.Settings, source *wire.Source) error {
+	f := &follower{path: source.GetPath(), format: format(settings, source), rules: rules(settings, source), cursor: &wire.Cursor{}}
+	defer f.Close()
+	if err := f.open(&Group{}); err != nil {
+		return fmt.Errorf("%w; check the source's path", err)
+	}
+	piece, whole, err := f.read()
+	if err == nil && whole > 0 {
+		_, err = f.layout(piece[:whole])
+	}
+	return err
+}

@@ -1,0 +1,154 @@
+// Package table reads users' data files as people really have them, and turns
+// rows into encoded records. Its errors leave the device, so they name the
+// file, row and column, and never a value.
+package table
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"hash"
+	"io"
+	"io/fs"
+	"math"
+	"os"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/htmlindex"
+	"golang.org/x/text/encoding/ianaindex"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+
+	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
+)
+
+// File is an open data file, unzipped if it is gzip.
+type File struct {
+	io.Reader
+	file *os.File
+	size int64
+	hash hash.Hash
+}
+
+// Open opens a regular file as it is now: what is appended later is not read.
+func Open(path string) (*File, error) { return OpenPrefix(path, math.MaxInt64) }
+
+// OpenPrefix is [Open] for at most the first size bytes. It refuses a pipe, which
+// could block for ever, and could not be read again after a restart.
+func OpenPrefix(path string, size int64) (*File, error) {
+	info, err := os.Stat(path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, fmt.Errorf("%s does not exist; check the source's path", path)
+	case err != nil:
+		return nil, err
+	case !info.Mode().IsRegular():
+		return nil, fmt.Errorf("%s is not a regular file; check the source's path", path)
+	}
+	f := &File{size: min(size, info.Size()), hash: sha256.New()}
+	if f.file, err = os.Open(path); err != nil {
+		return nil, err
+	}
+	raw := bufio.NewReaderSize(io.TeeReader(io.LimitReader(f.file, f.size), f.hash), int(min(f.size, 128<<10)))
+	f.Reader = raw
+	if magic, _ := raw.Peek(2); string(magic) == "\x1f\x8b" {
+		unzipped, err := gzip.NewReader(raw)
+		if err != nil {
+			_ = f.Close()
+			return nil, fmt.Errorf("%s: %w", path, errDamagedGzip)
+		}
+		f.Reader = &inflater{unzipped, max(limits.InflatedBytes, limits.InflationRatio*f.size)}
+	}
+	return f, nil
+}
+
+// Size returns how many bytes on disk are read.
+func (f *File) Size() int64 { return f.size }
+
+// Sum returns the hash of those bytes, once the file is read to its end.
+func (f *File) Sum() []byte { return f.hash.Sum(nil) }
+
+// Close closes the file.
+func (f *File) Close() error { return f.file.Close() }
+
+var errDamagedGzip = errors.New("the gzip data is damaged or cut short; copy the file again")
+
+type inflater struct {
+	io.Reader
+	room int64
+}
+
+func (f *inflater) Read(p []byte) (int, error) {
+	n, err := f.Reader.Read(p)
+	if f.room -= int64(n); f.room < 0 {
+		return 0, fmt.Errorf("it unzips to over %s and over %d times its size; unzip it first if that is right",
+			text.Bytes(limits.InflatedBytes), limits.InflationRatio)
+	}
+	if err != nil && !errors.Is(err, io.EOF) {
+		err = errDamagedGzip
+	}
+	return n, err
+}
+
+func findEncoding(name string) encoding.Encoding {
+	if e, err := htmlindex.Get(name); err == nil {
+		return e
+	}
+	e, _ := ianaindex.IANA.Encoding(name)
+	return e
+}
+
+// KnownEncoding reports whether name can be a source's encoding.
+func KnownEncoding(name string) bool { return findEncoding(name) != nil }
+
+var otherFormats = [][2]string{
+	{"PK\x03\x04", "a zip archive or an Excel workbook"}, {"\xd0\xcf\x11\xe0", "an Excel workbook"},
+	{"BZh9", "a bzip2 file"}, {"\xfd7zXZ", "an xz file"}, {"\x28\xb5\x2f\xfd", "a zstd file"},
+	{"PAR1\x15", "a Parquet file"}, {"SQLite format", "an SQLite database"}, {"\x1f\x8b", "a gzip file"},
+}
+
+// toUTF8 decodes by the file's own mark if it has one, and else as named.
+func toUTF8(r io.Reader, named string) (io.Reader, error) {
+	buffered := bufio.NewReader(r)
+	head, err := buffered.Peek(256)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	starts := func(prefix string) bool { return bytes.HasPrefix(head, []byte(prefix)) }
+	for _, format := range otherFormats {
+		if starts(format[0]) {
+			return nil, fmt.Errorf("it is %s, not text; save it as CSV", format[1])
+		}
+	}
+	var zeros [2]int // at even and odd offsets: UTF-16 without a mark has them on one side
+	for i, b := range head {
+		if b == 0 {
+			zeros[i%2]++
+		}
+	}
+	var e encoding.Encoding
+	switch {
+	case starts("\xef\xbb\xbf"):
+		_, err := buffered.Discard(3)
+		return buffered, err
+	case starts("\xff\xfe\x00\x00"), starts("\x00\x00\xfe\xff"):
+		e = utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)
+	case starts("\xff\xfe"), starts("\xfe\xff"), zeros[1] > len(head)/5 && zeros[0] < zeros[1]/4:
+		e = unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
+	case zeros[0] > len(head)/5 && zeros[1] < zeros[0]/4:
+		e = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	case named != "":
+		if e = findEncoding(named); e == nil {
+			return nil, fmt.Errorf("the encoding %q is unknown", named)
+		}
+	case zeros[0]+zeros[1] > 0:
+		return nil, errors.New("it is binary, not text; save it as CSV")
+	default:
+		return buffered, nil
+	}
+	return e.NewDecoder().Reader(buffered), nil
+}

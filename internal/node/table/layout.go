@@ -1,0 +1,190 @@
+package table
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/fogsvd/fogsvd/internal/shared/decimal"
+)
+
+// layout is where a delimited file keeps the wanted columns.
+type layout struct {
+	separator byte
+	skip      int   // lines before the first row
+	positions []int // of the wanted names in a row
+	// A row has at least least fields, and none but empty ones past most.
+	least, most int
+}
+
+// Commas and spaces come last, since they also occur inside fields.
+const separators = "\t;|, "
+
+// headerLines is how far down a header is looked for.
+const headerLines = 100
+
+func isNumber(field []byte) bool {
+	_, point := decimal.Parse(field, '.')
+	_, comma := decimal.Parse(field, ',')
+	return point || comma
+}
+
+// isComment tells a remark from a row that starts with "#N/A" or an id like "#12".
+func isComment(line []byte, fields [][]byte, least int) bool {
+	return len(line) > 0 && line[0] == '#' && (len(line) == 1 || line[1] == ' ' || line[1] == '#' || len(fields) < least)
+}
+
+// sampleRows splits the lines that hold rows, and returns those lines too.
+func sampleRows(ahead [][]byte, separator byte, least, count int) (rows [][][]byte, raw [][]byte) {
+	for _, line := range ahead {
+		if fields, err := split(nil, line, separator); err == nil && used(fields) > 0 && !isComment(line, fields, least) {
+			if rows, raw = append(rows, fields), append(raw, line); len(rows) == count {
+				break
+			}
+		}
+	}
+	return rows, raw
+}
+
+// candidates returns the separators to try, and the lines that Excel's "sep=;"
+// takes up.
+func candidates(ahead [][]byte, stated string) (list string, skip int) {
+	list = separators
+	if len(ahead) > 0 && len(ahead[0]) == 5 && bytes.HasPrefix(ahead[0], []byte("sep=")) {
+		list, skip = string(ahead[0][4:]), 1
+	}
+	if stated != "" {
+		list = stated[:1]
+	}
+	return list, skip
+}
+
+// headerFields splits a line as a header, which numpy writes behind "# ".
+func headerFields(line []byte, separator byte) [][]byte {
+	fields, _ := split(nil, bytes.TrimPrefix(line, []byte("# ")), separator)
+	return fields
+}
+
+// findHeader takes the first line that holds all names and fits the rows below
+// it. A title can mention the names too, but does not fit. The first numeric
+// names are expected to hold numbers.
+func findHeader(ahead [][]byte, m matcher, numeric int, format Format) (layout, error) {
+	list, first := candidates(ahead, format.Separator)
+	var best layout
+	var bestHeader []string
+	bestScore := -1
+	for i := first; i < min(len(ahead), headerLines); i++ {
+		for _, separator := range []byte(list) {
+			fields := headerFields(ahead[i], separator)
+			if used(fields) == 0 {
+				continue
+			}
+			header, positions, score := m.locateFields(fields)
+			l := layout{separator, i + 1, positions, used(fields), len(fields)}
+			if score == len(positions) && !slices.Contains(positions, repeated) {
+				rows, raw := sampleRows(ahead[i+1:], separator, l.least, 50)
+				if err := l.placeRowNames(format.RowNames, rows, raw, numeric); err != nil {
+					return l, err
+				}
+				if len(rows) > 0 && l.fits(rows[0], numeric) {
+					return l, nil
+				}
+				if len(rows) == 0 || l.holds(rows[0]) {
+					score++
+				}
+			}
+			// Of lines that tie, one that this separator really cuts is the likelier header.
+			if score > bestScore || score == bestScore && separator != ' ' && len(header) > len(bestHeader) {
+				best, bestHeader, bestScore = l, header, score
+			}
+		}
+	}
+	if bestScore < 0 {
+		return best, errors.New("it is empty, with not even a header; check the source's path")
+	}
+	return best, m.complain(bestHeader, best.positions)
+}
+
+var errRowNames = errors.New("each row has one field more than the header, and the file does not show which; " +
+	"set the source's row_names = true if it is the first, or else give the last column a header")
+
+// placeRowNames shifts the layout if R wrote the file: each row then starts with a
+// name that has no header. Unless that is stated, the rows must show it.
+func (l *layout) placeRowNames(stated string, rows [][][]byte, raw [][]byte, numeric int) error {
+	named := layout{l.separator, l.skip, nil, l.least + 1, l.most + 1}
+	for _, position := range l.positions {
+		named.positions = append(named.positions, position+1)
+	}
+	if stated == "true" {
+		*l = named
+	}
+	if stated != "" || len(rows) == 0 {
+		return nil
+	}
+	quoted, counting, filled, points := true, len(rows) > 2, false, l.separator != ','
+	previous := -1
+	for i, row := range rows {
+		if len(row) != l.most+1 {
+			return nil
+		}
+		name, err := strconv.Atoi(string(row[0]))
+		quoted = quoted && bytes.HasPrefix(trim(raw[i]), []byte{'"'})
+		counting, previous = counting && err == nil && name > previous, name
+		filled = filled || used(row) > l.least
+		// A decimal comma adds a field too, so a file of commas must show a decimal point.
+		points = points || slices.ContainsFunc(row, func(field []byte) bool { return bytes.Contains(field, []byte{'.'}) && isNumber(field) })
+	}
+	// R quotes the names that it counts up, and no number.
+	byR := quoted && (filled || counting && bytes.Count(raw[0], []byte{'"'}) < 2*used(rows[0]))
+	likely := byR && (points || len(bytes.Trim(rows[0][0], "0123456789")) == 0) || filled && counting && points
+	// A counter, or a separator that ends each row, looks the same.
+	unnamed := layout{positions: l.positions, least: l.least, most: l.most + 1}
+	switch certain := byR && filled; {
+	case !likely:
+	case certain || !unnamed.fits(rows[0], numeric):
+		*l = named
+	case named.fits(rows[0], numeric):
+		return errRowNames
+	}
+	return nil
+}
+
+func (l *layout) holds(row [][]byte) bool { return len(row) >= l.least && used(row) <= l.most }
+
+func (l *layout) fits(row [][]byte, numeric int) bool {
+	return l.holds(row) && !slices.ContainsFunc(l.positions[:numeric], func(p int) bool {
+		return !isNumber(row[p]) && !isBlank(row[p])
+	})
+}
+
+// findColumns lays out a file with no header, whose first fields are the columns.
+func findColumns(ahead [][]byte, columns int, stated string) (layout, error) {
+	list, skip := candidates(ahead, stated)
+	positions := make([]int, columns)
+	for i := range positions {
+		positions[i] = i
+	}
+	var loose *layout
+	for _, separator := range []byte(list) {
+		rows, _ := sampleRows(ahead[skip:], separator, columns, 1)
+		if len(rows) == 0 {
+			continue
+		}
+		l := layout{separator, skip, positions, max(columns, used(rows[0])), max(columns, len(rows[0]))}
+		if l.fits(rows[0], columns) {
+			return l, nil
+		}
+		if loose == nil && l.holds(rows[0]) {
+			loose = &l // reading it will name the field at fault
+		}
+	}
+	if loose != nil {
+		return *loose, nil
+	}
+	if rows, _ := sampleRows(ahead[skip:], 0, 1, 1); len(rows) == 0 && !slices.ContainsFunc(ahead, func(line []byte) bool { return bytes.Contains(line, []byte{'"'}) }) {
+		return layout{list[0], skip, positions, columns, columns}, nil
+	}
+	return layout{}, fmt.Errorf("its first row has fewer fields than the job's %d columns; check the source's separator, and remove any title", columns)
+}

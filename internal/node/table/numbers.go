@@ -1,0 +1,133 @@
+package table
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+	"unicode/utf8"
+
+	"github.com/fogsvd/fogsvd/internal/shared/decimal"
+)
+
+var (
+	// ErrMissing is the cause of an empty cell or a missing marker.
+	ErrMissing = errors.New(`the value is missing; fill it in, or set on_missing = "skip" to leave such records out`)
+
+	errAmbiguous = errors.New(`the number can be read with a decimal point or a decimal comma, and the file does not show which; set the source's decimal to "." or ","`)
+	errOtherMark = errors.New(`the number has another decimal mark than the rest of the file; mend it, or set the source's decimal to "." or ","`)
+	errInfinite  = errors.New("the value is infinite; remove the row, or list its spelling in the job's missing")
+	errNoNumber  = errors.New("the value is not a number; mend it, or list it in the job's missing if it stands for no value")
+)
+
+func spelledAs(cell []byte, words ...string) bool {
+	return slices.ContainsFunc(words, func(word string) bool { return bytes.EqualFold(cell, []byte(word)) })
+}
+
+func isBlank(cell []byte) bool {
+	return len(cell) == 0 || spelledAs(cell, "NA", "N/A", "#N/A", "<NA>", "NaN", "-NaN", "null", "None")
+}
+
+// numbers reads the numeric cells of one file, which has one decimal mark.
+type numbers struct {
+	mark      byte // 0 until a cell shows which
+	separator byte
+	// grouped says that a column has the likes of both 850 and 1.200, which no writer of fractions mixes.
+	grouped bool
+	markers []decimal.Number
+	words   []string
+}
+
+func newNumbers(format Format) (n numbers) {
+	if format.Decimal != "" {
+		n.mark = format.Decimal[0]
+	}
+	for _, marker := range format.Missing {
+		spelling := trim([]byte(marker))
+		if value, ok := decimal.Parse(spelling, '.'); ok {
+			n.markers = append(n.markers, value)
+		} else if value, ok := decimal.Parse(spelling, ','); ok {
+			n.markers = append(n.markers, value)
+		} else {
+			n.words = append(n.words, string(spelling))
+		}
+	}
+	return n
+}
+
+// learn settles the mark if cell is a number under only one of them.
+func (n *numbers) learn(cell []byte) (settled, ambiguous bool) {
+	if !slices.ContainsFunc(cell, func(c byte) bool { return c == '.' || c == ',' }) {
+		return false, false
+	}
+	_, point := decimal.Parse(cell, '.')
+	_, comma := decimal.Parse(cell, ',')
+	if point && !comma {
+		n.mark = '.'
+	} else if comma && !point {
+		n.mark = ','
+	}
+	return point != comma, point && comma
+}
+
+func (n *numbers) sniff(rows [][][]byte, positions []int, separator byte) {
+	n.separator = separator
+	bare, padded := make([]bool, len(positions)), make([]bool, len(positions))
+	for _, row := range rows {
+		for i, position := range positions {
+			if position >= len(row) {
+				continue
+			}
+			cell := row[position]
+			settled, ambiguous := n.learn(cell)
+			if settled {
+				return
+			}
+			padded[i] = padded[i] || ambiguous && bytes.HasSuffix(cell, []byte{'0'})
+			bare[i] = bare[i] || !ambiguous && n.isPlainWhole(cell)
+			n.grouped = n.grouped || bare[i] && padded[i]
+		}
+	}
+}
+
+// isPlainWhole leaves out 0 and the missing markers, which are often written bare among fractions.
+func (n *numbers) isPlainWhole(cell []byte) bool {
+	if len(cell) > 4 || len(bytes.Trim(cell, "-0")) == 0 {
+		return false
+	}
+	value, ok := decimal.Parse(cell, '.')
+	return ok && !slices.ContainsFunc(n.markers, value.Equal)
+}
+
+// read parses a cell. whole says that its column expects no decimals.
+func (n *numbers) read(cell []byte, whole bool) (decimal.Number, error) {
+	mark := n.mark
+	if mark == 0 {
+		if _, ambiguous := n.learn(cell); ambiguous {
+			// "1.234" is a fraction, except where thousands are as likely.
+			if bytes.Contains(cell, []byte{','}) || n.separator == ';' || n.grouped || whole && n.separator != ',' {
+				return decimal.Number{}, errAmbiguous
+			}
+			n.mark = '.'
+		}
+		if mark = n.mark; mark == 0 {
+			mark = '.'
+		}
+	}
+	value, ok := decimal.Parse(cell, mark)
+	switch {
+	case ok && (len(n.markers) == 0 || !slices.ContainsFunc(n.markers, value.Equal)):
+		return value, nil
+	case ok, isBlank(cell), spelledAs(cell, n.words...):
+		return value, ErrMissing
+	case isNumber(cell):
+		if other, _ := decimal.Parse(cell, '.'+','-mark); slices.ContainsFunc(n.markers, other.Equal) {
+			return value, ErrMissing
+		}
+		return value, errOtherMark
+	case spelledAs(bytes.TrimLeft(cell, "+-"), "inf", "infinity", "∞"):
+		return value, errInfinite
+	case !utf8.Valid(cell):
+		return value, errNotUTF8
+	}
+	return value, errNoNumber
+}

@@ -1,0 +1,64 @@
+package render
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/fogsvd/fogsvd/executor"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/spec"
+)
+
+func (p Page) app(r *executor.Result) {
+	if a := r.Anomalies; a != nil && (r.Live == nil || r.Dir != "") {
+		p.heading(fmt.Sprintf("%s of %s flagged, at confidence %g", text.Number(a.Flagged), text.Count(a.Scored, "record"), a.Confidence))
+		rows := [][]string{{"device", "row", "id", "t2", "residual", "eigenvector", "over its limit"}}
+		for _, top := range a.Top {
+			rows = append(rows, []string{top.Device, text.Number(top.Row), fmt.Sprintf("%.40s", top.ID), short(top.T2), short(top.Residual), short(top.Eigenvector), short(top.Excess) + "×"})
+		}
+		p.table("lrlrrrr", append(rows, []string{"limits", "", "", short(a.Limits.T2), short(a.Limits.Residual), short(a.Limits.Eigenvector)}))
+	}
+	if c := r.Compression; c != nil {
+		p.heading(fmt.Sprintf("Compressed to %s at rank %d", text.Bytes(c.ArchiveBytes), len(r.SingularValues)))
+		p.table("ll", [][]string{
+			{"size ratio", fmt.Sprintf("%.3g to the table as 64-bit floats (%s), %.3g to its packed bits (%s)",
+				c.Ratio, text.Bytes(c.FloatBytes), float64(c.PackedBytes)/float64(c.ArchiveBytes), text.Bytes(c.PackedBytes))},
+			{"error", fmt.Sprintf("%.6g (Frobenius), %s of the normalized table", r.Error, percent(c.RelativeError))},
+		})
+	}
+	if r.App == spec.AppRecommend && !r.DryRun {
+		p.raw("\nThe predictions are on the devices. To see some: fogsvd recommend --device D --user U")
+	}
+}
+
+func short(x float64) string { return fmt.Sprintf("%.4g", x) }
+
+// Predictions writes one user's items.
+func (p Page) Predictions(list []executor.Prediction) {
+	if len(list) == 0 {
+		p.raw("This user has rated every item.")
+		return
+	}
+	rows := [][]string{{"item", "prediction", ""}}
+	for _, prediction := range list {
+		if rows = append(rows, []string{prediction.Item, fmt.Sprintf("%.6f", prediction.Rating), ""}); prediction.Rated {
+			rows[len(rows)-1][2] = "rated already"
+		}
+	}
+	p.table("lrl", rows)
+}
+
+// Cleaner passes whole lines on to a page.
+type Cleaner struct {
+	Page Page
+	rest []byte
+}
+
+func (c *Cleaner) Write(p []byte) (int, error) {
+	c.rest = append(c.rest, p...)
+	if end := bytes.LastIndexByte(c.rest, '\n'); end >= 0 {
+		c.Page.Line(string(c.rest[:end]))
+		c.rest = c.rest[end+1:]
+	}
+	return len(p), nil
+}

@@ -1,0 +1,181 @@
+package render
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+
+	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/planner"
+	"github.com/fogsvd/fogsvd/spec"
+)
+
+// Plan writes what a plan would do, reveal and cost.
+func (p Page) Plan(plan *planner.Plan) {
+	job := plan.Job
+	switch {
+	case len(plan.Nodes) == 0 && !plan.HasChanges():
+		p.Success("No changes. Job " + job.Name + " has nothing to destroy.")
+		return
+	case len(plan.Nodes) == 0:
+		p.raw(p.paint(bold, text.Line("Job "+job.Name+": destroy")))
+	case !plan.HasChanges():
+		p.Success("No changes. The nodes and the results match the job.")
+		return
+	default:
+		p.raw(p.paint(bold, text.Line(fmt.Sprintf("Job %s: %s of %s, by protocol %s", job.Name, job.App, text.Count(len(job.Columns), "column"), job.Protocol))))
+	}
+	p.Changes(plan)
+	if plan.Run != "" {
+		p.roles(plan)
+		p.parameters(plan)
+		p.heading("Who learns what")
+		var rows [][]string
+		for _, d := range plan.Disclosures {
+			for i, what := range d.Learns {
+				if rows = append(rows, []string{string(d.Role), what}); i > 0 {
+					rows[len(rows)-1][0] = ""
+				}
+			}
+		}
+		p.table("ll", rows)
+		p.estimate(plan)
+	}
+	p.raw("")
+	p.Totals(plan)
+}
+
+var symbols = map[planner.Action][2]string{
+	planner.Create: {"+", green}, planner.Update: {"~", yellow}, planner.Replace: {"±", yellow}, planner.Remove: {"-", red},
+}
+
+// Changes lists what is to be done on each node. Of a large fleet it shows the
+// first few of each kind.
+func (p Page) Changes(plan *planner.Plan) {
+	if len(plan.Changes) == 0 {
+		return
+	}
+	p.heading("Changes")
+	places := map[string]string{}
+	for _, node := range plan.Nodes {
+		if places[node.Name] = "on this machine"; node.SSH != nil {
+			places[node.Name] = "on " + node.SSH.Host
+		}
+	}
+	const most = 20
+	var rows [][]string
+	var actions []planner.Action
+	seen, hidden := map[planner.Change]int{}, 0
+	for _, change := range plan.Changes {
+		kind := planner.Change{Role: change.Role, Action: change.Action, Reason: change.Reason}
+		if seen[kind]++; seen[kind] > most {
+			hidden++
+			continue
+		}
+		rows, actions = append(rows, []string{change.Node, string(change.Role), places[change.Node], change.Reason}), append(actions, change.Action)
+	}
+	var lines strings.Builder
+	Page{Out: &lines}.table("llll", rows)
+	for i, line := range strings.Split(strings.TrimSuffix(lines.String(), "\n"), "\n") {
+		symbol := symbols[actions[i]]
+		p.raw("  " + p.paint(symbol[1], symbol[0]) + strings.TrimPrefix(line, " "))
+	}
+	if hidden > 0 {
+		p.raw(fmt.Sprintf("    and %s more like these; --json lists all", text.Number(hidden)))
+	}
+}
+
+// Totals writes a plan's last line.
+func (p Page) Totals(plan *planner.Plan) {
+	counts := map[planner.Action]int{}
+	for _, change := range plan.Changes {
+		counts[change.Action]++
+	}
+	run := ""
+	switch {
+	case plan.Resume && plan.Job.Window != nil:
+		run = " The job goes on, and keeps its history."
+	case plan.Resume:
+		run = " The job is picked up: " + plan.Run + "."
+	case plan.Run != "":
+		run = " The job runs: " + plan.Run + "."
+	}
+	p.raw(p.paint(bold, "Plan:") + text.Line(fmt.Sprintf(" %s to add, %s to change, %s to remove.%s", text.Number(counts[planner.Create]+counts[planner.Replace]),
+		text.Number(counts[planner.Update]), text.Number(counts[planner.Remove]+counts[planner.Replace]), run)))
+}
+
+func (p Page) roles(plan *planner.Plan) {
+	p.heading("Roles")
+	devices := map[string][]string{}
+	for _, device := range plan.WithRole(spec.Device) {
+		devices[device.Via] = append(devices[device.Via], device.Name)
+	}
+	var rows [][]string
+	for _, role := range []spec.Role{spec.Masker, spec.Decryptor, spec.Left, spec.Right} {
+		for _, node := range plan.WithRole(role) {
+			row := []string{string(role), node.Name, "", ""}
+			if node.Owner != node.Name {
+				row[2] = "owned by " + node.Owner
+			}
+			switch names := devices[node.Name]; {
+			case len(names) > 4:
+				row[3] = "for " + text.Count(len(names), "device")
+			case role == spec.Masker:
+				row[3] = "for " + cmp.Or(text.Names(names), "no device")
+			}
+			rows = append(rows, row)
+		}
+	}
+	if len(plan.Spare) > 0 {
+		rows = append(rows, []string{"none", text.Names(plan.Spare)})
+	}
+	p.table("llll", rows)
+}
+
+func (p Page) parameters(plan *planner.Plan) {
+	job, q := plan.Job, plan.Parameters
+	p.heading("Parameters")
+	keys := fmt.Sprintf("Paillier at %d bits, %s in a ciphertext", job.KeyBits, text.Count(q.Slots, "value"))
+	bounds := fmt.Sprintf("nothing overflows up to %.2g records", float64(q.MaxRecords))
+	switch job.Protocol {
+	case spec.ProtocolSealed:
+		keys = "HPKE with X25519 and AES-256-GCM, to each layer-2 node"
+	case spec.ProtocolPaper:
+		bounds = fmt.Sprintf("t = 2^%d, W of %d bits and S of %d, for N = %s", q.TBits, q.WBits, q.SBits, text.Number(q.MaxRecords))
+	}
+	cohort := fmt.Sprintf("at least %s from %s", text.Count(job.MinRecords, "record"), text.Count(job.MinDevices, "device"))
+	if w := job.Window; w != nil {
+		var limits []string
+		if w.Every > 0 {
+			limits = append(limits, w.Every.String())
+		}
+		if w.Records > 0 {
+			limits = append(limits, text.Count(w.Records, "record"))
+		}
+		cohort += fmt.Sprintf("; a pane closes after %s, and a window has %d", strings.Join(limits, " or "), w.Panes)
+	}
+	p.table("ll", [][]string{
+		{"values", fmt.Sprintf("%d bits, %d under the mask", q.ValueBits, q.SlotBits)},
+		{"keys", keys},
+		{"bounds", bounds + "; " + text.Count(q.BatchRecords, "record") + " in a batch"},
+		{"cohort", cohort},
+	})
+}
+
+func (p Page) estimate(plan *planner.Plan) {
+	title := "Estimated cost for " + text.Count(plan.Estimate.Records, "record")
+	if plan.Job.Window != nil {
+		title += ", that is 1,000 from each device"
+	} else if plan.Estimate.Assumed {
+		title += ", at 1,000 for each file that is not counted yet"
+	}
+	p.heading(title)
+	rows := [][]string{{"role", "ciphertexts", "sends", "CPU"}}
+	for _, cost := range plan.Estimate.Costs {
+		rows = append(rows, []string{string(cost.Role), text.Number(cost.Ciphertexts), text.Bytes(cost.Bytes), text.Duration(cost.CPU)})
+	}
+	p.table("lrrr", rows)
+	if e := plan.Estimate; e.Sealed > 0 {
+		p.raw(fmt.Sprintf("  That is %s of CPU in all. With protocol = \"sealed\" it would be %s, for the same results.", text.Duration(e.CPU()), text.Duration(e.Sealed)))
+	}
+}

@@ -1,0 +1,73 @@
+package render
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/fogsvd/fogsvd/executor"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
+)
+
+// Result writes a short summary.
+func (p Page) Result(r *executor.Result) {
+	title := fmt.Sprintf("%s: %s from %s, %s, numerical rank %d", r.Job, text.Count(r.Records, "record"),
+		text.Count(devices(r), "device"), text.Count(len(r.Columns), "column"), r.Rank)
+	if r.Live != nil {
+		title = fmt.Sprintf("Window %d of %s", r.Live.Number, title)
+	}
+	p.heading(title)
+	const most = 10
+	rows, sum := [][]string{{"component", "singular value", "explained", "in all", ""}}, 0.0
+	for k, value := range r.SingularValues[:min(most, len(r.SingularValues))] {
+		sum += r.Explained[k]
+		bar := strings.Repeat("█", int(max(0, min(r.Explained[k], 1))*24+0.5))
+		rows = append(rows, []string{strconv.Itoa(k + 1), fmt.Sprintf("%.8g", value), percent(r.Explained[k]), percent(sum), bar})
+	}
+	p.table("rrrrl", rows)
+	if more := len(r.SingularValues) - most; more > 0 {
+		p.raw("  and " + text.Number(more) + " more")
+	}
+	if r.Live != nil {
+		p.raw(fmt.Sprintf("  The first eigenvector has drifted by %.2g since the last window.", r.Live.Drift))
+	}
+	p.app(r)
+	p.tally(r.Tally)
+	if r.Dir != "" {
+		p.Line("\nResults are in " + Near(r.Dir) + ": " + strings.Join(append(r.Files[:len(r.Files):len(r.Files)], "result.json"), ", "))
+	} else if r.DryRun {
+		p.raw("\nA dry run writes no files, unless it is given --output.")
+	}
+}
+
+func (p Page) tally(t executor.Tally) {
+	var parts []string
+	for _, part := range []struct {
+		n          int64
+		noun, verb string
+	}{{t.Skipped, "row", "skipped"}, {t.Clipped, "value", "clipped"}, {t.Rounded, "value", "rounded"}} {
+		if part.n > 0 {
+			parts = append(parts, text.Count(part.n, part.noun)+" "+part.verb)
+		}
+	}
+	if parts != nil {
+		p.raw("\nOn the way in: " + text.Names(parts) + ".")
+	}
+}
+
+// Near shortens a path below the working folder.
+func Near(path string) string {
+	here, _ := os.Getwd()
+	if relative, err := filepath.Rel(here, path); err == nil && filepath.IsLocal(relative) {
+		return relative
+	}
+	return path
+}
+
+// devices counts one that has joined a live job anew once, though it is listed for each stay.
+func devices(r *executor.Result) int {
+	return len(slices.CompactFunc(slices.Clone(r.Included), func(a, b executor.DeviceResult) bool { return a.Name == b.Name }))
+}

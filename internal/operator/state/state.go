@@ -1,0 +1,197 @@
+// Package state is what the operator's machine remembers of one job between
+// commands. It holds names, places and public keys, and no secret.
+package state
+
+import (
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/fogsvd/fogsvd/internal/shared/durable"
+	"github.com/fogsvd/fogsvd/planner"
+	"github.com/fogsvd/fogsvd/spec"
+)
+
+// Version is that of the state file.
+const Version = 1
+
+const fileName = "state.json"
+
+// State is one job's state file.
+type State struct {
+	Version int    `json:"format_version"`
+	Job     string `json:"job"`
+	// Lineage is drawn once, and Serial counts the writes since.
+	Lineage string `json:"lineage"`
+	Serial  int64  `json:"serial"`
+	// Nodes lists every node that may have an agent. A node is entered before it
+	// is deployed, so that destroy finds it whatever happens next.
+	Nodes map[string]*Node `json:"nodes"`
+	// Stranded nodes left the job while their hosts could not be reached.
+	Stranded []*Node `json:"stranded,omitempty"`
+	Run      *Run    `json:"run,omitempty"`
+	// Cohorts has the devices of the latest runs whose Gram matrix may have been opened.
+	Cohorts [][]string `json:"cohorts,omitempty"`
+	// Forgotten devices stay out of the job until a rerun.
+	Forgotten []string `json:"forgotten,omitempty"`
+}
+
+// Node is a node as it was last deployed.
+type Node struct {
+	spec.Node
+	Pin string `json:"pin,omitempty"`
+	// Listen is where the agent listens, and Dial where its peers find it.
+	Listen string `json:"listen,omitempty"`
+	Dial   string `json:"dial,omitempty"`
+	// What a device's file was when the run began. The fingerprint is keyed on the device.
+	Fingerprint string `json:"fingerprint,omitempty"`
+	Expected    int64  `json:"expected_records,omitempty"`
+}
+
+// The values of [Run.Status].
+const (
+	Starting = "starting"
+	Running  = "running"
+	// Collected says that the results are written, and the nodes not yet wiped.
+	Collected = "collected"
+	Done      = "done"
+	Failed    = "failed"
+)
+
+// Run is the latest run.
+type Run struct {
+	ID      string        `json:"id"`
+	Binding string        `json:"binding"`
+	Status  string        `json:"status"`
+	Started time.Time     `json:"started"`
+	Plan    *planner.Plan `json:"plan"`
+	Output  string        `json:"output"`
+	// Absent names the nodes that the run began without.
+	Absent []string `json:"absent,omitempty"`
+	Error  string   `json:"error,omitempty"`
+	// Of a live job: every device that has been in it, and how often one has left or joined.
+	Members []string `json:"members,omitempty"`
+	Turns   int64    `json:"turns,omitempty"`
+}
+
+// NewID returns a random name for a lineage or a run.
+func NewID() string { return strings.ToLower(rand.Text()) }
+
+// Load reads the state in dir. A job that has none gets an empty one, with serial 0.
+func Load(dir, job string) (*State, error) {
+	path := filepath.Join(dir, fileName)
+	data, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return &State{Version: Version, Job: job, Nodes: map[string]*Node{}}, nil
+	} else if err != nil {
+		return nil, err
+	}
+	s, err := Parse(data)
+	if err != nil {
+		return nil, fmt.Errorf("the state file %s %w", path, err)
+	}
+	return s, nil
+}
+
+// The lineage and the job's name become part of paths on hosts.
+var lineagePattern, jobPattern = regexp.MustCompile(`^[a-z0-9]{26}$`), regexp.MustCompile(`^[\pL\pN_][\pL\pN_.-]*$`)
+
+// Parse decodes a state file. Its error continues a sentence about the file.
+func Parse(data []byte) (*State, error) {
+	s := &State{}
+	err := json.Unmarshal(data, s)
+	if s.Version > Version {
+		return nil, fmt.Errorf("has format %d, from a later fogsvd; upgrade to use it", s.Version)
+	}
+	ok := err == nil && s.Version >= 1 && s.Nodes != nil && lineagePattern.MatchString(s.Lineage) && jobPattern.MatchString(s.Job) &&
+		(s.Run == nil || s.Run.Plan.Whole())
+	for name, node := range s.Nodes {
+		ok = ok && node != nil && node.Name == name
+	}
+	if !ok || slices.Contains(s.Stranded, nil) {
+		return nil, errors.New("is damaged; put " + fileName + ".backup, the one before it, in its place")
+	}
+	return s, nil
+}
+
+// Save replaces the state in dir whole, and keeps the one before as a backup.
+func (s *State) Save(dir string) error {
+	if s.Serial++; s.Lineage == "" {
+		s.Lineage = NewID()
+	}
+	data, err := json.MarshalIndent(s, "", "  ")
+	if err != nil {
+		return err
+	}
+	path := filepath.Join(dir, fileName)
+	_ = os.Remove(path + ".backup")
+	_ = os.Link(path, path+".backup") // there may be no earlier state, or no hard links
+	return durable.Write(path, 0o600, data, []byte("\n"))
+}
+
+// Remember adds the devices that a run begins with to the latest cohorts.
+func (s *State) Remember(cohort []string) {
+	const kept = 20
+	if n := len(s.Cohorts); n > 0 {
+		last := s.Cohorts[n-1]
+		s.Cohorts = append(slices.DeleteFunc(s.Cohorts, func(earlier []string) bool { return slices.Equal(earlier, last) }), last)
+	}
+	s.Cohorts = append(s.Cohorts[max(0, len(s.Cohorts)+1-kept):], cohort)
+}
+
+// Settle corrects the latest cohort to the devices that arrived. If that changes
+// it, and it then differs from an earlier one by fewer than least, it returns those.
+func (s *State) Settle(cohort []string, least int) (few []string) {
+	n := len(s.Cohorts) - 1
+	if n < 0 || slices.Equal(s.Cohorts[n], cohort) {
+		return nil
+	}
+	s.Cohorts[n] = cohort
+	for _, earlier := range s.Cohorts[:n] {
+		seen := map[string]int{}
+		for _, name := range slices.Concat(earlier, cohort) {
+			seen[name]++
+		}
+		if maps.DeleteFunc(seen, func(_ string, times int) bool { return times > 1 }); len(seen) > 0 && len(seen) < least {
+			few = slices.Sorted(maps.Keys(seen))
+		}
+	}
+	return few
+}
+
+// Changes returns a function that tells whether the state in dir has moved on from a serial.
+func Changes(dir string, serial int64) func() bool {
+	var checked os.FileInfo
+	return func() bool {
+		info, err := os.Stat(filepath.Join(dir, fileName))
+		if err == nil && checked != nil && os.SameFile(info, checked) && info.ModTime().Equal(checked.ModTime()) {
+			return false
+		}
+		s, err := Load(dir, "")
+		if err != nil || s.Serial != serial {
+			return true
+		}
+		checked = info
+		return false
+	}
+}
+
+// Jobs names the jobs that have state under root.
+func Jobs(root string) (names []string) {
+	entries, _ := os.ReadDir(root)
+	for _, entry := range entries {
+		if _, err := os.Stat(filepath.Join(root, entry.Name(), fileName)); err == nil {
+			names = append(names, entry.Name())
+		}
+	}
+	return names
+}

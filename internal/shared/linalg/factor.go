@@ -1,0 +1,135 @@
+package linalg
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/fogsvd/fogsvd/internal/shared/parallel"
+)
+
+// Factors are the singular values and right singular vectors of a table.
+type Factors struct {
+	// Values has one entry for each column, largest first.
+	Values []float64
+	// Vectors is square and orthogonal. Each column's largest entry is positive.
+	Vectors *mat.Dense
+	// Rank counts the values that are not rounding noise.
+	Rank int
+}
+
+// Factor returns the factors of the n-column table A, given entry (i, j) of AᵀA.
+// entry is called from several goroutines.
+//
+// A float64 eigendecomposition of AᵀA would lose half the digits of the small
+// values. Cholesky in double-double gives L with LLᵀ = AᵀA to 32 digits; L has
+// A's condition number and not its square, so rounding it to float64 costs no
+// more than rounding A would.
+func Factor(n int, entry func(i, j int) Double) (*Factors, error) {
+	factor, rank := cholesky(n, entry)
+	f := &Factors{Values: make([]float64, n), Vectors: mat.NewDense(n, n, nil)}
+	if rank == 0 {
+		for i := range n {
+			f.Vectors.Set(i, i, 1)
+		}
+		return f, nil
+	}
+	var svd mat.SVD
+	if !svd.Factorize(factor, mat.SVDFullU) {
+		return nil, errDiverged
+	}
+	copy(f.Values, svd.Values(nil))
+	svd.UTo(f.Vectors)
+	for f.Rank < rank && f.Values[f.Rank] > float64(max(n, 4))*0x1p-52*f.Values[0] {
+		f.Rank++
+	}
+	orient(f.Vectors)
+	return f, nil
+}
+
+var errDiverged = errors.New("the singular value iteration did not converge")
+
+// Eigenvectors returns, as columns, those of a large Gram matrix of low rank whose
+// eigenvalues are not zero. It returns nil if there are none.
+func Eigenvectors(n int, entry func(i, j int) Double) (*mat.Dense, error) {
+	factor, rank := cholesky(n, entry)
+	if rank == 0 {
+		return nil, nil
+	}
+	var svd mat.SVD
+	if !svd.Factorize(factor, mat.SVDThinU) {
+		return nil, errDiverged
+	}
+	var vectors mat.Dense
+	svd.UTo(&vectors)
+	return &vectors, nil
+}
+
+func round(rows [][]Double, rank int) *mat.Dense {
+	if rank == 0 {
+		return nil
+	}
+	factor := mat.NewDense(len(rows), rank, nil)
+	for i, row := range rows {
+		for k, v := range row {
+			factor.Set(i, k, v.Hi)
+		}
+	}
+	return factor
+}
+
+// cholesky returns L rounded, with its rows in the table's column order. It pivots
+// on the largest remaining diagonal entry.
+func cholesky(n int, entry func(i, j int) Double) (factor *mat.Dense, rank int) {
+	rows := make([][]Double, n)
+	remaining, floor, open := make([]Double, n), make([]float64, n), make([]int, n)
+	for i := range n {
+		remaining[i], open[i] = entry(i, i), i
+		// What is left of a column is noise once it is this small beside the column itself.
+		floor[i] = remaining[i].Hi * float64(n+16) * 0x1p-103
+	}
+	for ; ; rank++ {
+		best := -1
+		for k, i := range open {
+			if remaining[i].Hi > floor[i] && (best < 0 || remaining[i].Hi > remaining[open[best]].Hi) {
+				best = k
+			}
+		}
+		if best < 0 {
+			return round(rows, rank), rank
+		}
+		pivot := open[best]
+		open = slices.Delete(open, best, best+1)
+		root := remaining[pivot].sqrt()
+		parallel.For(len(open), func(k int) {
+			i := open[k]
+			// A spent column's entries would be noise over a small pivot.
+			if remaining[i].Hi <= floor[i] && remaining[pivot].Hi <= floor[i] {
+				rows[i] = append(rows[i], Double{})
+				return
+			}
+			v := entry(i, pivot).Sub(dot(rows[i], rows[pivot])).Div(root)
+			rows[i], remaining[i] = append(rows[i], v), remaining[i].Sub(v.Mul(v))
+		})
+		rows[pivot] = append(rows[pivot], root)
+	}
+}
+
+// orient flips each column so that its largest entry is positive.
+func orient(vectors *mat.Dense) {
+	rows, cols := vectors.Dims()
+	for k := range cols {
+		largest := 0.0
+		for i := range rows {
+			if v := vectors.At(i, k); math.Abs(v) > math.Abs(largest) {
+				largest = v
+			}
+		}
+		for i := range rows {
+			// Adding 0 turns −0 into 0.
+			vectors.Set(i, k, vectors.At(i, k)*math.Copysign(1, largest)+0)
+		}
+	}
+}
