@@ -58,6 +58,14 @@ func Need(t testing.TB, root bool, programs ...string) {
 	}
 }
 
+// Long skips the test under -short.
+func Long(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("it takes long")
+	}
+}
+
 // Skip skips a test that this machine cannot run. Where FOGSVD_TEST_ALL is set, as
 // in CI, it fails instead.
 func Skip(t testing.TB, why string) {

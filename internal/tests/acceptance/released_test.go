@@ -1,0 +1,186 @@
+package acceptance
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/fogsvd/fogsvd/executor"
+	"github.com/fogsvd/fogsvd/internal/tests/plain"
+	"github.com/fogsvd/fogsvd/internal/tests/testenv"
+)
+
+// release is the commit whose programs, files and running jobs must keep working.
+const release = "19a8c46"
+
+var buildRelease = sync.OnceValues(func() ([]byte, error) {
+	const script = `mkdir "$2"; git -C "$(git rev-parse --show-toplevel)" archive "$1" | tar -x -C "$2"; cd "$2"; go build -o fogsvd ./cmd/fogsvd`
+	return exec.CommandContext(context.Background(), "sh", "-ec", script, "sh", release, filepath.Join(scratch, release)).CombinedOutput()
+})
+
+// releasedTree returns the source of the release, with its CLI built in it.
+func releasedTree(t testing.TB) string {
+	t.Helper()
+	testenv.Long(t)
+	if exec.CommandContext(t.Context(), "git", "cat-file", "-e", release).Run() != nil {
+		testenv.Skip(t, "it needs the commit "+release+"; run it in a full clone")
+	}
+	if output, err := buildRelease(); err != nil {
+		t.Fatalf("%v\n%s", err, output)
+	}
+	return filepath.Join(scratch, release)
+}
+
+// withRelease returns the same user with the released CLI.
+func (u *user) withRelease() *user {
+	earlier := *u
+	earlier.program = filepath.Join(releasedTree(u.t), "fogsvd")
+	return &earlier
+}
+
+func TestReleasedJobsGiveTheSameResults(t *testing.T) {
+	jobs, _ := filepath.Glob(filepath.Join(releasedTree(t), "examples", "*", "job.hcl"))
+	for _, job := range jobs {
+		t.Run(filepath.Base(filepath.Dir(job)), func(t *testing.T) { sameAsReleased(t, job) })
+	}
+	for _, name := range []string{"wine", "cardio", "digits"} {
+		t.Run(name, func(t *testing.T) { sameAsReleased(t, testenv.Shared(t, "jobs/"+name+".hcl")) })
+	}
+}
+
+// sameAsReleased compares every file but result.json, which has times, byte for byte.
+func sameAsReleased(t *testing.T, job string) {
+	t.Parallel()
+	now, before := newUser(t), newUser(t).withRelease()
+	before.apply(job, "--dry-run")
+	now.apply(job, "--dry-run")
+	files := 0
+	for _, pattern := range []string{"*.csv", "*.fsvd", "devices/*/*.csv"} {
+		paths, _ := filepath.Glob(filepath.Join(before.output, pattern))
+		for _, path := range paths {
+			name := strings.TrimPrefix(path, before.output)
+			if files++; read(t, path) != read(t, now.output+name) {
+				t.Errorf("%s differs", name)
+			}
+		}
+	}
+	if files < 2 {
+		t.Errorf("%d files were compared", files)
+	}
+}
+
+func read(t testing.TB, path string) string {
+	t.Helper()
+	content, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(content)
+}
+
+func TestAReleasedResultStillStands(t *testing.T) {
+	t.Parallel()
+	u, job := newUser(t), filepath.Join(releasedTree(t), "examples", "quickstart")
+	u.withRelease().apply(job)
+	says(t, u.exits(0, "plan", job, "--output", u.output, "--detailed-exitcode"), "No changes")
+	u.exits(0, "report", job)
+	u.exits(0, "destroy", job, "--auto-approve")
+}
+
+func TestAReleasedBatchRunIsFinished(t *testing.T) {
+	table := plain.Random(rand.New(rand.NewPCG(3, 7)), 1500, 8, 0, 4095, 0)
+	for _, settings := range []string{`protocol = "paillier"`, `protocol = "sealed"`, "protocol = \"paper\"\nallow_insecure = true\nkey_bits = 1024"} {
+		t.Run(strings.Split(settings, `"`)[1], func(t *testing.T) {
+			t.Parallel()
+			table := table
+			if strings.Contains(settings, "paper") {
+				table.Rows = table.Rows[:300]
+			}
+			n := len(table.Rows)
+			u, job := newUser(t), table.Job(t, settings+"\nrelease_records = true", n-150, 100, 50)
+			apply := u.withRelease().start(u.applyArgs(job, "--json")...)
+			eventually(t, "collect", func() bool { return strings.Contains(apply.output.String(), `"name":"collect"`) })
+			_ = apply.command.Process.Kill()
+			apply.wait()
+			u.apply(job)
+			plain.SameTable(t, plain.Product(t, u.output, false), table.Normalized("none"))
+		})
+	}
+}
+
+func TestAReleasedLiveJobIsTakenOver(t *testing.T) {
+	for _, protocol := range []string{"paillier", "sealed"} {
+		t.Run(protocol, func(t *testing.T) {
+			t.Parallel()
+			takeOver(t, protocol)
+		})
+	}
+}
+
+func takeOver(t *testing.T, protocol string) {
+	// Rows 0 to 47 vary little, so that the next ones raise alerts.
+	table := plain.Random(rand.New(rand.NewPCG(1, 5)), 1000, 3, -9999, 9999, 2)
+	copy(table.Rows, plain.Random(rand.New(rand.NewPCG(2, 5)), 48, 3, -99, 99, 2).Rows)
+	l := &logger{user: newUser(t), table: table, given: map[string][][]float64{}}
+	released, metrics := l.withRelease(), freePort(t)
+	job := strings.NewReplacer(`normalize = "center"`, fmt.Sprintf("app = \"anomaly\"\nprotocol = %q", protocol), "panes   = 3", "panes = 9").Replace(followed)
+	plain.Write(t, filepath.Join(l.dir, "job.hcl"), fmt.Sprintf(job, metrics, table.Columns()))
+	for _, device := range []string{"a", "b", "c", "e"} {
+		appendTo(t, l.path(device), table.Header())
+	}
+	released.apply(".")
+	l.pane("a", "b", "c")
+	for _, device := range []string{"d-a", "d-b", "d-c"} {
+		l.awaitEntry(device, "notice")
+	}
+	l.pane("a", "b", "c")
+	eventually(t, "two panes", func() bool { return strings.Contains(fetch(t, "http://"+metrics+"/metrics"), "fogsvd_panes_total 2\n") })
+	l.awaitEntry("d-a", "alerts")
+	// Half a pane is on layer 2 as shares.
+	appendTo(t, l.path("a"), l.lines("a", 12))
+	eventually(t, "the shares", func() bool {
+		return strings.Contains(fetch(t, "http://"+metrics+"/metrics"), "fogsvd_records_total 108\n")
+	})
+	says(t, l.exits(0, "status"), "is running")
+
+	says(t, l.apply("."), "7 to change", "its agent is outdated", "keeps its history")
+	l.exits(0, "plan", "--detailed-exitcode")
+	watch := l.start("watch", "--json")
+	checkWindow(t, watch.window(2), l.given, 96)
+	eventually(t, "the unread alerts", func() bool {
+		return slices.ContainsFunc(watch.events(executor.EventAlert), func(event executor.Event) bool {
+			return event.Alert.Device == `d["a"]` && event.Alert.Row == 13 && event.Alert.Unread
+		})
+	})
+	appendTo(t, l.path("b"), l.lines("b", 18))
+	appendTo(t, l.path("c"), l.lines("c", 18))
+	if third := watch.window(3); checkWindow(t, third, l.given, 144) == nil || len(third.Live.History) != 3 {
+		t.Errorf("the history is %+v", third.Live.History)
+	}
+
+	// A device joins under the keys of the release, and one is forgotten.
+	says(t, l.apply(".", "--var", `devices=["a","b","c","e"]`), "1 to add, 0 to change", "keeps its history")
+	l.pane("a", "b", "e")
+	checkWindow(t, watch.window(4), l.given, 192)
+	l.exits(0, "forget", "d[e]")
+	l.exits(0, "output")
+	checkWindow(t, l.result(), l.given, 144)
+	l.exits(0, "destroy", "--auto-approve")
+}
+
+func (u *user) hasEntry(node, pattern string) bool {
+	found, _ := filepath.Glob(filepath.Join(u.state, "*", "nodes", node+"-????????", "store", pattern))
+	return found != nil
+}
+
+func (u *user) awaitEntry(node, pattern string) {
+	u.t.Helper()
+	eventually(u.t, pattern+" on "+node, func() bool { return u.hasEntry(node, pattern) })
+}
