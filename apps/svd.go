@@ -36,6 +36,7 @@ type Model struct {
 	moments  Moments
 	vectors  *mat.Dense // all of them
 	centered bool
+	scaled   bool
 	// weights take a column from steps of its grid to normalized units.
 	weights []float64
 }
@@ -46,7 +47,7 @@ func Decompose(moments Moments, settings Settings) (*Model, error) {
 	if err := moments.Check(); err != nil {
 		return nil, err
 	}
-	m := &Model{Records: moments.Records, moments: moments, centered: settings.Center}
+	m := &Model{Records: moments.Records, moments: moments, centered: settings.Center, scaled: settings.Scale}
 	for j := range moments.Columns {
 		m.normalize(j, settings)
 	}

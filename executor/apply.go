@@ -16,14 +16,69 @@ import (
 // applying is one apply.
 type applying struct {
 	*fleet
-	settings *wire.Settings
-	// keys waits for the run's keys, which are made while the agents start.
-	keys func() (*runKeys, error)
+	planned planned
 	// started says that this apply is in charge of the run in the state.
 	started bool
 	// initializing is how long that phase took.
 	initializing time.Duration
 	result       *Result
+}
+
+type step func(*applying, context.Context) error
+
+// An apply is one of these lists.
+var (
+	mendAgents = []step{
+		(*applying).remove,
+		(*applying).enrol,
+		(*applying).deploy,
+	}
+	runBatchJob = []step{
+		(*applying).checkOutput,
+		(*applying).remove,
+		(*applying).enrol,
+		(*applying).preflight,
+		(*applying).initialize,
+		(*applying).follow,
+	}
+	pickUpBatchJob = []step{
+		(*applying).remove,
+		(*applying).enrol,
+		(*applying).deploy,
+		(*applying).checkOutput,
+		(*applying).resume,
+		(*applying).follow,
+	}
+	startLiveJob = []step{
+		(*applying).checkOutput,
+		(*applying).remove,
+		(*applying).enrol,
+		(*applying).preflight,
+		(*applying).initialize,
+		(*applying).awaitListening,
+	}
+	amendLiveJob = []step{
+		(*applying).remove,
+		(*applying).enrol,
+		(*applying).preflight,
+		(*applying).retire,
+		(*applying).amend,
+		(*applying).awaitListening,
+	}
+)
+
+func stepsOf(plan *planner.Plan) []step {
+	switch live := plan.Job.Window != nil; {
+	case plan.Resume && live:
+		return amendLiveJob
+	case plan.Resume:
+		return pickUpBatchJob
+	case plan.Run == "":
+		return mendAgents
+	case live:
+		return startLiveJob
+	}
+	return runBatchJob
 }
 
 // Apply carries out the workspace's latest plan. The result is nil if the plan
@@ -33,31 +88,19 @@ func (w *Workspace) Apply(ctx context.Context, plan *planner.Plan) (*Result, err
 	if err := w.Lock("apply"); err != nil {
 		return nil, err
 	}
-	if plan != w.planned.plan || w.state.Serial != w.planned.serial {
+	switch {
+	case plan != w.planned.plan || w.operator.state.Serial != w.planned.serial:
 		return nil, errStale
-	}
-	if !plan.HasChanges() {
+	case !plan.HasChanges():
 		return nil, nil
-	} else if len(plan.Nodes) == 0 {
+	case len(plan.Nodes) == 0:
 		return nil, w.Destroy(ctx, false)
 	}
-	a := &applying{fleet: &fleet{Workspace: w, plan: plan}, settings: settingsOf(plan.Job, plan.Parameters), started: plan.Resume && plan.Job.Window == nil}
-	steps := []func(context.Context) error{a.remove, a.enrol, a.deploy}
-	switch live := plan.Job.Window != nil; {
-	case plan.Resume && live:
-		steps = []func(context.Context) error{a.remove, a.enrol, a.preflight, a.retire, a.adjust, a.awaitListening}
-	case plan.Resume:
-		steps = append(steps, a.checkOutput, a.resume, a.follow)
-	case plan.Run != "":
-		a.keys = makeKeys(plan.Job)
-		steps = []func(context.Context) error{a.checkOutput, a.remove, a.enrol, a.preflight, a.initialize, a.follow}
-		if live {
-			steps[len(steps)-1] = a.awaitListening
-		}
-	}
+	// The fleet has no nodes until they are enrolled.
+	a := &applying{fleet: &fleet{operator: w.operator, plan: plan, settings: settingsOf(plan)}, planned: w.planned, started: plan.Resume && plan.Job.Window == nil}
 	var err error
-	for _, step := range steps {
-		if err = step(ctx); err != nil {
+	for _, step := range stepsOf(plan) {
+		if err = step(a, ctx); err != nil {
 			break
 		}
 	}
@@ -70,7 +113,7 @@ func (a *applying) checkOutput(context.Context) error {
 	if a.outputDir() == "" {
 		return nil
 	}
-	return outdir.Check(a.outputDir(), fileNames(a.plan.Job))
+	return outdir.Check(a.outputDir(), fileNames(a.settings))
 }
 
 // follow waits for the agents, which drive the job themselves, and writes the results.
@@ -86,7 +129,8 @@ func (a *applying) follow(ctx context.Context) error {
 	} else if err != nil {
 		return err
 	}
-	a.state.Run.Status, a.state.Run.Output = state.Collected, a.outputDir()
+	a.state.Run.Status = state.Collected
+	a.state.Run.Output = a.outputDir()
 	a.state.Run.Absent = slices.Concat(a.state.Run.Absent, a.result.Absent, a.result.Unfinished)
 	return a.save()
 }
@@ -107,20 +151,21 @@ func (a *applying) conclude(ctx context.Context, cause error) error {
 	case !a.started || cause == nil:
 	case run.Status == state.Starting || !interrupted && !errors.Is(cause, errNoAnswer) && !errors.As(cause, new(outputError)):
 		a.wipe(ctx)
-		run.Status, run.Error = state.Failed, cause.Error()
+		run.Status = state.Failed
+		run.Error = cause.Error()
 		failure = a.save()
 	case interrupted:
 		cause = fmt.Errorf("%w; the run is kept, and \"fogsvd apply\" picks it up", cause)
 	}
 	a.close()
 	local := slices.DeleteFunc(slices.Clone(a.nodes), func(n *node) bool {
-		return !a.transient(a.plan.Job, n) && (n.SSH != nil || a.state.Run != nil && a.state.Run.Status == state.Running)
+		return !n.transient(a.plan.Job) && (!n.host.Traits().Local || a.state.Run != nil && a.state.Run.Status == state.Running)
 	})
-	failure = problemsOf(cause, failure, a.each(ctx, local, func(n *node) error { return n.host.stop(ctx) }))
+	failure = problemsOf(cause, failure, a.each(ctx, local, func(n *node) error { return n.agent.Stop(ctx) }))
 	switch {
 	case a.result != nil && cause == nil:
 		a.emit(Event{Type: EventResult, Result: a.result})
-	case failure == nil && a.plan.Job.Window != nil:
+	case failure == nil && a.live():
 		a.note("The job is live, and goes on by itself. Next: fogsvd watch, output or destroy.")
 	case failure == nil:
 		a.note("Applied. The last results stand.")
@@ -131,22 +176,13 @@ func (a *applying) conclude(ctx context.Context, cause error) error {
 	return failure
 }
 
-func (w *Workspace) finish(ctx context.Context, n *node) error {
-	ctx, cancel := context.WithTimeoutCause(ctx, 20*time.Second, errNoAnswer)
-	defer cancel()
-	return w.call(ctx, n, 200*time.Millisecond, func(ctx context.Context, agent wire.AgentClient) error {
-		_, err := agent.Finish(ctx, &wire.Empty{})
-		return err
-	})
-}
-
 // wipe has every node delete its keys and shares.
 func (f *fleet) wipe(ctx context.Context) {
 	if err := f.each(ctx, f.present(), func(n *node) error {
-		err := f.finish(ctx, n)
+		err := n.finish(ctx)
 		if err != nil && f.start(ctx, n) == nil { // a stopped agent has its store still
 			n.hangUp()
-			err = f.finish(ctx, n)
+			err = n.finish(ctx)
 		}
 		return err
 	}); err != nil {

@@ -76,7 +76,7 @@ func TestTheDecryptorReadsRecordsUnderPaper(t *testing.T) {
 	public := paper.Derive(paper.Job{Records: 3 * rows, Columns: cols, ValueBits: bits})
 	for protocol, falls := range map[string]bool{"paper": true, "paillier": false} {
 		r, _ := record(t, table.Job(t, protocolSettings(protocol), rows, rows, rows))
-		if secrets := r.runs[r.node(wire.Decryptor)].GetSecrets(); secrets.GetW() != nil || secrets.GetS() != nil || public.SBits < 80 {
+		if secrets := r.secrets(t, wire.Decryptor); secrets.GetW() != nil || secrets.GetS() != nil || public.SBits < 80 {
 			t.Fatal("the decryptor was given W or S, or S is short")
 		}
 		var view []*big.Int

@@ -5,33 +5,26 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"time"
 
 	"github.com/fogsvd/fogsvd/internal/operator/outdir"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/csvout"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
-	"github.com/fogsvd/fogsvd/spec"
 )
 
 const (
 	valuesFile     = "singular_values.csv"
 	componentsFile = "components.csv"
-	recordsFile    = "records.csv"
 )
 
-func fileNames(job *spec.Job) []string {
-	names := []string{outdir.Index, valuesFile, componentsFile}
-	switch {
-	case job.Window != nil:
-		return append(names, windowsFile, alertsFile)
-	case job.ReleaseRecords:
-		return append(names, recordsFile)
-	case job.App == spec.AppCompress:
-		return append(names, recordsFile, reducedFile, archiveFile)
-	case job.App == spec.AppAnomaly:
-		return append(names, scoresFile)
+func fileNames(s *wire.Settings) []string {
+	names := append([]string{outdir.Index, valuesFile, componentsFile}, app.Named(s.GetApp()).Files(s)...)
+	if s.Live() {
+		names = append(names, windowsFile)
 	}
 	return names
 }
@@ -69,11 +62,11 @@ func (a *applying) collect(ctx context.Context, m *monitor) (*Result, error) {
 	defer files.Close()
 	c := &collecting{fleet: a.fleet, monitor: m, dir: a.outputDir(), files: files}
 	steps := []func(context.Context) error{c.fetch, c.settleCohort, c.preview, c.fetchBatches}
-	switch a.plan.Job.App {
-	case spec.AppAnomaly:
+	switch {
+	case a.grants.Opens(wire.Operator, grant.Scores):
 		steps = append(steps, c.fetchScores)
-	case spec.AppRecommend:
-		steps = append(steps, c.awaitPredictions)
+	case a.grants.EndsOnDevices():
+		steps = append(steps, c.awaitDevices)
 	}
 	for _, step := range steps {
 		if err := step(ctx); err != nil {
@@ -97,10 +90,10 @@ func (a *applying) collect(ctx context.Context, m *monitor) (*Result, error) {
 
 func (c *collecting) fetch(ctx context.Context) error {
 	patience := c.plan.Job.Timeout
-	if c.plan.Job.Window != nil {
+	if c.live() {
 		patience = lookPatience
 	}
-	err := c.call(ctx, c.core[wire.Left], patience, func(ctx context.Context, left wire.AgentClient) (err error) {
+	err := c.core[wire.Left].call(ctx, patience, func(ctx context.Context, left wire.AgentClient) (err error) {
 		c.outcome, err = left.GetResult(ctx, &wire.Empty{})
 		return err
 	})
@@ -132,91 +125,23 @@ func (c *collecting) preview(context.Context) error {
 	return err
 }
 
-func (f *fleet) convert(from *wire.Result) (*Result, error) {
-	job, kept := f.plan.Job, len(from.GetValues())
-	if job.Window != nil && from.GetCohort() == nil {
-		return nil, ErrNoWindow
-	}
-	if l := len(job.Columns); kept == 0 || len(from.GetComponents()) != kept*l || len(from.GetMeans()) != l || len(from.GetScales()) != l ||
-		len(from.GetConstant()) != l || len(from.GetCoarse()) != l {
-		return nil, nodeError{f.core[wire.Left], errors.New("its result does not fit the job; apply with --rerun")}
-	}
-	r := &Result{
-		Version: ResultVersion, Job: job.Name, Run: f.state.Run.ID, Time: time.Now().UTC().Truncate(time.Second),
-		App: job.App, Protocol: job.Protocol, Normalize: job.Normalize, DryRun: f.simulation != nil,
-		Records: from.GetRecords(), Rank: int(from.GetRank()), Means: from.GetMeans(), Scales: from.GetScales(),
-		SingularValues: from.GetValues(), Components: slices.Collect(slices.Chunk(from.GetComponents(), kept)),
-		Error: math.Sqrt(from.GetEnergyDropped()), Absent: append([]string{}, from.GetAbsent()...), Disclosures: f.plan.Disclosures,
-	}
-	for _, column := range job.Columns {
-		r.Columns = append(r.Columns, column.Name)
-	}
-	for _, value := range r.SingularValues {
-		r.Explained = append(r.Explained, value*value/max(from.GetEnergy(), math.SmallestNonzeroFloat64))
-	}
-	for _, span := range from.GetCohort().GetSpans() {
-		r.Included = append(r.Included, DeviceResult{Name: span.GetDevice(), Records: span.GetRecords()})
-		if job.Window != nil {
-			r.Included[len(r.Included)-1].First = span.GetBefore() + 1
-		}
-	}
-	if job.Window != nil {
-		r.Live, r.Absent = liveOf(from), slices.DeleteFunc(r.Absent, func(name string) bool { return f.byName[name] == nil })
-	}
-	if job.App == spec.AppAnomaly {
-		r.Anomalies = &Anomalies{Confidence: job.Confidence, Limits: from.GetLimits().Scores(), Top: []Anomaly{}}
-	}
-	return r, nil
-}
-
-// account adds what each phase and node cost. own has the operator's times.
-func (c *collecting) account(own map[string]time.Duration) {
-	m := c.monitor
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	for _, name := range append([]string{wire.Initialize}, agentPhases...) {
-		e := m.effort(name)
-		c.result.Phases = append(c.result.Phases, PhaseCost{name, max(e.elapsed, own[name]).Seconds(), e.bytes})
-	}
-	for _, n := range c.present() {
-		c.result.Nodes = append(c.result.Nodes, *m.describe(n))
-	}
-}
-
-// caution adds what a reader of the result should know.
-func (c *collecting) caution() {
-	r := c.result
-	var constant, wiped []string
-	for j, name := range r.Columns {
-		switch {
-		case c.outcome.GetCoarse()[j] && j < len(c.rounded) && c.rounded[j] > 0:
-			wiped = append(wiped, fmt.Sprintf("%q", name))
-		case c.outcome.GetConstant()[j] && r.Normalize == spec.NormalizeZScore:
-			constant = append(constant, fmt.Sprintf("%q", name))
-		}
-	}
-	for _, warning := range []struct {
-		names  []string
-		format string
-	}{
-		{r.Synthetic, "These results say nothing about your data: the records of %s are synthetic. Give a source a sample to try real ones."},
-		{r.Absent, "These results leave out %s, whose records did not arrive."},
-		{r.Unfinished, "The model has the records of %s, which did not come back for scores or predictions."},
-		{wiped, "Rounding has wiped out all or most of the variation of %s. Raise decimals."},
-		{constant, "There is no variation in %s, so the z-scores there are 0."},
-	} {
-		if len(warning.names) > 0 {
-			r.Warnings = append(r.Warnings, fmt.Sprintf(warning.format, text.Names(warning.names)))
-		}
-	}
-}
-
-func (c *collecting) table(name string, header ...string) (*outdir.Table, error) {
+func (c *collecting) table(name string, header ...string) (*csvout.Table, error) {
 	file, err := c.files.Create(name)
 	if err != nil {
 		return nil, outputError{err}
 	}
-	return outdir.NewTable(file, header...), nil
+	return csvout.NewTable(file, header...), nil
+}
+
+func (c *collecting) writeTable(t Table) error {
+	file, err := c.table(t.File, t.Header...)
+	if err != nil {
+		return err
+	}
+	for i, label := range t.Labels {
+		file.Text(label).Floats(t.Values[i]...).End()
+	}
+	return file.Flush()
 }
 
 // write adds the files that every job has, and puts all in place.
@@ -229,14 +154,20 @@ func (c *collecting) write() error {
 	for k, value := range r.SingularValues {
 		values.Int(int64(k+1)).Floats(value, r.Explained[k]).End()
 	}
-	components, err := c.table(componentsFile, outdir.Components(len(r.SingularValues), "column")...)
+	components, err := c.table(componentsFile, csvout.Components(len(r.SingularValues), "column")...)
 	if err != nil {
 		return err
 	}
 	for j, name := range r.Columns {
 		components.Text(name).Floats(r.Components[j]...).End()
 	}
-	r.Files, r.Dir = c.files.Names(), c.dir
+	for _, table := range r.Tables {
+		if err := c.writeTable(table); err != nil {
+			return err
+		}
+	}
+	r.Files = c.files.Names()
+	r.Dir = c.dir
 	slices.Sort(r.Files)
 	index, err := c.files.Create(outdir.Index)
 	if err != nil {

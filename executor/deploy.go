@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/operator/host"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
@@ -22,30 +23,31 @@ const firstPort = 7400
 // remove takes away the agents that the job has dropped or moved. A box that is
 // gone must not hold up its replacement, so it is only noted for destroy.
 func (a *applying) remove(ctx context.Context) error {
-	nodes := a.leaving(a.plan)
+	nodes := leaving(a.operator, a.plan)
 	if len(nodes) == 0 {
 		return nil
 	}
 	var mu sync.Mutex
 	err := a.each(ctx, nodes, func(n *node) error {
-		a.leave(ctx, n)
-		a.removeOrStrand(ctx, n, &mu)
+		removeOrKeep(ctx, n, &mu)
 		return nil
 	})
 	return problemsOf(err, a.save())
 }
 
-// removeOrStrand changes the state under mu.
-func (w *Workspace) removeOrStrand(ctx context.Context, n *node, mu *sync.Mutex) {
-	err := n.host.remove(ctx)
+// removeOrKeep keeps a node that cannot be removed as a leftover. It changes the state under mu.
+func removeOrKeep(ctx context.Context, n *node, mu *sync.Mutex) {
+	err := n.remove(ctx)
 	if ctx.Err() != nil {
 		return
 	}
 	mu.Lock()
 	defer mu.Unlock()
-	if delete(w.state.Nodes, n.Name); err != nil {
-		w.state.Stranded = append(w.state.Stranded, n.Node)
-		w.warnOf(n, fmt.Errorf("its agent could not be removed, and \"fogsvd destroy\" will try again: %w", err))
+	o := n.operator
+	delete(o.state.Nodes, n.Name)
+	if err != nil {
+		o.state.Leftovers = append(o.state.Leftovers, n.Node)
+		o.warnOf(n, fmt.Errorf("its agent could not be removed, and \"fogsvd destroy\" will try again: %w", err))
 	}
 }
 
@@ -61,16 +63,16 @@ func (a *applying) enrol(context.Context) error {
 			saved.Listen, saved.Dial = "", ""
 		}
 		saved.Node = planned
-		a.state.Stranded = slices.DeleteFunc(a.state.Stranded, func(old *state.Node) bool {
-			return old.Name == planned.Name && samePlace(old.SSH, planned.SSH)
+		a.state.Leftovers = slices.DeleteFunc(a.state.Leftovers, func(old *state.Node) bool {
+			return old.Name == planned.Name && old.SamePlace(planned)
 		})
 	}
 	if a.state.Lineage == "" {
 		a.state.Lineage = state.NewID()
 	}
-	a.fleet = a.newFleet(a.plan)
+	a.fleet = newFleet(a.operator, a.plan)
 	for _, n := range a.nodes {
-		n.absent = a.plan.Resume && a.plan.Job.Window == nil && slices.Contains(a.state.Run.Absent, n.Name)
+		n.absent = a.plan.Resume && !a.live() && slices.Contains(a.state.Run.Absent, n.Name)
 	}
 	if err := a.assignAddresses(); err != nil {
 		return err
@@ -85,29 +87,39 @@ func (a *applying) assignAddresses() error {
 		taken[n.Address], taken[n.Dial] = true, true
 	}
 	for _, n := range a.present(spec.Masker, spec.Decryptor, spec.Right, spec.Left) {
-		name, err := n.host.address()
+		name, port, err := n.host.Address()
 		if err != nil {
 			return nodeError{n, err}
 		}
-		_, port, _ := net.SplitHostPort(n.Dial)
+		_, earlier, _ := net.SplitHostPort(n.Dial)
 		switch {
-		case n.Address != "" && a.simulation == nil:
+		case port != "" && port != host.AnyPort: // the host leaves no choice
+		case n.Address != "":
 			name, port, _ = net.SplitHostPort(n.Address)
-		case port != "":
-		case n.SSH == nil:
-			port = "0"
-		default:
+		case earlier != "":
+			port = earlier
+		case port == "":
 			for next := firstPort; port == "" || taken[net.JoinHostPort(name, port)]; next++ {
 				port = strconv.Itoa(next)
 			}
 		}
-		n.Dial, n.Listen = net.JoinHostPort(name, port), ":"+port
+		n.Dial = net.JoinHostPort(name, port)
+		n.Listen = ":" + port
 		if ip := net.ParseIP(name); ip.IsLoopback() || name == "localhost" {
 			n.Listen = n.Dial
 		}
 		taken[n.Dial] = true
 	}
 	return nil
+}
+
+// picksItsPort says that a fog node's address is known only once its agent runs.
+func (n *node) picksItsPort() bool {
+	if n.Layer == 0 || n.Address != "" {
+		return false
+	}
+	_, port, _ := n.host.Address()
+	return port == host.AnyPort
 }
 
 // start brings back the agent of a node that is in a run.
@@ -120,19 +132,20 @@ func (f *fleet) start(ctx context.Context, n *node) error {
 }
 
 func (f *fleet) launch(ctx context.Context, n *node) (*wire.Findings, error) {
-	build, err := n.host.build(ctx)
+	build, err := n.agent.Build(ctx)
 	if err != nil {
 		return nil, err
 	}
 	setup := &wire.Setup{
-		Node: n.Name, Operator: string(f.operator.Pin()), Listen: n.Listen, Build: build,
-		Local: n.SSH == nil, Transient: f.transient(f.plan.Job, n), Metrics: n.Metrics,
+		Node: n.Name, Operator: string(f.key.Pin()), Listen: n.Listen, Build: build,
+		Local: n.host.Traits().Local, Transient: n.transient(f.plan.Job), Metrics: n.Metrics,
 	}
-	// A local node asks for its last port, where its peers look for it, but any will do.
-	if n.SSH == nil && n.Address == "" && n.Listen != "" {
-		setup.Listen, setup.Preferred = "127.0.0.1:0", n.Listen
+	// It asks for its last port, where its peers look for it, but any will do.
+	if n.picksItsPort() {
+		setup.Listen = "127.0.0.1:" + host.AnyPort
+		setup.Preferred = n.Listen
 	}
-	return n.host.start(ctx, setup)
+	return n.agent.Start(ctx, setup)
 }
 
 // deploy starts every agent. The run can do without a device or masker whose
@@ -143,7 +156,9 @@ func (a *applying) deploy(ctx context.Context) error {
 	advance := func(by int64) {
 		mu.Lock()
 		defer mu.Unlock()
-		if phase.Done, phase.Seconds = phase.Done+by, time.Since(began).Seconds(); phase.Done == phase.Total {
+		phase.Done += by
+		phase.Seconds = time.Since(began).Seconds()
+		if phase.Done == phase.Total {
 			phase.State = PhaseDone
 		}
 		a.emit(Event{Type: EventPhase, Phase: new(phase)})
@@ -152,17 +167,19 @@ func (a *applying) deploy(ctx context.Context) error {
 	err := a.each(ctx, nodes, func(n *node) error {
 		a.emit(Event{Type: EventNode, Node: n.status(HealthDeploying, nil)})
 		if slices.Contains(a.planned.failed, n.Name) {
-			_ = n.host.stop(ctx) // starting it says what is wrong
+			_ = n.agent.Stop(ctx) // starting it says what is wrong
 		}
 		found, err := a.launch(ctx, n)
 		switch {
 		case err == nil:
-			if n.Pin = found.GetPin(); n.SSH == nil && n.Address == "" && a.simulation == nil {
+			n.Pin = found.GetPin()
+			if n.picksItsPort() {
 				n.Listen, n.Dial = found.GetAddress(), found.GetAddress()
 			}
 			a.emit(Event{Type: EventNode, Node: n.status(HealthIdle, nil)})
-		case errors.Is(err, errUnreachable) && (a.mayLack(n) || n.Layer < 2 && a.plan.Resume):
-			n.absent, n.unreached = !a.plan.Resume, true
+		case errors.Is(err, host.ErrUnreachable) && (a.mayLack(n) || n.Layer < 2 && a.plan.Resume):
+			n.absent = !a.plan.Resume
+			n.unreachable = true
 			a.emit(Event{Type: EventNode, Node: n.status(HealthLost, err)})
 		default:
 			a.emit(Event{Type: EventNode, Node: n.status(HealthFailed, err)})
@@ -175,15 +192,4 @@ func (a *applying) deploy(ctx context.Context) error {
 		n.absent = a.byName[n.Via].absent
 	}
 	return problemsOf(err, a.save())
-}
-
-func (n *node) status(health Health, reason error) *NodeStatus {
-	s := &NodeStatus{Name: n.Name, Role: n.Role, Address: n.Dial, Via: n.Via, Health: health}
-	if n.SSH != nil {
-		s.Host = n.SSH.Host
-	}
-	if reason != nil {
-		s.Reason = reason.Error()
-	}
-	return s
 }

@@ -14,12 +14,13 @@ import (
 // PlanDestroy returns the plan that removes every agent of the job. It goes by the
 // state alone, and touches no host.
 func (w *Workspace) PlanDestroy() *planner.Plan {
-	plan := planner.Destroy(&spec.Job{Name: w.state.Job}, w.remembered(false))
-	for _, stranded := range w.state.Stranded {
-		plan.Changes = append(plan.Changes, planner.Change{Node: stranded.Name, Role: stranded.Role, Action: planner.Remove, Reason: "its host did not answer before"})
+	o := w.operator
+	plan := planner.Destroy(&spec.Job{Name: o.state.Job}, remembered(o, false))
+	for _, leftover := range o.state.Leftovers {
+		plan.Changes = append(plan.Changes, planner.Change{Node: leftover.Name, Role: leftover.Role, Action: planner.Remove, Reason: "its host did not answer before"})
 	}
-	w.planned.plan, w.planned.serial = plan, w.state.Serial
-	w.emit(Event{Type: EventPlan, Plan: plan})
+	w.planned = planned{plan: plan, serial: o.state.Serial}
+	o.emit(Event{Type: EventPlan, Plan: plan})
 	return plan
 }
 
@@ -27,39 +28,39 @@ func (w *Workspace) PlanDestroy() *planner.Plan {
 // error names the nodes that remain, and Destroy can be called again. With abandon
 // set, nodes whose hosts are gone for good are dropped from the state instead.
 func (w *Workspace) Destroy(ctx context.Context, abandon bool) error {
+	o := w.operator
 	if err := w.Lock("destroy"); err != nil {
 		return err
 	}
-	nodes := w.deployed()
-	for _, stranded := range w.state.Stranded {
-		nodes = append(nodes, w.newNode(stranded))
+	nodes := o.deployed()
+	for _, leftover := range o.state.Leftovers {
+		nodes = append(nodes, newNode(o, leftover))
 	}
 	if len(nodes) == 0 {
 		return nil
 	}
-	w.state.Run = nil
-	if err := w.save(); err != nil {
+	o.state.Run = nil
+	if err := o.save(); err != nil {
 		return err
 	}
 	var mu sync.Mutex
-	err := w.each(ctx, nodes, func(n *node) error {
-		w.leave(ctx, n)
-		err := n.host.remove(ctx)
+	err := o.each(ctx, nodes, func(n *node) error {
+		err := n.remove(ctx)
 		if err != nil && (!abandon || ctx.Err() != nil) {
 			return err
 		} else if err != nil {
-			w.warnOf(n, fmt.Errorf("abandoned, with whatever is left there: %w", err))
+			o.warnOf(n, fmt.Errorf("abandoned, with whatever is left there: %w", err))
 		}
 		mu.Lock()
 		defer mu.Unlock()
-		if w.state.Nodes[n.Name] == n.Node {
-			delete(w.state.Nodes, n.Name)
+		if o.state.Nodes[n.Name] == n.Node {
+			delete(o.state.Nodes, n.Name)
 		}
-		w.state.Stranded = slices.DeleteFunc(w.state.Stranded, func(other *state.Node) bool { return other == n.Node })
+		o.state.Leftovers = slices.DeleteFunc(o.state.Leftovers, func(other *state.Node) bool { return other == n.Node })
 		return nil
 	})
 	if err != nil {
 		err = fmt.Errorf("%w\n\nThese nodes remain. Run \"fogsvd destroy\" again when their hosts are back, or with --abandon if they are gone for good", err)
 	}
-	return problemsOf(err, w.save())
+	return problemsOf(err, o.save())
 }

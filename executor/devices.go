@@ -4,7 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path"
 	"time"
+
+	"github.com/fogsvd/fogsvd/internal/operator/host"
 )
 
 // fromDevices waits for each device of the cohort to do its step of the app, and
@@ -40,4 +43,25 @@ func (c *collecting) fromDevices(ctx context.Context, fetch func(n *node) error)
 		return fmt.Errorf("%w\n\nThe last step of app %s is on the devices. Bring them back and apply again, or set allow_absent = true", problemsOf(missing...), c.plan.Job.App)
 	}
 	return nil
+}
+
+// devicesDir is where a dry run puts the files of its devices, which end with it.
+const devicesDir = "devices"
+
+// awaitDevices is for an app whose results stay on the devices.
+func (c *collecting) awaitDevices(ctx context.Context) error {
+	return c.fromDevices(ctx, func(n *node) error {
+		passing, ok := n.host.(interface{ Published() map[string][]byte })
+		if !ok {
+			return nil
+		}
+		for name, content := range passing.Published() {
+			file, err := c.files.Create(path.Join(devicesDir, host.Slug(n.Name), name))
+			if err != nil {
+				return outputError{err}
+			}
+			_, _ = file.Write(content)
+		}
+		return nil
+	})
 }

@@ -2,6 +2,7 @@ package executor
 
 import (
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/fogsvd/fogsvd/planner"
@@ -125,17 +126,25 @@ func NewEvent(kind EventType, message string) Event {
 	return Event{Version: EventVersion, Time: time.Now().UTC(), Type: kind, Message: message}
 }
 
-func (w *Workspace) emit(event Event) {
-	if w.options.Events != nil {
-		w.emitting.Lock()
-		defer w.emitting.Unlock()
-		event.Version, event.Time = EventVersion, time.Now().UTC()
-		w.options.Events(event)
-	}
+// reporter sends events, one at a time.
+type reporter struct {
+	mu     sync.Mutex
+	events func(Event)
 }
 
-func (w *Workspace) note(message string) { w.emit(Event{Type: EventNote, Message: message}) }
+func (r *reporter) emit(event Event) {
+	if r.events == nil {
+		return
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	event.Version = EventVersion
+	event.Time = time.Now().UTC()
+	r.events(event)
+}
 
-func (w *Workspace) warn(message string) { w.emit(Event{Type: EventWarning, Message: message}) }
+func (r *reporter) note(message string) { r.emit(Event{Type: EventNote, Message: message}) }
 
-func (w *Workspace) warnOf(n *node, err error) { w.warn(fmt.Sprintf("%s: %v", n, err)) }
+func (r *reporter) warn(message string) { r.emit(Event{Type: EventWarning, Message: message}) }
+
+func (r *reporter) warnOf(n *node, err error) { r.warn(fmt.Sprintf("%s: %v", n, err)) }

@@ -8,40 +8,35 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
-// initialize is the paper's first phase: it gives each node its part of a fresh run.
+// Those who listen start before those who dial.
+var tiers = [][]spec.Role{layer2, {spec.Masker}, {spec.Device}}
+
+// initialize is the paper's first phase. Layer 2 makes its keys under the terms,
+// and the operator carries the public halves to every node.
 func (a *applying) initialize(ctx context.Context) error {
 	began := time.Now()
 	phase := Phase{Name: wire.Initialize, State: PhaseRunning, Total: int64(len(a.present())), Unit: "nodes"}
 	a.emit(Event{Type: EventPhase, Phase: new(phase)})
-	keys, err := a.keys()
+	a.noteSources()
+	offer, err := a.drawOffer()
 	if err != nil {
 		return err
 	}
-	if a.plan.Job.Protocol == spec.ProtocolPaper {
-		if err := keys.addPaper(a.settings.Published()); err != nil {
-			return err
-		}
-	}
-	id := state.NewID()
-	notes, err := a.noteKey(id)
-	if err != nil {
+	if err := a.record(offer.terms); err != nil {
 		return err
 	}
-	keys.public.Operator = notes.Public()
-	common := &wire.Run{Job: a.plan.Job.Name, Id: id, Settings: a.settings, Keys: keys.public}
-	if err := a.record(common); err != nil {
+	if err := a.gatherKeys(ctx, offer); err != nil {
 		return err
 	}
-	rosters := a.rosters()
-	// Those who listen start before those who dial.
-	for _, tier := range [][]spec.Role{layer2, {spec.Masker}, {spec.Device}} {
+	for _, tier := range tiers {
 		nodes := a.present(tier...)
 		if err := a.each(ctx, nodes, func(n *node) error {
-			err := a.hand(ctx, n, common, rosters[n.Name], keys.secrets[n.Role])
+			err := a.startRun(ctx, n, offer.to(n))
 			if errors.Is(err, errNoAnswer) && a.mayLack(n) {
 				a.warn(err.Error())
 				return nil
@@ -50,35 +45,84 @@ func (a *applying) initialize(ctx context.Context) error {
 		}); err != nil {
 			return err
 		}
-		if phase.Done, phase.Seconds = phase.Done+int64(len(nodes)), time.Since(began).Seconds(); phase.Done == phase.Total {
+		phase.Done += int64(len(nodes))
+		phase.Seconds = time.Since(began).Seconds()
+		if phase.Done == phase.Total {
 			phase.State = PhaseDone
 		}
 		a.emit(Event{Type: EventPhase, Phase: new(phase)})
 	}
-	a.initializing, a.state.Run.Status = time.Since(began), state.Running
+	a.initializing = time.Since(began)
+	a.state.Run.Status = state.Running
 	return a.save()
 }
 
-// record enters the run in the state before any node hears of it.
-func (a *applying) record(run *wire.Run) error {
-	a.state.Run = &state.Run{
-		ID: run.GetId(), Binding: run.Binding(), Status: state.Starting, Started: time.Now().UTC(), Plan: a.plan, Output: a.outputDir(),
+// offer is what the operator tells the nodes of a run.
+type offer struct {
+	terms   *wire.Terms
+	parties *parties
+	keys    []*wire.SignedKeys
+	// dealt is by role, under a protocol that has the operator make secrets.
+	dealt map[string]*wire.Secrets
+}
+
+func (o *offer) to(n *node) *wire.Run {
+	return &wire.Run{
+		Terms: o.terms, SignedKeys: o.keys, Node: n.Name, Role: string(n.Role),
+		Roster: o.parties.roster(n), Secrets: o.dealt[string(n.Role)], Source: n.source,
 	}
+}
+
+// drawOffer completes the plan's terms with a run id, and with the keys that the agents turned out to have.
+func (a *applying) drawOffer() (*offer, error) {
+	o := &offer{terms: terms.Draw(a.plan.Job.Name, a.settings), parties: a.parties()}
+	t := o.terms
+	// The nodes are offered what the user was shown, and refuse it if it is not the whole truth.
+	t.Grants = nil
+	for _, g := range a.plan.Grants {
+		t.Grants = append(t.Grants, &wire.Grant{What: g.What, To: string(g.To)})
+	}
+	t.Run = state.NewID()
+	t.Fleet = o.parties.tree.Fleet()
+	for _, peer := range o.parties.layer2 {
+		t.Layer2 = append(t.Layer2, terms.Party(peer))
+	}
+	notes, err := a.notesKey(t.GetRun())
+	if err != nil {
+		return nil, err
+	}
+	t.NotesKey = notes.Public()
+	o.dealt, err = a.protocol().Deal(a.settings, a.grants)
+	return o, err
+}
+
+// noteSources keeps what each device's source was when the run began.
+func (a *applying) noteSources() {
+	for _, n := range a.nodes {
+		n.Fingerprint = n.source.Fingerprints()
+		n.Expected = n.source.GetExpectedRecords()
+		if a.live() && !n.absent {
+			n.Fingerprint = n.membership()
+		}
+	}
+}
+
+// record enters the run in the state before any node hears of it.
+func (a *applying) record(t *wire.Terms) error {
+	run := &state.Run{ID: t.GetRun(), Terms: terms.Digest(t), Status: state.Starting, Started: time.Now().UTC(), Plan: a.plan, Output: a.outputDir()}
 	var cohort []string
 	for _, n := range a.nodes {
-		n.Fingerprint, n.Expected = n.source.Fingerprints(), n.source.GetExpectedRecords()
-		if a.plan.Job.Window != nil && !n.absent {
-			n.Fingerprint = a.membership(n.Node.Node)
-		}
 		if n.absent {
-			a.state.Run.Absent = append(a.state.Run.Absent, n.Name)
+			run.Absent = append(run.Absent, n.Name)
 		} else if n.Role == spec.Device {
 			cohort = append(cohort, n.Name)
 		}
 	}
-	if a.state.Remember(cohort); a.plan.Job.Window != nil {
-		a.state.Run.Members = cohort
+	if a.live() {
+		run.Members = cohort
 	}
+	a.state.Run = run
+	a.state.Remember(cohort)
 	if a.planned.rerun {
 		a.state.Forgotten = nil
 	}
@@ -86,20 +130,36 @@ func (a *applying) record(run *wire.Run) error {
 	return a.save()
 }
 
-// hand starts the run on one node.
-func (a *applying) hand(ctx context.Context, n *node, common *wire.Run, roster *wire.Roster, secrets *wire.Secrets) error {
-	run := &wire.Run{
-		Job: common.GetJob(), Id: common.GetId(), Settings: common.GetSettings(), Keys: common.GetKeys(),
-		Node: n.Name, Role: string(n.Role), Roster: roster, Secrets: secrets, Source: n.source, FirstSeq: n.firstSeq,
-	}
+func (a *applying) gatherKeys(ctx context.Context, o *offer) error {
+	nodes := a.present(layer2...)
+	keys := make([]*wire.SignedKeys, len(nodes))
+	err := a.each(ctx, nodes, func(n *node) error {
+		return a.insist(ctx, n, func(ctx context.Context, agent wire.AgentClient) (err error) {
+			keys[slices.Index(nodes, n)], err = agent.Propose(ctx, o.to(n))
+			return err
+		})
+	})
+	o.keys = keys
+	return err
+}
+
+func (a *applying) startRun(ctx context.Context, n *node, run *wire.Run) error {
+	return a.insist(ctx, n, func(ctx context.Context, agent wire.AgentClient) error {
+		_, err := agent.Start(ctx, run)
+		return err
+	})
+}
+
+// insist makes a call while a run starts, and restarts an agent that dies meanwhile.
+func (a *applying) insist(ctx context.Context, n *node, do func(context.Context, wire.AgentClient) error) error {
 	// The left node's clock is running, so a node that may be lacking must not use it up.
 	restarts, patience := 0, min(a.plan.Job.Timeout, 30*time.Second)
 	if a.mayLack(n) {
 		patience = min(patience, a.plan.Job.Timeout/4)
 	}
-	return a.call(ctx, n, patience, func(ctx context.Context, agent wire.AgentClient) error {
-		_, err := agent.Start(ctx, run)
-		if link.Passing(err) {
+	return n.call(ctx, patience, func(ctx context.Context, agent wire.AgentClient) error {
+		err := do(ctx, agent)
+		if link.Retryable(err) {
 			a.revive(ctx, n, &restarts)
 		}
 		return err
@@ -109,50 +169,8 @@ func (a *applying) hand(ctx context.Context, n *node, common *wire.Run, roster *
 // resume tells the nodes of a run under way where their peers are now.
 func (a *applying) resume(ctx context.Context) error {
 	a.note("Picking up the run that began at " + a.state.Run.Started.Local().Format(time.DateTime) + ".")
-	rosters := a.rosters()
+	parties := a.parties()
 	// A node that does not take it is reported by the monitor, with its own reason.
-	_ = a.each(ctx, a.reached(), func(n *node) error { return a.setRoster(ctx, n, rosters[n.Name], time.Second) })
+	_ = a.each(ctx, a.reachable(), func(n *node) error { return n.setRoster(ctx, parties.roster(n), time.Second) })
 	return context.Cause(ctx)
-}
-
-func (f *fleet) setRoster(ctx context.Context, n *node, roster *wire.Roster, patience time.Duration) error {
-	return f.call(ctx, n, patience, func(ctx context.Context, agent wire.AgentClient) error {
-		_, err := agent.SetRoster(ctx, roster)
-		return err
-	})
-}
-
-func (n *node) peer() *wire.Peer {
-	p := &wire.Peer{Name: n.Name, Role: string(n.Role), Via: n.Via, Absent: n.absent}
-	if !n.absent {
-		p.Pin, p.Address = n.Pin, n.Dial
-	}
-	return p
-}
-
-// rosters tell each node of those peers alone that it deals with.
-func (f *fleet) rosters() map[string]*wire.Roster {
-	var core, all []*wire.Peer
-	for _, n := range f.present(layer2...) {
-		core = append(core, n.peer())
-	}
-	for _, n := range f.nodes {
-		all = append(all, n.peer())
-	}
-	rosters := map[string]*wire.Roster{}
-	for _, n := range f.nodes {
-		if rosters[n.Name] = (&wire.Roster{Peers: slices.Clone(core)}); n.Layer == 2 {
-			rosters[n.Name].Peers = all
-		}
-	}
-	offset := int64(0)
-	for _, n := range f.present(spec.Device) {
-		device := n.peer()
-		if f.plan.Job.Protocol == spec.ProtocolPaper {
-			device.Offset, device.Expected, offset = offset, n.Expected, offset+n.Expected
-		}
-		rosters[n.Name].Peers = append(rosters[n.Name].Peers, f.byName[n.Via].peer())
-		rosters[n.Via].Peers = append(rosters[n.Via].Peers, device)
-	}
-	return rosters
 }

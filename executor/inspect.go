@@ -5,12 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/fogsvd/fogsvd/internal/node/daemon"
+	"github.com/fogsvd/fogsvd/internal/operator/host"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -28,30 +28,32 @@ type Status struct {
 
 // Status asks each node once. It changes nothing.
 func (w *Workspace) Status(ctx context.Context) (*Status, error) {
-	nodes := w.deployed()
+	o := w.operator
+	nodes := o.deployed()
 	if len(nodes) == 0 {
 		return nil, ErrNotApplied
-	} else if w.operator == nil {
-		return nil, w.keyMissing()
+	} else if o.key == nil {
+		return nil, o.keyMissing()
 	}
-	s := &Status{Job: w.state.Job, Nodes: make([]NodeStatus, len(nodes))}
-	if run := w.state.Run; run != nil {
-		if s.State, s.Started, s.Error = run.Status, run.Started, run.Error; s.State == state.Collected {
+	s := &Status{Job: o.state.Job, Nodes: make([]NodeStatus, len(nodes))}
+	if run := o.state.Run; run != nil {
+		s.State, s.Started, s.Error = run.Status, run.Started, run.Error
+		if s.State == state.Collected {
 			s.State = state.Done
 		}
 	}
-	err := w.each(ctx, nodes, func(n *node) error {
+	err := o.each(ctx, nodes, func(n *node) error {
 		defer n.hangUp()
 		v := &view{}
-		found, err := n.host.probe(ctx, &wire.Probe{})
+		found, err := n.agent.Probe(ctx, &wire.Probe{})
 		switch {
 		case err != nil:
 			v.lost = err
 		case found.GetPin() == "":
 			v.lost = errors.New("its agent is missing")
 		case found.GetRunning():
-			v.status, v.lost = w.statusOf(ctx, n)
-		case n.SSH != nil || s.State == state.Running:
+			v.status, v.lost = n.askStatus(ctx)
+		case !n.host.Traits().Local || s.State == state.Running:
 			v.lost = daemon.ErrStopped
 		}
 		status := v.describe(n)
@@ -62,16 +64,8 @@ func (w *Workspace) Status(ctx context.Context) (*Status, error) {
 	if err != nil {
 		return nil, err
 	}
-	w.emit(Event{Type: EventStatus, Status: s})
+	o.emit(Event{Type: EventStatus, Status: s})
 	return s, nil
-}
-
-func (w *Workspace) find(name string) (*node, error) {
-	name, err := closest(name, "node", slices.Sorted(maps.Keys(w.state.Nodes)))
-	if err != nil {
-		return nil, err
-	}
-	return w.newNode(w.state.Nodes[name]), nil
 }
 
 // closest takes core[a] for core["a"] too, since shells eat quotes.
@@ -89,36 +83,43 @@ func closest(name, kind string, names []string) (string, error) {
 
 // Log writes one agent's log, oldest line first.
 func (w *Workspace) Log(ctx context.Context, name string, out io.Writer) error {
-	n, err := w.find(name)
+	n, err := w.operator.find(name)
 	if err != nil {
 		return err
 	}
-	return w.each(ctx, []*node{n}, func(n *node) error { return n.host.log(ctx, out) })
-}
-
-// resultsDir is where the latest run put its results, unless the options name a folder.
-func (w *Workspace) resultsDir() string {
-	if run := w.state.Run; run != nil && w.options.OutputDir == "" {
-		return run.Output
-	}
-	return w.outputDir()
+	return w.operator.each(ctx, []*node{n}, func(n *node) error {
+		if reader, ok := n.host.(host.Reader); ok {
+			return reader.Log(ctx, out)
+		}
+		// Its agent sends the latest lines with its status.
+		if n.operator.key == nil {
+			return n.operator.keyMissing()
+		}
+		defer n.hangUp()
+		status, err := n.askStatus(ctx)
+		for _, line := range status.GetLog() {
+			_, err = fmt.Fprintln(out, line)
+		}
+		return err
+	})
 }
 
 // Output returns the latest results. Those of a live job are first fetched from
 // its nodes, and written to the output folder.
 func (w *Workspace) Output(ctx context.Context) (result *Result, err error) {
-	if run := w.state.Run; run == nil || run.Plan.Job.Window == nil || run.Status != state.Running {
-		result, err = ReadResult(w.resultsDir())
+	o := w.operator
+	if run := o.state.Run; run == nil || run.Plan.Job.Window == nil || run.Status != state.Running {
+		result, err = ReadResult(o.resultsDir())
 	} else if err = w.Lock("output"); err == nil {
-		result, err = w.fetchWindow(ctx, w.resultsDir())
+		result, err = fetchWindow(ctx, o, o.resultsDir())
 	}
 	if err != nil {
 		return nil, err
 	}
-	if run := w.state.Run; run != nil && run.ID != result.Run {
-		w.warn("These results are not from the latest run, which is " + run.Status + ".")
+	if run := o.state.Run; run != nil && run.ID != result.Run {
+		o.warn("These results are not from the latest run, which is " + run.Status + ".")
 	}
-	w.emit(Event{Type: EventResult, Result: result})
+	o.emit(Event{Type: EventResult, Result: result})
 	return result, nil
 }
 

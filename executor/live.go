@@ -11,22 +11,21 @@ import (
 	"sync"
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
-	"github.com/fogsvd/fogsvd/planner"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
 // membership changes when a live device has to join anew. It is keyed, since the
 // broker's password goes into it.
-func (w *Workspace) membership(node spec.Node) string {
-	if w.operator == nil || node.Source == nil {
+func (n *node) membership() string {
+	if n.operator.key == nil || n.Source == nil {
 		return ""
 	}
-	source, _ := json.Marshal(node.Source)
-	mac := hmac.New(sha256.New, w.operator.Derive("membership"))
-	if _, _ = fmt.Fprintf(mac, "%s %q", source, node.Via); node.Source.Broker != nil {
-		mac.Write([]byte(node.Source.Broker.Password))
+	source, _ := json.Marshal(n.Source)
+	mac := hmac.New(sha256.New, n.operator.key.Derive("membership"))
+	_, _ = fmt.Fprintf(mac, "%s %q", source, n.Via)
+	if n.Source.Broker != nil {
+		mac.Write([]byte(n.Source.Broker.Password))
 	}
 	return fmt.Sprintf("%x", mac.Sum(nil)[:16])
 }
@@ -36,15 +35,15 @@ func (a *applying) awaitListening(ctx context.Context) error {
 	m, ctx := a.monitor(ctx, true)
 	defer m.stop()
 	began := time.Now()
-	var deaf []*node
+	var notListening []*node
 	err := m.until(ctx, func() bool {
-		deaf = slices.DeleteFunc(a.present(), func(n *node) bool {
+		notListening = slices.DeleteFunc(a.present(), func(n *node) bool {
 			status := m.views[n].status
-			return n.unreached || status.GetListening() || n.Role != spec.Device && status != nil
+			return n.unreachable || status.GetListening() || n.Role != spec.Device && status != nil
 		})
-		return m.verdict() == nil && (len(deaf) == 0 || time.Since(began) > 15*time.Second)
+		return m.verdict() == nil && (len(notListening) == 0 || time.Since(began) > 15*time.Second)
 	})
-	for _, n := range deaf {
+	for _, n := range notListening {
 		if err == nil {
 			a.warnOf(n, errors.New(`it is not reading its source yet; "fogsvd status" says why`))
 		}
@@ -52,49 +51,66 @@ func (a *applying) awaitListening(ctx context.Context) error {
 	return err
 }
 
-const adjustPatience = 30 * time.Second
+const amendPatience = 30 * time.Second
 
-// adjust brings a live job in line with the plan while it runs.
-func (a *applying) adjust(ctx context.Context) error {
-	run := a.state.Run
-	var common *wire.Run
-	if err := a.call(ctx, a.core[wire.Left], adjustPatience, func(ctx context.Context, left wire.AgentClient) (err error) {
-		common, err = left.Describe(ctx, &wire.Empty{})
+// describe returns the live job's terms and keys, and its latest amendment.
+func (f *fleet) describe(ctx context.Context) (described *wire.Run, err error) {
+	err = f.core[wire.Left].call(ctx, amendPatience, func(ctx context.Context, left wire.AgentClient) (err error) {
+		described, err = left.Describe(ctx, &wire.Empty{})
 		return err
-	}); err != nil {
+	})
+	return described, err
+}
+
+// The left node hears of an amendment first, so that no node has a later one than it describes.
+var amendmentTiers = [][]spec.Role{{spec.Left}, {spec.Decryptor, spec.Right}, {spec.Masker}, {spec.Device}}
+
+// amend brings a live job in line with the plan while it runs.
+func (a *applying) amend(ctx context.Context) error {
+	described, err := a.describe(ctx)
+	if err != nil {
 		return fmt.Errorf("%w.\nIf it cannot be mended, start afresh with --rerun", err)
 	}
-	maskers, devices, err := a.findJoiners(ctx)
+	if described.GetTerms().GetInherited() != nil {
+		a.note("This job began under an earlier release, whose operator made the keys. After --rerun, the nodes make their own.")
+	}
+	joiners, err := a.findJoiners(ctx)
 	if err != nil {
 		return err
 	}
 	firsts := map[*node]int64{}
-	for _, n := range devices {
+	for _, n := range a.present(spec.Device) {
+		if !joiners[n] {
+			continue
+		}
 		// A file is read again from its start, so panes with its rows would count them twice.
 		if firsts[n], err = a.dismiss(ctx, n.Name, n.Source.Follow); err != nil {
 			return err
 		}
 	}
-	rosters := a.rosters()
-	for _, tier := range [][]spec.Role{layer2, {spec.Masker}, {spec.Device}} {
-		if err := a.each(ctx, a.reached(tier...), func(n *node) error {
-			if !slices.Contains(maskers, n) && firsts[n] == 0 {
-				return a.setRoster(ctx, n, rosters[n.Name], adjustPatience)
+	o := &offer{terms: described.GetTerms(), keys: described.GetSignedKeys(), parties: a.parties().amend(described)}
+	for _, tier := range amendmentTiers {
+		if err := a.each(ctx, a.reachable(tier...), func(n *node) error {
+			run := o.to(n)
+			if !joiners[n] {
+				return n.setRoster(ctx, run.GetRoster(), amendPatience)
 			}
-			if err := a.finish(ctx, n); err != nil {
+			if err := n.finish(ctx); err != nil {
 				return err
 			}
-			n.firstSeq = firsts[n]
-			return a.hand(ctx, n, common, rosters[n.Name], nil)
+			run.FirstSeq = firsts[n]
+			return a.startRun(ctx, n, run)
 		}); err != nil {
 			return err
 		}
 	}
-	for _, n := range devices {
-		n.Fingerprint = a.membership(n.Node.Node)
-	}
-	run.Plan, run.Absent = a.plan, nil
+	run := a.state.Run
+	run.Plan = a.plan
+	run.Absent = nil
 	for _, n := range a.nodes {
+		if joiners[n] {
+			n.Fingerprint = n.membership()
+		}
 		if n.Pin == "" || n.Role == spec.Device && n.Fingerprint == "" {
 			run.Absent = append(run.Absent, n.Name)
 		}
@@ -102,32 +118,37 @@ func (a *applying) adjust(ctx context.Context) error {
 	return a.save()
 }
 
-// findJoiners marks them in the state first, so that an apply that is cut short is repeated.
-func (a *applying) findJoiners(ctx context.Context) (maskers, devices []*node, err error) {
-	if err := a.each(ctx, a.reached(spec.Masker, spec.Device), func(n *node) error {
-		status, err := a.statusOf(ctx, n)
+// findJoiners returns the maskers and devices that have to start over in the job.
+// It marks them in the state first, so that an apply that is cut short is repeated.
+func (a *applying) findJoiners(ctx context.Context) (map[*node]bool, error) {
+	var mu sync.Mutex
+	joiners := map[*node]bool{}
+	if err := a.each(ctx, a.reachable(spec.Masker, spec.Device), func(n *node) error {
+		status, err := n.askStatus(ctx)
+		mu.Lock()
+		defer mu.Unlock()
 		// An agent that fails again straight after its restart cannot use its store.
-		n.outside = status.GetRun() != a.state.Run.ID || status.GetError() != ""
+		joiners[n] = status.GetRun() != a.state.Run.ID || status.GetError() != ""
 		return err
 	}); err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	for _, n := range a.nodes {
-		switch {
-		case n.Role == spec.Masker && n.outside:
-			maskers = append(maskers, n)
-		case n.Role != spec.Device || !n.outside && !a.byName[n.Via].outside && n.Fingerprint == a.membership(n.Node.Node):
-		case !n.unreached && !a.byName[n.Via].unreached:
-			if n.Fingerprint, devices = "", append(devices, n); !slices.Contains(a.state.Run.Members, n.Name) {
-				a.state.Run.Members = append(a.state.Run.Members, n.Name)
-			}
-		case a.plan.Job.AllowAbsent:
-			n.Fingerprint, n.absent = "", true
-		default:
-			return nil, nil, nodeError{n, errors.New("it cannot join while it or its masker does not answer; bring them back, or set allow_absent = true")}
+	for _, n := range a.present(spec.Device) {
+		masker := a.byName[n.Via]
+		if !joiners[n] && !joiners[masker] && n.Fingerprint == n.membership() {
+			continue
+		}
+		joiners[n] = !n.unreachable && !masker.unreachable
+		if !joiners[n] && !a.plan.Job.AllowAbsent {
+			return nil, nodeError{n, errors.New("it cannot join while it or its masker does not answer; bring them back, or set allow_absent = true")}
+		}
+		n.Fingerprint = ""
+		n.absent = !joiners[n]
+		if joiners[n] && !slices.Contains(a.state.Run.Members, n.Name) {
+			a.state.Run.Members = append(a.state.Run.Members, n.Name)
 		}
 	}
-	return maskers, devices, a.save()
+	return joiners, a.save()
 }
 
 // dismiss ends a device's part in a live job, and returns where its batches would
@@ -148,9 +169,9 @@ func (f *fleet) dismiss(ctx context.Context, device string, panes bool) (next in
 }
 
 func (f *fleet) sendDismissal(ctx context.Context, n *node, dismissal *wire.Dismissal) error {
-	ctx, cancel := context.WithTimeoutCause(ctx, 2*adjustPatience, nodeError{n, errors.New("it is held up by a pane; bring all of layer 2 back, and try again")})
+	ctx, cancel := context.WithTimeoutCause(ctx, 2*amendPatience, nodeError{n, errors.New("it is held up by a pane; bring all of layer 2 back, and try again")})
 	defer cancel()
-	return f.call(ctx, n, adjustPatience, func(ctx context.Context, agent wire.AgentClient) error {
+	return n.call(ctx, amendPatience, func(ctx context.Context, agent wire.AgentClient) error {
 		_, err := agent.Dismiss(ctx, dismissal)
 		return err
 	})
@@ -167,63 +188,4 @@ func (a *applying) retire(ctx context.Context) error {
 		}
 	}
 	return nil
-}
-
-// leave lets a live device end its session with its broker before it is removed.
-func (w *Workspace) leave(ctx context.Context, n *node) {
-	if n.Source != nil && n.Source.Broker != nil && n.Pin != "" && w.operator != nil {
-		_ = w.finish(ctx, n)
-		n.hangUp()
-	}
-}
-
-// Forget is the paper's deletion. It drops every retained pane and share of a live
-// job that holds the device's records, removes its agent, and leaves it out of
-// later plans. The window is then the sum of the panes that remain.
-func (w *Workspace) Forget(ctx context.Context, device string) error {
-	if err := w.Lock("forget"); err != nil {
-		return err
-	}
-	f, err := w.running()
-	if err != nil {
-		return err
-	}
-	defer f.close()
-	if f.plan.Job.Window == nil || w.state.Run.Status != state.Running {
-		return errors.New("only a live job keeps anything on its nodes; a batch job wipes them when it ends, so just delete its results")
-	}
-	name, err := w.findOnce(device)
-	if err != nil {
-		return err
-	}
-	if _, err := f.dismiss(ctx, name, true); err != nil {
-		return err
-	}
-	if n := f.byName[name]; n != nil {
-		w.leave(ctx, n)
-		w.removeOrStrand(ctx, n, &sync.Mutex{})
-		if err := f.sendDismissal(ctx, f.byName[n.Via], &wire.Dismissal{Device: name}); err != nil {
-			w.warn(fmt.Sprintf("Its masker may hold batches still, which layer 2 will refuse: %v", err))
-		}
-	}
-	if !slices.Contains(w.state.Forgotten, name) {
-		w.state.Forgotten = append(w.state.Forgotten, name)
-	}
-	f.plan.Nodes = slices.DeleteFunc(f.plan.Nodes, func(node planner.Node) bool { return node.Name == name })
-	if err := w.save(); err != nil {
-		return err
-	}
-	f.nodes = slices.DeleteFunc(f.nodes, func(n *node) bool { return n.Name == name })
-	rosters := f.rosters()
-	// A node that misses this still refuses the device's batches.
-	_ = f.each(ctx, f.present(spec.Masker, spec.Decryptor, spec.Right, spec.Left), func(n *node) error { return f.setRoster(ctx, n, rosters[n.Name], lookPatience) })
-	return w.forgetResults(ctx)
-}
-
-// findOnce also knows the devices that have left the job, whose panes may remain.
-func (w *Workspace) findOnce(device string) (string, error) {
-	if n, err := w.find(device); err == nil && n.Role != spec.Device {
-		return "", fmt.Errorf("%s is the %s, and only devices have records to forget", n.Name, n.Role)
-	}
-	return closest(device, "device", w.state.Run.Members)
 }

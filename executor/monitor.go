@@ -89,7 +89,9 @@ func (m *monitor) update(n *node, change func(*view)) {
 
 func (m *monitor) see(n *node, status *wire.Status) {
 	m.update(n, func(v *view) {
-		if v.status, v.log = status, append(v.log, status.GetLog()...); status.GetRun() == m.state.Run.ID || status.GetError() != "" {
+		v.status = status
+		v.log = append(v.log, status.GetLog()...)
+		if status.GetRun() == m.state.Run.ID || status.GetError() != "" {
 			v.lost = nil
 		} else {
 			v.lose(errNoRun)
@@ -111,7 +113,7 @@ const mostRestarts = 5
 
 func (m *monitor) watch(ctx context.Context, n *node) {
 	for restarts := 0; ; {
-		err := m.once(ctx, n, func(ctx context.Context, agent wire.AgentClient) error {
+		err := n.once(ctx, func(ctx context.Context, agent wire.AgentClient) error {
 			stream, err := agent.Watch(ctx, &wire.Empty{})
 			for err == nil {
 				var status *wire.Status
@@ -141,8 +143,9 @@ func (f *fleet) revive(ctx context.Context, n *node, restarts *int) {
 	if *restarts == mostRestarts {
 		return
 	}
-	if found, err := n.host.probe(ctx, &wire.Probe{}); err == nil && found.GetPin() == n.Pin && !found.GetRunning() {
-		if *restarts++; f.start(ctx, n) == nil {
+	if found, err := n.agent.Probe(ctx, &wire.Probe{}); err == nil && found.GetPin() == n.Pin && !found.GetRunning() {
+		*restarts++
+		if f.start(ctx, n) == nil {
 			f.warnOf(n, errors.New("its agent had stopped, and was started again"))
 		}
 	}
@@ -185,7 +188,7 @@ func (m *monitor) verdict() error {
 	case failures != nil:
 		return m.explain(problemsOf(append(lost, failures...)...))
 	case overdue:
-		return lostSight{problemsOf(lost...)}
+		return noAnswerError{problemsOf(lost...)}
 	}
 	return nil
 }
@@ -202,17 +205,12 @@ func withRemedy(err error) error {
 	return err
 }
 
-// lostSight is a failure after which the run may well be intact.
-type lostSight struct{ error }
-
-func (lostSight) Is(target error) bool { return target == errNoAnswer }
-
 // explain adds what the lost and stalled nodes say, which is often the real cause.
 func (m *monitor) explain(err error) error {
 	var lines []string
 	for _, n := range m.present() {
 		v := m.views[n]
-		if health, reason := v.health(); len(lines) < 8 && (health == HealthLost && n.Layer < 2 || health == HealthStalled && !strings.Contains(reason, "stopped work")) {
+		if health, reason := v.health(); len(lines) < 8 && (health == HealthLost && n.Layer < 2 || health == HealthStalled && !v.status.GetPeerStopped()) {
 			lines = append(lines, fmt.Sprintf("\n  %s is %s: %s", n, health, reason))
 		}
 	}
@@ -271,29 +269,13 @@ func (m *monitor) settle(ctx context.Context) {
 		if lost != nil {
 			return nil
 		}
-		status, err := m.statusOf(ctx, n)
+		status, err := n.askStatus(ctx)
 		if err == nil {
+			status.Log = nil // the stream has brought it
 			m.see(n, status)
 		} else {
 			m.update(n, func(v *view) { v.lose(err) })
 		}
 		return err
 	})
-}
-
-func (w *Workspace) statusOf(ctx context.Context, n *node) (status *wire.Status, err error) {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	err = w.once(ctx, n, func(ctx context.Context, agent wire.AgentClient) error {
-		stream, err := agent.Watch(ctx, &wire.Empty{})
-		if err == nil {
-			status, err = stream.Recv()
-		}
-		return err
-	})
-	if err != nil {
-		return nil, link.Plain(err)
-	}
-	status.Log = nil
-	return status, nil
 }

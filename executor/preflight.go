@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/fogsvd/fogsvd/internal/operator/host"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/planner"
@@ -19,7 +20,7 @@ func (a *applying) preflight(ctx context.Context) error {
 	var all problems
 	errors.As(failures, &all)
 	up := map[string]bool{}
-	nodes := slices.DeleteFunc(a.reached(), func(n *node) bool {
+	nodes := slices.DeleteFunc(a.reachable(), func(n *node) bool {
 		up[n.Name] = !slices.ContainsFunc(all, func(err error) bool {
 			var about nodeError
 			return !errors.As(err, &about) || about.node == n
@@ -36,19 +37,21 @@ func (a *applying) preflight(ctx context.Context) error {
 	failures = problemsOf(failures, a.each(ctx, nodes, func(n *node) error {
 		probe := &wire.Probe{Settings: a.settings, Source: a.sourceOf(a.plan.Job, n.Node.Node)}
 		for _, target := range dials[n.Name] {
-			if peer := a.byName[target.Name]; up[peer.Name] && (peer.SSH != nil || peer.Address != "") {
+			if peer := a.byName[target.Name]; up[peer.Name] && !peer.picksItsPort() {
 				probe.Dial = append(probe.Dial, peer.peer())
 			}
 		}
-		found, err := n.host.probe(ctx, probe)
-		if errors.Is(err, errUnreachable) && a.mayLack(n) {
-			n.absent, n.unreached = !a.plan.Resume, true
+		found, err := n.agent.Probe(ctx, probe)
+		if errors.Is(err, host.ErrUnreachable) && a.mayLack(n) {
+			n.absent = !a.plan.Resume
+			n.unreachable = true
 			return nil
 		} else if err != nil {
 			return err
 		}
-		n.source, *free[n.Name] = found.GetSource(), found.GetFreeBytes()
-		if a.plan.Resume && n.Fingerprint == a.membership(n.Node.Node) {
+		n.source = found.GetSource()
+		*free[n.Name] = found.GetFreeBytes()
+		if a.plan.Resume && n.Fingerprint == n.membership() {
 			return nil // its trouble is in its status, and must not hold up a change elsewhere
 		}
 		var list []error
@@ -71,7 +74,8 @@ func (a *applying) preflight(ctx context.Context) error {
 	} else if err != nil {
 		return failures
 	}
-	if a.settings = settingsOf(a.plan.Job, counted.Parameters); a.plan.Resume {
+	a.settings = settingsOf(counted)
+	if a.plan.Resume {
 		return failures
 	}
 	for _, n := range nodes {

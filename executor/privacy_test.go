@@ -21,6 +21,7 @@ import (
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/operator/host"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/internal/tests/plain"
 	"github.com/fogsvd/fogsvd/nodeagent"
@@ -115,6 +116,10 @@ func (r *recording) add(call recordedCall, caller identity.Pin) {
 	defer r.mu.Unlock()
 	call.from = r.names[caller]
 	r.views[call.to], r.views[call.from] = append(r.views[call.to], request...), append(r.views[call.from], reply...)
+	// The operator knows what it sends, too.
+	if call.from == wire.Operator {
+		r.views[call.from] = append(r.views[call.from], request...)
+	}
 	if r.calls = append(r.calls, call); call.method == "Start" {
 		r.runs[call.to] = call.request.(*wire.Run)
 	}
@@ -123,7 +128,7 @@ func (r *recording) add(call recordedCall, caller identity.Pin) {
 func record(t *testing.T, jobPath string) (*recording, *Result) {
 	t.Helper()
 	r := &recording{views: map[string][]byte{}, names: map[identity.Pin]string{}, runs: map[string]*wire.Run{}, stored: map[[2]string][]byte{}}
-	result, err := (&simulation{adjust: r.attach}).run(t.Context(), load(t, jobPath), Options{
+	result, err := dryRunOn(t.Context(), &host.Network{Adjust: r.attach}, load(t, jobPath), Options{
 		OutputDir: t.TempDir(), Events: func(event Event) { _ = json.NewEncoder(r).Encode(event) },
 	})
 	if err != nil {
@@ -139,6 +144,15 @@ func (r *recording) node(role string) string {
 		}
 	}
 	return ""
+}
+
+// secrets returns those that the node of a role stored with its run.
+func (r *recording) secrets(t *testing.T, role string) *wire.Secrets {
+	run := &wire.Run{}
+	if err := proto.Unmarshal(r.stored[[2]string{r.node(role), "run"}], run); err != nil {
+		t.Fatal(err)
+	}
+	return run.GetSecrets()
 }
 
 // parts returns the shares that the node of a role stored, by device.
@@ -199,10 +213,10 @@ func TestEachNodeHoldsItsShareAndNothingElse(t *testing.T) {
 			if protocol == "sealed" {
 				drawer = nil
 				for _, role := range []string{wire.Decryptor, wire.Left, wire.Right} {
-					r.expect(t, "a sealing key", r.runs[r.node(role)].GetSecrets().GetSeal(), role)
+					r.expect(t, "a sealing key", r.secrets(t, role).GetSeal(), role)
 				}
 			} else {
-				r.expect(t, "the private key", r.runs[r.node(wire.Decryptor)].GetSecrets().GetPaillierP(), wire.Decryptor)
+				r.expect(t, "the private key", r.secrets(t, wire.Decryptor).GetPaillierP(), wire.Decryptor)
 			}
 			shape, seen := sharing.Shape{Rows: rows, Cols: cols, ValueBits: bits}, map[string]bool{}
 			unpadded := sharing.NewGram(cols)
@@ -253,13 +267,20 @@ func (r *recording) expectNoValue(t *testing.T, value int64, text string) {
 
 func (r *recording) checkKeysAndUploads(t *testing.T) {
 	for _, role := range []string{wire.Decryptor, wire.Left, wire.Right} {
-		for other, key := range r.runs[r.node(role)].GetSecrets().GetPadKeys() {
-			r.expect(t, "a pad key", key, role, other)
+		for _, other := range slices.DeleteFunc(slices.Clone(wire.Layer2), func(other string) bool { return other == role }) {
+			r.expect(t, "a pad key", r.secrets(t, role).GetPadKeys()[other], role, other)
 		}
+		proposal := &wire.Run{}
+		_ = proto.Unmarshal(r.stored[[2]string{r.node(role), "proposal"}], proposal)
+		r.expect(t, "the secret behind its pad keys", proposal.GetSecrets().GetExchange(), role)
 	}
 	uploads, projections := 0, 0
 	for _, call := range r.calls {
 		switch request := call.request.(type) {
+		case *wire.Run:
+			if request.GetSecrets() != nil {
+				t.Errorf("the operator gives %s a secret", call.to)
+			}
 		case *wire.Batch:
 			if uploads++; request.GetCiphertexts() != nil {
 				// A sealed part goes on as it is, to the one node that can open it.
@@ -277,4 +298,12 @@ func (r *recording) checkKeysAndUploads(t *testing.T) {
 	if uploads != 3 || projections != 2 {
 		t.Errorf("%d uploads and %d halves of the projection were recorded", uploads, projections)
 	}
+}
+
+// The same recording does see a secret that passes through the operator.
+func TestTheOperatorDealsTheSecretsUnderPaper(t *testing.T) {
+	t.Parallel()
+	r, _ := record(t, plain.Random(rand.New(rand.NewPCG(3, 4)), 12, 2, 0, 1<<40, 0).Job(t, protocolSettings("paper"), 4, 4, 4))
+	r.expect(t, "the private key", r.secrets(t, wire.Decryptor).GetPaillierP(), wire.Operator, wire.Decryptor)
+	r.expect(t, "S", r.secrets(t, wire.Left).GetS(), wire.Operator, wire.Masker, wire.Left, wire.Right)
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
@@ -64,7 +65,7 @@ func (m *monitor) report(all bool) (events []Event) {
 		if p.began[phase.Name].IsZero() {
 			// On attaching to a job, the nodes know how long it has been going.
 			p.began[phase.Name] = time.Now().Add(-m.effort(phase.Name).elapsed)
-			if m.plan.Job.Window != nil {
+			if m.live() {
 				p.began[phase.Name] = m.state.Run.Started
 			}
 		}
@@ -90,7 +91,7 @@ func (m *monitor) describe(n *node) *NodeStatus {
 	if s.Health == HealthWorking && m.phases.finished {
 		s.Health = HealthDone
 	}
-	if m.simulation != nil { // they would be the whole process's
+	if n.host.Traits().InProcess { // they would be the whole process's
 		s.CPUSeconds, s.PeakMemory = 0, 0
 	}
 	return s
@@ -116,7 +117,7 @@ func (m *monitor) measure() []Phase {
 		}
 	}
 	left := m.views[m.core[wire.Left]].status
-	if m.plan.Job.Window != nil {
+	if m.live() {
 		return m.measureLive(taken, left)
 	}
 	reached := slices.Index(agentPhases, left.GetPhase())
@@ -164,7 +165,7 @@ func (m *monitor) measureLive(taken map[spec.Role]int64, left *wire.Status) []Ph
 		pane,
 		{Name: wire.Decompose, State: PhaseRunning, Done: left.GetPanes(), Unit: "windows"},
 	}
-	if m.plan.Job.App == spec.AppAnomaly {
+	if m.grants.Opens(wire.Operator, grant.Alerts) {
 		list = append(list, Phase{Name: wire.App, State: PhaseRunning, Done: alerts, Unit: "alerts"})
 	}
 	return list

@@ -7,14 +7,16 @@ import (
 	"fmt"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/seal"
-	"github.com/fogsvd/fogsvd/internal/operator/outdir"
-	"github.com/fogsvd/fogsvd/internal/shared/opening"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/csvout"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/parallel"
+	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
-	"github.com/fogsvd/fogsvd/spec"
 )
 
 // batch is what the operator gets of one: the device's note, and each record's
@@ -27,12 +29,11 @@ type batch struct {
 
 // fetchBatches goes over the cohort, a few batches at a time.
 func (c *collecting) fetchBatches(ctx context.Context) error {
-	key, err := c.noteKey(c.state.Run.ID)
+	key, err := c.notesKey(c.state.Run.ID)
 	if err != nil {
 		return err
 	}
-	settings := settingsOf(c.plan.Job, c.plan.Parameters)
-	sinks, err := c.recordSinks(settings)
+	sinks, err := c.recordSinks()
 	if err != nil {
 		return outputError{err}
 	}
@@ -41,7 +42,7 @@ func (c *collecting) fetchBatches(ctx context.Context) error {
 		devices[c.result.Included[i].Name] = &c.result.Included[i]
 	}
 	err = parallel.InOrder(ctx, slices.Collect(c.outcome.GetCohort().Batches()), 6, func(ctx context.Context, id *wire.BatchID) (batch, error) {
-		return c.fetchBatch(ctx, id, key, settings)
+		return c.fetchBatch(ctx, id, key)
 	}, func(b batch) error {
 		c.count(b.note, &devices[b.device].Tally)
 		row := int64(0)
@@ -66,22 +67,39 @@ type recordSink struct {
 	end func() error
 }
 
-func (c *collecting) recordSinks(settings *wire.Settings) ([]*recordSink, error) {
-	if settings.Receiver() != wire.Operator {
-		return nil, nil
+// sinks has the files that are filled from the per-record factor.
+var sinks = map[string]func(*collecting) (*recordSink, error){
+	app.RecordsFile: func(c *collecting) (*recordSink, error) {
+		return c.tableSink(app.RecordsFile, slices.Repeat([]float64{1}, len(c.result.SingularValues)))
+	},
+	app.ReducedFile: func(c *collecting) (*recordSink, error) { return c.tableSink(app.ReducedFile, c.result.SingularValues) },
+	app.ArchiveFile: (*collecting).archiveSink,
+}
+
+func (c *collecting) recordSinks() (open []*recordSink, err error) {
+	for _, name := range c.app().Files(c.settings) {
+		if sinks[name] == nil {
+			continue
+		}
+		sink, err := sinks[name](c)
+		if err != nil {
+			return nil, err
+		}
+		open = append(open, sink)
 	}
-	records, err := c.table(recordsFile, outdir.Components(len(c.result.SingularValues), "device", "row", "id")...)
+	return open, nil
+}
+
+// tableSink writes each component of the factor times a weight.
+func (c *collecting) tableSink(name string, weights []float64) (*recordSink, error) {
+	table, err := c.table(name, csvout.Components(len(weights), "device", "row", "id")...)
 	if err != nil {
 		return nil, err
 	}
-	sinks := []*recordSink{{func(device string, row int64, id string, factor []float64) {
-		records.Text(device).Int(row).Text(id).Floats(factor...).End()
-	}, records.Flush}}
-	if settings.GetApp() != spec.AppCompress {
-		return sinks, nil
-	}
-	compressor, err := c.compressor()
-	return append(sinks, compressor), err
+	weighted := make([]float64, len(weights))
+	return &recordSink{func(device string, row int64, id string, factor []float64) {
+		table.Text(device).Int(row).Text(id).Floats(floats.MulTo(weighted, factor, weights)...).End()
+	}, table.Flush}, nil
 }
 
 func (c *collecting) count(note *wire.Note, device *Tally) {
@@ -90,34 +108,37 @@ func (c *collecting) count(note *wire.Note, device *Tally) {
 		c.rounded = make([]int64, len(c.result.Columns))
 	}
 	for j, n := range note.GetRounded()[:min(len(note.GetRounded()), len(c.rounded))] {
-		c.rounded[j], rounded = c.rounded[j]+n, rounded+n
+		c.rounded[j] += n
+		rounded += n
 	}
 	for _, tally := range []*Tally{device, &c.result.Tally} {
-		tally.Skipped, tally.Clipped, tally.Rounded = tally.Skipped+note.GetSkipped(), tally.Clipped+note.GetClipped(), tally.Rounded+rounded
+		tally.Skipped += note.GetSkipped()
+		tally.Clipped += note.GetClipped()
+		tally.Rounded += rounded
 	}
 }
 
-func (c *collecting) fetchBatch(ctx context.Context, id *wire.BatchID, key *seal.Key, settings *wire.Settings) (b batch, err error) {
+func (c *collecting) fetchBatch(ctx context.Context, id *wire.BatchID, key *seal.Key) (b batch, err error) {
 	b = batch{device: id.GetDevice(), note: &wire.Note{}}
 	var sealed *wire.Blob
-	if err := c.call(ctx, c.core[wire.Left], c.plan.Job.Timeout, func(ctx context.Context, left wire.AgentClient) (err error) {
+	if err := c.core[wire.Left].call(ctx, c.plan.Job.Timeout, func(ctx context.Context, left wire.AgentClient) (err error) {
 		sealed, err = left.GetNote(ctx, id)
 		return err
 	}); err != nil {
 		return b, err
 	}
-	note, err := key.Open(id.Context(c.state.Run.Binding, "note"), sealed.GetData())
+	note, err := key.Open(id.Context(c.state.Run.Terms, "note"), sealed.GetData())
 	if err == nil {
 		err = proto.Unmarshal(note, b.note)
 	}
 	if err != nil {
 		return b, fmt.Errorf("the note of %s cannot be read (%w); apply again", id.Label(), err)
 	}
-	if settings.Receiver() != wire.Operator {
+	if !c.grants.Opens(wire.Operator, grant.Coordinates) {
 		return b, nil
 	}
-	b.factor, err = opening.Batch(ctx, settings, func(ctx context.Context, role string) (term *wire.Projected, err error) {
-		err = c.call(ctx, c.core[role], c.plan.Job.Timeout, func(ctx context.Context, node wire.AgentClient) (err error) {
+	b.factor, err = protocol.Receive(ctx, c.protocol(), wire.Operator, func(ctx context.Context, role string) (term *wire.Projected, err error) {
+		err = c.core[role].call(ctx, c.plan.Job.Timeout, func(ctx context.Context, node wire.AgentClient) (err error) {
 			term, err = node.OpenProjection(ctx, id)
 			return err
 		})

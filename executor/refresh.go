@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"net"
 	"os"
 	"path/filepath"
@@ -12,6 +11,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/fogsvd/fogsvd/internal/operator/host"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/planner"
@@ -21,25 +21,28 @@ import (
 // Plan asks the hosts what they have, and returns what applying the job would
 // do. It changes nothing. rerun asks for a run even if the last results stand.
 func (w *Workspace) Plan(ctx context.Context, job *spec.Job, rerun bool) (*planner.Plan, error) {
-	known := w.remembered(rerun)
+	o := w.operator
+	known := remembered(o, rerun)
 	// Planning once without the hosts finds the job's own mistakes first, and the
 	// nodes that are worth asking.
 	plan, err := planner.New(job, known)
 	if err != nil {
 		return nil, err
 	}
-	nodes, refreshing := make([]*node, len(plan.Nodes)), sync.Mutex{}
+	nodes := make([]*node, len(plan.Nodes))
 	for i, planned := range plan.Nodes {
-		nodes[i] = w.newNode(&state.Node{Node: planned})
+		nodes[i] = newNode(o, &state.Node{Node: planned})
 	}
-	settings := settingsOf(job, plan.Parameters)
-	w.planned.failed = nil
-	if err := w.each(ctx, nodes, func(n *node) error {
-		found, err := w.refresh(ctx, job, n, &wire.Probe{Settings: settings, Source: w.sourceOf(job, n.Node.Node)})
-		refreshing.Lock()
-		defer refreshing.Unlock()
-		if known.Nodes[n.Name] = found; found.Agent == planner.AgentFailed {
-			w.planned.failed = append(w.planned.failed, n.Name)
+	var failed []string
+	var mu sync.Mutex
+	settings := settingsOf(plan)
+	if err := o.each(ctx, nodes, func(n *node) error {
+		found, err := n.refresh(ctx, job, &wire.Probe{Settings: settings, Source: o.sourceOf(job, n.Node.Node)})
+		mu.Lock()
+		defer mu.Unlock()
+		known.Nodes[n.Name] = found
+		if found.Agent == planner.AgentFailed {
+			failed = append(failed, n.Name)
 		}
 		return err
 	}); err != nil {
@@ -48,65 +51,64 @@ func (w *Workspace) Plan(ctx context.Context, job *spec.Job, rerun bool) (*plann
 	if plan, err = planner.New(job, known); err != nil {
 		return nil, err
 	}
-	w.planned.plan, w.planned.serial, w.planned.rerun = plan, w.state.Serial, rerun
-	w.greetLeaving(ctx, plan)
-	w.emit(Event{Type: EventPlan, Plan: plan})
-	w.warnOfRenaming()
+	w.planned = planned{plan, o.state.Serial, rerun, failed}
+	logIn(ctx, o, leaving(o, plan))
+	o.emit(Event{Type: EventPlan, Plan: plan})
+	warnOfRenaming(o)
 	return plan, nil
 }
 
 // warnOfRenaming keeps the agents of a renamed job from being forgotten on their hosts.
-func (w *Workspace) warnOfRenaming() {
-	if w.simulation != nil || len(w.state.Nodes) > 0 {
+func warnOfRenaming(o *operator) {
+	if o.dry() || len(o.state.Nodes) > 0 {
 		return
 	}
-	for _, name := range state.Jobs(filepath.Dir(w.dir)) {
-		other, err := state.Load(filepath.Join(filepath.Dir(w.dir), name), name)
+	for _, name := range state.Jobs(filepath.Dir(o.dir)) {
+		other, err := state.Load(filepath.Join(filepath.Dir(o.dir), name), name)
 		if err != nil || other.Run == nil {
 			continue
 		}
-		if plan := other.Run.Plan; plan.Job.Window != nil || slices.ContainsFunc(plan.Nodes, func(n planner.Node) bool { return n.SSH != nil }) {
-			w.warn(fmt.Sprintf("The job %s has agents too. If this is that job renamed, first run: fogsvd destroy --job %[1]s", name))
+		if plan := other.Run.Plan; plan.Job.Window != nil || slices.ContainsFunc(plan.Nodes, func(n planner.Node) bool { return !n.Local() }) {
+			o.warn(fmt.Sprintf("The job %s has agents too. If this is that job renamed, first run: fogsvd destroy --job %[1]s", name))
 		}
 	}
 }
 
-// greetLeaving logs in where nodes are to be removed, so that any question comes
-// now, and not in the middle of the display.
-func (w *Workspace) greetLeaving(ctx context.Context, plan *planner.Plan) {
-	_ = w.each(ctx, w.leaving(plan), func(n *node) error {
-		_, err := n.host.probe(ctx, &wire.Probe{})
+// logIn has any question of SSH's come now, and not in the middle of the display.
+func logIn(ctx context.Context, o *operator, nodes []*node) {
+	_ = o.each(ctx, nodes, func(n *node) error {
+		_, err := n.agent.Probe(ctx, &wire.Probe{})
 		return err
 	})
 }
 
-func (w *Workspace) leaving(plan *planner.Plan) (nodes []*node) {
+// leaving returns the nodes that the plan takes away from where they are.
+func leaving(o *operator, plan *planner.Plan) (nodes []*node) {
 	for _, change := range plan.Changes {
 		if change.Action == planner.Remove || change.Action == planner.Replace {
-			nodes = append(nodes, w.newNode(w.state.Nodes[change.Node]))
+			nodes = append(nodes, newNode(o, o.state.Nodes[change.Node]))
 		}
 	}
 	return nodes
 }
 
 // remembered is what the state alone says.
-func (w *Workspace) remembered(rerun bool) planner.Known {
-	known := planner.Known{Nodes: map[string]planner.KnownNode{}, Cohorts: w.state.Cohorts, Forgotten: w.state.Forgotten, Rerun: rerun}
-	for name, saved := range w.state.Nodes {
+func remembered(o *operator, rerun bool) planner.Known {
+	known := planner.Known{Nodes: map[string]planner.KnownNode{}, Cohorts: o.state.Cohorts, Forgotten: o.state.Forgotten, Rerun: rerun}
+	for name, saved := range o.state.Nodes {
 		known.Nodes[name] = planner.KnownNode{Role: saved.Role, Via: saved.Via}
 	}
-	if run := w.state.Run; run != nil {
+	if run := o.state.Run; run != nil {
 		known.Last = &planner.KnownRun{
 			Digest: run.Plan.Digest, Running: run.Status == state.Running,
 			Done: run.Status == state.Done || run.Status == state.Collected, Unwiped: run.Status == state.Collected,
 		}
-		known.Last.Lost = known.Last.Done && !w.hasResults(run)
+		known.Last.Lost = known.Last.Done && !hasResults(o.resultsDir(), run)
 	}
 	return known
 }
 
-func (w *Workspace) hasResults(run *state.Run) bool {
-	dir := w.resultsDir()
+func hasResults(dir string, run *state.Run) bool {
 	result, err := ReadResult(dir)
 	return err == nil && result.Run == run.ID && !slices.ContainsFunc(result.Files, func(name string) bool {
 		_, err := os.Stat(filepath.Join(dir, name))
@@ -115,21 +117,22 @@ func (w *Workspace) hasResults(run *state.Run) bool {
 }
 
 // refresh compares a node's host with its entry in the state.
-func (w *Workspace) refresh(ctx context.Context, job *spec.Job, n *node, probe *wire.Probe) (known planner.KnownNode, err error) {
-	saved := w.state.Nodes[n.Name]
+func (n *node) refresh(ctx context.Context, job *spec.Job, probe *wire.Probe) (known planner.KnownNode, err error) {
+	o := n.operator
+	saved := o.state.Nodes[n.Name]
 	if saved != nil {
-		known.Role, known.Via, known.Moved = saved.Role, saved.Via, !samePlace(saved.SSH, n.SSH)
+		known.Role, known.Via, known.Moved = saved.Role, saved.Via, !saved.SamePlace(n.Node.Node)
 	}
-	found, err := n.host.probe(ctx, probe)
-	if errors.Is(err, errUnreachable) {
-		w.warnOf(n, err)
+	found, err := n.agent.Probe(ctx, probe)
+	if errors.Is(err, host.ErrUnreachable) {
+		o.warnOf(n, err)
 		known.Agent = planner.AgentUnreachable
 		return known, nil
 	} else if err != nil {
 		return known, err
 	}
 	// A host that has no agent to be had is better heard of now.
-	build, err := n.host.build(ctx)
+	build, err := n.agent.Build(ctx)
 	if err != nil {
 		return known, err
 	}
@@ -142,32 +145,33 @@ func (w *Workspace) refresh(ctx context.Context, job *spec.Job, n *node, probe *
 	// The same key under another name is the same box, readdressed.
 	known.Moved = false
 	known.DataChanged = known.Counted && saved.Fingerprint != "" && saved.Fingerprint != found.GetSource().Fingerprints()
-	running := w.state.Run != nil && w.state.Run.Status == state.Running
+	running := o.state.Run != nil && o.state.Run.Status == state.Running
 	if running && job.Window != nil {
-		known.DataChanged = saved.Fingerprint != w.membership(n.Node.Node)
+		known.DataChanged = saved.Fingerprint != n.membership()
 	}
 	var status *wire.Status
 	var silence error
-	obeys := !found.GetRunning() || w.operator != nil && found.GetSetup().GetOperator() == string(w.operator.Pin())
-	if n.Pin = saved.Pin; found.GetRunning() && found.GetSetup().GetBuild() == build && obeys {
-		status, silence = w.statusOf(ctx, n)
+	obeys := !found.GetRunning() || o.key != nil && found.GetSetup().GetOperator() == string(o.key.Pin())
+	n.Pin = saved.Pin
+	if found.GetRunning() && found.GetSetup().GetBuild() == build && obeys {
+		status, silence = n.askStatus(ctx)
 		n.hangUp()
 	}
-	if !running || slices.Contains(w.state.Run.Absent, n.Name) {
+	if !running || slices.Contains(o.state.Run.Absent, n.Name) {
 		status = nil
 	}
 	switch {
 	case silence != nil:
 		known.Agent = planner.AgentFailed
-		w.warnOf(n, silence)
+		o.warnOf(n, silence)
 	case status.GetError() != "":
 		known.Agent = planner.AgentFailed
-		w.warnOf(n, errors.New(status.GetError()))
-	case status != nil && status.GetRun() != w.state.Run.ID:
+		o.warnOf(n, errors.New(status.GetError()))
+	case status != nil && status.GetRun() != o.state.Run.ID:
 		known.Agent = planner.AgentMissing
-	case !obeys || !reflect.DeepEqual(saved.SSH, n.SSH) || saved.Address != n.Address || saved.Metrics != n.Metrics || w.readdressed(n, saved):
+	case !obeys || !reflect.DeepEqual(saved.SSH, n.SSH) || saved.Address != n.Address || saved.Metrics != n.Metrics || n.readdressed(saved):
 		known.Agent = planner.AgentReconfigured
-	case w.transient(job, n):
+	case n.transient(job):
 		known.Agent = planner.AgentIdle
 	case !found.GetRunning():
 		known.Agent = planner.AgentStopped
@@ -180,28 +184,8 @@ func (w *Workspace) refresh(ctx context.Context, job *spec.Job, n *node, probe *
 }
 
 // readdressed notices a host name that changed in the user's SSH configuration.
-func (w *Workspace) readdressed(n *node, saved *state.Node) bool {
-	was, _, _ := net.SplitHostPort(saved.Dial)
-	now, err := n.host.address()
-	return n.Layer > 0 && n.Address == "" && err == nil && was != now
-}
-
-func samePlace(a, b *spec.SSH) bool {
-	if a == nil || b == nil {
-		return a == b
-	}
-	return a.Host == b.Host && a.Port == b.Port && a.User == b.User && a.Dir == b.Dir && a.Jump == b.Jump
-}
-
-// transient says that a node's agent runs only while apply does.
-func (w *Workspace) transient(job *spec.Job, n *node) bool {
-	return n.SSH == nil && job.Window == nil || w.simulation != nil
-}
-
-// deployed returns every node in the state.
-func (w *Workspace) deployed() (nodes []*node) {
-	for _, name := range slices.Sorted(maps.Keys(w.state.Nodes)) {
-		nodes = append(nodes, w.newNode(w.state.Nodes[name]))
-	}
-	return nodes
+func (n *node) readdressed(saved *state.Node) bool {
+	wasName, wasPort, _ := net.SplitHostPort(saved.Dial)
+	name, port, err := n.host.Address()
+	return n.Layer > 0 && n.Address == "" && err == nil && (name != wasName || port != "" && port != host.AnyPort && port != wasPort)
 }

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/fogsvd/fogsvd/internal/operator/outdir"
@@ -18,9 +19,11 @@ const ResultVersion = 1
 
 // Result is result.json. docs/results.md describes it.
 type Result struct {
-	Version   int       `json:"format_version"`
-	Job       string    `json:"job"`
-	Run       string    `json:"run"`
+	Version int    `json:"format_version"`
+	Job     string `json:"job"`
+	Run     string `json:"run"`
+	// Terms is the digest of the terms that every node of the run checked.
+	Terms     string    `json:"terms,omitempty"`
 	Time      time.Time `json:"time"`
 	App       string    `json:"app"`
 	Protocol  string    `json:"protocol"`
@@ -52,6 +55,9 @@ type Result struct {
 	Anomalies   *Anomalies   `json:"anomaly,omitempty"`
 	Live        *Live        `json:"window,omitempty"`
 	Compression *Compression `json:"compression,omitempty"`
+	// Tables and Figures are what else the app has fitted. Its page in docs names them.
+	Tables  []Table            `json:"tables,omitempty"`
+	Figures map[string]float64 `json:"figures,omitempty"`
 
 	Phases      []PhaseCost          `json:"phases"`
 	Nodes       []NodeStatus         `json:"nodes"`
@@ -60,6 +66,15 @@ type Result struct {
 	// Files are those beside result.json, in the folder Dir.
 	Files []string `json:"files"`
 	Dir   string   `json:"-"`
+}
+
+// Table is a small file of results. Row i is Labels[i], and then Values[i].
+type Table struct {
+	File   string      `json:"file"`
+	Title  string      `json:"title,omitempty"`
+	Header []string    `json:"header"`
+	Labels []string    `json:"labels"`
+	Values [][]float64 `json:"values"`
 }
 
 // Tally counts what was done to the data on its way in.
@@ -99,8 +114,12 @@ func ReadResult(dir string) (*Result, error) {
 	switch err := json.Unmarshal(data, r); {
 	case r.Version > ResultVersion:
 		return nil, fmt.Errorf("%s has format %d, from a later fogsvd; upgrade to read it", path, r.Version)
-	case err != nil || r.Version < 1 || len(r.Explained) != len(r.SingularValues):
+	case err != nil || r.Version < 1 || len(r.Explained) != len(r.SingularValues) || slices.ContainsFunc(r.Tables, Table.ragged):
 		return nil, fmt.Errorf("%s is damaged; remove it, and run \"fogsvd apply\"", path)
 	}
 	return r, nil
+}
+
+func (t Table) ragged() bool {
+	return len(t.Header) == 0 || len(t.Labels) != len(t.Values) || slices.ContainsFunc(t.Values, func(row []float64) bool { return len(row)+1 != len(t.Header) })
 }

@@ -18,8 +18,9 @@ import (
 )
 
 const (
-	savedKind    = "fogsvd plan"
-	savedVersion = 1
+	savedKind = "fogsvd plan"
+	// Format 1 is the same, less some fields.
+	savedVersion = 2
 )
 
 // SavedPlan is a plan, and the state that it was made from. It holds no secret.
@@ -41,6 +42,7 @@ type SavedPlan struct {
 
 // Save writes the workspace's latest plan to a file. jobPath is where its job came from.
 func (w *Workspace) Save(path, jobPath string) error {
+	o := w.operator
 	plan := w.planned.plan
 	if plan == nil {
 		return errors.New("there is no plan to save")
@@ -49,11 +51,11 @@ func (w *Workspace) Save(path, jobPath string) error {
 		return fmt.Errorf("%s is not a saved plan, and would be overwritten; name another file", path)
 	}
 	saved := SavedPlan{
-		Kind: savedKind, Version: savedVersion, Made: time.Now().UTC().Truncate(time.Second), StateDir: filepath.Dir(w.dir),
-		Lineage: w.state.Lineage, Serial: w.planned.serial, Rerun: w.planned.rerun, Destroy: len(plan.Nodes) == 0, Plan: plan,
+		Kind: savedKind, Version: savedVersion, Made: time.Now().UTC().Truncate(time.Second), StateDir: filepath.Dir(o.dir),
+		Lineage: o.state.Lineage, Serial: w.planned.serial, Rerun: w.planned.rerun, Destroy: len(plan.Nodes) == 0, Plan: plan,
 	}
-	if saved.Path, _ = filepath.Abs(jobPath); w.options.OutputDir != "" {
-		saved.OutputDir = w.outputDir()
+	if saved.Path, _ = filepath.Abs(jobPath); o.options.OutputDir != "" {
+		saved.OutputDir = o.outputDir()
 	}
 	for _, warning := range plan.Warnings {
 		saved.Warnings = append(saved.Warnings, warning.Summary+". "+warning.Detail)
@@ -126,7 +128,7 @@ func (w *Workspace) Replan(ctx context.Context, saved *SavedPlan) (plan *planner
 	if err := w.Lock("apply"); err != nil {
 		return nil, err
 	}
-	if saved.Lineage != w.state.Lineage || saved.Serial != w.state.Serial {
+	if saved.Lineage != w.operator.state.Lineage || saved.Serial != w.operator.state.Serial {
 		return nil, errors.New("the saved plan is stale: the state has changed since it was made; plan again")
 	}
 	if saved.Destroy {

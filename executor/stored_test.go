@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/fogsvd/fogsvd/crypto/identity"
+	"github.com/fogsvd/fogsvd/internal/operator/host"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/internal/tests/plain"
 )
@@ -41,7 +43,7 @@ func TestFormat1Opens(t *testing.T) {
 func TestLaterAndDamagedFilesSayWhatToDo(t *testing.T) {
 	for _, name := range []string{"state.json", "plan.json", "result.json"} {
 		whole := stored(t, name)
-		for words, content := range map[string]string{"upgrade": strings.Replace(whole, `"format_version": 1`, `"format_version": 2`, 1), "damaged": whole[:len(whole)/2]} {
+		for words, content := range map[string]string{"upgrade": strings.Replace(whole, `"format_version": 1`, `"format_version": 99`, 1), "damaged": whole[:len(whole)/2]} {
 			path := plain.Write(t, filepath.Join(t.TempDir(), name), content)
 			_, stateErr := openState(t, content)
 			_, planErr := ReadSavedPlan(path)
@@ -57,18 +59,21 @@ func TestLaterAndDamagedFilesSayWhatToDo(t *testing.T) {
 func FuzzState(f *testing.F) {
 	f.Add(stored(f, "state.json"))
 	f.Add(`{"format_version":1,"job":"j","lineage":"` + strings.Repeat("a", 26) + `","nodes":{"n":null}}`)
+	key, _ := identity.New()
 	f.Fuzz(func(t *testing.T, content string) {
 		s, err := state.Parse([]byte(content))
 		if err != nil {
 			return
 		}
-		w := &Workspace{state: s, dir: "/nonexistent"}
-		if plan := w.PlanDestroy(); len(plan.Changes) != len(s.Nodes)+len(s.Stranded) {
-			t.Fatalf("destroy would remove %d of %d nodes", len(plan.Changes), len(s.Nodes)+len(s.Stranded))
+		w := &Workspace{operator: &operator{reporter: &reporter{}, state: s, dir: "/nonexistent", key: key, hosts: &host.Machines{}}}
+		if plan := w.PlanDestroy(); len(plan.Changes) != len(s.Nodes)+len(s.Leftovers) {
+			t.Fatalf("destroy would remove %d of %d nodes", len(plan.Changes), len(s.Nodes)+len(s.Leftovers))
 		}
 		if s.Run != nil {
-			fleet := w.newFleet(s.Run.Plan)
-			fleet.rosters()
+			fleet := newFleet(w.operator, s.Run.Plan)
+			for _, n := range fleet.nodes {
+				fleet.parties().roster(n)
+			}
 			fleet.newMonitor(false).measure()
 		}
 	})

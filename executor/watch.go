@@ -14,12 +14,14 @@ import (
 // ends, with the result if the job has just finished. It takes no lock, and
 // changes nothing but to mark alerts as read.
 func (w *Workspace) Watch(ctx context.Context) (*Result, error) {
+	o := w.operator
+	seen := &seen{}
 	for watched := false; ctx.Err() == nil; watched = true {
-		if err := w.load(w.state.Job); err != nil {
+		if err := w.load(o.state.Job); err != nil {
 			return nil, err
 		}
 		var err error
-		switch run := w.state.Run; {
+		switch run := o.state.Run; {
 		case run == nil && watched:
 			return nil, errors.New("the job has been destroyed")
 		case run == nil:
@@ -29,8 +31,8 @@ func (w *Workspace) Watch(ctx context.Context) (*Result, error) {
 		case run.Status == state.Failed:
 			return nil, errors.New("the latest run failed: " + run.Error)
 		case run.Status == state.Running:
-			err = w.attach(ctx)
-		case !state.Locked(w.dir):
+			err = attach(ctx, o, seen)
+		case !state.Locked(o.dir):
 			return nil, errors.New(`the latest run was cut short while it started; run "fogsvd apply"`)
 		default:
 			time.Sleep(lookEvery)
@@ -45,26 +47,22 @@ func (w *Workspace) Watch(ctx context.Context) (*Result, error) {
 const lookEvery = 100 * time.Millisecond
 
 // attach follows the run until the state changes.
-func (w *Workspace) attach(ctx context.Context) error {
-	f, err := w.running()
+func attach(ctx context.Context, o *operator, seen *seen) error {
+	f, err := runningFleet(o)
 	if err != nil {
 		return err
 	}
 	defer f.close()
-	// SSH's questions come before the first event, which starts the display.
-	_ = f.each(ctx, f.present(), func(n *node) error {
-		_, err := n.host.probe(ctx, &wire.Probe{})
-		return err
-	})
-	w.emit(Event{Type: EventAttached, Plan: f.plan, Message: "Watching the run that began at " + w.state.Run.Started.Local().Format(time.DateTime) + "."})
+	logIn(ctx, o, f.present())
+	o.emit(Event{Type: EventAttached, Plan: f.plan, Message: "Watching the run that began at " + o.state.Run.Started.Local().Format(time.DateTime) + "."})
 	m, ctx := f.monitor(ctx, false)
 	defer m.stop()
-	changed := state.Changes(w.dir, w.state.Serial)
+	changed := state.Changes(o.dir, o.state.Serial)
 	for !changed() && ctx.Err() == nil {
-		if f.plan.Job.Window != nil {
-			m.relayWindow(ctx)
-			m.relayAlerts(ctx)
-		} else if err := m.needsApply(); err != nil && !state.Locked(w.dir) && !changed() {
+		if f.live() {
+			m.relayWindow(ctx, seen)
+			m.relayAlerts(ctx, seen.alerts)
+		} else if err := m.needsApply(); err != nil && !state.Locked(o.dir) && !changed() {
 			return err
 		}
 		time.Sleep(lookEvery)
@@ -83,7 +81,7 @@ func (m *monitor) needsApply() error {
 	switch {
 	case m.views[left].status.GetDone():
 		return ErrUncollected
-	case left.SSH == nil && m.views[left].lost != nil:
+	case left.host.Traits().Local && m.views[left].lost != nil:
 		return errors.New(`the run is paused, since its local agents stopped with its apply; "fogsvd apply" picks it up`)
 	}
 	return m.verdict()
@@ -107,29 +105,29 @@ func (m *monitor) statusOrNil(n *node) *wire.Status {
 	return nil
 }
 
-func (m *monitor) relayWindow(ctx context.Context) {
-	if m.seen.run != m.state.Run.ID {
-		m.seen = seen{run: m.state.Run.ID, alerts: map[string]seenAlerts{}}
+func (m *monitor) relayWindow(ctx context.Context, s *seen) {
+	if s.run != m.state.Run.ID {
+		*s = seen{run: m.state.Run.ID, alerts: map[string]seenAlerts{}}
 	}
 	epoch := m.statusOrNil(m.core[wire.Left]).GetEpoch()
-	if epoch <= m.seen.epoch {
+	if epoch <= s.epoch {
 		return
 	}
 	c := &collecting{fleet: m.fleet}
 	switch err := c.fetch(ctx); {
-	case err == nil && c.outcome.GetEpoch() > m.seen.epoch:
-		m.seen.epoch = c.outcome.GetEpoch()
+	case err == nil && c.outcome.GetEpoch() > s.epoch:
+		s.epoch = c.outcome.GetEpoch()
 		m.emit(Event{Type: EventWindow, Result: c.result})
 	case errors.Is(err, ErrNoWindow):
-		m.seen.epoch = epoch
+		s.epoch = epoch
 		m.emit(Event{Type: EventWindow, Message: "The window is empty, since a device was forgotten."})
 	}
 }
 
-func (m *monitor) relayAlerts(ctx context.Context) {
+func (m *monitor) relayAlerts(ctx context.Context, passed map[string]seenAlerts) {
 	for _, n := range m.present(spec.Device) {
 		key := n.Name + n.Fingerprint
-		status, seen := m.statusOrNil(n), m.seen.alerts[key]
+		status, seen := m.statusOrNil(n), passed[key]
 		if status == nil || status.GetAlerts() == seen.raised {
 			continue
 		} else if status.GetAlerts() < seen.raised { // it has joined anew, or is catching up
@@ -143,7 +141,7 @@ func (m *monitor) relayAlerts(ctx context.Context) {
 			seen.row = alert.Row
 			m.emit(Event{Type: EventAlert, Alert: &alert})
 		}
-		m.seen.alerts[key] = seenAlerts{status.GetAlerts(), seen.row}
+		passed[key] = seenAlerts{status.GetAlerts(), seen.row}
 		m.markRead(ctx, n, alerts)
 	}
 }

@@ -11,11 +11,9 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"sync"
 
-	"github.com/fogsvd/fogsvd/crypto/identity"
-	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/operator/agents"
+	"github.com/fogsvd/fogsvd/internal/operator/host"
 	"github.com/fogsvd/fogsvd/internal/operator/remote"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/planner"
@@ -46,29 +44,18 @@ type Options struct {
 // Workspace is one job's state, and the hosts that it names. It is not safe for
 // concurrent use.
 type Workspace struct {
-	options Options
-	jobDir  string
-	// dir holds this job's state. It is empty in a dry run.
-	dir      string
-	state    *state.State
-	operator *identity.Identity
+	operator *operator
 	unlock   func()
-	// planned is the latest plan, and the state that it was made from.
-	planned struct {
-		plan   *planner.Plan
-		serial int64
-		rerun  bool
-		// failed names the agents that have given up on the run under way, or do not answer.
-		failed []string
-	}
-	seen      seen
-	inspector source.Inspector
-	dialer    remote.Dialer
-	agents    agents.Finder
-	sites     sync.Map
-	// simulation has the nodes of a dry run.
-	simulation *simulation
-	emitting   sync.Mutex
+	planned  planned
+}
+
+// planned is the latest plan, and the state that it was made from.
+type planned struct {
+	plan   *planner.Plan
+	serial int64
+	rerun  bool
+	// failed names the agents that have given up on the run under way, or do not answer.
+	failed []string
 }
 
 // Open reads the state of the job called name, whose files are in jobDir. It
@@ -81,16 +68,23 @@ func Open(name, jobDir string, options Options) (*Workspace, error) {
 	if err != nil {
 		return nil, err
 	}
-	w := &Workspace{options: options, jobDir: jobDir, dir: filepath.Join(root, name)}
-	w.dialer.Ask, w.dialer.AcceptNew, w.dialer.Note = options.Ask, options.AcceptNewHostKeys, w.note
-	w.agents.Near, w.agents.Note = jobDir, w.note
+	o := &operator{reporter: &reporter{events: options.Events}, options: options, jobDir: jobDir, dir: filepath.Join(root, name)}
+	o.hosts = &host.Machines{
+		JobDir: jobDir, StateDir: o.dir, LocalAgent: options.LocalAgent,
+		Job:    func() (name, lineage string) { return o.state.Job, o.state.Lineage },
+		Dialer: remote.Dialer{Ask: options.Ask, AcceptNew: options.AcceptNewHostKeys, Note: o.note},
+		Agents: agents.Finder{Near: jobDir, Note: o.note},
+	}
+	w := &Workspace{operator: o}
 	return w, w.load(name)
 }
 
 func (w *Workspace) load(name string) (err error) {
-	if w.state, err = state.Load(w.dir, name); err == nil {
-		w.operator, err = state.Operator(w.dir, w.unlock != nil)
+	o := w.operator
+	if o.state, err = state.Load(o.dir, name); err != nil {
+		return err
 	}
+	o.key, err = state.Operator(o.dir, w.unlock != nil)
 	return err
 }
 
@@ -98,41 +92,22 @@ func (w *Workspace) load(name string) (err error) {
 // tells them that command holds it. Methods that change the job take the lock
 // themselves; call this to hold it from before planning.
 func (w *Workspace) Lock(command string) (err error) {
-	if w.unlock != nil || w.simulation != nil {
+	if w.unlock != nil || w.operator.dry() {
 		return nil
 	}
-	if w.unlock, err = state.Lock(w.dir, command); err != nil {
+	if w.unlock, err = state.Lock(w.operator.dir, command); err != nil {
 		return err
 	}
-	return w.load(w.state.Job)
+	return w.load(w.operator.state.Job)
 }
 
 // Close releases the lock and the connections. Agents go on as they are.
 func (w *Workspace) Close() {
-	w.dialer.Close()
+	w.operator.hosts.Close()
 	if w.unlock != nil {
 		w.unlock()
 		w.unlock = nil
 	}
-}
-
-func (w *Workspace) save() error {
-	if w.simulation != nil {
-		return nil
-	}
-	return w.state.Save(w.dir)
-}
-
-func (w *Workspace) parallelism() int { return max(1, cmp.Or(w.options.Parallelism, 10)) }
-
-// outputDir is empty if no files are to be written.
-func (w *Workspace) outputDir() string {
-	dir := w.options.OutputDir
-	if dir == "" && w.simulation != nil {
-		return ""
-	}
-	dir, _ = filepath.Abs(cmp.Or(dir, filepath.Join(w.jobDir, "fogsvd-out", w.state.Job)))
-	return dir
 }
 
 // ErrNotApplied is returned for a job that has no run to look at.
@@ -140,8 +115,8 @@ var ErrNotApplied = errors.New(`this job has not been applied, or its state is e
 
 // Job returns the job as it was last applied, or nil.
 func (w *Workspace) Job() *spec.Job {
-	if w.state.Run == nil {
-		return nil
+	if run := w.operator.state.Run; run != nil {
+		return run.Plan.Job
 	}
-	return w.state.Run.Plan.Job
+	return nil
 }

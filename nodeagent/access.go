@@ -2,6 +2,7 @@ package nodeagent
 
 import (
 	"context"
+	"fmt"
 	"path"
 	"slices"
 
@@ -14,52 +15,60 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // rule says which roles may make a call, and to which. A call with no rule is refused.
 type rule struct {
+	// A rule with no "to" needs no run.
 	from, to []string
+	// opens is set if the call serves an opening. The terms must grant the caller's role one of them.
+	opens []grant.Opening
 	// phase is the one whose bytes the call counts towards.
 	phase string
 }
 
+func roles(names ...string) []string { return names }
+
+func opens(openings ...grant.Opening) []grant.Opening { return openings }
+
 var (
-	operator = []string{wire.Operator}
-	layer2   = []string{wire.Decryptor, wire.Right, wire.Left}
-	anyNode  = []string{wire.Device, wire.Masker, wire.Decryptor, wire.Right, wire.Left}
+	operator = roles(wire.Operator)
+	fog      = roles(wire.Masker, wire.Decryptor, wire.Right, wire.Left)
+	// What a device hears from layer 2 is one of these.
+	toDevices = opens(grant.Counts, grant.Detector, grant.Predictions)
 )
 
-// A rule with no "to" needs no run.
 var rules = map[string]rule{
+	"Inspect":   {from: operator},
+	"Propose":   {from: operator},
 	"Start":     {from: operator},
 	"Watch":     {from: operator},
 	"Finish":    {from: operator},
-	"SetRoster": {from: operator, to: anyNode},
-	"GetResult": {operator, []string{wire.Left}, wire.Decompose},
-	"GetNote":   {operator, []string{wire.Left}, wire.App},
+	"SetRoster": {from: operator, to: append(roles(wire.Device), fog...)},
+	"Describe":  {from: operator, to: roles(wire.Left)},
+	"Dismiss":   {from: operator, to: fog},
 
-	"Upload":     {[]string{wire.Device}, []string{wire.Masker}, wire.Collect},
-	"Deliver":    {[]string{wire.Masker}, layer2, wire.Mask},
-	"PassMasked": {[]string{wire.Decryptor}, []string{wire.Right}, wire.Precompute},
+	"Upload":     {roles(wire.Device), roles(wire.Masker), nil, wire.Collect},
+	"Deliver":    {roles(wire.Masker), wire.Layer2, nil, wire.Mask},
+	"PassMasked": {roles(wire.Decryptor), roles(wire.Right), nil, wire.Precompute},
 
-	"OpenGram":       {[]string{wire.Left}, []string{wire.Decryptor, wire.Right}, wire.Precompute},
-	"SetProjection":  {[]string{wire.Left}, []string{wire.Decryptor, wire.Right}, wire.App},
-	"OpenProjection": {[]string{wire.Operator, wire.Device}, layer2, wire.App},
+	"OpenGram":       {roles(wire.Left), roles(wire.Decryptor, wire.Right), opens(grant.Gram), wire.Precompute},
+	"SetProjection":  {roles(wire.Left), roles(wire.Decryptor, wire.Right), nil, wire.App},
+	"OpenProjection": {roles(wire.Operator, wire.Device), wire.Layer2, opens(grant.Coordinates, grant.Predictions), wire.App},
 
-	"Tunnel":     {from: []string{wire.Device}, to: []string{wire.Masker}},
-	"AwaitModel": {[]string{wire.Device}, []string{wire.Left}, wire.App},
-	"Describe":   {from: operator, to: []string{wire.Left}},
-	"Dismiss":    {from: operator, to: []string{wire.Masker, wire.Decryptor, wire.Right, wire.Left}},
-	"GetAlerts":  {operator, []string{wire.Device}, wire.App},
-	"GetScores":  {operator, []string{wire.Device}, wire.App},
-}
+	"GetResult":  {operator, roles(wire.Left), opens(grant.Factors), wire.Decompose},
+	"GetNote":    {operator, roles(wire.Left), opens(grant.Tallies), wire.App},
+	"GetScores":  {operator, roles(wire.Device), opens(grant.Scores), wire.App},
+	"GetAlerts":  {operator, roles(wire.Device), opens(grant.Alerts), wire.App},
+	"Tunnel":     {roles(wire.Device), roles(wire.Masker), toDevices, ""},
+	"AwaitModel": {roles(wire.Device), roles(wire.Left), toDevices, wire.App},
 
-// These calls exist under protocol paper alone.
-var paperRules = map[string]rule{
-	"OpenRecordGram":    {from: []string{wire.Right}, to: []string{wire.Decryptor}},
-	"OpenProducts":      {[]string{wire.Right, wire.Masker}, []string{wire.Decryptor}, wire.App},
-	"RecoverProjection": {[]string{wire.Device}, []string{wire.Masker}, wire.App},
+	"OpenRecordGram":    {roles(wire.Right), roles(wire.Decryptor), opens(grant.RecordGram), ""},
+	"OpenProducts":      {roles(wire.Right, wire.Masker), roles(wire.Decryptor), opens(grant.Products), wire.App},
+	"RecoverProjection": {roles(wire.Device), roles(wire.Masker), opens(grant.Predictions), wire.App},
 }
 
 // knows decides who gets past the TLS handshake.
@@ -102,24 +111,24 @@ func (a *Agent) admit(ctx context.Context, method string) (c call, err error) {
 			c.caller = a.identify(r, pin)
 		}
 	}
-	if c.rule = rules[method]; c.rule.from == nil && r != nil && r.settings.GetProtocol() == "paper" {
-		c.rule = paperRules[method]
-	}
+	c.rule = rules[method]
 	switch version := header(ctx, wire.VersionKey); {
 	case c.caller == nil:
 		// A connection can outlive the roster that let it in, or come before the next.
 		return c, status.Error(codes.Unavailable, "the caller is not in this node's run")
 	case version != wire.Version:
-		return c, status.Errorf(codes.FailedPrecondition,
-			"the caller speaks protocol version %.10q and this agent %q; run \"fogsvd apply\" to bring all agents to one version", version, wire.Version)
+		return c, link.Refuse(codes.FailedPrecondition, wire.Refusal_OTHER_VERSION, fmt.Sprintf(
+			"the caller speaks protocol version %.10q and this agent %q; run \"fogsvd apply\" to bring all agents to one version", version, wire.Version))
 	case !slices.Contains(c.rule.from, c.caller.GetRole()):
 		return c, status.Errorf(codes.PermissionDenied, "a %s may not call %s", c.caller.GetRole(), method)
 	case c.rule.to == nil:
 		return c, nil
-	case r == nil || header(ctx, wire.BindingKey) != r.binding:
-		return c, status.Error(codes.FailedPrecondition, "the message belongs to another run than this node's")
+	case r == nil || header(ctx, wire.DigestKey) != r.digest:
+		return c, link.Refuse(codes.FailedPrecondition, wire.Refusal_OTHER_RUN, "the message belongs to another run, or to other terms, than this node's")
 	case !slices.Contains(c.rule.to, r.config.GetRole()):
 		return c, status.Errorf(codes.PermissionDenied, "%s may not be called on a %s", method, r.config.GetRole())
+	case c.rule.opens != nil && !r.grants.Opens(c.caller.GetRole(), c.rule.opens...):
+		return c, notGranted(fmt.Sprintf("the terms grant the %s nothing that %s opens", c.caller.GetRole(), method))
 	}
 	c.run = r
 	return c, nil
@@ -158,15 +167,16 @@ func (c call) stopped() error {
 	if cause := c.run.progress.snapshot().GetError(); cause != "" && c.caller.GetRole() == wire.Operator {
 		message += ", since " + cause
 	}
-	return status.Error(codes.Unavailable, message)
+	return link.Refuse(codes.Unavailable, wire.Refusal_STOPPED, message)
 }
 
 // gRPC fixes the signatures of the two interceptors.
 
 func (a *Agent) guardCall(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (reply any, err error) {
 	err = a.guard(ctx, info.FullMethod, func(ctx context.Context, c call) error {
-		if reply, err = handler(ctx, request); err == nil && c.rule.phase != "" {
-			c.run.progress.transfer(c.rule.phase, proto.Size(reply.(proto.Message)), proto.Size(request.(proto.Message)))
+		reply, err = handler(ctx, request)
+		if err == nil && c.rule.phase != "" {
+			c.run.progress.Transfer(c.rule.phase, proto.Size(reply.(proto.Message)), proto.Size(request.(proto.Message)))
 		}
 		return err
 	})
@@ -188,3 +198,7 @@ func (s guardedStream) Context() context.Context { return s.ctx }
 
 // refuse is the error for a request that is wrong, as opposed to a fault of this node.
 func refuse(err error) error { return status.Error(codes.InvalidArgument, err.Error()) }
+
+func notGranted(message string) error {
+	return link.Refuse(codes.PermissionDenied, wire.Refusal_NOT_GRANTED, message)
+}

@@ -1,10 +1,10 @@
 // Package nodeagent is the agent that runs on every node, in any of the five
-// roles. The operator hands each agent its part of a run, and the agents then
-// drive the job themselves. Whatever an agent acknowledges is in its [Store], so
-// it goes on after a restart.
+// roles. The operator hands each agent the terms of a run. Each checks them and
+// makes its own secrets, and the agents then drive the job themselves. Whatever an
+// agent acknowledges is in its [Store], so it goes on after a restart.
 //
-// The paper's phases are the files initialize.go, collect.go, mask.go,
-// precompute.go and decompose.go.
+// A file is named for its role, and then for the paper's phase that it holds:
+// initialize.go, device_collect.go, masker.go, left_precompute.go and left_decompose.go.
 package nodeagent
 
 import (
@@ -20,28 +20,21 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
+	"github.com/fogsvd/fogsvd/internal/node/store"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
-
-// Store holds an agent's entries. It must be safe for concurrent use.
-type Store interface {
-	// Put replaces an entry whole, and returns once it would survive a crash.
-	Put(key string, value []byte) error
-	// Get returns fs.ErrNotExist for a key that has no entry.
-	Get(key string) ([]byte, error)
-	// Delete removes an entry if it is there.
-	Delete(key string) error
-	// Keys returns the keys that start with prefix, sorted.
-	Keys(prefix string) ([]string, error)
-}
 
 // Config is what an agent needs from its host. Later releases may add fields.
 type Config struct {
 	Identity *identity.Identity
 	// Operator is the only party that may start a run.
 	Operator identity.Pin
-	Store    Store
+	// Store holds one run, and is wiped when that ends.
+	Store Store
+	// History outlives runs, and keeps one from being served twice. The default is in
+	// memory, and so is lost with the process.
+	History Store
 	// Dial connects to a peer's address. The default is TCP.
 	Dial func(ctx context.Context, address string) (net.Conn, error)
 	// Log never gets a value, share, seed or key. The default discards.
@@ -57,7 +50,8 @@ type Config struct {
 type Agent struct {
 	config Config
 	server *grpc.Server
-	// changing is held while a run is started or ended.
+	// changing is held while a run is started or ended. It comes before every lock of
+	// a run. Ending a run waits for its calls, so no call that needs a run may take it.
 	changing sync.Mutex
 	current  atomic.Pointer[run]
 	changed  signal
@@ -71,6 +65,9 @@ type Agent struct {
 func New(config Config) *Agent {
 	if config.Log == nil {
 		config.Log = slog.New(slog.DiscardHandler)
+	}
+	if config.History == nil {
+		config.History = &store.Memory{}
 	}
 	if config.Dial == nil {
 		config.Dial = link.DialTCP
@@ -113,37 +110,4 @@ func (a *Agent) Abandoned(grace time.Duration) bool {
 		grace = max(grace, r.timeout())
 	}
 	return a.watchers.Load() == 0 && a.changed.age() > grace
-}
-
-// signal wakes any number of waiters.
-type signal struct {
-	mu   sync.Mutex
-	wake chan struct{}
-	at   time.Time
-}
-
-// next returns a channel that is closed at the next raise. Take it before
-// looking at the state that it guards.
-func (s *signal) next() <-chan struct{} {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.wake == nil {
-		s.wake = make(chan struct{})
-	}
-	return s.wake
-}
-
-func (s *signal) raise() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.wake != nil {
-		close(s.wake)
-	}
-	s.wake, s.at = nil, time.Now()
-}
-
-func (s *signal) age() time.Duration {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return time.Since(s.at)
 }

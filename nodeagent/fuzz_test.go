@@ -2,7 +2,6 @@ package nodeagent
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"log/slog"
 	"slices"
@@ -14,6 +13,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/node/store"
 	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -34,13 +34,21 @@ func FuzzPayloads(f *testing.F) {
 			f.Add(uint8(kind), protocol, payload)
 		}
 	}
-	template := newRunAndPeers(wire.Right)
+	var benches []*bench
+	for _, name := range []string{"paillier", "sealed", "paper"} {
+		b := newOffer(f, wire.Masker, func(s *wire.Settings) { s.Protocol = name })
+		b.makeKeys("")
+		b.secrets[wire.Masker] = b.run.GetSecrets()
+		keys, _ := terms.Keys(b.run.GetTerms(), b.run.GetSignedKeys())
+		for _, role := range wire.Layer2 {
+			_ = terms.AgreePads("", role, b.secrets[role], keys)
+		}
+		benches = append(benches, b)
+	}
 	f.Fuzz(func(t *testing.T, kind, protocol uint8, payload []byte) {
-		config := proto.CloneOf(template.run)
+		config := proto.CloneOf(benches[protocol%3].run)
 		config.Role = []string{wire.Masker, wire.Decryptor, wire.Right, wire.Right, wire.Decryptor, wire.Right}[kind%6]
-		config.Settings.Protocol, config.Secrets.Seal = []string{"paillier", "sealed", "paper"}[protocol%3], seed
-		w, s, _ := config.GetSettings().Published().Generate(rand.Reader)
-		config.Secrets.W, config.Secrets.S, config.Secrets.Order = w.Bytes(), s.Bytes(), seed
+		config.Secrets = benches[protocol%3].secrets[config.GetRole()]
 		r := newRun(&Agent{config: Config{Store: &store.Memory{}, Log: slog.New(slog.DiscardHandler)}}, config)
 		if err := r.prepare(); err != nil {
 			t.Fatal(err)
@@ -69,22 +77,22 @@ func decoded[M proto.Message](payload []byte, message M) M {
 
 func deliverPayload(ctx context.Context, r *run, kind uint8, payload []byte) (err error) {
 	peers := r.roster.Load().byName
-	h, _ := r.role.(*holder)
-	if kind >= 4 {
-		h.ledger = &wire.Ledger{Latest: &wire.Cohort{Number: 1}}
-	}
+	h, _ := r.role.(layer2Role)
+	opened := &wire.Ledger{Latest: &wire.Cohort{Number: 1}}
 	switch kind {
 	case 0:
 		err = r.role.(*masker).accept(ctx, peers[wire.Device], decoded(payload, &wire.Batch{}))
 	case 1:
 		err = h.deliver(ctx, peers[wire.Masker], decoded(payload, &wire.Part{}))
 	case 2:
-		err = h.takeMasked(decoded(payload, &wire.Part{}))
+		err = r.role.(*right).takeX(decoded(payload, &wire.Part{}))
 	case 3:
-		_, err = h.openGram(ctx, decoded(payload, &wire.Cohort{}))
+		_, err = h.answerGram(ctx, decoded(payload, &wire.Cohort{}))
 	case 4:
+		r.role.(*decryptor).ledger = opened
 		err = h.setProjection(decoded(payload, &wire.Projection{}))
 	default:
+		r.role.(*right).ledger = opened
 		_, err = h.openProjection(ctx, &wire.Peer{Role: wire.Operator}, decoded(payload, &wire.BatchID{}))
 	}
 	return err

@@ -1,65 +1,200 @@
 package nodeagent
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 
+	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/node/source"
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/protocol"
+	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-const runKey = "run"
+const (
+	runKey = "run"
+	// A proposal is a layer-2 node's terms and secrets, until the other two have made theirs.
+	proposalKey = "proposal"
+)
+
+// propose has a layer-2 node check the terms, and make and sign its keys. It wipes
+// any other run. Proposing the same terms again gives the same keys.
+func (a *Agent) propose(offer *wire.Run) (*wire.SignedKeys, error) {
+	a.changing.Lock()
+	defer a.changing.Unlock()
+	if err := a.checkOffer(offer); err != nil {
+		return nil, err
+	}
+	if !slices.Contains(wire.Layer2, offer.GetRole()) || offer.GetTerms().GetInherited() != nil {
+		return nil, badTerms(errors.New("only a layer-2 node makes keys, and only for a new run"))
+	}
+	proposal := a.proposal(offer)
+	if proposal == nil {
+		if err := a.checkNew(offer); err != nil {
+			return nil, err
+		}
+		secrets, signed, err := terms.MakeKeys(offer.GetTerms(), offer.GetRole(), a.config.Identity, offer.GetSecrets())
+		if err != nil {
+			return nil, badTerms(err)
+		}
+		proposal = &wire.Run{Terms: offer.GetTerms(), Role: offer.GetRole(), Secrets: secrets, SignedKeys: []*wire.SignedKeys{signed}}
+		if err := a.replace(proposalKey, proposal); err != nil {
+			return nil, err
+		}
+	}
+	return proposal.GetSignedKeys()[0], a.remember(offer)
+}
+
+// proposal returns the stored one, if it is of the terms on offer.
+func (a *Agent) proposal(offer *wire.Run) *wire.Run {
+	stored := &wire.Run{}
+	if get(a.config.Store, proposalKey, stored) != nil || len(stored.GetSignedKeys()) != 1 || !proto.Equal(stored.GetTerms(), offer.GetTerms()) {
+		return nil
+	}
+	return stored
+}
 
 // start takes on a run, and wipes any other. Starting the same run again is harmless.
 func (a *Agent) start(config *wire.Run) error {
 	a.changing.Lock()
 	defer a.changing.Unlock()
-	if r := a.current.Load(); r != nil && r.binding == config.Binding() {
+	if err := a.checkOffer(config); err != nil {
+		return err
+	}
+	if r := a.current.Load(); r != nil && r.digest == terms.Digest(config.GetTerms()) {
 		return nil
 	}
-	if err := a.wipe(); err != nil {
+	received := proto.Size(config)
+	config.JoinedAt = config.GetRoster().GetAmendment().GetNumber()
+	keys, err := terms.Keys(config.GetTerms(), config.GetSignedKeys())
+	if err != nil {
+		return badTerms(err)
+	}
+	if slices.Contains(wire.Layer2, config.GetRole()) {
+		err = a.completeProposal(config, keys)
+	} else {
+		err = a.join(config)
+	}
+	if err != nil {
 		return err
 	}
 	r := newRun(a, config)
-	err := source.SealPassword(config.GetSource(), a.config.Identity)
-	if err == nil {
-		err = r.prepare()
-	}
-	if err == nil {
-		err = r.put(runKey, config)
-	}
-	if err != nil {
+	if err := a.takeOn(r); err != nil {
 		r.stop()
-		return refuse(err)
+		return err
 	}
-	r.progress.transfer(wire.Initialize, 0, proto.Size(config))
-	a.config.Log.Info("run started", "job", config.GetJob(), "run", config.GetId(), "role", config.GetRole())
+	r.progress.Transfer(wire.Initialize, 0, received)
+	a.config.Log.Info("run started", "job", r.terms.GetJob(), "run", r.terms.GetRun(), "role", config.GetRole(), "terms", r.digest)
 	r.begin()
 	return nil
 }
 
+// completeProposal gives a layer-2 node's run the secrets that it has made for it.
+func (a *Agent) completeProposal(config *wire.Run, keys map[string]*wire.PublicKeys) error {
+	proposal := a.proposal(config)
+	if proposal == nil {
+		return cmp.Or(a.checkNew(config), badTerms(errors.New("this node has made no keys under these terms; apply again")))
+	}
+	config.Secrets = proposal.GetSecrets()
+	if err := terms.AgreePads(terms.Digest(config.GetTerms()), config.GetRole(), config.GetSecrets(), keys); err != nil {
+		return badTerms(err)
+	}
+	return nil
+}
+
+// join makes room for a masker's or a device's run.
+func (a *Agent) join(config *wire.Run) error {
+	if err := a.checkNew(config); err != nil {
+		return err
+	}
+	if err := a.wipe(); err != nil {
+		return err
+	}
+	return a.reading(config).Join()
+}
+
+// takeOn stores the run before it enters the history. The other way round, a crash
+// between the two would make the operator's retry look like a replay.
+func (a *Agent) takeOn(r *run) error {
+	if err := r.prepare(); err != nil {
+		return refuse(err)
+	}
+	if err := r.Put(runKey, r.config); err != nil {
+		return err
+	}
+	return errors.Join(a.remember(r.config), a.config.Store.Delete(proposalKey))
+}
+
+// checkOffer checks all that the operator says of a run.
+func (a *Agent) checkOffer(offer *wire.Run) error {
+	t := offer.GetTerms()
+	if err := cmp.Or(terms.Check(t), terms.CheckFields(offer), terms.CheckRoster(t, offer.GetRoster(), a.self(offer))); err != nil {
+		return badTerms(err)
+	}
+	if kind := offer.GetSource().GetKind(); offer.GetRole() == wire.Device && !slices.Contains(source.Names(), kind) {
+		return badTerms(terms.UnknownError(fmt.Sprintf("sources of kind %.80q", kind)))
+	}
+	if offer.GetSecrets() != nil && !protocol.Named(t.GetSettings().GetProtocol()).Traits().Dealt {
+		return badTerms(errors.New("this node makes its own secrets, and takes none from the operator"))
+	}
+	return nil
+}
+
+func (a *Agent) self(config *wire.Run) terms.Self {
+	return terms.Self{Name: config.GetNode(), Role: config.GetRole(), Pin: a.config.Identity.Pin(), Operator: a.config.Operator}
+}
+
+func (a *Agent) reading(config *wire.Run) source.Reading {
+	return source.Reading{Settings: config.GetTerms().GetSettings(), Source: config.GetSource(), Device: a.config.Identity}
+}
+
+func badTerms(err error) error {
+	if errors.As(err, new(terms.UnknownError)) {
+		return link.Refuse(codes.FailedPrecondition, wire.Refusal_UNKNOWN_REQUIREMENT, err.Error())
+	}
+	return link.Refuse(codes.InvalidArgument, wire.Refusal_BAD_TERMS, err.Error())
+}
+
+// resume takes up the run in the store.
 func (a *Agent) resume() {
 	config := &wire.Run{}
 	err := get(a.config.Store, runKey, config)
 	if errors.Is(err, fs.ErrNotExist) {
 		return
 	}
+	terms.Inherit(config)
 	r := newRun(a, config)
-	if err == nil {
-		err = r.prepare()
+	for _, step := range []func() error{
+		func() error { return terms.Check(r.terms) },
+		func() error { return a.remember(config) },
+		func() error { return a.config.Store.Delete(proposalKey) },
+		r.prepare,
+	} {
+		if err == nil {
+			err = step()
+		}
 	}
 	if err != nil {
 		r.fail(err)
 		a.current.Store(r)
 		return
 	}
-	a.config.Log.Info("run resumed", "job", config.GetJob(), "run", config.GetId(), "role", config.GetRole())
+	a.config.Log.Info("run resumed", "job", r.terms.GetJob(), "run", r.terms.GetRun(), "role", config.GetRole())
 	r.begin()
+}
+
+// replace leaves one entry in the store.
+func (a *Agent) replace(key string, message proto.Message) error {
+	if err := a.wipe(); err != nil {
+		return err
+	}
+	return put(a.config.Store, key, message)
 }
 
 // wipe ends the current run, and removes its keys and shares. The run's own entry
@@ -67,8 +202,8 @@ func (a *Agent) resume() {
 func (a *Agent) wipe() error {
 	if r := a.current.Swap(nil); r != nil {
 		r.stop()
-		source.Leave(r.config.GetSource(), a.config.Identity)
-		a.config.Log.Info("run ended; its keys and shares are wiped", "run", r.config.GetId())
+		a.reading(r.config).Leave()
+		a.config.Log.Info("run ended; its keys and shares are wiped", "run", r.terms.GetRun())
 	}
 	defer a.changed.raise()
 	if err := a.config.Store.Delete(runKey); err != nil {
@@ -79,40 +214,4 @@ func (a *Agent) wipe() error {
 		err = errors.Join(err, a.config.Store.Delete(key))
 	}
 	return err
-}
-
-// prepare loads the run's keys, and its role's entries from the store.
-func (r *run) prepare() (err error) {
-	s := r.settings
-	if n := len(s.GetColumns()); n < 1 || n > limits.Columns || s.GetValueBits() < 1 || s.GetValueBits() > sharing.MaxValueBits ||
-		s.GetBatchRecords() < 1 || int64(s.GetBatchRecords())*int64(n) > limits.MessageBytes/64 {
-		return errors.New("the run's sizes are out of range")
-	}
-	if r.intake, err = newIntake(r); err != nil {
-		return err
-	}
-	switch role := r.config.GetRole(); role {
-	case wire.Device:
-		if r.settings.Live() {
-			r.role, err = newLiveDevice(r)
-		} else {
-			r.role, err = newDevice(r)
-		}
-	case wire.Masker:
-		r.role, err = newMasker(r)
-	case wire.Decryptor, wire.Right:
-		r.role, err = newHolder(r)
-	case wire.Left:
-		r.role, err = newLeft(r)
-	default:
-		err = fmt.Errorf("the role %q is unknown", role)
-	}
-	return err
-}
-
-func toSeed(b []byte) (seed sharing.Seed, err error) {
-	if len(b) != len(seed) {
-		return seed, fmt.Errorf("a seed has %d bytes, not %d", len(b), len(seed))
-	}
-	return sharing.Seed(b), nil
 }

@@ -18,41 +18,6 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-// roster is a node's peers, indexed. It is replaced whole, never changed.
-type roster struct {
-	byPin  map[identity.Pin]*wire.Peer
-	byName map[string]*wire.Peer
-	// byRole has the one peer of each role that this node may dial.
-	byRole  map[string]*wire.Peer
-	devices []*wire.Peer
-}
-
-func newRoster(list *wire.Roster) *roster {
-	r := &roster{byPin: map[identity.Pin]*wire.Peer{}, byName: map[string]*wire.Peer{}, byRole: map[string]*wire.Peer{}}
-	for _, p := range list.GetPeers() {
-		r.byName[p.GetName()], r.byRole[p.GetRole()] = p, p
-		if p.GetPin() != "" {
-			r.byPin[identity.Pin(p.GetPin())] = p
-		}
-		if p.GetRole() == wire.Device {
-			r.devices = append(r.devices, p)
-		}
-	}
-	return r
-}
-
-// setRoster takes new addresses after peers have restarted.
-func (r *run) setRoster(list *wire.Roster) error {
-	config := proto.CloneOf(r.config)
-	config.Roster = list
-	if err := r.put(runKey, config); err != nil {
-		return err
-	}
-	r.roster.Store(newRoster(list))
-	r.agent.changed.raise()
-	return nil
-}
-
 // links are a run's outgoing connections, by the peer's key.
 type links struct {
 	mu    sync.Mutex
@@ -85,7 +50,7 @@ func (r *run) client(role string) (wire.AgentClient, error) {
 				return r.openTunnel(role)
 			}
 			return r.agent.config.Dial(ctx, r.roster.Load().byRole[role].GetAddress())
-		}, grpc.WithUnaryInterceptor(r.countCall))
+		}, grpc.WithChainUnaryInterceptor(r.countCall))
 		if err != nil {
 			return nil, err
 		}
@@ -109,9 +74,17 @@ func (r *run) connected(role string) bool {
 func (r *run) countCall(ctx context.Context, method string, request, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption) error {
 	err := invoke(ctx, method, request, reply, conn, options...)
 	if err == nil {
-		r.progress.transfer("", proto.Size(request.(proto.Message)), proto.Size(reply.(proto.Message)))
+		r.progress.Transfer("", proto.Size(request.(proto.Message)), proto.Size(reply.(proto.Message)))
 	}
 	return err
+}
+
+// Ask is a call for an opening. It waits for the job's timeout, or in a live job for ever.
+func (r *run) Ask(ctx context.Context, role string, do func(context.Context, wire.AgentClient) error) error {
+	if r.settings.Live() {
+		return r.call(ctx, role, 0, do)
+	}
+	return r.call(ctx, role, r.timeout(), do)
 }
 
 // call repeats do against the peer of a role until it gets an answer, and shows
@@ -134,16 +107,17 @@ func (r *run) call(ctx context.Context, role string, patience time.Duration, do 
 			}
 		})
 		defer through.Stop()
-		return do(link.Bind(ctx, r.binding), client)
+		return do(link.Bind(ctx, r.digest), client)
 	}, func(err error) {
-		if reason := fmt.Sprintf("waiting for %s: %v", name, link.Plain(err)); r.progress.wait(name, reason) {
+		reason := fmt.Sprintf("waiting for %s: %v", name, link.Plain(err))
+		if r.progress.setWait(name, wait{reason, link.Reason(err) == wire.Refusal_STOPPED}) {
 			r.agent.config.Log.Warn(reason)
 		}
 	})
 	switch {
 	case err == nil || ctx.Err() != nil:
 		return err
-	case link.Passing(err):
+	case link.Retryable(err):
 		return fmt.Errorf("the %s node %s has not answered for %s (%w); bring it back and apply again, or replace it and apply with --rerun",
 			role, name, patience, link.Plain(err))
 	}

@@ -1,7 +1,6 @@
 package nodeagent
 
 import (
-	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -14,11 +13,11 @@ import (
 )
 
 // progress is a run's status as the operator sees it. It holds counts and times,
-// and nothing that depends on a value.
+// and nothing that depends on a value. Its lock comes last of all.
 type progress struct {
 	mu      sync.Mutex
 	status  *wire.Status
-	waits   map[string]string
+	waits   map[string]wait
 	began   map[string]time.Time
 	cpu     time.Duration // used before the run
 	changed *signal
@@ -27,7 +26,7 @@ type progress struct {
 func newProgress(run string, changed *signal) *progress {
 	return &progress{
 		status: &wire.Status{Run: run, Efforts: map[string]*wire.Effort{}},
-		waits:  map[string]string{}, began: map[string]time.Time{}, cpu: usage.CPU(), changed: changed,
+		waits:  map[string]wait{}, began: map[string]time.Time{}, cpu: usage.CPU(), changed: changed,
 	}
 }
 
@@ -42,7 +41,13 @@ func (p *progress) snapshot() *wire.Status {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	s := proto.CloneOf(p.status)
-	s.Waiting = strings.Join(slices.Sorted(maps.Values(p.waits)), "; ")
+	var reasons []string
+	for _, w := range p.waits {
+		reasons = append(reasons, w.reason)
+		s.PeerStopped = s.PeerStopped || w.peerStopped
+	}
+	slices.Sort(reasons)
+	s.Waiting = strings.Join(reasons, "; ")
 	s.CpuNs, s.PeakMemory = int64(usage.CPU()-p.cpu), usage.PeakMemory()
 	return s
 }
@@ -54,8 +59,8 @@ func (p *progress) effort(phase string) *wire.Effort {
 	return p.status.Efforts[phase]
 }
 
-// during marks work on a phase, which lasts from its first start to its last end.
-func (p *progress) during(phase string) (end func()) {
+// During marks work on a phase, which lasts from its first start to its last end.
+func (p *progress) During(phase string) (end func()) {
 	p.update(func(*wire.Status) {
 		if p.began[phase].IsZero() {
 			p.began[phase] = time.Now()
@@ -66,7 +71,7 @@ func (p *progress) during(phase string) (end func()) {
 	}
 }
 
-func (p *progress) transfer(phase string, sent, received int) {
+func (p *progress) Transfer(phase string, sent, received int) {
 	p.update(func(s *wire.Status) {
 		s.BytesSent += int64(sent)
 		s.BytesReceived += int64(received)
@@ -76,13 +81,28 @@ func (p *progress) transfer(phase string, sent, received int) {
 	})
 }
 
+// Summed counts records that are in this node's term of a Gram matrix.
+func (p *progress) Summed(records int) { p.update(func(s *wire.Status) { s.Summed += int64(records) }) }
+
+// wait is why a node cannot go on.
+type wait struct {
+	reason      string
+	peerStopped bool
+}
+
 // wait notes why the node waits for something; an empty reason ends the wait. It
 // reports whether that is news.
 func (p *progress) wait(what, reason string) (news bool) {
+	return p.setWait(what, wait{reason: reason})
+}
+
+func (p *progress) setWait(what string, w wait) (news bool) {
 	p.mu.Lock()
-	news = p.waits[what] != reason
-	if p.waits[what] = reason; reason == "" {
+	news = p.waits[what] != w
+	if w.reason == "" {
 		delete(p.waits, what)
+	} else {
+		p.waits[what] = w
 	}
 	p.mu.Unlock()
 	if news {

@@ -16,8 +16,9 @@ func headerOf(device string, seq int64, records int32) *wire.Header {
 	return &wire.Header{Id: &wire.BatchID{Device: device, Seq: seq}, Records: records, Before: seq * int64(records)}
 }
 
-func upload(t *testing.T, device string, seq int64) *wire.Batch {
-	public, _ := testKey()
+func (b *bench) upload(device string, seq int64) *wire.Batch {
+	t, keys := b.t, b.run.GetSignedKeys()[0].GetKeys()
+	public, _ := paillier.NewPublicKey(keys.GetPaillierN(), keys.GetPaillierBase())
 	ciphertext, err := paillier.NewEncryptor(public, 1).Encrypt(rand.Reader, [][]byte{make([]byte, 256)})
 	if err != nil {
 		t.Fatal(err)
@@ -25,7 +26,7 @@ func upload(t *testing.T, device string, seq int64) *wire.Batch {
 	return &wire.Batch{Header: headerOf(device, seq, 2), Ciphertexts: ciphertext}
 }
 
-func must[Reply comparable](t *testing.T) func(Reply, error) Reply {
+func must[Reply comparable](t testing.TB) func(Reply, error) Reply {
 	return func(reply Reply, err error) Reply {
 		t.Helper()
 		if err != nil {
@@ -37,7 +38,7 @@ func must[Reply comparable](t *testing.T) func(Reply, error) Reply {
 
 func TestABatchIsMaskedOnce(t *testing.T) {
 	b, ok := newBench(t, wire.Masker, nil), must[*wire.Empty](t)
-	first := upload(t, wire.Device, 0)
+	first := b.upload(wire.Device, 0)
 	ok(b.as(wire.Device).Upload(b.context(), first))
 	key := batchKey(forwardPrefix, first.GetHeader().GetId())
 	masked, err := b.store.Get(key)
@@ -50,12 +51,12 @@ func TestABatchIsMaskedOnce(t *testing.T) {
 	if again, _ := b.store.Get(key); !bytes.Equal(again, masked) {
 		t.Error("a replayed batch got other masks")
 	}
-	_, err = device.Upload(b.context(), upload(t, wire.Device, 0))
+	_, err = device.Upload(b.context(), b.upload(wire.Device, 0))
 	refused(t, err, codes.InvalidArgument, "other content")
-	ok(device.Upload(b.context(), upload(t, wire.Device, 1)))
+	ok(device.Upload(b.context(), b.upload(wire.Device, 1)))
 	_, err = device.Upload(b.context(), first)
 	refused(t, err, codes.AlreadyExists, "came before")
-	_, err = device.Upload(b.context(), upload(t, "device 2", 0))
+	_, err = device.Upload(b.context(), b.upload("device 2", 0))
 	refused(t, err, codes.PermissionDenied, "may not upload for")
 	_, err = device.Upload(b.context(), &wire.Batch{Header: headerOf(wire.Device, 2, 1<<30)})
 	refused(t, err, codes.InvalidArgument, "a batch has at most 8")
@@ -107,14 +108,14 @@ func TestANodeChecksCohortsForItself(t *testing.T) {
 }
 
 func TestANodeRefusesWhatItMustNotHold(t *testing.T) {
-	b := newBench(t, wire.Right, func(run *wire.Run) { run.Settings.ReleaseRecords = false })
+	b := newBench(t, wire.Right, func(s *wire.Settings) { s.Options = nil })
 	seed, header := make([]byte, 32), headerOf(wire.Device, 0, 1)
 	_, err := b.as(wire.Masker).Deliver(b.context(), &wire.Part{Header: header, Seed1: seed, Seed2: seed})
 	refused(t, err, codes.InvalidArgument, "not the share of a right")
 	_, err = b.as("masker 2").Deliver(b.context(), &wire.Part{Header: header, Seed2: seed})
 	refused(t, err, codes.PermissionDenied, "not a device of")
 	_, err = b.as(wire.Operator).OpenProjection(b.context(), header.GetId())
-	refused(t, err, codes.PermissionDenied, "opens no projection")
+	refusedFor(t, err, wire.Refusal_NOT_GRANTED, "rojection")
 
 	b.give(header)
 	must[*wire.Empty](t)(b.as(wire.Operator).Finish(b.context(), &wire.Empty{}))
@@ -124,9 +125,9 @@ func TestANodeRefusesWhatItMustNotHold(t *testing.T) {
 }
 
 func TestADeviceOpensItsOwnBatchesAlone(t *testing.T) {
-	b := newBench(t, wire.Right, func(run *wire.Run) { run.Settings.App = "recommend" })
+	b := newBench(t, wire.Right, func(s *wire.Settings) { s.App, s.Options = "recommend", nil })
 	for _, caller := range []string{"device 2", wire.Operator} {
 		_, err := b.as(caller).OpenProjection(b.context(), &wire.BatchID{Device: wire.Device})
-		refused(t, err, codes.PermissionDenied, "opens no projection")
+		refusedFor(t, err, wire.Refusal_NOT_GRANTED, "rojection")
 	}
 }

@@ -8,10 +8,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"google.golang.org/protobuf/proto"
-
-	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/protocol"
+	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -20,17 +20,31 @@ type worker interface {
 	work(ctx context.Context) error
 }
 
+// newRole has each role load its entries from the store.
+var newRole = map[string]func(*run) (worker, error){
+	wire.Device: newDevice, wire.Masker: newMasker, wire.Decryptor: newDecryptor, wire.Right: newRight, wire.Left: newLeft,
+}
+
 // run is one node's part in one run of a job.
 type run struct {
-	agent    *Agent
-	config   *wire.Run
+	agent  *Agent
+	config *wire.Run
+	store  Store
+
+	terms    *wire.Terms
 	settings *wire.Settings
-	binding  string
-	store    Store
-	intake   intake
+	grants   grant.List
+	digest   string
+
+	protocol protocol.Protocol
+	node     protocol.Node
+	intake   protocol.Intake
 	role     worker
 	progress *progress
-	roster   atomic.Pointer[roster]
+
+	roster atomic.Pointer[roster]
+	// amending is held while the roster is replaced.
+	amending sync.Mutex
 	links    links
 
 	ctx    context.Context
@@ -41,13 +55,36 @@ type run struct {
 }
 
 func newRun(a *Agent, config *wire.Run) *run {
+	t := config.GetTerms()
 	r := &run{
-		agent: a, config: config, settings: config.GetSettings(), binding: config.Binding(), store: a.config.Store,
-		progress: newProgress(config.GetId(), &a.changed),
+		agent: a, config: config, store: a.config.Store,
+		terms: t, settings: t.GetSettings(), grants: grant.Decode(t.GetGrants()), digest: terms.Digest(t),
+		protocol: protocol.Named(t.GetSettings().GetProtocol()), progress: newProgress(t.GetRun(), &a.changed),
 	}
 	r.ctx, r.cancel = context.WithCancel(context.Background())
 	r.roster.Store(newRoster(config.GetRoster()))
 	return r
+}
+
+// prepare loads the run's keys, and its role. The terms have been checked.
+func (r *run) prepare() error {
+	role := r.config.GetRole()
+	if newRole[role] == nil {
+		return fmt.Errorf("the role %.80q is unknown", role)
+	}
+	keys, err := terms.Keys(r.terms, r.config.GetSignedKeys())
+	if err != nil {
+		return err
+	}
+	r.node = protocol.Node{
+		Role: role, Digest: r.digest, Settings: r.settings, Grants: r.grants, Keys: keys, Secrets: r.config.GetSecrets(),
+		Expected: r.config.GetSource().GetExpectedRecords(), Peers: r, Progress: r.progress,
+	}
+	if r.intake, err = r.protocol.NewIntake(r.node); err != nil {
+		return err
+	}
+	r.role, err = newRole[role](r)
+	return err
 }
 
 func (r *run) begin() {
@@ -97,18 +134,6 @@ func (r *run) stop() {
 
 func (r *run) timeout() time.Duration { return time.Duration(r.settings.GetTimeoutNs()) }
 
-// patience is how long an opening waits for a layer-2 node. A live job waits for ever.
-func (r *run) patience() time.Duration {
-	if r.settings.Live() {
-		return 0
-	}
-	return r.timeout()
-}
-
-func (r *run) shape(header *wire.Header) sharing.Shape {
-	return sharing.Shape{Rows: int(header.GetRecords()), Cols: len(r.settings.GetColumns()), ValueBits: int(r.settings.GetValueBits())}
-}
-
 // checkHeader bounds what a peer can make this node allocate.
 func (r *run) checkHeader(header *wire.Header) error {
 	if id := header.GetId(); id.GetSeq() < 0 || header.GetRecords() < 0 || header.GetRecords() > r.settings.GetBatchRecords() {
@@ -117,53 +142,8 @@ func (r *run) checkHeader(header *wire.Header) error {
 	return nil
 }
 
-func (r *run) put(key string, message proto.Message) error {
-	value, err := proto.Marshal(message)
-	if err != nil {
-		return err
-	}
-	return r.store.Put(key, value)
-}
-
-func get(store Store, key string, message proto.Message) error {
-	value, err := store.Get(key)
-	if err != nil {
-		return err
-	}
-	if proto.Unmarshal(value, message) != nil {
-		return fmt.Errorf("the stored entry %s is damaged; start afresh with \"fogsvd apply --rerun\"", key)
-	}
-	return nil
-}
-
-// each decodes every entry whose key starts with prefix, in order.
-func each[M proto.Message](store Store, prefix string, visit func(key string, message M) error) error {
-	keys, err := store.Keys(prefix)
-	for _, key := range keys {
-		var zero M
-		message := zero.ProtoReflect().New().Interface().(M)
-		if err := get(store, key, message); err != nil {
-			return err
-		}
-		if err := visit(key, message); err != nil {
-			return err
-		}
-	}
-	return err
-}
-
-// deviceKey hashes the name, which may hold anything that a file name cannot.
-func deviceKey(prefix, device string) string {
-	sum := sha256.Sum256([]byte(device))
-	return fmt.Sprintf("%s%x", prefix, sum[:12])
-}
-
-func batchKey(prefix string, id *wire.BatchID) string {
-	return fmt.Sprintf("%s-%019d", deviceKey(prefix, id.GetDevice()), id.GetSeq())
-}
-
-// digest tells a resent message from another one under the same id.
-func digest(header *wire.Header, fields ...[]byte) []byte {
+// checksum tells a resent message from another one under the same id.
+func checksum(header *wire.Header, fields ...[]byte) []byte {
 	hash := sha256.New()
 	_, _ = fmt.Fprintf(hash, "%d %d %t", header.GetBefore(), header.GetRecords(), header.GetLast())
 	for _, field := range fields {

@@ -8,17 +8,46 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/fogsvd/fogsvd/internal/node/preflight"
+	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // service hands each call to the role that serves it. The type assertions hold
-// because access.go admits a call only on the roles that it names.
+// because access.go admits a call only on the roles, and under the grants, that it names.
 type service struct {
 	wire.UnimplementedAgentServer
 	agent *Agent
 }
 
 func roleOf[Role worker](ctx context.Context) Role { return callOf(ctx).run.role.(Role) }
+
+// fogRole is the masker or a layer-2 role.
+type fogRole interface {
+	worker
+	dismiss(ctx context.Context, dismissal *wire.Dismissal) error
+}
+
+// layer2Role is the decryptor, the right node or the left node.
+type layer2Role interface {
+	worker
+	deliver(ctx context.Context, masker *wire.Peer, part *wire.Part) error
+	answerGram(ctx context.Context, cohort *wire.Cohort) (*wire.Blob, error)
+	setProjection(projection *wire.Projection) error
+	openProjection(ctx context.Context, caller *wire.Peer, id *wire.BatchID) (*wire.Projected, error)
+}
+
+// Inspect is the preflight for a host that the operator can only connect to.
+func (s service) Inspect(ctx context.Context, probe *wire.Probe) (*wire.Findings, error) {
+	config := s.agent.config
+	found := &wire.Findings{Pin: string(config.Identity.Pin()), Running: true, FreeBytes: -1, Setup: &wire.Setup{Operator: string(config.Operator)}}
+	preflight.Examine(ctx, probe, found, preflight.Node{Identity: config.Identity, Inspector: &source.Inspector{}, Dial: config.Dial})
+	return found, nil
+}
+
+func (s service) Propose(_ context.Context, offer *wire.Run) (*wire.SignedKeys, error) {
+	return s.agent.propose(offer)
+}
 
 func (s service) Start(_ context.Context, config *wire.Run) (*wire.Empty, error) {
 	return &wire.Empty{}, s.agent.start(config)
@@ -75,23 +104,23 @@ func (service) Upload(ctx context.Context, batch *wire.Batch) (*wire.Empty, erro
 }
 
 func (service) Deliver(ctx context.Context, part *wire.Part) (*wire.Empty, error) {
-	return &wire.Empty{}, holderOf(ctx).deliver(ctx, callOf(ctx).caller, part)
+	return &wire.Empty{}, roleOf[layer2Role](ctx).deliver(ctx, callOf(ctx).caller, part)
 }
 
 func (service) PassMasked(ctx context.Context, part *wire.Part) (*wire.Empty, error) {
-	return &wire.Empty{}, holderOf(ctx).takeMasked(part)
+	return &wire.Empty{}, roleOf[*right](ctx).takeX(part)
 }
 
 func (service) OpenGram(ctx context.Context, cohort *wire.Cohort) (*wire.Blob, error) {
-	return holderOf(ctx).openGram(ctx, cohort)
+	return roleOf[layer2Role](ctx).answerGram(ctx, cohort)
 }
 
 func (service) SetProjection(ctx context.Context, projection *wire.Projection) (*wire.Empty, error) {
-	return &wire.Empty{}, holderOf(ctx).setProjection(projection)
+	return &wire.Empty{}, roleOf[layer2Role](ctx).setProjection(projection)
 }
 
 func (service) OpenProjection(ctx context.Context, id *wire.BatchID) (*wire.Projected, error) {
-	return holderOf(ctx).openProjection(ctx, callOf(ctx).caller, id)
+	return roleOf[layer2Role](ctx).openProjection(ctx, callOf(ctx).caller, id)
 }
 
 func (service) Tunnel(stream grpc.BidiStreamingServer[wire.Blob, wire.Blob]) error {
@@ -103,51 +132,33 @@ func (service) AwaitModel(ctx context.Context, known *wire.Notice) (*wire.Notice
 }
 
 func (service) GetScores(ctx context.Context, page *wire.Page) (*wire.Scores, error) {
-	return callOf(ctx).run.scores(page.GetNumber())
+	return roleOf[*device](ctx).scores(page.GetNumber())
 }
 
 func (service) Describe(ctx context.Context, _ *wire.Empty) (*wire.Run, error) {
-	config := callOf(ctx).run.config
-	return &wire.Run{Job: config.GetJob(), Id: config.GetId(), Settings: config.GetSettings(), Keys: config.GetKeys()}, nil
+	r := callOf(ctx).run
+	return &wire.Run{Terms: r.terms, SignedKeys: r.config.GetSignedKeys(), Roster: &wire.Roster{Amendment: r.roster.Load().list.GetAmendment()}}, nil
 }
-
-var errNotLive = status.Error(codes.FailedPrecondition, "this is not a live job")
 
 func (service) Dismiss(ctx context.Context, dismissal *wire.Dismissal) (*wire.Empty, error) {
-	r := callOf(ctx).run
-	if !r.settings.Live() {
-		return nil, errNotLive
+	if !callOf(ctx).run.settings.Live() {
+		return nil, status.Error(codes.FailedPrecondition, "this is not a live job")
 	}
-	return &wire.Empty{}, r.role.(dismisser).dismiss(ctx, dismissal)
-}
-
-// Every fog role is a dismisser.
-type dismisser interface {
-	dismiss(ctx context.Context, dismissal *wire.Dismissal) error
+	return &wire.Empty{}, roleOf[fogRole](ctx).dismiss(ctx, dismissal)
 }
 
 func (service) GetAlerts(ctx context.Context, query *wire.AlertQuery) (*wire.Alerts, error) {
-	if d, ok := callOf(ctx).run.role.(*liveDevice); ok {
-		return d.alerts.query(query)
-	}
-	return nil, errNotLive
+	return roleOf[*liveDevice](ctx).alerts.query(query)
 }
 
 func (service) OpenRecordGram(cohort *wire.Cohort, stream grpc.ServerStreamingServer[wire.Blob]) error {
-	return holderOf(stream.Context()).scheme.(*published).sendRecordGram(cohort, stream)
+	return roleOf[*decryptor](stream.Context()).sendRecordGram(cohort, stream.Send)
 }
 
 func (service) OpenProducts(ctx context.Context, id *wire.BatchID) (*wire.Projected, error) {
-	return holderOf(ctx).scheme.(*published).openProducts(ctx, callOf(ctx).caller, id)
+	return roleOf[*decryptor](ctx).openProducts(ctx, callOf(ctx).caller, id)
 }
 
 func (service) RecoverProjection(ctx context.Context, id *wire.BatchID) (*wire.Projected, error) {
-	return callOf(ctx).run.intake.(*paperIntake).recoverProjection(ctx, callOf(ctx).caller, id)
-}
-
-func holderOf(ctx context.Context) *holder {
-	if l, ok := callOf(ctx).run.role.(*left); ok {
-		return l.holder
-	}
-	return roleOf[*holder](ctx)
+	return roleOf[*masker](ctx).recoverProjection(ctx, callOf(ctx).caller, id)
 }

@@ -1,10 +1,12 @@
 package planner
 
 import (
+	"cmp"
 	"time"
 
-	"github.com/fogsvd/fogsvd/crypto/ring"
-	"github.com/fogsvd/fogsvd/crypto/seal"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/protocol"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
@@ -39,75 +41,69 @@ func (e Estimate) CPU() (total time.Duration) {
 	return total
 }
 
-// Nanoseconds on the machine of docs/performance.md. Paillier's are at 2048 bits.
-const (
-	encryptTime = 1_000_000
-	tableTime   = 12_000_000
-	maskTime    = 20_000
-	decryptTime = 3_200_000
-	parseTime   = 30   // one value
-	expandTime  = 10   // one value of one mask
-	byteTime    = 9.0  // to take one byte in, store it and send it on
-	productTime = 0.85 // one 64-bit product in gram or project
-	entryTime   = 100  // one entry of a Gram matrix: its pad, its encoding and its way
-	factorTime  = 4.5  // times the cube of the columns
-	batchTime   = 2_000_000
-	agentTime   = 25_000_000
-)
-
-// Bytes that a message takes besides its values and its device's name.
-const (
-	headerBytes = 16
-	seedBytes   = 34
-	noteBytes   = 2 + seal.Overhead
-)
+// agentTime is what any agent takes to start, in nanoseconds.
+const agentTime = 25_000_000
 
 const assumedRecords = 1000
 
-// workload is what costs depend on.
-type workload struct {
-	records, batches, ciphertexts float64
-	// kept counts the components, and outputs what the projection gives for each record.
-	columns, kept, outputs float64
-	// names is the bytes of the device's name over all batches, and spans over all devices.
-	names, spans float64
+func (p *planning) estimate() {
+	w := p.workload(p.protocol, p.Parameters.BatchRecords)
+	p.Estimate.Records = int64(w.Records)
+	p.Estimate.Costs = p.costs(p.protocol, w)
+	if name := p.protocol.Traits().Faster; name != "" && p.Estimate.CPU() > time.Minute {
+		faster := protocol.Named(name)
+		w = p.workload(faster, faster.Sizes(p.settings, p.grants).BatchRecords)
+		p.Estimate.Sealed = Estimate{Costs: p.costs(faster, w)}.CPU()
+	}
 }
 
-func (p *planning) workload(q Parameters) (w workload) {
-	columns, size := int64(len(p.Job.Columns)), int64(q.BatchRecords)
-	ciphertexts := func(records int64) int64 {
-		if q.Slots == 0 {
-			return 0
-		} else if slots := int64(q.Slots); p.Job.Protocol != spec.ProtocolPaper {
-			return (records*columns + slots - 1) / slots
-		}
-		return records * ((columns + int64(q.Slots) - 1) / int64(q.Slots))
-	}
+func (p *planning) workload(under protocol.Planning, batchRecords int) protocol.Workload {
+	size, ciphertexts := int64(batchRecords), under.Sizes(p.settings, p.grants).Ciphertexts
+	w := protocol.Workload{Columns: float64(len(p.Job.Columns)), Labelled: p.grants.Opens(wire.Operator, grant.Coordinates)}
 	for _, device := range p.WithRole(spec.Device) {
 		records, counted := p.records(device)
 		if !counted {
-			records, p.Estimate.Assumed = assumedRecords, true
+			records = assumedRecords
+			p.Estimate.Assumed = true
 		}
 		batches := float64(max(1, (records+size-1)/size))
-		w.records, w.batches = w.records+float64(records), w.batches+batches
-		w.names, w.spans = w.names+batches*float64(len(device.Name)), w.spans+float64(len(device.Name)+9)
-		w.ciphertexts += float64(records/size*ciphertexts(size) + ciphertexts(records%size))
+		w.Devices++
+		w.Records += float64(records)
+		w.Batches += batches
+		w.Names += batches * float64(len(device.Name))
+		w.Spans += float64(len(device.Name) + 9)
+		w.Ciphertexts += float64(records/size*ciphertexts(size) + ciphertexts(records%size))
 	}
-	w.columns = float64(columns)
-	if w.kept = min(w.columns, w.records); p.Job.Rank > 0 {
-		w.kept = float64(p.Job.Rank)
-	}
-	if p.Job.App == spec.AppRecommend {
-		w.outputs = w.columns
-	} else if p.projects() {
-		w.outputs = w.kept
+	w.Kept = cmp.Or(float64(p.Job.Rank), min(w.Columns, w.Records))
+	switch {
+	case p.grants.Opens(wire.Device, grant.Predictions):
+		w.Outputs = w.Columns
+	case w.Labelled:
+		w.Outputs = w.Kept
 	}
 	return w
 }
 
-// projects says that the job opens a projection.
-func (p *planning) projects() bool {
-	return p.Job.ReleaseRecords || p.Job.App == spec.AppCompress || p.Job.App == spec.AppRecommend
+// costs adds what the grants to and from devices cost to the protocol's own.
+func (p *planning) costs(under protocol.Planning, w protocol.Workload) (costs []Cost) {
+	byRole := under.Costs(p.settings, p.grants, w)
+	scores, predicts := p.grants.Opens(wire.Device, grant.Detector), p.grants.Opens(wire.Device, grant.Predictions)
+	for _, role := range allRoles[:len(allRoles)-1] {
+		c := byRole[string(role)]
+		c.CPU += agentTime * float64(len(p.WithRole(role)))
+		switch {
+		case scores && role == spec.Device:
+			c.Bytes += 32 * w.Records
+			c.CPU += w.Records * (1000 + w.Columns*(protocol.ParseTime+30+w.Columns/2))
+		case scores && role == spec.Left:
+			c.Bytes += w.Devices * (8*w.Columns*(w.Columns+3) + 50)
+			c.CPU += 400_000 * w.Columns
+		case predicts && role == spec.Device:
+			c.CPU += 500 * w.Records * w.Columns
+		}
+		costs = append(costs, Cost{role, int64(c.Ciphertexts), int64(c.Bytes), time.Duration(min(c.CPU, 1e18))})
+	}
+	return costs
 }
 
 // Disk returns the free bytes that one node of the role needs for a run.
@@ -127,93 +123,5 @@ func (p *Plan) Disk(role spec.Role) int64 {
 		return spare + min(min(batches, 64)*upload, 16<<20)
 	default:
 		return spare + 2*upload
-	}
-}
-
-// tally is a [Cost] before rounding.
-type tally struct{ ciphertexts, bytes, cpu float64 }
-
-func (p *planning) estimate() {
-	w := p.workload(p.Parameters)
-	p.Estimate.Records = int64(w.records)
-	if p.Job.Protocol == spec.ProtocolPaper {
-		p.Estimate.Costs = p.round(p.paperCosts(w), w)
-		return
-	}
-	p.Estimate.Costs = p.round(p.shareCosts(w), w)
-	if p.Job.Protocol == spec.ProtocolPaillier && p.Estimate.CPU() > time.Minute {
-		w = p.workload(p.sealedParameters())
-		p.Estimate.Sealed = Estimate{Costs: p.round(p.shareCosts(w), w)}.CPU()
-	}
-}
-
-// round adds what the apps cost on the devices.
-func (p *planning) round(tallies map[spec.Role]tally, w workload) (costs []Cost) {
-	for _, role := range allRoles[:len(allRoles)-1] {
-		t := tallies[role]
-		t.cpu += agentTime * float64(len(p.WithRole(role)))
-		switch app := p.Job.App; {
-		case app == spec.AppAnomaly && role == spec.Device:
-			t.bytes, t.cpu = t.bytes+32*w.records, t.cpu+w.records*(1000+w.columns*(parseTime+30+w.columns/2))
-		case app == spec.AppAnomaly && role == spec.Left:
-			t.bytes, t.cpu = t.bytes+float64(len(p.WithRole(spec.Device)))*(8*w.columns*(w.columns+3)+50), t.cpu+400_000*w.columns
-		case app == spec.AppRecommend && role == spec.Device:
-			t.cpu += 500 * w.records * w.columns
-		}
-		costs = append(costs, Cost{role, int64(t.ciphertexts), int64(t.bytes), time.Duration(min(t.cpu, 1e18))})
-	}
-	return costs
-}
-
-func (p *planning) notes(w workload) float64 {
-	if p.projects() && p.Job.App != spec.AppRecommend {
-		return w.batches*(noteBytes+3) + w.records
-	}
-	return w.batches * noteBytes
-}
-
-func (w workload) headers() float64 { return w.batches*headerBytes + w.names }
-
-// resultBytes is what the left node sends whatever the protocol: cohorts, the result and notes.
-func (p *planning) resultBytes(w workload) float64 {
-	return 3*w.spans + 8*w.kept*(w.columns+1) + 18*w.columns + 40 + p.notes(w)
-}
-
-func (p *planning) factoringTime(w workload) float64 {
-	return factorTime * w.columns * w.columns * w.columns
-}
-
-func (p *planning) paillierCosts(w workload) (device, masker tally, decrypting float64) {
-	scale := float64(p.Job.KeyBits) / 2048
-	cubic, upload := scale*scale*scale, w.ciphertexts*float64(p.Job.KeyBits/4)+w.headers()+p.notes(w)
-	tables := tableTime * float64(len(p.WithRole(spec.Device)))
-	return tally{w.ciphertexts, upload, w.records*w.columns*parseTime + w.batches*batchTime + (w.ciphertexts*encryptTime+tables)*cubic},
-		tally{w.ciphertexts, upload + 2*w.headers(), w.ciphertexts*maskTime*scale*scale + 3*w.batches*batchTime},
-		w.ciphertexts * decryptTime * max(cubic, 0.25) // the halves of a 1024-bit key have no assembly
-}
-
-// shareCosts serves protocol sealed if the workload has no ciphertexts.
-func (p *planning) shareCosts(w workload) map[spec.Role]tally {
-	values, triangle := w.records*w.columns, float64(ring.Triangle(int(w.columns)))
-	masked := values * float64((p.Parameters.SlotBits+7)/8)
-	gram, projection := 16*(triangle+w.columns), 16*w.records*w.outputs+4*w.batches*min(w.outputs, 1)
-	product := productTime
-	if p.Parameters.SlotBits > 64 {
-		product *= 3
-	}
-	holder := func(terms, masks float64) float64 {
-		return values*masks*expandTime + w.batches*batchTime + triangle*entryTime + w.records*triangle*terms*product + values*w.outputs*4*productTime
-	}
-	device, masker, decrypting := p.paillierCosts(w)
-	if masker.bytes += 4 * w.batches * seedBytes; w.ciphertexts == 0 {
-		upload := masked + w.headers() + p.notes(w) + w.batches*(4*32+3*(seal.Overhead+2))
-		device = tally{0, upload, values*(parseTime+2*expandTime) + masked*byteTime + 2*w.batches*batchTime}
-		masker, decrypting = tally{0, upload + 2*w.headers(), masked*byteTime + 2*w.batches*batchTime}, 0
-	}
-	return map[spec.Role]tally{
-		spec.Device: device, spec.Masker: masker,
-		spec.Decryptor: {w.ciphertexts, masked + w.headers() + gram + projection, decrypting + masked*byteTime + holder(2, 1)},
-		spec.Right:     {0, gram + projection, masked*byteTime + w.batches*batchTime + holder(2, 1)},
-		spec.Left:      {0, p.resultBytes(w) + 32*w.columns*w.outputs + projection + 2*w.batches*w.outputs, holder(1, 2) + p.factoringTime(w)},
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math/bits"
 
-	"github.com/fogsvd/fogsvd/crypto/packing"
 	"github.com/fogsvd/fogsvd/crypto/paillier"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
@@ -32,18 +31,6 @@ type Parameters struct {
 	SBits int `json:"s_bits,omitempty"`
 }
 
-// batchCiphertexts keeps the work on one batch to seconds on a small ARM board.
-const batchCiphertexts = 256
-
-// batchValues makes a sealed batch a megabyte or two: few writes to disk, and little memory.
-const batchValues = 1 << 17
-
-func (p *planning) sealedParameters() Parameters {
-	q := p.Parameters
-	q.Slots, q.BatchRecords = 0, batchValues/len(p.Job.Columns)
-	return q
-}
-
 func (p *planning) deriveParameters() {
 	job, parameters := p.Job, &p.Parameters
 	refused := map[string]bool{}
@@ -57,24 +44,55 @@ func (p *planning) deriveParameters() {
 		}
 		parameters.ValueBits = max(parameters.ValueBits, min(width, sharing.MaxValueBits))
 	}
-	if job.KeyBits < 2048 && job.Protocol != spec.ProtocolPaper || paillier.CheckKeyBits(job.KeyBits) != nil {
+	keyFits := job.KeyBits >= p.protocol.Traits().LeastKeyBits && paillier.CheckKeyBits(job.KeyBits) == nil
+	if !keyFits {
 		p.refuse(job.Place.Of("key_bits"), "Unsafe or unsupported key size",
 			"Keys shorter than 2048 bits are within reach of factoring. Set key_bits to 2048, 3072, 4096 or a further step of 1024. Only protocol paper takes 1024.")
 	}
 	if len(job.Columns) == 0 {
 		p.refuse(job.Place.Of(""), "No columns", "Add a columns block.")
-		return
+	} else if keyFits {
+		p.size(sharing.MaxRecords(parameters.ValueBits))
 	}
-	parameters.SlotBits = sharing.MaskedBits(parameters.ValueBits)
-	parameters.MaxRecords = sharing.MaxRecords(parameters.ValueBits)
-	parameters.Slots = packing.Layout{SlotBits: parameters.SlotBits, KeyBits: job.KeyBits}.Slots()
-	parameters.BatchRecords = max(1, batchCiphertexts*parameters.Slots/len(job.Columns))
-	if job.Protocol == spec.ProtocolSealed {
-		*parameters = p.sealedParameters()
+}
+
+// size has the protocol lay out a run of up to that many records.
+func (p *planning) size(maxRecords int64) {
+	p.settings.ValueBits, p.settings.MaxRecords = int32(p.Parameters.ValueBits), maxRecords
+	sizes := p.protocol.Sizes(p.settings, p.grants)
+	p.Parameters = Parameters{
+		ValueBits: p.Parameters.ValueBits, SlotBits: sizes.SlotBits, Slots: sizes.Slots, MaxRecords: maxRecords, BatchRecords: sizes.BatchRecords,
+		TBits: sizes.TBits, WBits: sizes.WBits, SBits: sizes.SBits,
 	}
 	// Panes are made of whole batches, so those must be small beside a pane.
-	if job.Window != nil && job.Window.Records > 0 {
-		parameters.BatchRecords = int(max(1, min(int64(parameters.BatchRecords), job.Window.Records/8)))
+	if window := p.Job.Window; window != nil && window.Records > 0 {
+		p.Parameters.BatchRecords = int(max(1, min(int64(sizes.BatchRecords), window.Records/8)))
+	}
+}
+
+func (p *planning) checkProtocol() {
+	traits, where := p.protocol.Traits(), p.Job.Place.Of("protocol")
+	if summary := "Protocol " + traits.Name + " is not private"; traits.Insecure != "" {
+		if !p.Job.AllowInsecure {
+			p.refuse(where, summary, traits.Insecure+
+				` Use protocol "paillier", the same pipeline with sound masks, or set allow_insecure = true to reproduce the paper on data that is not secret.`)
+		}
+		p.warn(where, summary, traits.Insecure+" Use it only on data that is not secret.")
+	}
+	// Such a protocol's bounds grow with the records, so it is sized to those there are.
+	if traits.MostRecords > 0 {
+		total, counted := p.totalRecords()
+		if !counted {
+			total = traits.MostRecords
+		} else if total > traits.MostRecords {
+			p.refuse(where, "Too many records for protocol "+traits.Name, fmt.Sprintf(
+				"The right node would hold a %s × %[1]s matrix of %s, and the limit is %s records. Use protocol \"paillier\" or \"sealed\", which have no such matrix.",
+				text.Number(total), text.Bytes(int64(min(8*float64(total)*float64(total), 9e18))), text.Number(traits.MostRecords)))
+		}
+		p.size(max(total, 1))
+	}
+	if why := p.protocol.Sizes(p.settings, p.grants).TooWide; why != "" {
+		p.refuse(where, "Too many columns for protocol "+traits.Name, why)
 	}
 }
 

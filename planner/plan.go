@@ -8,10 +8,18 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
+	"fmt"
 	"slices"
 
 	"github.com/hashicorp/hcl/v2"
 
+	"github.com/fogsvd/fogsvd/internal/operator/translate"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/protocol"
+	"github.com/fogsvd/fogsvd/internal/shared/terms"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
@@ -30,8 +38,10 @@ type Plan struct {
 	// up, and a live job goes on through the changes.
 	Resume bool `json:"resume,omitempty"`
 	// Digest identifies all in the job that bears on its results.
-	Digest      string       `json:"digest"`
-	Parameters  Parameters   `json:"parameters"`
+	Digest     string     `json:"digest"`
+	Parameters Parameters `json:"parameters"`
+	// Grants go into the run's terms, which each node checks. Disclosures say them in words.
+	Grants      []Grant      `json:"grants,omitempty"`
 	Disclosures []Disclosure `json:"who_learns_what"`
 	Estimate    Estimate     `json:"estimate"`
 	// Warnings can be shown with [spec.Job.Explain].
@@ -105,13 +115,15 @@ type KnownRun struct {
 func New(job *spec.Job, known Known) (*Plan, error) {
 	p := &planning{Plan: Plan{Job: job}, known: known}
 	p.leaveOutForgotten()
+	p.settings = translate.Settings(job)
+	p.protocol = protocol.Named(job.Protocol)
+	p.grants = terms.Grants(p.settings)
+	p.checkNames()
 	p.deriveParameters()
 	p.checkDevices()
 	p.assignRoles()
 	if !p.errors.HasErrors() {
-		if job.Protocol == spec.ProtocolPaper {
-			p.derivePaper()
-		}
+		p.checkProtocol()
 		p.checkLinks()
 		p.checkRecords()
 		p.checkSources()
@@ -169,6 +181,20 @@ type planning struct {
 	Plan
 	known  Known
 	errors hcl.Diagnostics
+	// The job as the terms will have it.
+	settings *wire.Settings
+	protocol protocol.Planning
+	grants   grant.List
+}
+
+// checkNames is for a job that was built in Go, and so has not been through [spec.Load].
+func (p *planning) checkNames() {
+	if !slices.Contains(app.Names(), p.settings.GetApp()) {
+		p.refuse(p.Job.Place.Of("app"), "Unknown app", fmt.Sprintf("There is no app %q. Use one of %s.", p.Job.App, text.Names(app.Names())))
+	}
+	if p.Job.Protocol != "" && !slices.Contains(protocol.Names(), p.Job.Protocol) {
+		p.refuse(p.Job.Place.Of("protocol"), "Unknown protocol", fmt.Sprintf("There is no protocol %q. Use one of %s.", p.Job.Protocol, text.Names(protocol.Names())))
+	}
 }
 
 func (p *planning) refuse(where *hcl.Range, summary, detail string) {

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/spec"
 )
@@ -33,8 +34,7 @@ func (p *planning) ranked(nodes []Node, role spec.Role) []Node {
 	return slices.SortedStableFunc(slices.Values(nodes), func(a, b Node) int { return cmp.Compare(weights[b.Name], weights[a.Name]) })
 }
 
-// owner compares owners loosely: "ISP" and "isp " are surely one party.
-func owner(node Node) string { return strings.ToLower(strings.TrimSpace(node.Owner)) }
+func owner(node Node) string { return terms.Owner(node.Owner) }
 
 func (p *planning) assignRoles() {
 	gateways, cores, devices := p.layer(1), p.layer(2), p.layer(0)

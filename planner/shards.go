@@ -39,7 +39,7 @@ func overlap(devices []Node) (other string, device Node, found bool) {
 	var files []file
 	dealt := map[file]map[int64][]Node{}
 	for _, device := range devices {
-		key := file{hostOf(device), device.Source.Path}
+		key := file{device.Machine(), device.Source.Path}
 		if dealt[key] == nil {
 			files, dealt[key] = append(files, key), map[int64][]Node{}
 		}

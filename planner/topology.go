@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/netip"
 
+	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/spec"
 )
@@ -53,20 +54,8 @@ func names(nodes []Node) string {
 	return text.Names(list)
 }
 
-const operatorMachine = "this machine"
-
-func hostOf(node Node) string {
-	if node.SSH == nil {
-		return operatorMachine
-	}
-	return fmt.Sprintf("%s:%d via %s", node.SSH.Host, node.SSH.Port, node.SSH.Jump)
-}
-
 func onLoopback(node Node) bool {
-	if node.Address == "" {
-		return node.SSH == nil
-	}
-	return node.SSH == nil && isLoopback(node.Address)
+	return node.Local() && (node.Address == "" || isLoopback(node.Address))
 }
 
 func isLoopback(address string) bool {
@@ -86,7 +75,7 @@ func (p *Plan) Dials() map[string][]Node {
 		spec.Decryptor: {core[spec.Right]},
 		spec.Left:      {core[spec.Decryptor], core[spec.Right]},
 	}
-	if p.Job.Protocol == spec.ProtocolPaper {
+	if !protocol.Named(p.Job.Protocol).Traits().PassesX {
 		targets[spec.Decryptor], targets[spec.Right] = nil, []Node{core[spec.Decryptor]}
 	}
 	dials := map[string][]Node{}
@@ -102,11 +91,11 @@ func (p *planning) checkLinks() {
 	dials, refused, addresses := p.Dials(), map[string]bool{}, map[string]string{}
 	for _, node := range p.Nodes {
 		for _, target := range dials[node.Name] {
-			if node.SSH != nil && onLoopback(target) && !refused[target.Name] {
+			if !node.Local() && onLoopback(target) && !refused[target.Name] {
 				refused[target.Name] = true
 				p.refuse(target.Place.Of("address"), "A remote node must dial a local one", fmt.Sprintf(
 					"%s runs on %s and dials %s, which listens on this machine's loopback. Give %[3]s an ssh block, or an address that %[1]s can reach.",
-					node.Name, node.SSH.Host, target.Name))
+					node.Name, node.Host(), target.Name))
 			}
 		}
 		if other, taken := addresses[node.Address]; taken && node.Address != "" {

@@ -3,46 +3,136 @@ package spec
 import (
 	"fmt"
 	"math/bits"
+	"slices"
+	"strconv"
+	"strings"
 
+	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/decimal"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-// The settings that only one app has.
-var appAttributes = [][2]string{{"release_records", AppSVD}, {"confidence", AppAnomaly}, {"oversample", AppAnomaly}, {"top", AppRecommend}}
+// Option returns one of the app's own settings, unless it is unset.
+func (j *Job) Option(name string) (Option, bool) {
+	fields := map[string]Option{
+		"release_records": {Flag: j.ReleaseRecords}, "confidence": {Number: j.Confidence},
+		"oversample": {Number: j.Oversample}, "top": {Number: float64(j.Top)},
+	}
+	if value, ok := fields[name]; ok {
+		return value, value != Option{}
+	}
+	value, ok := j.Options[name]
+	return value, ok
+}
 
-// app reads the app's own settings, and checks that the rest suits it.
-func (b block) app(job *Job) {
-	for _, pair := range appAttributes {
-		if name := pair[0]; job.App != pair[1] && b.has(name) && (name != "release_records" || job.ReleaseRecords) {
-			b.invalid(name, fmt.Sprintf("It is a setting of app %q. Remove it, or change the app.", pair[1]))
+func (j *Job) setOption(setting app.Setting, value Option) {
+	switch setting.Name {
+	case "release_records":
+		j.ReleaseRecords = value.Flag
+	case "confidence":
+		j.Confidence = value.Number
+	case "oversample":
+		j.Oversample = value.Number
+	case "top":
+		j.Top = int(value.Number)
+	default:
+		if value == (Option{Number: setting.Default}) {
+			return
+		}
+		if j.Options == nil {
+			j.Options = map[string]Option{}
+		}
+		j.Options[setting.Name] = value
+	}
+}
+
+// appSettings returns those of all apps, each once.
+func appSettings() (settings []app.Setting) {
+	for _, name := range app.Names() {
+		for _, setting := range app.Named(name).Traits().Settings {
+			if !hasSetting(settings, setting.Name) {
+				settings = append(settings, setting)
+			}
 		}
 	}
-	if job.App == AppAnomaly || job.App == AppRecommend {
+	return settings
+}
+
+func hasSetting(settings []app.Setting, name string) bool {
+	return slices.ContainsFunc(settings, func(setting app.Setting) bool { return setting.Name == name })
+}
+
+// appsThat names the apps that pass a test, in quotes.
+func appsThat(test func(app.App) bool) string {
+	var names []string
+	for _, name := range app.Names() {
+		if test(app.Named(name)) {
+			names = append(names, strconv.Quote(name))
+		}
+	}
+	return strings.Join(names, " or ")
+}
+
+// app reads the app's own settings, and checks that the rest suits it. It returns
+// what the app has been shown of the job.
+func (b block) app(job *Job) *wire.Settings {
+	traits, s := app.Named(job.App).Traits(), &wire.Settings{}
+	for _, column := range job.Columns {
+		s.Columns = append(s.Columns, &wire.Column{Name: column.Name})
+	}
+	for _, setting := range appSettings() {
+		value := b.option(setting)
+		if hasSetting(traits.Settings, setting.Name) {
+			job.setOption(setting, value)
+			s.Options = append(s.Options, &wire.Option{Name: setting.Name, Flag: value.Flag, Number: value.Number, Text: value.Text})
+		} else if b.has(setting.Name) && (setting.Kind != app.Flag || value.Flag) {
+			b.invalid(setting.Name, fmt.Sprintf("It is a setting of app %s. Remove it, or change the app.",
+				appsThat(func(a app.App) bool { return hasSetting(a.Traits().Settings, setting.Name) })))
+		}
+	}
+	for _, setting := range traits.Settings {
+		if advice := setting.Check(s); advice != "" {
+			b.invalid(setting.Name, advice)
+		}
+	}
+	if traits.OnZScores {
 		if b.has("normalize") && job.Normalize != NormalizeZScore {
 			b.invalid("normalize", fmt.Sprintf("App %q works on z-scores. Remove this line.", job.App))
 		}
 		job.Normalize = NormalizeZScore
 	}
-	switch job.App {
-	case AppAnomaly:
-		job.Confidence, job.Oversample = b.fraction("confidence", 0.99), b.fraction("oversample", 0.1)
-		if job.Confidence < 0.5 || job.Confidence > 1-1e-9 {
-			b.invalid("confidence", "It must be at least 0.5 and below 1, such as 0.99.")
-		}
-	case AppRecommend:
-		job.Top = b.integer("top", 10, 1, len(job.Columns)+1000)
+	if traits.OnRatings {
 		b.refineItems(job.Columns)
 	}
 	for _, node := range job.Nodes {
-		switch source := node.Source; {
-		case source == nil:
-		case job.App == AppRecommend && source.Kind != SourceRatings:
-			b.fail(source.Place.Of(""), "Wrong kind of source", `App "recommend" reads ratings. Make this a source "ratings" block.`)
-		case job.App != AppRecommend && source.Kind == SourceRatings:
-			b.fail(source.Place.Of(""), "Wrong kind of source", `Ratings are for app "recommend". Change the app, or the source.`)
-		case job.App != AppAnomaly && source.Score != "":
-			b.fail(source.Place.Of("score"), "Invalid score", `Only app "anomaly" scores a second file. Remove it, or change the app.`)
+		if node.Source != nil {
+			b.suitSource(traits, node.Source)
 		}
+	}
+	return s
+}
+
+func (b block) option(setting app.Setting) Option {
+	switch setting.Kind {
+	case app.Flag:
+		return Option{Flag: b.bool(setting.Name, false)}
+	case app.Number:
+		return Option{Number: b.number(setting.Name, setting.Default)}
+	default:
+		return Option{Text: b.word(setting.Name, "")}
+	}
+}
+
+func (b block) suitSource(traits app.Traits, source *Source) {
+	switch ratings := source.traits().Ratings; {
+	case traits.OnRatings && !ratings:
+		b.fail(source.Place.Of(""), "Wrong kind of source", fmt.Sprintf(`App %q reads ratings. Make this a source "ratings" block.`, traits.Name))
+	case !traits.OnRatings && ratings:
+		b.fail(source.Place.Of(""), "Wrong kind of source", fmt.Sprintf("Ratings are for app %s. Change the app, or the source.",
+			appsThat(func(a app.App) bool { return a.Traits().OnRatings })))
+	case !traits.ScoresFiles && source.Score != "":
+		b.fail(source.Place.Of("score"), "Invalid score", fmt.Sprintf("Only app %s scores a second file. Remove it, or change the app.",
+			appsThat(func(a app.App) bool { return a.Traits().ScoresFiles })))
 	}
 }
 

@@ -160,14 +160,20 @@ func (b block) integer(name string, fallback, least, most int) int {
 	return int(n)
 }
 
-// fraction reads a number above 0 and at most 1.
-func (b block) fraction(name string, fallback float64) float64 {
+// number is infinite for one that no float64 holds.
+func (b block) number(name string, fallback float64) float64 {
 	value, ok := b.value(name, cty.Number)
 	if !ok {
 		return fallback
 	}
 	f, _ := value.AsBigFloat().Float64()
-	if f <= 0 || f > 1 {
+	return f
+}
+
+// fraction reads a number above 0 and at most 1.
+func (b block) fraction(name string, fallback float64) float64 {
+	f := b.number(name, fallback)
+	if _, set := b.value(name, cty.Number); set && (f <= 0 || f > 1) {
 		b.invalid(name, "It must be above 0 and at most 1, such as 0.95.")
 		return fallback
 	}

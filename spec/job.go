@@ -6,10 +6,13 @@
 package spec
 
 import (
+	"fmt"
 	"path/filepath"
 	"time"
 
 	"github.com/hashicorp/hcl/v2"
+
+	"github.com/fogsvd/fogsvd/internal/node/source"
 )
 
 // The values of [Job.App].
@@ -18,6 +21,7 @@ const (
 	AppAnomaly   = "anomaly"
 	AppRecommend = "recommend"
 	AppCompress  = "compress"
+	AppRegress   = "regress"
 )
 
 // The values of [Job.Protocol].
@@ -56,6 +60,9 @@ const (
 
 // Job is a job file with every variable and count worked out, and every default
 // filled in. docs/job-file.md describes the settings.
+//
+// A plan's digest is that of this JSON. So a field that is added to it, at any
+// depth, is left out of the JSON wherever a job means what it did before.
 type Job struct {
 	Name      string `json:"name"`
 	App       string `json:"app"`
@@ -77,6 +84,8 @@ type Job struct {
 	Missing        []string      `json:"missing,omitempty"`
 	AllowInsecure  bool          `json:"allow_insecure,omitempty"`
 	AllowAbsent    bool          `json:"allow_absent,omitempty"`
+	// Options has those of the app's own settings that have no field above, and are not at their defaults.
+	Options map[string]Option `json:"options,omitempty"`
 	// Window is set for a live job.
 	Window  *Window  `json:"window,omitempty"`
 	Columns []Column `json:"columns"`
@@ -88,6 +97,13 @@ type Job struct {
 	Place Place  `json:"-"`
 
 	files map[string]*hcl.File
+}
+
+// Option is the value of one of an app's own settings, in the field of its kind.
+type Option struct {
+	Flag   bool    `json:"flag,omitempty"`
+	Number float64 `json:"number,omitempty"`
+	Text   string  `json:"text,omitempty"`
 }
 
 // Window says when a pane closes, whichever comes first, and how many panes make
@@ -125,6 +141,30 @@ type Node struct {
 	SSH    *SSH    `json:"ssh,omitempty"`
 	Source *Source `json:"source,omitempty"`
 	Place  Place   `json:"-"`
+}
+
+// Local reports whether the node is a process on the operator's machine.
+func (n Node) Local() bool { return n.SSH == nil }
+
+// Host names the node's host in messages. It is empty for a local node.
+func (n Node) Host() string {
+	if n.Local() {
+		return ""
+	}
+	return n.SSH.Host
+}
+
+// Machine is the same for nodes that the job reaches in the same way. It is empty for a local node.
+func (n Node) Machine() string {
+	if n.Local() {
+		return ""
+	}
+	return fmt.Sprintf("%s:%d via %s", n.SSH.Host, n.SSH.Port, n.SSH.Jump)
+}
+
+// SamePlace reports whether the job puts both nodes in one folder of one account.
+func (n Node) SamePlace(other Node) bool {
+	return n.Machine() == other.Machine() && (n.Local() || n.SSH.User == other.SSH.User && n.SSH.Dir == other.SSH.Dir)
 }
 
 // SSH says how to reach a host. Empty fields come from the user's SSH configuration.
@@ -178,7 +218,9 @@ type Source struct {
 }
 
 // Endless reports whether the source is one for a live job.
-func (s *Source) Endless() bool { return s.Follow || s.Kind == SourceMQTT || s.Kind == SourceSynthetic }
+func (s *Source) Endless() bool { return s.Follow || s.traits().Endless }
+
+func (s *Source) traits() source.Traits { return source.Named(s.Kind).Traits() }
 
 // Broker is an MQTT subscription. Its files are on the device.
 type Broker struct {

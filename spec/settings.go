@@ -8,25 +8,30 @@ import (
 	"github.com/hashicorp/hcl/v2"
 	"github.com/zclconf/go-cty/cty"
 
+	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/decimal"
 	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 
-const jobAttributes = `app protocol normalize rank variance release_records key_bits min_records min_devices
-	timeout on_missing on_out_of_range missing allow_insecure allow_absent salt confidence oversample top`
+const jobAttributes = `app protocol normalize rank variance key_bits min_records min_devices
+	timeout on_missing on_out_of_range missing allow_insecure allow_absent salt`
 
 func (l *loader) settings(job *Job, source *hcl.Block, scope *hcl.EvalContext) {
 	l.validName(source)
-	b := l.open(source, scope, jobAttributes, hcl.BlockHeaderSchema{Type: "columns"}, windowHeader)
+	attributes := jobAttributes
+	for _, setting := range appSettings() {
+		attributes += " " + setting.Name
+	}
+	b := l.open(source, scope, attributes, hcl.BlockHeaderSchema{Type: "columns"}, windowHeader)
 	b.secrets = []string{"salt"}
 	job.Name, job.Place = source.Labels[0], b.place
-	job.App = b.choice("app", AppSVD, AppAnomaly, AppRecommend, AppCompress)
-	job.Protocol = b.choice("protocol", ProtocolPaillier, ProtocolSealed, ProtocolPaper)
+	job.App = b.choice("app", app.Names()...)
+	job.Protocol = b.choice("protocol", protocol.Names()...)
 	job.Normalize = b.choice("normalize", NormalizeNone, NormalizeCenter, NormalizeZScore)
 	job.Rank = b.integer("rank", 0, 1, limits.Columns)
 	job.Variance = b.fraction("variance", 0)
-	job.ReleaseRecords = b.bool("release_records", false)
 	job.KeyBits = b.integer("key_bits", 2048, 1, 8192)
 	job.MinRecords = int64(b.integer("min_records", 10, 1, math.MaxInt32))
 	job.MinDevices = b.integer("min_devices", 3, 1, limits.Nodes)
@@ -38,8 +43,8 @@ func (l *loader) settings(job *Job, source *hcl.Block, scope *hcl.EvalContext) {
 	job.AllowAbsent = b.bool("allow_absent", false)
 	job.Salt = b.word("salt", job.Name)
 	job.Columns = b.columns()
-	b.app(job)
-	b.window(job)
+	shown := b.app(job)
+	b.window(job, app.Named(job.App).Grants(shown))
 
 	if job.Rank != 0 && job.Variance != 0 {
 		b.invalid("variance", "rank and variance both choose how many components to keep. Remove one.")

@@ -1,52 +1,52 @@
 package spec
 
 import (
-	"maps"
+	"net/url"
 	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/fogsvd/fogsvd/internal/node/table"
+	"github.com/fogsvd/fogsvd/internal/node/source"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
 )
 
-var sourceAttributes = map[string]string{
-	SourceCSV:       "path! sample shard id header row_names separator decimal encoding score follow",
-	SourceJSONL:     "path! sample shard id score follow",
-	SourceMQTT:      "broker! topic! username password password_file ca_file client_id id sample",
-	SourceSynthetic: "rate fault_every",
-	SourceRatings:   "path! sample shard user item rating row_names separator decimal encoding",
-}
-
 func (b block) source() *Source {
-	source := b.child("source")
-	if source == nil {
+	child := b.child("source")
+	if child == nil {
 		b.fail(b.place.Of(""), "Missing source block", `A device needs records. Add a block such as source "csv" { path = "readings.csv" }.`)
 		return nil
 	}
-	kind := source.Labels[0]
-	if kinds := slices.Sorted(maps.Keys(sourceAttributes)); !slices.Contains(kinds, kind) {
-		b.fail(source.LabelRanges[0].Ptr(), "Unknown kind of source", notOneOf(kind, kinds))
+	kind := child.Labels[0]
+	if kinds := slices.Sorted(slices.Values(source.Names())); !slices.Contains(kinds, kind) {
+		b.fail(child.LabelRanges[0].Ptr(), "Unknown kind of source", notOneOf(kind, kinds))
 		return nil
 	}
-	b = b.open(source, b.scope, sourceAttributes[kind])
+	attributes := source.Named(kind).Traits().Attributes
+	takes := func(name string) bool {
+		return slices.Contains(strings.Fields(strings.ReplaceAll(attributes, "!", "")), name)
+	}
+	b = b.open(child, b.scope, attributes)
 	b.require("path")
 	s := &Source{
 		Kind: kind, Place: b.place, Path: b.word("path", ""), Sample: b.word("sample", ""), ID: b.word("id", ""),
 		Header: b.bool("header", true), Decimal: b.choice("decimal", "", ".", ","),
 		Separator: b.word("separator", ""), Encoding: b.word("encoding", ""),
+		Follow: b.bool("follow", false), Score: b.word("score", ""),
 	}
-	if s.Shard, s.Shards = b.shard(); b.has("row_names") {
-		if s.RowNames = new(b.bool("row_names", false)); *s.RowNames && !s.Header {
+	s.Shard, s.Shards = b.shard()
+	if b.has("row_names") {
+		s.RowNames = new(b.bool("row_names", false))
+		if *s.RowNames && !s.Header {
 			b.invalid("row_names", "Row names are the field that the header lacks. Remove row_names, or header = false.")
 		}
 	}
-	switch s.Follow = b.bool("follow", false); kind {
-	case SourceMQTT:
+	if takes("broker") {
 		s.Broker = b.broker()
-	case SourceSynthetic:
+	}
+	if takes("rate") {
 		b.sensor(s)
 	}
-	if s.Score = b.word("score", ""); kind == SourceRatings {
+	if takes("rating") {
 		s.User, s.Item, s.Rating = b.word("user", "user"), b.word("item", "item"), b.word("rating", "rating")
 		if s.User == s.Item || s.User == s.Rating || s.Item == s.Rating {
 			b.invalid("item", "user, item and rating must name three different columns.")
@@ -72,4 +72,45 @@ func (b block) shard() (shard, shards int64) {
 		b.invalid("shard", `Write it as "i/n" with i from 1 to n, such as "${count.index + 1}/6".`)
 	}
 	return shard, shards
+}
+
+func (b block) sensor(s *Source) {
+	s.Rate = b.number("rate", 10)
+	s.FaultEvery = b.duration("fault_every", 0)
+	if s.Rate <= 0 || s.Rate > 1e5 {
+		b.invalid("rate", "It is in records a second, above 0 and at most 100,000.")
+	}
+}
+
+func (b block) broker() *Broker {
+	b.require("broker", "topic")
+	b.secrets = []string{"password"}
+	broker := &Broker{
+		URL: b.word("broker", ""), Topic: b.word("topic", ""), Username: b.word("username", ""), Password: b.string("password", ""),
+		PasswordFile: b.word("password_file", ""), CAFile: b.word("ca_file", ""), ClientID: b.word("client_id", ""),
+	}
+	address, err := url.Parse(broker.URL)
+	if err != nil {
+		address = &url.URL{}
+	}
+	port := map[string]string{"mqtt": "1883", "tcp": "1883", "mqtts": "8883", "ssl": "8883", "tls": "8883"}[address.Scheme]
+	switch {
+	case broker.URL == "":
+	case strings.Contains(broker.URL, "@"):
+		// The line is not quoted, since it may hold a password.
+		b.fail(nil, "Invalid broker", "A broker's address is shown in plans. Move its user and password to username and password.")
+	case port == "" || address.Hostname() == "":
+		b.invalid("broker", `Write it as "mqtt://host:1883", or "mqtts://host:8883" for TLS.`)
+	case broker.CAFile != "" && port == "1883":
+		b.invalid("ca_file", `It is for TLS. Begin the broker with "mqtts://".`)
+	case address.Port() == "":
+		broker.URL = address.Scheme + "://" + address.Host + ":" + port
+	}
+	if broker.HasPassword = broker.Password != ""; (broker.HasPassword || broker.PasswordFile != "") && broker.Username == "" {
+		b.fail(b.place.Of(""), "A password needs a username", "MQTT sends no password without one. Set username.")
+	}
+	if broker.HasPassword && broker.PasswordFile != "" {
+		b.invalid("password_file", "There is a password too. Remove one of the two.")
+	}
+	return broker
 }

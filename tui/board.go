@@ -6,19 +6,24 @@ import (
 	"time"
 
 	"github.com/fogsvd/fogsvd/executor"
+	"github.com/fogsvd/fogsvd/internal/operator/translate"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/planner"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
 // board is what the events so far add up to.
 type board struct {
-	job    *spec.Job
-	began  time.Time
-	phases []*phase
-	nodes  []*node
-	byName map[string]*node
-	result *executor.Result
-	alerts []executor.Alert
+	// alerting says that the job opens alerts to the operator.
+	alerting bool
+	job      *spec.Job
+	began    time.Time
+	phases   []*phase
+	nodes    []*node
+	byName   map[string]*node
+	result   *executor.Result
+	alerts   []executor.Alert
 	// notice is the latest warning or error.
 	notice string
 }
@@ -72,7 +77,10 @@ var roleOrder = []spec.Role{spec.Decryptor, spec.Right, spec.Left, spec.Masker, 
 
 func (b *board) adopt(plan *planner.Plan, attached bool, now time.Time) {
 	earlier := b.byName
-	b.job, b.began, b.nodes, b.byName = plan.Job, cmp.Or(b.began, now), nil, map[string]*node{}
+	b.job = plan.Job
+	b.alerting = translate.Grants(plan.Job).Opens(wire.Operator, grant.Alerts)
+	b.began = cmp.Or(b.began, now)
+	b.nodes, b.byName = nil, map[string]*node{}
 	for _, planned := range plan.Nodes {
 		n := cmp.Or(earlier[planned.Name], &node{NodeStatus: executor.NodeStatus{Name: planned.Name, Role: planned.Role, Via: planned.Via}})
 		b.nodes, b.byName[n.Name] = append(b.nodes, n), n
@@ -82,7 +90,7 @@ func (b *board) adopt(plan *planner.Plan, attached bool, now time.Time) {
 	names := []string{"deploy", "initialize", "collect", "mask", "precompute", "decompose", "app"}
 	if attached && plan.Job.Window != nil {
 		names = []string{"collect", "mask", "precompute", "pane", "decompose", "app"}
-		if plan.Job.App != spec.AppAnomaly {
+		if !b.alerting {
 			names = names[:5]
 		}
 	}

@@ -8,7 +8,6 @@ import (
 	"github.com/charmbracelet/x/ansi"
 
 	"github.com/fogsvd/fogsvd/internal/shared/text"
-	"github.com/fogsvd/fogsvd/spec"
 )
 
 // resultsPanel is empty until there is something to show.
@@ -47,7 +46,7 @@ func (m *model) liveLines(width, room int) (lines []string) {
 		}
 		lines = append(lines, fmt.Sprintf("drift %.1e ", m.result.Live.Drift)+m.busy.Render(sparkline(drifts)))
 	}
-	if len(m.alerts) == 0 && m.job.Window != nil && m.job.App == spec.AppAnomaly {
+	if len(m.alerts) == 0 && m.alerting {
 		lines = append(lines, m.faint.Render("no alerts"))
 	}
 	for _, alert := range slices.Backward(m.alerts) {

@@ -15,6 +15,7 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
+	"strings"
 	"time"
 )
 
@@ -113,4 +114,20 @@ func (id *Identity) config(known func(Pin) bool) *tls.Config {
 			return nil
 		},
 	}
+}
+
+// Sign signs a message for one purpose. The purpose keeps a signature from
+// serving for another, or in a TLS handshake.
+func (id *Identity) Sign(purpose string, message []byte) []byte {
+	return ed25519.Sign(id.key, signed(purpose, message))
+}
+
+// Verify reports whether the holder of the key made the signature with [Identity.Sign].
+func (p Pin) Verify(purpose string, message, signature []byte) bool {
+	key, err := base64.RawURLEncoding.DecodeString(strings.TrimPrefix(string(p), "ed25519:"))
+	return err == nil && len(key) == ed25519.PublicKeySize && ed25519.Verify(key, signed(purpose, message), signature)
+}
+
+func signed(purpose string, message []byte) []byte {
+	return append(fmt.Appendf(nil, "fogsvd signature v1 %+q\n", purpose), message...)
 }

@@ -7,9 +7,9 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net"
 	"os"
 	"path/filepath"
-	"strings"
 	"syscall"
 
 	"google.golang.org/protobuf/proto"
@@ -32,10 +32,12 @@ const (
 	socketFile   = "control.sock"
 	logFile      = "agent.log"
 	storeDir     = "store"
+	historyDir   = "history"
 	// These are entries of a store, so that they carry a version and a checksum.
 	controlDir = "control"
 	setupKey   = "setup"
 	runningKey = "running"
+	failureKey = "failure"
 )
 
 func (f Folder) path(name string) string { return filepath.Join(string(f), name) }
@@ -132,8 +134,8 @@ func (f Folder) withSocket(use func(path string) error) error {
 		}
 	}
 	err = use(filepath.Join(short, socketFile))
-	if err != nil && strings.Contains(err.Error(), short) {
-		return errors.New(strings.ReplaceAll(err.Error(), short, string(f)))
+	if failed := new(*net.OpError); errors.As(err, failed) {
+		(*failed).Addr = &net.UnixAddr{Name: f.path(socketFile), Net: "unix"}
 	}
 	return err
 }

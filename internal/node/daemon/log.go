@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -41,12 +40,4 @@ func (f Folder) Log(w io.Writer) error {
 	}
 	_, err = w.Write(append(older, newer...))
 	return err
-}
-
-// lastWords returns why the agent ended, if it said so after offset in its log.
-func (f Folder) lastWords(offset int64) string {
-	log, _ := os.ReadFile(f.path(logFile))
-	_, words, _ := bytes.Cut(log[min(offset, int64(len(log))):], []byte(Name+": "))
-	words, _, _ = bytes.Cut(words, []byte("\n"))
-	return string(words)
 }

@@ -27,7 +27,7 @@ usage: fogsvd-agent version
 // Main runs the agent's command line, and returns its exit status.
 func Main(args []string) int {
 	if err := run(context.Background(), args); err != nil {
-		_, _ = fmt.Fprintf(os.Stderr, "%s: %v\n", Name, err)
+		_, _ = fmt.Fprintln(os.Stderr, err)
 		return 1
 	}
 	return 0
@@ -58,7 +58,11 @@ func run(ctx context.Context, args []string) error {
 	}
 	switch f := Folder(dir); args[0] {
 	case "serve":
-		return f.serve()
+		err := f.serve()
+		if err != nil { // for whoever waits for it to start
+			_ = f.save(failureKey, &wire.Findings{Problems: []string{err.Error()}})
+		}
+		return err
 	case "start":
 		setup := &wire.Setup{}
 		return exchange(setup, func() (*wire.Findings, error) { return f.Start(ctx, executable, setup) })

@@ -16,6 +16,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/fogsvd/fogsvd/internal/node/store"
 	"github.com/fogsvd/fogsvd/internal/shared/durable"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -36,6 +37,7 @@ func (f Folder) Start(ctx context.Context, executable string, setup *wire.Setup)
 	for _, step := range []func() error{
 		func() error { return durable.Mkdir(f.path(controlDir)) },
 		f.ensureIdentity,
+		func() error { return store.At(f.path(controlDir)).Delete(failureKey) },
 		func() error { return f.save(setupKey, setup) },
 	} {
 		if err := step(); err != nil {
@@ -47,7 +49,6 @@ func (f Folder) Start(ctx context.Context, executable string, setup *wire.Setup)
 		return nil, err
 	}
 	defer func() { _ = log.Close() }()
-	logged, _ := log.Seek(0, 2)
 	ended := make(chan error, 1)
 	if setup.GetLocal() || !f.supervise(ctx, executable) {
 		// Its own session keeps it clear of the terminal's and the SSH session's signals.
@@ -67,21 +68,21 @@ func (f Folder) Start(ctx context.Context, executable string, setup *wire.Setup)
 			close(reaped)
 		}()
 	}
-	return f.awaitStart(ctx, ended, logged)
+	return f.awaitStart(ctx, ended)
 }
 
-func (f Folder) awaitStart(ctx context.Context, ended <-chan error, logged int64) (*wire.Findings, error) {
+func (f Folder) awaitStart(ctx context.Context, ended <-chan error) (*wire.Findings, error) {
 	deadline := time.After(2 * time.Minute)
 	for pause := time.Millisecond; ; pause = min(pause*5/4, 100*time.Millisecond) {
 		if found := f.look(); found.GetRunning() {
 			return found, nil
 		}
-		words := f.lastWords(logged)
+		words := f.failure()
 		select {
 		case <-ctx.Done():
 			return nil, context.Cause(ctx)
 		case err := <-ended:
-			words = cmp.Or(f.lastWords(logged), fmt.Sprintf("it ended at once (%v); see %s", err, f.path(logFile)))
+			words = cmp.Or(f.failure(), fmt.Sprintf("it ended at once (%v); see %s", err, f.path(logFile)))
 		case <-deadline:
 			words = "it is not ready after two minutes; see " + f.path(logFile)
 		case <-time.After(pause):
@@ -90,6 +91,13 @@ func (f Folder) awaitStart(ctx context.Context, ended <-chan error, logged int64
 			return nil, errors.Join(errors.New("the agent did not start: "+words), f.Stop())
 		}
 	}
+}
+
+// failure returns why the agent ended, if it could say.
+func (f Folder) failure() string {
+	found := &wire.Findings{}
+	_ = f.load(failureKey, found)
+	return strings.Join(found.GetProblems(), "; ")
 }
 
 // Stop ends the agent and its systemd unit, and leaves its files.

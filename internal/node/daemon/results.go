@@ -8,9 +8,9 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/durable"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
-	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 const resultsDir = "results"
@@ -26,8 +26,8 @@ func (f Folder) publish(name string, fill func(io.Writer) error) error {
 func (f Folder) Lookup(name, user string, out io.Writer) error {
 	found, err := f.scan(name, user, out)
 	// A user who has rated every item has predictions, but no recommendations.
-	if err == nil && !found && name != wire.PredictionsFile {
-		found, err = f.scan(wire.PredictionsFile, user, io.Discard)
+	if err == nil && !found && name != app.PredictionsFile {
+		found, err = f.scan(app.PredictionsFile, user, io.Discard)
 	}
 	if err == nil && !found {
 		err = fmt.Errorf("it has no user %q; check the name, or try another device", user)

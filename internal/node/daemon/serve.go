@@ -57,6 +57,9 @@ func (f Folder) serve() error {
 	if config.Store, err = store.Open(f.path(storeDir)); err != nil {
 		return err
 	}
+	if config.History, err = store.Open(f.path(historyDir)); err != nil {
+		return err
+	}
 	config.Log.Info("agent started", "node", setup.GetNode(), "version", version.String(), "address", running.GetAddress())
 	defer config.Log.Info("agent stopped")
 	agent := nodeagent.New(config)

@@ -3,15 +3,11 @@ package source
 import (
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 	"time"
 
-	"google.golang.org/protobuf/proto"
-
-	"github.com/fogsvd/fogsvd/crypto/identity"
-	"github.com/fogsvd/fogsvd/internal/node/table"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -67,52 +63,3 @@ func (g *Group) add(record table.Record) {
 func (g *Group) leaveOut(why error) {
 	g.Bad, g.LastBad = g.Bad+1, strings.ToValidUTF8(why.Error(), "?")
 }
-
-// OpenFeed goes on from a cursor, which is nil at first.
-func OpenFeed(settings *wire.Settings, source *wire.Source, cursor *wire.Cursor, device *identity.Identity) (Feed, error) {
-	r := rules(settings, source)
-	r.Scored = settings.GetApp() == "anomaly"
-	if cursor = proto.CloneOf(cursor); cursor == nil {
-		cursor = &wire.Cursor{}
-	}
-	switch {
-	case source.GetBroker() != nil:
-		return subscribe(source.GetBroker(), table.NewMessages(source.GetBroker().GetTopic(), format(settings, source), r), cursor, r.ID != "", device)
-	case source.GetFollow():
-		return &follower{path: source.GetPath(), format: format(settings, source), rules: r, cursor: cursor}, nil
-	}
-	return newSensor(r, source, cursor.GetRow()), nil
-}
-
-// sensor is a synthetic source at a steady rate, with a fault now and then.
-type sensor struct {
-	*synthetic
-	rate       float64
-	faultEvery int64 // in rows
-	began      time.Time
-	first      int64
-}
-
-func newSensor(rules table.Rules, source *wire.Source, row int64) *sensor {
-	s := &sensor{synthetic: newSynthetic(rules, fmt.Sprint(source.GetPath(), row), math.MaxInt64), rate: source.GetRate(), began: time.Now(), first: row}
-	if s.row = row; source.GetFaultEveryNs() > 0 {
-		s.faultEvery = max(4, int64(time.Duration(source.GetFaultEveryNs()).Seconds()*s.rate))
-	}
-	return s
-}
-
-func (s *sensor) Next(ctx context.Context) (g Group) {
-	pause(ctx)
-	for due := s.first + int64(time.Since(s.began).Seconds()*s.rate); s.row < due && len(g.Records) < 10_000; {
-		// For three records, the first column parts with the others.
-		if s.fault = 0; s.faultEvery > 0 && s.row >= s.faultEvery && s.row%s.faultEvery < 3 {
-			s.fault = 0.3
-		}
-		record, _ := s.synthetic.Next()
-		g.Records, g.Cursor = append(g.Records, record), &wire.Cursor{Row: s.row}
-	}
-	g.Listening = true
-	return g
-}
-
-func (*sensor) Close() {}

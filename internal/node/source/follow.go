@@ -12,8 +12,8 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fogsvd/fogsvd/internal/node/table"
 	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -180,8 +180,8 @@ func (f *follower) parse(piece []byte, g *Group) (err error) {
 }
 
 // checkFollowed is the preflight of a file that may have no row yet.
-func checkFollowed(settings *wire.Settings, source *wire.Source) error {
-	f := &follower{path: source.GetPath(), format: format(settings, source), rules: rules(settings, source), cursor: &wire.Cursor{}}
+func checkFollowed(r Reading) error {
+	f := &follower{path: r.Source.GetPath(), format: r.format(), rules: r.rules(), cursor: &wire.Cursor{}}
 	defer f.Close()
 	if err := f.open(&Group{}); err != nil {
 		return fmt.Errorf("%w; check the source's path", err)

@@ -34,7 +34,7 @@ func (f *tail) expect(bad int64, waiting string, want ...uint64) {
 	f.Helper()
 	var got []uint64
 	for {
-		feed, _ := OpenFeed(twoColumns, &wire.Source{Path: f.path, Follow: true}, f.cursor, nil)
+		feed, _ := Reading{Settings: twoColumns, Source: &wire.Source{Path: f.path, Follow: true}}.Follow(f.cursor, false)
 		group := feed.Next(f.Context())
 		feed.Close()
 		for _, record := range group.Records {
@@ -104,7 +104,7 @@ func (r *rotation) catchUp(want ...uint64) {
 	r.Helper()
 	var got []uint64
 	for deadline := time.Now().Add(time.Minute); !slices.Contains(got, 9) && time.Now().Before(deadline); {
-		feed, _ := OpenFeed(twoColumns, &wire.Source{Path: r.path, Follow: true}, r.cursor, nil)
+		feed, _ := Reading{Settings: twoColumns, Source: &wire.Source{Path: r.path, Follow: true}}.Follow(r.cursor, false)
 		var group Group
 		for group.Cursor == nil && time.Now().Before(deadline) {
 			group = feed.Next(r.Context())

@@ -22,7 +22,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/crypto/seal"
-	"github.com/fogsvd/fogsvd/internal/node/table"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -32,18 +32,45 @@ const (
 	recentMessages = 1024
 )
 
-func passwordKey(device *identity.Identity) *seal.Key {
-	key, _ := seal.NewKey(device.Derive("broker password")) // the secret is long enough
-	return key
+// mqttKind is a subscription whose messages are JSON objects.
+type mqttKind struct{}
+
+func (mqttKind) Traits() Traits {
+	return Traits{Name: "mqtt", Attributes: "broker! topic! username password password_file ca_file client_id id sample", Endless: true, Subscribes: true}
 }
 
-// SealPassword keeps a broker's password out of the store in the clear.
-func SealPassword(source *wire.Source, device *identity.Identity) (err error) {
-	if broker := source.GetBroker(); broker.GetPassword() != "" {
-		broker.SealedPassword, err = seal.To(passwordKey(device).Public(), "", []byte(broker.GetPassword()))
+func (mqttKind) inspect(_ *Inspector, r Reading) error { return checkBroker(r.Source.GetBroker()) }
+
+func (mqttKind) open(Reading, table.Rules) (table.Source, error) {
+	return nil, errors.New("a subscription has no end; give the job a window")
+}
+
+func (mqttKind) follow(r Reading, rules table.Rules, cursor *wire.Cursor) (Feed, error) {
+	broker := r.Source.GetBroker()
+	return subscribe(broker, table.NewMessages(broker.GetTopic(), r.format(), rules), cursor, rules.ID != "", r.Device)
+}
+
+// join keeps the broker's password out of the store in the clear.
+func (mqttKind) join(r Reading) (err error) {
+	if broker := r.Source.GetBroker(); broker.GetPassword() != "" {
+		broker.SealedPassword, err = seal.To(passwordKey(r.Device).Public(), "", []byte(broker.GetPassword()))
 		broker.Password = ""
 	}
 	return err
+}
+
+// leave ends the device's session, so that the broker does not keep messages for nobody.
+func (mqttKind) leave(r Reading) {
+	if options, err := connectOptions(r.Source.GetBroker(), r.Device); err == nil {
+		client := mqtt.NewClient(options.SetCleanSession(true).SetConnectTimeout(2 * time.Second))
+		client.Connect().WaitTimeout(2 * time.Second)
+		client.Disconnect(100)
+	}
+}
+
+func passwordKey(device *identity.Identity) *seal.Key {
+	key, _ := seal.NewKey(device.Derive("broker password")) // the secret is long enough
+	return key
 }
 
 // connectOptions have a persistent session, under an id that is the device's own.
@@ -112,18 +139,6 @@ func checkBroker(broker *wire.Broker) error {
 		client.Disconnect(100)
 	}
 	return err
-}
-
-// Leave ends a device's session, so that the broker does not keep messages for nobody.
-func Leave(source *wire.Source, device *identity.Identity) {
-	if source.GetBroker() == nil {
-		return
-	}
-	if options, err := connectOptions(source.GetBroker(), device); err == nil {
-		client := mqtt.NewClient(options.SetCleanSession(true).SetConnectTimeout(2 * time.Second))
-		client.Connect().WaitTimeout(2 * time.Second)
-		client.Disconnect(100)
-	}
 }
 
 // subscriber acknowledges a message only once the device has stored it.

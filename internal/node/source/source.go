@@ -1,151 +1,119 @@
-// Package source opens a device's records, wherever they come from.
+// Package source has one unit for each kind of place that a device's records come
+// from. No other package asks which kind it has.
 package source
 
 import (
-	"crypto/sha256"
-	"errors"
-	"fmt"
-	"io"
-	"math"
-	"math/rand/v2"
-	"strconv"
+	"cmp"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
-	"github.com/fogsvd/fogsvd/internal/node/table"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-// Records is a device's encoded records, in order.
-type Records interface {
-	reader
-	io.Closer
+// all has the default first.
+var all = []Kind{csvKind{}, jsonlKind{}, ratingsKind{}, mqttKind{}, syntheticKind{}}
+
+// Kind is one kind of source.
+type Kind interface {
+	Traits() Traits
+	// inspect is the preflight. It fills in what it finds in the reading's source.
+	inspect(in *Inspector, r Reading) error
+	// open reads the records of a batch job, and follow those of a live one.
+	open(r Reading, rules table.Rules) (table.Source, error)
+	follow(r Reading, rules table.Rules, cursor *wire.Cursor) (Feed, error)
+	// join comes before the source is stored, and leave when its run ends.
+	join(r Reading) error
+	leave(r Reading)
 }
 
-type reader interface {
-	// Next returns io.EOF after the last record.
-	Next() (table.Record, error)
-	// Tally returns the counts since it was last called.
-	Tally() table.Tally
+// Traits are what a source block is checked against.
+type Traits struct {
+	Name string
+	// Attributes are those of its block, apart by spaces. A "!" marks a required one.
+	Attributes string
+	// Endless says that it serves live jobs alone.
+	Endless bool
+	// Ratings says that a record is a user, and a column an item.
+	Ratings bool
+	// Subscribes says that a server keeps records for the device until it leaves.
+	Subscribes bool
 }
 
-func rules(settings *wire.Settings, source *wire.Source) table.Rules {
-	r := table.Rules{
-		ID: source.GetId(), Shard: source.GetShard(), Shards: source.GetShards(),
-		SkipMissing:    settings.GetOnMissing() == "skip",
-		SkipOutOfRange: settings.GetOnOutOfRange() == "skip", Clips: settings.GetOnOutOfRange() == "clip",
+// Names lists the kinds, the default first.
+func Names() (names []string) {
+	for _, kind := range all {
+		names = append(names, kind.Traits().Name)
 	}
-	for _, c := range settings.GetColumns() {
-		r.Columns = append(r.Columns, table.Column{Name: c.GetName(), Min: c.GetMin(), Max: c.GetMax(), Decimals: int(c.GetDecimals())})
-	}
-	return r
+	return names
 }
 
-func format(settings *wire.Settings, source *wire.Source) table.Format {
-	return table.Format{
-		NoHeader: source.GetNoHeader(), Separator: source.GetSeparator(), Decimal: source.GetDecimal(),
-		Encoding: source.GetEncoding(), RowNames: source.GetRowNames(), Missing: settings.GetMissing(),
-	}
+// Named returns a kind, or the default for a name that is not among [Names].
+func Named(name string) Kind { return all[max(0, slices.Index(Names(), name))] }
+
+// Reading is one device's source under one job's settings.
+type Reading struct {
+	Settings *wire.Settings
+	Source   *wire.Source
+	// Device is nil before the device has a key.
+	Device *identity.Identity
 }
+
+func (r Reading) kind() Kind { return Named(r.Source.GetKind()) }
 
 // Open checks the source's header, and returns its records. Given the device,
 // they are those of the file that was inspected, or they end in an error.
-func Open(settings *wire.Settings, source *wire.Source, device *identity.Identity) (Records, error) {
-	return open(settings, source, device, rules(settings, source))
+func (r Reading) Open() (table.Source, error) { return r.kind().open(r, r.rules()) }
+
+// OpenScored is [Reading.Open] for scoring: the same records, or all those of the
+// source's second file, whatever their range.
+func (r Reading) OpenScored() (table.Source, error) {
+	second := r.Source.GetScored()
+	r.Source = cmp.Or(second, r.Source)
+	rules := r.rules()
+	rules.Scored = true
+	rules.OmitsOutside = second == nil
+	return r.kind().open(r, rules)
 }
 
-// OpenScored is [Open] for scoring: the same records, or all those of the source's
-// second file, whatever their range.
-func OpenScored(settings *wire.Settings, source *wire.Source, device *identity.Identity) (Records, error) {
-	second := source.GetScored() != nil
-	if second {
-		source = source.GetScored()
-	}
-	r := rules(settings, source)
-	r.Scored, r.OmitsOutside = true, !second
-	return open(settings, source, device, r)
+// Follow goes on from a cursor, which is nil at first. If records are to be scored,
+// those that are out of range come too.
+func (r Reading) Follow(cursor *wire.Cursor, scored bool) (Feed, error) {
+	rules := r.rules()
+	rules.Scored = scored
+	return r.kind().follow(r, rules, cmp.Or(proto.CloneOf(cursor), &wire.Cursor{}))
 }
 
-func open(settings *wire.Settings, source *wire.Source, device *identity.Identity, rules table.Rules) (Records, error) {
-	if source.GetSynthetic() > 0 {
-		s := newSynthetic(rules, source.GetPath(), source.GetSynthetic())
-		s.users = source.GetKind() == "ratings"
-		return s, nil
+// Join makes the source fit to be stored.
+func (r Reading) Join() error { return r.kind().join(r) }
+
+// Leave tells whoever keeps records for the device that its run has ended.
+func (r Reading) Leave() { r.kind().leave(r) }
+
+func (r Reading) rules() table.Rules {
+	rules := table.Rules{
+		ID: r.Source.GetId(), Shard: r.Source.GetShard(), Shards: r.Source.GetShards(),
+		SkipMissing:    r.Settings.GetOnMissing() == "skip",
+		SkipOutOfRange: r.Settings.GetOnOutOfRange() == "skip", Clips: r.Settings.GetOnOutOfRange() == "clip",
 	}
-	size := source.GetSize()
-	if device == nil {
-		size = math.MaxInt64
+	for _, c := range r.Settings.GetColumns() {
+		rules.Columns = append(rules.Columns, table.Column{Name: c.GetName(), Min: c.GetMin(), Max: c.GetMax(), Decimals: int(c.GetDecimals())})
 	}
-	file, err := table.OpenPrefix(source.GetPath(), size)
-	if err != nil {
-		return nil, err
-	}
-	var records reader
-	if source.GetKind() == "ratings" {
-		records, err = table.NewRatings(file, source.GetPath(), format(settings, source), rules,
-			table.RatingColumns{User: source.GetUser(), Item: source.GetItem(), Rating: source.GetRating()})
-	} else {
-		records, err = table.NewRecords(file, source.GetPath(), format(settings, source), rules)
-	}
-	if err != nil {
-		_ = file.Close()
-		return nil, err
-	}
-	return fileRecords{records, file, source, device}, nil
+	return rules
 }
 
-type fileRecords struct {
-	reader
-	file   *table.File
-	source *wire.Source
-	device *identity.Identity
-}
-
-func (f fileRecords) Next() (table.Record, error) {
-	record, err := f.reader.Next()
-	if err != nil && errors.Is(err, io.EOF) && f.device != nil && fingerprint(f.device, f.file.Sum()) != f.source.GetFingerprint() {
-		err = fmt.Errorf("%s was rewritten while the job ran; apply again to start afresh", f.source.GetPath())
+func (r Reading) format() table.Format {
+	return table.Format{
+		NoHeader: r.Source.GetNoHeader(), Separator: r.Source.GetSeparator(), Decimal: r.Source.GetDecimal(),
+		Encoding: r.Source.GetEncoding(), RowNames: r.Source.GetRowNames(), Missing: r.Settings.GetMissing(),
 	}
-	return record, err
 }
 
-func (f fileRecords) Close() error { return f.file.Close() }
+// sessionless is a kind that nobody keeps records for.
+type sessionless struct{}
 
-// synthetic stands in for a remote file in a dry run: two hidden factors and
-// some noise, spread over each column's range.
-type synthetic struct {
-	table.Rules
-	random     *rand.Rand
-	row, count int64
-	// fault is added to the first column, as a share of its range.
-	fault float64
-	users bool
-}
+func (sessionless) join(Reading) error { return nil }
 
-func newSynthetic(rules table.Rules, seed string, count int64) *synthetic {
-	return &synthetic{Rules: rules, random: rand.New(rand.NewChaCha8(sha256.Sum256([]byte(seed)))), count: count}
-}
-
-func (s *synthetic) Next() (table.Record, error) {
-	if s.row++; s.row > s.count {
-		return table.Record{}, io.EOF
-	}
-	record := table.Record{Row: s.row}
-	if s.ID != "" || s.users {
-		record.ID = "synthetic-" + strconv.FormatInt(s.row, 10)
-	}
-	first, second := s.random.NormFloat64(), s.random.NormFloat64()
-	for j, column := range s.Columns {
-		sine, cosine := math.Sincos(float64(j))
-		share := 0.5 + 0.12*cosine*first + 0.06*sine*second + 0.02*s.random.NormFloat64()
-		if j == 0 {
-			share += s.fault
-		}
-		record.Values = append(record.Values, uint64(math.Round(max(0, min(share, 1))*float64(column.Max-column.Min))))
-		record.Exact, record.Rated = append(record.Exact, column.Float(int64(record.Values[j]))), append(record.Rated, (int(s.row)+j)%3 == 0)
-	}
-	return record, nil
-}
-
-func (*synthetic) Tally() table.Tally { return table.Tally{} }
-
-func (*synthetic) Close() error { return nil }
+func (sessionless) leave(Reading) {}

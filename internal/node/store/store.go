@@ -22,7 +22,9 @@ import (
 // value, and the value.
 const (
 	magicPrefix = "fogsvd store "
-	magic       = magicPrefix + "1\n"
+	magic       = magicPrefix + "2\n"
+	// Format 1 differs only in that a run has no terms, which its reader makes up for.
+	magic1 = magicPrefix + "1\n"
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -65,7 +67,7 @@ func (d *Disk) Get(key string) ([]byte, error) {
 	}
 	const head = len(magic) + 4
 	if len(data) >= head && binary.BigEndian.Uint32(data[len(magic):]) == checksum(key, data[head:]) {
-		if string(data[:len(magic)]) == magic {
+		if version := string(data[:len(magic)]); version == magic || version == magic1 {
 			return data[head:], nil
 		}
 		if string(data[:len(magicPrefix)]) == magicPrefix {

@@ -1,13 +1,13 @@
 package remote
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"os/exec"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -148,7 +148,7 @@ func (d *Dialer) connect(ctx context.Context, t Target, hops int) (*ssh.Client, 
 			err = d.consent(ctx, e, unknown.key)
 		case errors.Is(err, errOtherKind) && kind+1 < len(keyKinds):
 			if kind++; mismatch == nil {
-				mismatch = errors.Unwrap(err)
+				mismatch = err
 			}
 			continue
 		case mismatch != nil && (errors.Is(err, errOtherKind) || errors.As(err, new(*ssh.AlgorithmNegotiationError))):
@@ -162,8 +162,6 @@ func (d *Dialer) connect(ctx context.Context, t Target, hops int) (*ssh.Client, 
 			drops, err = drops+1, nil
 		case dropped(err):
 			err = fmt.Errorf("%w: %s closed the connection before the login", ErrUnreachable, e.address())
-		case strings.HasPrefix(err.Error(), "ssh: handshake failed") && errors.Unwrap(err) != nil:
-			err = errors.Unwrap(err)
 		}
 		if err != nil {
 			return nil, err
@@ -241,7 +239,7 @@ func (l *login) attempt(ctx context.Context, open opener, kind int) (*ssh.Client
 	if !inTime() {
 		return nil, fmt.Errorf("%w at %s within %s; check the port, or raise ConnectTimeout", errStalled, l.address(), l.timeout)
 	} else if err != nil {
-		return nil, err
+		return nil, cmp.Or(errors.Unwrap(err), err) // the library only adds that the handshake failed
 	}
 	return ssh.NewClient(client, channels, requests), nil
 }

@@ -3,10 +3,13 @@ package render
 import (
 	"bytes"
 	"fmt"
+	"strings"
 
 	"github.com/fogsvd/fogsvd/executor"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
-	"github.com/fogsvd/fogsvd/spec"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 func (p Page) app(r *executor.Result) {
@@ -18,6 +21,9 @@ func (p Page) app(r *executor.Result) {
 		}
 		p.table("lrlrrrr", append(rows, []string{"limits", "", "", short(a.Limits.T2), short(a.Limits.Residual), short(a.Limits.Eigenvector)}))
 	}
+	for _, table := range r.Tables {
+		p.appTable(table)
+	}
 	if c := r.Compression; c != nil {
 		p.heading(fmt.Sprintf("Compressed to %s at rank %d", text.Bytes(c.ArchiveBytes), len(r.SingularValues)))
 		p.table("ll", [][]string{
@@ -26,8 +32,31 @@ func (p Page) app(r *executor.Result) {
 			{"error", fmt.Sprintf("%.6g (Frobenius), %s of the normalized table", r.Error, percent(c.RelativeError))},
 		})
 	}
-	if r.App == spec.AppRecommend && !r.DryRun {
+	if app.Named(r.App).Grants(&wire.Settings{}).Opens(wire.Device, grant.Predictions) && !r.DryRun {
 		p.raw("\nThe predictions are on the devices. To see some: fogsvd recommend --device D --user U")
+	}
+}
+
+func (p Page) appTable(t executor.Table) {
+	const most = 20
+	if len(t.Labels) == 0 {
+		return
+	}
+	p.heading(t.Title)
+	rows := [][]string{nil}
+	for _, name := range t.Header {
+		rows[0] = append(rows[0], strings.ReplaceAll(name, "_", " "))
+	}
+	for i, label := range t.Labels[:min(most, len(t.Labels))] {
+		row := []string{fmt.Sprintf("%.40s", label)}
+		for _, value := range t.Values[i] {
+			row = append(row, fmt.Sprintf("%.6g", value))
+		}
+		rows = append(rows, row)
+	}
+	p.table("l"+strings.Repeat("r", len(t.Header)-1), rows)
+	if more := len(t.Labels) - most; more > 0 {
+		p.raw("  and " + text.Number(more) + " more")
 	}
 }
 

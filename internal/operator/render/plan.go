@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/fogsvd/fogsvd/internal/operator/translate"
+	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/planner"
 	"github.com/fogsvd/fogsvd/spec"
@@ -58,9 +60,7 @@ func (p Page) Changes(plan *planner.Plan) {
 	p.heading("Changes")
 	places := map[string]string{}
 	for _, node := range plan.Nodes {
-		if places[node.Name] = "on this machine"; node.SSH != nil {
-			places[node.Name] = "on " + node.SSH.Host
-		}
+		places[node.Name] = "on " + cmp.Or(node.Host(), "this machine")
 	}
 	const most = 20
 	var rows [][]string
@@ -135,14 +135,7 @@ func (p Page) roles(plan *planner.Plan) {
 func (p Page) parameters(plan *planner.Plan) {
 	job, q := plan.Job, plan.Parameters
 	p.heading("Parameters")
-	keys := fmt.Sprintf("Paillier at %d bits, %s in a ciphertext", job.KeyBits, text.Count(q.Slots, "value"))
-	bounds := fmt.Sprintf("nothing overflows up to %.2g records", float64(q.MaxRecords))
-	switch job.Protocol {
-	case spec.ProtocolSealed:
-		keys = "HPKE with X25519 and AES-256-GCM, to each layer-2 node"
-	case spec.ProtocolPaper:
-		bounds = fmt.Sprintf("t = 2^%d, W of %d bits and S of %d, for N = %s", q.TBits, q.WBits, q.SBits, text.Number(q.MaxRecords))
-	}
+	sizes := protocol.Named(job.Protocol).Sizes(translate.Sized(job, q.ValueBits, q.BatchRecords, q.MaxRecords), translate.Grants(job))
 	cohort := fmt.Sprintf("at least %s from %s", text.Count(job.MinRecords, "record"), text.Count(job.MinDevices, "device"))
 	if w := job.Window; w != nil {
 		var limits []string
@@ -156,8 +149,8 @@ func (p Page) parameters(plan *planner.Plan) {
 	}
 	p.table("ll", [][]string{
 		{"values", fmt.Sprintf("%d bits, %d under the mask", q.ValueBits, q.SlotBits)},
-		{"keys", keys},
-		{"bounds", bounds + "; " + text.Count(q.BatchRecords, "record") + " in a batch"},
+		{"keys", sizes.Keys},
+		{"bounds", sizes.Bounds + "; " + text.Count(q.BatchRecords, "record") + " in a batch"},
 		{"cohort", cohort},
 	})
 }

@@ -13,9 +13,12 @@ import (
 	"os"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/fogsvd/fogsvd/executor"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 
@@ -27,6 +30,7 @@ var page = template.Must(template.New("page").Funcs(template.FuncMap{
 	"short":   func(x float64) string { return fmt.Sprintf("%.4g", x) },
 	"at":      func(x float64) string { return strconv.FormatFloat(x, 'f', 1, 64) },
 	"percent": percent,
+	"words":   func(name string) string { return text.Line(strings.ReplaceAll(name, "_", " ")) },
 }).Parse(source))
 
 func percent(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) }
@@ -36,6 +40,7 @@ func seconds(s float64) string { return text.Duration(time.Duration(s * float64(
 // view is what the template draws.
 type view struct {
 	*executor.Result
+	Insecure                                bool
 	Kept                                    float64
 	Scree, Loadings, Topology, Times, Moved figure
 	Scores                                  []figure
@@ -48,7 +53,7 @@ func Is(content []byte) bool {
 
 // Write reads the files in the result's folder too.
 func Write(w io.Writer, r *executor.Result) error {
-	v := view{Result: r, Scree: scree(r), Topology: topology(r.Nodes)}
+	v := view{Result: r, Scree: scree(r), Topology: topology(r.Nodes), Insecure: protocol.Named(r.Protocol).Traits().Insecure != ""}
 	for _, share := range r.Explained {
 		v.Kept += share
 	}
@@ -62,7 +67,7 @@ func Write(w io.Writer, r *executor.Result) error {
 	}
 	v.Loadings = loadings(r.Columns, components)
 	for _, name := range r.Files {
-		if (name == "scores.csv" || name == "alerts.csv") && r.Anomalies != nil {
+		if (name == app.ScoresFile || name == app.AlertsFile) && r.Anomalies != nil {
 			scores, err := readNumbers(filepath.Join(r.Dir, name), 3, 3)
 			if err != nil {
 				return err

@@ -21,8 +21,8 @@ import (
 	"github.com/fogsvd/fogsvd/spec"
 )
 
-// Version is that of the state file.
-const Version = 1
+// Version is that of the state file. Format 1 is the same, less some fields.
+const Version = 2
 
 const fileName = "state.json"
 
@@ -36,9 +36,9 @@ type State struct {
 	// Nodes lists every node that may have an agent. A node is entered before it
 	// is deployed, so that destroy finds it whatever happens next.
 	Nodes map[string]*Node `json:"nodes"`
-	// Stranded nodes left the job while their hosts could not be reached.
-	Stranded []*Node `json:"stranded,omitempty"`
-	Run      *Run    `json:"run,omitempty"`
+	// Leftovers are the nodes that left the job while their hosts could not be reached.
+	Leftovers []*Node `json:"stranded,omitempty"`
+	Run       *Run    `json:"run,omitempty"`
 	// Cohorts has the devices of the latest runs whose Gram matrix may have been opened.
 	Cohorts [][]string `json:"cohorts,omitempty"`
 	// Forgotten devices stay out of the job until a rerun.
@@ -69,8 +69,9 @@ const (
 
 // Run is the latest run.
 type Run struct {
-	ID      string        `json:"id"`
-	Binding string        `json:"binding"`
+	ID string `json:"id"`
+	// Terms is their digest.
+	Terms   string        `json:"binding"`
 	Status  string        `json:"status"`
 	Started time.Time     `json:"started"`
 	Plan    *planner.Plan `json:"plan"`
@@ -117,7 +118,7 @@ func Parse(data []byte) (*State, error) {
 	for name, node := range s.Nodes {
 		ok = ok && node != nil && node.Name == name
 	}
-	if !ok || slices.Contains(s.Stranded, nil) {
+	if !ok || slices.Contains(s.Leftovers, nil) {
 		return nil, errors.New("is damaged; put " + fileName + ".backup, the one before it, in its place")
 	}
 	return s, nil
@@ -125,7 +126,9 @@ func Parse(data []byte) (*State, error) {
 
 // Save replaces the state in dir whole, and keeps the one before as a backup.
 func (s *State) Save(dir string) error {
-	if s.Serial++; s.Lineage == "" {
+	s.Version = Version
+	s.Serial++
+	if s.Lineage == "" {
 		s.Lineage = NewID()
 	}
 	data, err := json.MarshalIndent(s, "", "  ")

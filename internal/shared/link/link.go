@@ -5,19 +5,14 @@ package link
 import (
 	"context"
 	"crypto/tls"
-	"errors"
 	"net"
-	"regexp"
-	"strings"
 	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
-	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/metadata"
-	"google.golang.org/grpc/status"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/internal/shared/limits"
@@ -30,9 +25,12 @@ const pingEvery, pingTimeout = 10 * time.Second, 20 * time.Second
 // Dial prepares a connection to the holder of pin. It connects, through open,
 // when it is first used, and again whenever it breaks.
 func Dial(self *identity.Identity, pin identity.Pin, open func(context.Context) (net.Conn, error), options ...grpc.DialOption) (*grpc.ClientConn, error) {
+	line := &line{TransportCredentials: credentials.NewTLS(self.Client(pin)), open: open}
 	return grpc.NewClient("passthrough:///agent", append(options,
-		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return open(ctx) }),
-		grpc.WithTransportCredentials(credentials.NewTLS(self.Client(pin))),
+		grpc.WithContextDialer(line.dial),
+		grpc.WithTransportCredentials(line),
+		grpc.WithChainUnaryInterceptor(line.explainCall),
+		grpc.WithChainStreamInterceptor(line.explainStream),
 		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: pingEvery, Timeout: pingTimeout}),
 		grpc.WithConnectParams(grpc.ConnectParams{
 			Backoff:           backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 1.6, Jitter: 0.2, MaxDelay: 2 * time.Second},
@@ -54,18 +52,12 @@ func NewServer(config *tls.Config, options ...grpc.ServerOption) *grpc.Server {
 	)...)
 }
 
-// Bind makes the calls under ctx name the protocol's version and a run.
-func Bind(ctx context.Context, binding string) context.Context {
-	return metadata.NewOutgoingContext(ctx, metadata.Pairs(wire.VersionKey, wire.Version, wire.BindingKey, binding))
+// Bind makes the calls under ctx name the protocol's version and the digest of a run's terms.
+func Bind(ctx context.Context, digest string) context.Context {
+	return metadata.NewOutgoingContext(ctx, metadata.Pairs(wire.VersionKey, wire.Version, wire.DigestKey, digest))
 }
 
-// Passing reports whether a call that failed may succeed if it is repeated.
-func Passing(err error) bool {
-	code := status.Code(err)
-	return code == codes.Unavailable || code == codes.DeadlineExceeded || code == codes.Canceled
-}
-
-// Retry repeats call while its error is [Passing], and tells failed of each such
+// Retry repeats call while its error is [Retryable], and tells failed of each such
 // error. It gives up after patience without success; zero means never.
 func Retry(ctx context.Context, patience time.Duration, call func() error, failed func(error)) error {
 	var since time.Time
@@ -77,7 +69,7 @@ func Retry(ctx context.Context, patience time.Duration, call func() error, faile
 		if since.IsZero() {
 			since = time.Now()
 		}
-		if !Passing(err) || patience > 0 && time.Since(since) >= patience {
+		if !Retryable(err) || patience > 0 && time.Since(since) >= patience {
 			return err
 		}
 		failed(err)
@@ -86,19 +78,4 @@ func Retry(ctx context.Context, patience time.Duration, call func() error, faile
 		case <-time.After(pause):
 		}
 	}
-}
-
-var framing = regexp.MustCompile(`^.*?connection error: desc = "(?:transport: )?(?:Error while dialing: )?(.*?)"(?:,.*)?$`)
-
-// Plain returns the cause of a failed call without gRPC's framing.
-func Plain(err error) error {
-	s, ok := status.FromError(err)
-	if err == nil || !ok {
-		return err
-	}
-	cause := framing.ReplaceAllString(s.Message(), "$1")
-	if strings.HasSuffix(cause, "handshake failed: "+context.DeadlineExceeded.Error()) {
-		cause = "its agent takes the connection and says nothing, so it is frozen or overloaded; \"fogsvd apply\" restarts it"
-	}
-	return errors.New(cause)
 }

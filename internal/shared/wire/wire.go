@@ -4,13 +4,10 @@ package wire
 //go:generate protoc --go_out=. --go_opt=paths=source_relative --go-grpc_out=. --go-grpc_opt=paths=source_relative wire.proto
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
 	"fmt"
 	"iter"
 
 	"github.com/fogsvd/fogsvd/apps"
-	"github.com/fogsvd/fogsvd/crypto/paper"
 )
 
 // Version is that of the protocol between agents. Both ends must have the same.
@@ -19,7 +16,8 @@ const Version = "1"
 // The metadata of calls.
 const (
 	VersionKey = "fogsvd-version"
-	BindingKey = "fogsvd-run"
+	// DigestKey has the digest of the terms that the caller works under.
+	DigestKey = "fogsvd-run"
 	// TunnelKey names the role that a tunnel leads to.
 	TunnelKey = "fogsvd-tunnel"
 )
@@ -34,6 +32,9 @@ const (
 	Right     = "right"
 )
 
+// Layer2 has the roles of layer 2, in the order in which a batch reaches them.
+var Layer2 = []string{Decryptor, Right, Left}
+
 // The paper's five phases, and the app's own steps after them.
 const (
 	Initialize = "initialize"
@@ -44,17 +45,9 @@ const (
 	App        = "app"
 )
 
-// Binding names a job, a run and its keys. Calls, seals and pads all carry it.
-func (r *Run) Binding() string {
-	keys := r.GetKeys()
-	sum := sha256.Sum256(fmt.Appendf(nil, "fogsvd run v1 %q %q %x", r.GetJob(), r.GetId(),
-		[][]byte{keys.GetPaillierN(), keys.GetPaillierBase(), keys.GetOperator(), keys.GetDecryptor(), keys.GetRight(), keys.GetLeft()}))
-	return hex.EncodeToString(sum[:16])
-}
-
 // Context is what a sealed message or a pad for one batch is bound to.
-func (id *BatchID) Context(binding, purpose string) string {
-	return fmt.Sprintf("%s/%s/%q/%d", binding, purpose, id.GetDevice(), id.GetSeq())
+func (id *BatchID) Context(digest, purpose string) string {
+	return fmt.Sprintf("%s/%s/%q/%d", digest, purpose, id.GetDevice(), id.GetSeq())
 }
 
 // Label names the batch in an error.
@@ -86,42 +79,53 @@ func (c *Cohort) Batches() iter.Seq[*BatchID] {
 	}
 }
 
-// Receiver returns the role that the job's projection is opened to, or "" if it
-// has none.
-func (s *Settings) Receiver() string {
-	switch {
-	case s.GetApp() == "recommend":
-		return Device
-	case s.GetApp() == "compress" || s.GetReleaseRecords():
-		return Operator
-	}
-	return ""
-}
-
-// OnDevices says that the app's last step is the devices'.
-func (s *Settings) OnDevices() bool { return s.GetApp() == "anomaly" || s.GetApp() == "recommend" }
-
 // Live says that the job goes on, window after window.
 func (s *Settings) Live() bool { return s.GetWindow() != nil }
-
-// Published returns the parameters of protocol paper, whose N is the bound on records.
-func (s *Settings) Published() paper.Parameters {
-	return paper.Derive(paper.Job{
-		Records: s.GetMaxRecords(), Columns: len(s.GetColumns()), ValueBits: int(s.GetValueBits()),
-		Centered: s.GetNormalize() != "none", Projects: s.Receiver() != "",
-	})
-}
 
 // Fingerprints covers all of a device's files.
 func (s *Source) Fingerprints() string { return s.GetFingerprint() + s.GetScored().GetFingerprint() }
 
-// The files that app recommend leaves on each device.
-const (
-	PredictionsFile     = "predictions.csv"
-	RecommendationsFile = "recommendations.csv"
-)
-
 // Scores returns the three scores alone.
 func (s *Score) Scores() apps.Scores {
 	return apps.Scores{T2: s.GetT2(), Residual: s.GetResidual(), Eigenvector: s.GetEigenvector()}
+}
+
+// Size counts a cohort's records, and the devices that have any in it.
+func (c *Cohort) Size() (records int64, devices int32) {
+	for _, span := range c.GetSpans() {
+		records += span.GetRecords()
+		if span.GetRecords() > 0 {
+			devices++
+		}
+	}
+	return records, devices
+}
+
+// Records counts a cohort's records.
+func (c *Cohort) Records() int64 {
+	records, _ := c.Size()
+	return records
+}
+
+// Option returns one of the app's settings, or nil.
+func (s *Settings) Option(name string) *Option {
+	for _, option := range s.GetOptions() {
+		if option.GetName() == name {
+			return option
+		}
+	}
+	return nil
+}
+
+// FullRank says that every component is kept.
+func (s *Settings) FullRank() bool {
+	return int(s.GetRank()) == len(s.GetColumns()) || s.GetVariance() == 1 || s.GetRank() == 0 && s.GetVariance() == 0
+}
+
+// Names returns the names of the columns.
+func (s *Settings) Names() (names []string) {
+	for _, column := range s.GetColumns() {
+		names = append(names, column.GetName())
+	}
+	return names
 }

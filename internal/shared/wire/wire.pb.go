@@ -24,6 +24,72 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type Refusal_Reason int32
+
+const (
+	Refusal_UNSPECIFIED Refusal_Reason = 0
+	// The node has stopped work on the run, and tells the operator why.
+	Refusal_STOPPED       Refusal_Reason = 1
+	Refusal_OTHER_RUN     Refusal_Reason = 2
+	Refusal_OTHER_VERSION Refusal_Reason = 3
+	// The terms have an app, a protocol, a setting or a feature that the node does not know.
+	Refusal_UNKNOWN_REQUIREMENT Refusal_Reason = 4
+	Refusal_BAD_TERMS           Refusal_Reason = 5
+	Refusal_REPLAYED_RUN        Refusal_Reason = 6
+	Refusal_NOT_GRANTED         Refusal_Reason = 7
+)
+
+// Enum value maps for Refusal_Reason.
+var (
+	Refusal_Reason_name = map[int32]string{
+		0: "UNSPECIFIED",
+		1: "STOPPED",
+		2: "OTHER_RUN",
+		3: "OTHER_VERSION",
+		4: "UNKNOWN_REQUIREMENT",
+		5: "BAD_TERMS",
+		6: "REPLAYED_RUN",
+		7: "NOT_GRANTED",
+	}
+	Refusal_Reason_value = map[string]int32{
+		"UNSPECIFIED":         0,
+		"STOPPED":             1,
+		"OTHER_RUN":           2,
+		"OTHER_VERSION":       3,
+		"UNKNOWN_REQUIREMENT": 4,
+		"BAD_TERMS":           5,
+		"REPLAYED_RUN":        6,
+		"NOT_GRANTED":         7,
+	}
+)
+
+func (x Refusal_Reason) Enum() *Refusal_Reason {
+	p := new(Refusal_Reason)
+	*p = x
+	return p
+}
+
+func (x Refusal_Reason) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Refusal_Reason) Descriptor() protoreflect.EnumDescriptor {
+	return file_wire_proto_enumTypes[0].Descriptor()
+}
+
+func (Refusal_Reason) Type() protoreflect.EnumType {
+	return &file_wire_proto_enumTypes[0]
+}
+
+func (x Refusal_Reason) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Refusal_Reason.Descriptor instead.
+func (Refusal_Reason) EnumDescriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{2, 0}
+}
+
 type Empty struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -104,27 +170,78 @@ func (x *Blob) GetData() []byte {
 	return nil
 }
 
-// Run is all that one node is told about one run of a job.
+// Refusal is the detail of a gRPC status that says why, for programs.
+type Refusal struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Reason        Refusal_Reason         `protobuf:"varint,1,opt,name=reason,proto3,enum=fogsvd.v1.Refusal_Reason" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Refusal) Reset() {
+	*x = Refusal{}
+	mi := &file_wire_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Refusal) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Refusal) ProtoMessage() {}
+
+func (x *Refusal) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
+func (*Refusal) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Refusal) GetReason() Refusal_Reason {
+	if x != nil {
+		return x.Reason
+	}
+	return Refusal_UNSPECIFIED
+}
+
+// Run is all that one node knows about one run of a job.
 type Run struct {
-	state    protoimpl.MessageState `protogen:"open.v1"`
-	Job      string                 `protobuf:"bytes,1,opt,name=job,proto3" json:"job,omitempty"`
-	Id       string                 `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
-	Node     string                 `protobuf:"bytes,3,opt,name=node,proto3" json:"node,omitempty"`
-	Role     string                 `protobuf:"bytes,4,opt,name=role,proto3" json:"role,omitempty"`
-	Settings *Settings              `protobuf:"bytes,5,opt,name=settings,proto3" json:"settings,omitempty"`
-	Roster   *Roster                `protobuf:"bytes,6,opt,name=roster,proto3" json:"roster,omitempty"`
-	Keys     *PublicKeys            `protobuf:"bytes,7,opt,name=keys,proto3" json:"keys,omitempty"`
-	Secrets  *Secrets               `protobuf:"bytes,8,opt,name=secrets,proto3" json:"secrets,omitempty"`
-	Source   *Source                `protobuf:"bytes,9,opt,name=source,proto3" json:"source,omitempty"`
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Terms      *Terms                 `protobuf:"bytes,11,opt,name=terms,proto3" json:"terms,omitempty"`
+	SignedKeys []*SignedKeys          `protobuf:"bytes,12,rep,name=signed_keys,json=signedKeys,proto3" json:"signed_keys,omitempty"`
+	Node       string                 `protobuf:"bytes,3,opt,name=node,proto3" json:"node,omitempty"`
+	Role       string                 `protobuf:"bytes,4,opt,name=role,proto3" json:"role,omitempty"`
+	Roster     *Roster                `protobuf:"bytes,6,opt,name=roster,proto3" json:"roster,omitempty"`
+	// The node makes these itself. Only protocol paper has the operator deal any.
+	Secrets *Secrets `protobuf:"bytes,8,opt,name=secrets,proto3" json:"secrets,omitempty"`
+	Source  *Source  `protobuf:"bytes,9,opt,name=source,proto3" json:"source,omitempty"`
 	// Where a device that joins a live job begins to number its batches.
-	FirstSeq      int64 `protobuf:"varint,10,opt,name=first_seq,json=firstSeq,proto3" json:"first_seq,omitempty"`
+	FirstSeq int64 `protobuf:"varint,10,opt,name=first_seq,json=firstSeq,proto3" json:"first_seq,omitempty"`
+	// In a store: the amendment under which the node joined.
+	JoinedAt int64 `protobuf:"varint,13,opt,name=joined_at,json=joinedAt,proto3" json:"joined_at,omitempty"`
+	// Format 1 has these in place of terms and signed keys.
+	Job           string     `protobuf:"bytes,1,opt,name=job,proto3" json:"job,omitempty"`
+	Id            string     `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
+	Settings      *Settings  `protobuf:"bytes,5,opt,name=settings,proto3" json:"settings,omitempty"`
+	Keys          *DealtKeys `protobuf:"bytes,7,opt,name=keys,proto3" json:"keys,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Run) Reset() {
 	*x = Run{}
-	mi := &file_wire_proto_msgTypes[2]
+	mi := &file_wire_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -136,7 +253,7 @@ func (x *Run) String() string {
 func (*Run) ProtoMessage() {}
 
 func (x *Run) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[2]
+	mi := &file_wire_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -149,21 +266,21 @@ func (x *Run) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Run.ProtoReflect.Descriptor instead.
 func (*Run) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{2}
+	return file_wire_proto_rawDescGZIP(), []int{3}
 }
 
-func (x *Run) GetJob() string {
+func (x *Run) GetTerms() *Terms {
 	if x != nil {
-		return x.Job
+		return x.Terms
 	}
-	return ""
+	return nil
 }
 
-func (x *Run) GetId() string {
+func (x *Run) GetSignedKeys() []*SignedKeys {
 	if x != nil {
-		return x.Id
+		return x.SignedKeys
 	}
-	return ""
+	return nil
 }
 
 func (x *Run) GetNode() string {
@@ -180,23 +297,9 @@ func (x *Run) GetRole() string {
 	return ""
 }
 
-func (x *Run) GetSettings() *Settings {
-	if x != nil {
-		return x.Settings
-	}
-	return nil
-}
-
 func (x *Run) GetRoster() *Roster {
 	if x != nil {
 		return x.Roster
-	}
-	return nil
-}
-
-func (x *Run) GetKeys() *PublicKeys {
-	if x != nil {
-		return x.Keys
 	}
 	return nil
 }
@@ -222,37 +325,572 @@ func (x *Run) GetFirstSeq() int64 {
 	return 0
 }
 
-type Settings struct {
-	state          protoimpl.MessageState `protogen:"open.v1"`
-	App            string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
-	Protocol       string                 `protobuf:"bytes,2,opt,name=protocol,proto3" json:"protocol,omitempty"`
-	Normalize      string                 `protobuf:"bytes,3,opt,name=normalize,proto3" json:"normalize,omitempty"`
-	Rank           int32                  `protobuf:"varint,4,opt,name=rank,proto3" json:"rank,omitempty"`
-	Variance       float64                `protobuf:"fixed64,5,opt,name=variance,proto3" json:"variance,omitempty"`
-	ReleaseRecords bool                   `protobuf:"varint,6,opt,name=release_records,json=releaseRecords,proto3" json:"release_records,omitempty"`
-	MinRecords     int64                  `protobuf:"varint,7,opt,name=min_records,json=minRecords,proto3" json:"min_records,omitempty"`
-	MinDevices     int32                  `protobuf:"varint,8,opt,name=min_devices,json=minDevices,proto3" json:"min_devices,omitempty"`
-	TimeoutNs      int64                  `protobuf:"varint,9,opt,name=timeout_ns,json=timeoutNs,proto3" json:"timeout_ns,omitempty"`
-	AllowAbsent    bool                   `protobuf:"varint,10,opt,name=allow_absent,json=allowAbsent,proto3" json:"allow_absent,omitempty"`
-	Columns        []*Column              `protobuf:"bytes,11,rep,name=columns,proto3" json:"columns,omitempty"`
-	ValueBits      int32                  `protobuf:"varint,12,opt,name=value_bits,json=valueBits,proto3" json:"value_bits,omitempty"`
-	BatchRecords   int32                  `protobuf:"varint,13,opt,name=batch_records,json=batchRecords,proto3" json:"batch_records,omitempty"`
-	MaxRecords     int64                  `protobuf:"varint,14,opt,name=max_records,json=maxRecords,proto3" json:"max_records,omitempty"`
-	OnMissing      string                 `protobuf:"bytes,15,opt,name=on_missing,json=onMissing,proto3" json:"on_missing,omitempty"`
-	OnOutOfRange   string                 `protobuf:"bytes,16,opt,name=on_out_of_range,json=onOutOfRange,proto3" json:"on_out_of_range,omitempty"`
-	Missing        []string               `protobuf:"bytes,17,rep,name=missing,proto3" json:"missing,omitempty"`
-	Confidence     float64                `protobuf:"fixed64,18,opt,name=confidence,proto3" json:"confidence,omitempty"`
-	Oversample     float64                `protobuf:"fixed64,19,opt,name=oversample,proto3" json:"oversample,omitempty"`
-	Top            int32                  `protobuf:"varint,20,opt,name=top,proto3" json:"top,omitempty"`
-	// Set for a live job.
-	Window        *Windowing `protobuf:"bytes,21,opt,name=window,proto3" json:"window,omitempty"`
+func (x *Run) GetJoinedAt() int64 {
+	if x != nil {
+		return x.JoinedAt
+	}
+	return 0
+}
+
+func (x *Run) GetJob() string {
+	if x != nil {
+		return x.Job
+	}
+	return ""
+}
+
+func (x *Run) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *Run) GetSettings() *Settings {
+	if x != nil {
+		return x.Settings
+	}
+	return nil
+}
+
+func (x *Run) GetKeys() *DealtKeys {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+// Terms are the one description of a run. Their digest goes by the names of the
+// fields, so no field below here is ever renamed, and none is a map.
+type Terms struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Version  int32                  `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	Job      string                 `protobuf:"bytes,2,opt,name=job,proto3" json:"job,omitempty"`
+	Run      string                 `protobuf:"bytes,3,opt,name=run,proto3" json:"run,omitempty"`
+	Settings *Settings              `protobuf:"bytes,4,opt,name=settings,proto3" json:"settings,omitempty"`
+	// The parties, without addresses.
+	Layer2   []*Peer  `protobuf:"bytes,5,rep,name=layer2,proto3" json:"layer2,omitempty"`
+	Fleet    *Fleet   `protobuf:"bytes,6,opt,name=fleet,proto3" json:"fleet,omitempty"`
+	Grants   []*Grant `protobuf:"bytes,7,rep,name=grants,proto3" json:"grants,omitempty"`
+	Features []string `protobuf:"bytes,8,rep,name=features,proto3" json:"features,omitempty"`
+	// Devices seal their notes to this key of the operator.
+	NotesKey []byte `protobuf:"bytes,9,opt,name=notes_key,json=notesKey,proto3" json:"notes_key,omitempty"`
+	// Set for a run that began in format 1, and keeps the keys that it was dealt.
+	Inherited     *DealtKeys `protobuf:"bytes,10,opt,name=inherited,proto3" json:"inherited,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
+func (x *Terms) Reset() {
+	*x = Terms{}
+	mi := &file_wire_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Terms) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Terms) ProtoMessage() {}
+
+func (x *Terms) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Terms.ProtoReflect.Descriptor instead.
+func (*Terms) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Terms) GetVersion() int32 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *Terms) GetJob() string {
+	if x != nil {
+		return x.Job
+	}
+	return ""
+}
+
+func (x *Terms) GetRun() string {
+	if x != nil {
+		return x.Run
+	}
+	return ""
+}
+
+func (x *Terms) GetSettings() *Settings {
+	if x != nil {
+		return x.Settings
+	}
+	return nil
+}
+
+func (x *Terms) GetLayer2() []*Peer {
+	if x != nil {
+		return x.Layer2
+	}
+	return nil
+}
+
+func (x *Terms) GetFleet() *Fleet {
+	if x != nil {
+		return x.Fleet
+	}
+	return nil
+}
+
+func (x *Terms) GetGrants() []*Grant {
+	if x != nil {
+		return x.Grants
+	}
+	return nil
+}
+
+func (x *Terms) GetFeatures() []string {
+	if x != nil {
+		return x.Features
+	}
+	return nil
+}
+
+func (x *Terms) GetNotesKey() []byte {
+	if x != nil {
+		return x.NotesKey
+	}
+	return nil
+}
+
+func (x *Terms) GetInherited() *DealtKeys {
+	if x != nil {
+		return x.Inherited
+	}
+	return nil
+}
+
+// Fleet is the operator, the maskers and the devices, as the root of a Merkle tree.
+type Fleet struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Size          int64                  `protobuf:"varint,1,opt,name=size,proto3" json:"size,omitempty"`
+	Root          []byte                 `protobuf:"bytes,2,opt,name=root,proto3" json:"root,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Fleet) Reset() {
+	*x = Fleet{}
+	mi := &file_wire_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Fleet) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Fleet) ProtoMessage() {}
+
+func (x *Fleet) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Fleet.ProtoReflect.Descriptor instead.
+func (*Fleet) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Fleet) GetSize() int64 {
+	if x != nil {
+		return x.Size
+	}
+	return 0
+}
+
+func (x *Fleet) GetRoot() []byte {
+	if x != nil {
+		return x.Root
+	}
+	return nil
+}
+
+type Grant struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	What          string                 `protobuf:"bytes,1,opt,name=what,proto3" json:"what,omitempty"`
+	To            string                 `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Grant) Reset() {
+	*x = Grant{}
+	mi := &file_wire_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Grant) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Grant) ProtoMessage() {}
+
+func (x *Grant) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Grant.ProtoReflect.Descriptor instead.
+func (*Grant) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Grant) GetWhat() string {
+	if x != nil {
+		return x.What
+	}
+	return ""
+}
+
+func (x *Grant) GetTo() string {
+	if x != nil {
+		return x.To
+	}
+	return ""
+}
+
+// Amendment gives a live job another fleet. Later ones have higher numbers.
+type Amendment struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Number        int64                  `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
+	Fleet         *Fleet                 `protobuf:"bytes,2,opt,name=fleet,proto3" json:"fleet,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Amendment) Reset() {
+	*x = Amendment{}
+	mi := &file_wire_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Amendment) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Amendment) ProtoMessage() {}
+
+func (x *Amendment) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Amendment.ProtoReflect.Descriptor instead.
+func (*Amendment) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Amendment) GetNumber() int64 {
+	if x != nil {
+		return x.Number
+	}
+	return 0
+}
+
+func (x *Amendment) GetFleet() *Fleet {
+	if x != nil {
+		return x.Fleet
+	}
+	return nil
+}
+
+// PublicKeys are those that one layer-2 node has made for one run.
+type PublicKeys struct {
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	PaillierN    []byte                 `protobuf:"bytes,1,opt,name=paillier_n,json=paillierN,proto3" json:"paillier_n,omitempty"`
+	PaillierBase []byte                 `protobuf:"bytes,2,opt,name=paillier_base,json=paillierBase,proto3" json:"paillier_base,omitempty"`
+	Seal         []byte                 `protobuf:"bytes,3,opt,name=seal,proto3" json:"seal,omitempty"`
+	// The X25519 key from which pairs of nodes agree on their pad keys.
+	Exchange      []byte `protobuf:"bytes,4,opt,name=exchange,proto3" json:"exchange,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PublicKeys) Reset() {
+	*x = PublicKeys{}
+	mi := &file_wire_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PublicKeys) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PublicKeys) ProtoMessage() {}
+
+func (x *PublicKeys) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PublicKeys.ProtoReflect.Descriptor instead.
+func (*PublicKeys) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *PublicKeys) GetPaillierN() []byte {
+	if x != nil {
+		return x.PaillierN
+	}
+	return nil
+}
+
+func (x *PublicKeys) GetPaillierBase() []byte {
+	if x != nil {
+		return x.PaillierBase
+	}
+	return nil
+}
+
+func (x *PublicKeys) GetSeal() []byte {
+	if x != nil {
+		return x.Seal
+	}
+	return nil
+}
+
+func (x *PublicKeys) GetExchange() []byte {
+	if x != nil {
+		return x.Exchange
+	}
+	return nil
+}
+
+type SignedKeys struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Role  string                 `protobuf:"bytes,1,opt,name=role,proto3" json:"role,omitempty"`
+	Keys  *PublicKeys            `protobuf:"bytes,2,opt,name=keys,proto3" json:"keys,omitempty"`
+	// By the node's identity, of the digest of the terms, the role and the keys.
+	Signature     []byte `protobuf:"bytes,3,opt,name=signature,proto3" json:"signature,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SignedKeys) Reset() {
+	*x = SignedKeys{}
+	mi := &file_wire_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SignedKeys) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SignedKeys) ProtoMessage() {}
+
+func (x *SignedKeys) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SignedKeys.ProtoReflect.Descriptor instead.
+func (*SignedKeys) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *SignedKeys) GetRole() string {
+	if x != nil {
+		return x.Role
+	}
+	return ""
+}
+
+func (x *SignedKeys) GetKeys() *PublicKeys {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+func (x *SignedKeys) GetSignature() []byte {
+	if x != nil {
+		return x.Signature
+	}
+	return nil
+}
+
+// Served is a run in a node's history, which outlives the run.
+type Served struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Job    string                 `protobuf:"bytes,1,opt,name=job,proto3" json:"job,omitempty"`
+	Run    string                 `protobuf:"bytes,2,opt,name=run,proto3" json:"run,omitempty"`
+	Digest string                 `protobuf:"bytes,3,opt,name=digest,proto3" json:"digest,omitempty"`
+	Role   string                 `protobuf:"bytes,4,opt,name=role,proto3" json:"role,omitempty"`
+	// The amendment under which the node joined.
+	Amendment     int64 `protobuf:"varint,5,opt,name=amendment,proto3" json:"amendment,omitempty"`
+	UnixMs        int64 `protobuf:"varint,6,opt,name=unix_ms,json=unixMs,proto3" json:"unix_ms,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Served) Reset() {
+	*x = Served{}
+	mi := &file_wire_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Served) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Served) ProtoMessage() {}
+
+func (x *Served) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Served.ProtoReflect.Descriptor instead.
+func (*Served) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Served) GetJob() string {
+	if x != nil {
+		return x.Job
+	}
+	return ""
+}
+
+func (x *Served) GetRun() string {
+	if x != nil {
+		return x.Run
+	}
+	return ""
+}
+
+func (x *Served) GetDigest() string {
+	if x != nil {
+		return x.Digest
+	}
+	return ""
+}
+
+func (x *Served) GetRole() string {
+	if x != nil {
+		return x.Role
+	}
+	return ""
+}
+
+func (x *Served) GetAmendment() int64 {
+	if x != nil {
+		return x.Amendment
+	}
+	return 0
+}
+
+func (x *Served) GetUnixMs() int64 {
+	if x != nil {
+		return x.UnixMs
+	}
+	return 0
+}
+
+type Settings struct {
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	App          string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	Protocol     string                 `protobuf:"bytes,2,opt,name=protocol,proto3" json:"protocol,omitempty"`
+	Normalize    string                 `protobuf:"bytes,3,opt,name=normalize,proto3" json:"normalize,omitempty"`
+	Rank         int32                  `protobuf:"varint,4,opt,name=rank,proto3" json:"rank,omitempty"`
+	Variance     float64                `protobuf:"fixed64,5,opt,name=variance,proto3" json:"variance,omitempty"`
+	MinRecords   int64                  `protobuf:"varint,7,opt,name=min_records,json=minRecords,proto3" json:"min_records,omitempty"`
+	MinDevices   int32                  `protobuf:"varint,8,opt,name=min_devices,json=minDevices,proto3" json:"min_devices,omitempty"`
+	TimeoutNs    int64                  `protobuf:"varint,9,opt,name=timeout_ns,json=timeoutNs,proto3" json:"timeout_ns,omitempty"`
+	AllowAbsent  bool                   `protobuf:"varint,10,opt,name=allow_absent,json=allowAbsent,proto3" json:"allow_absent,omitempty"`
+	Columns      []*Column              `protobuf:"bytes,11,rep,name=columns,proto3" json:"columns,omitempty"`
+	ValueBits    int32                  `protobuf:"varint,12,opt,name=value_bits,json=valueBits,proto3" json:"value_bits,omitempty"`
+	BatchRecords int32                  `protobuf:"varint,13,opt,name=batch_records,json=batchRecords,proto3" json:"batch_records,omitempty"`
+	MaxRecords   int64                  `protobuf:"varint,14,opt,name=max_records,json=maxRecords,proto3" json:"max_records,omitempty"`
+	OnMissing    string                 `protobuf:"bytes,15,opt,name=on_missing,json=onMissing,proto3" json:"on_missing,omitempty"`
+	OnOutOfRange string                 `protobuf:"bytes,16,opt,name=on_out_of_range,json=onOutOfRange,proto3" json:"on_out_of_range,omitempty"`
+	Missing      []string               `protobuf:"bytes,17,rep,name=missing,proto3" json:"missing,omitempty"`
+	// Set for a live job.
+	Window  *Windowing `protobuf:"bytes,21,opt,name=window,proto3" json:"window,omitempty"`
+	KeyBits int32      `protobuf:"varint,22,opt,name=key_bits,json=keyBits,proto3" json:"key_bits,omitempty"`
+	// The app's own settings, in the order in which it states them.
+	Options []*Option `protobuf:"bytes,23,rep,name=options,proto3" json:"options,omitempty"`
+	// Format 1 has these in place of options.
+	ReleaseRecords bool    `protobuf:"varint,6,opt,name=release_records,json=releaseRecords,proto3" json:"release_records,omitempty"`
+	Confidence     float64 `protobuf:"fixed64,18,opt,name=confidence,proto3" json:"confidence,omitempty"`
+	Oversample     float64 `protobuf:"fixed64,19,opt,name=oversample,proto3" json:"oversample,omitempty"`
+	Top            int32   `protobuf:"varint,20,opt,name=top,proto3" json:"top,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
 func (x *Settings) Reset() {
 	*x = Settings{}
-	mi := &file_wire_proto_msgTypes[3]
+	mi := &file_wire_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -264,7 +902,7 @@ func (x *Settings) String() string {
 func (*Settings) ProtoMessage() {}
 
 func (x *Settings) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[3]
+	mi := &file_wire_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -277,7 +915,7 @@ func (x *Settings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Settings.ProtoReflect.Descriptor instead.
 func (*Settings) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{3}
+	return file_wire_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Settings) GetApp() string {
@@ -313,13 +951,6 @@ func (x *Settings) GetVariance() float64 {
 		return x.Variance
 	}
 	return 0
-}
-
-func (x *Settings) GetReleaseRecords() bool {
-	if x != nil {
-		return x.ReleaseRecords
-	}
-	return false
 }
 
 func (x *Settings) GetMinRecords() int64 {
@@ -399,6 +1030,34 @@ func (x *Settings) GetMissing() []string {
 	return nil
 }
 
+func (x *Settings) GetWindow() *Windowing {
+	if x != nil {
+		return x.Window
+	}
+	return nil
+}
+
+func (x *Settings) GetKeyBits() int32 {
+	if x != nil {
+		return x.KeyBits
+	}
+	return 0
+}
+
+func (x *Settings) GetOptions() []*Option {
+	if x != nil {
+		return x.Options
+	}
+	return nil
+}
+
+func (x *Settings) GetReleaseRecords() bool {
+	if x != nil {
+		return x.ReleaseRecords
+	}
+	return false
+}
+
 func (x *Settings) GetConfidence() float64 {
 	if x != nil {
 		return x.Confidence
@@ -420,11 +1079,72 @@ func (x *Settings) GetTop() int32 {
 	return 0
 }
 
-func (x *Settings) GetWindow() *Windowing {
+type Option struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Flag          bool                   `protobuf:"varint,2,opt,name=flag,proto3" json:"flag,omitempty"`
+	Number        float64                `protobuf:"fixed64,3,opt,name=number,proto3" json:"number,omitempty"`
+	Text          string                 `protobuf:"bytes,4,opt,name=text,proto3" json:"text,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Option) Reset() {
+	*x = Option{}
+	mi := &file_wire_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Option) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Option) ProtoMessage() {}
+
+func (x *Option) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[12]
 	if x != nil {
-		return x.Window
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
 	}
-	return nil
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Option.ProtoReflect.Descriptor instead.
+func (*Option) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Option) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Option) GetFlag() bool {
+	if x != nil {
+		return x.Flag
+	}
+	return false
+}
+
+func (x *Option) GetNumber() float64 {
+	if x != nil {
+		return x.Number
+	}
+	return 0
+}
+
+func (x *Option) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
 }
 
 type Windowing struct {
@@ -438,7 +1158,7 @@ type Windowing struct {
 
 func (x *Windowing) Reset() {
 	*x = Windowing{}
-	mi := &file_wire_proto_msgTypes[4]
+	mi := &file_wire_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -450,7 +1170,7 @@ func (x *Windowing) String() string {
 func (*Windowing) ProtoMessage() {}
 
 func (x *Windowing) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[4]
+	mi := &file_wire_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -463,7 +1183,7 @@ func (x *Windowing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Windowing.ProtoReflect.Descriptor instead.
 func (*Windowing) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{4}
+	return file_wire_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Windowing) GetEveryNs() int64 {
@@ -499,7 +1219,7 @@ type Column struct {
 
 func (x *Column) Reset() {
 	*x = Column{}
-	mi := &file_wire_proto_msgTypes[5]
+	mi := &file_wire_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -511,7 +1231,7 @@ func (x *Column) String() string {
 func (*Column) ProtoMessage() {}
 
 func (x *Column) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[5]
+	mi := &file_wire_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -524,7 +1244,7 @@ func (x *Column) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Column.ProtoReflect.Descriptor instead.
 func (*Column) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{5}
+	return file_wire_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Column) GetName() string {
@@ -555,17 +1275,19 @@ func (x *Column) GetDecimals() int32 {
 	return 0
 }
 
-// Roster lists the peers that a node has to know.
+// Roster lists the parties that a node has to know, and where they are.
 type Roster struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Peers         []*Peer                `protobuf:"bytes,1,rep,name=peers,proto3" json:"peers,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Peers []*Peer                `protobuf:"bytes,1,rep,name=peers,proto3" json:"peers,omitempty"`
+	// Without one, the parties are those of the terms.
+	Amendment     *Amendment `protobuf:"bytes,2,opt,name=amendment,proto3" json:"amendment,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Roster) Reset() {
 	*x = Roster{}
-	mi := &file_wire_proto_msgTypes[6]
+	mi := &file_wire_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -577,7 +1299,7 @@ func (x *Roster) String() string {
 func (*Roster) ProtoMessage() {}
 
 func (x *Roster) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[6]
+	mi := &file_wire_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -590,12 +1312,19 @@ func (x *Roster) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Roster.ProtoReflect.Descriptor instead.
 func (*Roster) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{6}
+	return file_wire_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Roster) GetPeers() []*Peer {
 	if x != nil {
 		return x.Peers
+	}
+	return nil
+}
+
+func (x *Roster) GetAmendment() *Amendment {
+	if x != nil {
+		return x.Amendment
 	}
 	return nil
 }
@@ -610,15 +1339,20 @@ type Peer struct {
 	// The run goes on without this device, so nobody waits for it.
 	Absent bool `protobuf:"varint,6,opt,name=absent,proto3" json:"absent,omitempty"`
 	// Under protocol paper, the device's records take these positions among all.
-	Offset        int64 `protobuf:"varint,7,opt,name=offset,proto3" json:"offset,omitempty"`
-	Expected      int64 `protobuf:"varint,8,opt,name=expected,proto3" json:"expected,omitempty"`
+	Offset   int64  `protobuf:"varint,7,opt,name=offset,proto3" json:"offset,omitempty"`
+	Expected int64  `protobuf:"varint,8,opt,name=expected,proto3" json:"expected,omitempty"`
+	Owner    string `protobuf:"bytes,9,opt,name=owner,proto3" json:"owner,omitempty"`
+	// For a node that is told of only some of the fleet: the party's place in it,
+	// and the path from there to the root.
+	Position      int64    `protobuf:"varint,10,opt,name=position,proto3" json:"position,omitempty"`
+	Proof         [][]byte `protobuf:"bytes,11,rep,name=proof,proto3" json:"proof,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Peer) Reset() {
 	*x = Peer{}
-	mi := &file_wire_proto_msgTypes[7]
+	mi := &file_wire_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -630,7 +1364,7 @@ func (x *Peer) String() string {
 func (*Peer) ProtoMessage() {}
 
 func (x *Peer) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[7]
+	mi := &file_wire_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -643,7 +1377,7 @@ func (x *Peer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Peer.ProtoReflect.Descriptor instead.
 func (*Peer) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{7}
+	return file_wire_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Peer) GetName() string {
@@ -702,7 +1436,29 @@ func (x *Peer) GetExpected() int64 {
 	return 0
 }
 
-type PublicKeys struct {
+func (x *Peer) GetOwner() string {
+	if x != nil {
+		return x.Owner
+	}
+	return ""
+}
+
+func (x *Peer) GetPosition() int64 {
+	if x != nil {
+		return x.Position
+	}
+	return 0
+}
+
+func (x *Peer) GetProof() [][]byte {
+	if x != nil {
+		return x.Proof
+	}
+	return nil
+}
+
+// DealtKeys are a run's public keys in format 1, where the operator made them all.
+type DealtKeys struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
 	PaillierN    []byte                 `protobuf:"bytes,1,opt,name=paillier_n,json=paillierN,proto3" json:"paillier_n,omitempty"`
 	PaillierBase []byte                 `protobuf:"bytes,2,opt,name=paillier_base,json=paillierBase,proto3" json:"paillier_base,omitempty"`
@@ -716,21 +1472,21 @@ type PublicKeys struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *PublicKeys) Reset() {
-	*x = PublicKeys{}
-	mi := &file_wire_proto_msgTypes[8]
+func (x *DealtKeys) Reset() {
+	*x = DealtKeys{}
+	mi := &file_wire_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *PublicKeys) String() string {
+func (x *DealtKeys) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*PublicKeys) ProtoMessage() {}
+func (*DealtKeys) ProtoMessage() {}
 
-func (x *PublicKeys) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[8]
+func (x *DealtKeys) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -741,54 +1497,54 @@ func (x *PublicKeys) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use PublicKeys.ProtoReflect.Descriptor instead.
-func (*PublicKeys) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{8}
+// Deprecated: Use DealtKeys.ProtoReflect.Descriptor instead.
+func (*DealtKeys) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{17}
 }
 
-func (x *PublicKeys) GetPaillierN() []byte {
+func (x *DealtKeys) GetPaillierN() []byte {
 	if x != nil {
 		return x.PaillierN
 	}
 	return nil
 }
 
-func (x *PublicKeys) GetPaillierBase() []byte {
+func (x *DealtKeys) GetPaillierBase() []byte {
 	if x != nil {
 		return x.PaillierBase
 	}
 	return nil
 }
 
-func (x *PublicKeys) GetOperator() []byte {
+func (x *DealtKeys) GetOperator() []byte {
 	if x != nil {
 		return x.Operator
 	}
 	return nil
 }
 
-func (x *PublicKeys) GetDecryptor() []byte {
+func (x *DealtKeys) GetDecryptor() []byte {
 	if x != nil {
 		return x.Decryptor
 	}
 	return nil
 }
 
-func (x *PublicKeys) GetRight() []byte {
+func (x *DealtKeys) GetRight() []byte {
 	if x != nil {
 		return x.Right
 	}
 	return nil
 }
 
-func (x *PublicKeys) GetLeft() []byte {
+func (x *DealtKeys) GetLeft() []byte {
 	if x != nil {
 		return x.Left
 	}
 	return nil
 }
 
-// Each node gets only the secrets of its role.
+// Each node has only the secrets of its role.
 type Secrets struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
 	PaillierP []byte                 `protobuf:"bytes,1,opt,name=paillier_p,json=paillierP,proto3" json:"paillier_p,omitempty"`
@@ -800,14 +1556,18 @@ type Secrets struct {
 	S     []byte `protobuf:"bytes,5,opt,name=s,proto3" json:"s,omitempty"`
 	Order []byte `protobuf:"bytes,6,opt,name=order,proto3" json:"order,omitempty"`
 	// Protocol sealed: what the node's sealing key is derived from.
-	Seal          []byte `protobuf:"bytes,7,opt,name=seal,proto3" json:"seal,omitempty"`
+	Seal []byte `protobuf:"bytes,7,opt,name=seal,proto3" json:"seal,omitempty"`
+	// The private half of PublicKeys.exchange, until the pad keys are agreed.
+	Exchange []byte `protobuf:"bytes,8,opt,name=exchange,proto3" json:"exchange,omitempty"`
+	// Protocol paper: the base of the Paillier key that is dealt.
+	PaillierBase  []byte `protobuf:"bytes,9,opt,name=paillier_base,json=paillierBase,proto3" json:"paillier_base,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Secrets) Reset() {
 	*x = Secrets{}
-	mi := &file_wire_proto_msgTypes[9]
+	mi := &file_wire_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -819,7 +1579,7 @@ func (x *Secrets) String() string {
 func (*Secrets) ProtoMessage() {}
 
 func (x *Secrets) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[9]
+	mi := &file_wire_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -832,7 +1592,7 @@ func (x *Secrets) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Secrets.ProtoReflect.Descriptor instead.
 func (*Secrets) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{9}
+	return file_wire_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Secrets) GetPaillierP() []byte {
@@ -884,6 +1644,20 @@ func (x *Secrets) GetSeal() []byte {
 	return nil
 }
 
+func (x *Secrets) GetExchange() []byte {
+	if x != nil {
+		return x.Exchange
+	}
+	return nil
+}
+
+func (x *Secrets) GetPaillierBase() []byte {
+	if x != nil {
+		return x.PaillierBase
+	}
+	return nil
+}
+
 type Source struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
 	Kind      string                 `protobuf:"bytes,1,opt,name=kind,proto3" json:"kind,omitempty"`
@@ -923,7 +1697,7 @@ type Source struct {
 
 func (x *Source) Reset() {
 	*x = Source{}
-	mi := &file_wire_proto_msgTypes[10]
+	mi := &file_wire_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -935,7 +1709,7 @@ func (x *Source) String() string {
 func (*Source) ProtoMessage() {}
 
 func (x *Source) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[10]
+	mi := &file_wire_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -948,7 +1722,7 @@ func (x *Source) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Source.ProtoReflect.Descriptor instead.
 func (*Source) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{10}
+	return file_wire_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Source) GetKind() string {
@@ -1129,7 +1903,7 @@ type Broker struct {
 
 func (x *Broker) Reset() {
 	*x = Broker{}
-	mi := &file_wire_proto_msgTypes[11]
+	mi := &file_wire_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1141,7 +1915,7 @@ func (x *Broker) String() string {
 func (*Broker) ProtoMessage() {}
 
 func (x *Broker) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[11]
+	mi := &file_wire_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1154,7 +1928,7 @@ func (x *Broker) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Broker.ProtoReflect.Descriptor instead.
 func (*Broker) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{11}
+	return file_wire_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Broker) GetUrl() string {
@@ -1235,7 +2009,7 @@ type Cursor struct {
 
 func (x *Cursor) Reset() {
 	*x = Cursor{}
-	mi := &file_wire_proto_msgTypes[12]
+	mi := &file_wire_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1247,7 +2021,7 @@ func (x *Cursor) String() string {
 func (*Cursor) ProtoMessage() {}
 
 func (x *Cursor) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[12]
+	mi := &file_wire_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1260,7 +2034,7 @@ func (x *Cursor) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cursor.ProtoReflect.Descriptor instead.
 func (*Cursor) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{12}
+	return file_wire_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Cursor) GetRow() int64 {
@@ -1334,7 +2108,7 @@ type Draft struct {
 
 func (x *Draft) Reset() {
 	*x = Draft{}
-	mi := &file_wire_proto_msgTypes[13]
+	mi := &file_wire_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1346,7 +2120,7 @@ func (x *Draft) String() string {
 func (*Draft) ProtoMessage() {}
 
 func (x *Draft) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[13]
+	mi := &file_wire_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1359,7 +2133,7 @@ func (x *Draft) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Draft.ProtoReflect.Descriptor instead.
 func (*Draft) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{13}
+	return file_wire_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Draft) GetCursor() *Cursor {
@@ -1410,7 +2184,7 @@ type Dismissal struct {
 
 func (x *Dismissal) Reset() {
 	*x = Dismissal{}
-	mi := &file_wire_proto_msgTypes[14]
+	mi := &file_wire_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1422,7 +2196,7 @@ func (x *Dismissal) String() string {
 func (*Dismissal) ProtoMessage() {}
 
 func (x *Dismissal) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[14]
+	mi := &file_wire_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1435,7 +2209,7 @@ func (x *Dismissal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Dismissal.ProtoReflect.Descriptor instead.
 func (*Dismissal) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{14}
+	return file_wire_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Dismissal) GetDevice() string {
@@ -1470,7 +2244,7 @@ type AlertQuery struct {
 
 func (x *AlertQuery) Reset() {
 	*x = AlertQuery{}
-	mi := &file_wire_proto_msgTypes[15]
+	mi := &file_wire_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1482,7 +2256,7 @@ func (x *AlertQuery) String() string {
 func (*AlertQuery) ProtoMessage() {}
 
 func (x *AlertQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[15]
+	mi := &file_wire_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1495,7 +2269,7 @@ func (x *AlertQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AlertQuery.ProtoReflect.Descriptor instead.
 func (*AlertQuery) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{15}
+	return file_wire_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *AlertQuery) GetAfter() int64 {
@@ -1526,7 +2300,7 @@ type Alerts struct {
 
 func (x *Alerts) Reset() {
 	*x = Alerts{}
-	mi := &file_wire_proto_msgTypes[16]
+	mi := &file_wire_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1538,7 +2312,7 @@ func (x *Alerts) String() string {
 func (*Alerts) ProtoMessage() {}
 
 func (x *Alerts) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[16]
+	mi := &file_wire_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1551,7 +2325,7 @@ func (x *Alerts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Alerts.ProtoReflect.Descriptor instead.
 func (*Alerts) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{16}
+	return file_wire_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Alerts) GetAlerts() []*Score {
@@ -1592,7 +2366,7 @@ type BatchID struct {
 
 func (x *BatchID) Reset() {
 	*x = BatchID{}
-	mi := &file_wire_proto_msgTypes[17]
+	mi := &file_wire_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1604,7 +2378,7 @@ func (x *BatchID) String() string {
 func (*BatchID) ProtoMessage() {}
 
 func (x *BatchID) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[17]
+	mi := &file_wire_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1617,7 +2391,7 @@ func (x *BatchID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BatchID.ProtoReflect.Descriptor instead.
 func (*BatchID) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{17}
+	return file_wire_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *BatchID) GetDevice() string {
@@ -1648,7 +2422,7 @@ type Header struct {
 
 func (x *Header) Reset() {
 	*x = Header{}
-	mi := &file_wire_proto_msgTypes[18]
+	mi := &file_wire_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1660,7 +2434,7 @@ func (x *Header) String() string {
 func (*Header) ProtoMessage() {}
 
 func (x *Header) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[18]
+	mi := &file_wire_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1673,7 +2447,7 @@ func (x *Header) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Header.ProtoReflect.Descriptor instead.
 func (*Header) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{18}
+	return file_wire_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Header) GetId() *BatchID {
@@ -1720,7 +2494,7 @@ type Batch struct {
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_wire_proto_msgTypes[19]
+	mi := &file_wire_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1732,7 +2506,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[19]
+	mi := &file_wire_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1745,7 +2519,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{19}
+	return file_wire_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Batch) GetHeader() *Header {
@@ -1800,7 +2574,7 @@ type Note struct {
 
 func (x *Note) Reset() {
 	*x = Note{}
-	mi := &file_wire_proto_msgTypes[20]
+	mi := &file_wire_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1812,7 +2586,7 @@ func (x *Note) String() string {
 func (*Note) ProtoMessage() {}
 
 func (x *Note) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[20]
+	mi := &file_wire_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1825,7 +2599,7 @@ func (x *Note) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Note.ProtoReflect.Descriptor instead.
 func (*Note) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{20}
+	return file_wire_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Note) GetRowSteps() []int64 {
@@ -1880,7 +2654,7 @@ type Part struct {
 
 func (x *Part) Reset() {
 	*x = Part{}
-	mi := &file_wire_proto_msgTypes[21]
+	mi := &file_wire_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1892,7 +2666,7 @@ func (x *Part) String() string {
 func (*Part) ProtoMessage() {}
 
 func (x *Part) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[21]
+	mi := &file_wire_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1905,7 +2679,7 @@ func (x *Part) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Part.ProtoReflect.Descriptor instead.
 func (*Part) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{21}
+	return file_wire_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Part) GetHeader() *Header {
@@ -1971,7 +2745,7 @@ type Forward struct {
 
 func (x *Forward) Reset() {
 	*x = Forward{}
-	mi := &file_wire_proto_msgTypes[22]
+	mi := &file_wire_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1983,7 +2757,7 @@ func (x *Forward) String() string {
 func (*Forward) ProtoMessage() {}
 
 func (x *Forward) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[22]
+	mi := &file_wire_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1996,7 +2770,7 @@ func (x *Forward) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Forward.ProtoReflect.Descriptor instead.
 func (*Forward) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{22}
+	return file_wire_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Forward) GetHeader() *Header {
@@ -2044,7 +2818,7 @@ type Spooled struct {
 
 func (x *Spooled) Reset() {
 	*x = Spooled{}
-	mi := &file_wire_proto_msgTypes[23]
+	mi := &file_wire_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2056,7 +2830,7 @@ func (x *Spooled) String() string {
 func (*Spooled) ProtoMessage() {}
 
 func (x *Spooled) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[23]
+	mi := &file_wire_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2069,7 +2843,7 @@ func (x *Spooled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Spooled.ProtoReflect.Descriptor instead.
 func (*Spooled) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{23}
+	return file_wire_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Spooled) GetBatch() *Batch {
@@ -2090,7 +2864,7 @@ type Cohort struct {
 
 func (x *Cohort) Reset() {
 	*x = Cohort{}
-	mi := &file_wire_proto_msgTypes[24]
+	mi := &file_wire_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2102,7 +2876,7 @@ func (x *Cohort) String() string {
 func (*Cohort) ProtoMessage() {}
 
 func (x *Cohort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[24]
+	mi := &file_wire_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2115,7 +2889,7 @@ func (x *Cohort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cohort.ProtoReflect.Descriptor instead.
 func (*Cohort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{24}
+	return file_wire_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Cohort) GetNumber() int64 {
@@ -2146,7 +2920,7 @@ type Span struct {
 
 func (x *Span) Reset() {
 	*x = Span{}
-	mi := &file_wire_proto_msgTypes[25]
+	mi := &file_wire_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2158,7 +2932,7 @@ func (x *Span) String() string {
 func (*Span) ProtoMessage() {}
 
 func (x *Span) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[25]
+	mi := &file_wire_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2171,7 +2945,7 @@ func (x *Span) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Span.ProtoReflect.Descriptor instead.
 func (*Span) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{25}
+	return file_wire_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Span) GetDevice() string {
@@ -2223,7 +2997,7 @@ type Ledger struct {
 
 func (x *Ledger) Reset() {
 	*x = Ledger{}
-	mi := &file_wire_proto_msgTypes[26]
+	mi := &file_wire_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2235,7 +3009,7 @@ func (x *Ledger) String() string {
 func (*Ledger) ProtoMessage() {}
 
 func (x *Ledger) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[26]
+	mi := &file_wire_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2248,7 +3022,7 @@ func (x *Ledger) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ledger.ProtoReflect.Descriptor instead.
 func (*Ledger) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{26}
+	return file_wire_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *Ledger) GetLatest() *Cohort {
@@ -2288,7 +3062,7 @@ type Projection struct {
 
 func (x *Projection) Reset() {
 	*x = Projection{}
-	mi := &file_wire_proto_msgTypes[27]
+	mi := &file_wire_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2300,7 +3074,7 @@ func (x *Projection) String() string {
 func (*Projection) ProtoMessage() {}
 
 func (x *Projection) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[27]
+	mi := &file_wire_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2313,7 +3087,7 @@ func (x *Projection) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projection.ProtoReflect.Descriptor instead.
 func (*Projection) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{27}
+	return file_wire_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Projection) GetCohort() int64 {
@@ -2373,7 +3147,7 @@ type Projected struct {
 
 func (x *Projected) Reset() {
 	*x = Projected{}
-	mi := &file_wire_proto_msgTypes[28]
+	mi := &file_wire_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2385,7 +3159,7 @@ func (x *Projected) String() string {
 func (*Projected) ProtoMessage() {}
 
 func (x *Projected) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[28]
+	mi := &file_wire_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2398,7 +3172,7 @@ func (x *Projected) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projected.ProtoReflect.Descriptor instead.
 func (*Projected) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{28}
+	return file_wire_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *Projected) GetRecords() int32 {
@@ -2445,7 +3219,7 @@ type Floats struct {
 
 func (x *Floats) Reset() {
 	*x = Floats{}
-	mi := &file_wire_proto_msgTypes[29]
+	mi := &file_wire_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2457,7 +3231,7 @@ func (x *Floats) String() string {
 func (*Floats) ProtoMessage() {}
 
 func (x *Floats) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[29]
+	mi := &file_wire_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2470,7 +3244,7 @@ func (x *Floats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Floats.ProtoReflect.Descriptor instead.
 func (*Floats) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{29}
+	return file_wire_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *Floats) GetValues() []float64 {
@@ -2494,7 +3268,7 @@ type Notice struct {
 
 func (x *Notice) Reset() {
 	*x = Notice{}
-	mi := &file_wire_proto_msgTypes[30]
+	mi := &file_wire_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2506,7 +3280,7 @@ func (x *Notice) String() string {
 func (*Notice) ProtoMessage() {}
 
 func (x *Notice) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[30]
+	mi := &file_wire_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2519,7 +3293,7 @@ func (x *Notice) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Notice.ProtoReflect.Descriptor instead.
 func (*Notice) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{30}
+	return file_wire_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *Notice) GetEpoch() int64 {
@@ -2557,7 +3331,7 @@ type Detector struct {
 
 func (x *Detector) Reset() {
 	*x = Detector{}
-	mi := &file_wire_proto_msgTypes[31]
+	mi := &file_wire_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2569,7 +3343,7 @@ func (x *Detector) String() string {
 func (*Detector) ProtoMessage() {}
 
 func (x *Detector) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[31]
+	mi := &file_wire_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2582,7 +3356,7 @@ func (x *Detector) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Detector.ProtoReflect.Descriptor instead.
 func (*Detector) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{31}
+	return file_wire_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *Detector) GetMeans() []float64 {
@@ -2643,7 +3417,7 @@ type Score struct {
 
 func (x *Score) Reset() {
 	*x = Score{}
-	mi := &file_wire_proto_msgTypes[32]
+	mi := &file_wire_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2655,7 +3429,7 @@ func (x *Score) String() string {
 func (*Score) ProtoMessage() {}
 
 func (x *Score) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[32]
+	mi := &file_wire_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2668,7 +3442,7 @@ func (x *Score) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Score.ProtoReflect.Descriptor instead.
 func (*Score) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{32}
+	return file_wire_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *Score) GetRow() int64 {
@@ -2729,7 +3503,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_wire_proto_msgTypes[33]
+	mi := &file_wire_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2741,7 +3515,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[33]
+	mi := &file_wire_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2754,7 +3528,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{33}
+	return file_wire_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *Page) GetNumber() int64 {
@@ -2774,7 +3548,7 @@ type Scores struct {
 
 func (x *Scores) Reset() {
 	*x = Scores{}
-	mi := &file_wire_proto_msgTypes[34]
+	mi := &file_wire_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2786,7 +3560,7 @@ func (x *Scores) String() string {
 func (*Scores) ProtoMessage() {}
 
 func (x *Scores) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[34]
+	mi := &file_wire_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2799,7 +3573,7 @@ func (x *Scores) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Scores.ProtoReflect.Descriptor instead.
 func (*Scores) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{34}
+	return file_wire_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *Scores) GetScores() []*Score {
@@ -2835,16 +3609,19 @@ type Result struct {
 	Absent        []string  `protobuf:"bytes,12,rep,name=absent,proto3" json:"absent,omitempty"`
 	Limits        *Score    `protobuf:"bytes,13,opt,name=limits,proto3" json:"limits,omitempty"`
 	// Of a live job: the panes in this window, and the latest windows, this one last.
-	Panes         int32     `protobuf:"varint,14,opt,name=panes,proto3" json:"panes,omitempty"`
-	History       []*Window `protobuf:"bytes,15,rep,name=history,proto3" json:"history,omitempty"`
-	Epoch         int64     `protobuf:"varint,16,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Panes   int32     `protobuf:"varint,14,opt,name=panes,proto3" json:"panes,omitempty"`
+	History []*Window `protobuf:"bytes,15,rep,name=history,proto3" json:"history,omitempty"`
+	Epoch   int64     `protobuf:"varint,16,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	// What else the app has fitted, under names of its own, and what it warns of.
+	Fitted        map[string]*Floats `protobuf:"bytes,17,rep,name=fitted,proto3" json:"fitted,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Warnings      []string           `protobuf:"bytes,18,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_wire_proto_msgTypes[35]
+	mi := &file_wire_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2856,7 +3633,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[35]
+	mi := &file_wire_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2869,7 +3646,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{35}
+	return file_wire_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *Result) GetCohort() *Cohort {
@@ -2984,6 +3761,20 @@ func (x *Result) GetEpoch() int64 {
 	return 0
 }
 
+func (x *Result) GetFitted() map[string]*Floats {
+	if x != nil {
+		return x.Fitted
+	}
+	return nil
+}
+
+func (x *Result) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
 type Window struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
 	Number     int64                  `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
@@ -2998,7 +3789,7 @@ type Window struct {
 
 func (x *Window) Reset() {
 	*x = Window{}
-	mi := &file_wire_proto_msgTypes[36]
+	mi := &file_wire_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3010,7 +3801,7 @@ func (x *Window) String() string {
 func (*Window) ProtoMessage() {}
 
 func (x *Window) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[36]
+	mi := &file_wire_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3023,7 +3814,7 @@ func (x *Window) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Window.ProtoReflect.Descriptor instead.
 func (*Window) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{36}
+	return file_wire_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *Window) GetNumber() int64 {
@@ -3077,7 +3868,7 @@ type Outcome struct {
 
 func (x *Outcome) Reset() {
 	*x = Outcome{}
-	mi := &file_wire_proto_msgTypes[37]
+	mi := &file_wire_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3089,7 +3880,7 @@ func (x *Outcome) String() string {
 func (*Outcome) ProtoMessage() {}
 
 func (x *Outcome) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[37]
+	mi := &file_wire_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3102,7 +3893,7 @@ func (x *Outcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outcome.ProtoReflect.Descriptor instead.
 func (*Outcome) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{37}
+	return file_wire_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *Outcome) GetResult() *Result {
@@ -3179,17 +3970,19 @@ type Status struct {
 	PaneRecords int64 `protobuf:"varint,19,opt,name=pane_records,json=paneRecords,proto3" json:"pane_records,omitempty"`
 	PaneAgeNs   int64 `protobuf:"varint,20,opt,name=pane_age_ns,json=paneAgeNs,proto3" json:"pane_age_ns,omitempty"`
 	// On a live device.
-	Listening     bool   `protobuf:"varint,21,opt,name=listening,proto3" json:"listening,omitempty"`
-	Bad           int64  `protobuf:"varint,22,opt,name=bad,proto3" json:"bad,omitempty"`
-	LastBad       string `protobuf:"bytes,23,opt,name=last_bad,json=lastBad,proto3" json:"last_bad,omitempty"`
-	Alerts        int64  `protobuf:"varint,24,opt,name=alerts,proto3" json:"alerts,omitempty"`
+	Listening bool   `protobuf:"varint,21,opt,name=listening,proto3" json:"listening,omitempty"`
+	Bad       int64  `protobuf:"varint,22,opt,name=bad,proto3" json:"bad,omitempty"`
+	LastBad   string `protobuf:"bytes,23,opt,name=last_bad,json=lastBad,proto3" json:"last_bad,omitempty"`
+	Alerts    int64  `protobuf:"varint,24,opt,name=alerts,proto3" json:"alerts,omitempty"`
+	// One of the peers that it waits for has stopped work, and has the real cause.
+	PeerStopped   bool `protobuf:"varint,25,opt,name=peer_stopped,json=peerStopped,proto3" json:"peer_stopped,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Status) Reset() {
 	*x = Status{}
-	mi := &file_wire_proto_msgTypes[38]
+	mi := &file_wire_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3201,7 +3994,7 @@ func (x *Status) String() string {
 func (*Status) ProtoMessage() {}
 
 func (x *Status) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[38]
+	mi := &file_wire_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3214,7 +4007,7 @@ func (x *Status) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Status.ProtoReflect.Descriptor instead.
 func (*Status) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{38}
+	return file_wire_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *Status) GetRun() string {
@@ -3385,6 +4178,13 @@ func (x *Status) GetAlerts() int64 {
 	return 0
 }
 
+func (x *Status) GetPeerStopped() bool {
+	if x != nil {
+		return x.PeerStopped
+	}
+	return false
+}
+
 // Effort is one node's part in one phase.
 type Effort struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -3396,7 +4196,7 @@ type Effort struct {
 
 func (x *Effort) Reset() {
 	*x = Effort{}
-	mi := &file_wire_proto_msgTypes[39]
+	mi := &file_wire_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3408,7 +4208,7 @@ func (x *Effort) String() string {
 func (*Effort) ProtoMessage() {}
 
 func (x *Effort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[39]
+	mi := &file_wire_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3421,7 +4221,7 @@ func (x *Effort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Effort.ProtoReflect.Descriptor instead.
 func (*Effort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{39}
+	return file_wire_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *Effort) GetElapsedNs() int64 {
@@ -3459,7 +4259,7 @@ type Setup struct {
 
 func (x *Setup) Reset() {
 	*x = Setup{}
-	mi := &file_wire_proto_msgTypes[40]
+	mi := &file_wire_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3471,7 +4271,7 @@ func (x *Setup) String() string {
 func (*Setup) ProtoMessage() {}
 
 func (x *Setup) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[40]
+	mi := &file_wire_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3484,7 +4284,7 @@ func (x *Setup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Setup.ProtoReflect.Descriptor instead.
 func (*Setup) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{40}
+	return file_wire_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *Setup) GetNode() string {
@@ -3555,7 +4355,7 @@ type Probe struct {
 
 func (x *Probe) Reset() {
 	*x = Probe{}
-	mi := &file_wire_proto_msgTypes[41]
+	mi := &file_wire_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3567,7 +4367,7 @@ func (x *Probe) String() string {
 func (*Probe) ProtoMessage() {}
 
 func (x *Probe) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[41]
+	mi := &file_wire_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3580,7 +4380,7 @@ func (x *Probe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Probe.ProtoReflect.Descriptor instead.
 func (*Probe) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{41}
+	return file_wire_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *Probe) GetSettings() *Settings {
@@ -3625,7 +4425,7 @@ type Findings struct {
 
 func (x *Findings) Reset() {
 	*x = Findings{}
-	mi := &file_wire_proto_msgTypes[42]
+	mi := &file_wire_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3637,7 +4437,7 @@ func (x *Findings) String() string {
 func (*Findings) ProtoMessage() {}
 
 func (x *Findings) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[42]
+	mi := &file_wire_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3650,7 +4450,7 @@ func (x *Findings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Findings.ProtoReflect.Descriptor instead.
 func (*Findings) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{42}
+	return file_wire_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *Findings) GetPin() string {
@@ -3724,26 +4524,80 @@ const file_wire_proto_rawDesc = "" +
 	"wire.proto\x12\tfogsvd.v1\"\a\n" +
 	"\x05Empty\"\x1a\n" +
 	"\x04Blob\x12\x12\n" +
-	"\x04data\x18\x01 \x01(\fR\x04data\"\xcc\x02\n" +
-	"\x03Run\x12\x10\n" +
-	"\x03job\x18\x01 \x01(\tR\x03job\x12\x0e\n" +
-	"\x02id\x18\x02 \x01(\tR\x02id\x12\x12\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\"\xd2\x01\n" +
+	"\aRefusal\x121\n" +
+	"\x06reason\x18\x01 \x01(\x0e2\x19.fogsvd.v1.Refusal.ReasonR\x06reason\"\x93\x01\n" +
+	"\x06Reason\x12\x0f\n" +
+	"\vUNSPECIFIED\x10\x00\x12\v\n" +
+	"\aSTOPPED\x10\x01\x12\r\n" +
+	"\tOTHER_RUN\x10\x02\x12\x11\n" +
+	"\rOTHER_VERSION\x10\x03\x12\x17\n" +
+	"\x13UNKNOWN_REQUIREMENT\x10\x04\x12\r\n" +
+	"\tBAD_TERMS\x10\x05\x12\x10\n" +
+	"\fREPLAYED_RUN\x10\x06\x12\x0f\n" +
+	"\vNOT_GRANTED\x10\a\"\xc8\x03\n" +
+	"\x03Run\x12&\n" +
+	"\x05terms\x18\v \x01(\v2\x10.fogsvd.v1.TermsR\x05terms\x126\n" +
+	"\vsigned_keys\x18\f \x03(\v2\x15.fogsvd.v1.SignedKeysR\n" +
+	"signedKeys\x12\x12\n" +
 	"\x04node\x18\x03 \x01(\tR\x04node\x12\x12\n" +
-	"\x04role\x18\x04 \x01(\tR\x04role\x12/\n" +
-	"\bsettings\x18\x05 \x01(\v2\x13.fogsvd.v1.SettingsR\bsettings\x12)\n" +
-	"\x06roster\x18\x06 \x01(\v2\x11.fogsvd.v1.RosterR\x06roster\x12)\n" +
-	"\x04keys\x18\a \x01(\v2\x15.fogsvd.v1.PublicKeysR\x04keys\x12,\n" +
+	"\x04role\x18\x04 \x01(\tR\x04role\x12)\n" +
+	"\x06roster\x18\x06 \x01(\v2\x11.fogsvd.v1.RosterR\x06roster\x12,\n" +
 	"\asecrets\x18\b \x01(\v2\x12.fogsvd.v1.SecretsR\asecrets\x12)\n" +
 	"\x06source\x18\t \x01(\v2\x11.fogsvd.v1.SourceR\x06source\x12\x1b\n" +
 	"\tfirst_seq\x18\n" +
-	" \x01(\x03R\bfirstSeq\"\xa5\x05\n" +
+	" \x01(\x03R\bfirstSeq\x12\x1b\n" +
+	"\tjoined_at\x18\r \x01(\x03R\bjoinedAt\x12\x10\n" +
+	"\x03job\x18\x01 \x01(\tR\x03job\x12\x0e\n" +
+	"\x02id\x18\x02 \x01(\tR\x02id\x12/\n" +
+	"\bsettings\x18\x05 \x01(\v2\x13.fogsvd.v1.SettingsR\bsettings\x12(\n" +
+	"\x04keys\x18\a \x01(\v2\x14.fogsvd.v1.DealtKeysR\x04keys\"\xde\x02\n" +
+	"\x05Terms\x12\x18\n" +
+	"\aversion\x18\x01 \x01(\x05R\aversion\x12\x10\n" +
+	"\x03job\x18\x02 \x01(\tR\x03job\x12\x10\n" +
+	"\x03run\x18\x03 \x01(\tR\x03run\x12/\n" +
+	"\bsettings\x18\x04 \x01(\v2\x13.fogsvd.v1.SettingsR\bsettings\x12'\n" +
+	"\x06layer2\x18\x05 \x03(\v2\x0f.fogsvd.v1.PeerR\x06layer2\x12&\n" +
+	"\x05fleet\x18\x06 \x01(\v2\x10.fogsvd.v1.FleetR\x05fleet\x12(\n" +
+	"\x06grants\x18\a \x03(\v2\x10.fogsvd.v1.GrantR\x06grants\x12\x1a\n" +
+	"\bfeatures\x18\b \x03(\tR\bfeatures\x12\x1b\n" +
+	"\tnotes_key\x18\t \x01(\fR\bnotesKey\x122\n" +
+	"\tinherited\x18\n" +
+	" \x01(\v2\x14.fogsvd.v1.DealtKeysR\tinherited\"/\n" +
+	"\x05Fleet\x12\x12\n" +
+	"\x04size\x18\x01 \x01(\x03R\x04size\x12\x12\n" +
+	"\x04root\x18\x02 \x01(\fR\x04root\"+\n" +
+	"\x05Grant\x12\x12\n" +
+	"\x04what\x18\x01 \x01(\tR\x04what\x12\x0e\n" +
+	"\x02to\x18\x02 \x01(\tR\x02to\"K\n" +
+	"\tAmendment\x12\x16\n" +
+	"\x06number\x18\x01 \x01(\x03R\x06number\x12&\n" +
+	"\x05fleet\x18\x02 \x01(\v2\x10.fogsvd.v1.FleetR\x05fleet\"\x80\x01\n" +
+	"\n" +
+	"PublicKeys\x12\x1d\n" +
+	"\n" +
+	"paillier_n\x18\x01 \x01(\fR\tpaillierN\x12#\n" +
+	"\rpaillier_base\x18\x02 \x01(\fR\fpaillierBase\x12\x12\n" +
+	"\x04seal\x18\x03 \x01(\fR\x04seal\x12\x1a\n" +
+	"\bexchange\x18\x04 \x01(\fR\bexchange\"i\n" +
+	"\n" +
+	"SignedKeys\x12\x12\n" +
+	"\x04role\x18\x01 \x01(\tR\x04role\x12)\n" +
+	"\x04keys\x18\x02 \x01(\v2\x15.fogsvd.v1.PublicKeysR\x04keys\x12\x1c\n" +
+	"\tsignature\x18\x03 \x01(\fR\tsignature\"\x8f\x01\n" +
+	"\x06Served\x12\x10\n" +
+	"\x03job\x18\x01 \x01(\tR\x03job\x12\x10\n" +
+	"\x03run\x18\x02 \x01(\tR\x03run\x12\x16\n" +
+	"\x06digest\x18\x03 \x01(\tR\x06digest\x12\x12\n" +
+	"\x04role\x18\x04 \x01(\tR\x04role\x12\x1c\n" +
+	"\tamendment\x18\x05 \x01(\x03R\tamendment\x12\x17\n" +
+	"\aunix_ms\x18\x06 \x01(\x03R\x06unixMs\"\xed\x05\n" +
 	"\bSettings\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x1a\n" +
 	"\bprotocol\x18\x02 \x01(\tR\bprotocol\x12\x1c\n" +
 	"\tnormalize\x18\x03 \x01(\tR\tnormalize\x12\x12\n" +
 	"\x04rank\x18\x04 \x01(\x05R\x04rank\x12\x1a\n" +
-	"\bvariance\x18\x05 \x01(\x01R\bvariance\x12'\n" +
-	"\x0frelease_records\x18\x06 \x01(\bR\x0ereleaseRecords\x12\x1f\n" +
+	"\bvariance\x18\x05 \x01(\x01R\bvariance\x12\x1f\n" +
 	"\vmin_records\x18\a \x01(\x03R\n" +
 	"minRecords\x12\x1f\n" +
 	"\vmin_devices\x18\b \x01(\x05R\n" +
@@ -3761,15 +4615,23 @@ const file_wire_proto_rawDesc = "" +
 	"\n" +
 	"on_missing\x18\x0f \x01(\tR\tonMissing\x12%\n" +
 	"\x0fon_out_of_range\x18\x10 \x01(\tR\fonOutOfRange\x12\x18\n" +
-	"\amissing\x18\x11 \x03(\tR\amissing\x12\x1e\n" +
+	"\amissing\x18\x11 \x03(\tR\amissing\x12,\n" +
+	"\x06window\x18\x15 \x01(\v2\x14.fogsvd.v1.WindowingR\x06window\x12\x19\n" +
+	"\bkey_bits\x18\x16 \x01(\x05R\akeyBits\x12+\n" +
+	"\aoptions\x18\x17 \x03(\v2\x11.fogsvd.v1.OptionR\aoptions\x12'\n" +
+	"\x0frelease_records\x18\x06 \x01(\bR\x0ereleaseRecords\x12\x1e\n" +
 	"\n" +
 	"confidence\x18\x12 \x01(\x01R\n" +
 	"confidence\x12\x1e\n" +
 	"\n" +
 	"oversample\x18\x13 \x01(\x01R\n" +
 	"oversample\x12\x10\n" +
-	"\x03top\x18\x14 \x01(\x05R\x03top\x12,\n" +
-	"\x06window\x18\x15 \x01(\v2\x14.fogsvd.v1.WindowingR\x06window\"V\n" +
+	"\x03top\x18\x14 \x01(\x05R\x03top\"\\\n" +
+	"\x06Option\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04flag\x18\x02 \x01(\bR\x04flag\x12\x16\n" +
+	"\x06number\x18\x03 \x01(\x01R\x06number\x12\x12\n" +
+	"\x04text\x18\x04 \x01(\tR\x04text\"V\n" +
 	"\tWindowing\x12\x19\n" +
 	"\bevery_ns\x18\x01 \x01(\x03R\aeveryNs\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\x03R\arecords\x12\x14\n" +
@@ -3778,9 +4640,10 @@ const file_wire_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03min\x18\x02 \x01(\x12R\x03min\x12\x10\n" +
 	"\x03max\x18\x03 \x01(\x12R\x03max\x12\x1a\n" +
-	"\bdecimals\x18\x04 \x01(\x05R\bdecimals\"/\n" +
+	"\bdecimals\x18\x04 \x01(\x05R\bdecimals\"c\n" +
 	"\x06Roster\x12%\n" +
-	"\x05peers\x18\x01 \x03(\v2\x0f.fogsvd.v1.PeerR\x05peers\"\xb8\x01\n" +
+	"\x05peers\x18\x01 \x03(\v2\x0f.fogsvd.v1.PeerR\x05peers\x122\n" +
+	"\tamendment\x18\x02 \x01(\v2\x14.fogsvd.v1.AmendmentR\tamendment\"\x80\x02\n" +
 	"\x04Peer\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12\x10\n" +
@@ -3789,16 +4652,19 @@ const file_wire_proto_rawDesc = "" +
 	"\x03via\x18\x05 \x01(\tR\x03via\x12\x16\n" +
 	"\x06absent\x18\x06 \x01(\bR\x06absent\x12\x16\n" +
 	"\x06offset\x18\a \x01(\x03R\x06offset\x12\x1a\n" +
-	"\bexpected\x18\b \x01(\x03R\bexpected\"\xb4\x01\n" +
-	"\n" +
-	"PublicKeys\x12\x1d\n" +
+	"\bexpected\x18\b \x01(\x03R\bexpected\x12\x14\n" +
+	"\x05owner\x18\t \x01(\tR\x05owner\x12\x1a\n" +
+	"\bposition\x18\n" +
+	" \x01(\x03R\bposition\x12\x14\n" +
+	"\x05proof\x18\v \x03(\fR\x05proof\"\xb3\x01\n" +
+	"\tDealtKeys\x12\x1d\n" +
 	"\n" +
 	"paillier_n\x18\x01 \x01(\fR\tpaillierN\x12#\n" +
 	"\rpaillier_base\x18\x02 \x01(\fR\fpaillierBase\x12\x1a\n" +
 	"\boperator\x18\x03 \x01(\fR\boperator\x12\x1c\n" +
 	"\tdecryptor\x18\x04 \x01(\fR\tdecryptor\x12\x14\n" +
 	"\x05right\x18\x05 \x01(\fR\x05right\x12\x12\n" +
-	"\x04left\x18\x06 \x01(\fR\x04left\"\x85\x02\n" +
+	"\x04left\x18\x06 \x01(\fR\x04left\"\xc6\x02\n" +
 	"\aSecrets\x12\x1d\n" +
 	"\n" +
 	"paillier_p\x18\x01 \x01(\fR\tpaillierP\x12\x1d\n" +
@@ -3808,7 +4674,9 @@ const file_wire_proto_rawDesc = "" +
 	"\x01w\x18\x04 \x01(\fR\x01w\x12\f\n" +
 	"\x01s\x18\x05 \x01(\fR\x01s\x12\x14\n" +
 	"\x05order\x18\x06 \x01(\fR\x05order\x12\x12\n" +
-	"\x04seal\x18\a \x01(\fR\x04seal\x1a:\n" +
+	"\x04seal\x18\a \x01(\fR\x04seal\x12\x1a\n" +
+	"\bexchange\x18\b \x01(\fR\bexchange\x12#\n" +
+	"\rpaillier_base\x18\t \x01(\fR\fpaillierBase\x1a:\n" +
 	"\fPadKeysEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xf7\x04\n" +
@@ -3966,7 +4834,7 @@ const file_wire_proto_rawDesc = "" +
 	"\x06number\x18\x01 \x01(\x03R\x06number\"F\n" +
 	"\x06Scores\x12(\n" +
 	"\x06scores\x18\x01 \x03(\v2\x10.fogsvd.v1.ScoreR\x06scores\x12\x12\n" +
-	"\x04last\x18\x02 \x01(\bR\x04last\"\xd5\x03\n" +
+	"\x04last\x18\x02 \x01(\bR\x04last\"\xf6\x04\n" +
 	"\x06Result\x12)\n" +
 	"\x06cohort\x18\x01 \x01(\v2\x11.fogsvd.v1.CohortR\x06cohort\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\x03R\arecords\x12\x16\n" +
@@ -3986,7 +4854,12 @@ const file_wire_proto_rawDesc = "" +
 	"\x06limits\x18\r \x01(\v2\x10.fogsvd.v1.ScoreR\x06limits\x12\x14\n" +
 	"\x05panes\x18\x0e \x01(\x05R\x05panes\x12+\n" +
 	"\ahistory\x18\x0f \x03(\v2\x11.fogsvd.v1.WindowR\ahistory\x12\x14\n" +
-	"\x05epoch\x18\x10 \x01(\x03R\x05epoch\"\x8a\x01\n" +
+	"\x05epoch\x18\x10 \x01(\x03R\x05epoch\x125\n" +
+	"\x06fitted\x18\x11 \x03(\v2\x1d.fogsvd.v1.Result.FittedEntryR\x06fitted\x12\x1a\n" +
+	"\bwarnings\x18\x12 \x03(\tR\bwarnings\x1aL\n" +
+	"\vFittedEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
+	"\x05value\x18\x02 \x01(\v2\x11.fogsvd.v1.FloatsR\x05value:\x028\x01\"\x8a\x01\n" +
 	"\x06Window\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\x03R\x06number\x12\x17\n" +
 	"\aunix_ms\x18\x02 \x01(\x03R\x06unixMs\x12\x18\n" +
@@ -4002,7 +4875,7 @@ const file_wire_proto_rawDesc = "" +
 	"\bdetector\x18\x03 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\x12'\n" +
 	"\x05panes\x18\x04 \x03(\v2\x11.fogsvd.v1.CohortR\x05panes\x12\x1b\n" +
 	"\tlast_pane\x18\x05 \x01(\x03R\blastPane\x12\x14\n" +
-	"\x05epoch\x18\x06 \x01(\x03R\x05epoch\"\xe1\x05\n" +
+	"\x05epoch\x18\x06 \x01(\x03R\x05epoch\"\x84\x06\n" +
 	"\x06Status\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x12\x14\n" +
@@ -4030,7 +4903,8 @@ const file_wire_proto_rawDesc = "" +
 	"\tlistening\x18\x15 \x01(\bR\tlistening\x12\x10\n" +
 	"\x03bad\x18\x16 \x01(\x03R\x03bad\x12\x19\n" +
 	"\blast_bad\x18\x17 \x01(\tR\alastBad\x12\x16\n" +
-	"\x06alerts\x18\x18 \x01(\x03R\x06alerts\x1aM\n" +
+	"\x06alerts\x18\x18 \x01(\x03R\x06alerts\x12!\n" +
+	"\fpeer_stopped\x18\x19 \x01(\bR\vpeerStopped\x1aM\n" +
 	"\fEffortsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
 	"\x05value\x18\x02 \x01(\v2\x11.fogsvd.v1.EffortR\x05value:\x028\x01\"=\n" +
@@ -4063,8 +4937,10 @@ const file_wire_proto_rawDesc = "" +
 	"free_bytes\x18\x06 \x01(\x03R\tfreeBytes\x12)\n" +
 	"\x06source\x18\a \x01(\v2\x11.fogsvd.v1.SourceR\x06source\x12\x1a\n" +
 	"\bproblems\x18\b \x03(\tR\bproblems\x12\x18\n" +
-	"\amachine\x18\t \x01(\tR\amachine2\xb5\b\n" +
-	"\x05Agent\x12)\n" +
+	"\amachine\x18\t \x01(\tR\amachine2\x99\t\n" +
+	"\x05Agent\x120\n" +
+	"\aInspect\x12\x10.fogsvd.v1.Probe\x1a\x13.fogsvd.v1.Findings\x120\n" +
+	"\aPropose\x12\x0e.fogsvd.v1.Run\x1a\x15.fogsvd.v1.SignedKeys\x12)\n" +
 	"\x05Start\x12\x0e.fogsvd.v1.Run\x1a\x10.fogsvd.v1.Empty\x120\n" +
 	"\tSetRoster\x12\x11.fogsvd.v1.Roster\x1a\x10.fogsvd.v1.Empty\x12.\n" +
 	"\x05Watch\x12\x10.fogsvd.v1.Empty\x1a\x11.fogsvd.v1.Status0\x01\x12,\n" +
@@ -4101,144 +4977,174 @@ func file_wire_proto_rawDescGZIP() []byte {
 	return file_wire_proto_rawDescData
 }
 
-var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 46)
+var file_wire_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 56)
 var file_wire_proto_goTypes = []any{
-	(*Empty)(nil),      // 0: fogsvd.v1.Empty
-	(*Blob)(nil),       // 1: fogsvd.v1.Blob
-	(*Run)(nil),        // 2: fogsvd.v1.Run
-	(*Settings)(nil),   // 3: fogsvd.v1.Settings
-	(*Windowing)(nil),  // 4: fogsvd.v1.Windowing
-	(*Column)(nil),     // 5: fogsvd.v1.Column
-	(*Roster)(nil),     // 6: fogsvd.v1.Roster
-	(*Peer)(nil),       // 7: fogsvd.v1.Peer
-	(*PublicKeys)(nil), // 8: fogsvd.v1.PublicKeys
-	(*Secrets)(nil),    // 9: fogsvd.v1.Secrets
-	(*Source)(nil),     // 10: fogsvd.v1.Source
-	(*Broker)(nil),     // 11: fogsvd.v1.Broker
-	(*Cursor)(nil),     // 12: fogsvd.v1.Cursor
-	(*Draft)(nil),      // 13: fogsvd.v1.Draft
-	(*Dismissal)(nil),  // 14: fogsvd.v1.Dismissal
-	(*AlertQuery)(nil), // 15: fogsvd.v1.AlertQuery
-	(*Alerts)(nil),     // 16: fogsvd.v1.Alerts
-	(*BatchID)(nil),    // 17: fogsvd.v1.BatchID
-	(*Header)(nil),     // 18: fogsvd.v1.Header
-	(*Batch)(nil),      // 19: fogsvd.v1.Batch
-	(*Note)(nil),       // 20: fogsvd.v1.Note
-	(*Part)(nil),       // 21: fogsvd.v1.Part
-	(*Forward)(nil),    // 22: fogsvd.v1.Forward
-	(*Spooled)(nil),    // 23: fogsvd.v1.Spooled
-	(*Cohort)(nil),     // 24: fogsvd.v1.Cohort
-	(*Span)(nil),       // 25: fogsvd.v1.Span
-	(*Ledger)(nil),     // 26: fogsvd.v1.Ledger
-	(*Projection)(nil), // 27: fogsvd.v1.Projection
-	(*Projected)(nil),  // 28: fogsvd.v1.Projected
-	(*Floats)(nil),     // 29: fogsvd.v1.Floats
-	(*Notice)(nil),     // 30: fogsvd.v1.Notice
-	(*Detector)(nil),   // 31: fogsvd.v1.Detector
-	(*Score)(nil),      // 32: fogsvd.v1.Score
-	(*Page)(nil),       // 33: fogsvd.v1.Page
-	(*Scores)(nil),     // 34: fogsvd.v1.Scores
-	(*Result)(nil),     // 35: fogsvd.v1.Result
-	(*Window)(nil),     // 36: fogsvd.v1.Window
-	(*Outcome)(nil),    // 37: fogsvd.v1.Outcome
-	(*Status)(nil),     // 38: fogsvd.v1.Status
-	(*Effort)(nil),     // 39: fogsvd.v1.Effort
-	(*Setup)(nil),      // 40: fogsvd.v1.Setup
-	(*Probe)(nil),      // 41: fogsvd.v1.Probe
-	(*Findings)(nil),   // 42: fogsvd.v1.Findings
-	nil,                // 43: fogsvd.v1.Secrets.PadKeysEntry
-	nil,                // 44: fogsvd.v1.Ledger.NextEntry
-	nil,                // 45: fogsvd.v1.Status.EffortsEntry
+	(Refusal_Reason)(0), // 0: fogsvd.v1.Refusal.Reason
+	(*Empty)(nil),       // 1: fogsvd.v1.Empty
+	(*Blob)(nil),        // 2: fogsvd.v1.Blob
+	(*Refusal)(nil),     // 3: fogsvd.v1.Refusal
+	(*Run)(nil),         // 4: fogsvd.v1.Run
+	(*Terms)(nil),       // 5: fogsvd.v1.Terms
+	(*Fleet)(nil),       // 6: fogsvd.v1.Fleet
+	(*Grant)(nil),       // 7: fogsvd.v1.Grant
+	(*Amendment)(nil),   // 8: fogsvd.v1.Amendment
+	(*PublicKeys)(nil),  // 9: fogsvd.v1.PublicKeys
+	(*SignedKeys)(nil),  // 10: fogsvd.v1.SignedKeys
+	(*Served)(nil),      // 11: fogsvd.v1.Served
+	(*Settings)(nil),    // 12: fogsvd.v1.Settings
+	(*Option)(nil),      // 13: fogsvd.v1.Option
+	(*Windowing)(nil),   // 14: fogsvd.v1.Windowing
+	(*Column)(nil),      // 15: fogsvd.v1.Column
+	(*Roster)(nil),      // 16: fogsvd.v1.Roster
+	(*Peer)(nil),        // 17: fogsvd.v1.Peer
+	(*DealtKeys)(nil),   // 18: fogsvd.v1.DealtKeys
+	(*Secrets)(nil),     // 19: fogsvd.v1.Secrets
+	(*Source)(nil),      // 20: fogsvd.v1.Source
+	(*Broker)(nil),      // 21: fogsvd.v1.Broker
+	(*Cursor)(nil),      // 22: fogsvd.v1.Cursor
+	(*Draft)(nil),       // 23: fogsvd.v1.Draft
+	(*Dismissal)(nil),   // 24: fogsvd.v1.Dismissal
+	(*AlertQuery)(nil),  // 25: fogsvd.v1.AlertQuery
+	(*Alerts)(nil),      // 26: fogsvd.v1.Alerts
+	(*BatchID)(nil),     // 27: fogsvd.v1.BatchID
+	(*Header)(nil),      // 28: fogsvd.v1.Header
+	(*Batch)(nil),       // 29: fogsvd.v1.Batch
+	(*Note)(nil),        // 30: fogsvd.v1.Note
+	(*Part)(nil),        // 31: fogsvd.v1.Part
+	(*Forward)(nil),     // 32: fogsvd.v1.Forward
+	(*Spooled)(nil),     // 33: fogsvd.v1.Spooled
+	(*Cohort)(nil),      // 34: fogsvd.v1.Cohort
+	(*Span)(nil),        // 35: fogsvd.v1.Span
+	(*Ledger)(nil),      // 36: fogsvd.v1.Ledger
+	(*Projection)(nil),  // 37: fogsvd.v1.Projection
+	(*Projected)(nil),   // 38: fogsvd.v1.Projected
+	(*Floats)(nil),      // 39: fogsvd.v1.Floats
+	(*Notice)(nil),      // 40: fogsvd.v1.Notice
+	(*Detector)(nil),    // 41: fogsvd.v1.Detector
+	(*Score)(nil),       // 42: fogsvd.v1.Score
+	(*Page)(nil),        // 43: fogsvd.v1.Page
+	(*Scores)(nil),      // 44: fogsvd.v1.Scores
+	(*Result)(nil),      // 45: fogsvd.v1.Result
+	(*Window)(nil),      // 46: fogsvd.v1.Window
+	(*Outcome)(nil),     // 47: fogsvd.v1.Outcome
+	(*Status)(nil),      // 48: fogsvd.v1.Status
+	(*Effort)(nil),      // 49: fogsvd.v1.Effort
+	(*Setup)(nil),       // 50: fogsvd.v1.Setup
+	(*Probe)(nil),       // 51: fogsvd.v1.Probe
+	(*Findings)(nil),    // 52: fogsvd.v1.Findings
+	nil,                 // 53: fogsvd.v1.Secrets.PadKeysEntry
+	nil,                 // 54: fogsvd.v1.Ledger.NextEntry
+	nil,                 // 55: fogsvd.v1.Result.FittedEntry
+	nil,                 // 56: fogsvd.v1.Status.EffortsEntry
 }
 var file_wire_proto_depIdxs = []int32{
-	3,  // 0: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
-	6,  // 1: fogsvd.v1.Run.roster:type_name -> fogsvd.v1.Roster
-	8,  // 2: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.PublicKeys
-	9,  // 3: fogsvd.v1.Run.secrets:type_name -> fogsvd.v1.Secrets
-	10, // 4: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
-	5,  // 5: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
-	4,  // 6: fogsvd.v1.Settings.window:type_name -> fogsvd.v1.Windowing
-	7,  // 7: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
-	43, // 8: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
-	10, // 9: fogsvd.v1.Source.scored:type_name -> fogsvd.v1.Source
-	11, // 10: fogsvd.v1.Source.broker:type_name -> fogsvd.v1.Broker
-	12, // 11: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
-	32, // 12: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
-	17, // 13: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
-	18, // 14: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
-	18, // 15: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
-	18, // 16: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
-	21, // 17: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
-	21, // 18: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
-	21, // 19: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
-	19, // 20: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
-	25, // 21: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
-	24, // 22: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
-	44, // 23: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
-	31, // 24: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
-	32, // 25: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
-	32, // 26: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
-	24, // 27: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
-	32, // 28: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
-	36, // 29: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
-	35, // 30: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
-	27, // 31: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
-	31, // 32: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
-	24, // 33: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
-	45, // 34: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
-	3,  // 35: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
-	10, // 36: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
-	7,  // 37: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
-	40, // 38: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
-	10, // 39: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
-	39, // 40: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
-	2,  // 41: fogsvd.v1.Agent.Start:input_type -> fogsvd.v1.Run
-	6,  // 42: fogsvd.v1.Agent.SetRoster:input_type -> fogsvd.v1.Roster
-	0,  // 43: fogsvd.v1.Agent.Watch:input_type -> fogsvd.v1.Empty
-	0,  // 44: fogsvd.v1.Agent.Finish:input_type -> fogsvd.v1.Empty
-	0,  // 45: fogsvd.v1.Agent.GetResult:input_type -> fogsvd.v1.Empty
-	17, // 46: fogsvd.v1.Agent.GetNote:input_type -> fogsvd.v1.BatchID
-	19, // 47: fogsvd.v1.Agent.Upload:input_type -> fogsvd.v1.Batch
-	21, // 48: fogsvd.v1.Agent.Deliver:input_type -> fogsvd.v1.Part
-	21, // 49: fogsvd.v1.Agent.PassMasked:input_type -> fogsvd.v1.Part
-	24, // 50: fogsvd.v1.Agent.OpenGram:input_type -> fogsvd.v1.Cohort
-	27, // 51: fogsvd.v1.Agent.SetProjection:input_type -> fogsvd.v1.Projection
-	17, // 52: fogsvd.v1.Agent.OpenProjection:input_type -> fogsvd.v1.BatchID
-	1,  // 53: fogsvd.v1.Agent.Tunnel:input_type -> fogsvd.v1.Blob
-	30, // 54: fogsvd.v1.Agent.AwaitModel:input_type -> fogsvd.v1.Notice
-	33, // 55: fogsvd.v1.Agent.GetScores:input_type -> fogsvd.v1.Page
-	0,  // 56: fogsvd.v1.Agent.Describe:input_type -> fogsvd.v1.Empty
-	14, // 57: fogsvd.v1.Agent.Dismiss:input_type -> fogsvd.v1.Dismissal
-	15, // 58: fogsvd.v1.Agent.GetAlerts:input_type -> fogsvd.v1.AlertQuery
-	24, // 59: fogsvd.v1.Agent.OpenRecordGram:input_type -> fogsvd.v1.Cohort
-	17, // 60: fogsvd.v1.Agent.OpenProducts:input_type -> fogsvd.v1.BatchID
-	17, // 61: fogsvd.v1.Agent.RecoverProjection:input_type -> fogsvd.v1.BatchID
-	0,  // 62: fogsvd.v1.Agent.Start:output_type -> fogsvd.v1.Empty
-	0,  // 63: fogsvd.v1.Agent.SetRoster:output_type -> fogsvd.v1.Empty
-	38, // 64: fogsvd.v1.Agent.Watch:output_type -> fogsvd.v1.Status
-	0,  // 65: fogsvd.v1.Agent.Finish:output_type -> fogsvd.v1.Empty
-	35, // 66: fogsvd.v1.Agent.GetResult:output_type -> fogsvd.v1.Result
-	1,  // 67: fogsvd.v1.Agent.GetNote:output_type -> fogsvd.v1.Blob
-	0,  // 68: fogsvd.v1.Agent.Upload:output_type -> fogsvd.v1.Empty
-	0,  // 69: fogsvd.v1.Agent.Deliver:output_type -> fogsvd.v1.Empty
-	0,  // 70: fogsvd.v1.Agent.PassMasked:output_type -> fogsvd.v1.Empty
-	1,  // 71: fogsvd.v1.Agent.OpenGram:output_type -> fogsvd.v1.Blob
-	0,  // 72: fogsvd.v1.Agent.SetProjection:output_type -> fogsvd.v1.Empty
-	28, // 73: fogsvd.v1.Agent.OpenProjection:output_type -> fogsvd.v1.Projected
-	1,  // 74: fogsvd.v1.Agent.Tunnel:output_type -> fogsvd.v1.Blob
-	30, // 75: fogsvd.v1.Agent.AwaitModel:output_type -> fogsvd.v1.Notice
-	34, // 76: fogsvd.v1.Agent.GetScores:output_type -> fogsvd.v1.Scores
-	2,  // 77: fogsvd.v1.Agent.Describe:output_type -> fogsvd.v1.Run
-	0,  // 78: fogsvd.v1.Agent.Dismiss:output_type -> fogsvd.v1.Empty
-	16, // 79: fogsvd.v1.Agent.GetAlerts:output_type -> fogsvd.v1.Alerts
-	1,  // 80: fogsvd.v1.Agent.OpenRecordGram:output_type -> fogsvd.v1.Blob
-	28, // 81: fogsvd.v1.Agent.OpenProducts:output_type -> fogsvd.v1.Projected
-	28, // 82: fogsvd.v1.Agent.RecoverProjection:output_type -> fogsvd.v1.Projected
-	62, // [62:83] is the sub-list for method output_type
-	41, // [41:62] is the sub-list for method input_type
-	41, // [41:41] is the sub-list for extension type_name
-	41, // [41:41] is the sub-list for extension extendee
-	0,  // [0:41] is the sub-list for field type_name
+	0,  // 0: fogsvd.v1.Refusal.reason:type_name -> fogsvd.v1.Refusal.Reason
+	5,  // 1: fogsvd.v1.Run.terms:type_name -> fogsvd.v1.Terms
+	10, // 2: fogsvd.v1.Run.signed_keys:type_name -> fogsvd.v1.SignedKeys
+	16, // 3: fogsvd.v1.Run.roster:type_name -> fogsvd.v1.Roster
+	19, // 4: fogsvd.v1.Run.secrets:type_name -> fogsvd.v1.Secrets
+	20, // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
+	12, // 6: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
+	18, // 7: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.DealtKeys
+	12, // 8: fogsvd.v1.Terms.settings:type_name -> fogsvd.v1.Settings
+	17, // 9: fogsvd.v1.Terms.layer2:type_name -> fogsvd.v1.Peer
+	6,  // 10: fogsvd.v1.Terms.fleet:type_name -> fogsvd.v1.Fleet
+	7,  // 11: fogsvd.v1.Terms.grants:type_name -> fogsvd.v1.Grant
+	18, // 12: fogsvd.v1.Terms.inherited:type_name -> fogsvd.v1.DealtKeys
+	6,  // 13: fogsvd.v1.Amendment.fleet:type_name -> fogsvd.v1.Fleet
+	9,  // 14: fogsvd.v1.SignedKeys.keys:type_name -> fogsvd.v1.PublicKeys
+	15, // 15: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
+	14, // 16: fogsvd.v1.Settings.window:type_name -> fogsvd.v1.Windowing
+	13, // 17: fogsvd.v1.Settings.options:type_name -> fogsvd.v1.Option
+	17, // 18: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
+	8,  // 19: fogsvd.v1.Roster.amendment:type_name -> fogsvd.v1.Amendment
+	53, // 20: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
+	20, // 21: fogsvd.v1.Source.scored:type_name -> fogsvd.v1.Source
+	21, // 22: fogsvd.v1.Source.broker:type_name -> fogsvd.v1.Broker
+	22, // 23: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
+	42, // 24: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
+	27, // 25: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
+	28, // 26: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
+	28, // 27: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
+	28, // 28: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
+	31, // 29: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
+	31, // 30: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
+	31, // 31: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
+	29, // 32: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
+	35, // 33: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
+	34, // 34: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
+	54, // 35: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
+	41, // 36: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
+	42, // 37: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
+	42, // 38: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
+	34, // 39: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
+	42, // 40: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
+	46, // 41: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
+	55, // 42: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
+	45, // 43: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
+	37, // 44: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
+	41, // 45: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
+	34, // 46: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
+	56, // 47: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
+	12, // 48: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
+	20, // 49: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
+	17, // 50: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
+	50, // 51: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
+	20, // 52: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
+	39, // 53: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
+	49, // 54: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
+	51, // 55: fogsvd.v1.Agent.Inspect:input_type -> fogsvd.v1.Probe
+	4,  // 56: fogsvd.v1.Agent.Propose:input_type -> fogsvd.v1.Run
+	4,  // 57: fogsvd.v1.Agent.Start:input_type -> fogsvd.v1.Run
+	16, // 58: fogsvd.v1.Agent.SetRoster:input_type -> fogsvd.v1.Roster
+	1,  // 59: fogsvd.v1.Agent.Watch:input_type -> fogsvd.v1.Empty
+	1,  // 60: fogsvd.v1.Agent.Finish:input_type -> fogsvd.v1.Empty
+	1,  // 61: fogsvd.v1.Agent.GetResult:input_type -> fogsvd.v1.Empty
+	27, // 62: fogsvd.v1.Agent.GetNote:input_type -> fogsvd.v1.BatchID
+	29, // 63: fogsvd.v1.Agent.Upload:input_type -> fogsvd.v1.Batch
+	31, // 64: fogsvd.v1.Agent.Deliver:input_type -> fogsvd.v1.Part
+	31, // 65: fogsvd.v1.Agent.PassMasked:input_type -> fogsvd.v1.Part
+	34, // 66: fogsvd.v1.Agent.OpenGram:input_type -> fogsvd.v1.Cohort
+	37, // 67: fogsvd.v1.Agent.SetProjection:input_type -> fogsvd.v1.Projection
+	27, // 68: fogsvd.v1.Agent.OpenProjection:input_type -> fogsvd.v1.BatchID
+	2,  // 69: fogsvd.v1.Agent.Tunnel:input_type -> fogsvd.v1.Blob
+	40, // 70: fogsvd.v1.Agent.AwaitModel:input_type -> fogsvd.v1.Notice
+	43, // 71: fogsvd.v1.Agent.GetScores:input_type -> fogsvd.v1.Page
+	1,  // 72: fogsvd.v1.Agent.Describe:input_type -> fogsvd.v1.Empty
+	24, // 73: fogsvd.v1.Agent.Dismiss:input_type -> fogsvd.v1.Dismissal
+	25, // 74: fogsvd.v1.Agent.GetAlerts:input_type -> fogsvd.v1.AlertQuery
+	34, // 75: fogsvd.v1.Agent.OpenRecordGram:input_type -> fogsvd.v1.Cohort
+	27, // 76: fogsvd.v1.Agent.OpenProducts:input_type -> fogsvd.v1.BatchID
+	27, // 77: fogsvd.v1.Agent.RecoverProjection:input_type -> fogsvd.v1.BatchID
+	52, // 78: fogsvd.v1.Agent.Inspect:output_type -> fogsvd.v1.Findings
+	10, // 79: fogsvd.v1.Agent.Propose:output_type -> fogsvd.v1.SignedKeys
+	1,  // 80: fogsvd.v1.Agent.Start:output_type -> fogsvd.v1.Empty
+	1,  // 81: fogsvd.v1.Agent.SetRoster:output_type -> fogsvd.v1.Empty
+	48, // 82: fogsvd.v1.Agent.Watch:output_type -> fogsvd.v1.Status
+	1,  // 83: fogsvd.v1.Agent.Finish:output_type -> fogsvd.v1.Empty
+	45, // 84: fogsvd.v1.Agent.GetResult:output_type -> fogsvd.v1.Result
+	2,  // 85: fogsvd.v1.Agent.GetNote:output_type -> fogsvd.v1.Blob
+	1,  // 86: fogsvd.v1.Agent.Upload:output_type -> fogsvd.v1.Empty
+	1,  // 87: fogsvd.v1.Agent.Deliver:output_type -> fogsvd.v1.Empty
+	1,  // 88: fogsvd.v1.Agent.PassMasked:output_type -> fogsvd.v1.Empty
+	2,  // 89: fogsvd.v1.Agent.OpenGram:output_type -> fogsvd.v1.Blob
+	1,  // 90: fogsvd.v1.Agent.SetProjection:output_type -> fogsvd.v1.Empty
+	38, // 91: fogsvd.v1.Agent.OpenProjection:output_type -> fogsvd.v1.Projected
+	2,  // 92: fogsvd.v1.Agent.Tunnel:output_type -> fogsvd.v1.Blob
+	40, // 93: fogsvd.v1.Agent.AwaitModel:output_type -> fogsvd.v1.Notice
+	44, // 94: fogsvd.v1.Agent.GetScores:output_type -> fogsvd.v1.Scores
+	4,  // 95: fogsvd.v1.Agent.Describe:output_type -> fogsvd.v1.Run
+	1,  // 96: fogsvd.v1.Agent.Dismiss:output_type -> fogsvd.v1.Empty
+	26, // 97: fogsvd.v1.Agent.GetAlerts:output_type -> fogsvd.v1.Alerts
+	2,  // 98: fogsvd.v1.Agent.OpenRecordGram:output_type -> fogsvd.v1.Blob
+	38, // 99: fogsvd.v1.Agent.OpenProducts:output_type -> fogsvd.v1.Projected
+	38, // 100: fogsvd.v1.Agent.RecoverProjection:output_type -> fogsvd.v1.Projected
+	78, // [78:101] is the sub-list for method output_type
+	55, // [55:78] is the sub-list for method input_type
+	55, // [55:55] is the sub-list for extension type_name
+	55, // [55:55] is the sub-list for extension extendee
+	0,  // [0:55] is the sub-list for field type_name
 }
 
 func init() { file_wire_proto_init() }
@@ -4251,13 +5157,14 @@ func file_wire_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_wire_proto_rawDesc), len(file_wire_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   46,
+			NumEnums:      1,
+			NumMessages:   56,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
 		GoTypes:           file_wire_proto_goTypes,
 		DependencyIndexes: file_wire_proto_depIdxs,
+		EnumInfos:         file_wire_proto_enumTypes,
 		MessageInfos:      file_wire_proto_msgTypes,
 	}.Build()
 	File_wire_proto = out.File

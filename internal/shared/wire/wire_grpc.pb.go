@@ -22,6 +22,8 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
+	Agent_Inspect_FullMethodName           = "/fogsvd.v1.Agent/Inspect"
+	Agent_Propose_FullMethodName           = "/fogsvd.v1.Agent/Propose"
 	Agent_Start_FullMethodName             = "/fogsvd.v1.Agent/Start"
 	Agent_SetRoster_FullMethodName         = "/fogsvd.v1.Agent/SetRoster"
 	Agent_Watch_FullMethodName             = "/fogsvd.v1.Agent/Watch"
@@ -51,7 +53,9 @@ const (
 //
 // Agent is served by every node. nodeagent/access.go says who may call what.
 type AgentClient interface {
-	// From the operator.
+	// From the operator. Propose has a layer-2 node check the terms and make its keys.
+	Inspect(ctx context.Context, in *Probe, opts ...grpc.CallOption) (*Findings, error)
+	Propose(ctx context.Context, in *Run, opts ...grpc.CallOption) (*SignedKeys, error)
 	Start(ctx context.Context, in *Run, opts ...grpc.CallOption) (*Empty, error)
 	SetRoster(ctx context.Context, in *Roster, opts ...grpc.CallOption) (*Empty, error)
 	Watch(ctx context.Context, in *Empty, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Status], error)
@@ -71,7 +75,7 @@ type AgentClient interface {
 	Tunnel(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[Blob, Blob], error)
 	AwaitModel(ctx context.Context, in *Notice, opts ...grpc.CallOption) (*Notice, error)
 	GetScores(ctx context.Context, in *Page, opts ...grpc.CallOption) (*Scores, error)
-	// Live jobs. Describe returns the run without its secrets, for a node that joins.
+	// Live jobs. Describe returns the terms, the keys and the latest amendment.
 	Describe(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Run, error)
 	Dismiss(ctx context.Context, in *Dismissal, opts ...grpc.CallOption) (*Empty, error)
 	GetAlerts(ctx context.Context, in *AlertQuery, opts ...grpc.CallOption) (*Alerts, error)
@@ -88,6 +92,26 @@ type agentClient struct {
 
 func NewAgentClient(cc grpc.ClientConnInterface) AgentClient {
 	return &agentClient{cc}
+}
+
+func (c *agentClient) Inspect(ctx context.Context, in *Probe, opts ...grpc.CallOption) (*Findings, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Findings)
+	err := c.cc.Invoke(ctx, Agent_Inspect_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *agentClient) Propose(ctx context.Context, in *Run, opts ...grpc.CallOption) (*SignedKeys, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(SignedKeys)
+	err := c.cc.Invoke(ctx, Agent_Propose_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
 }
 
 func (c *agentClient) Start(ctx context.Context, in *Run, opts ...grpc.CallOption) (*Empty, error) {
@@ -327,7 +351,9 @@ func (c *agentClient) RecoverProjection(ctx context.Context, in *BatchID, opts .
 //
 // Agent is served by every node. nodeagent/access.go says who may call what.
 type AgentServer interface {
-	// From the operator.
+	// From the operator. Propose has a layer-2 node check the terms and make its keys.
+	Inspect(context.Context, *Probe) (*Findings, error)
+	Propose(context.Context, *Run) (*SignedKeys, error)
 	Start(context.Context, *Run) (*Empty, error)
 	SetRoster(context.Context, *Roster) (*Empty, error)
 	Watch(*Empty, grpc.ServerStreamingServer[Status]) error
@@ -347,7 +373,7 @@ type AgentServer interface {
 	Tunnel(grpc.BidiStreamingServer[Blob, Blob]) error
 	AwaitModel(context.Context, *Notice) (*Notice, error)
 	GetScores(context.Context, *Page) (*Scores, error)
-	// Live jobs. Describe returns the run without its secrets, for a node that joins.
+	// Live jobs. Describe returns the terms, the keys and the latest amendment.
 	Describe(context.Context, *Empty) (*Run, error)
 	Dismiss(context.Context, *Dismissal) (*Empty, error)
 	GetAlerts(context.Context, *AlertQuery) (*Alerts, error)
@@ -366,6 +392,12 @@ type AgentServer interface {
 // pointer dereference when methods are called.
 type UnimplementedAgentServer struct{}
 
+func (UnimplementedAgentServer) Inspect(context.Context, *Probe) (*Findings, error) {
+	return nil, status.Error(codes.Unimplemented, "method Inspect not implemented")
+}
+func (UnimplementedAgentServer) Propose(context.Context, *Run) (*SignedKeys, error) {
+	return nil, status.Error(codes.Unimplemented, "method Propose not implemented")
+}
 func (UnimplementedAgentServer) Start(context.Context, *Run) (*Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method Start not implemented")
 }
@@ -448,6 +480,42 @@ func RegisterAgentServer(s grpc.ServiceRegistrar, srv AgentServer) {
 		t.testEmbeddedByValue()
 	}
 	s.RegisterService(&Agent_ServiceDesc, srv)
+}
+
+func _Agent_Inspect_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(Probe)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AgentServer).Inspect(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Agent_Inspect_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AgentServer).Inspect(ctx, req.(*Probe))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Agent_Propose_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(Run)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AgentServer).Propose(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Agent_Propose_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AgentServer).Propose(ctx, req.(*Run))
+	}
+	return interceptor(ctx, in, info, handler)
 }
 
 func _Agent_Start_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
@@ -810,6 +878,14 @@ var Agent_ServiceDesc = grpc.ServiceDesc{
 	ServiceName: "fogsvd.v1.Agent",
 	HandlerType: (*AgentServer)(nil),
 	Methods: []grpc.MethodDesc{
+		{
+			MethodName: "Inspect",
+			Handler:    _Agent_Inspect_Handler,
+		},
+		{
+			MethodName: "Propose",
+			Handler:    _Agent_Propose_Handler,
+		},
 		{
 			MethodName: "Start",
 			Handler:    _Agent_Start_Handler,

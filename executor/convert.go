@@ -1,0 +1,102 @@
+package executor
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+	"github.com/fogsvd/fogsvd/spec"
+)
+
+func (f *fleet) convert(from *wire.Result) (*Result, error) {
+	job, kept := f.plan.Job, len(from.GetValues())
+	if job.Window != nil && from.GetCohort() == nil {
+		return nil, ErrNoWindow
+	}
+	if l := len(job.Columns); kept == 0 || len(from.GetComponents()) != kept*l || len(from.GetMeans()) != l || len(from.GetScales()) != l ||
+		len(from.GetConstant()) != l || len(from.GetCoarse()) != l {
+		return nil, nodeError{f.core[wire.Left], errors.New("its result does not fit the job; apply with --rerun")}
+	}
+	r := &Result{
+		Version: ResultVersion, Job: job.Name, Run: f.state.Run.ID, Terms: f.state.Run.Terms, Time: time.Now().UTC().Truncate(time.Second),
+		App: job.App, Protocol: job.Protocol, Normalize: job.Normalize, DryRun: f.dry(),
+		Records: from.GetRecords(), Rank: int(from.GetRank()), Means: from.GetMeans(), Scales: from.GetScales(),
+		SingularValues: from.GetValues(), Components: slices.Collect(slices.Chunk(from.GetComponents(), kept)),
+		Error: math.Sqrt(from.GetEnergyDropped()), Absent: append([]string{}, from.GetAbsent()...), Disclosures: f.plan.Disclosures,
+		Warnings: from.GetWarnings(),
+	}
+	for _, column := range job.Columns {
+		r.Columns = append(r.Columns, column.Name)
+	}
+	for _, value := range r.SingularValues {
+		r.Explained = append(r.Explained, value*value/max(from.GetEnergy(), math.SmallestNonzeroFloat64))
+	}
+	for _, span := range from.GetCohort().GetSpans() {
+		r.Included = append(r.Included, DeviceResult{Name: span.GetDevice(), Records: span.GetRecords()})
+		if job.Window != nil {
+			r.Included[len(r.Included)-1].First = span.GetBefore() + 1
+		}
+	}
+	if job.Window != nil {
+		r.Live, r.Absent = liveOf(from), slices.DeleteFunc(r.Absent, func(name string) bool { return f.byName[name] == nil })
+	}
+	if f.grants.Opens(wire.Device, grant.Detector) {
+		r.Anomalies = &Anomalies{Confidence: job.Confidence, Limits: from.GetLimits().Scores(), Top: []Anomaly{}}
+	}
+	findings, err := f.app().Present(f.settings, from)
+	if err != nil {
+		return nil, nodeError{f.core[wire.Left], err}
+	}
+	r.Figures = findings.Figures
+	for _, table := range findings.Tables {
+		r.Tables = append(r.Tables, Table(table))
+	}
+	return r, nil
+}
+
+// account adds what each phase and node cost. own has the operator's times.
+func (c *collecting) account(own map[string]time.Duration) {
+	m := c.monitor
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, name := range append([]string{wire.Initialize}, agentPhases...) {
+		e := m.effort(name)
+		c.result.Phases = append(c.result.Phases, PhaseCost{name, max(e.elapsed, own[name]).Seconds(), e.bytes})
+	}
+	for _, n := range c.present() {
+		c.result.Nodes = append(c.result.Nodes, *m.describe(n))
+	}
+}
+
+// caution adds what a reader of the result should know.
+func (c *collecting) caution() {
+	r := c.result
+	var constant, wiped []string
+	for j, name := range r.Columns {
+		switch {
+		case c.outcome.GetCoarse()[j] && j < len(c.rounded) && c.rounded[j] > 0:
+			wiped = append(wiped, fmt.Sprintf("%q", name))
+		case c.outcome.GetConstant()[j] && r.Normalize == spec.NormalizeZScore:
+			constant = append(constant, fmt.Sprintf("%q", name))
+		}
+	}
+	for _, warning := range []struct {
+		names  []string
+		format string
+	}{
+		{r.Synthetic, "These results say nothing about your data: the records of %s are synthetic. Give a source a sample to try real ones."},
+		{r.Absent, "These results leave out %s, whose records did not arrive."},
+		{r.Unfinished, "The model has the records of %s, which did not come back for scores or predictions."},
+		{wiped, "Rounding has wiped out all or most of the variation of %s. Raise decimals."},
+		{constant, "There is no variation in %s, so the z-scores there are 0."},
+	} {
+		if len(warning.names) > 0 {
+			r.Warnings = append(r.Warnings, fmt.Sprintf(warning.format, text.Names(warning.names)))
+		}
+	}
+}

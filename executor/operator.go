@@ -1,0 +1,115 @@
+package executor
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/fogsvd/fogsvd/crypto/identity"
+	"github.com/fogsvd/fogsvd/crypto/seal"
+	"github.com/fogsvd/fogsvd/internal/operator/host"
+	"github.com/fogsvd/fogsvd/internal/operator/state"
+	"github.com/fogsvd/fogsvd/internal/operator/translate"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+	"github.com/fogsvd/fogsvd/spec"
+)
+
+// operator is the party that runs commands: its key, its state and its hosts.
+type operator struct {
+	*reporter
+	options Options
+	// jobDir has the job's files, and dir its state. A dry run has no dir.
+	jobDir, dir string
+	state       *state.State
+	// key is nil until the state has been locked once.
+	key   *identity.Identity
+	hosts host.Finder
+}
+
+func (o *operator) dry() bool { return o.dir == "" }
+
+func (o *operator) save() error {
+	if o.dry() {
+		return nil
+	}
+	return o.state.Save(o.dir)
+}
+
+// outputDir is empty if no files are to be written.
+func (o *operator) outputDir() string {
+	if o.options.OutputDir == "" && o.dry() {
+		return ""
+	}
+	dir, _ := filepath.Abs(cmp.Or(o.options.OutputDir, filepath.Join(o.jobDir, "fogsvd-out", o.state.Job)))
+	return dir
+}
+
+// resultsDir is where the latest run put its results, unless the options name a folder.
+func (o *operator) resultsDir() string {
+	if run := o.state.Run; run != nil && o.options.OutputDir == "" {
+		return run.Output
+	}
+	return o.outputDir()
+}
+
+func (o *operator) keyMissing() error {
+	return fmt.Errorf("%s has lost its operator.key, which the agents obey; put it back, or run \"fogsvd apply\" to give them a new one", o.dir)
+}
+
+// notesKey opens what devices seal to the operator in a run.
+func (o *operator) notesKey(run string) (*seal.Key, error) {
+	return seal.NewKey(o.key.Derive("notes of run " + run))
+}
+
+func (o *operator) sourceOf(job *spec.Job, node spec.Node) *wire.Source {
+	if o.dry() {
+		return translate.DrySource(job, node)
+	}
+	return translate.Source(job, node)
+}
+
+// deployed returns every node in the state.
+func (o *operator) deployed() (nodes []*node) {
+	for _, name := range slices.Sorted(maps.Keys(o.state.Nodes)) {
+		nodes = append(nodes, newNode(o, o.state.Nodes[name]))
+	}
+	return nodes
+}
+
+// find returns a node in the state.
+func (o *operator) find(name string) (*node, error) {
+	name, err := closest(name, "node", slices.Sorted(maps.Keys(o.state.Nodes)))
+	if err != nil {
+		return nil, err
+	}
+	return newNode(o, o.state.Nodes[name]), nil
+}
+
+// each works on all the nodes even if some fail, and returns every failure.
+func (o *operator) each(ctx context.Context, nodes []*node, do func(n *node) error) error {
+	var group errgroup.Group
+	group.SetLimit(max(1, cmp.Or(o.options.Parallelism, 10)))
+	failures := make([]error, len(nodes))
+	for i, n := range nodes {
+		group.Go(func() error {
+			if ctx.Err() == nil {
+				failures[i] = do(n)
+			}
+			if failures[i] != nil && !errors.As(failures[i], new(nodeError)) {
+				failures[i] = nodeError{n, failures[i]}
+			}
+			return nil
+		})
+	}
+	_ = group.Wait()
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	return problemsOf(failures...)
+}

@@ -1,0 +1,79 @@
+package executor
+
+import (
+	"bytes"
+	"context"
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/fogsvd/fogsvd/internal/operator/host"
+	"github.com/fogsvd/fogsvd/internal/operator/state"
+	"github.com/fogsvd/fogsvd/internal/operator/translate"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+	"github.com/fogsvd/fogsvd/spec"
+)
+
+// Prediction is what one user would make of one item.
+type Prediction struct {
+	User   string  `json:"user"`
+	Item   string  `json:"item"`
+	Rating float64 `json:"prediction"`
+	// Rated says that the user has rated the item already.
+	Rated bool `json:"rated,omitempty"`
+}
+
+// Recommend reads a user's best unrated items from that user's device, best first.
+// Given an item, it returns the prediction for that one.
+func (w *Workspace) Recommend(ctx context.Context, device, user, item string) ([]Prediction, error) {
+	o := w.operator
+	n, err := o.find(device)
+	switch run := o.state.Run; {
+	case err != nil:
+		return nil, err
+	case run == nil || run.Status != state.Done && run.Status != state.Collected:
+		return nil, errors.New(`the job's latest run has not finished; run "fogsvd apply"`)
+	case !translate.Grants(run.Plan.Job).Opens(wire.Device, grant.Predictions):
+		return nil, fmt.Errorf("the job's app is %s, and only app recommend makes predictions", run.Plan.Job.App)
+	case n.Role != spec.Device:
+		return nil, fmt.Errorf("%s is the %s, and predictions are on devices alone", n.Name, n.Role)
+	case slices.Contains(run.Absent, n.Name):
+		return nil, fmt.Errorf("%s was absent from the latest run; bring it back, and apply with --rerun", n.Name)
+	}
+	file := app.RecommendationsFile
+	if item != "" {
+		var items []string
+		for _, column := range w.Job().Columns {
+			items = append(items, column.Name)
+		}
+		file = app.PredictionsFile
+		if !slices.Contains(items, item) {
+			return nil, fmt.Errorf("the job has no item %q.%s", item, text.Suggest(item, items))
+		}
+	}
+	reader, ok := n.host.(host.Reader)
+	if !ok {
+		return nil, nodeError{n, errors.New("its predictions stay with its owner, who can read them there")}
+	}
+	found, err := reader.Lookup(ctx, file, user)
+	if err != nil {
+		return nil, nodeError{n, err}
+	}
+	rows, err := csv.NewReader(bytes.NewReader(found)).ReadAll()
+	list := []Prediction{}
+	for _, row := range rows {
+		if len(row) == 4 && (item == "" || row[1] == text.Cell(item)) {
+			rating, _ := strconv.ParseFloat(row[2], 64)
+			list = append(list, Prediction{user, text.Uncell(row[1]), rating, row[3] == "true"})
+		}
+	}
+	if err == nil {
+		o.emit(Event{Type: EventPredictions, Predictions: list})
+	}
+	return list, err
+}

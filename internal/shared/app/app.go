@@ -1,0 +1,128 @@
+// Package app has one unit for each thing that fogsvd computes. A unit joins the
+// mathematics of package apps to a run. No other package asks which app it has.
+package app
+
+import (
+	"context"
+	"io"
+	"slices"
+
+	"github.com/fogsvd/fogsvd/apps"
+	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+// all has the default first.
+var all = []App{svd{}, anomaly{}, recommend{}, compress{}, regress{}}
+
+// App is one use of the two operations, gram and project.
+type App interface {
+	Traits() Traits
+	// Grants are what the app opens, besides what every run does.
+	Grants(s *wire.Settings) grant.List
+	// Fit adds to the left node's outcome, which has the factors already.
+	Fit(s *wire.Settings, model *apps.Model, outcome *wire.Outcome) error
+	// Finish is a device's step in a batch job whose grants open something to devices.
+	Finish(ctx context.Context, s *wire.Settings, device Device, notice *wire.Notice) error
+	// Files names the operator's result files, besides those of every job.
+	Files(s *wire.Settings) []string
+	// Present turns what Fit added to the result into tables and figures.
+	Present(s *wire.Settings, result *wire.Result) (Findings, error)
+}
+
+// Traits are what a job file is checked against.
+type Traits struct {
+	Name     string
+	Settings []Setting
+	// OnZScores says that the app takes no other normalization.
+	OnZScores bool
+	// OnRatings says that a record is a user, and a column an item.
+	OnRatings bool
+	// ScoresFiles says that a source may name a second file to score.
+	ScoresFiles bool
+}
+
+// Device is what an app may use of the device that it finishes on.
+type Device interface {
+	// Records reads the records that were uploaded again. Scored reads those that are to be scored.
+	Records() (table.Source, error)
+	Scored() (table.Source, error)
+	// Projection has one of the device's own batches opened to it.
+	Projection(ctx context.Context, batch int64) ([][]float64, error)
+	// Publish keeps a file on the device. KeepScores keeps a page for the operator.
+	Publish(name string, fill func(io.Writer) error) error
+	KeepScores(number int64, page *wire.Scores) error
+	// Handled counts records towards the progress of the app.
+	Handled(records int)
+}
+
+// Findings are the aggregate results of an app, besides the factors.
+type Findings struct {
+	Tables  []Table
+	Figures map[string]float64
+}
+
+// Table is one of the app's files. Each row is a label and then numbers.
+type Table struct {
+	File, Title string
+	Header      []string
+	Labels      []string
+	Values      [][]float64
+}
+
+// The files that the operator fills from per-record openings.
+const (
+	RecordsFile = "records.csv"
+	ReducedFile = "reduced.csv"
+	ArchiveFile = "table.fsvd"
+	ScoresFile  = "scores.csv"
+	AlertsFile  = "alerts.csv"
+)
+
+// Names lists the apps, the default first.
+func Names() (names []string) {
+	for _, app := range all {
+		names = append(names, app.Traits().Name)
+	}
+	return names
+}
+
+// Named returns an app, or the default for a name that is not among [Names].
+func Named(name string) App { return all[max(0, slices.Index(Names(), name))] }
+
+// Decompose is the left node's work on the moments of a cohort or a window.
+func Decompose(s *wire.Settings, moments apps.Moments) (*wire.Outcome, error) {
+	model, err := apps.Decompose(moments, apps.Settings{
+		Center: s.GetNormalize() != "none", Scale: s.GetNormalize() == "zscore", Rank: int(s.GetRank()), Variance: s.GetVariance(),
+	})
+	if err != nil {
+		return nil, err
+	}
+	outcome := &wire.Outcome{Result: &wire.Result{
+		Records: model.Records, Values: model.Values[:model.Kept()], Components: model.Components.RawMatrix().Data,
+		Energy: model.Energy(0), EnergyDropped: model.Energy(model.Kept()), Rank: int32(model.Rank),
+		Means: model.Means, Scales: model.Scales, Constant: model.Constant, Coarse: model.Coarse,
+	}}
+	return outcome, Named(s.GetApp()).Fit(s, model, outcome)
+}
+
+// encodeProjection is the left node's own copy. The seed of the split is part of
+// it, so that a restart sends the same halves.
+func encodeProjection(p *apps.Projection) *wire.Projection {
+	seed := sharing.NewSeed()
+	return &wire.Projection{
+		Outputs: int32(p.Matrix.Cols()), Matrix: p.Matrix.Encode(128),
+		Offsets: p.Offsets.Encode(128), Exponents: p.Exponents, SplitSeed: seed[:],
+	}
+}
+
+// defaults are the steps of an app that has none of its own there.
+type defaults struct{}
+
+func (defaults) Finish(context.Context, *wire.Settings, Device, *wire.Notice) error { return nil }
+
+func (defaults) Files(*wire.Settings) []string { return nil }
+
+func (defaults) Present(*wire.Settings, *wire.Result) (Findings, error) { return Findings{}, nil }

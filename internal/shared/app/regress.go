@@ -1,0 +1,95 @@
+package app
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/fogsvd/fogsvd/apps"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+// regress is least squares of one column on the others, from the Gram matrix alone.
+type regress struct{ defaults }
+
+const coefficientsFile = "coefficients.csv"
+
+var (
+	target = Setting{Name: "target", Kind: Text, Advice: func(value *wire.Option, s *wire.Settings) string {
+		names := s.Names()
+		switch {
+		case value.GetText() == "":
+			return `App "regress" needs the column to explain. Add a line such as target = "power".`
+		case !slices.Contains(names, value.GetText()):
+			return fmt.Sprintf("The job has no column %q. Name one of those in its columns blocks.%s", value.GetText(), text.Suggest(value.GetText(), names))
+		case len(names) == 1:
+			return "It is the job's only column. Add the columns that are to explain it."
+		}
+		return ""
+	}}
+	ridge = Setting{Name: "ridge", Kind: Number, Advice: between(0, 1e100, "It must be from 0 to 1e100, such as 0.1.")}
+)
+
+func (regress) Traits() Traits { return Traits{Name: "regress", Settings: []Setting{target, ridge}} }
+
+func (regress) Grants(s *wire.Settings) grant.List {
+	return grant.List{{What: grant.Fitted, To: wire.Operator, Words: fmt.Sprintf("the coefficients of %q on all other columns, their standard errors, and R²", target.in(s).GetText())}}
+}
+
+func (regress) Fit(s *wire.Settings, model *apps.Model, outcome *wire.Outcome) error {
+	names := s.Names()
+	fit, err := model.Regress(slices.Index(names, target.in(s).GetText()), ridge.in(s).GetNumber())
+	if collinear := new(apps.CollinearError); errors.As(err, collinear) {
+		err = explainCollinear(*collinear, names)
+	}
+	switch {
+	case err == nil:
+		outcome.Result.Fitted = map[string]*wire.Floats{
+			"coefficients":    {Values: fit.Coefficients},
+			"standard_errors": {Values: fit.StandardErrors},
+			"quality":         {Values: []float64{fit.RSquared, fit.ResidualError, fit.Freedom}},
+		}
+	case s.Live(): // a sensor that sticks for one window must not end the job
+		outcome.Result.Warnings = append(outcome.Result.Warnings, fmt.Sprintf("This window has no coefficients: %v.", err))
+	default:
+		return err
+	}
+	return nil
+}
+
+func explainCollinear(e apps.CollinearError, names []string) error {
+	var quoted []string
+	for _, j := range e.Columns {
+		quoted = append(quoted, strconv.Quote(names[j]))
+	}
+	if len(quoted) == 1 {
+		return fmt.Errorf("the column %s never varies, so it is collinear with the intercept; leave it out, or set ridge above 0", quoted[0])
+	}
+	return fmt.Errorf("the columns %s are collinear: each follows from the others; leave one out, or raise ridge", text.Names(quoted))
+}
+
+func (regress) Files(*wire.Settings) []string { return []string{coefficientsFile} }
+
+func (regress) Present(s *wire.Settings, result *wire.Result) (Findings, error) {
+	explained, fitted := target.in(s).GetText(), result.GetFitted()
+	table := Table{File: coefficientsFile, Header: []string{"column", "coefficient", "standard_error"}}
+	if len(fitted) == 0 && s.Live() {
+		return Findings{Tables: []Table{table}}, nil
+	}
+	table.Labels = slices.Insert(slices.DeleteFunc(s.Names(), func(name string) bool { return name == explained }), 0, "(intercept)")
+	coefficients, standardErrors, quality := fitted["coefficients"].GetValues(), fitted["standard_errors"].GetValues(), fitted["quality"].GetValues()
+	if len(coefficients) != len(table.Labels) || len(standardErrors) != len(table.Labels) || len(quality) != 3 {
+		return Findings{}, errors.New("its coefficients do not fit the job; apply with --rerun")
+	}
+	for i, coefficient := range coefficients {
+		table.Values = append(table.Values, []float64{coefficient, standardErrors[i]})
+	}
+	table.Title = fmt.Sprintf("Least squares of %s: R² = %.6g, residual standard error %.4g", explained, quality[0], quality[1])
+	return Findings{
+		Tables:  []Table{table},
+		Figures: map[string]float64{"r_squared": quality[0], "residual_standard_error": quality[1], "degrees_of_freedom": quality[2]},
+	}, nil
+}

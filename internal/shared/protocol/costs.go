@@ -1,0 +1,92 @@
+package protocol
+
+import (
+	"github.com/fogsvd/fogsvd/crypto/ring"
+	"github.com/fogsvd/fogsvd/crypto/seal"
+	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+// Nanoseconds on the machine of docs/performance.md. Paillier's are at 2048 bits.
+const (
+	encryptTime = 1_000_000
+	tableTime   = 12_000_000
+	keyTime     = 100_000_000
+	maskTime    = 20_000
+	decryptTime = 3_200_000
+	// ParseTime is for one value.
+	ParseTime   = 30
+	expandTime  = 10   // one value of one mask
+	byteTime    = 9.0  // to take one byte in, store it and send it on
+	productTime = 0.85 // one 64-bit product in gram or project
+	entryTime   = 100  // one entry of a Gram matrix: its pad, its encoding and its way
+	factorTime  = 4.5  // times the cube of the columns
+	batchTime   = 2_000_000
+)
+
+// Bytes that a message takes besides its values and its device's name.
+const (
+	headerBytes = 16
+	seedBytes   = 34
+	noteBytes   = 2 + seal.Overhead
+)
+
+// Workload is what costs depend on.
+type Workload struct {
+	Devices, Records, Batches, Ciphertexts float64
+	// Kept counts the components, and Outputs what the projection gives for each record.
+	Columns, Kept, Outputs float64
+	// Names is the bytes of the device's name over all batches, and Spans over all devices.
+	Names, Spans float64
+	// Labelled says that notes name each record.
+	Labelled bool
+}
+
+// Cost is that of all nodes of one role. CPU is in nanoseconds.
+type Cost struct{ Ciphertexts, Bytes, CPU float64 }
+
+func (w Workload) notes() float64 {
+	if w.Labelled {
+		return w.Batches*(noteBytes+3) + w.Records
+	}
+	return w.Batches * noteBytes
+}
+
+func (w Workload) headers() float64 { return w.Batches*headerBytes + w.Names }
+
+// resultBytes is what the left node sends whatever the protocol: cohorts, the result and notes.
+func (w Workload) resultBytes() float64 {
+	return 3*w.Spans + 8*w.Kept*(w.Columns+1) + 18*w.Columns + 40 + w.notes()
+}
+
+func (w Workload) factoringTime() float64 { return factorTime * w.Columns * w.Columns * w.Columns }
+
+// maskedBytes is the size of X.
+func (w Workload) maskedBytes(s *wire.Settings) float64 {
+	return w.Records * w.Columns * float64((sharing.MaskedBits(int(s.GetValueBits()))+7)/8)
+}
+
+func paillierCosts(s *wire.Settings, w Workload) (device, masker Cost, decrypting float64) {
+	scale := float64(s.GetKeyBits()) / 2048
+	cubic := scale * scale * scale
+	upload := w.Ciphertexts*float64(s.GetKeyBits()/4) + w.headers() + w.notes()
+	return Cost{w.Ciphertexts, upload, w.Records*w.Columns*ParseTime + w.Batches*batchTime + (w.Ciphertexts*encryptTime+tableTime*w.Devices)*cubic},
+		Cost{w.Ciphertexts, upload + 2*w.headers(), w.Ciphertexts*maskTime*scale*scale + 3*w.Batches*batchTime},
+		w.Ciphertexts * decryptTime * max(cubic, 0.25) // the halves of a 1024-bit key have no assembly
+}
+
+// shareCosts are those of layer 2, once it has its shares.
+func shareCosts(s *wire.Settings, w Workload) (decryptor, right, left Cost) {
+	values, triangle, masked := w.Records*w.Columns, float64(ring.Triangle(int(w.Columns))), w.maskedBytes(s)
+	gram, projection := 16*(triangle+w.Columns), 16*w.Records*w.Outputs+4*w.Batches*min(w.Outputs, 1)
+	product := productTime
+	if sharing.MaskedBits(int(s.GetValueBits())) > 64 {
+		product *= 3
+	}
+	holder := func(terms, masks float64) float64 {
+		return values*masks*expandTime + w.Batches*batchTime + triangle*entryTime + w.Records*triangle*terms*product + values*w.Outputs*4*productTime
+	}
+	return Cost{Bytes: masked + w.headers() + gram + projection, CPU: masked*byteTime + holder(2, 1)},
+		Cost{Bytes: gram + projection, CPU: masked*byteTime + w.Batches*batchTime + holder(2, 1)},
+		Cost{Bytes: w.resultBytes() + 32*w.Columns*w.Outputs + projection + 2*w.Batches*w.Outputs, CPU: holder(1, 2) + w.factoringTime()}
+}

@@ -1,0 +1,209 @@
+package protocol
+
+import (
+	"context"
+	"fmt"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/fogsvd/fogsvd/apps"
+	"github.com/fogsvd/fogsvd/crypto/ring"
+	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+// onShares is what paillier and sealed have in common. They differ only in how
+// layer 2 comes by its replicated shares.
+type onShares struct{}
+
+func shareSizes(s *wire.Settings) Sizes {
+	bits := int(s.GetValueBits())
+	return Sizes{SlotBits: sharing.MaskedBits(bits), Bounds: fmt.Sprintf("nothing overflows up to %.2g records", float64(sharing.MaxRecords(bits)))}
+}
+
+func shareGrants(maskerSees string) grant.List {
+	const masked = "values under a mask that it does not know"
+	return grant.List{
+		{What: grant.Shares, To: wire.Masker, Words: maskerSees},
+		{What: grant.Shares, To: wire.Decryptor, Words: masked},
+		{What: grant.Shares, To: wire.Right, Words: masked},
+		{What: grant.Shares, To: wire.Left}, // the seeds alone, which say nothing
+	}
+}
+
+func (onShares) Deal(*wire.Settings, grant.List) (map[string]*wire.Secrets, error) { return nil, nil }
+
+// The left node comes first, since its answer has the exponents.
+func (onShares) Answerers(string) []string { return []string{wire.Left, wire.Decryptor, wire.Right} }
+
+func (onShares) Combine(terms []*wire.Projected) ([][]float64, error) {
+	records, exponents := int(terms[0].GetRecords()), terms[0].GetExponents()
+	var sum *ring.Matrix
+	for _, term := range terms {
+		m, err := ring.Decode(term.GetValues(), records, len(exponents), 128)
+		switch {
+		case err != nil || len(exponents) == 0:
+			return nil, errMismatch
+		case sum == nil:
+			sum = m
+		default:
+			sum.Add(m)
+		}
+	}
+	return apps.Outputs(sum, exponents), nil
+}
+
+func (n Node) checkShare(part *wire.Part) error {
+	return n.checkPart(part, holding{x: n.Role == wire.Decryptor, seed1: n.Role != wire.Right, seed2: n.Role != wire.Decryptor})
+}
+
+// shares is gram and project on one node's shares.
+type shares struct {
+	node Node
+	held Held
+	// padKeys are by the role that this node shares each with.
+	padKeys map[string]sharing.Seed
+	running runningTerm
+}
+
+func (onShares) NewScheme(node Node, held Held) (Scheme, error) {
+	s := &shares{node: node, held: held, padKeys: map[string]sharing.Seed{}}
+	for _, role := range wire.Layer2 {
+		key, err := toSeed(node.Secrets.GetPadKeys()[role])
+		if err != nil && role != node.Role {
+			return nil, err
+		}
+		s.padKeys[role] = key
+	}
+	return s, nil
+}
+
+func (s *shares) load(id *wire.BatchID) (sharing.Share, sharing.Shape, error) {
+	part, err := s.held.Part(id)
+	x := part
+	if err == nil && s.node.Role == wire.Right {
+		x, err = s.held.X(id)
+	}
+	if err != nil {
+		return nil, sharing.Shape{}, err
+	}
+	return s.decode(part, x)
+}
+
+func (s *shares) decode(part, masked *wire.Part) (sharing.Share, sharing.Shape, error) {
+	shape := s.node.shape(part.GetHeader())
+	var seed1, seed2 sharing.Seed // their lengths were checked on arrival
+	copy(seed1[:], part.GetSeed1())
+	copy(seed2[:], part.GetSeed2())
+	if s.node.Role == wire.Left {
+		return sharing.LeftShare{Shape: shape, Seed1: seed1, Seed2: seed2}, shape, nil
+	}
+	x, err := ring.Decode(masked.GetMasked(), shape.Rows, shape.Cols, sharing.MaskedBits(shape.ValueBits))
+	if s.node.Role == wire.Right {
+		return sharing.RightShare{Shape: shape, X: x, Seed2: seed2}, shape, err
+	}
+	return sharing.DecryptorShare{Shape: shape, X: x, Seed1: seed1}, shape, err
+}
+
+// term returns this node's term of a cohort's Gram matrix. It reads one batch at
+// a time, so its memory does not grow with the records.
+func (s *shares) term(ctx context.Context, cohort *wire.Cohort) (*sharing.Gram, error) {
+	gram := sharing.NewGram(s.node.columns())
+	summed := s.running.addTo(gram, cohort)
+	for id := range cohort.Batches() {
+		if summed[keyOf(id)] {
+			continue
+		}
+		share, shape, err := s.load(id)
+		if err != nil {
+			return nil, err
+		}
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		share.AddTo(gram)
+		s.node.Progress.Summed(shape.Rows)
+	}
+	return gram, nil
+}
+
+// AnswerGram gives the same cohort the same bytes, so a retry shows nothing new.
+func (s *shares) AnswerGram(ctx context.Context, cohort *wire.Cohort) ([]byte, error) {
+	gram, err := s.term(ctx, cohort)
+	if err != nil {
+		return nil, err
+	}
+	opening := fmt.Sprintf("%s/gram/%d", s.node.Digest, cohort.GetNumber())
+	if s.node.Role == wire.Decryptor {
+		gram.Add(sharing.GramPad(s.padKeys[wire.Right], opening, s.node.columns()))
+	} else {
+		gram.Sub(sharing.GramPad(s.padKeys[wire.Decryptor], opening, s.node.columns()))
+	}
+	return gram.Encode(), nil
+}
+
+func (s *shares) OpenGram(ctx context.Context, cohort *wire.Cohort) (gram *sharing.Gram, err error) {
+	var answers [2][]byte
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() (err error) {
+		answers, err = askGram(ctx, s.node.Peers, cohort)
+		return err
+	})
+	group.Go(func() (err error) {
+		gram, err = s.term(ctx, cohort)
+		return err
+	})
+	if err := group.Wait(); err != nil {
+		return nil, err
+	}
+	for _, answer := range answers {
+		term, err := sharing.DecodeGram(answer, s.node.columns())
+		if err != nil {
+			return nil, err
+		}
+		gram.Add(term)
+	}
+	return gram, nil
+}
+
+func (s *shares) Split(own *wire.Projection) (halves [2]*wire.Projection, err error) {
+	seed, err := toSeed(own.GetSplitSeed())
+	if err != nil {
+		return halves, err
+	}
+	m, _, err := s.node.decodeProjection(own)
+	if err != nil {
+		return halves, err
+	}
+	ma, mb := sharing.Split(m, seed)
+	for i, half := range []*ring.Matrix{ma, mb} {
+		halves[i] = &wire.Projection{Cohort: own.GetCohort(), Outputs: own.GetOutputs(), Matrix: half.Encode(128)}
+	}
+	return halves, nil
+}
+
+func (s *shares) Projector(part *wire.Projection) (Projector, error) {
+	m, offsets, err := s.node.decodeProjection(part)
+	return func(_ context.Context, id *wire.BatchID) (*wire.Projected, error) {
+		share, shape, err := s.load(id)
+		if err != nil {
+			return nil, err
+		}
+		term := share.Project(m)
+		pad := func(sharedWith string) *ring.Matrix {
+			return sharing.Pad(s.padKeys[sharedWith], id.Context(s.node.Digest, "project"), term.Rows(), term.Cols())
+		}
+		if s.node.Role != wire.Left {
+			term.Add(pad(wire.Left))
+		} else {
+			term.Sub(pad(wire.Decryptor)).Sub(pad(wire.Right))
+			for k := range term.Cols() {
+				for i := range term.Rows() {
+					term.Set(i, k, term.At(i, k).Add(offsets.At(0, k)))
+				}
+			}
+		}
+		return &wire.Projected{Records: int32(shape.Rows), Outputs: part.GetOutputs(), Values: term.Encode(128), Exponents: part.GetExponents()}, nil
+	}, err
+}

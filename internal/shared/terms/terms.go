@@ -1,0 +1,105 @@
+// Package terms is the one description of a run: its job, settings, parties and
+// grants. The planner draws the terms up, and each node checks them for itself.
+// Their digest binds every message, seal, pad and key, so nodes that were told
+// different terms cannot work together.
+package terms
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"slices"
+
+	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/protocol"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+// Version is that of the terms' encoding.
+const Version = 1
+
+// feature is something that changes a run in a way that a node must know of.
+type feature struct {
+	name string
+	used func(*wire.Terms) bool
+}
+
+var features = []feature{
+	{"window", func(t *wire.Terms) bool { return t.GetSettings().Live() }},
+	{"inherited_keys", func(t *wire.Terms) bool { return t.GetInherited() != nil }},
+}
+
+// Draw returns the terms of a run, but for its id and its parties.
+func Draw(job string, s *wire.Settings) *wire.Terms {
+	t := &wire.Terms{Version: Version, Job: job, Settings: s, Grants: Grants(s).Encode()}
+	t.Features = featuresOf(t)
+	return t
+}
+
+func featuresOf(t *wire.Terms) (names []string) {
+	for _, f := range features {
+		if f.used(t) {
+			names = append(names, f.name)
+		}
+	}
+	return names
+}
+
+// Digest names the terms. A run that began in format 1 keeps the name that its
+// shares are bound to, which covers its job, its id and its keys.
+func Digest(t *wire.Terms) string {
+	if t.GetInherited() != nil {
+		return inheritedDigest(t)
+	}
+	sum := sha256.Sum256(append([]byte("fogsvd terms\n"), Canonical(t)...))
+	return hex.EncodeToString(sum[:])
+}
+
+// Grants returns all that a run with these settings opens.
+func Grants(s *wire.Settings) grant.List {
+	own := app.Named(s.GetApp()).Grants(s)
+	return slices.Concat(protocol.Named(s.GetProtocol()).Grants(own), commonGrants(s), own)
+}
+
+func commonGrants(s *wire.Settings) grant.List {
+	const counts = "how many records each device has"
+	masker, cohort, each := "how many records its devices have", "all records together", ""
+	if s.Live() {
+		masker, cohort, each = masker+", and when they send them", "each pane", " of each window"
+	}
+	normalization := map[string]string{"center": ", and each column's mean", "zscore": ", and each column's mean and deviation"}[s.GetNormalize()]
+	grants := grant.List{
+		{What: grant.Gram, To: wire.Left, Words: fmt.Sprintf("the column sums and the %d × %[1]d Gram matrix of %s", len(s.GetColumns()), cohort)},
+		{What: grant.Factors, To: wire.Operator, Words: "the singular values and " + components(s) + each + normalization},
+		{What: grant.Tallies, To: wire.Operator, Words: counts + ", skipped, clipped and rounded"},
+		{What: grant.Counts, To: wire.Masker, Words: masker},
+	}
+	for _, role := range wire.Layer2 {
+		grants = append(grants, grant.Grant{What: grant.Counts, To: role, Words: counts})
+	}
+	if s.Live() {
+		grants = append(grants, grant.Grant{What: grant.Counts, To: wire.Device, Words: "which of its own batches are in a pane"})
+	}
+	return grants
+}
+
+func components(s *wire.Settings) string {
+	switch {
+	case s.FullRank():
+		return "all components"
+	case s.GetRank() > 0:
+		return text.Count(int(s.GetRank()), "component")
+	}
+	return fmt.Sprintf("the components that hold %g%% of the variance", 100*s.GetVariance())
+}
+
+// FillDefaults gives a name to what a job that was built in Go may leave empty.
+func FillDefaults(s *wire.Settings) {
+	s.App = cmp.Or(s.GetApp(), app.Names()[0])
+	s.Normalize = cmp.Or(s.GetNormalize(), "center")
+	s.OnMissing = cmp.Or(s.GetOnMissing(), "error")
+	s.OnOutOfRange = cmp.Or(s.GetOnOutOfRange(), "error")
+}

@@ -1,0 +1,115 @@
+package nodeagent
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/protocol"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+const finishedKey = "finished"
+
+// device reads, encrypts and uploads its records, once. Then it does the app's last
+// step, if that is on the devices.
+type device struct {
+	*run
+	*uploader
+	// unsent are the batches that a restart found in the store.
+	unsent []*wire.Spooled
+}
+
+func newDevice(r *run) (worker, error) {
+	if r.settings.Live() {
+		return newLiveDevice(r)
+	}
+	d := &device{run: r, uploader: &uploader{run: r}}
+	return d, each(r.store, spoolPrefix, func(_ string, spooled *wire.Spooled) error {
+		d.unsent = append(d.unsent, spooled)
+		d.newest = spooled
+		return nil
+	})
+}
+
+func (d *device) work(ctx context.Context) error {
+	if err := d.collect(ctx); err != nil || !d.grants.EndsOnDevices() {
+		return err
+	}
+	return d.finishApp(ctx)
+}
+
+// finishApp waits for the left node's model. After a crash it starts over, and comes to the same.
+func (d *device) finishApp(ctx context.Context) error {
+	if _, err := d.store.Get(finishedKey); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	notice, err := d.awaitModel(ctx, nil)
+	if err != nil || notice.GetNext() == 0 { // it came too late for the cohort
+		return err
+	}
+	defer d.progress.During(wire.App)()
+	if err := app.Named(d.settings.GetApp()).Finish(ctx, d.settings, d, notice); err != nil {
+		return err
+	}
+	return d.store.Put(finishedKey, nil)
+}
+
+func (r *run) awaitModel(ctx context.Context, known *wire.Notice) (notice *wire.Notice, err error) {
+	err = r.call(ctx, wire.Left, 0, func(ctx context.Context, left wire.AgentClient) (err error) {
+		notice, err = left.AwaitModel(ctx, &wire.Notice{Epoch: known.GetEpoch()})
+		return err
+	})
+	return notice, err
+}
+
+// The methods below are those of [app.Device].
+
+func (d *device) Records() (table.Source, error) { return d.agent.reading(d.config).Open() }
+
+func (d *device) Scored() (table.Source, error) { return d.agent.reading(d.config).OpenScored() }
+
+func (d *device) Projection(ctx context.Context, batch int64) ([][]float64, error) {
+	id := &wire.BatchID{Device: d.config.GetNode(), Seq: batch}
+	return protocol.Receive(ctx, d.protocol, wire.Device, func(ctx context.Context, role string) (term *wire.Projected, err error) {
+		err = d.call(ctx, role, 0, func(ctx context.Context, node wire.AgentClient) (err error) {
+			if role == wire.Masker {
+				term, err = node.RecoverProjection(ctx, id)
+			} else {
+				term, err = node.OpenProjection(ctx, id)
+			}
+			return err
+		})
+		return term, err
+	})
+}
+
+func (d *device) Publish(name string, fill func(io.Writer) error) error {
+	return d.agent.config.Publish(name, fill)
+}
+
+func (d *device) KeepScores(number int64, page *wire.Scores) error {
+	return d.Put(scoresKey(number), page)
+}
+
+func (d *device) Handled(records int) {
+	d.progress.update(func(s *wire.Status) { s.Handled += int64(records) })
+}
+
+func scoresKey(page int64) string { return fmt.Sprint("scores-", page) }
+
+func (d *device) scores(number int64) (*wire.Scores, error) {
+	page := &wire.Scores{}
+	err := d.Get(scoresKey(number), page)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, status.Error(codes.NotFound, "it has no such scores")
+	}
+	return page, err
+}

@@ -1,0 +1,134 @@
+package nodeagent
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+func (d *device) collect(ctx context.Context) error {
+	defer d.progress.During(wire.Collect)()
+	// One batch is encrypted while another is sent. A slow masker holds up both.
+	queue := make(chan *wire.Spooled)
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error {
+		defer close(queue)
+		send := func(spooled *wire.Spooled) error {
+			d.progress.update(func(s *wire.Status) { s.Backlog++ })
+			select {
+			case queue <- spooled:
+				return nil
+			case <-ctx.Done():
+				return ctx.Err()
+			}
+		}
+		for ; len(d.unsent) > 0; d.unsent = d.unsent[1:] {
+			if err := send(d.unsent[0]); err != nil {
+				return err
+			}
+		}
+		return d.read(send)
+	})
+	group.Go(func() error {
+		for spooled := range queue {
+			if err := d.upload(ctx, spooled); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return group.Wait()
+}
+
+// read spools and sends the records that are not spooled yet.
+func (d *device) read(send func(*wire.Spooled) error) error {
+	if d.newest.GetBatch().GetHeader().GetLast() {
+		return nil
+	}
+	records, err := d.reopen()
+	if err != nil {
+		return err
+	}
+	defer func() { _ = records.Close() }()
+	var batch draft
+	for {
+		// The tally is taken before looking ahead, where a restarted device takes it too.
+		full := batch.records == d.settings.GetBatchRecords()
+		if full {
+			batch.count(records.Tally())
+		}
+		record, err := records.Next()
+		last := errors.Is(err, io.EOF)
+		if err != nil && !last {
+			return err
+		}
+		if last {
+			batch.count(records.Tally())
+		}
+		if last || full {
+			spooled, err := d.spool(&batch, last)
+			if err == nil {
+				err = send(spooled)
+			}
+			if err != nil || last {
+				return err
+			}
+		}
+		batch.add(record, d.grants.Opens(wire.Operator, grant.Coordinates))
+	}
+}
+
+// reopen opens the source after the records that are spooled already.
+func (d *device) reopen() (table.Source, error) {
+	records, err := d.Records()
+	if err != nil {
+		return nil, err
+	}
+	for range d.newest.GetBatch().GetHeader().Through() {
+		if _, err := records.Next(); err != nil {
+			_ = records.Close()
+			return nil, fmt.Errorf("%s changed while its upload was interrupted; apply again to start afresh", d.config.GetSource().GetPath())
+		}
+	}
+	records.Tally()
+	return records, nil
+}
+
+// draft is a batch that is being filled.
+type draft struct {
+	values  []uint64
+	records int32
+	row     int64
+	note    wire.Note
+}
+
+func (b *draft) add(record table.Record, labelled bool) {
+	b.values = append(b.values, record.Values...)
+	b.records++
+	if labelled {
+		b.note.RowSteps = append(b.note.RowSteps, record.Row-b.row)
+		b.row = record.Row
+		if record.ID != "" {
+			b.note.Ids = append(append(b.note.Ids, make([]string, len(b.note.RowSteps)-1-len(b.note.Ids))...), record.ID)
+		}
+	}
+}
+
+func (b *draft) count(tally table.Tally) {
+	b.note.Skipped += tally.Skipped
+	b.note.Clipped += tally.Clipped
+	if b.note.Rounded == nil {
+		b.note.Rounded = tally.Rounded
+		return
+	}
+	for j, n := range tally.Rounded {
+		b.note.Rounded[j] += n
+	}
+}

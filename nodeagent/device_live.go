@@ -1,0 +1,254 @@
+package nodeagent
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io/fs"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/fogsvd/fogsvd/internal/node/source"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+const (
+	draftKey  = "draft"
+	noticeKey = "notice"
+	// A device stops reading while this many of its batches are in no pane. That
+	// bounds the disk of every node, and the records wait in their source.
+	mostUnopened = 1000
+)
+
+// liveDevice reads a source that has no end. Records are stored with the place
+// that they were read up to before the source hears of it, so that a crash
+// neither loses nor repeats one.
+type liveDevice struct {
+	*run
+	*uploader
+	draft     *wire.Draft
+	alerts    *alertBox
+	listening bool
+	// unsaved is when the draft first differed from the stored one, or zero.
+	unsaved time.Time
+	// sent is the next batch to upload, and spooled the next to be made.
+	sent    int64
+	spooled atomic.Int64
+	more    signal
+	notice  atomic.Pointer[wire.Notice]
+	scorer  atomic.Pointer[app.Scorer]
+}
+
+func newLiveDevice(r *run) (d *liveDevice, err error) {
+	d = &liveDevice{run: r, uploader: &uploader{run: r}, draft: &wire.Draft{}, sent: r.config.GetFirstSeq()}
+	if err := each(r.store, spoolPrefix, func(_ string, spooled *wire.Spooled) error {
+		if d.newest == nil {
+			d.sent = spooled.GetBatch().GetHeader().GetId().GetSeq()
+		}
+		d.newest = spooled
+		return nil
+	}); err != nil {
+		return nil, err
+	}
+	d.spooled.Store(d.nextSeq())
+	notice := &wire.Notice{}
+	for _, err := range []error{r.Get(draftKey, d.draft), r.Get(noticeKey, notice)} {
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return nil, err
+		}
+	}
+	if err := d.dropSpooled(); err != nil {
+		return nil, err
+	}
+	r.progress.update(func(s *wire.Status) {
+		s.Backlog, s.Bad, s.LastBad = d.nextSeq()-d.sent, d.draft.GetBad(), d.draft.GetLastBad()
+	})
+	if d.alerts, err = newAlertBox(r, d.draft.GetCursor().GetRow()); err != nil {
+		return nil, err
+	}
+	return d, d.adopt(notice)
+}
+
+// dropSpooled takes the records that are in a batch by now out of the draft.
+func (d *liveDevice) dropSpooled() error {
+	through := d.newest.GetBatch().GetHeader().Through()
+	spooled := (through - d.draft.GetBefore()) * int64(len(d.settings.GetColumns()))
+	if spooled < 0 || spooled > int64(len(d.draft.GetValues())) {
+		return errors.New("entries of its store are missing; remove the device from the job and add it again, or apply with --rerun")
+	}
+	d.draft.Values, d.draft.Before = d.draft.Values[spooled:], through
+	return nil
+}
+
+func (d *liveDevice) work(ctx context.Context) error {
+	group, ctx := errgroup.WithContext(ctx)
+	for _, task := range []func(context.Context) error{d.read, d.send, d.listen} {
+		group.Go(func() error { return task(ctx) })
+	}
+	return group.Wait()
+}
+
+func (d *liveDevice) adopt(notice *wire.Notice) (err error) {
+	var scorer *app.Scorer
+	if notice.GetDetector() != nil {
+		scorer, err = app.NewScorer(d.settings, notice.GetDetector())
+	}
+	d.scorer.Store(scorer)
+	d.notice.Store(notice)
+	return err
+}
+
+// listen keeps the latest model, so that scoring goes on while the link is down.
+func (d *liveDevice) listen(ctx context.Context) error {
+	for {
+		notice, err := d.awaitModel(ctx, d.notice.Load())
+		if err != nil {
+			return err
+		}
+		if err := errors.Join(d.Put(noticeKey, notice), d.adopt(notice)); err != nil {
+			return err
+		}
+	}
+}
+
+func (d *liveDevice) send(ctx context.Context) error {
+	for {
+		more := d.more.next()
+		for ; d.sent < d.spooled.Load(); d.sent++ {
+			spooled := &wire.Spooled{}
+			if err := d.Get(batchKey(spoolPrefix, &wire.BatchID{Device: d.config.GetNode(), Seq: d.sent}), spooled); err != nil {
+				return err
+			}
+			if err := d.upload(ctx, spooled); err != nil {
+				return err
+			}
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-more:
+		}
+	}
+}
+
+func (d *liveDevice) unopened() int64 {
+	return d.nextSeq() - max(d.notice.Load().GetNext(), d.config.GetFirstSeq())
+}
+
+// linger is how long records wait for others to share their batch. It grows while
+// no pane closes, so that a slow sensor can fill a large one.
+func (d *liveDevice) linger() time.Duration {
+	base := time.Second
+	if every := time.Duration(d.settings.GetWindow().GetEveryNs()); every > 0 {
+		base = max(every/8, 20*time.Millisecond)
+	}
+	return base * time.Duration(1+d.unopened()/32)
+}
+
+func (d *liveDevice) read(ctx context.Context) error {
+	feed, err := d.agent.reading(d.config).Follow(d.draft.GetCursor(), d.grants.Opens(wire.Device, grant.Detector))
+	if err != nil {
+		return err
+	}
+	defer feed.Close()
+	for since := time.Now(); ctx.Err() == nil; {
+		if len(d.draft.GetValues()) == 0 {
+			since = time.Now()
+		}
+		spooled, err := d.flush(time.Since(since) >= d.linger())
+		if spooled {
+			since = time.Now()
+		}
+		if err == nil && d.unopened() >= mostUnopened {
+			d.progress.wait("source", "it has stopped reading until a pane closes")
+			time.Sleep(100 * time.Millisecond)
+		} else if err == nil {
+			err = d.take(feed.Next(ctx))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+// take scores a group, stores it, and only then acknowledges it.
+func (d *liveDevice) take(group source.Group) error {
+	if d.progress.wait("source", group.Waiting) && group.Waiting != "" {
+		d.agent.config.Log.Warn(group.Waiting)
+	}
+	var alerts []*wire.Score
+	scorer := d.scorer.Load()
+	for _, record := range group.Records {
+		if !record.Outside {
+			d.draft.Values = append(d.draft.Values, record.Values...)
+		}
+		if scorer == nil {
+			continue
+		}
+		if alert := scorer.Alert(record); alert != nil {
+			alert.UnixMs = time.Now().UnixMilli()
+			alerts = append(alerts, alert)
+		}
+	}
+	if group.Cursor != nil {
+		d.draft.Cursor = group.Cursor
+		d.draft.Bad += group.Bad
+		if group.LastBad != "" {
+			d.draft.LastBad = group.LastBad
+			d.agent.config.Log.Warn("left out", "count", group.Bad, "latest", group.LastBad)
+		}
+		if err := d.alerts.add(alerts); err != nil {
+			return err
+		}
+		d.unsaved = cmp.Or(d.unsaved, time.Now())
+	}
+	// Saving once a second at most spares a flash card.
+	if group.Urgent() || len(alerts) > 0 || time.Since(d.unsaved) >= time.Second {
+		if err := d.save(); err != nil {
+			return err
+		}
+	}
+	group.Acknowledge()
+	if group.Cursor != nil || d.listening != group.Listening {
+		d.listening = group.Listening
+		d.progress.update(func(s *wire.Status) {
+			s.Listening, s.Bad, s.LastBad = group.Listening, d.draft.GetBad(), d.draft.GetLastBad()
+		})
+	}
+	return nil
+}
+
+func (d *liveDevice) save() error {
+	if d.unsaved.IsZero() {
+		return nil
+	}
+	d.unsaved = time.Time{}
+	return d.Put(draftKey, d.draft)
+}
+
+// flush spools the draft's full batches, and the rest too if that is due.
+func (d *liveDevice) flush(due bool) (spooled bool, err error) {
+	columns := len(d.settings.GetColumns())
+	for err == nil && d.unopened() < mostUnopened {
+		records := min(len(d.draft.GetValues())/columns, int(d.settings.GetBatchRecords()))
+		if records == 0 || !due && records < int(d.settings.GetBatchRecords()) {
+			break
+		}
+		// A restart must find these very records in the draft, to take them out of it.
+		if err := d.save(); err != nil {
+			return false, err
+		}
+		if _, err = d.spool(&draft{values: d.draft.GetValues()[:records*columns], records: int32(records)}, false); err == nil {
+			d.progress.update(func(s *wire.Status) { s.Backlog++ })
+			d.spooled.Store(d.nextSeq())
+			d.more.raise()
+			spooled, err = true, d.dropSpooled()
+		}
+	}
+	return spooled, err
+}

@@ -1,0 +1,75 @@
+package nodeagent
+
+import (
+	"context"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/fogsvd/fogsvd/crypto/ring"
+	"github.com/fogsvd/fogsvd/crypto/seal"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+const spoolPrefix = "spool-"
+
+// uploader is a device's line to its masker. A batch is stored before it is sent,
+// so a retry after a crash sends the same bytes. The newest batch stays in the
+// store, and tells a restarted device where to go on.
+type uploader struct {
+	run    *run
+	newest *wire.Spooled
+}
+
+func (u *uploader) upload(ctx context.Context, spooled *wire.Spooled) error {
+	err := u.run.call(ctx, wire.Masker, 0, func(ctx context.Context, masker wire.AgentClient) error {
+		if _, err := masker.Upload(ctx, spooled.GetBatch()); status.Code(err) != codes.AlreadyExists {
+			return err
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	u.run.progress.update(func(s *wire.Status) {
+		header := spooled.GetBatch().GetHeader()
+		s.Records = header.Through()
+		s.Uploaded = header.GetLast()
+		s.Backlog--
+	})
+	id := spooled.GetBatch().GetHeader().GetId()
+	return u.run.store.Delete(batchKey(spoolPrefix, &wire.BatchID{Device: id.GetDevice(), Seq: id.GetSeq() - 1}))
+}
+
+func (u *uploader) nextSeq() int64 {
+	if u.newest == nil {
+		return u.run.config.GetFirstSeq()
+	}
+	return u.newest.GetBatch().GetHeader().GetId().GetSeq() + 1
+}
+
+// spool encrypts and stores the draft, and empties it.
+func (u *uploader) spool(b *draft, last bool) (*wire.Spooled, error) {
+	id := &wire.BatchID{Device: u.run.config.GetNode(), Seq: u.nextSeq()}
+	batch := &wire.Batch{Header: &wire.Header{Id: id, Records: b.records, Last: last, Before: u.newest.GetBatch().GetHeader().Through()}}
+	if !u.run.settings.Live() {
+		note, err := proto.Marshal(&b.note)
+		if err == nil {
+			batch.Note, err = seal.To(u.run.terms.GetNotesKey(), id.Context(u.run.digest, "note"), note)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	if err := u.run.intake.Encrypt(batch, ring.FromRecords(b.values, len(u.run.settings.GetColumns()))); err != nil {
+		return nil, err
+	}
+	spooled := &wire.Spooled{Batch: batch}
+	if err := u.run.Put(batchKey(spoolPrefix, id), spooled); err != nil {
+		return nil, err
+	}
+	u.newest = spooled
+	*b = draft{values: b.values[:0]}
+	return spooled, nil
+}

@@ -1,0 +1,135 @@
+package nodeagent
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"sync/atomic"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+const outcomeKey = "outcome"
+
+// left drives the job once the records are in: it forms the cohort, opens its
+// Gram matrix, factors it, and sets up the app's projection.
+type left struct {
+	*holder
+	outcome atomic.Pointer[wire.Outcome]
+	// epoch is that of the outcome, once devices can use it.
+	epoch atomic.Int64
+	news  signal
+	// turn is held while a live job's window changes.
+	turn chan struct{}
+}
+
+func newLeft(r *run) (worker, error) {
+	h, err := newHolder(r)
+	if err != nil {
+		return nil, err
+	}
+	l, outcome := &left{holder: h, turn: make(chan struct{}, 1)}, &wire.Outcome{}
+	l.turn <- struct{}{} // a pane that a crash cut short comes first
+	if err = r.Get(outcomeKey, outcome); errors.Is(err, fs.ErrNotExist) {
+		return l, nil
+	}
+	l.outcome.Store(outcome)
+	return l, err
+}
+
+func (l *left) reach(phase string) { l.progress.update(func(s *wire.Status) { s.Phase = phase }) }
+
+func (l *left) work(ctx context.Context) error {
+	if l.settings.Live() {
+		return l.slide(ctx)
+	}
+	if l.outcome.Load() == nil {
+		cohort, err := l.gather(ctx)
+		if err != nil {
+			return err
+		}
+		l.reach(wire.Precompute)
+		moments, err := l.precompute(ctx, cohort)
+		if err != nil {
+			return err
+		}
+		l.reach(wire.Decompose)
+		outcome, err := l.decompose(cohort, moments)
+		if err != nil {
+			return err
+		}
+		if err := l.Put(outcomeKey, outcome); err != nil {
+			return err
+		}
+		l.outcome.Store(outcome)
+	}
+	l.reach(wire.App)
+	if projection := l.outcome.Load().GetProjection(); projection != nil {
+		if err := l.spread(ctx, projection); err != nil {
+			return err
+		}
+	}
+	l.epoch.Store(1)
+	l.news.raise()
+	return nil
+}
+
+// notify answers a device once there is something that it does not know.
+func (l *left) notify(ctx context.Context, device *wire.Peer, known *wire.Notice) (*wire.Notice, error) {
+	for {
+		news, notice := l.news.next(), &wire.Notice{Epoch: l.epoch.Load()}
+		if notice.GetEpoch() != 0 && notice.GetEpoch() != known.GetEpoch() {
+			l.mu.Lock()
+			defer l.mu.Unlock()
+			notice.Detector = l.outcome.Load().GetDetector()
+			notice.Next = l.ledger.GetNext()[device.GetName()]
+			return notice, nil
+		}
+		select {
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case <-news:
+		}
+	}
+}
+
+func (l *left) result() (*wire.Result, error) {
+	if result := l.outcome.Load().GetResult(); result != nil {
+		return result, nil
+	} else if l.settings.Live() {
+		return &wire.Result{}, nil
+	}
+	return nil, status.Error(codes.Unavailable, "it has no result yet")
+}
+
+func (l *left) note(id *wire.BatchID) (*wire.Blob, error) {
+	if err := l.opened(id); err != nil {
+		return nil, err
+	}
+	part, err := l.Part(id)
+	return &wire.Blob{Data: part.GetNote()}, err
+}
+
+// spread gives the decryptor and the right node their parts of M.
+func (l *left) spread(ctx context.Context, message *wire.Projection) error {
+	defer l.progress.During(wire.App)()
+	if err := l.setProjection(message); err != nil {
+		return err
+	}
+	parts, err := l.scheme.Split(message)
+	if err != nil {
+		return err
+	}
+	for i, request := range parts {
+		if err := l.call(ctx, wire.Layer2[i], l.timeout(), func(ctx context.Context, node wire.AgentClient) error {
+			_, err := node.SetProjection(ctx, request)
+			return err
+		}); err != nil {
+			return err
+		}
+	}
+	return nil
+}

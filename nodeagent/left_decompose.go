@@ -1,0 +1,30 @@
+package nodeagent
+
+import (
+	"github.com/fogsvd/fogsvd/apps"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+// decompose factors a cohort's or a window's moments, and has the app fit what else it needs.
+func (l *left) decompose(cohort *wire.Cohort, moments apps.Moments) (*wire.Outcome, error) {
+	defer l.progress.During(wire.Decompose)()
+	outcome, err := app.Decompose(l.settings, moments)
+	if err != nil {
+		return nil, err
+	}
+	outcome.Result.Cohort = cohort
+	if outcome.GetProjection() != nil {
+		outcome.Projection.Cohort = cohort.GetNumber()
+	}
+	included := map[string]bool{}
+	for _, span := range cohort.GetSpans() {
+		included[span.GetDevice()] = true
+	}
+	for _, device := range l.roster.Load().devices {
+		if !included[device.GetName()] {
+			outcome.Result.Absent = append(outcome.Result.Absent, device.GetName())
+		}
+	}
+	return outcome, nil
+}
