@@ -27,6 +27,7 @@ type Lab struct {
 // New makes an empty network.
 func New(t testing.TB) *Lab {
 	t.Helper()
+	testenv.Long(t)
 	testenv.Need(t, true, "sshd", "dropbear", "dropbearconvert", "busybox", "fish", "tcsh", "qemu-arm-static", "qemu-aarch64-static", "ip", "nsenter", "nft")
 	l := &Lab{t: t, Key: NewKey(t, "ed25519")}
 	l.pid = hold(t, &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET},
