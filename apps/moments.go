@@ -64,8 +64,12 @@ func (m Moments) Check() error {
 			ok = within(m.product(i, j), width(i), m.sum(j))
 		}
 		if !ok {
-			return fmt.Errorf("the opened Gram matrix is outside its possible range in column %d, so a node's share is wrong", j+1)
+			return outsideRange(j)
 		}
 	}
 	return nil
+}
+
+func outsideRange(column int) error {
+	return fmt.Errorf("the opened Gram matrix is outside its possible range in column %d, so a node's share is wrong", column+1)
 }

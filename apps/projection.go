@@ -16,16 +16,19 @@ type Projection struct {
 	// Offsets has one row. It is what the public column of ones is multiplied by.
 	Offsets   *ring.Matrix
 	Exponents []int32
+	// Blur has the deviation of the noise that each output is to get, in its fixed point. It is nil for none.
+	Blur []float64
 }
 
 // project returns the map z·factor + constants, for the normalized record z.
+// constants and blur may be nil.
 //
 // Each output is scaled so that no record in range takes it past 2^126. Terms on
 // the way may wrap around; only the result has to fit. The offset is worked out
 // from the rounded matrix, so the mean cancels exactly.
-func (m *Model) project(factor *mat.Dense, constants []float64) *Projection {
+func (m *Model) project(factor *mat.Dense, constants, blur []float64) *Projection {
 	rows, cols := factor.Dims()
-	p := &Projection{ring.NewMatrix(rows, cols, 128), ring.NewMatrix(1, cols, 128), make([]int32, cols)}
+	p := &Projection{Matrix: ring.NewMatrix(rows, cols, 128), Offsets: ring.NewMatrix(1, cols, 128), Exponents: make([]int32, cols)}
 	n := big.NewInt(m.Records)
 	// Normalizing adds shifts[j]/N to column j, which leaves it within ±reach[j].
 	shifts, reach := make([]*big.Int, rows), make([]float64, rows)
@@ -44,8 +47,14 @@ func (m *Model) project(factor *mat.Dense, constants []float64) *Projection {
 		for j := range rows {
 			bound += math.Abs(factor.At(j, k)) * m.weights[j] * reach[j]
 		}
+		if blur != nil {
+			bound += blurReach * blur[k]
+		}
 		_, exponent := math.Frexp(bound)
 		exponent -= 125
+		if blur != nil {
+			p.Blur = append(p.Blur, math.Ldexp(blur[k], -exponent))
+		}
 		offset := fixed(constant, exponent)
 		offset.Mul(offset, n)
 		for j := range rows {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"math/big"
+	"slices"
 
 	"github.com/fogsvd/fogsvd/internal/shared/linalg"
 	"github.com/fogsvd/fogsvd/internal/shared/parallel"
@@ -30,6 +31,8 @@ func (e CollinearError) Error() string { return fmt.Sprintf("the columns %v are 
 // With C the centred Gram matrix of the others and Λ the penalties, the slopes solve
 // (C + Λ)·β = c. Their covariance is σ²·A⁻¹CA⁻¹ for A = C + Λ, and σ² is the sum of
 // squared residuals over N − 1 − tr(A⁻¹C).
+//
+// Under [Privacy], Λ grows until A stands clear of the noise, and the standard errors include the noise.
 func (m *Model) Regress(target int, ridge float64) (*Regression, error) {
 	l := len(m.moments.Columns)
 	switch {
@@ -38,7 +41,10 @@ func (m *Model) Regress(target int, ridge float64) (*Regression, error) {
 	case ridge == 0 && m.Records <= int64(l):
 		return nil, fmt.Errorf("a fit of %d coefficients needs at least %d records, and has %d; add records, or set ridge above 0", l, l+1, m.Records)
 	}
-	p := newLeastSquares(m, target, ridge)
+	p, err := newLeastSquares(m, target, ridge)
+	if err != nil {
+		return nil, err
+	}
 	fit, err := p.solve()
 	if dependent := (linalg.DependentError{}); errors.As(err, &dependent) {
 		var collinear CollinearError
@@ -53,28 +59,38 @@ func (m *Model) Regress(target int, ridge float64) (*Regression, error) {
 // leastSquares is the normal equations. Its vectors go by the positions in others.
 type leastSquares struct {
 	moments          Moments
+	noisy            *Noisy
 	target           int
 	others           []int
 	steps            []*big.Float // of each column's grid, in one unit
 	means, penalties []*big.Float
 }
 
-func newLeastSquares(m *Model, target int, ridge float64) *leastSquares {
-	p := &leastSquares{moments: m.moments, target: target}
+func newLeastSquares(m *Model, target int, ridge float64) (*leastSquares, error) {
+	p := &leastSquares{moments: m.moments, noisy: m.Noisy, target: target}
 	for j, column := range m.moments.Columns {
 		p.steps = append(p.steps, linalg.NewFloat().SetInt(power10(column.Decimals)))
 		if j == target {
 			continue
 		}
 		penalty := long(ridge)
-		if m.scaled && !m.Constant[j] {
+		if m.scaled && m.Noisy != nil {
+			penalty.Mul(penalty, long(m.Scales[j]*m.Scales[j]))
+		} else if m.scaled && !m.Constant[j] {
 			penalty.Mul(penalty, p.centered(j, j)).Quo(penalty, long(float64(m.Records-1)))
 		}
 		p.others = append(p.others, j)
 		p.means = append(p.means, p.mean(j))
 		p.penalties = append(p.penalties, penalty)
 	}
-	return p
+	if m.Noisy == nil {
+		return p, nil
+	}
+	steadying, err := m.Noisy.steadying(p.others)
+	for i, j := range p.others {
+		p.penalties[i] = long(max(short(p.penalties[i]), steadying*m.Noisy.steps[j]*m.Noisy.steps[j]))
+	}
+	return p, err
 }
 
 func long(x float64) *big.Float { return linalg.NewFloat().SetFloat64(x) }
@@ -87,12 +103,18 @@ func short(x *big.Float) float64 {
 func (p *leastSquares) count() *big.Float { return linalg.NewFloat().SetInt64(p.moments.Records) }
 
 func (p *leastSquares) mean(j int) *big.Float {
+	if p.noisy != nil {
+		return long(p.noisy.means[j])
+	}
 	mean := linalg.NewFloat().SetInt(p.moments.total(j))
 	return mean.Quo(mean, p.count()).Quo(mean, p.steps[j])
 }
 
 // centered returns Σ(x_i − mean_i)(x_j − mean_j).
 func (p *leastSquares) centered(i, j int) *big.Float {
+	if n := p.noisy; n != nil {
+		return long(n.scatter.At(i, j) * (n.steps[i] * n.steps[j]))
+	}
 	divisor := p.count()
 	divisor.Mul(divisor, p.steps[i]).Mul(divisor, p.steps[j])
 	return divisor.Quo(linalg.NewFloat().SetInt(p.moments.centered(i, j)), divisor)
@@ -145,7 +167,7 @@ func (p *leastSquares) solve() (*Regression, error) {
 	if err != nil {
 		return nil, err
 	}
-	variances, freedom, err := p.variances(system)
+	variances, freedom, err := p.variances(system, slopes)
 	if err != nil {
 		return nil, err
 	}
@@ -161,27 +183,44 @@ func (p *leastSquares) solve() (*Regression, error) {
 	for _, slope := range slopes {
 		fit.Coefficients = append(fit.Coefficients, short(slope))
 	}
-	for _, variance := range variances {
-		fit.StandardErrors = append(fit.StandardErrors, fit.ResidualError*math.Sqrt(max(variance, 0)))
+	for _, v := range variances {
+		fit.StandardErrors = append(fit.StandardErrors, math.Hypot(fit.ResidualError*math.Sqrt(max(v.sampling, 0)), math.Sqrt(max(v.privacy, 0))))
 	}
 	return fit, nil
 }
 
-// variances returns those of the coefficients for noise of variance 1. It uses
-// vᵀA⁻¹CA⁻¹v = vᵀw − wᵀΛw, for w = A⁻¹v.
-func (p *leastSquares) variances(system *linalg.System) (variances []float64, freedom float64, err error) {
+// variance is a coefficient's: from residuals of variance 1, and from the noise of [Privacy].
+type variance struct{ sampling, privacy float64 }
+
+// variances uses vᵀA⁻¹CA⁻¹v = vᵀw − wᵀΛw, for w = A⁻¹v.
+func (p *leastSquares) variances(system *linalg.System, slopes []*big.Float) (variances []variance, freedom float64, err error) {
 	w, err := system.Solve(p.means)
 	if err != nil {
 		return nil, 0, err
 	}
-	variances = make([]float64, 1+len(p.others))
-	variances[0] = 1/float64(p.moments.Records) + short(p.lessPenalty(dot(p.means, w), w))
+	weights := p.byColumn(slopes, -1)
+	variances = make([]variance, 1+len(p.others))
+	variances[0].sampling = 1/float64(p.moments.Records) + short(p.lessPenalty(dot(p.means, w), w))
+	if p.noisy != nil {
+		variances[0].privacy = p.noisy.variance(p.byColumn(w, 0), weights, 1/float64(p.moments.Records))
+	}
 	diagonal := make([]*big.Float, len(p.others))
 	parallel.For(len(p.others), func(i int) {
 		column := system.InverseColumn(i)
 		diagonal[i] = column[i]
-		variances[1+i] = short(p.lessPenalty(column[i], column))
+		variances[1+i].sampling = short(p.lessPenalty(column[i], column))
+		if p.noisy != nil {
+			variances[1+i].privacy = p.noisy.variance(p.byColumn(column, 0), weights, 0)
+		}
 	})
 	spare := dot(p.penalties, diagonal)
 	return variances, short(spare.Add(spare, long(float64(p.moments.Records-1-int64(len(p.others)))))), nil
+}
+
+// byColumn rounds a vector, and gives it an entry for the target.
+func (p *leastSquares) byColumn(x []*big.Float, target float64) (all []float64) {
+	for _, entry := range x {
+		all = append(all, short(entry))
+	}
+	return slices.Insert(all, p.target, target)
 }

@@ -32,6 +32,8 @@ type Model struct {
 	// Constant marks the columns that never vary. Coarse marks those whose
 	// deviation is under half a step of their grid.
 	Constant, Coarse []bool
+	// Noisy is set under [Privacy]. No column is then marked.
+	Noisy *Noisy
 
 	moments  Moments
 	vectors  *mat.Dense // all of them
@@ -64,9 +66,13 @@ func Decompose(moments Moments, settings Settings) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
+	m.keep(factors, settings)
+	return m, nil
+}
+
+func (m *Model) keep(factors *linalg.Factors, settings Settings) {
 	m.Values, m.Rank, m.vectors = factors.Values, factors.Rank, factors.Vectors
 	m.Components = mat.DenseCopyOf(factors.Vectors.Slice(0, len(m.weights), 0, m.choose(settings)))
-	return m, nil
 }
 
 func (m *Model) normalize(j int, settings Settings) {
@@ -118,7 +124,9 @@ func (m *Model) Energy(k int) (sum float64) {
 // RecordFactor returns the projection by U·Σ⁻¹, which gives the per-record factor
 // paired with Components by construction. Components beyond the numerical rank
 // give 0.
-func (m *Model) RecordFactor() *Projection {
+func (m *Model) RecordFactor() *Projection { return m.project(m.recordFactor(), nil, nil) }
+
+func (m *Model) recordFactor() *mat.Dense {
 	var factor mat.Dense
 	factor.Apply(func(_, k int, u float64) float64 {
 		if k >= m.Rank {
@@ -126,5 +134,5 @@ func (m *Model) RecordFactor() *Projection {
 		}
 		return u / m.Values[k]
 	}, m.Components)
-	return m.project(&factor, nil)
+	return &factor
 }

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
@@ -49,7 +50,7 @@ func (f *fleet) markRead(ctx context.Context, n *node, alerts []Alert) {
 // fetchAlerts adds to the alerts that an earlier output wrote, since devices keep few once they are read.
 func (c *collecting) fetchAlerts(ctx context.Context) (map[*node][]Alert, error) {
 	summary := c.result.Anomalies
-	if summary == nil {
+	if !c.grants.Opens(wire.Operator, grant.Alerts) {
 		return nil, nil
 	}
 	fetched, all, dropped, mu := map[*node][]Alert{}, c.earlierAlerts(), int64(0), sync.Mutex{}

@@ -82,6 +82,9 @@ func TestPredictionsReachTheirDeviceAlone(t *testing.T) {
 	data := testenv.Shared(t, "data/restaurant/rating_final.csv")
 	want := plain.Predictions(t, plain.ReadCSV(t, data, ',')[1:], 10)
 	eachProtocol(t, func(t *testing.T, protocol string) {
+		if protocol != "sealed" {
+			testenv.Long(t)
+		}
 		r, result := record(t, plain.RestaurantJob(t, data, protocolSettings(protocol)))
 		files, _ := filepath.Glob(filepath.Join(result.Dir, "devices", "*", "predictions.csv"))
 		t.Logf("predictions within %.1e", plain.SamePredictions(t, files, want))

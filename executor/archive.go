@@ -23,7 +23,9 @@ type Compression struct {
 	PackedBytes int64 `json:"packed_bytes"`
 	// Ratio is FloatBytes over ArchiveBytes.
 	Ratio float64 `json:"ratio"`
-	// RelativeError is [Result.Error] over the norm of the normalized table.
+	// Error is that of the archive: [Result.Error], and what any blur and its rounding are
+	// expected to add. RelativeError is that over the norm of the normalized table.
+	Error         float64 `json:"frobenius_error"`
 	RelativeError float64 `json:"relative_error"`
 }
 
@@ -33,6 +35,9 @@ func (c *collecting) archiveSink() (*recordSink, error) {
 	header := archive.Header{
 		Columns: r.Columns, Means: r.Means, Scales: r.Scales, Values: r.SingularValues, Components: r.Components,
 		Records: r.Records, Step: apps.Step(r.SingularValues, r.Error, r.Records),
+	}
+	if r.Blur > 0 {
+		header.Step = apps.BlurredStep(r.Blur)
 	}
 	devices := map[string]int{}
 	for i, device := range r.Included {
@@ -65,7 +70,12 @@ func (c *collecting) measureCompression(size int64) {
 	}
 	r.Compression = &Compression{ArchiveBytes: size, FloatBytes: 8 * r.Records * int64(len(r.Columns)), PackedBytes: (r.Records*width + 7) / 8}
 	r.Compression.Ratio = float64(r.Compression.FloatBytes) / float64(size)
-	r.Compression.RelativeError = r.Error / max(math.Sqrt(c.outcome.GetEnergy()), math.SmallestNonzeroFloat64)
+	r.Compression.Error = r.Error
+	if r.Blur > 0 {
+		step := apps.BlurredStep(r.Blur)
+		r.Compression.Error = math.Sqrt(r.Error*r.Error + float64(r.Records)*float64(len(r.SingularValues))*(r.Blur*r.Blur+step*step/12))
+	}
+	r.Compression.RelativeError = r.Compression.Error / max(math.Sqrt(c.outcome.GetEnergy()), math.SmallestNonzeroFloat64)
 }
 
 // Decompress writes the archive at path as CSV, in the table's original units. It

@@ -61,9 +61,12 @@ func (a *applying) collect(ctx context.Context, m *monitor) (*Result, error) {
 	}
 	defer files.Close()
 	c := &collecting{fleet: a.fleet, monitor: m, dir: a.outputDir(), files: files}
-	steps := []func(context.Context) error{c.fetch, c.settleCohort, c.preview, c.fetchBatches}
+	steps := []func(context.Context) error{c.fetch, c.settleCohort, c.preview}
+	if a.grants.Opens(wire.Operator, grant.Tallies) {
+		steps = append(steps, c.fetchBatches)
+	}
 	switch {
-	case a.grants.Opens(wire.Operator, grant.Scores):
+	case a.grants.Opens(wire.Operator, grant.Scores, grant.Alerts):
 		steps = append(steps, c.fetchScores)
 	case a.grants.EndsOnDevices():
 		steps = append(steps, c.awaitDevices)
@@ -109,7 +112,7 @@ func (c *collecting) settleCohort(context.Context) error {
 	for _, device := range c.result.Included {
 		cohort = append(cohort, device.Name)
 	}
-	if few := c.state.Settle(cohort, c.plan.Job.MinDevices); few != nil {
+	if few := c.state.Settle(cohort, c.plan.Job.MinDevices); few != nil && c.plan.Privacy == nil {
 		c.result.Warnings = append(c.result.Warnings, fmt.Sprintf(
 			"This run turned out to differ from an earlier one only by %s. The left node and the operator could subtract the two, and learn the aggregate of that alone.", text.Names(few)))
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/shared/exposure"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -28,7 +29,7 @@ func (f *fleet) convert(from *wire.Result) (*Result, error) {
 		Records: from.GetRecords(), Rank: int(from.GetRank()), Means: from.GetMeans(), Scales: from.GetScales(),
 		SingularValues: from.GetValues(), Components: slices.Collect(slices.Chunk(from.GetComponents(), kept)),
 		Error: math.Sqrt(from.GetEnergyDropped()), Absent: append([]string{}, from.GetAbsent()...), Disclosures: f.plan.Disclosures,
-		Warnings: from.GetWarnings(),
+		Warnings: slices.Clone(from.GetWarnings()),
 	}
 	for _, column := range job.Columns {
 		r.Columns = append(r.Columns, column.Name)
@@ -46,7 +47,11 @@ func (f *fleet) convert(from *wire.Result) (*Result, error) {
 		r.Live, r.Absent = liveOf(from), slices.DeleteFunc(r.Absent, func(name string) bool { return f.byName[name] == nil })
 	}
 	if f.grants.Opens(wire.Device, grant.Detector) {
-		r.Anomalies = &Anomalies{Confidence: job.Confidence, Limits: from.GetLimits().Scores(), Top: []Anomaly{}}
+		r.Anomalies = &Anomalies{Confidence: job.Confidence, Limits: from.GetLimits().Scores(), Top: []Anomaly{}, Released: f.releasedScores()}
+	}
+	r.ProtectRecords, r.Blur = job.ProtectRecords, from.GetBlur()
+	if p := f.settings.GetPrivacy(); p != nil {
+		r.Privacy = &Privacy{Epsilon: p.GetEpsilon(), Delta: p.GetDelta(), Rho: p.GetRho(), Clip: p.GetClip(), AboveNoise: int(from.GetAboveNoise())}
 	}
 	findings, err := f.app().Present(f.settings, from)
 	if err != nil {
@@ -76,6 +81,7 @@ func (c *collecting) account(own map[string]time.Duration) {
 // caution adds what a reader of the result should know.
 func (c *collecting) caution() {
 	r := c.result
+	c.warnOfSmallCohort()
 	var constant, wiped []string
 	for j, name := range r.Columns {
 		switch {
@@ -99,4 +105,32 @@ func (c *collecting) caution() {
 			r.Warnings = append(r.Warnings, fmt.Sprintf(warning.format, text.Names(warning.names)))
 		}
 	}
+}
+
+// warnOfSmallCohort says what the plan could not, since it did not know the count.
+func (c *collecting) warnOfSmallCohort() {
+	records, which := c.result.Records, "This cohort"
+	if c.live() {
+		records, which = c.outcome.GetLeastPane(), "The smallest pane so far"
+	} else if e := c.plan.Estimate; !e.Assumed && e.Records < exposure.SafeRecords(c.settings) {
+		return
+	}
+	if roles := exposure.SeeGram(c.settings, c.grants, records); roles != nil && records > 0 {
+		c.result.Warnings = append(c.result.Warnings, fmt.Sprintf(
+			"%s had %s, and %s need %s. So %s can work out EVERY RECORD of it. protect_records = true closes this.",
+			which, text.Count(records, "record"), text.Count(len(c.result.Columns), "column"), text.Number(exposure.SafeRecords(c.settings)), exposure.Who(roles)))
+	}
+}
+
+// releasedScores is [Anomalies.Released].
+func (f *fleet) releasedScores() string {
+	switch form := f.grants.FormOf(grant.Scores, grant.Alerts); {
+	case !f.grants.Opens(wire.Operator, grant.Scores, grant.Alerts):
+		return "none"
+	case form == grant.Exact:
+		return "exact"
+	case f.grants.Opens(wire.Operator, grant.Alerts):
+		return "alerts"
+	}
+	return "rounded"
 }

@@ -19,6 +19,9 @@ func (w *Workspace) PlanDestroy() *planner.Plan {
 	for _, leftover := range o.state.Leftovers {
 		plan.Changes = append(plan.Changes, planner.Change{Node: leftover.Name, Role: leftover.Role, Action: planner.Remove, Reason: "its host did not answer before"})
 	}
+	if job := w.Job(); job != nil && job.Privacy != nil {
+		defer o.warn("The devices' privacy ledgers go with their agents. What their records have spent stays spent, so note it down: \"fogsvd plan --rerun\" shows it.")
+	}
 	w.planned = planned{plan: plan, serial: o.state.Serial}
 	o.emit(Event{Type: EventPlan, Plan: plan})
 	return plan

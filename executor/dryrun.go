@@ -37,6 +37,9 @@ func dryRunOn(ctx context.Context, hosts host.Finder, job *spec.Job, options Opt
 	if live {
 		o.note("A dry run of a live job computes one window, over all the records at hand.")
 	}
+	if job.Privacy != nil {
+		o.note("A dry run adds to no ledger. On real records, its result is still one more look at them, so keep it to yourself.")
+	}
 	var samples []string
 	for _, node := range plan.WithRole(spec.Device) {
 		if node.Source.Sample != "" {

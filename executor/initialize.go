@@ -80,7 +80,7 @@ func (a *applying) drawOffer() (*offer, error) {
 	// The nodes are offered what the user was shown, and refuse it if it is not the whole truth.
 	t.Grants = nil
 	for _, g := range a.plan.Grants {
-		t.Grants = append(t.Grants, &wire.Grant{What: g.What, To: string(g.To)})
+		t.Grants = append(t.Grants, &wire.Grant{What: g.What, To: string(g.To), Form: g.Form})
 	}
 	t.Run = state.NewID()
 	t.Fleet = o.parties.tree.Fleet()

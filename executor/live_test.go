@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"os"
 	"path/filepath"
 	"testing"
 	"time"
@@ -24,6 +23,9 @@ type lab struct {
 	table plain.Table
 	// dealt counts the table's rows that are in the devices' files.
 	dealt int
+	// paneRecords is for a live job, and settings are a batch job's.
+	paneRecords int
+	settings    string
 }
 
 const liveJob = `
@@ -43,14 +45,14 @@ device "d" {
 job "test" {
   %s
   window {
-    records = 48
+    records = %d
     panes   = 2
   }
   %s
 }`
 
 func newLab(t *testing.T, table plain.Table, hosts host.Finder) *lab {
-	l := &lab{t: t, dir: t.TempDir(), hosts: hosts, table: table}
+	l := &lab{t: t, dir: t.TempDir(), hosts: hosts, table: table, paneRecords: 48}
 	t.Cleanup(func() {
 		l.do(func(w *Workspace) error { return w.Destroy(context.WithoutCancel(t.Context()), false) })
 	})
@@ -59,7 +61,7 @@ func newLab(t *testing.T, table plain.Table, hosts host.Finder) *lab {
 
 func (l *lab) goLive(settings string) {
 	l.table.Deal(l.t, l.dir, 0, 0, 0, 0)
-	plain.Write(l.t, filepath.Join(l.dir, "job.hcl"), fmt.Sprintf(liveJob, settings, l.table.Columns()))
+	plain.Write(l.t, filepath.Join(l.dir, "job.hcl"), fmt.Sprintf(liveJob, settings, l.paneRecords, l.table.Columns()))
 	l.apply()
 }
 
@@ -104,15 +106,11 @@ func (l *lab) apply(vars ...string) (*planner.Plan, *Result) {
 }
 
 // pane deals the next 48 rows to three devices, in whole batches.
-func (l *lab) pane(devices ...int) {
-	for i, size := range []int{12, 18, 18} {
-		file, err := os.OpenFile(filepath.Join(l.dir, fmt.Sprint(devices[i], ".csv")), os.O_WRONLY|os.O_APPEND, 0)
-		if err == nil {
-			_, err = file.WriteString(l.table.Lines(l.dealt, l.dealt+size))
-		}
-		if err != nil || file.Close() != nil {
-			l.t.Fatal(err)
-		}
+func (l *lab) pane(devices ...int) { l.deal(devices, 12, 18, 18) }
+
+func (l *lab) deal(devices []int, sizes ...int) {
+	for i, size := range sizes {
+		plain.Append(l.t, filepath.Join(l.dir, fmt.Sprint(devices[i], ".csv")), l.table.Lines(l.dealt, l.dealt+size))
 		l.dealt += size
 	}
 }

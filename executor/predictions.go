@@ -11,11 +11,8 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/operator/host"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
-	"github.com/fogsvd/fogsvd/internal/operator/translate"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
-	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
-	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
@@ -38,7 +35,7 @@ func (w *Workspace) Recommend(ctx context.Context, device, user, item string) ([
 		return nil, err
 	case run == nil || run.Status != state.Done && run.Status != state.Collected:
 		return nil, errors.New(`the job's latest run has not finished; run "fogsvd apply"`)
-	case !translate.Grants(run.Plan.Job).Opens(wire.Device, grant.Predictions):
+	case !app.Named(run.Plan.Job.App).Traits().OnRatings:
 		return nil, fmt.Errorf("the job's app is %s, and only app recommend makes predictions", run.Plan.Job.App)
 	case n.Role != spec.Device:
 		return nil, fmt.Errorf("%s is the %s, and predictions are on devices alone", n.Name, n.Role)

@@ -1,10 +1,14 @@
 package executor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
+
+	"github.com/hashicorp/hcl/v2"
 
 	"github.com/fogsvd/fogsvd/internal/operator/host"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
@@ -17,28 +21,56 @@ import (
 // ports, source files and their headers, links and disks. No data has moved yet.
 func (a *applying) preflight(ctx context.Context) error {
 	failures := a.deploy(ctx)
-	var all problems
-	errors.As(failures, &all)
-	up := map[string]bool{}
-	nodes := slices.DeleteFunc(a.reachable(), func(n *node) bool {
-		up[n.Name] = !slices.ContainsFunc(all, func(err error) bool {
-			var about nodeError
-			return !errors.As(err, &about) || about.node == n
-		})
-		return !up[n.Name]
-	})
 	if ctx.Err() != nil {
 		return failures
 	}
-	dials, free := a.plan.Dials(), make(map[string]*int64, len(nodes))
-	for _, n := range nodes {
-		free[n.Name] = new(int64(-1))
+	var all problems
+	errors.As(failures, &all)
+	nodes := slices.DeleteFunc(a.reachable(), func(n *node) bool {
+		return slices.ContainsFunc(all, func(err error) bool {
+			var about nodeError
+			return !errors.As(err, &about) || about.node == n
+		})
+	})
+	findings, err := a.probeAll(ctx, nodes)
+	failures = problemsOf(failures, err)
+	for _, n := range a.present(spec.Device) {
+		n.absent = a.byName[n.Via].absent
 	}
-	failures = problemsOf(failures, a.each(ctx, nodes, func(n *node) error {
+	counted, err := a.planAgain(findings)
+	if err != nil {
+		return cmp.Or(failures, err)
+	}
+	a.settings = settingsOf(counted)
+	if a.plan.Resume {
+		return failures
+	}
+	for _, n := range nodes {
+		if found, need := findings[n], counted.Disk(n.Role); found != nil && found.GetFreeBytes() >= 0 && found.GetFreeBytes() < need {
+			failures = problemsOf(failures, nodeError{n, fmt.Errorf("it needs %s of disk, and has %s free; free some, or give it another dir",
+				text.Bytes(need), text.Bytes(found.GetFreeBytes()))})
+		}
+	}
+	if present := len(a.present(spec.Device)); failures == nil && present < a.plan.Job.MinDevices {
+		return fmt.Errorf("only %s can be reached, and min_devices is %d; bring more back, and apply again", text.Count(present, "device"), a.plan.Job.MinDevices)
+	}
+	return failures
+}
+
+// probeAll has each of the nodes look at its source, and try those of its peers that are among them.
+func (a *applying) probeAll(ctx context.Context, nodes []*node) (map[*node]*wire.Findings, error) {
+	var mu sync.Mutex
+	dials, peers, findings := a.plan.Dials(), map[string]*wire.Peer{}, map[*node]*wire.Findings{}
+	for _, n := range nodes {
+		if n.Layer > 0 && !n.picksItsPort() {
+			peers[n.Name] = n.peer()
+		}
+	}
+	return findings, a.each(ctx, nodes, func(n *node) error {
 		probe := &wire.Probe{Settings: a.settings, Source: a.sourceOf(a.plan.Job, n.Node.Node)}
 		for _, target := range dials[n.Name] {
-			if peer := a.byName[target.Name]; up[peer.Name] && !peer.picksItsPort() {
-				probe.Dial = append(probe.Dial, peer.peer())
+			if peer := peers[target.Name]; peer != nil {
+				probe.Dial = append(probe.Dial, peer)
 			}
 		}
 		found, err := n.agent.Probe(ctx, probe)
@@ -50,7 +82,9 @@ func (a *applying) preflight(ctx context.Context) error {
 			return err
 		}
 		n.source = found.GetSource()
-		*free[n.Name] = found.GetFreeBytes()
+		mu.Lock()
+		findings[n] = found
+		mu.Unlock()
 		if a.plan.Resume && n.Fingerprint == n.membership() {
 			return nil // its trouble is in its status, and must not hold up a change elsewhere
 		}
@@ -59,35 +93,28 @@ func (a *applying) preflight(ctx context.Context) error {
 			list = append(list, nodeError{n, errors.New(problem)})
 		}
 		return problemsOf(list...)
-	}))
-	for _, n := range a.present(spec.Device) {
-		n.absent = a.byName[n.Via].absent
-	}
-	// Now that every file is counted, the planner's bounds can be checked for real.
-	known := planner.Known{Nodes: map[string]planner.KnownNode{}}
+	})
+}
+
+// planAgain checks the planner's bounds for real, now that every file is counted. It
+// passes on the warnings that the first plan could not give, for want of agents to ask.
+func (a *applying) planAgain(findings map[*node]*wire.Findings) (*planner.Plan, error) {
+	known := planner.Known{Nodes: map[string]planner.KnownNode{}, Forgotten: a.state.Forgotten, Rerun: true}
 	for _, n := range a.nodes {
-		known.Nodes[n.Name] = planner.KnownNode{Rows: n.source.GetRows(), Counted: n.source != nil || n.absent}
-	}
-	counted, err := planner.New(a.plan.Pinned(), known)
-	if err != nil && failures == nil {
-		return err
-	} else if err != nil {
-		return failures
-	}
-	a.settings = settingsOf(counted)
-	if a.plan.Resume {
-		return failures
-	}
-	for _, n := range nodes {
-		if need := counted.Disk(n.Role); *free[n.Name] >= 0 && *free[n.Name] < need {
-			failures = problemsOf(failures, nodeError{n, fmt.Errorf("it needs %s of disk, and has %s free; free some, or give it another dir",
-				text.Bytes(need), text.Bytes(*free[n.Name]))})
+		known.Nodes[n.Name] = planner.KnownNode{
+			Rows: n.source.GetRows(), Counted: n.source != nil || n.absent, File: n.source.GetFile(), Machine: findings[n].GetMachine(),
 		}
 	}
-	if present := len(a.present(spec.Device)); failures == nil && present < a.plan.Job.MinDevices {
-		return fmt.Errorf("only %s can be reached, and min_devices is %d; bring more back, and apply again", text.Count(present, "device"), a.plan.Job.MinDevices)
+	counted, err := planner.New(a.plan.Pinned(), known)
+	if err != nil {
+		return nil, err
 	}
-	return failures
+	for _, warning := range counted.Warnings {
+		if !slices.ContainsFunc(a.plan.Warnings, func(shown *hcl.Diagnostic) bool { return shown.Summary == warning.Summary }) {
+			a.warn(warning.Summary + ". " + warning.Detail)
+		}
+	}
+	return counted, nil
 }
 
 // mayLack says that the job can go on without a node that does not answer.

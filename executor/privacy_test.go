@@ -125,12 +125,22 @@ func (r *recording) add(call recordedCall, caller identity.Pin) {
 	}
 }
 
-func record(t *testing.T, jobPath string) (*recording, *Result) {
+func newRecording() *recording {
+	return &recording{views: map[string][]byte{}, names: map[identity.Pin]string{}, runs: map[string]*wire.Run{}, stored: map[[2]string][]byte{}}
+}
+
+func tryRecording(t *testing.T, jobPath string) (*recording, *Result, error) {
 	t.Helper()
-	r := &recording{views: map[string][]byte{}, names: map[identity.Pin]string{}, runs: map[string]*wire.Run{}, stored: map[[2]string][]byte{}}
+	r := newRecording()
 	result, err := dryRunOn(t.Context(), &host.Network{Adjust: r.attach}, load(t, jobPath), Options{
 		OutputDir: t.TempDir(), Events: func(event Event) { _ = json.NewEncoder(r).Encode(event) },
 	})
+	return r, result, err
+}
+
+func record(t *testing.T, jobPath string) (*recording, *Result) {
+	t.Helper()
+	r, result, err := tryRecording(t, jobPath)
 	if err != nil {
 		t.Fatal(err)
 	}

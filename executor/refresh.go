@@ -100,7 +100,7 @@ func remembered(o *operator, rerun bool) planner.Known {
 	}
 	if run := o.state.Run; run != nil {
 		known.Last = &planner.KnownRun{
-			Digest: run.Plan.Digest, Running: run.Status == state.Running,
+			Digest: run.Plan.Digest, Job: run.Plan.Job, Running: run.Status == state.Running,
 			Done: run.Status == state.Done || run.Status == state.Collected, Unwiped: run.Status == state.Collected,
 		}
 		known.Last.Lost = known.Last.Done && !hasResults(o.resultsDir(), run)
@@ -137,6 +137,8 @@ func (n *node) refresh(ctx context.Context, job *spec.Job, probe *wire.Probe) (k
 		return known, err
 	}
 	known.Machine, known.Problems = found.GetMachine(), found.GetProblems()
+	known.File = found.GetSource().GetFile()
+	known.Spent, known.ExactRuns = found.GetSpent().GetRho(), found.GetSpent().GetExactRuns()
 	known.Rows, known.Counted = found.GetSource().GetRows(), found.GetSource() != nil
 	if saved == nil || saved.Pin == "" || saved.Pin != found.GetPin() {
 		known.Agent = planner.AgentMissing

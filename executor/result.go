@@ -46,6 +46,12 @@ type Result struct {
 	// Error is the Frobenius norm of what the kept components leave out of the normalized table.
 	Error float64 `json:"frobenius_error"`
 
+	ProtectRecords bool `json:"protect_records,omitempty"`
+	// Blur is the deviation of the noise on each coordinate of a record, which adds 1% to Error.
+	Blur float64 `json:"blur,omitempty"`
+	// Privacy is set under differential privacy. The tallies are then not opened, and are 0.
+	Privacy *Privacy `json:"privacy,omitempty"`
+
 	Included []DeviceResult `json:"devices_included"`
 	Absent   []string       `json:"devices_absent"`
 	// Unfinished devices are in the model, but did not come back for the app's last step.
@@ -66,6 +72,16 @@ type Result struct {
 	// Files are those beside result.json, in the folder Dir.
 	Files []string `json:"files"`
 	Dir   string   `json:"-"`
+}
+
+// Privacy is the guarantee that a result has, for one record.
+type Privacy struct {
+	Epsilon float64 `json:"epsilon"`
+	Delta   float64 `json:"delta"`
+	Rho     float64 `json:"rho"`
+	Clip    float64 `json:"clip"`
+	// AboveNoise counts the components that stand above the noise, kept or not.
+	AboveNoise int `json:"components_above_noise"`
 }
 
 // Table is a small file of results. Row i is Labels[i], and then Values[i].

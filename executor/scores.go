@@ -9,6 +9,7 @@ import (
 	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/csvout"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -16,8 +17,10 @@ import (
 type Anomalies struct {
 	Confidence float64     `json:"confidence"`
 	Limits     apps.Scores `json:"limits"`
-	Scored     int64       `json:"scored"`
-	Flagged    int64       `json:"flagged"`
+	// Released is what left the devices, as release_scores names it. Under "none", the rest is empty.
+	Released string `json:"released,omitempty"`
+	Scored   int64  `json:"scored"`
+	Flagged  int64  `json:"flagged"`
 	// Top has the flagged records that are furthest over a limit.
 	Top []Anomaly `json:"top"`
 }
@@ -52,21 +55,25 @@ func (c *collecting) fetchScores(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	summary := c.result.Anomalies
+	summary, form := c.result.Anomalies, c.grants.FormOf(grant.Scores, grant.Alerts)
 	err = c.fromDevices(ctx, func(n *node) error {
 		// A device counts whole or not at all, should it drop off half way.
 		var scores []*wire.Score
+		withheld := int64(0)
 		for number, last := int64(0), false; !last; number++ {
 			if err := n.call(ctx, c.plan.Job.Timeout, func(ctx context.Context, device wire.AgentClient) error {
 				page, err := device.GetScores(ctx, &wire.Page{Number: number})
-				scores, last = append(scores, page.GetScores()...), page.GetLast()
+				scores = append(scores, page.GetScores()...)
+				withheld += page.GetWithheld()
+				last = page.GetLast()
 				return err
 			}); err != nil {
 				return err
 			}
 		}
+		summary.Scored += withheld
 		for _, score := range scores {
-			anomaly := Anomaly{n.Name, score.GetRow(), score.GetId(), score.Scores(), score.Scores().Excess(summary.Limits)}
+			anomaly := Anomaly{n.Name, score.GetRow(), score.GetId(), score.Scores(), app.Excess(score, summary.Limits, form)}
 			anomaly.write(table)
 			summary.add(anomaly)
 		}

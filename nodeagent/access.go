@@ -38,7 +38,7 @@ var (
 	operator = roles(wire.Operator)
 	fog      = roles(wire.Masker, wire.Decryptor, wire.Right, wire.Left)
 	// What a device hears from layer 2 is one of these.
-	toDevices = opens(grant.Counts, grant.Detector, grant.Predictions)
+	toDevices = opens(grant.Counts, grant.Detector, grant.Predictor, grant.Predictions)
 )
 
 var rules = map[string]rule{
@@ -61,7 +61,7 @@ var rules = map[string]rule{
 
 	"GetResult":  {operator, roles(wire.Left), opens(grant.Factors), wire.Decompose},
 	"GetNote":    {operator, roles(wire.Left), opens(grant.Tallies), wire.App},
-	"GetScores":  {operator, roles(wire.Device), opens(grant.Scores), wire.App},
+	"GetScores":  {operator, roles(wire.Device), opens(grant.Scores, grant.Alerts), wire.App},
 	"GetAlerts":  {operator, roles(wire.Device), opens(grant.Alerts), wire.App},
 	"Tunnel":     {roles(wire.Device), roles(wire.Masker), toDevices, ""},
 	"AwaitModel": {roles(wire.Device), roles(wire.Left), toDevices, wire.App},

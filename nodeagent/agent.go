@@ -32,8 +32,8 @@ type Config struct {
 	Operator identity.Pin
 	// Store holds one run, and is wiped when that ends.
 	Store Store
-	// History outlives runs, and keeps one from being served twice. The default is in
-	// memory, and so is lost with the process.
+	// History outlives runs. It keeps one from being served twice, and holds a device's
+	// privacy ledger. The default is in memory, and so is lost with the process.
 	History Store
 	// Dial connects to a peer's address. The default is TCP.
 	Dial func(ctx context.Context, address string) (net.Conn, error)

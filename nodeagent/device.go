@@ -57,7 +57,7 @@ func (d *device) finishApp(ctx context.Context) error {
 	}
 	defer d.progress.During(wire.App)()
 	if err := app.Named(d.settings.GetApp()).Finish(ctx, d.settings, d, notice); err != nil {
-		return err
+		return d.agent.reading(d.config).Discreet(err)
 	}
 	return d.store.Put(finishedKey, nil)
 }

@@ -2,10 +2,13 @@ package nodeagent
 
 import (
 	"errors"
+	"io"
 	"io/fs"
 	"slices"
 	"sync"
 
+	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -33,8 +36,19 @@ func newAlertBox(r *run, row int64) (*alertBox, error) {
 	kept := b.after(row)
 	b.stored.Raised -= int64(len(b.stored.Alerts) - kept)
 	b.stored.Alerts = b.stored.Alerts[:kept]
-	r.progress.update(func(s *wire.Status) { s.Alerts = b.stored.GetRaised() })
-	return b, nil
+	return b, b.show()
+}
+
+// show tells the operator how many alerts there are. If the terms do not open them, it
+// keeps them in a file on the device.
+func (b *alertBox) show() error {
+	if b.grants.Opens(wire.Operator, grant.Alerts) {
+		b.progress.update(func(s *wire.Status) { s.Alerts = b.stored.GetRaised() })
+		return nil
+	} else if !b.grants.Opens(wire.Device, grant.Detector) {
+		return nil
+	}
+	return b.agent.config.Publish(app.AlertsFile, func(w io.Writer) error { return app.WriteAlerts(w, b.stored.GetAlerts()) })
 }
 
 // after returns the position of the first alert past a row.
@@ -67,8 +81,7 @@ func (b *alertBox) add(alerts []*wire.Score) error {
 	if err := b.Put(alertsKey, s); err != nil {
 		return err
 	}
-	b.progress.update(func(status *wire.Status) { status.Alerts = s.GetRaised() })
-	return nil
+	return b.show()
 }
 
 func (b *alertBox) query(q *wire.AlertQuery) (*wire.Alerts, error) {

@@ -8,6 +8,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/fogsvd/fogsvd/internal/node/history"
+	"github.com/fogsvd/fogsvd/internal/shared/exposure"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -34,7 +36,7 @@ func (d *device) collect(ctx context.Context) error {
 				return err
 			}
 		}
-		return d.read(send)
+		return d.agent.reading(d.config).Discreet(d.read(send))
 	})
 	group.Go(func() error {
 		for spooled := range queue {
@@ -52,7 +54,8 @@ func (d *device) read(send func(*wire.Spooled) error) error {
 	if d.newest.GetBatch().GetHeader().GetLast() {
 		return nil
 	}
-	records, err := d.reopen()
+	sketch := history.NewSketch(d.terms.GetRun(), d.config.GetSource().GetFingerprint(), d.settings.GetColumns())
+	records, err := d.reopen(sketch)
 	if err != nil {
 		return err
 	}
@@ -71,6 +74,9 @@ func (d *device) read(send func(*wire.Spooled) error) error {
 		}
 		if last {
 			batch.count(records.Tally())
+			if batch.differences, err = d.compare(sketch); err != nil {
+				return err
+			}
 		}
 		if last || full {
 			spooled, err := d.spool(&batch, last)
@@ -81,21 +87,32 @@ func (d *device) read(send func(*wire.Spooled) error) error {
 				return err
 			}
 		}
+		sketch.Add(record.Row, record.Values)
 		batch.add(record, d.grants.Opens(wire.Operator, grant.Coordinates))
 	}
 }
 
+// compare says how far the device's records are from those of its earlier runs, for layer 2 to add up.
+func (d *device) compare(sketch *history.Sketch) ([]*wire.Difference, error) {
+	if !d.comparesRuns() {
+		return nil, nil
+	}
+	return d.agent.history().CompareRecords(sketch, exposure.SafeRecords(d.settings))
+}
+
 // reopen opens the source after the records that are spooled already.
-func (d *device) reopen() (table.Source, error) {
+func (d *device) reopen(sketch *history.Sketch) (table.Source, error) {
 	records, err := d.Records()
 	if err != nil {
 		return nil, err
 	}
 	for range d.newest.GetBatch().GetHeader().Through() {
-		if _, err := records.Next(); err != nil {
+		record, err := records.Next()
+		if err != nil {
 			_ = records.Close()
 			return nil, fmt.Errorf("%s changed while its upload was interrupted; apply again to start afresh", d.config.GetSource().GetPath())
 		}
+		sketch.Add(record.Row, record.Values)
 	}
 	records.Tally()
 	return records, nil
@@ -107,6 +124,8 @@ type draft struct {
 	records int32
 	row     int64
 	note    wire.Note
+	// differences go with the last batch.
+	differences []*wire.Difference
 }
 
 func (b *draft) add(record table.Record, labelled bool) {

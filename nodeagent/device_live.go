@@ -13,15 +13,13 @@ import (
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 const (
 	draftKey  = "draft"
 	noticeKey = "notice"
-	// A device stops reading while this many of its batches are in no pane. That
-	// bounds the disk of every node, and the records wait in their source.
-	mostUnopened = 1000
 )
 
 // liveDevice reads a source that has no end. Records are stored with the place
@@ -65,7 +63,8 @@ func newLiveDevice(r *run) (d *liveDevice, err error) {
 		return nil, err
 	}
 	r.progress.update(func(s *wire.Status) {
-		s.Backlog, s.Bad, s.LastBad = d.nextSeq()-d.sent, d.draft.GetBad(), d.draft.GetLastBad()
+		s.Backlog = d.nextSeq() - d.sent
+		d.tally(s)
 	})
 	if d.alerts, err = newAlertBox(r, d.draft.GetCursor().GetRow()); err != nil {
 		return nil, err
@@ -163,7 +162,7 @@ func (d *liveDevice) read(ctx context.Context) error {
 		if spooled {
 			since = time.Now()
 		}
-		if err == nil && d.unopened() >= mostUnopened {
+		if err == nil && d.unopened() >= limits.WaitingBatches {
 			d.progress.wait("source", "it has stopped reading until a pane closes")
 			time.Sleep(100 * time.Millisecond)
 		} else if err == nil {
@@ -198,7 +197,7 @@ func (d *liveDevice) take(group source.Group) error {
 	if group.Cursor != nil {
 		d.draft.Cursor = group.Cursor
 		d.draft.Bad += group.Bad
-		if group.LastBad != "" {
+		if group.LastBad != "" && d.grants.Opens(wire.Operator, grant.Tallies) { // the operator reads the log
 			d.draft.LastBad = group.LastBad
 			d.agent.config.Log.Warn("left out", "count", group.Bad, "latest", group.LastBad)
 		}
@@ -217,10 +216,18 @@ func (d *liveDevice) take(group source.Group) error {
 	if group.Cursor != nil || d.listening != group.Listening {
 		d.listening = group.Listening
 		d.progress.update(func(s *wire.Status) {
-			s.Listening, s.Bad, s.LastBad = group.Listening, d.draft.GetBad(), d.draft.GetLastBad()
+			s.Listening = group.Listening
+			d.tally(s)
 		})
 	}
 	return nil
+}
+
+// tally shows what was left out, if the terms open that.
+func (d *liveDevice) tally(s *wire.Status) {
+	if d.grants.Opens(wire.Operator, grant.Tallies) {
+		s.Bad, s.LastBad = d.draft.GetBad(), d.draft.GetLastBad()
+	}
 }
 
 func (d *liveDevice) save() error {
@@ -234,7 +241,7 @@ func (d *liveDevice) save() error {
 // flush spools the draft's full batches, and the rest too if that is due.
 func (d *liveDevice) flush(due bool) (spooled bool, err error) {
 	columns := len(d.settings.GetColumns())
-	for err == nil && d.unopened() < mostUnopened {
+	for err == nil && d.unopened() < limits.WaitingBatches {
 		records := min(len(d.draft.GetValues())/columns, int(d.settings.GetBatchRecords()))
 		if records == 0 || !due && records < int(d.settings.GetBatchRecords()) {
 			break

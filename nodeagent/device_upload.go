@@ -7,8 +7,9 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/seal"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -52,8 +53,8 @@ func (u *uploader) nextSeq() int64 {
 // spool encrypts and stores the draft, and empties it.
 func (u *uploader) spool(b *draft, last bool) (*wire.Spooled, error) {
 	id := &wire.BatchID{Device: u.run.config.GetNode(), Seq: u.nextSeq()}
-	batch := &wire.Batch{Header: &wire.Header{Id: id, Records: b.records, Last: last, Before: u.newest.GetBatch().GetHeader().Through()}}
-	if !u.run.settings.Live() {
+	batch := &wire.Batch{Header: &wire.Header{Id: id, Records: b.records, Last: last, Before: u.newest.GetBatch().GetHeader().Through(), Differences: b.differences}}
+	if !u.run.settings.Live() && u.run.grants.Opens(wire.Operator, grant.Tallies) {
 		note, err := proto.Marshal(&b.note)
 		if err == nil {
 			batch.Note, err = seal.To(u.run.terms.GetNotesKey(), id.Context(u.run.digest, "note"), note)
@@ -62,7 +63,7 @@ func (u *uploader) spool(b *draft, last bool) (*wire.Spooled, error) {
 			return nil, err
 		}
 	}
-	if err := u.run.intake.Encrypt(batch, ring.FromRecords(b.values, len(u.run.settings.GetColumns()))); err != nil {
+	if err := u.run.intake.Encrypt(batch, app.Encode(u.run.settings, b.values)); err != nil {
 		return nil, err
 	}
 	spooled := &wire.Spooled{Batch: batch}

@@ -1,45 +1,47 @@
 package nodeagent
 
 import (
-	"errors"
 	"fmt"
-	"io/fs"
 	"slices"
 	"time"
 
 	"google.golang.org/grpc/codes"
 
+	"github.com/fogsvd/fogsvd/internal/node/history"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-const servedPrefix = "served-"
-
-// servedKey begins the keys of one run. A masker or device that joins a live job
-// anew has an entry for each time.
-func servedKey(config *wire.Run) string { return hashedKey(servedPrefix, config.GetTerms().GetRun()) }
+func (a *Agent) history() history.History { return history.History{Store: a.config.History} }
 
 // checkNew refuses a run id that this node has served, unless a later amendment brings it back.
 func (a *Agent) checkNew(config *wire.Run) error {
-	amendment := config.GetRoster().GetAmendment().GetNumber()
-	return each(a.config.History, servedKey(config), func(_ string, served *wire.Served) error {
-		if amendment > served.GetAmendment() && served.GetDigest() == terms.Digest(config.GetTerms()) && !slices.Contains(wire.Layer2, config.GetRole()) {
-			return nil
+	t := config.GetTerms()
+	entries, err := a.history().Served(t.GetRun())
+	for _, served := range entries {
+		if config.GetRoster().GetAmendment().GetNumber() <= served.GetAmendment() || served.GetDigest() != terms.Digest(t) || slices.Contains(wire.Layer2, config.GetRole()) {
+			return link.Refuse(codes.AlreadyExists, wire.Refusal_REPLAYED_RUN,
+				fmt.Sprintf("this node has served the run %.80q before, and a run id serves once; apply with --rerun", t.GetRun()))
 		}
-		return link.Refuse(codes.AlreadyExists, wire.Refusal_REPLAYED_RUN,
-			fmt.Sprintf("this node has served the run %.80q before, and a run id serves once; apply with --rerun", served.GetRun()))
-	})
+	}
+	return err
 }
 
-// remember enters a run in the history, once.
+// remember enters a run in the history. A device does so before it reads a record, so nothing is opened unpaid.
 func (a *Agent) remember(config *wire.Run) error {
-	t, amendment := config.GetTerms(), config.GetJoinedAt()
-	key := fmt.Sprintf("%s-%019d", servedKey(config), amendment)
-	if _, err := a.config.History.Get(key); !errors.Is(err, fs.ErrNotExist) {
+	t := config.GetTerms()
+	earlier, err := a.history().Served(t.GetRun())
+	if err != nil {
 		return err
 	}
-	return put(a.config.History, key, &wire.Served{
-		Job: t.GetJob(), Run: t.GetRun(), Digest: terms.Digest(t), Role: config.GetRole(), Amendment: amendment, UnixMs: time.Now().UnixMilli(),
-	})
+	served := &wire.Served{
+		Job: t.GetJob(), Run: t.GetRun(), Digest: terms.Digest(t), Role: config.GetRole(), Amendment: config.GetJoinedAt(), UnixMs: time.Now().UnixMilli(),
+	}
+	// A device that joins a live job anew sends new records, unless it reads a file from its start again.
+	if config.GetRole() == wire.Device && (earlier == nil || config.GetSource().GetFollow()) {
+		served.Rho = t.GetSettings().GetPrivacy().GetRho()
+		served.Exact = t.GetSettings().GetPrivacy() == nil
+	}
+	return a.history().Enter(served)
 }

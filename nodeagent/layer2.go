@@ -40,6 +40,8 @@ type holder struct {
 	projection *projection
 }
 
+var _ layer2Role = (*holder)(nil)
+
 func newHolder(r *run) (*holder, error) {
 	h := &holder{run: r, held: map[string]*wire.Part{}, ledger: &wire.Ledger{}}
 	var err error

@@ -7,6 +7,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/fogsvd/fogsvd/internal/shared/exposure"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -25,6 +26,9 @@ func (h *holder) commit(cohort *wire.Cohort) error {
 	next, err := h.checkCohort(cohort)
 	if err != nil {
 		return refuse(err)
+	}
+	if err := h.enterInHistory(cohort); err != nil {
+		return err
 	}
 	records := cohort.Records()
 	ledger := &wire.Ledger{Latest: cohort, Next: next, Records: h.ledger.GetRecords() + records}
@@ -67,7 +71,11 @@ func (h *holder) checkCohort(cohort *wire.Cohort) (next map[string]int64, err er
 }
 
 func (h *holder) checkSize(cohort *wire.Cohort) error {
+	least, setting := exposure.LeastRecords(h.settings)
 	switch records, devices := cohort.Size(); {
+	case records < least && least > h.settings.GetMinRecords():
+		return fmt.Errorf("only %s arrived, and %s needs %s for %s; add records, or use fewer columns",
+			text.Count(records, "record"), setting, text.Number(least), text.Count(len(h.settings.GetColumns()), "column"))
 	case records < h.settings.GetMinRecords() || records == 0:
 		return fmt.Errorf("only %s arrived, and min_records is %d; add records, or lower min_records",
 			text.Count(records, "record"), h.settings.GetMinRecords())

@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -52,13 +53,16 @@ func (l *left) work(ctx context.Context) error {
 			return err
 		}
 		l.reach(wire.Precompute)
-		moments, err := l.precompute(ctx, cohort)
+		gram, err := l.precompute(ctx, cohort)
 		if err != nil {
 			return err
 		}
 		l.reach(wire.Decompose)
-		outcome, err := l.decompose(cohort, moments)
+		outcome, err := l.decompose(cohort, app.Sums{Gram: gram, Records: cohort.Records(), Cohorts: 1})
 		if err != nil {
+			return err
+		}
+		if err := l.warnOfDifference(cohort, outcome.GetResult()); err != nil {
 			return err
 		}
 		if err := l.Put(outcomeKey, outcome); err != nil {

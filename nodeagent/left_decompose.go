@@ -1,15 +1,14 @@
 package nodeagent
 
 import (
-	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-// decompose factors a cohort's or a window's moments, and has the app fit what else it needs.
-func (l *left) decompose(cohort *wire.Cohort, moments apps.Moments) (*wire.Outcome, error) {
+// decompose factors a cohort's or a window's sums, and has the app fit what else it needs.
+func (l *left) decompose(cohort *wire.Cohort, sums app.Sums) (*wire.Outcome, error) {
 	defer l.progress.During(wire.Decompose)()
-	outcome, err := app.Decompose(l.settings, moments)
+	outcome, err := app.Decompose(l.settings, sums)
 	if err != nil {
 		return nil, err
 	}

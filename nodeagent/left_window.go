@@ -13,6 +13,9 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/exposure"
+	"github.com/fogsvd/fogsvd/internal/shared/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -78,7 +81,8 @@ func (l *left) duePane(age time.Duration) (*wire.Cohort, time.Duration) {
 		return pane, 0
 	case due:
 		_, devices := pane.Size()
-		reason = fmt.Sprintf("the pane waits for %d records from %d devices, and has them from %d", l.settings.GetMinRecords(), l.settings.GetMinDevices(), devices)
+		least, _ := exposure.LeastRecords(l.settings)
+		reason = fmt.Sprintf("the pane waits for %d records from %d devices, and has %d from %d", least, l.settings.GetMinDevices(), records, devices)
 	case every > 0:
 		wait = min(wait, every-age)
 	}
@@ -94,6 +98,7 @@ func (l *left) fillPane(wanted int64) (pane *wire.Cohort, crowded bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	pane = &wire.Cohort{Number: l.ledger.GetLatest().GetNumber() + 1}
+	least, _ := exposure.LeastRecords(l.settings)
 	var open []*wire.Span
 	for _, device := range l.roster.Load().devices {
 		next := l.ledger.GetNext()[device.GetName()]
@@ -107,7 +112,7 @@ func (l *left) fillPane(wanted int64) (pane *wire.Cohort, crowded bool) {
 	for records := int64(0); len(open) > 0; {
 		open = slices.DeleteFunc(open, func(span *wire.Span) bool {
 			header := l.header(&wire.BatchID{Device: span.GetDevice(), Seq: span.GetEnd()})
-			if header == nil || wanted > 0 && records >= max(wanted, l.settings.GetMinRecords()) && len(pane.Spans) >= int(l.settings.GetMinDevices()) {
+			if header == nil || wanted > 0 && records >= max(wanted, least) && len(pane.Spans) >= int(l.settings.GetMinDevices()) {
 				return true
 			}
 			if span.End == span.First {
@@ -117,7 +122,7 @@ func (l *left) fillPane(wanted int64) (pane *wire.Cohort, crowded bool) {
 			span.End++
 			span.Records += int64(header.GetRecords())
 			records += int64(header.GetRecords())
-			crowded = crowded || span.End-span.First >= mostUnopened
+			crowded = crowded || span.End-span.First >= limits.WaitingBatches
 			return false
 		})
 	}
@@ -125,11 +130,11 @@ func (l *left) fillPane(wanted int64) (pane *wire.Cohort, crowded bool) {
 }
 
 func (l *left) addPane(ctx context.Context, pane *wire.Cohort) error {
-	moments, err := l.precompute(ctx, pane)
+	gram, err := l.precompute(ctx, pane)
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(moments.Check(), l.store.Put(paneKey(pane), moments.Gram.Encode())); err != nil {
+	if err := errors.Join(app.Sums{Gram: gram, Records: pane.Records(), Cohorts: 1}.Check(l.settings), l.store.Put(paneKey(pane), gram.Encode())); err != nil {
 		return err
 	}
 	panes := append(slices.Clone(l.outcome.Load().GetPanes()), pane)
@@ -138,37 +143,46 @@ func (l *left) addPane(ctx context.Context, pane *wire.Cohort) error {
 
 // setWindow factors the sum of the panes, and deletes all other panes.
 func (l *left) setWindow(panes []*wire.Cohort, lastPane int64, previous *wire.Result) error {
-	outcome := &wire.Outcome{}
+	outcome, epoch, least := &wire.Outcome{}, l.outcome.Load().GetEpoch()+1, l.outcome.Load().GetLeastPane()
+	for _, pane := range panes {
+		least = min(cmp.Or(least, pane.Records()), pane.Records())
+	}
 	if len(panes) > 0 {
-		moments := l.noMoments()
-		moments.Gram = sharing.NewGram(len(moments.Columns))
-		for _, pane := range panes {
-			stored, err := l.store.Get(paneKey(pane))
-			if err != nil {
-				return err
-			}
-			gram, err := sharing.DecodeGram(stored, len(moments.Columns))
-			if err != nil {
-				return err
-			}
-			records := pane.Records()
-			moments.Gram.Add(gram)
-			moments.Records += records
-		}
-		var err error
-		if outcome, err = l.decompose(join(panes), moments); err != nil {
+		sums, err := l.sum(panes)
+		if err != nil {
 			return err
 		}
-		outcome.Result.Panes, outcome.Result.Epoch = int32(len(panes)), l.outcome.Load().GetEpoch()+1
+		if outcome, err = l.decompose(join(panes), sums); err != nil {
+			return err
+		}
+		outcome.Result.Panes, outcome.Result.Epoch, outcome.Result.LeastPane = int32(len(panes)), epoch, least
 		chronicle(outcome.GetResult(), previous, lastPane)
 	}
-	outcome.Panes, outcome.LastPane, outcome.Epoch = panes, lastPane, l.outcome.Load().GetEpoch()+1
+	outcome.Panes, outcome.LastPane, outcome.Epoch, outcome.LeastPane = panes, lastPane, epoch, least
 	if err := l.Put(outcomeKey, outcome); err != nil {
 		return err
 	}
 	l.outcome.Store(outcome)
 	l.announce()
 	return l.deletePanesBut(panes)
+}
+
+func (l *left) sum(panes []*wire.Cohort) (app.Sums, error) {
+	columns := len(l.settings.GetColumns())
+	sums := app.Sums{Gram: sharing.NewGram(columns), Cohorts: len(panes)}
+	for _, pane := range panes {
+		stored, err := l.store.Get(paneKey(pane))
+		if err != nil {
+			return sums, err
+		}
+		gram, err := sharing.DecodeGram(stored, columns)
+		if err != nil {
+			return sums, err
+		}
+		sums.Gram.Add(gram)
+		sums.Records += pane.Records()
+	}
+	return sums, nil
 }
 
 func (l *left) deletePanesBut(kept []*wire.Cohort) error {

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/node/history"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
@@ -138,6 +139,9 @@ func (r *run) timeout() time.Duration { return time.Duration(r.settings.GetTimeo
 func (r *run) checkHeader(header *wire.Header) error {
 	if id := header.GetId(); id.GetSeq() < 0 || header.GetRecords() < 0 || header.GetRecords() > r.settings.GetBatchRecords() {
 		return refuse(fmt.Errorf("%s claims %d records, and a batch has at most %d", id.Label(), header.GetRecords(), r.settings.GetBatchRecords()))
+	}
+	if len(header.GetDifferences()) > history.ComparedRuns+1 {
+		return refuse(fmt.Errorf("%s compares itself with too many runs", header.GetId().Label()))
 	}
 	return nil
 }

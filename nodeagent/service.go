@@ -41,7 +41,7 @@ type layer2Role interface {
 func (s service) Inspect(ctx context.Context, probe *wire.Probe) (*wire.Findings, error) {
 	config := s.agent.config
 	found := &wire.Findings{Pin: string(config.Identity.Pin()), Running: true, FreeBytes: -1, Setup: &wire.Setup{Operator: string(config.Operator)}}
-	preflight.Examine(ctx, probe, found, preflight.Node{Identity: config.Identity, Inspector: &source.Inspector{}, Dial: config.Dial})
+	preflight.Examine(ctx, probe, found, preflight.Node{Identity: config.Identity, Inspector: &source.Inspector{}, Dial: config.Dial, History: s.agent.history()})
 	return found, nil
 }
 
@@ -132,7 +132,10 @@ func (service) AwaitModel(ctx context.Context, known *wire.Notice) (*wire.Notice
 }
 
 func (service) GetScores(ctx context.Context, page *wire.Page) (*wire.Scores, error) {
-	return roleOf[*device](ctx).scores(page.GetNumber())
+	if d, ok := callOf(ctx).run.role.(*device); ok {
+		return d.scores(page.GetNumber())
+	}
+	return nil, status.Error(codes.FailedPrecondition, "this is a live job")
 }
 
 func (service) Describe(ctx context.Context, _ *wire.Empty) (*wire.Run, error) {
@@ -140,15 +143,20 @@ func (service) Describe(ctx context.Context, _ *wire.Empty) (*wire.Run, error) {
 	return &wire.Run{Terms: r.terms, SignedKeys: r.config.GetSignedKeys(), Roster: &wire.Roster{Amendment: r.roster.Load().list.GetAmendment()}}, nil
 }
 
+var errNotLive = status.Error(codes.FailedPrecondition, "this is not a live job")
+
 func (service) Dismiss(ctx context.Context, dismissal *wire.Dismissal) (*wire.Empty, error) {
 	if !callOf(ctx).run.settings.Live() {
-		return nil, status.Error(codes.FailedPrecondition, "this is not a live job")
+		return nil, errNotLive
 	}
 	return &wire.Empty{}, roleOf[fogRole](ctx).dismiss(ctx, dismissal)
 }
 
 func (service) GetAlerts(ctx context.Context, query *wire.AlertQuery) (*wire.Alerts, error) {
-	return roleOf[*liveDevice](ctx).alerts.query(query)
+	if d, ok := callOf(ctx).run.role.(*liveDevice); ok {
+		return d.alerts.query(query)
+	}
+	return nil, errNotLive
 }
 
 func (service) OpenRecordGram(cohort *wire.Cohort, stream grpc.ServerStreamingServer[wire.Blob]) error {

@@ -59,7 +59,7 @@ func (p *planning) estimate() {
 
 func (p *planning) workload(under protocol.Planning, batchRecords int) protocol.Workload {
 	size, ciphertexts := int64(batchRecords), under.Sizes(p.settings, p.grants).Ciphertexts
-	w := protocol.Workload{Columns: float64(len(p.Job.Columns)), Labelled: p.grants.Opens(wire.Operator, grant.Coordinates)}
+	w := protocol.Workload{Columns: float64(len(p.Job.Columns)), Noted: p.grants.Opens(wire.Operator, grant.Tallies), Labelled: p.grants.Opens(wire.Operator, grant.Coordinates)}
 	for _, device := range p.WithRole(spec.Device) {
 		records, counted := p.records(device)
 		if !counted {
@@ -87,17 +87,21 @@ func (p *planning) workload(under protocol.Planning, batchRecords int) protocol.
 // costs adds what the grants to and from devices cost to the protocol's own.
 func (p *planning) costs(under protocol.Planning, w protocol.Workload) (costs []Cost) {
 	byRole := under.Costs(p.settings, p.grants, w)
-	scores, predicts := p.grants.Opens(wire.Device, grant.Detector), p.grants.Opens(wire.Device, grant.Predictions)
+	scores, predicts := p.grants.Opens(wire.Device, grant.Detector), p.grants.Opens(wire.Device, grant.Predictor, grant.Predictions)
 	for _, role := range allRoles[:len(allRoles)-1] {
 		c := byRole[string(role)]
 		c.CPU += agentTime * float64(len(p.WithRole(role)))
 		switch {
 		case scores && role == spec.Device:
-			c.Bytes += 32 * w.Records
+			if p.grants.Opens(wire.Operator, grant.Scores) {
+				c.Bytes += 32 * w.Records
+			}
 			c.CPU += w.Records * (1000 + w.Columns*(protocol.ParseTime+30+w.Columns/2))
 		case scores && role == spec.Left:
 			c.Bytes += w.Devices * (8*w.Columns*(w.Columns+3) + 50)
 			c.CPU += 400_000 * w.Columns
+		case role == spec.Left && p.grants.Opens(wire.Device, grant.Predictor):
+			c.Bytes += w.Devices * (8*w.Columns*(w.Kept+2) + 20)
 		case predicts && role == spec.Device:
 			c.CPU += 500 * w.Records * w.Columns
 		}

@@ -4,8 +4,10 @@ import (
 	"fmt"
 	"math/bits"
 
+	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/crypto/paillier"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/shared/exposure"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/spec"
 )
@@ -43,6 +45,9 @@ func (p *planning) deriveParameters() {
 				text.Count(column.Decimals, "decimal"), column.Name, width, sharing.MaxValueBits, (width-sharing.MaxValueBits)*3/10+1))
 		}
 		parameters.ValueBits = max(parameters.ValueBits, min(width, sharing.MaxValueBits))
+	}
+	if job.Privacy != nil {
+		parameters.ValueBits = apps.PrivateBits
 	}
 	keyFits := job.KeyBits >= p.protocol.Traits().LeastKeyBits && paillier.CheckKeyBits(job.KeyBits) == nil
 	if !keyFits {
@@ -114,8 +119,13 @@ func (p *planning) totalRecords() (total int64, counted bool) {
 }
 
 func (p *planning) checkRecords() {
+	least, setting := exposure.LeastRecords(p.settings)
 	switch total, counted := p.totalRecords(); {
 	case !counted:
+	case total < least && least > p.Job.MinRecords:
+		p.refuse(p.Job.Place.Of(setting), "Too few records", fmt.Sprintf(
+			"The devices hold %s, and protect_records needs %s for %s. The Gram matrix of fewer can give every record away. Add records, or use fewer columns.",
+			text.Count(total, "record"), text.Number(least), text.Count(len(p.Job.Columns), "column")))
 	case total < p.Job.MinRecords:
 		p.refuse(p.Job.Place.Of("min_records"), "Too few records", fmt.Sprintf(
 			"The devices hold %s, and min_records is %d. An aggregate of so few says much about each. Add records, or lower min_records.",

@@ -43,7 +43,9 @@ type Plan struct {
 	// Grants go into the run's terms, which each node checks. Disclosures say them in words.
 	Grants      []Grant      `json:"grants,omitempty"`
 	Disclosures []Disclosure `json:"who_learns_what"`
-	Estimate    Estimate     `json:"estimate"`
+	// Privacy is set if the job has a privacy block.
+	Privacy  *Privacy `json:"privacy,omitempty"`
+	Estimate Estimate `json:"estimate"`
 	// Warnings can be shown with [spec.Job.Explain].
 	Warnings hcl.Diagnostics `json:"-"`
 }
@@ -79,6 +81,11 @@ type KnownNode struct {
 	DataChanged bool
 	// Machine tells whether two nodes share one. It is empty if not known.
 	Machine string
+	// File tells whether two devices on one machine read one file. It is empty if not known.
+	File string
+	// Spent is the ρ in a device's ledger, and ExactRuns counts its runs without noise.
+	Spent     float64
+	ExactRuns int64
 	// Problems are what is wrong with a device's source.
 	Problems []string
 }
@@ -103,6 +110,8 @@ const (
 // KnownRun is the latest run.
 type KnownRun struct {
 	Digest string
+	// Job is the one that it ran. It may be nil.
+	Job *spec.Job
 	// Running says that all nodes were started, and the results not yet collected.
 	Running bool
 	// Done says that its results were written, and Lost that they are gone since.
@@ -119,6 +128,7 @@ func New(job *spec.Job, known Known) (*Plan, error) {
 	p.protocol = protocol.Named(job.Protocol)
 	p.grants = terms.Grants(p.settings)
 	p.checkNames()
+	p.checkProtection()
 	p.deriveParameters()
 	p.checkDevices()
 	p.assignRoles()
@@ -134,6 +144,7 @@ func New(job *spec.Job, known Known) (*Plan, error) {
 	p.Digest = p.digest()
 	p.findChanges()
 	p.disclose()
+	p.account()
 	p.estimate()
 	return &p.Plan, nil
 }

@@ -255,7 +255,7 @@ func TestOverlapAgreesWithDealingTheRows(t *testing.T) {
 				readers[row] = append(readers[row], devices[i].Name)
 			}
 		}
-		other, device, found := overlap(devices)
+		other, device, found := overlap(devices, func(Node) file { return file{} })
 		shared := slices.ContainsFunc(readers[:], func(names []string) bool {
 			return len(names) > 1 && (!found || other != device.Name && slices.Contains(names, other) && slices.Contains(names, device.Name))
 		})

@@ -6,9 +6,11 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/exposure"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
-	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
@@ -25,37 +27,76 @@ var allRoles = []spec.Role{spec.Device, spec.Masker, spec.Decryptor, spec.Right,
 type Grant struct {
 	What string    `json:"what"`
 	To   spec.Role `json:"to"`
+	// Form is "rounded", "blurred" or "noisy", and empty for exact.
+	Form string `json:"form,omitempty"`
+}
+
+func (p *planning) checkProtection() {
+	for _, conflict := range terms.Conflicts(p.settings) {
+		p.refuse(p.Job.Place.Of(conflict.Setting), conflict.Summary, conflict.Detail)
+	}
 }
 
 func (p *planning) disclose() {
 	learns := map[spec.Role][]string{spec.Device: {"its own records"}}
 	for _, g := range p.grants {
 		role := spec.Role(g.To)
-		p.Grants = append(p.Grants, Grant{string(g.What), role})
+		p.Grants = append(p.Grants, Grant{string(g.What), role, string(g.Form)})
 		if g.Words != "" {
-			learns[role] = append(learns[role], g.Words)
+			learns[role] = append(learns[role], p.qualify(g))
 		}
 	}
+	p.discloseExposures(learns)
+	logins := "whatever is on the nodes, records too, if it uses its logins to them"
+	if app.Named(p.Job.App).Traits().OnRatings {
+		learns[spec.Operator] = append(learns[spec.Operator], `any user's predictions, which "fogsvd recommend" reads from the device`)
+		if p.settings.FullRank() {
+			p.warn(p.Job.Place.Of("rank"), "The predictions will say nothing new",
+				"With all components kept, each unrated item is predicted as the user's mean. Set a rank well below the number of items.")
+		}
+	}
+	learns[spec.Operator] = append(learns[spec.Operator], logins)
 	for _, role := range allRoles {
 		p.Disclosures = append(p.Disclosures, Disclosure{role, learns[role]})
 	}
-	p.warnOfOpenings()
 	p.warnOfSharedMachines()
-	p.warnOfSmallCohorts()
+	p.warnOfDefaultOwners()
 	p.warnOfSubtraction()
 }
 
-func (p *planning) warnOfOpenings() {
+// qualify says whether a grant is under the guarantee of privacy.
+func (p *planning) qualify(g grant.Grant) string {
 	switch {
-	case p.grants.Opens(wire.Operator, grant.Scores, grant.Alerts) && len(p.Job.Columns) <= 3:
-		p.warn(p.Job.Place.Of("app"), "The results can amount to the raw data",
-			"With so few columns, three scores fix a record up to signs, so the operator can nearly read it. Fog nodes still see none.")
-	case p.grants.Opens(wire.Device, grant.Predictions) && p.settings.FullRank():
-		p.warn(p.Job.Place.Of("rank"), "The predictions will say nothing new",
-			"With all components kept, each unrated item is predicted as the user's mean. Set a rank well below the number of items.")
-	case p.grants.Opens(wire.Operator, grant.Coordinates) && p.settings.FullRank():
-		p.warn(p.Job.Place.Of("release_records"), "The results amount to the raw data",
-			"At full rank, the per-record factor multiplies back to every record. Fog nodes still see none, but the operator sees all. Set a lower rank if that is not meant.")
+	case g.Form == grant.Noisy:
+		return g.Words + ", with noise"
+	case p.Job.Privacy != nil && (g.What == grant.Scores || g.What == grant.Alerts):
+		p.warn(p.Job.Place.Of("release_scores"), "Released scores are outside the guarantee",
+			"They are about single records, and have no noise. Remove release_scores, and they stay on the devices.")
+		return "OUTSIDE THE GUARANTEE: " + g.Words
+	}
+	return g.Words
+}
+
+func (p *planning) discloseExposures(learns map[spec.Role][]string) {
+	var roles, fixes []string
+	for _, e := range exposure.Of(p.settings, p.grants, p.distinctRecords()) {
+		learns[spec.Role(e.To)] = append(learns[spec.Role(e.To)], e.Words+"; "+e.Fix+" closes this")
+		roles = append(roles, e.To)
+		if !slices.Contains(fixes, e.Fix) {
+			fixes = append(fixes, e.Fix)
+		}
+	}
+	// A protocol that is not private has its own warning, and no setting mends it.
+	if roles != nil && p.protocol.Traits().Insecure == "" {
+		p.warn(nil, "The results can amount to the raw data", fmt.Sprintf(
+			"What is opened lets %s work records out: see EVERY RECORD above. Set %s.", exposure.Who(roles), text.Names(fixes)))
+	}
+}
+
+func (p *planning) warnOfDefaultOwners() {
+	nodes := slices.DeleteFunc(slices.Clone(p.Nodes), func(node Node) bool { return node.Layer == 0 || node.Owner != node.Name })
+	if len(nodes) > 0 {
+		p.warn(nil, "Owners are not named", "Each node is its own owner by default, which proves nothing of who controls it. Set owner for "+names(nodes)+".")
 	}
 }
 
@@ -74,44 +115,5 @@ func (p *planning) warnOfSharedMachines() {
 		p.warn(nil, "Nodes that must not collude share a machine", fmt.Sprintf(
 			"%s run on %s, so whoever controls it can read every record. That is fine for a trial. "+
 				"For real data, give each layer-2 node an ssh block and a machine of its own.", names(nodes), cmp.Or(nodes[0].Host(), "this machine")))
-	}
-}
-
-func (p *planning) warnOfSmallCohorts() {
-	if p.Job.MinRecords < 3 {
-		p.warn(p.Job.Place.Of("min_records"), "The results can amount to the raw data",
-			"The sums and Gram matrix of one or two records show those records to the left node and the operator. Raise min_records.")
-	}
-}
-
-// warnOfSubtraction covers what no node can check for itself: runs have separate
-// keys, but the left node may remember an earlier Gram matrix.
-func (p *planning) warnOfSubtraction() {
-	if p.Run == "" || p.Resume || p.Job.Window != nil {
-		return
-	}
-	devices := slices.DeleteFunc(p.WithRole(spec.Device), func(device Node) bool {
-		return p.Job.AllowAbsent && (p.known.Nodes[device.Name].Agent == AgentUnreachable || p.known.Nodes[device.Via].Agent == AgentUnreachable)
-	})
-	for age, cohort := range slices.Backward(p.known.Cohorts) {
-		differing := map[string]bool{}
-		for _, name := range cohort {
-			differing[name] = true
-		}
-		for _, device := range devices {
-			changed := p.known.Nodes[device.Name].DataChanged && age == len(p.known.Cohorts)-1
-			if differing[device.Name] && !changed {
-				delete(differing, device.Name)
-			} else {
-				differing[device.Name] = true
-			}
-		}
-		if n := len(differing); n > 0 && n < p.Job.MinDevices {
-			p.warn(nil, "This run can be subtracted from an earlier one", fmt.Sprintf(
-				"The two differ only by %s, and min_devices is %d. The left node and the operator could subtract the Gram matrices "+
-					"and learn the aggregate of that alone. Wait until more devices have changed.",
-				text.Names(slices.Sorted(maps.Keys(differing))), p.Job.MinDevices))
-			return
-		}
 	}
 }

@@ -76,7 +76,7 @@ func appsThat(test func(app.App) bool) string {
 // app reads the app's own settings, and checks that the rest suits it. It returns
 // what the app has been shown of the job.
 func (b block) app(job *Job) *wire.Settings {
-	traits, s := app.Named(job.App).Traits(), &wire.Settings{}
+	traits, s := app.Named(job.App).Traits(), &wire.Settings{ProtectRecords: job.ProtectRecords}
 	for _, column := range job.Columns {
 		s.Columns = append(s.Columns, &wire.Column{Name: column.Name})
 	}

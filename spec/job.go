@@ -85,7 +85,10 @@ type Job struct {
 	AllowInsecure  bool          `json:"allow_insecure,omitempty"`
 	AllowAbsent    bool          `json:"allow_absent,omitempty"`
 	// Options has those of the app's own settings that have no field above, and are not at their defaults.
-	Options map[string]Option `json:"options,omitempty"`
+	Options        map[string]Option `json:"options,omitempty"`
+	ProtectRecords bool              `json:"protect_records,omitempty"`
+	// Privacy is set for a job with differential privacy.
+	Privacy *Privacy `json:"privacy,omitempty"`
 	// Window is set for a live job.
 	Window  *Window  `json:"window,omitempty"`
 	Columns []Column `json:"columns"`
@@ -106,6 +109,14 @@ type Option struct {
 	Text   string  `json:"text,omitempty"`
 }
 
+// Privacy is (ε, δ) for one record. Clip bounds the norm of a record's z-scores.
+type Privacy struct {
+	Epsilon float64 `json:"epsilon"`
+	Delta   float64 `json:"delta"`
+	Clip    float64 `json:"clip"`
+	Place   Place   `json:"-"`
+}
+
 // Window says when a pane closes, whichever comes first, and how many panes make
 // a window. Every or Records may be zero.
 type Window struct {
@@ -121,7 +132,10 @@ type Column struct {
 	Min      int64  `json:"min"`
 	Max      int64  `json:"max"`
 	Decimals int    `json:"decimals"`
-	Place    Place  `json:"-"`
+	// Center and Scale are rough public figures for [Privacy], in the column's own units.
+	Center *float64 `json:"center,omitempty"`
+	Scale  *float64 `json:"scale,omitempty"`
+	Place  Place    `json:"-"`
 }
 
 // Node is one instance of a fog or device block.

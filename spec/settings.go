@@ -16,7 +16,7 @@ import (
 )
 
 const jobAttributes = `app protocol normalize rank variance key_bits min_records min_devices
-	timeout on_missing on_out_of_range missing allow_insecure allow_absent salt`
+	timeout on_missing on_out_of_range missing allow_insecure allow_absent salt protect_records`
 
 func (l *loader) settings(job *Job, source *hcl.Block, scope *hcl.EvalContext) {
 	l.validName(source)
@@ -24,7 +24,7 @@ func (l *loader) settings(job *Job, source *hcl.Block, scope *hcl.EvalContext) {
 	for _, setting := range appSettings() {
 		attributes += " " + setting.Name
 	}
-	b := l.open(source, scope, attributes, hcl.BlockHeaderSchema{Type: "columns"}, windowHeader)
+	b := l.open(source, scope, attributes, hcl.BlockHeaderSchema{Type: "columns"}, windowHeader, privacyHeader)
 	b.secrets = []string{"salt"}
 	job.Name, job.Place = source.Labels[0], b.place
 	job.App = b.choice("app", app.Names()...)
@@ -43,6 +43,8 @@ func (l *loader) settings(job *Job, source *hcl.Block, scope *hcl.EvalContext) {
 	job.AllowAbsent = b.bool("allow_absent", false)
 	job.Salt = b.word("salt", job.Name)
 	job.Columns = b.columns()
+	job.ProtectRecords = b.bool("protect_records", false)
+	job.Privacy = b.privacy(len(job.Columns))
 	shown := b.app(job)
 	b.window(job, app.Named(job.App).Grants(shown))
 
@@ -62,7 +64,7 @@ func (b block) columns() (columns []Column) {
 	}
 	seen := map[string]bool{}
 	for _, source := range sources {
-		c := b.open(source, b.scope, "names! min! max! decimals")
+		c := b.open(source, b.scope, "names! min! max! decimals center scale")
 		c.require("names", "min", "max")
 		column := Column{Decimals: c.integer("decimals", 0, 0, 30), Place: c.place}
 		low, lowOK := c.bound("min", column.Decimals)
@@ -73,11 +75,14 @@ func (b block) columns() (columns []Column) {
 		if names, ok := c.value("names", cty.List(cty.String)); ok && names.LengthInt() == 0 {
 			c.invalid("names", "List at least one column, or remove the block.")
 		}
-		for _, name := range c.strings("names") {
+		names := c.strings("names")
+		centers, scales := c.figures("center", len(names), -limits.MostFigure), c.figures("scale", len(names), limits.LeastScale)
+		for i, name := range names {
 			if seen[name] || name == "" || len(name) > limits.IDBytes {
 				c.invalid("names", fmt.Sprintf("The name %.80q is empty, too long or declared twice. Give each column its own name.", name))
 			}
-			column.Name, seen[name] = name, true
+			seen[name] = true
+			column.Name, column.Center, column.Scale = name, centers[i], scales[i]
 			if columns = append(columns, column); len(columns) > limits.Columns {
 				c.fail(c.place.Of("names"), "Too many columns", fmt.Sprintf("A job has at most %s columns. Leave some out.", text.Number(limits.Columns)))
 				return nil

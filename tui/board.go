@@ -78,7 +78,7 @@ var roleOrder = []spec.Role{spec.Decryptor, spec.Right, spec.Left, spec.Masker, 
 func (b *board) adopt(plan *planner.Plan, attached bool, now time.Time) {
 	earlier := b.byName
 	b.job = plan.Job
-	b.alerting = translate.Grants(plan.Job).Opens(wire.Operator, grant.Alerts)
+	b.alerting = plan.Job.Window != nil && translate.Grants(plan.Job).Opens(wire.Operator, grant.Alerts)
 	b.began = cmp.Or(b.began, now)
 	b.nodes, b.byName = nil, map[string]*node{}
 	for _, planned := range plan.Nodes {

@@ -19,9 +19,10 @@ device "pump" {
 }
 
 job "pumps" {
-  app        = "anomaly"
-  rank       = 2
-  confidence = 0.9999
+  app             = "anomaly"
+  rank            = 2
+  confidence      = 0.9999
+  protect_records = true
 
   columns {
     names    = ["flow", "pressure", "current", "vibration", "temperature"]

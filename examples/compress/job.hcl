@@ -20,10 +20,11 @@ device "meter" {
 }
 
 job "load" {
-  app       = "compress"
-  protocol  = "sealed"
-  normalize = "center"
-  rank      = 3
+  app             = "compress"
+  protocol        = "sealed"
+  normalize       = "center"
+  rank            = 3
+  protect_records = true
 
   columns {
     names    = [for hour in range(24) : format("h%02d", hour)]

@@ -22,10 +22,11 @@ device "sensor" {
 }
 
 job "plant" {
-  app        = "anomaly"
-  protocol   = "sealed"
-  rank       = 2
-  confidence = 0.999999
+  app             = "anomaly"
+  protocol        = "sealed"
+  rank            = 2
+  confidence      = 0.999999
+  protect_records = true
 
   window {
     every = "2s"

@@ -23,9 +23,10 @@ device "sensor" {
 }
 
 job "office" {
-  app       = "svd"
-  normalize = "zscore"
-  rank      = 3
+  app             = "svd"
+  normalize       = "zscore"
+  rank            = 3
+  protect_records = true
 
   columns {
     names    = ["temperature", "humidity", "power"]

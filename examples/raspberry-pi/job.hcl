@@ -45,9 +45,10 @@ device "sensor" {
 }
 
 job "house" {
-  normalize  = "zscore"
-  variance   = 0.95
-  on_missing = "skip"
+  normalize       = "zscore"
+  variance        = 0.95
+  on_missing      = "skip"
+  protect_records = true
 
   columns {
     names    = ["temperature", "humidity"]

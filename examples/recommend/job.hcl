@@ -21,8 +21,9 @@ device "phone" {
 }
 
 job "stalls" {
-  app  = "recommend"
-  rank = 3
+  app             = "recommend"
+  rank            = 3
+  protect_records = true
 
   columns {
     names = ["bakery", "burgers", "curry", "dumplings", "fries", "noodles", "pizza", "salad", "soup", "tacos"]

@@ -18,8 +18,9 @@ device "building" {
 }
 
 job "chillers" {
-  app    = "regress"
-  target = "power"
+  app             = "regress"
+  target          = "power"
+  protect_records = true
 
   columns {
     names    = ["outside", "humidity", "setpoint", "occupancy", "power"]

@@ -7,8 +7,10 @@ import (
 	"os"
 	"syscall"
 
+	"github.com/fogsvd/fogsvd/internal/node/history"
 	"github.com/fogsvd/fogsvd/internal/node/preflight"
 	"github.com/fogsvd/fogsvd/internal/node/source"
+	"github.com/fogsvd/fogsvd/internal/node/store"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -36,7 +38,7 @@ func (f Folder) Probe(ctx context.Context, probe *wire.Probe, inspector *source.
 		found.FreeBytes = int64(disk.Bavail) * int64(disk.Bsize) //nolint:unconvert // the types differ by platform
 	}
 	id, _ := f.identity()
-	preflight.Examine(ctx, probe, found, preflight.Node{Identity: id, Inspector: inspector, Dial: link.DialTCP})
+	preflight.Examine(ctx, probe, found, preflight.Node{Identity: id, Inspector: inspector, Dial: link.DialTCP, History: history.History{Store: store.At(f.path(historyDir))}})
 	return found
 }
 

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
+	"github.com/fogsvd/fogsvd/internal/node/history"
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -18,6 +19,7 @@ import (
 type Node struct {
 	Identity  *identity.Identity
 	Inspector *source.Inspector
+	History   history.History
 	Dial      func(ctx context.Context, address string) (net.Conn, error)
 }
 
@@ -32,6 +34,12 @@ func Examine(ctx context.Context, probe *wire.Probe, found *wire.Findings, node 
 	}
 	if node.Identity == nil {
 		return
+	}
+	if probe.GetSettings().GetPrivacy() != nil {
+		var err error
+		if found.Spent, err = node.History.Spent(); err != nil {
+			found.Problems = append(found.Problems, err.Error())
+		}
 	}
 	var dials sync.WaitGroup
 	failures := make([]error, len(probe.GetDial()))

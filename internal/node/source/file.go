@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 )
@@ -22,13 +21,8 @@ type fileRecords struct {
 	reading Reading
 }
 
-// openFile reads as much of the file as was inspected, or all of it if there is no device.
 func openFile(r Reading, read func(*table.File) (recordReader, error)) (table.Source, error) {
-	size := r.Source.GetSize()
-	if r.Device == nil {
-		size = math.MaxInt64
-	}
-	file, err := table.OpenPrefix(r.Source.GetPath(), size)
+	file, err := table.OpenPrefix(r.Source.GetPath(), r.size())
 	if err != nil {
 		return nil, err
 	}

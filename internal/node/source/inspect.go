@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"syscall"
 
 	"google.golang.org/protobuf/proto"
 
@@ -26,7 +27,11 @@ func fingerprint(device *identity.Identity, hash []byte) string {
 
 // Inspector reads each file once, however many devices share it. Its zero value
 // is ready, and it serves one job.
-type Inspector struct{ results sync.Map }
+type Inspector struct {
+	// Candid names a bad row even under privacy. It is for files that are the operator's own.
+	Candid  bool
+	results sync.Map
+}
 
 // facts are what can be said of a file without showing a value.
 type facts struct {
@@ -47,22 +52,41 @@ func absolute(path string) string {
 // the fingerprint stays empty.
 func (in *Inspector) Inspect(r Reading) (*wire.Source, error) {
 	r.Source = proto.CloneOf(r.Source)
-	if err := r.kind().inspect(in, r); err != nil {
+	err := in.inspect(r, true)
+	if second := r.Source.GetScored(); second != nil && err == nil {
+		err = in.inspect(Reading{r.Settings, second, r.Device}, false)
+	}
+	switch {
+	case err == nil:
+		return r.Source, nil
+	case in.Candid:
 		return nil, err
 	}
-	if second := r.Source.GetScored(); second != nil {
-		var err error
-		if r.Source.Scored, err = in.Inspect(Reading{r.Settings, second, r.Device}); err != nil {
-			return nil, err
-		}
+	return nil, r.Discreet(err)
+}
+
+func (in *Inspector) inspect(r Reading, uploaded bool) error {
+	if err := r.kind().inspect(in, r); err != nil || r.Settings.GetPrivacy() == nil || r.Source.GetSize() == 0 {
+		return err
 	}
-	return r.Source, nil
+	return r.withhold(uploaded)
+}
+
+// fileID is the same for all paths to one file, links included.
+func fileID(path string) string {
+	info, err := os.Stat(path)
+	if err != nil {
+		return ""
+	}
+	stat := info.Sys().(*syscall.Stat_t)
+	return fmt.Sprint(stat.Dev, ":", stat.Ino)
 }
 
 // inspectFile fills in the facts of the source's file, which count finds if they are not known yet.
 func (in *Inspector) inspectFile(r Reading, count func(Reading) (facts, error)) error {
 	source := r.Source
 	source.Path = absolute(source.GetPath())
+	source.File = fileID(source.GetPath())
 	key := fmt.Sprintf("%q %#v", []string{source.GetPath(), source.GetId(), source.GetUser(), source.GetItem(), source.GetRating()}, r.format())
 	if info, err := os.Stat(source.GetPath()); err == nil {
 		key += fmt.Sprint(info.Size(), info.ModTime().UnixNano())

@@ -31,6 +31,7 @@ func (l lines) inspect(in *Inspector, r Reading) error {
 		return in.inspectFile(r, l.count)
 	}
 	r.Source.Path = absolute(r.Source.GetPath())
+	r.Source.File = fileID(r.Source.GetPath())
 	return checkFollowed(r)
 }
 
@@ -40,7 +41,7 @@ func (lines) open(r Reading, rules table.Rules) (table.Source, error) {
 	})
 }
 
-func (lines) follow(r Reading, rules table.Rules, cursor *wire.Cursor) (Feed, error) {
+func (lines) follow(r Reading, rules table.Rules, cursor *wire.Cursor) (Feed, error) { //nolint:unparam // Kind has the error
 	return &follower{path: r.Source.GetPath(), format: r.format(), rules: rules, cursor: cursor}, nil
 }
 

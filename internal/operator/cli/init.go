@@ -78,6 +78,9 @@ func (c *cli) scaffold(dir, from string, format table.Format) error {
 	if survey.Format.NoHeader {
 		c.say("The first row holds numbers, so it is read as data. If it is a header, start again with --header.")
 	}
+	if needed := scaffold.RecordsNeeded(survey); survey.Rows < needed {
+		c.warn(fmt.Sprintf("protect_records needs %s for these columns, so it is off, and the result can give the records away. Turn it on once you have that many.", text.Count(needed, "record")))
+	}
 	if survey.Gaps {
 		c.say("Some values are missing, so the job skips their rows.")
 	}

@@ -37,6 +37,7 @@ func (n *Network) Find(node spec.Node) Host {
 	defer n.mu.Unlock()
 	if n.hosts == nil {
 		n.hosts = map[string]*Memory{}
+		n.inspector.Candid = true
 	}
 	if n.hosts[Slug(node.Name)] == nil {
 		n.hosts[Slug(node.Name)] = &Memory{network: n, name: node.Name}
@@ -90,11 +91,14 @@ func (h *Memory) look() *wire.Findings {
 
 func (h *Memory) Probe(ctx context.Context, probe *wire.Probe) (*wire.Findings, error) {
 	h.mu.Lock()
-	found, id := h.look(), h.identity
+	found, node := h.look(), preflight.Node{Identity: h.identity, Inspector: &h.network.inspector}
+	if h.files != nil {
+		node.History.Store = &h.files.history
+	}
 	h.mu.Unlock()
 	// No link inside one process can be blocked, so none is tried.
 	probe = &wire.Probe{Settings: probe.GetSettings(), Source: probe.GetSource()}
-	preflight.Examine(ctx, probe, found, preflight.Node{Identity: id, Inspector: &h.network.inspector})
+	preflight.Examine(ctx, probe, found, node)
 	return found, nil
 }
 

@@ -2,18 +2,19 @@ package render
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"strings"
 
 	"github.com/fogsvd/fogsvd/executor"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
-	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
-	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 func (p Page) app(r *executor.Result) {
-	if a := r.Anomalies; a != nil && (r.Live == nil || r.Dir != "") {
+	if a := r.Anomalies; a != nil && a.Released == "none" {
+		p.raw("\nThe scores stay on the devices, in results/ of each one's folder.")
+	} else if a != nil && (r.Live == nil || r.Dir != "") {
 		p.heading(fmt.Sprintf("%s of %s flagged, at confidence %g", text.Number(a.Flagged), text.Count(a.Scored, "record"), a.Confidence))
 		rows := [][]string{{"device", "row", "id", "t2", "residual", "eigenvector", "over its limit"}}
 		for _, top := range a.Top {
@@ -29,10 +30,10 @@ func (p Page) app(r *executor.Result) {
 		p.table("ll", [][]string{
 			{"size ratio", fmt.Sprintf("%.3g to the table as 64-bit floats (%s), %.3g to its packed bits (%s)",
 				c.Ratio, text.Bytes(c.FloatBytes), float64(c.PackedBytes)/float64(c.ArchiveBytes), text.Bytes(c.PackedBytes))},
-			{"error", fmt.Sprintf("%.6g (Frobenius), %s of the normalized table", r.Error, percent(c.RelativeError))},
+			{"error", fmt.Sprintf("%.6g (Frobenius), %s of the normalized table", cmp.Or(c.Error, r.Error), percent(c.RelativeError))},
 		})
 	}
-	if app.Named(r.App).Grants(&wire.Settings{}).Opens(wire.Device, grant.Predictions) && !r.DryRun {
+	if app.Named(r.App).Traits().OnRatings && !r.DryRun {
 		p.raw("\nThe predictions are on the devices. To see some: fogsvd recommend --device D --user U")
 	}
 }

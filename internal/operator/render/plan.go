@@ -3,9 +3,11 @@ package render
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/fogsvd/fogsvd/internal/operator/translate"
+	"github.com/fogsvd/fogsvd/internal/shared/exposure"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/planner"
@@ -41,7 +43,10 @@ func (p Page) Plan(plan *planner.Plan) {
 			}
 		}
 		p.table("ll", rows)
+		p.privacy(plan.Privacy)
 		p.estimate(plan)
+	} else if plan.Privacy != nil && slices.ContainsFunc(plan.Privacy.Ledgers, func(l planner.Ledger) bool { return l.After > l.Before }) {
+		p.privacy(plan.Privacy)
 	}
 	p.raw("")
 	p.Totals(plan)
@@ -136,7 +141,8 @@ func (p Page) parameters(plan *planner.Plan) {
 	job, q := plan.Job, plan.Parameters
 	p.heading("Parameters")
 	sizes := protocol.Named(job.Protocol).Sizes(translate.Sized(job, q.ValueBits, q.BatchRecords, q.MaxRecords), translate.Grants(job))
-	cohort := fmt.Sprintf("at least %s from %s", text.Count(job.MinRecords, "record"), text.Count(job.MinDevices, "device"))
+	least, _ := exposure.LeastRecords(translate.Settings(job))
+	cohort := fmt.Sprintf("at least %s from %s", text.Count(least, "record"), text.Count(job.MinDevices, "device"))
 	if w := job.Window; w != nil {
 		var limits []string
 		if w.Every > 0 {
@@ -153,6 +159,36 @@ func (p Page) parameters(plan *planner.Plan) {
 		{"bounds", sizes.Bounds + "; " + text.Count(q.BatchRecords, "record") + " in a batch"},
 		{"cohort", cohort},
 	})
+}
+
+func (p Page) privacy(q *planner.Privacy) {
+	if q == nil {
+		return
+	}
+	p.heading("Differential privacy")
+	noise := fmt.Sprintf("with %s, a component stands above it if it holds %.2g%% of the variance", text.Count(q.Records, "record"), min(100*q.NoiseShare, 99))
+	if q.Assumed {
+		noise = fmt.Sprintf("it takes %s for a component with 5%% of the variance to stand above it", text.Count(q.Records, "record"))
+	}
+	rows := [][]string{
+		{"guarantee", fmt.Sprintf("ε = %g and δ = %g for one record, not for one device; z-scores are clipped to a norm of %.3g", q.Epsilon, q.Delta, q.Clip)},
+		{"noise", noise},
+	}
+	const most = 5
+	for _, ledger := range q.Ledgers[:min(len(q.Ledgers), most)] {
+		who, change := text.Names(ledger.Devices), fmt.Sprintf("ε stays at %.3g", ledger.Before)
+		if len(ledger.Devices) > 3 {
+			who = text.Count(len(ledger.Devices), "device")
+		}
+		if ledger.After > ledger.Before {
+			change = fmt.Sprintf("this run adds ρ = %.4g, which takes ε from %.3g to %.3g", q.Rho, ledger.Before, ledger.After)
+		}
+		rows = append(rows, []string{"ledger", "on " + who + ", " + change})
+	}
+	if len(q.Ledgers) > most {
+		rows = append(rows, []string{"", "and others; --json lists all"})
+	}
+	p.table("ll", rows)
 }
 
 func (p Page) estimate(plan *planner.Plan) {

@@ -14,8 +14,11 @@ import (
 
 // Result writes a short summary.
 func (p Page) Result(r *executor.Result) {
-	title := fmt.Sprintf("%s: %s from %s, %s, numerical rank %d", r.Job, text.Count(r.Records, "record"),
-		text.Count(devices(r), "device"), text.Count(len(r.Columns), "column"), r.Rank)
+	title := fmt.Sprintf("%s: %s from %s, %s", r.Job, text.Count(r.Records, "record"),
+		text.Count(devices(r), "device"), text.Count(len(r.Columns), "column"))
+	if r.Privacy == nil { // or else the rank is that of the noise
+		title += fmt.Sprint(", numerical rank ", r.Rank)
+	}
 	if r.Live != nil {
 		title = fmt.Sprintf("Window %d of %s", r.Live.Number, title)
 	}
@@ -33,6 +36,12 @@ func (p Page) Result(r *executor.Result) {
 	}
 	if r.Live != nil {
 		p.raw(fmt.Sprintf("  The first eigenvector has drifted by %.2g since the last window.", r.Live.Drift))
+	}
+	if q := r.Privacy; q != nil {
+		p.raw(fmt.Sprintf("  At ε = %g and δ = %g, %d of %s above the noise.", q.Epsilon, q.Delta, q.AboveNoise, text.Count(len(r.Columns), "component")+" stand"))
+	}
+	if r.Blur > 0 {
+		p.raw(fmt.Sprintf("  Each record's coordinates are blurred by %.3g, which adds 1%% to the error.", r.Blur))
 	}
 	p.app(r)
 	p.tally(r.Tally)

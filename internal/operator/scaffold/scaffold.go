@@ -13,9 +13,11 @@ import (
 	"github.com/zclconf/go-cty/cty"
 
 	"github.com/fogsvd/fogsvd/internal/shared/decimal"
+	"github.com/fogsvd/fogsvd/internal/shared/exposure"
 	"github.com/fogsvd/fogsvd/internal/shared/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 const template = `variable "data" { default = %s }
@@ -73,6 +75,11 @@ func Job(name, path string, survey *table.Survey) ([]byte, error) {
 	if len(survey.Labels) > 0 {
 		fmt.Fprintf(&source, "# id = %s\n", quote(survey.Labels[0]))
 	}
+	if needed := RecordsNeeded(survey); survey.Rows >= needed {
+		settings.WriteString("protect_records = true\n")
+	} else {
+		fmt.Fprintf(&settings, "protect_records = false # it needs %s\n", text.Count(needed, "record"))
+	}
 	set(&settings, "on_missing", survey.Gaps, `"skip"`)
 	set(&settings, "missing", len(format.Missing) > 0, list(format.Missing))
 	set(&settings, "min_records", survey.Rows < 10, fmt.Sprint(survey.Rows))
@@ -82,6 +89,11 @@ func Job(name, path string, survey *table.Survey) ([]byte, error) {
 	}
 	name = cmp.Or(fmt.Sprintf("%.60s", strings.Trim(notInName.ReplaceAllString(name, "_"), "_")), "data")
 	return hclwrite.Format(fmt.Appendf(nil, template, quote(path), min(3, survey.Rows), &source, quote(name), &settings, &columns)), nil
+}
+
+// RecordsNeeded is how many the surveyed file must have for protect_records.
+func RecordsNeeded(survey *table.Survey) int64 {
+	return exposure.SafeRecords(&wire.Settings{Columns: make([]*wire.Column, len(survey.Columns))})
 }
 
 func quote(s string) string { return string(hclwrite.TokensForValue(cty.StringVal(s)).Bytes()) }

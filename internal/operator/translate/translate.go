@@ -3,13 +3,16 @@ package translate
 
 import (
 	"cmp"
+	"math"
 	"strconv"
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/fogsvd/fogsvd/crypto/noise"
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
@@ -21,14 +24,23 @@ func Settings(job *spec.Job) *wire.Settings {
 		App: job.App, Protocol: job.Protocol, Normalize: job.Normalize, Rank: int32(job.Rank), Variance: job.Variance,
 		KeyBits: int32(job.KeyBits), MinRecords: job.MinRecords, MinDevices: int32(job.MinDevices),
 		TimeoutNs: int64(job.Timeout), AllowAbsent: job.AllowAbsent,
-		OnMissing: job.OnMissing, OnOutOfRange: job.OnOutOfRange, Missing: job.Missing,
+		OnMissing: job.OnMissing, OnOutOfRange: job.OnOutOfRange, Missing: job.Missing, ProtectRecords: job.ProtectRecords,
 	}
 	terms.FillDefaults(s)
 	if w := job.Window; w != nil {
 		s.Window = &wire.Windowing{EveryNs: int64(w.Every), Records: w.Records, Panes: int32(w.Panes)}
 	}
 	for _, c := range job.Columns {
-		s.Columns = append(s.Columns, &wire.Column{Name: c.Name, Min: c.Min, Max: c.Max, Decimals: int32(c.Decimals)})
+		column := &wire.Column{Name: c.Name, Min: c.Min, Max: c.Max, Decimals: int32(c.Decimals)}
+		if job.Privacy != nil {
+			unit := 2 * math.Pow10(c.Decimals)
+			column.Center = *cmp.Or(c.Center, new((float64(c.Min)+float64(c.Max))/unit))
+			column.Scale = *cmp.Or(c.Scale, new(max(float64(c.Max-c.Min)/unit, limits.LeastScale)))
+		}
+		s.Columns = append(s.Columns, column)
+	}
+	if p := job.Privacy; p != nil {
+		s.Privacy = &wire.Privacy{Epsilon: p.Epsilon, Delta: p.Delta, Rho: noise.Rho(p.Epsilon, p.Delta), Clip: p.Clip}
 	}
 	for _, setting := range app.Named(job.App).Traits().Settings {
 		if value, ok := job.Option(setting.Name); ok {

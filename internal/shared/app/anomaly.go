@@ -3,12 +3,15 @@ package app
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"math"
+	"slices"
 
 	"github.com/fogsvd/fogsvd/apps"
+	"github.com/fogsvd/fogsvd/internal/shared/csvout"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
-	"github.com/fogsvd/fogsvd/internal/shared/table"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -18,20 +21,53 @@ type anomaly struct{ defaults }
 var (
 	confidence = Setting{Name: "confidence", Kind: Number, Default: 0.99, Advice: between(0.5, 1-1e-9, "It must be at least 0.5 and below 1, such as 0.99.")}
 	oversample = Setting{Name: "oversample", Kind: Number, Default: 0.1, Advice: between(math.SmallestNonzeroFloat64, 1, "It must be above 0 and at most 1, such as 0.1.")}
+
+	releaseScores = Setting{Name: "release_scores", Kind: Text, Advice: func(value *wire.Option, s *wire.Settings) string {
+		switch choices := []string{"exact", "rounded", "alerts", "none"}; {
+		case value.GetText() == "exact" && s.GetProtectRecords():
+			return `Exact scores give records away, which protect_records forbids. Use "rounded", "alerts" or "none".`
+		case value.GetText() != "" && !slices.Contains(choices, value.GetText()):
+			return `It must be "exact", "rounded", "alerts" or "none".` + text.Suggest(value.GetText(), choices)
+		}
+		return ""
+	}}
 )
 
-const scoresPage = 8192
-
 func (anomaly) Traits() Traits {
-	return Traits{Name: "anomaly", Settings: []Setting{confidence, oversample}, OnZScores: true, ScoresFiles: true}
+	return Traits{Name: "anomaly", Settings: []Setting{confidence, oversample, releaseScores}, OnZScores: true, ScoresFiles: true}
+}
+
+// released returns what leaves a device, which by default is all that the job's promise allows.
+func released(s *wire.Settings) string {
+	switch choice := releaseScores.in(s).GetText(); {
+	case choice != "":
+		return choice
+	case s.GetPrivacy() != nil:
+		return "none"
+	case s.GetProtectRecords():
+		return "rounded"
+	}
+	return "exact"
 }
 
 func (anomaly) Grants(s *wire.Settings) grant.List {
-	model := grant.Grant{What: grant.Detector, To: wire.Device, Words: "the model: each column's mean and deviation, and the correlation matrix"}
-	if s.Live() {
-		return grant.List{model, {What: grant.Alerts, To: wire.Operator, Words: "three scores of each flagged record, with its device, row, id and time"}}
+	model := grant.Grant{What: grant.Detector, To: wire.Device, Form: grant.OfSums(s), Words: "the model: each column's mean and deviation, and the correlation matrix"}
+	scores := grant.Grant{What: grant.Scores, To: wire.Operator, Form: grant.Rounded}
+	digits, which, labels := " two-digit", "record", "row and id"
+	switch released(s) {
+	case "none":
+		return grant.List{model}
+	case "exact":
+		scores.Form, digits = grant.Exact, ""
 	}
-	return grant.List{model, {What: grant.Scores, To: wire.Operator, Words: "three scores of each record, with its device, row and id"}}
+	if s.Live() || released(s) == "alerts" {
+		scores.What, which = grant.Alerts, "flagged record"
+	}
+	if s.Live() {
+		labels = "row, id and time"
+	}
+	scores.Words = fmt.Sprintf("three%s scores of each %s, with its device, %s", digits, which, labels)
+	return grant.List{model, scores}
 }
 
 func (anomaly) Fit(s *wire.Settings, model *apps.Model, outcome *wire.Outcome) error {
@@ -48,78 +84,28 @@ func encodeScores(s apps.Scores) *wire.Score {
 	return &wire.Score{T2: s.T2, Residual: s.Residual, Eigenvector: s.Eigenvector}
 }
 
-// Finish keeps the scores in pages until the operator fetches them.
-func (anomaly) Finish(ctx context.Context, s *wire.Settings, device Device, notice *wire.Notice) error {
+// Finish keeps what is released in pages until the operator fetches them. Where that
+// is not every record, the device keeps a file of all its scores.
+func (a anomaly) Finish(ctx context.Context, s *wire.Settings, device Device, notice *wire.Notice) error {
 	scorer, err := NewScorer(s, notice.GetDetector())
 	if err != nil {
 		return err
 	}
-	records, err := device.Scored()
-	if err != nil {
-		return err
+	if a.Grants(s).Opens(wire.Operator, grant.Scores) {
+		return scorer.scoreAll(ctx, device, nil)
 	}
-	defer func() { _ = records.Close() }()
-	for number := int64(0); ctx.Err() == nil; number++ {
-		page, err := scorer.page(records)
-		if err != nil {
-			return err
-		}
-		device.Handled(len(page.GetScores()))
-		if err := device.KeepScores(number, page); err != nil || page.GetLast() {
-			return err
-		}
-	}
-	return ctx.Err()
+	return device.Publish(ScoresFile, func(w io.Writer) error {
+		own := csvout.NewTable(w, "row", "id", "t2", "residual", "eigenvector", "flagged")
+		return errors.Join(scorer.scoreAll(ctx, device, own), own.Flush())
+	})
 }
 
 func (anomaly) Files(s *wire.Settings) []string {
-	if s.Live() {
+	switch {
+	case released(s) == "none":
+		return nil
+	case s.Live():
 		return []string{AlertsFile}
 	}
 	return []string{ScoresFile}
-}
-
-// Scorer scores a device's records against the left node's detector.
-type Scorer struct{ detector *apps.Detector }
-
-// NewScorer checks that the detector fits the job.
-func NewScorer(s *wire.Settings, d *wire.Detector) (*Scorer, error) {
-	if l := len(s.GetColumns()); len(d.GetMeans()) != l || len(d.GetScales()) != l || len(d.GetEigenvalues()) != l || len(d.GetEigenvectors()) != l*l {
-		return nil, errors.New("the model does not fit the job's columns")
-	}
-	return &Scorer{&apps.Detector{
-		Means: d.GetMeans(), Scales: d.GetScales(), Eigenvalues: d.GetEigenvalues(), Eigenvectors: d.GetEigenvectors(),
-		Kept: int(d.GetKept()), Oversample: oversample.in(s).GetNumber(), Limits: d.GetLimits().Scores(),
-	}}, nil
-}
-
-func (s *Scorer) score(record table.Record) *wire.Score {
-	score := encodeScores(s.detector.Score(record.Exact))
-	score.Row, score.Id = record.Row, record.ID
-	return score
-}
-
-// Alert returns nil for a record that is within every limit.
-func (s *Scorer) Alert(record table.Record) *wire.Score {
-	score := s.score(record)
-	score.Excess = score.Scores().Excess(s.detector.Limits)
-	if score.GetExcess() > 1 {
-		return score
-	}
-	return nil
-}
-
-func (s *Scorer) page(records table.Source) (*wire.Scores, error) {
-	page := &wire.Scores{}
-	for len(page.Scores) < scoresPage {
-		record, err := records.Next()
-		if errors.Is(err, io.EOF) {
-			page.Last = true
-			break
-		} else if err != nil {
-			return nil, err
-		}
-		page.Scores = append(page.Scores, s.score(record))
-	}
-	return page, nil
 }

@@ -8,7 +8,6 @@ import (
 	"slices"
 
 	"github.com/fogsvd/fogsvd/apps"
-	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -91,32 +90,6 @@ func Names() (names []string) {
 
 // Named returns an app, or the default for a name that is not among [Names].
 func Named(name string) App { return all[max(0, slices.Index(Names(), name))] }
-
-// Decompose is the left node's work on the moments of a cohort or a window.
-func Decompose(s *wire.Settings, moments apps.Moments) (*wire.Outcome, error) {
-	model, err := apps.Decompose(moments, apps.Settings{
-		Center: s.GetNormalize() != "none", Scale: s.GetNormalize() == "zscore", Rank: int(s.GetRank()), Variance: s.GetVariance(),
-	})
-	if err != nil {
-		return nil, err
-	}
-	outcome := &wire.Outcome{Result: &wire.Result{
-		Records: model.Records, Values: model.Values[:model.Kept()], Components: model.Components.RawMatrix().Data,
-		Energy: model.Energy(0), EnergyDropped: model.Energy(model.Kept()), Rank: int32(model.Rank),
-		Means: model.Means, Scales: model.Scales, Constant: model.Constant, Coarse: model.Coarse,
-	}}
-	return outcome, Named(s.GetApp()).Fit(s, model, outcome)
-}
-
-// encodeProjection is the left node's own copy. The seed of the split is part of
-// it, so that a restart sends the same halves.
-func encodeProjection(p *apps.Projection) *wire.Projection {
-	seed := sharing.NewSeed()
-	return &wire.Projection{
-		Outputs: int32(p.Matrix.Cols()), Matrix: p.Matrix.Encode(128),
-		Offsets: p.Offsets.Encode(128), Exponents: p.Exponents, SplitSeed: seed[:],
-	}
-}
 
 // defaults are the steps of an app that has none of its own there.
 type defaults struct{}

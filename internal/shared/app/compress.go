@@ -13,9 +13,8 @@ func (compress) Traits() Traits { return Traits{Name: "compress"} }
 
 func (compress) Grants(s *wire.Settings) grant.List { return grant.List{coordinates(s)} }
 
-func (compress) Fit(_ *wire.Settings, model *apps.Model, outcome *wire.Outcome) error {
-	outcome.Projection = encodeProjection(model.RecordFactor())
-	return nil
+func (compress) Fit(s *wire.Settings, model *apps.Model, outcome *wire.Outcome) error {
+	return fitCoordinates(s, model, outcome)
 }
 
 func (compress) Files(*wire.Settings) []string {

@@ -36,22 +36,36 @@ func (recommend) Traits() Traits {
 	return Traits{Name: "recommend", Settings: []Setting{top}, OnZScores: true, OnRatings: true}
 }
 
-func (recommend) Grants(*wire.Settings) grant.List {
+// Under privacy the model is safe to hand out, and what layer 2 holds of a record is
+// clipped. So devices then predict by themselves, from their whole records.
+func (recommend) Grants(s *wire.Settings) grant.List {
+	if s.GetPrivacy() != nil {
+		return grant.List{{What: grant.Predictor, To: wire.Device, Form: grant.Noisy, Words: "the model that it makes its own users' predictions from"}}
+	}
 	return grant.List{{What: grant.Predictions, To: wire.Device, Words: "its own users' predictions, and with enough users the model behind them"}}
 }
 
-func (recommend) Fit(_ *wire.Settings, model *apps.Model, outcome *wire.Outcome) error {
-	outcome.Projection = encodeProjection(model.Predictions())
+func (recommend) Fit(s *wire.Settings, model *apps.Model, outcome *wire.Outcome) error {
+	if s.GetPrivacy() == nil {
+		outcome.Projection = encodeProjection(model.Predictions())
+		return nil
+	}
+	p := model.Predictor()
+	outcome.Detector = &wire.Detector{Means: p.Means, Scales: p.Scales, Eigenvectors: p.Components}
 	return nil
 }
 
 func (recommend) Finish(ctx context.Context, s *wire.Settings, device Device, notice *wire.Notice) error {
 	items, count := s.Names(), int(top.in(s).GetNumber())
+	predict := predictFromShares
+	if s.GetPrivacy() != nil {
+		predict = predictFromModel
+	}
 	return device.Publish(PredictionsFile, func(first io.Writer) error {
 		return device.Publish(RecommendationsFile, func(second io.Writer) error {
 			all := csvout.NewTable(first, "user", "item", "prediction", "rated")
 			best := csvout.NewTable(second, "user", "item", "prediction", "rank")
-			err := predict(ctx, device, notice.GetNext(), func(user table.Record, predictions []float64) {
+			err := predict(ctx, s, device, notice, func(user table.Record, predictions []float64) {
 				for item, prediction := range predictions {
 					all.Text(user.ID, items[item]).Floats(prediction).Text(strconv.FormatBool(user.Rated[item])).End()
 				}
@@ -66,14 +80,14 @@ func (recommend) Finish(ctx context.Context, s *wire.Settings, device Device, no
 
 var errRewritten = errors.New("its ratings were rewritten while the job ran; apply again to start afresh")
 
-// predict pairs the users in the device's file with the rows of its opened batches.
-func predict(ctx context.Context, device Device, batches int64, use func(user table.Record, predictions []float64)) error {
+// predictFromShares pairs the users in the device's file with the rows of its opened batches.
+func predictFromShares(ctx context.Context, _ *wire.Settings, device Device, notice *wire.Notice, use func(user table.Record, predictions []float64)) error {
 	users, err := device.Records()
 	if err != nil {
 		return err
 	}
 	defer func() { _ = users.Close() }()
-	for number := range batches {
+	for number := range notice.GetNext() {
 		batch, err := device.Projection(ctx, number)
 		if err != nil {
 			return err
@@ -91,4 +105,28 @@ func predict(ctx context.Context, device Device, batches int64, use func(user ta
 		return errRewritten
 	}
 	return nil
+}
+
+func predictFromModel(ctx context.Context, s *wire.Settings, device Device, notice *wire.Notice, use func(user table.Record, predictions []float64)) error {
+	model, items := notice.GetDetector(), len(s.GetColumns())
+	if len(model.GetMeans()) != items || len(model.GetScales()) != items || len(model.GetEigenvectors())%items != 0 {
+		return errModel
+	}
+	predictor := &apps.Predictor{Means: model.GetMeans(), Scales: model.GetScales(), Components: model.GetEigenvectors()}
+	users, err := device.Records()
+	if err != nil {
+		return err
+	}
+	defer func() { _ = users.Close() }()
+	for ctx.Err() == nil {
+		user, err := users.Next()
+		if errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		use(user, predictor.Predict(inUnits(s, user.Values)))
+		device.Handled(1)
+	}
+	return ctx.Err()
 }

@@ -36,7 +36,7 @@ var (
 func (regress) Traits() Traits { return Traits{Name: "regress", Settings: []Setting{target, ridge}} }
 
 func (regress) Grants(s *wire.Settings) grant.List {
-	return grant.List{{What: grant.Fitted, To: wire.Operator, Words: fmt.Sprintf("the coefficients of %q on all other columns, their standard errors, and R²", target.in(s).GetText())}}
+	return grant.List{{What: grant.Fitted, To: wire.Operator, Form: grant.OfSums(s), Words: fmt.Sprintf("the coefficients of %q on all other columns, their standard errors, and R²", target.in(s).GetText())}}
 }
 
 func (regress) Fit(s *wire.Settings, model *apps.Model, outcome *wire.Outcome) error {

@@ -20,19 +20,11 @@ func (svd) Grants(s *wire.Settings) grant.List {
 	return grant.List{coordinates(s)}
 }
 
-func coordinates(s *wire.Settings) grant.Grant {
-	words := "each record's coordinates on those components, with its device, row and id"
-	if s.FullRank() {
-		words = "EVERY RECORD: its coordinates on all components, with its device, row and id"
-	}
-	return grant.Grant{What: grant.Coordinates, To: wire.Operator, Words: words}
-}
-
 func (svd) Fit(s *wire.Settings, model *apps.Model, outcome *wire.Outcome) error {
-	if releaseRecords.in(s).GetFlag() {
-		outcome.Projection = encodeProjection(model.RecordFactor())
+	if !releaseRecords.in(s).GetFlag() {
+		return nil
 	}
-	return nil
+	return fitCoordinates(s, model, outcome)
 }
 
 func (svd) Files(s *wire.Settings) []string {

@@ -31,6 +31,8 @@ const (
 	Fitted Opening = "fitted"
 	// Detector is the model that devices score against.
 	Detector Opening = "detector"
+	// Predictor is the model from which devices predict by themselves.
+	Predictor Opening = "predictor"
 	// Coordinates and Predictions are projections of single records.
 	Coordinates Opening = "coordinates"
 	Predictions Opening = "predictions"
@@ -49,10 +51,30 @@ const (
 	Products Opening = "products"
 )
 
+// Form says how faithful an opening is.
+type Form string
+
+// Noisy is the only one with a guarantee: that of differential privacy.
+const (
+	Exact   Form = ""
+	Rounded Form = "rounded"
+	Blurred Form = "blurred"
+	Noisy   Form = "noisy"
+)
+
+// OfSums is the form of a run's Gram matrix, and of all that is worked out from it alone.
+func OfSums(s *wire.Settings) Form {
+	if s.GetPrivacy() != nil {
+		return Noisy
+	}
+	return Exact
+}
+
 // Grant opens one thing to the parties of one role.
 type Grant struct {
 	What Opening
 	To   string
+	Form Form
 	// Words say it to people. They are no part of the terms, so that a release can reword them.
 	Words string
 }
@@ -63,6 +85,16 @@ type List []Grant
 // Opens reports whether the role is granted any of the openings.
 func (l List) Opens(to string, openings ...Opening) bool {
 	return slices.ContainsFunc(l, func(g Grant) bool { return g.To == to && slices.Contains(openings, g.What) })
+}
+
+// FormOf returns the form of the first of these openings that is granted.
+func (l List) FormOf(openings ...Opening) Form {
+	for _, g := range l {
+		if slices.Contains(openings, g.What) {
+			return g.Form
+		}
+	}
+	return Exact
 }
 
 // Receiver returns the role that the run's projection is opened to, or "" if it has none.
@@ -76,12 +108,12 @@ func (l List) Receiver() string {
 }
 
 // EndsOnDevices says that the app's last step is the devices'.
-func (l List) EndsOnDevices() bool { return l.Opens(wire.Device, Detector, Predictions) }
+func (l List) EndsOnDevices() bool { return l.Opens(wire.Device, Detector, Predictor, Predictions) }
 
 // Encode returns the grants as the terms have them.
 func (l List) Encode() (encoded []*wire.Grant) {
 	for _, g := range l {
-		encoded = append(encoded, &wire.Grant{What: string(g.What), To: g.To})
+		encoded = append(encoded, &wire.Grant{What: string(g.What), To: g.To, Form: string(g.Form)})
 	}
 	return encoded
 }
@@ -89,7 +121,7 @@ func (l List) Encode() (encoded []*wire.Grant) {
 // Decode undoes [List.Encode], but for the words.
 func Decode(encoded []*wire.Grant) (l List) {
 	for _, g := range encoded {
-		l = append(l, Grant{What: Opening(g.GetWhat()), To: g.GetTo()})
+		l = append(l, Grant{What: Opening(g.GetWhat()), To: g.GetTo(), Form: Form(g.GetForm())})
 	}
 	return l
 }

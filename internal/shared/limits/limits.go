@@ -18,6 +18,9 @@ const (
 	MessageBytes = 96 << 20
 	// PaperRecords under protocol paper, whose right node holds an N × N matrix.
 	PaperRecords = 5000
+	// WaitingBatches of a live device that are in no pane. It then stops reading, which
+	// bounds the disk of every node, and the records wait in their source.
+	WaitingBatches = 1000
 	// JobFileBytes in one job or variable file.
 	JobFileBytes = 16 << 20
 	// Nesting of brackets, templates and operators in a job file.
@@ -28,4 +31,12 @@ const (
 	// to InflationRatio times their own size.
 	InflatedBytes  = 256 << 20
 	InflationRatio = 200
+)
+
+// The settings of privacy, and the size of a column's center and scale.
+const (
+	LeastEpsilon, MostEpsilon = 0.001, 100.0
+	LeastDelta, MostDelta     = 1e-30, 0.01
+	LeastClip, MostClip       = 0.01, 1000.0
+	LeastScale, MostFigure    = 1e-30, 1e30
 )

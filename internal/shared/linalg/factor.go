@@ -49,6 +49,27 @@ func Factor(n int, entry func(i, j int) Double) (*Factors, error) {
 	return f, nil
 }
 
+// FactorRounded is [Factor] for a matrix that is known to a few digits only, and may
+// not be a Gram matrix at all. It gives the factors of the nearest one that is.
+func FactorRounded(gram *mat.SymDense) (*Factors, error) {
+	var eigen mat.EigenSym
+	if !eigen.Factorize(gram, true) {
+		return nil, errDiverged
+	}
+	n, ascending := gram.SymmetricDim(), &mat.Dense{}
+	eigen.VectorsTo(ascending)
+	f := &Factors{Vectors: mat.NewDense(n, n, nil)}
+	for k, value := range slices.Backward(eigen.Values(nil)) {
+		f.Vectors.SetCol(len(f.Values), mat.Col(nil, k, ascending))
+		f.Values = append(f.Values, math.Sqrt(max(value, 0)))
+		if value > float64(n)*0x1p-50*f.Values[0]*f.Values[0] {
+			f.Rank++
+		}
+	}
+	orient(f.Vectors)
+	return f, nil
+}
+
 var errDiverged = errors.New("the singular value iteration did not converge")
 
 // Eigenvectors returns, as columns, those of a large Gram matrix of low rank whose

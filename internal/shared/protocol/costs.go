@@ -21,6 +21,7 @@ const (
 	productTime = 0.85 // one 64-bit product in gram or project
 	entryTime   = 100  // one entry of a Gram matrix: its pad, its encoding and its way
 	factorTime  = 4.5  // times the cube of the columns
+	noiseTime   = 5000 // one sample
 	batchTime   = 2_000_000
 )
 
@@ -38,18 +39,21 @@ type Workload struct {
 	Columns, Kept, Outputs float64
 	// Names is the bytes of the device's name over all batches, and Spans over all devices.
 	Names, Spans float64
-	// Labelled says that notes name each record.
-	Labelled bool
+	// Noted says that batches have notes, and Labelled that those name each record.
+	Noted, Labelled bool
 }
 
 // Cost is that of all nodes of one role. CPU is in nanoseconds.
 type Cost struct{ Ciphertexts, Bytes, CPU float64 }
 
 func (w Workload) notes() float64 {
-	if w.Labelled {
+	switch {
+	case w.Labelled:
 		return w.Batches*(noteBytes+3) + w.Records
+	case w.Noted:
+		return w.Batches * noteBytes
 	}
-	return w.Batches * noteBytes
+	return 0
 }
 
 func (w Workload) headers() float64 { return w.Batches*headerBytes + w.Names }
@@ -83,8 +87,12 @@ func shareCosts(s *wire.Settings, w Workload) (decryptor, right, left Cost) {
 	if sharing.MaskedBits(int(s.GetValueBits())) > 64 {
 		product *= 3
 	}
+	entry := float64(entryTime)
+	if s.GetPrivacy() != nil {
+		entry += noiseTime
+	}
 	holder := func(terms, masks float64) float64 {
-		return values*masks*expandTime + w.Batches*batchTime + triangle*entryTime + w.Records*triangle*terms*product + values*w.Outputs*4*productTime
+		return values*masks*expandTime + w.Batches*batchTime + triangle*entry + w.Records*triangle*terms*product + values*w.Outputs*4*productTime
 	}
 	return Cost{Bytes: masked + w.headers() + gram + projection, CPU: masked*byteTime + holder(2, 1)},
 		Cost{Bytes: gram + projection, CPU: masked*byteTime + w.Batches*batchTime + holder(2, 1)},

@@ -7,8 +7,10 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/fogsvd/fogsvd/apps"
+	"github.com/fogsvd/fogsvd/crypto/noise"
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -125,7 +127,25 @@ func (s *shares) term(ctx context.Context, cohort *wire.Cohort) (*sharing.Gram, 
 		share.AddTo(gram)
 		s.node.Progress.Summed(shape.Rows)
 	}
-	return gram, nil
+	return gram, s.addNoise(gram, cohort)
+}
+
+// addNoise expands this node's noise from its stored seed. The ledger gives a cohort's
+// number to one set of batches alone, so the same sums never meet two noises.
+func (s *shares) addNoise(term *sharing.Gram, cohort *wire.Cohort) error {
+	privacy := app.PrivacyOf(s.node.Settings)
+	if privacy == nil {
+		return nil
+	}
+	seed, err := toSeed(s.node.Secrets.GetNoise())
+	if err != nil {
+		return err
+	}
+	noise, err := privacy.Noise(seed, cohort.GetNumber())
+	if err == nil {
+		term.Add(noise)
+	}
+	return err
 }
 
 // AnswerGram gives the same cohort the same bytes, so a retry shows nothing new.
@@ -185,6 +205,10 @@ func (s *shares) Split(own *wire.Projection) (halves [2]*wire.Projection, err er
 
 func (s *shares) Projector(part *wire.Projection) (Projector, error) {
 	m, offsets, err := s.node.decodeProjection(part)
+	var blurSeed sharing.Seed
+	if err == nil && s.node.Role == wire.Left && s.node.Grants.FormOf(grant.Coordinates) == grant.Blurred {
+		blurSeed, err = toSeed(part.GetBlurSeed())
+	}
 	return func(_ context.Context, id *wire.BatchID) (*wire.Projected, error) {
 		share, shape, err := s.load(id)
 		if err != nil {
@@ -203,6 +227,8 @@ func (s *shares) Projector(part *wire.Projection) (Projector, error) {
 					term.Set(i, k, term.At(i, k).Add(offsets.At(0, k)))
 				}
 			}
+			// A batch gets the same blur each time, so asking again averages nothing out.
+			apps.AddBlur(term, part.GetBlur(), noise.NewSampler(blurSeed, id.Context(s.node.Digest, "blur")))
 		}
 		return &wire.Projected{Records: int32(shape.Rows), Outputs: part.GetOutputs(), Values: term.Encode(128), Exponents: part.GetExponents()}, nil
 	}, err

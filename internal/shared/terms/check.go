@@ -25,7 +25,7 @@ func (e UnknownError) Error() string {
 
 // Check is a node's own look at the terms. It takes nothing on the operator's word.
 func Check(t *wire.Terms) error {
-	for _, check := range []func(*wire.Terms) error{checkNames, checkOptions, checkSizes, checkGrants, checkLayer2} {
+	for _, check := range []func(*wire.Terms) error{checkNames, checkOptions, checkSizes, checkProtection, checkGrants, checkLayer2} {
 		if err := check(t); err != nil {
 			return err
 		}
@@ -91,8 +91,11 @@ func checkSizes(t *wire.Terms) error {
 	case s.Live() && (traits.MostRecords > 0 || Grants(s).Receiver() != ""):
 		return errors.New("the terms are those of a job that cannot be live")
 	}
+	// A mask hides only a value that is narrower than it. Under privacy, devices put theirs on a grid of its own.
+	if s.GetPrivacy() != nil {
+		bits = sharing.MaxValueBits
+	}
 	for _, column := range s.GetColumns() {
-		// A mask hides only a value that is narrower than it.
 		if width := uint64(column.GetMax() - column.GetMin()); width>>bits != 0 || column.GetDecimals() < 0 || column.GetDecimals() > 30 {
 			return fmt.Errorf("the column %.80q does not fit the run's %d bits", column.GetName(), bits)
 		}

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
+	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -31,6 +32,10 @@ func MakeKeys(t *wire.Terms, role string, node *identity.Identity, dealt *wire.S
 	secrets, public := &wire.Secrets{}, &wire.PublicKeys{Exchange: exchange.PublicKey().Bytes()}
 	proto.Merge(secrets, dealt)
 	secrets.Exchange = exchange.Bytes()
+	if t.GetSettings().GetPrivacy() != nil {
+		seed := sharing.NewSeed()
+		secrets.Noise = seed[:]
+	}
 	if err := protocol.Named(t.GetSettings().GetProtocol()).MakeKeys(t.GetSettings(), role, secrets, public); err != nil {
 		return nil, nil, err
 	}

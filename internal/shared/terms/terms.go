@@ -29,6 +29,8 @@ type feature struct {
 
 var features = []feature{
 	{"window", func(t *wire.Terms) bool { return t.GetSettings().Live() }},
+	{"protect_records", func(t *wire.Terms) bool { return t.GetSettings().GetProtectRecords() }},
+	{"privacy", func(t *wire.Terms) bool { return t.GetSettings().GetPrivacy() != nil }},
 	{"inherited_keys", func(t *wire.Terms) bool { return t.GetInherited() != nil }},
 }
 
@@ -66,19 +68,25 @@ func Grants(s *wire.Settings) grant.List {
 
 func commonGrants(s *wire.Settings) grant.List {
 	const counts = "how many records each device has"
-	masker, cohort, each := "how many records its devices have", "all records together", ""
-	if s.Live() {
-		masker, cohort, each = masker+", and when they send them", "each pane", " of each window"
+	form, cohort, each, when := grant.OfSums(s), "all records together", "", ""
+	switch {
+	case s.Live():
+		cohort, each, when = "each pane", " of each window", ", and when"
+	case form == grant.Exact:
+		when = ", and how many changed, if few"
 	}
 	normalization := map[string]string{"center": ", and each column's mean", "zscore": ", and each column's mean and deviation"}[s.GetNormalize()]
 	grants := grant.List{
-		{What: grant.Gram, To: wire.Left, Words: fmt.Sprintf("the column sums and the %d × %[1]d Gram matrix of %s", len(s.GetColumns()), cohort)},
-		{What: grant.Factors, To: wire.Operator, Words: "the singular values and " + components(s) + each + normalization},
+		{What: grant.Gram, To: wire.Left, Form: form, Words: fmt.Sprintf("the column sums and the %d × %[1]d Gram matrix of %s", len(s.GetColumns()), cohort)},
+		{What: grant.Factors, To: wire.Operator, Form: form, Words: "the singular values and " + components(s) + each + normalization},
 		{What: grant.Tallies, To: wire.Operator, Words: counts + ", skipped, clipped and rounded"},
-		{What: grant.Counts, To: wire.Masker, Words: masker},
+		{What: grant.Counts, To: wire.Masker, Words: "how many records its devices have" + when},
+	}
+	if form == grant.Noisy {
+		grants[2] = grant.Grant{What: grant.Counts, To: wire.Operator, Words: counts}
 	}
 	for _, role := range wire.Layer2 {
-		grants = append(grants, grant.Grant{What: grant.Counts, To: role, Words: counts})
+		grants = append(grants, grant.Grant{What: grant.Counts, To: role, Words: counts + when})
 	}
 	if s.Live() {
 		grants = append(grants, grant.Grant{What: grant.Counts, To: wire.Device, Words: "which of its own batches are in a pane"})

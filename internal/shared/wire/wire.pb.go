@@ -535,9 +535,11 @@ func (x *Fleet) GetRoot() []byte {
 }
 
 type Grant struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	What          string                 `protobuf:"bytes,1,opt,name=what,proto3" json:"what,omitempty"`
-	To            string                 `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	What  string                 `protobuf:"bytes,1,opt,name=what,proto3" json:"what,omitempty"`
+	To    string                 `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
+	// Empty for exact.
+	Form          string `protobuf:"bytes,3,opt,name=form,proto3" json:"form,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -582,6 +584,13 @@ func (x *Grant) GetWhat() string {
 func (x *Grant) GetTo() string {
 	if x != nil {
 		return x.To
+	}
+	return ""
+}
+
+func (x *Grant) GetForm() string {
+	if x != nil {
+		return x.Form
 	}
 	return ""
 }
@@ -778,8 +787,11 @@ type Served struct {
 	Digest string                 `protobuf:"bytes,3,opt,name=digest,proto3" json:"digest,omitempty"`
 	Role   string                 `protobuf:"bytes,4,opt,name=role,proto3" json:"role,omitempty"`
 	// The amendment under which the node joined.
-	Amendment     int64 `protobuf:"varint,5,opt,name=amendment,proto3" json:"amendment,omitempty"`
-	UnixMs        int64 `protobuf:"varint,6,opt,name=unix_ms,json=unixMs,proto3" json:"unix_ms,omitempty"`
+	Amendment int64 `protobuf:"varint,5,opt,name=amendment,proto3" json:"amendment,omitempty"`
+	UnixMs    int64 `protobuf:"varint,6,opt,name=unix_ms,json=unixMs,proto3" json:"unix_ms,omitempty"`
+	// On a device: what the run spent, or that it had no noise.
+	Rho           float64 `protobuf:"fixed64,7,opt,name=rho,proto3" json:"rho,omitempty"`
+	Exact         bool    `protobuf:"varint,8,opt,name=exact,proto3" json:"exact,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -856,6 +868,326 @@ func (x *Served) GetUnixMs() int64 {
 	return 0
 }
 
+func (x *Served) GetRho() float64 {
+	if x != nil {
+		return x.Rho
+	}
+	return 0
+}
+
+func (x *Served) GetExact() bool {
+	if x != nil {
+		return x.Exact
+	}
+	return false
+}
+
+// Spent is the sum of a device's ledger.
+type Spent struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Rho           float64                `protobuf:"fixed64,1,opt,name=rho,proto3" json:"rho,omitempty"`
+	ExactRuns     int64                  `protobuf:"varint,2,opt,name=exact_runs,json=exactRuns,proto3" json:"exact_runs,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Spent) Reset() {
+	*x = Spent{}
+	mi := &file_wire_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Spent) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Spent) ProtoMessage() {}
+
+func (x *Spent) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Spent.ProtoReflect.Descriptor instead.
+func (*Spent) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *Spent) GetRho() float64 {
+	if x != nil {
+		return x.Rho
+	}
+	return 0
+}
+
+func (x *Spent) GetExactRuns() int64 {
+	if x != nil {
+		return x.ExactRuns
+	}
+	return 0
+}
+
+// Sketch is what a device's history keeps of the records of one run.
+type Sketch struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Run         string                 `protobuf:"bytes,1,opt,name=run,proto3" json:"run,omitempty"`
+	Fingerprint string                 `protobuf:"bytes,2,opt,name=fingerprint,proto3" json:"fingerprint,omitempty"`
+	Columns     []*Column              `protobuf:"bytes,3,rep,name=columns,proto3" json:"columns,omitempty"`
+	// Sums of hashes, of the records' values and of their row numbers.
+	Values        []uint32 `protobuf:"varint,4,rep,packed,name=values,proto3" json:"values,omitempty"`
+	Rows          []uint32 `protobuf:"varint,5,rep,packed,name=rows,proto3" json:"rows,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Sketch) Reset() {
+	*x = Sketch{}
+	mi := &file_wire_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Sketch) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Sketch) ProtoMessage() {}
+
+func (x *Sketch) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Sketch.ProtoReflect.Descriptor instead.
+func (*Sketch) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Sketch) GetRun() string {
+	if x != nil {
+		return x.Run
+	}
+	return ""
+}
+
+func (x *Sketch) GetFingerprint() string {
+	if x != nil {
+		return x.Fingerprint
+	}
+	return ""
+}
+
+func (x *Sketch) GetColumns() []*Column {
+	if x != nil {
+		return x.Columns
+	}
+	return nil
+}
+
+func (x *Sketch) GetValues() []uint32 {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
+func (x *Sketch) GetRows() []uint32 {
+	if x != nil {
+		return x.Rows
+	}
+	return nil
+}
+
+// Opened is a cohort in a layer-2 node's history.
+type Opened struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Run           string                 `protobuf:"bytes,1,opt,name=run,proto3" json:"run,omitempty"`
+	Cohort        *Cohort                `protobuf:"bytes,2,opt,name=cohort,proto3" json:"cohort,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Opened) Reset() {
+	*x = Opened{}
+	mi := &file_wire_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Opened) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Opened) ProtoMessage() {}
+
+func (x *Opened) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Opened.ProtoReflect.Descriptor instead.
+func (*Opened) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Opened) GetRun() string {
+	if x != nil {
+		return x.Run
+	}
+	return ""
+}
+
+func (x *Opened) GetCohort() *Cohort {
+	if x != nil {
+		return x.Cohort
+	}
+	return nil
+}
+
+// Difference counts the records that a device has in one of two runs alone.
+type Difference struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Run           string                 `protobuf:"bytes,1,opt,name=run,proto3" json:"run,omitempty"`
+	Records       int64                  `protobuf:"varint,2,opt,name=records,proto3" json:"records,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Difference) Reset() {
+	*x = Difference{}
+	mi := &file_wire_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Difference) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Difference) ProtoMessage() {}
+
+func (x *Difference) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Difference.ProtoReflect.Descriptor instead.
+func (*Difference) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *Difference) GetRun() string {
+	if x != nil {
+		return x.Run
+	}
+	return ""
+}
+
+func (x *Difference) GetRecords() int64 {
+	if x != nil {
+		return x.Records
+	}
+	return 0
+}
+
+type Privacy struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Epsilon float64                `protobuf:"fixed64,1,opt,name=epsilon,proto3" json:"epsilon,omitempty"`
+	Delta   float64                `protobuf:"fixed64,2,opt,name=delta,proto3" json:"delta,omitempty"`
+	// The noise follows from this exactly. It is at most what epsilon and delta allow.
+	Rho           float64 `protobuf:"fixed64,3,opt,name=rho,proto3" json:"rho,omitempty"`
+	Clip          float64 `protobuf:"fixed64,4,opt,name=clip,proto3" json:"clip,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Privacy) Reset() {
+	*x = Privacy{}
+	mi := &file_wire_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Privacy) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Privacy) ProtoMessage() {}
+
+func (x *Privacy) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Privacy.ProtoReflect.Descriptor instead.
+func (*Privacy) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *Privacy) GetEpsilon() float64 {
+	if x != nil {
+		return x.Epsilon
+	}
+	return 0
+}
+
+func (x *Privacy) GetDelta() float64 {
+	if x != nil {
+		return x.Delta
+	}
+	return 0
+}
+
+func (x *Privacy) GetRho() float64 {
+	if x != nil {
+		return x.Rho
+	}
+	return 0
+}
+
+func (x *Privacy) GetClip() float64 {
+	if x != nil {
+		return x.Clip
+	}
+	return 0
+}
+
 type Settings struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
 	App          string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
@@ -878,7 +1210,9 @@ type Settings struct {
 	Window  *Windowing `protobuf:"bytes,21,opt,name=window,proto3" json:"window,omitempty"`
 	KeyBits int32      `protobuf:"varint,22,opt,name=key_bits,json=keyBits,proto3" json:"key_bits,omitempty"`
 	// The app's own settings, in the order in which it states them.
-	Options []*Option `protobuf:"bytes,23,rep,name=options,proto3" json:"options,omitempty"`
+	Options        []*Option `protobuf:"bytes,23,rep,name=options,proto3" json:"options,omitempty"`
+	ProtectRecords bool      `protobuf:"varint,24,opt,name=protect_records,json=protectRecords,proto3" json:"protect_records,omitempty"`
+	Privacy        *Privacy  `protobuf:"bytes,25,opt,name=privacy,proto3" json:"privacy,omitempty"`
 	// Format 1 has these in place of options.
 	ReleaseRecords bool    `protobuf:"varint,6,opt,name=release_records,json=releaseRecords,proto3" json:"release_records,omitempty"`
 	Confidence     float64 `protobuf:"fixed64,18,opt,name=confidence,proto3" json:"confidence,omitempty"`
@@ -890,7 +1224,7 @@ type Settings struct {
 
 func (x *Settings) Reset() {
 	*x = Settings{}
-	mi := &file_wire_proto_msgTypes[11]
+	mi := &file_wire_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -902,7 +1236,7 @@ func (x *Settings) String() string {
 func (*Settings) ProtoMessage() {}
 
 func (x *Settings) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[11]
+	mi := &file_wire_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -915,7 +1249,7 @@ func (x *Settings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Settings.ProtoReflect.Descriptor instead.
 func (*Settings) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{11}
+	return file_wire_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Settings) GetApp() string {
@@ -1051,6 +1385,20 @@ func (x *Settings) GetOptions() []*Option {
 	return nil
 }
 
+func (x *Settings) GetProtectRecords() bool {
+	if x != nil {
+		return x.ProtectRecords
+	}
+	return false
+}
+
+func (x *Settings) GetPrivacy() *Privacy {
+	if x != nil {
+		return x.Privacy
+	}
+	return nil
+}
+
 func (x *Settings) GetReleaseRecords() bool {
 	if x != nil {
 		return x.ReleaseRecords
@@ -1091,7 +1439,7 @@ type Option struct {
 
 func (x *Option) Reset() {
 	*x = Option{}
-	mi := &file_wire_proto_msgTypes[12]
+	mi := &file_wire_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1103,7 +1451,7 @@ func (x *Option) String() string {
 func (*Option) ProtoMessage() {}
 
 func (x *Option) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[12]
+	mi := &file_wire_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1116,7 +1464,7 @@ func (x *Option) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Option.ProtoReflect.Descriptor instead.
 func (*Option) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{12}
+	return file_wire_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Option) GetName() string {
@@ -1158,7 +1506,7 @@ type Windowing struct {
 
 func (x *Windowing) Reset() {
 	*x = Windowing{}
-	mi := &file_wire_proto_msgTypes[13]
+	mi := &file_wire_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1170,7 +1518,7 @@ func (x *Windowing) String() string {
 func (*Windowing) ProtoMessage() {}
 
 func (x *Windowing) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[13]
+	mi := &file_wire_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1183,7 +1531,7 @@ func (x *Windowing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Windowing.ProtoReflect.Descriptor instead.
 func (*Windowing) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{13}
+	return file_wire_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Windowing) GetEveryNs() int64 {
@@ -1208,18 +1556,21 @@ func (x *Windowing) GetPanes() int32 {
 }
 
 type Column struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Min           int64                  `protobuf:"zigzag64,2,opt,name=min,proto3" json:"min,omitempty"`
-	Max           int64                  `protobuf:"zigzag64,3,opt,name=max,proto3" json:"max,omitempty"`
-	Decimals      int32                  `protobuf:"varint,4,opt,name=decimals,proto3" json:"decimals,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Name     string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Min      int64                  `protobuf:"zigzag64,2,opt,name=min,proto3" json:"min,omitempty"`
+	Max      int64                  `protobuf:"zigzag64,3,opt,name=max,proto3" json:"max,omitempty"`
+	Decimals int32                  `protobuf:"varint,4,opt,name=decimals,proto3" json:"decimals,omitempty"`
+	// Under privacy.
+	Center        float64 `protobuf:"fixed64,5,opt,name=center,proto3" json:"center,omitempty"`
+	Scale         float64 `protobuf:"fixed64,6,opt,name=scale,proto3" json:"scale,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Column) Reset() {
 	*x = Column{}
-	mi := &file_wire_proto_msgTypes[14]
+	mi := &file_wire_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1231,7 +1582,7 @@ func (x *Column) String() string {
 func (*Column) ProtoMessage() {}
 
 func (x *Column) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[14]
+	mi := &file_wire_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1244,7 +1595,7 @@ func (x *Column) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Column.ProtoReflect.Descriptor instead.
 func (*Column) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{14}
+	return file_wire_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Column) GetName() string {
@@ -1275,6 +1626,20 @@ func (x *Column) GetDecimals() int32 {
 	return 0
 }
 
+func (x *Column) GetCenter() float64 {
+	if x != nil {
+		return x.Center
+	}
+	return 0
+}
+
+func (x *Column) GetScale() float64 {
+	if x != nil {
+		return x.Scale
+	}
+	return 0
+}
+
 // Roster lists the parties that a node has to know, and where they are.
 type Roster struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1287,7 +1652,7 @@ type Roster struct {
 
 func (x *Roster) Reset() {
 	*x = Roster{}
-	mi := &file_wire_proto_msgTypes[15]
+	mi := &file_wire_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1299,7 +1664,7 @@ func (x *Roster) String() string {
 func (*Roster) ProtoMessage() {}
 
 func (x *Roster) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[15]
+	mi := &file_wire_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1312,7 +1677,7 @@ func (x *Roster) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Roster.ProtoReflect.Descriptor instead.
 func (*Roster) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{15}
+	return file_wire_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Roster) GetPeers() []*Peer {
@@ -1352,7 +1717,7 @@ type Peer struct {
 
 func (x *Peer) Reset() {
 	*x = Peer{}
-	mi := &file_wire_proto_msgTypes[16]
+	mi := &file_wire_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1364,7 +1729,7 @@ func (x *Peer) String() string {
 func (*Peer) ProtoMessage() {}
 
 func (x *Peer) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[16]
+	mi := &file_wire_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1377,7 +1742,7 @@ func (x *Peer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Peer.ProtoReflect.Descriptor instead.
 func (*Peer) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{16}
+	return file_wire_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Peer) GetName() string {
@@ -1474,7 +1839,7 @@ type DealtKeys struct {
 
 func (x *DealtKeys) Reset() {
 	*x = DealtKeys{}
-	mi := &file_wire_proto_msgTypes[17]
+	mi := &file_wire_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1486,7 +1851,7 @@ func (x *DealtKeys) String() string {
 func (*DealtKeys) ProtoMessage() {}
 
 func (x *DealtKeys) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[17]
+	mi := &file_wire_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1499,7 +1864,7 @@ func (x *DealtKeys) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DealtKeys.ProtoReflect.Descriptor instead.
 func (*DealtKeys) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{17}
+	return file_wire_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *DealtKeys) GetPaillierN() []byte {
@@ -1560,14 +1925,16 @@ type Secrets struct {
 	// The private half of PublicKeys.exchange, until the pad keys are agreed.
 	Exchange []byte `protobuf:"bytes,8,opt,name=exchange,proto3" json:"exchange,omitempty"`
 	// Protocol paper: the base of the Paillier key that is dealt.
-	PaillierBase  []byte `protobuf:"bytes,9,opt,name=paillier_base,json=paillierBase,proto3" json:"paillier_base,omitempty"`
+	PaillierBase []byte `protobuf:"bytes,9,opt,name=paillier_base,json=paillierBase,proto3" json:"paillier_base,omitempty"`
+	// Under privacy: the seed of a layer-2 node's noise, which no other party has.
+	Noise         []byte `protobuf:"bytes,10,opt,name=noise,proto3" json:"noise,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Secrets) Reset() {
 	*x = Secrets{}
-	mi := &file_wire_proto_msgTypes[18]
+	mi := &file_wire_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1579,7 +1946,7 @@ func (x *Secrets) String() string {
 func (*Secrets) ProtoMessage() {}
 
 func (x *Secrets) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[18]
+	mi := &file_wire_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1592,7 +1959,7 @@ func (x *Secrets) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Secrets.ProtoReflect.Descriptor instead.
 func (*Secrets) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{18}
+	return file_wire_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Secrets) GetPaillierP() []byte {
@@ -1658,6 +2025,13 @@ func (x *Secrets) GetPaillierBase() []byte {
 	return nil
 }
 
+func (x *Secrets) GetNoise() []byte {
+	if x != nil {
+		return x.Noise
+	}
+	return nil
+}
+
 type Source struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
 	Kind      string                 `protobuf:"bytes,1,opt,name=kind,proto3" json:"kind,omitempty"`
@@ -1690,14 +2064,18 @@ type Source struct {
 	Rate         float64 `protobuf:"fixed64,21,opt,name=rate,proto3" json:"rate,omitempty"`
 	FaultEveryNs int64   `protobuf:"varint,22,opt,name=fault_every_ns,json=faultEveryNs,proto3" json:"fault_every_ns,omitempty"`
 	// "true" or "false" if the job says so.
-	RowNames      string `protobuf:"bytes,23,opt,name=row_names,json=rowNames,proto3" json:"row_names,omitempty"`
+	RowNames string `protobuf:"bytes,23,opt,name=row_names,json=rowNames,proto3" json:"row_names,omitempty"`
+	// The same for all paths to one file on one machine.
+	File string `protobuf:"bytes,24,opt,name=file,proto3" json:"file,omitempty"`
+	// Under privacy, in place of size. The device alone can read it.
+	SealedSize    uint64 `protobuf:"fixed64,25,opt,name=sealed_size,json=sealedSize,proto3" json:"sealed_size,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Source) Reset() {
 	*x = Source{}
-	mi := &file_wire_proto_msgTypes[19]
+	mi := &file_wire_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1709,7 +2087,7 @@ func (x *Source) String() string {
 func (*Source) ProtoMessage() {}
 
 func (x *Source) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[19]
+	mi := &file_wire_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1722,7 +2100,7 @@ func (x *Source) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Source.ProtoReflect.Descriptor instead.
 func (*Source) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{19}
+	return file_wire_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Source) GetKind() string {
@@ -1886,6 +2264,20 @@ func (x *Source) GetRowNames() string {
 	return ""
 }
 
+func (x *Source) GetFile() string {
+	if x != nil {
+		return x.File
+	}
+	return ""
+}
+
+func (x *Source) GetSealedSize() uint64 {
+	if x != nil {
+		return x.SealedSize
+	}
+	return 0
+}
+
 type Broker struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
 	Url          string                 `protobuf:"bytes,1,opt,name=url,proto3" json:"url,omitempty"`
@@ -1903,7 +2295,7 @@ type Broker struct {
 
 func (x *Broker) Reset() {
 	*x = Broker{}
-	mi := &file_wire_proto_msgTypes[20]
+	mi := &file_wire_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1915,7 +2307,7 @@ func (x *Broker) String() string {
 func (*Broker) ProtoMessage() {}
 
 func (x *Broker) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[20]
+	mi := &file_wire_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1928,7 +2320,7 @@ func (x *Broker) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Broker.ProtoReflect.Descriptor instead.
 func (*Broker) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{20}
+	return file_wire_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Broker) GetUrl() string {
@@ -2009,7 +2401,7 @@ type Cursor struct {
 
 func (x *Cursor) Reset() {
 	*x = Cursor{}
-	mi := &file_wire_proto_msgTypes[21]
+	mi := &file_wire_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2021,7 +2413,7 @@ func (x *Cursor) String() string {
 func (*Cursor) ProtoMessage() {}
 
 func (x *Cursor) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[21]
+	mi := &file_wire_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2034,7 +2426,7 @@ func (x *Cursor) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cursor.ProtoReflect.Descriptor instead.
 func (*Cursor) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{21}
+	return file_wire_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Cursor) GetRow() int64 {
@@ -2108,7 +2500,7 @@ type Draft struct {
 
 func (x *Draft) Reset() {
 	*x = Draft{}
-	mi := &file_wire_proto_msgTypes[22]
+	mi := &file_wire_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2120,7 +2512,7 @@ func (x *Draft) String() string {
 func (*Draft) ProtoMessage() {}
 
 func (x *Draft) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[22]
+	mi := &file_wire_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2133,7 +2525,7 @@ func (x *Draft) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Draft.ProtoReflect.Descriptor instead.
 func (*Draft) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{22}
+	return file_wire_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Draft) GetCursor() *Cursor {
@@ -2184,7 +2576,7 @@ type Dismissal struct {
 
 func (x *Dismissal) Reset() {
 	*x = Dismissal{}
-	mi := &file_wire_proto_msgTypes[23]
+	mi := &file_wire_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2196,7 +2588,7 @@ func (x *Dismissal) String() string {
 func (*Dismissal) ProtoMessage() {}
 
 func (x *Dismissal) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[23]
+	mi := &file_wire_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2209,7 +2601,7 @@ func (x *Dismissal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Dismissal.ProtoReflect.Descriptor instead.
 func (*Dismissal) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{23}
+	return file_wire_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Dismissal) GetDevice() string {
@@ -2244,7 +2636,7 @@ type AlertQuery struct {
 
 func (x *AlertQuery) Reset() {
 	*x = AlertQuery{}
-	mi := &file_wire_proto_msgTypes[24]
+	mi := &file_wire_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2256,7 +2648,7 @@ func (x *AlertQuery) String() string {
 func (*AlertQuery) ProtoMessage() {}
 
 func (x *AlertQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[24]
+	mi := &file_wire_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2269,7 +2661,7 @@ func (x *AlertQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AlertQuery.ProtoReflect.Descriptor instead.
 func (*AlertQuery) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{24}
+	return file_wire_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *AlertQuery) GetAfter() int64 {
@@ -2300,7 +2692,7 @@ type Alerts struct {
 
 func (x *Alerts) Reset() {
 	*x = Alerts{}
-	mi := &file_wire_proto_msgTypes[25]
+	mi := &file_wire_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2312,7 +2704,7 @@ func (x *Alerts) String() string {
 func (*Alerts) ProtoMessage() {}
 
 func (x *Alerts) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[25]
+	mi := &file_wire_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2325,7 +2717,7 @@ func (x *Alerts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Alerts.ProtoReflect.Descriptor instead.
 func (*Alerts) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{25}
+	return file_wire_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Alerts) GetAlerts() []*Score {
@@ -2366,7 +2758,7 @@ type BatchID struct {
 
 func (x *BatchID) Reset() {
 	*x = BatchID{}
-	mi := &file_wire_proto_msgTypes[26]
+	mi := &file_wire_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2378,7 +2770,7 @@ func (x *BatchID) String() string {
 func (*BatchID) ProtoMessage() {}
 
 func (x *BatchID) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[26]
+	mi := &file_wire_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2391,7 +2783,7 @@ func (x *BatchID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BatchID.ProtoReflect.Descriptor instead.
 func (*BatchID) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{26}
+	return file_wire_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *BatchID) GetDevice() string {
@@ -2415,14 +2807,16 @@ type Header struct {
 	// The device has no further batch.
 	Last bool `protobuf:"varint,3,opt,name=last,proto3" json:"last,omitempty"`
 	// The records in the device's earlier batches.
-	Before        int64 `protobuf:"varint,4,opt,name=before,proto3" json:"before,omitempty"`
+	Before int64 `protobuf:"varint,4,opt,name=before,proto3" json:"before,omitempty"`
+	// In a device's last batch: how far it is from its earlier runs, up to a few records.
+	Differences   []*Difference `protobuf:"bytes,5,rep,name=differences,proto3" json:"differences,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Header) Reset() {
 	*x = Header{}
-	mi := &file_wire_proto_msgTypes[27]
+	mi := &file_wire_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2434,7 +2828,7 @@ func (x *Header) String() string {
 func (*Header) ProtoMessage() {}
 
 func (x *Header) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[27]
+	mi := &file_wire_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2447,7 +2841,7 @@ func (x *Header) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Header.ProtoReflect.Descriptor instead.
 func (*Header) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{27}
+	return file_wire_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Header) GetId() *BatchID {
@@ -2478,6 +2872,13 @@ func (x *Header) GetBefore() int64 {
 	return 0
 }
 
+func (x *Header) GetDifferences() []*Difference {
+	if x != nil {
+		return x.Differences
+	}
+	return nil
+}
+
 // Batch is a device's upload.
 type Batch struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
@@ -2494,7 +2895,7 @@ type Batch struct {
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_wire_proto_msgTypes[28]
+	mi := &file_wire_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2506,7 +2907,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[28]
+	mi := &file_wire_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2519,7 +2920,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{28}
+	return file_wire_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Batch) GetHeader() *Header {
@@ -2574,7 +2975,7 @@ type Note struct {
 
 func (x *Note) Reset() {
 	*x = Note{}
-	mi := &file_wire_proto_msgTypes[29]
+	mi := &file_wire_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2586,7 +2987,7 @@ func (x *Note) String() string {
 func (*Note) ProtoMessage() {}
 
 func (x *Note) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[29]
+	mi := &file_wire_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2599,7 +3000,7 @@ func (x *Note) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Note.ProtoReflect.Descriptor instead.
 func (*Note) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{29}
+	return file_wire_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Note) GetRowSteps() []int64 {
@@ -2654,7 +3055,7 @@ type Part struct {
 
 func (x *Part) Reset() {
 	*x = Part{}
-	mi := &file_wire_proto_msgTypes[30]
+	mi := &file_wire_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2666,7 +3067,7 @@ func (x *Part) String() string {
 func (*Part) ProtoMessage() {}
 
 func (x *Part) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[30]
+	mi := &file_wire_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2679,7 +3080,7 @@ func (x *Part) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Part.ProtoReflect.Descriptor instead.
 func (*Part) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{30}
+	return file_wire_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *Part) GetHeader() *Header {
@@ -2745,7 +3146,7 @@ type Forward struct {
 
 func (x *Forward) Reset() {
 	*x = Forward{}
-	mi := &file_wire_proto_msgTypes[31]
+	mi := &file_wire_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2757,7 +3158,7 @@ func (x *Forward) String() string {
 func (*Forward) ProtoMessage() {}
 
 func (x *Forward) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[31]
+	mi := &file_wire_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2770,7 +3171,7 @@ func (x *Forward) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Forward.ProtoReflect.Descriptor instead.
 func (*Forward) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{31}
+	return file_wire_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Forward) GetHeader() *Header {
@@ -2818,7 +3219,7 @@ type Spooled struct {
 
 func (x *Spooled) Reset() {
 	*x = Spooled{}
-	mi := &file_wire_proto_msgTypes[32]
+	mi := &file_wire_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2830,7 +3231,7 @@ func (x *Spooled) String() string {
 func (*Spooled) ProtoMessage() {}
 
 func (x *Spooled) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[32]
+	mi := &file_wire_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2843,7 +3244,7 @@ func (x *Spooled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Spooled.ProtoReflect.Descriptor instead.
 func (*Spooled) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{32}
+	return file_wire_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *Spooled) GetBatch() *Batch {
@@ -2864,7 +3265,7 @@ type Cohort struct {
 
 func (x *Cohort) Reset() {
 	*x = Cohort{}
-	mi := &file_wire_proto_msgTypes[33]
+	mi := &file_wire_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2876,7 +3277,7 @@ func (x *Cohort) String() string {
 func (*Cohort) ProtoMessage() {}
 
 func (x *Cohort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[33]
+	mi := &file_wire_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2889,7 +3290,7 @@ func (x *Cohort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cohort.ProtoReflect.Descriptor instead.
 func (*Cohort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{33}
+	return file_wire_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *Cohort) GetNumber() int64 {
@@ -2920,7 +3321,7 @@ type Span struct {
 
 func (x *Span) Reset() {
 	*x = Span{}
-	mi := &file_wire_proto_msgTypes[34]
+	mi := &file_wire_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2932,7 +3333,7 @@ func (x *Span) String() string {
 func (*Span) ProtoMessage() {}
 
 func (x *Span) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[34]
+	mi := &file_wire_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2945,7 +3346,7 @@ func (x *Span) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Span.ProtoReflect.Descriptor instead.
 func (*Span) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{34}
+	return file_wire_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *Span) GetDevice() string {
@@ -2997,7 +3398,7 @@ type Ledger struct {
 
 func (x *Ledger) Reset() {
 	*x = Ledger{}
-	mi := &file_wire_proto_msgTypes[35]
+	mi := &file_wire_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3009,7 +3410,7 @@ func (x *Ledger) String() string {
 func (*Ledger) ProtoMessage() {}
 
 func (x *Ledger) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[35]
+	mi := &file_wire_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3022,7 +3423,7 @@ func (x *Ledger) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ledger.ProtoReflect.Descriptor instead.
 func (*Ledger) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{35}
+	return file_wire_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *Ledger) GetLatest() *Cohort {
@@ -3053,16 +3454,19 @@ type Projection struct {
 	Outputs int32                  `protobuf:"varint,2,opt,name=outputs,proto3" json:"outputs,omitempty"`
 	Matrix  []byte                 `protobuf:"bytes,3,opt,name=matrix,proto3" json:"matrix,omitempty"`
 	// On the left node only.
-	Offsets       []byte  `protobuf:"bytes,4,opt,name=offsets,proto3" json:"offsets,omitempty"`
-	Exponents     []int32 `protobuf:"zigzag32,5,rep,packed,name=exponents,proto3" json:"exponents,omitempty"`
-	SplitSeed     []byte  `protobuf:"bytes,6,opt,name=split_seed,json=splitSeed,proto3" json:"split_seed,omitempty"`
+	Offsets   []byte  `protobuf:"bytes,4,opt,name=offsets,proto3" json:"offsets,omitempty"`
+	Exponents []int32 `protobuf:"zigzag32,5,rep,packed,name=exponents,proto3" json:"exponents,omitempty"`
+	SplitSeed []byte  `protobuf:"bytes,6,opt,name=split_seed,json=splitSeed,proto3" json:"split_seed,omitempty"`
+	// The deviation of each output's noise, in its fixed point, and the seed of that noise.
+	Blur          []float64 `protobuf:"fixed64,7,rep,packed,name=blur,proto3" json:"blur,omitempty"`
+	BlurSeed      []byte    `protobuf:"bytes,8,opt,name=blur_seed,json=blurSeed,proto3" json:"blur_seed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Projection) Reset() {
 	*x = Projection{}
-	mi := &file_wire_proto_msgTypes[36]
+	mi := &file_wire_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3074,7 +3478,7 @@ func (x *Projection) String() string {
 func (*Projection) ProtoMessage() {}
 
 func (x *Projection) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[36]
+	mi := &file_wire_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3087,7 +3491,7 @@ func (x *Projection) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projection.ProtoReflect.Descriptor instead.
 func (*Projection) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{36}
+	return file_wire_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *Projection) GetCohort() int64 {
@@ -3132,6 +3536,20 @@ func (x *Projection) GetSplitSeed() []byte {
 	return nil
 }
 
+func (x *Projection) GetBlur() []float64 {
+	if x != nil {
+		return x.Blur
+	}
+	return nil
+}
+
+func (x *Projection) GetBlurSeed() []byte {
+	if x != nil {
+		return x.BlurSeed
+	}
+	return nil
+}
+
 // Projected is one node's term of a projected batch.
 type Projected struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
@@ -3147,7 +3565,7 @@ type Projected struct {
 
 func (x *Projected) Reset() {
 	*x = Projected{}
-	mi := &file_wire_proto_msgTypes[37]
+	mi := &file_wire_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3159,7 +3577,7 @@ func (x *Projected) String() string {
 func (*Projected) ProtoMessage() {}
 
 func (x *Projected) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[37]
+	mi := &file_wire_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3172,7 +3590,7 @@ func (x *Projected) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projected.ProtoReflect.Descriptor instead.
 func (*Projected) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{37}
+	return file_wire_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *Projected) GetRecords() int32 {
@@ -3219,7 +3637,7 @@ type Floats struct {
 
 func (x *Floats) Reset() {
 	*x = Floats{}
-	mi := &file_wire_proto_msgTypes[38]
+	mi := &file_wire_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3231,7 +3649,7 @@ func (x *Floats) String() string {
 func (*Floats) ProtoMessage() {}
 
 func (x *Floats) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[38]
+	mi := &file_wire_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3244,7 +3662,7 @@ func (x *Floats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Floats.ProtoReflect.Descriptor instead.
 func (*Floats) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{38}
+	return file_wire_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *Floats) GetValues() []float64 {
@@ -3268,7 +3686,7 @@ type Notice struct {
 
 func (x *Notice) Reset() {
 	*x = Notice{}
-	mi := &file_wire_proto_msgTypes[39]
+	mi := &file_wire_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3280,7 +3698,7 @@ func (x *Notice) String() string {
 func (*Notice) ProtoMessage() {}
 
 func (x *Notice) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[39]
+	mi := &file_wire_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3293,7 +3711,7 @@ func (x *Notice) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Notice.ProtoReflect.Descriptor instead.
 func (*Notice) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{39}
+	return file_wire_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *Notice) GetEpoch() int64 {
@@ -3331,7 +3749,7 @@ type Detector struct {
 
 func (x *Detector) Reset() {
 	*x = Detector{}
-	mi := &file_wire_proto_msgTypes[40]
+	mi := &file_wire_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3343,7 +3761,7 @@ func (x *Detector) String() string {
 func (*Detector) ProtoMessage() {}
 
 func (x *Detector) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[40]
+	mi := &file_wire_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3356,7 +3774,7 @@ func (x *Detector) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Detector.ProtoReflect.Descriptor instead.
 func (*Detector) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{40}
+	return file_wire_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *Detector) GetMeans() []float64 {
@@ -3409,15 +3827,17 @@ type Score struct {
 	Residual    float64                `protobuf:"fixed64,4,opt,name=residual,proto3" json:"residual,omitempty"`
 	Eigenvector float64                `protobuf:"fixed64,5,opt,name=eigenvector,proto3" json:"eigenvector,omitempty"`
 	// Of an alert: the device's time, and the largest ratio of a score to its limit.
-	UnixMs        int64   `protobuf:"varint,6,opt,name=unix_ms,json=unixMs,proto3" json:"unix_ms,omitempty"`
-	Excess        float64 `protobuf:"fixed64,7,opt,name=excess,proto3" json:"excess,omitempty"`
+	UnixMs int64   `protobuf:"varint,6,opt,name=unix_ms,json=unixMs,proto3" json:"unix_ms,omitempty"`
+	Excess float64 `protobuf:"fixed64,7,opt,name=excess,proto3" json:"excess,omitempty"`
+	// Set where the scores are rounded, and so may not show it.
+	Flagged       bool `protobuf:"varint,8,opt,name=flagged,proto3" json:"flagged,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Score) Reset() {
 	*x = Score{}
-	mi := &file_wire_proto_msgTypes[41]
+	mi := &file_wire_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3429,7 +3849,7 @@ func (x *Score) String() string {
 func (*Score) ProtoMessage() {}
 
 func (x *Score) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[41]
+	mi := &file_wire_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3442,7 +3862,7 @@ func (x *Score) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Score.ProtoReflect.Descriptor instead.
 func (*Score) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{41}
+	return file_wire_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *Score) GetRow() int64 {
@@ -3494,6 +3914,13 @@ func (x *Score) GetExcess() float64 {
 	return 0
 }
 
+func (x *Score) GetFlagged() bool {
+	if x != nil {
+		return x.Flagged
+	}
+	return false
+}
+
 type Page struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Number        int64                  `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
@@ -3503,7 +3930,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_wire_proto_msgTypes[42]
+	mi := &file_wire_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3515,7 +3942,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[42]
+	mi := &file_wire_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3528,7 +3955,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{42}
+	return file_wire_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *Page) GetNumber() int64 {
@@ -3539,16 +3966,18 @@ func (x *Page) GetNumber() int64 {
 }
 
 type Scores struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Scores        []*Score               `protobuf:"bytes,1,rep,name=scores,proto3" json:"scores,omitempty"`
-	Last          bool                   `protobuf:"varint,2,opt,name=last,proto3" json:"last,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Scores []*Score               `protobuf:"bytes,1,rep,name=scores,proto3" json:"scores,omitempty"`
+	Last   bool                   `protobuf:"varint,2,opt,name=last,proto3" json:"last,omitempty"`
+	// The records that were scored for this page, and are not on it.
+	Withheld      int64 `protobuf:"varint,3,opt,name=withheld,proto3" json:"withheld,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Scores) Reset() {
 	*x = Scores{}
-	mi := &file_wire_proto_msgTypes[43]
+	mi := &file_wire_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3560,7 +3989,7 @@ func (x *Scores) String() string {
 func (*Scores) ProtoMessage() {}
 
 func (x *Scores) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[43]
+	mi := &file_wire_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3573,7 +4002,7 @@ func (x *Scores) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Scores.ProtoReflect.Descriptor instead.
 func (*Scores) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{43}
+	return file_wire_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *Scores) GetScores() []*Score {
@@ -3588,6 +4017,13 @@ func (x *Scores) GetLast() bool {
 		return x.Last
 	}
 	return false
+}
+
+func (x *Scores) GetWithheld() int64 {
+	if x != nil {
+		return x.Withheld
+	}
+	return 0
 }
 
 // Result is what the left node gives the operator.
@@ -3613,15 +4049,21 @@ type Result struct {
 	History []*Window `protobuf:"bytes,15,rep,name=history,proto3" json:"history,omitempty"`
 	Epoch   int64     `protobuf:"varint,16,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	// What else the app has fitted, under names of its own, and what it warns of.
-	Fitted        map[string]*Floats `protobuf:"bytes,17,rep,name=fitted,proto3" json:"fitted,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
-	Warnings      []string           `protobuf:"bytes,18,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	Fitted   map[string]*Floats `protobuf:"bytes,17,rep,name=fitted,proto3" json:"fitted,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Warnings []string           `protobuf:"bytes,18,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// The deviation of the noise on each coordinate.
+	Blur float64 `protobuf:"fixed64,19,opt,name=blur,proto3" json:"blur,omitempty"`
+	// Under privacy: the components that stand above the noise.
+	AboveNoise int32 `protobuf:"varint,20,opt,name=above_noise,json=aboveNoise,proto3" json:"above_noise,omitempty"`
+	// Of a live job: the records of the smallest pane so far.
+	LeastPane     int64 `protobuf:"varint,21,opt,name=least_pane,json=leastPane,proto3" json:"least_pane,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_wire_proto_msgTypes[44]
+	mi := &file_wire_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3633,7 +4075,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[44]
+	mi := &file_wire_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3646,7 +4088,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{44}
+	return file_wire_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *Result) GetCohort() *Cohort {
@@ -3775,6 +4217,27 @@ func (x *Result) GetWarnings() []string {
 	return nil
 }
 
+func (x *Result) GetBlur() float64 {
+	if x != nil {
+		return x.Blur
+	}
+	return 0
+}
+
+func (x *Result) GetAboveNoise() int32 {
+	if x != nil {
+		return x.AboveNoise
+	}
+	return 0
+}
+
+func (x *Result) GetLeastPane() int64 {
+	if x != nil {
+		return x.LeastPane
+	}
+	return 0
+}
+
 type Window struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
 	Number     int64                  `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
@@ -3789,7 +4252,7 @@ type Window struct {
 
 func (x *Window) Reset() {
 	*x = Window{}
-	mi := &file_wire_proto_msgTypes[45]
+	mi := &file_wire_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3801,7 +4264,7 @@ func (x *Window) String() string {
 func (*Window) ProtoMessage() {}
 
 func (x *Window) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[45]
+	mi := &file_wire_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3814,7 +4277,7 @@ func (x *Window) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Window.ProtoReflect.Descriptor instead.
 func (*Window) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{45}
+	return file_wire_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *Window) GetNumber() int64 {
@@ -3862,13 +4325,14 @@ type Outcome struct {
 	Panes         []*Cohort `protobuf:"bytes,4,rep,name=panes,proto3" json:"panes,omitempty"`
 	LastPane      int64     `protobuf:"varint,5,opt,name=last_pane,json=lastPane,proto3" json:"last_pane,omitempty"`
 	Epoch         int64     `protobuf:"varint,6,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	LeastPane     int64     `protobuf:"varint,7,opt,name=least_pane,json=leastPane,proto3" json:"least_pane,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Outcome) Reset() {
 	*x = Outcome{}
-	mi := &file_wire_proto_msgTypes[46]
+	mi := &file_wire_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3880,7 +4344,7 @@ func (x *Outcome) String() string {
 func (*Outcome) ProtoMessage() {}
 
 func (x *Outcome) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[46]
+	mi := &file_wire_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3893,7 +4357,7 @@ func (x *Outcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outcome.ProtoReflect.Descriptor instead.
 func (*Outcome) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{46}
+	return file_wire_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *Outcome) GetResult() *Result {
@@ -3934,6 +4398,13 @@ func (x *Outcome) GetLastPane() int64 {
 func (x *Outcome) GetEpoch() int64 {
 	if x != nil {
 		return x.Epoch
+	}
+	return 0
+}
+
+func (x *Outcome) GetLeastPane() int64 {
+	if x != nil {
+		return x.LeastPane
 	}
 	return 0
 }
@@ -3982,7 +4453,7 @@ type Status struct {
 
 func (x *Status) Reset() {
 	*x = Status{}
-	mi := &file_wire_proto_msgTypes[47]
+	mi := &file_wire_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3994,7 +4465,7 @@ func (x *Status) String() string {
 func (*Status) ProtoMessage() {}
 
 func (x *Status) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[47]
+	mi := &file_wire_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4007,7 +4478,7 @@ func (x *Status) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Status.ProtoReflect.Descriptor instead.
 func (*Status) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{47}
+	return file_wire_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *Status) GetRun() string {
@@ -4196,7 +4667,7 @@ type Effort struct {
 
 func (x *Effort) Reset() {
 	*x = Effort{}
-	mi := &file_wire_proto_msgTypes[48]
+	mi := &file_wire_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4208,7 +4679,7 @@ func (x *Effort) String() string {
 func (*Effort) ProtoMessage() {}
 
 func (x *Effort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[48]
+	mi := &file_wire_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4221,7 +4692,7 @@ func (x *Effort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Effort.ProtoReflect.Descriptor instead.
 func (*Effort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{48}
+	return file_wire_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *Effort) GetElapsedNs() int64 {
@@ -4259,7 +4730,7 @@ type Setup struct {
 
 func (x *Setup) Reset() {
 	*x = Setup{}
-	mi := &file_wire_proto_msgTypes[49]
+	mi := &file_wire_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4271,7 +4742,7 @@ func (x *Setup) String() string {
 func (*Setup) ProtoMessage() {}
 
 func (x *Setup) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[49]
+	mi := &file_wire_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4284,7 +4755,7 @@ func (x *Setup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Setup.ProtoReflect.Descriptor instead.
 func (*Setup) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{49}
+	return file_wire_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *Setup) GetNode() string {
@@ -4355,7 +4826,7 @@ type Probe struct {
 
 func (x *Probe) Reset() {
 	*x = Probe{}
-	mi := &file_wire_proto_msgTypes[50]
+	mi := &file_wire_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4367,7 +4838,7 @@ func (x *Probe) String() string {
 func (*Probe) ProtoMessage() {}
 
 func (x *Probe) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[50]
+	mi := &file_wire_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4380,7 +4851,7 @@ func (x *Probe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Probe.ProtoReflect.Descriptor instead.
 func (*Probe) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{50}
+	return file_wire_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *Probe) GetSettings() *Settings {
@@ -4419,13 +4890,14 @@ type Findings struct {
 	Problems []string `protobuf:"bytes,8,rep,name=problems,proto3" json:"problems,omitempty"`
 	// The same for all nodes under one running kernel.
 	Machine       string `protobuf:"bytes,9,opt,name=machine,proto3" json:"machine,omitempty"`
+	Spent         *Spent `protobuf:"bytes,10,opt,name=spent,proto3" json:"spent,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Findings) Reset() {
 	*x = Findings{}
-	mi := &file_wire_proto_msgTypes[51]
+	mi := &file_wire_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4437,7 +4909,7 @@ func (x *Findings) String() string {
 func (*Findings) ProtoMessage() {}
 
 func (x *Findings) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[51]
+	mi := &file_wire_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4450,7 +4922,7 @@ func (x *Findings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Findings.ProtoReflect.Descriptor instead.
 func (*Findings) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{51}
+	return file_wire_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *Findings) GetPin() string {
@@ -4516,6 +4988,13 @@ func (x *Findings) GetMachine() string {
 	return ""
 }
 
+func (x *Findings) GetSpent() *Spent {
+	if x != nil {
+		return x.Spent
+	}
+	return nil
+}
+
 var File_wire_proto protoreflect.FileDescriptor
 
 const file_wire_proto_rawDesc = "" +
@@ -4566,10 +5045,11 @@ const file_wire_proto_rawDesc = "" +
 	" \x01(\v2\x14.fogsvd.v1.DealtKeysR\tinherited\"/\n" +
 	"\x05Fleet\x12\x12\n" +
 	"\x04size\x18\x01 \x01(\x03R\x04size\x12\x12\n" +
-	"\x04root\x18\x02 \x01(\fR\x04root\"+\n" +
+	"\x04root\x18\x02 \x01(\fR\x04root\"?\n" +
 	"\x05Grant\x12\x12\n" +
 	"\x04what\x18\x01 \x01(\tR\x04what\x12\x0e\n" +
-	"\x02to\x18\x02 \x01(\tR\x02to\"K\n" +
+	"\x02to\x18\x02 \x01(\tR\x02to\x12\x12\n" +
+	"\x04form\x18\x03 \x01(\tR\x04form\"K\n" +
 	"\tAmendment\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\x03R\x06number\x12&\n" +
 	"\x05fleet\x18\x02 \x01(\v2\x10.fogsvd.v1.FleetR\x05fleet\"\x80\x01\n" +
@@ -4584,14 +5064,38 @@ const file_wire_proto_rawDesc = "" +
 	"SignedKeys\x12\x12\n" +
 	"\x04role\x18\x01 \x01(\tR\x04role\x12)\n" +
 	"\x04keys\x18\x02 \x01(\v2\x15.fogsvd.v1.PublicKeysR\x04keys\x12\x1c\n" +
-	"\tsignature\x18\x03 \x01(\fR\tsignature\"\x8f\x01\n" +
+	"\tsignature\x18\x03 \x01(\fR\tsignature\"\xb7\x01\n" +
 	"\x06Served\x12\x10\n" +
 	"\x03job\x18\x01 \x01(\tR\x03job\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\tR\x03run\x12\x16\n" +
 	"\x06digest\x18\x03 \x01(\tR\x06digest\x12\x12\n" +
 	"\x04role\x18\x04 \x01(\tR\x04role\x12\x1c\n" +
 	"\tamendment\x18\x05 \x01(\x03R\tamendment\x12\x17\n" +
-	"\aunix_ms\x18\x06 \x01(\x03R\x06unixMs\"\xed\x05\n" +
+	"\aunix_ms\x18\x06 \x01(\x03R\x06unixMs\x12\x10\n" +
+	"\x03rho\x18\a \x01(\x01R\x03rho\x12\x14\n" +
+	"\x05exact\x18\b \x01(\bR\x05exact\"8\n" +
+	"\x05Spent\x12\x10\n" +
+	"\x03rho\x18\x01 \x01(\x01R\x03rho\x12\x1d\n" +
+	"\n" +
+	"exact_runs\x18\x02 \x01(\x03R\texactRuns\"\x95\x01\n" +
+	"\x06Sketch\x12\x10\n" +
+	"\x03run\x18\x01 \x01(\tR\x03run\x12 \n" +
+	"\vfingerprint\x18\x02 \x01(\tR\vfingerprint\x12+\n" +
+	"\acolumns\x18\x03 \x03(\v2\x11.fogsvd.v1.ColumnR\acolumns\x12\x16\n" +
+	"\x06values\x18\x04 \x03(\rR\x06values\x12\x12\n" +
+	"\x04rows\x18\x05 \x03(\rR\x04rows\"E\n" +
+	"\x06Opened\x12\x10\n" +
+	"\x03run\x18\x01 \x01(\tR\x03run\x12)\n" +
+	"\x06cohort\x18\x02 \x01(\v2\x11.fogsvd.v1.CohortR\x06cohort\"8\n" +
+	"\n" +
+	"Difference\x12\x10\n" +
+	"\x03run\x18\x01 \x01(\tR\x03run\x12\x18\n" +
+	"\arecords\x18\x02 \x01(\x03R\arecords\"_\n" +
+	"\aPrivacy\x12\x18\n" +
+	"\aepsilon\x18\x01 \x01(\x01R\aepsilon\x12\x14\n" +
+	"\x05delta\x18\x02 \x01(\x01R\x05delta\x12\x10\n" +
+	"\x03rho\x18\x03 \x01(\x01R\x03rho\x12\x12\n" +
+	"\x04clip\x18\x04 \x01(\x01R\x04clip\"\xc4\x06\n" +
 	"\bSettings\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x1a\n" +
 	"\bprotocol\x18\x02 \x01(\tR\bprotocol\x12\x1c\n" +
@@ -4619,6 +5123,8 @@ const file_wire_proto_rawDesc = "" +
 	"\x06window\x18\x15 \x01(\v2\x14.fogsvd.v1.WindowingR\x06window\x12\x19\n" +
 	"\bkey_bits\x18\x16 \x01(\x05R\akeyBits\x12+\n" +
 	"\aoptions\x18\x17 \x03(\v2\x11.fogsvd.v1.OptionR\aoptions\x12'\n" +
+	"\x0fprotect_records\x18\x18 \x01(\bR\x0eprotectRecords\x12,\n" +
+	"\aprivacy\x18\x19 \x01(\v2\x12.fogsvd.v1.PrivacyR\aprivacy\x12'\n" +
 	"\x0frelease_records\x18\x06 \x01(\bR\x0ereleaseRecords\x12\x1e\n" +
 	"\n" +
 	"confidence\x18\x12 \x01(\x01R\n" +
@@ -4635,12 +5141,14 @@ const file_wire_proto_rawDesc = "" +
 	"\tWindowing\x12\x19\n" +
 	"\bevery_ns\x18\x01 \x01(\x03R\aeveryNs\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\x03R\arecords\x12\x14\n" +
-	"\x05panes\x18\x03 \x01(\x05R\x05panes\"\\\n" +
+	"\x05panes\x18\x03 \x01(\x05R\x05panes\"\x8a\x01\n" +
 	"\x06Column\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03min\x18\x02 \x01(\x12R\x03min\x12\x10\n" +
 	"\x03max\x18\x03 \x01(\x12R\x03max\x12\x1a\n" +
-	"\bdecimals\x18\x04 \x01(\x05R\bdecimals\"c\n" +
+	"\bdecimals\x18\x04 \x01(\x05R\bdecimals\x12\x16\n" +
+	"\x06center\x18\x05 \x01(\x01R\x06center\x12\x14\n" +
+	"\x05scale\x18\x06 \x01(\x01R\x05scale\"c\n" +
 	"\x06Roster\x12%\n" +
 	"\x05peers\x18\x01 \x03(\v2\x0f.fogsvd.v1.PeerR\x05peers\x122\n" +
 	"\tamendment\x18\x02 \x01(\v2\x14.fogsvd.v1.AmendmentR\tamendment\"\x80\x02\n" +
@@ -4664,7 +5172,7 @@ const file_wire_proto_rawDesc = "" +
 	"\boperator\x18\x03 \x01(\fR\boperator\x12\x1c\n" +
 	"\tdecryptor\x18\x04 \x01(\fR\tdecryptor\x12\x14\n" +
 	"\x05right\x18\x05 \x01(\fR\x05right\x12\x12\n" +
-	"\x04left\x18\x06 \x01(\fR\x04left\"\xc6\x02\n" +
+	"\x04left\x18\x06 \x01(\fR\x04left\"\xdc\x02\n" +
 	"\aSecrets\x12\x1d\n" +
 	"\n" +
 	"paillier_p\x18\x01 \x01(\fR\tpaillierP\x12\x1d\n" +
@@ -4676,10 +5184,12 @@ const file_wire_proto_rawDesc = "" +
 	"\x05order\x18\x06 \x01(\fR\x05order\x12\x12\n" +
 	"\x04seal\x18\a \x01(\fR\x04seal\x12\x1a\n" +
 	"\bexchange\x18\b \x01(\fR\bexchange\x12#\n" +
-	"\rpaillier_base\x18\t \x01(\fR\fpaillierBase\x1a:\n" +
+	"\rpaillier_base\x18\t \x01(\fR\fpaillierBase\x12\x14\n" +
+	"\x05noise\x18\n" +
+	" \x01(\fR\x05noise\x1a:\n" +
 	"\fPadKeysEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xf7\x04\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xac\x05\n" +
 	"\x06Source\x12\x12\n" +
 	"\x04kind\x18\x01 \x01(\tR\x04kind\x12\x12\n" +
 	"\x04path\x18\x02 \x01(\tR\x04path\x12\x14\n" +
@@ -4704,7 +5214,10 @@ const file_wire_proto_rawDesc = "" +
 	"\x06broker\x18\x14 \x01(\v2\x11.fogsvd.v1.BrokerR\x06broker\x12\x12\n" +
 	"\x04rate\x18\x15 \x01(\x01R\x04rate\x12$\n" +
 	"\x0efault_every_ns\x18\x16 \x01(\x03R\ffaultEveryNs\x12\x1b\n" +
-	"\trow_names\x18\x17 \x01(\tR\browNames\"\xec\x01\n" +
+	"\trow_names\x18\x17 \x01(\tR\browNames\x12\x12\n" +
+	"\x04file\x18\x18 \x01(\tR\x04file\x12\x1f\n" +
+	"\vsealed_size\x18\x19 \x01(\x06R\n" +
+	"sealedSize\"\xec\x01\n" +
 	"\x06Broker\x12\x10\n" +
 	"\x03url\x18\x01 \x01(\tR\x03url\x12\x14\n" +
 	"\x05topic\x18\x02 \x01(\tR\x05topic\x12\x1a\n" +
@@ -4744,12 +5257,13 @@ const file_wire_proto_rawDesc = "" +
 	"\adropped\x18\x04 \x01(\x03R\adropped\"3\n" +
 	"\aBatchID\x12\x16\n" +
 	"\x06device\x18\x01 \x01(\tR\x06device\x12\x10\n" +
-	"\x03seq\x18\x02 \x01(\x03R\x03seq\"r\n" +
+	"\x03seq\x18\x02 \x01(\x03R\x03seq\"\xab\x01\n" +
 	"\x06Header\x12\"\n" +
 	"\x02id\x18\x01 \x01(\v2\x12.fogsvd.v1.BatchIDR\x02id\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\x05R\arecords\x12\x12\n" +
 	"\x04last\x18\x03 \x01(\bR\x04last\x12\x16\n" +
-	"\x06before\x18\x04 \x01(\x03R\x06before\"\x92\x01\n" +
+	"\x06before\x18\x04 \x01(\x03R\x06before\x127\n" +
+	"\vdifferences\x18\x05 \x03(\v2\x15.fogsvd.v1.DifferenceR\vdifferences\"\x92\x01\n" +
 	"\x05Batch\x12)\n" +
 	"\x06header\x18\x01 \x01(\v2\x11.fogsvd.v1.HeaderR\x06header\x12 \n" +
 	"\vciphertexts\x18\x02 \x01(\fR\vciphertexts\x12\x12\n" +
@@ -4793,7 +5307,7 @@ const file_wire_proto_rawDesc = "" +
 	"\arecords\x18\x03 \x01(\x03R\arecords\x1a7\n" +
 	"\tNextEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"\xad\x01\n" +
+	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"\xde\x01\n" +
 	"\n" +
 	"Projection\x12\x16\n" +
 	"\x06cohort\x18\x01 \x01(\x03R\x06cohort\x12\x18\n" +
@@ -4802,7 +5316,9 @@ const file_wire_proto_rawDesc = "" +
 	"\aoffsets\x18\x04 \x01(\fR\aoffsets\x12\x1c\n" +
 	"\texponents\x18\x05 \x03(\x11R\texponents\x12\x1d\n" +
 	"\n" +
-	"split_seed\x18\x06 \x01(\fR\tsplitSeed\"\x8b\x01\n" +
+	"split_seed\x18\x06 \x01(\fR\tsplitSeed\x12\x12\n" +
+	"\x04blur\x18\a \x03(\x01R\x04blur\x12\x1b\n" +
+	"\tblur_seed\x18\b \x01(\fR\bblurSeed\"\x8b\x01\n" +
 	"\tProjected\x12\x18\n" +
 	"\arecords\x18\x01 \x01(\x05R\arecords\x12\x18\n" +
 	"\aoutputs\x18\x02 \x01(\x05R\aoutputs\x12\x16\n" +
@@ -4821,7 +5337,7 @@ const file_wire_proto_rawDesc = "" +
 	"\veigenvalues\x18\x03 \x03(\x01R\veigenvalues\x12\"\n" +
 	"\feigenvectors\x18\x04 \x03(\x01R\feigenvectors\x12\x12\n" +
 	"\x04kept\x18\x05 \x01(\x05R\x04kept\x12(\n" +
-	"\x06limits\x18\x06 \x01(\v2\x10.fogsvd.v1.ScoreR\x06limits\"\xa8\x01\n" +
+	"\x06limits\x18\x06 \x01(\v2\x10.fogsvd.v1.ScoreR\x06limits\"\xc2\x01\n" +
 	"\x05Score\x12\x10\n" +
 	"\x03row\x18\x01 \x01(\x03R\x03row\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x0e\n" +
@@ -4829,12 +5345,14 @@ const file_wire_proto_rawDesc = "" +
 	"\bresidual\x18\x04 \x01(\x01R\bresidual\x12 \n" +
 	"\veigenvector\x18\x05 \x01(\x01R\veigenvector\x12\x17\n" +
 	"\aunix_ms\x18\x06 \x01(\x03R\x06unixMs\x12\x16\n" +
-	"\x06excess\x18\a \x01(\x01R\x06excess\"\x1e\n" +
+	"\x06excess\x18\a \x01(\x01R\x06excess\x12\x18\n" +
+	"\aflagged\x18\b \x01(\bR\aflagged\"\x1e\n" +
 	"\x04Page\x12\x16\n" +
-	"\x06number\x18\x01 \x01(\x03R\x06number\"F\n" +
+	"\x06number\x18\x01 \x01(\x03R\x06number\"b\n" +
 	"\x06Scores\x12(\n" +
 	"\x06scores\x18\x01 \x03(\v2\x10.fogsvd.v1.ScoreR\x06scores\x12\x12\n" +
-	"\x04last\x18\x02 \x01(\bR\x04last\"\xf6\x04\n" +
+	"\x04last\x18\x02 \x01(\bR\x04last\x12\x1a\n" +
+	"\bwithheld\x18\x03 \x01(\x03R\bwithheld\"\xca\x05\n" +
 	"\x06Result\x12)\n" +
 	"\x06cohort\x18\x01 \x01(\v2\x11.fogsvd.v1.CohortR\x06cohort\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\x03R\arecords\x12\x16\n" +
@@ -4856,7 +5374,12 @@ const file_wire_proto_rawDesc = "" +
 	"\ahistory\x18\x0f \x03(\v2\x11.fogsvd.v1.WindowR\ahistory\x12\x14\n" +
 	"\x05epoch\x18\x10 \x01(\x03R\x05epoch\x125\n" +
 	"\x06fitted\x18\x11 \x03(\v2\x1d.fogsvd.v1.Result.FittedEntryR\x06fitted\x12\x1a\n" +
-	"\bwarnings\x18\x12 \x03(\tR\bwarnings\x1aL\n" +
+	"\bwarnings\x18\x12 \x03(\tR\bwarnings\x12\x12\n" +
+	"\x04blur\x18\x13 \x01(\x01R\x04blur\x12\x1f\n" +
+	"\vabove_noise\x18\x14 \x01(\x05R\n" +
+	"aboveNoise\x12\x1d\n" +
+	"\n" +
+	"least_pane\x18\x15 \x01(\x03R\tleastPane\x1aL\n" +
 	"\vFittedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
 	"\x05value\x18\x02 \x01(\v2\x11.fogsvd.v1.FloatsR\x05value:\x028\x01\"\x8a\x01\n" +
@@ -4866,7 +5389,7 @@ const file_wire_proto_rawDesc = "" +
 	"\arecords\x18\x03 \x01(\x03R\arecords\x12\x1f\n" +
 	"\vfirst_value\x18\x04 \x01(\x01R\n" +
 	"firstValue\x12\x14\n" +
-	"\x05drift\x18\x05 \x01(\x01R\x05drift\"\xf8\x01\n" +
+	"\x05drift\x18\x05 \x01(\x01R\x05drift\"\x97\x02\n" +
 	"\aOutcome\x12)\n" +
 	"\x06result\x18\x01 \x01(\v2\x11.fogsvd.v1.ResultR\x06result\x125\n" +
 	"\n" +
@@ -4875,7 +5398,9 @@ const file_wire_proto_rawDesc = "" +
 	"\bdetector\x18\x03 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\x12'\n" +
 	"\x05panes\x18\x04 \x03(\v2\x11.fogsvd.v1.CohortR\x05panes\x12\x1b\n" +
 	"\tlast_pane\x18\x05 \x01(\x03R\blastPane\x12\x14\n" +
-	"\x05epoch\x18\x06 \x01(\x03R\x05epoch\"\x84\x06\n" +
+	"\x05epoch\x18\x06 \x01(\x03R\x05epoch\x12\x1d\n" +
+	"\n" +
+	"least_pane\x18\a \x01(\x03R\tleastPane\"\x84\x06\n" +
 	"\x06Status\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x12\x14\n" +
@@ -4924,7 +5449,7 @@ const file_wire_proto_rawDesc = "" +
 	"\x05Probe\x12/\n" +
 	"\bsettings\x18\x01 \x01(\v2\x13.fogsvd.v1.SettingsR\bsettings\x12)\n" +
 	"\x06source\x18\x02 \x01(\v2\x11.fogsvd.v1.SourceR\x06source\x12#\n" +
-	"\x04dial\x18\x03 \x03(\v2\x0f.fogsvd.v1.PeerR\x04dial\"\x98\x02\n" +
+	"\x04dial\x18\x03 \x03(\v2\x0f.fogsvd.v1.PeerR\x04dial\"\xc0\x02\n" +
 	"\bFindings\x12\x10\n" +
 	"\x03pin\x18\x01 \x01(\tR\x03pin\x12\x18\n" +
 	"\arunning\x18\x02 \x01(\bR\arunning\x12&\n" +
@@ -4937,7 +5462,9 @@ const file_wire_proto_rawDesc = "" +
 	"free_bytes\x18\x06 \x01(\x03R\tfreeBytes\x12)\n" +
 	"\x06source\x18\a \x01(\v2\x11.fogsvd.v1.SourceR\x06source\x12\x1a\n" +
 	"\bproblems\x18\b \x03(\tR\bproblems\x12\x18\n" +
-	"\amachine\x18\t \x01(\tR\amachine2\x99\t\n" +
+	"\amachine\x18\t \x01(\tR\amachine\x12&\n" +
+	"\x05spent\x18\n" +
+	" \x01(\v2\x10.fogsvd.v1.SpentR\x05spent2\x99\t\n" +
 	"\x05Agent\x120\n" +
 	"\aInspect\x12\x10.fogsvd.v1.Probe\x1a\x13.fogsvd.v1.Findings\x120\n" +
 	"\aPropose\x12\x0e.fogsvd.v1.Run\x1a\x15.fogsvd.v1.SignedKeys\x12)\n" +
@@ -4978,7 +5505,7 @@ func file_wire_proto_rawDescGZIP() []byte {
 }
 
 var file_wire_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 56)
+var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 61)
 var file_wire_proto_goTypes = []any{
 	(Refusal_Reason)(0), // 0: fogsvd.v1.Refusal.Reason
 	(*Empty)(nil),       // 1: fogsvd.v1.Empty
@@ -4992,159 +5519,169 @@ var file_wire_proto_goTypes = []any{
 	(*PublicKeys)(nil),  // 9: fogsvd.v1.PublicKeys
 	(*SignedKeys)(nil),  // 10: fogsvd.v1.SignedKeys
 	(*Served)(nil),      // 11: fogsvd.v1.Served
-	(*Settings)(nil),    // 12: fogsvd.v1.Settings
-	(*Option)(nil),      // 13: fogsvd.v1.Option
-	(*Windowing)(nil),   // 14: fogsvd.v1.Windowing
-	(*Column)(nil),      // 15: fogsvd.v1.Column
-	(*Roster)(nil),      // 16: fogsvd.v1.Roster
-	(*Peer)(nil),        // 17: fogsvd.v1.Peer
-	(*DealtKeys)(nil),   // 18: fogsvd.v1.DealtKeys
-	(*Secrets)(nil),     // 19: fogsvd.v1.Secrets
-	(*Source)(nil),      // 20: fogsvd.v1.Source
-	(*Broker)(nil),      // 21: fogsvd.v1.Broker
-	(*Cursor)(nil),      // 22: fogsvd.v1.Cursor
-	(*Draft)(nil),       // 23: fogsvd.v1.Draft
-	(*Dismissal)(nil),   // 24: fogsvd.v1.Dismissal
-	(*AlertQuery)(nil),  // 25: fogsvd.v1.AlertQuery
-	(*Alerts)(nil),      // 26: fogsvd.v1.Alerts
-	(*BatchID)(nil),     // 27: fogsvd.v1.BatchID
-	(*Header)(nil),      // 28: fogsvd.v1.Header
-	(*Batch)(nil),       // 29: fogsvd.v1.Batch
-	(*Note)(nil),        // 30: fogsvd.v1.Note
-	(*Part)(nil),        // 31: fogsvd.v1.Part
-	(*Forward)(nil),     // 32: fogsvd.v1.Forward
-	(*Spooled)(nil),     // 33: fogsvd.v1.Spooled
-	(*Cohort)(nil),      // 34: fogsvd.v1.Cohort
-	(*Span)(nil),        // 35: fogsvd.v1.Span
-	(*Ledger)(nil),      // 36: fogsvd.v1.Ledger
-	(*Projection)(nil),  // 37: fogsvd.v1.Projection
-	(*Projected)(nil),   // 38: fogsvd.v1.Projected
-	(*Floats)(nil),      // 39: fogsvd.v1.Floats
-	(*Notice)(nil),      // 40: fogsvd.v1.Notice
-	(*Detector)(nil),    // 41: fogsvd.v1.Detector
-	(*Score)(nil),       // 42: fogsvd.v1.Score
-	(*Page)(nil),        // 43: fogsvd.v1.Page
-	(*Scores)(nil),      // 44: fogsvd.v1.Scores
-	(*Result)(nil),      // 45: fogsvd.v1.Result
-	(*Window)(nil),      // 46: fogsvd.v1.Window
-	(*Outcome)(nil),     // 47: fogsvd.v1.Outcome
-	(*Status)(nil),      // 48: fogsvd.v1.Status
-	(*Effort)(nil),      // 49: fogsvd.v1.Effort
-	(*Setup)(nil),       // 50: fogsvd.v1.Setup
-	(*Probe)(nil),       // 51: fogsvd.v1.Probe
-	(*Findings)(nil),    // 52: fogsvd.v1.Findings
-	nil,                 // 53: fogsvd.v1.Secrets.PadKeysEntry
-	nil,                 // 54: fogsvd.v1.Ledger.NextEntry
-	nil,                 // 55: fogsvd.v1.Result.FittedEntry
-	nil,                 // 56: fogsvd.v1.Status.EffortsEntry
+	(*Spent)(nil),       // 12: fogsvd.v1.Spent
+	(*Sketch)(nil),      // 13: fogsvd.v1.Sketch
+	(*Opened)(nil),      // 14: fogsvd.v1.Opened
+	(*Difference)(nil),  // 15: fogsvd.v1.Difference
+	(*Privacy)(nil),     // 16: fogsvd.v1.Privacy
+	(*Settings)(nil),    // 17: fogsvd.v1.Settings
+	(*Option)(nil),      // 18: fogsvd.v1.Option
+	(*Windowing)(nil),   // 19: fogsvd.v1.Windowing
+	(*Column)(nil),      // 20: fogsvd.v1.Column
+	(*Roster)(nil),      // 21: fogsvd.v1.Roster
+	(*Peer)(nil),        // 22: fogsvd.v1.Peer
+	(*DealtKeys)(nil),   // 23: fogsvd.v1.DealtKeys
+	(*Secrets)(nil),     // 24: fogsvd.v1.Secrets
+	(*Source)(nil),      // 25: fogsvd.v1.Source
+	(*Broker)(nil),      // 26: fogsvd.v1.Broker
+	(*Cursor)(nil),      // 27: fogsvd.v1.Cursor
+	(*Draft)(nil),       // 28: fogsvd.v1.Draft
+	(*Dismissal)(nil),   // 29: fogsvd.v1.Dismissal
+	(*AlertQuery)(nil),  // 30: fogsvd.v1.AlertQuery
+	(*Alerts)(nil),      // 31: fogsvd.v1.Alerts
+	(*BatchID)(nil),     // 32: fogsvd.v1.BatchID
+	(*Header)(nil),      // 33: fogsvd.v1.Header
+	(*Batch)(nil),       // 34: fogsvd.v1.Batch
+	(*Note)(nil),        // 35: fogsvd.v1.Note
+	(*Part)(nil),        // 36: fogsvd.v1.Part
+	(*Forward)(nil),     // 37: fogsvd.v1.Forward
+	(*Spooled)(nil),     // 38: fogsvd.v1.Spooled
+	(*Cohort)(nil),      // 39: fogsvd.v1.Cohort
+	(*Span)(nil),        // 40: fogsvd.v1.Span
+	(*Ledger)(nil),      // 41: fogsvd.v1.Ledger
+	(*Projection)(nil),  // 42: fogsvd.v1.Projection
+	(*Projected)(nil),   // 43: fogsvd.v1.Projected
+	(*Floats)(nil),      // 44: fogsvd.v1.Floats
+	(*Notice)(nil),      // 45: fogsvd.v1.Notice
+	(*Detector)(nil),    // 46: fogsvd.v1.Detector
+	(*Score)(nil),       // 47: fogsvd.v1.Score
+	(*Page)(nil),        // 48: fogsvd.v1.Page
+	(*Scores)(nil),      // 49: fogsvd.v1.Scores
+	(*Result)(nil),      // 50: fogsvd.v1.Result
+	(*Window)(nil),      // 51: fogsvd.v1.Window
+	(*Outcome)(nil),     // 52: fogsvd.v1.Outcome
+	(*Status)(nil),      // 53: fogsvd.v1.Status
+	(*Effort)(nil),      // 54: fogsvd.v1.Effort
+	(*Setup)(nil),       // 55: fogsvd.v1.Setup
+	(*Probe)(nil),       // 56: fogsvd.v1.Probe
+	(*Findings)(nil),    // 57: fogsvd.v1.Findings
+	nil,                 // 58: fogsvd.v1.Secrets.PadKeysEntry
+	nil,                 // 59: fogsvd.v1.Ledger.NextEntry
+	nil,                 // 60: fogsvd.v1.Result.FittedEntry
+	nil,                 // 61: fogsvd.v1.Status.EffortsEntry
 }
 var file_wire_proto_depIdxs = []int32{
 	0,  // 0: fogsvd.v1.Refusal.reason:type_name -> fogsvd.v1.Refusal.Reason
 	5,  // 1: fogsvd.v1.Run.terms:type_name -> fogsvd.v1.Terms
 	10, // 2: fogsvd.v1.Run.signed_keys:type_name -> fogsvd.v1.SignedKeys
-	16, // 3: fogsvd.v1.Run.roster:type_name -> fogsvd.v1.Roster
-	19, // 4: fogsvd.v1.Run.secrets:type_name -> fogsvd.v1.Secrets
-	20, // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
-	12, // 6: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
-	18, // 7: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.DealtKeys
-	12, // 8: fogsvd.v1.Terms.settings:type_name -> fogsvd.v1.Settings
-	17, // 9: fogsvd.v1.Terms.layer2:type_name -> fogsvd.v1.Peer
+	21, // 3: fogsvd.v1.Run.roster:type_name -> fogsvd.v1.Roster
+	24, // 4: fogsvd.v1.Run.secrets:type_name -> fogsvd.v1.Secrets
+	25, // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
+	17, // 6: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
+	23, // 7: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.DealtKeys
+	17, // 8: fogsvd.v1.Terms.settings:type_name -> fogsvd.v1.Settings
+	22, // 9: fogsvd.v1.Terms.layer2:type_name -> fogsvd.v1.Peer
 	6,  // 10: fogsvd.v1.Terms.fleet:type_name -> fogsvd.v1.Fleet
 	7,  // 11: fogsvd.v1.Terms.grants:type_name -> fogsvd.v1.Grant
-	18, // 12: fogsvd.v1.Terms.inherited:type_name -> fogsvd.v1.DealtKeys
+	23, // 12: fogsvd.v1.Terms.inherited:type_name -> fogsvd.v1.DealtKeys
 	6,  // 13: fogsvd.v1.Amendment.fleet:type_name -> fogsvd.v1.Fleet
 	9,  // 14: fogsvd.v1.SignedKeys.keys:type_name -> fogsvd.v1.PublicKeys
-	15, // 15: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
-	14, // 16: fogsvd.v1.Settings.window:type_name -> fogsvd.v1.Windowing
-	13, // 17: fogsvd.v1.Settings.options:type_name -> fogsvd.v1.Option
-	17, // 18: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
-	8,  // 19: fogsvd.v1.Roster.amendment:type_name -> fogsvd.v1.Amendment
-	53, // 20: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
-	20, // 21: fogsvd.v1.Source.scored:type_name -> fogsvd.v1.Source
-	21, // 22: fogsvd.v1.Source.broker:type_name -> fogsvd.v1.Broker
-	22, // 23: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
-	42, // 24: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
-	27, // 25: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
-	28, // 26: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
-	28, // 27: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
-	28, // 28: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
-	31, // 29: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
-	31, // 30: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
-	31, // 31: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
-	29, // 32: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
-	35, // 33: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
-	34, // 34: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
-	54, // 35: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
-	41, // 36: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
-	42, // 37: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
-	42, // 38: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
-	34, // 39: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
-	42, // 40: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
-	46, // 41: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
-	55, // 42: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
-	45, // 43: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
-	37, // 44: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
-	41, // 45: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
-	34, // 46: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
-	56, // 47: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
-	12, // 48: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
-	20, // 49: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
-	17, // 50: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
-	50, // 51: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
-	20, // 52: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
-	39, // 53: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
-	49, // 54: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
-	51, // 55: fogsvd.v1.Agent.Inspect:input_type -> fogsvd.v1.Probe
-	4,  // 56: fogsvd.v1.Agent.Propose:input_type -> fogsvd.v1.Run
-	4,  // 57: fogsvd.v1.Agent.Start:input_type -> fogsvd.v1.Run
-	16, // 58: fogsvd.v1.Agent.SetRoster:input_type -> fogsvd.v1.Roster
-	1,  // 59: fogsvd.v1.Agent.Watch:input_type -> fogsvd.v1.Empty
-	1,  // 60: fogsvd.v1.Agent.Finish:input_type -> fogsvd.v1.Empty
-	1,  // 61: fogsvd.v1.Agent.GetResult:input_type -> fogsvd.v1.Empty
-	27, // 62: fogsvd.v1.Agent.GetNote:input_type -> fogsvd.v1.BatchID
-	29, // 63: fogsvd.v1.Agent.Upload:input_type -> fogsvd.v1.Batch
-	31, // 64: fogsvd.v1.Agent.Deliver:input_type -> fogsvd.v1.Part
-	31, // 65: fogsvd.v1.Agent.PassMasked:input_type -> fogsvd.v1.Part
-	34, // 66: fogsvd.v1.Agent.OpenGram:input_type -> fogsvd.v1.Cohort
-	37, // 67: fogsvd.v1.Agent.SetProjection:input_type -> fogsvd.v1.Projection
-	27, // 68: fogsvd.v1.Agent.OpenProjection:input_type -> fogsvd.v1.BatchID
-	2,  // 69: fogsvd.v1.Agent.Tunnel:input_type -> fogsvd.v1.Blob
-	40, // 70: fogsvd.v1.Agent.AwaitModel:input_type -> fogsvd.v1.Notice
-	43, // 71: fogsvd.v1.Agent.GetScores:input_type -> fogsvd.v1.Page
-	1,  // 72: fogsvd.v1.Agent.Describe:input_type -> fogsvd.v1.Empty
-	24, // 73: fogsvd.v1.Agent.Dismiss:input_type -> fogsvd.v1.Dismissal
-	25, // 74: fogsvd.v1.Agent.GetAlerts:input_type -> fogsvd.v1.AlertQuery
-	34, // 75: fogsvd.v1.Agent.OpenRecordGram:input_type -> fogsvd.v1.Cohort
-	27, // 76: fogsvd.v1.Agent.OpenProducts:input_type -> fogsvd.v1.BatchID
-	27, // 77: fogsvd.v1.Agent.RecoverProjection:input_type -> fogsvd.v1.BatchID
-	52, // 78: fogsvd.v1.Agent.Inspect:output_type -> fogsvd.v1.Findings
-	10, // 79: fogsvd.v1.Agent.Propose:output_type -> fogsvd.v1.SignedKeys
-	1,  // 80: fogsvd.v1.Agent.Start:output_type -> fogsvd.v1.Empty
-	1,  // 81: fogsvd.v1.Agent.SetRoster:output_type -> fogsvd.v1.Empty
-	48, // 82: fogsvd.v1.Agent.Watch:output_type -> fogsvd.v1.Status
-	1,  // 83: fogsvd.v1.Agent.Finish:output_type -> fogsvd.v1.Empty
-	45, // 84: fogsvd.v1.Agent.GetResult:output_type -> fogsvd.v1.Result
-	2,  // 85: fogsvd.v1.Agent.GetNote:output_type -> fogsvd.v1.Blob
-	1,  // 86: fogsvd.v1.Agent.Upload:output_type -> fogsvd.v1.Empty
-	1,  // 87: fogsvd.v1.Agent.Deliver:output_type -> fogsvd.v1.Empty
-	1,  // 88: fogsvd.v1.Agent.PassMasked:output_type -> fogsvd.v1.Empty
-	2,  // 89: fogsvd.v1.Agent.OpenGram:output_type -> fogsvd.v1.Blob
-	1,  // 90: fogsvd.v1.Agent.SetProjection:output_type -> fogsvd.v1.Empty
-	38, // 91: fogsvd.v1.Agent.OpenProjection:output_type -> fogsvd.v1.Projected
-	2,  // 92: fogsvd.v1.Agent.Tunnel:output_type -> fogsvd.v1.Blob
-	40, // 93: fogsvd.v1.Agent.AwaitModel:output_type -> fogsvd.v1.Notice
-	44, // 94: fogsvd.v1.Agent.GetScores:output_type -> fogsvd.v1.Scores
-	4,  // 95: fogsvd.v1.Agent.Describe:output_type -> fogsvd.v1.Run
-	1,  // 96: fogsvd.v1.Agent.Dismiss:output_type -> fogsvd.v1.Empty
-	26, // 97: fogsvd.v1.Agent.GetAlerts:output_type -> fogsvd.v1.Alerts
-	2,  // 98: fogsvd.v1.Agent.OpenRecordGram:output_type -> fogsvd.v1.Blob
-	38, // 99: fogsvd.v1.Agent.OpenProducts:output_type -> fogsvd.v1.Projected
-	38, // 100: fogsvd.v1.Agent.RecoverProjection:output_type -> fogsvd.v1.Projected
-	78, // [78:101] is the sub-list for method output_type
-	55, // [55:78] is the sub-list for method input_type
-	55, // [55:55] is the sub-list for extension type_name
-	55, // [55:55] is the sub-list for extension extendee
-	0,  // [0:55] is the sub-list for field type_name
+	20, // 15: fogsvd.v1.Sketch.columns:type_name -> fogsvd.v1.Column
+	39, // 16: fogsvd.v1.Opened.cohort:type_name -> fogsvd.v1.Cohort
+	20, // 17: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
+	19, // 18: fogsvd.v1.Settings.window:type_name -> fogsvd.v1.Windowing
+	18, // 19: fogsvd.v1.Settings.options:type_name -> fogsvd.v1.Option
+	16, // 20: fogsvd.v1.Settings.privacy:type_name -> fogsvd.v1.Privacy
+	22, // 21: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
+	8,  // 22: fogsvd.v1.Roster.amendment:type_name -> fogsvd.v1.Amendment
+	58, // 23: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
+	25, // 24: fogsvd.v1.Source.scored:type_name -> fogsvd.v1.Source
+	26, // 25: fogsvd.v1.Source.broker:type_name -> fogsvd.v1.Broker
+	27, // 26: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
+	47, // 27: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
+	32, // 28: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
+	15, // 29: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
+	33, // 30: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
+	33, // 31: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
+	33, // 32: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
+	36, // 33: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
+	36, // 34: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
+	36, // 35: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
+	34, // 36: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
+	40, // 37: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
+	39, // 38: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
+	59, // 39: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
+	46, // 40: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
+	47, // 41: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
+	47, // 42: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
+	39, // 43: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
+	47, // 44: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
+	51, // 45: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
+	60, // 46: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
+	50, // 47: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
+	42, // 48: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
+	46, // 49: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
+	39, // 50: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
+	61, // 51: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
+	17, // 52: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
+	25, // 53: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
+	22, // 54: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
+	55, // 55: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
+	25, // 56: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
+	12, // 57: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
+	44, // 58: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
+	54, // 59: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
+	56, // 60: fogsvd.v1.Agent.Inspect:input_type -> fogsvd.v1.Probe
+	4,  // 61: fogsvd.v1.Agent.Propose:input_type -> fogsvd.v1.Run
+	4,  // 62: fogsvd.v1.Agent.Start:input_type -> fogsvd.v1.Run
+	21, // 63: fogsvd.v1.Agent.SetRoster:input_type -> fogsvd.v1.Roster
+	1,  // 64: fogsvd.v1.Agent.Watch:input_type -> fogsvd.v1.Empty
+	1,  // 65: fogsvd.v1.Agent.Finish:input_type -> fogsvd.v1.Empty
+	1,  // 66: fogsvd.v1.Agent.GetResult:input_type -> fogsvd.v1.Empty
+	32, // 67: fogsvd.v1.Agent.GetNote:input_type -> fogsvd.v1.BatchID
+	34, // 68: fogsvd.v1.Agent.Upload:input_type -> fogsvd.v1.Batch
+	36, // 69: fogsvd.v1.Agent.Deliver:input_type -> fogsvd.v1.Part
+	36, // 70: fogsvd.v1.Agent.PassMasked:input_type -> fogsvd.v1.Part
+	39, // 71: fogsvd.v1.Agent.OpenGram:input_type -> fogsvd.v1.Cohort
+	42, // 72: fogsvd.v1.Agent.SetProjection:input_type -> fogsvd.v1.Projection
+	32, // 73: fogsvd.v1.Agent.OpenProjection:input_type -> fogsvd.v1.BatchID
+	2,  // 74: fogsvd.v1.Agent.Tunnel:input_type -> fogsvd.v1.Blob
+	45, // 75: fogsvd.v1.Agent.AwaitModel:input_type -> fogsvd.v1.Notice
+	48, // 76: fogsvd.v1.Agent.GetScores:input_type -> fogsvd.v1.Page
+	1,  // 77: fogsvd.v1.Agent.Describe:input_type -> fogsvd.v1.Empty
+	29, // 78: fogsvd.v1.Agent.Dismiss:input_type -> fogsvd.v1.Dismissal
+	30, // 79: fogsvd.v1.Agent.GetAlerts:input_type -> fogsvd.v1.AlertQuery
+	39, // 80: fogsvd.v1.Agent.OpenRecordGram:input_type -> fogsvd.v1.Cohort
+	32, // 81: fogsvd.v1.Agent.OpenProducts:input_type -> fogsvd.v1.BatchID
+	32, // 82: fogsvd.v1.Agent.RecoverProjection:input_type -> fogsvd.v1.BatchID
+	57, // 83: fogsvd.v1.Agent.Inspect:output_type -> fogsvd.v1.Findings
+	10, // 84: fogsvd.v1.Agent.Propose:output_type -> fogsvd.v1.SignedKeys
+	1,  // 85: fogsvd.v1.Agent.Start:output_type -> fogsvd.v1.Empty
+	1,  // 86: fogsvd.v1.Agent.SetRoster:output_type -> fogsvd.v1.Empty
+	53, // 87: fogsvd.v1.Agent.Watch:output_type -> fogsvd.v1.Status
+	1,  // 88: fogsvd.v1.Agent.Finish:output_type -> fogsvd.v1.Empty
+	50, // 89: fogsvd.v1.Agent.GetResult:output_type -> fogsvd.v1.Result
+	2,  // 90: fogsvd.v1.Agent.GetNote:output_type -> fogsvd.v1.Blob
+	1,  // 91: fogsvd.v1.Agent.Upload:output_type -> fogsvd.v1.Empty
+	1,  // 92: fogsvd.v1.Agent.Deliver:output_type -> fogsvd.v1.Empty
+	1,  // 93: fogsvd.v1.Agent.PassMasked:output_type -> fogsvd.v1.Empty
+	2,  // 94: fogsvd.v1.Agent.OpenGram:output_type -> fogsvd.v1.Blob
+	1,  // 95: fogsvd.v1.Agent.SetProjection:output_type -> fogsvd.v1.Empty
+	43, // 96: fogsvd.v1.Agent.OpenProjection:output_type -> fogsvd.v1.Projected
+	2,  // 97: fogsvd.v1.Agent.Tunnel:output_type -> fogsvd.v1.Blob
+	45, // 98: fogsvd.v1.Agent.AwaitModel:output_type -> fogsvd.v1.Notice
+	49, // 99: fogsvd.v1.Agent.GetScores:output_type -> fogsvd.v1.Scores
+	4,  // 100: fogsvd.v1.Agent.Describe:output_type -> fogsvd.v1.Run
+	1,  // 101: fogsvd.v1.Agent.Dismiss:output_type -> fogsvd.v1.Empty
+	31, // 102: fogsvd.v1.Agent.GetAlerts:output_type -> fogsvd.v1.Alerts
+	2,  // 103: fogsvd.v1.Agent.OpenRecordGram:output_type -> fogsvd.v1.Blob
+	43, // 104: fogsvd.v1.Agent.OpenProducts:output_type -> fogsvd.v1.Projected
+	43, // 105: fogsvd.v1.Agent.RecoverProjection:output_type -> fogsvd.v1.Projected
+	83, // [83:106] is the sub-list for method output_type
+	60, // [60:83] is the sub-list for method input_type
+	60, // [60:60] is the sub-list for extension type_name
+	60, // [60:60] is the sub-list for extension extendee
+	0,  // [0:60] is the sub-list for field type_name
 }
 
 func init() { file_wire_proto_init() }
@@ -5158,7 +5695,7 @@ func file_wire_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_wire_proto_rawDesc), len(file_wire_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   56,
+			NumMessages:   61,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

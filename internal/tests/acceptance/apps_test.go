@@ -17,6 +17,9 @@ import (
 func underSoundProtocols(t *testing.T, test func(t *testing.T, u *user, protocol string)) {
 	for _, protocol := range []string{"paillier", "sealed"} {
 		t.Run(protocol, func(t *testing.T) {
+			if protocol == "paillier" {
+				testenv.Long(t)
+			}
 			t.Parallel()
 			test(t, newUser(t), protocol)
 		})
@@ -25,20 +28,24 @@ func underSoundProtocols(t *testing.T, test func(t *testing.T, u *user, protocol
 
 func TestCardioReachesThePlainAUC(t *testing.T) {
 	job := testenv.Shared(t, "jobs/cardio.hcl")
-	labels := mat.Col(nil, 0, plain.Numbers(t, plain.ReadCSV(t, testenv.Shared(t, "data/cardio/cardio.csv"), ',')[1:], 21, 22))
 	underSoundProtocols(t, func(t *testing.T, u *user, protocol string) {
 		says(t, u.apply(job, "--var", "protocol="+protocol), "of 1,831 records flagged", "over its limit")
 		if kept := len(plain.Values(t, u.output)); kept != 12 {
 			t.Errorf("it keeps %d components", kept)
 		}
-		scores := plain.Numbers(t, plain.ByRow(plain.ReadCSV(t, filepath.Join(u.output, "scores.csv"), ',')[1:]), 3, 6)
-		for j, want := range []float64{0.914, 0.727, 0.905} {
-			got := plain.AUC(mat.Col(nil, j, scores), labels)
-			if t.Logf("AUC %.4f", got); !(math.Abs(got-want) <= 0.005) {
-				t.Errorf("score %d has an AUC of %.4f, want %.3f", j+1, got, want)
-			}
-		}
+		checkCardio(t, u)
 	})
+}
+
+func checkCardio(t *testing.T, u *user) {
+	labels := mat.Col(nil, 0, plain.Numbers(t, plain.ReadCSV(t, testenv.Shared(t, "data/cardio/cardio.csv"), ',')[1:], 21, 22))
+	scores := plain.Numbers(t, plain.ByRow(plain.ReadCSV(t, filepath.Join(u.output, "scores.csv"), ',')[1:]), 3, 6)
+	for j, want := range []float64{0.914, 0.727, 0.905} {
+		got := plain.AUC(mat.Col(nil, j, scores), labels)
+		if t.Logf("AUC %.4f", got); !(math.Abs(got-want) <= 0.005) {
+			t.Errorf("score %d has an AUC of %.4f, want %.3f", j+1, got, want)
+		}
+	}
 }
 
 func TestDigitsDecompressAtTheOptimum(t *testing.T) {

@@ -26,6 +26,7 @@ func shell(t *testing.T, dir, script string, args ...string) string {
 
 // It installs the committed source, in every way that the README offers.
 func TestInstalledCopiesNeedNoCheckout(t *testing.T) {
+	testenv.Long(t)
 	if os.Getenv("FOGSVD_TEST_ALL") == "" {
 		testenv.Skip(t, "it compiles for six platforms; set FOGSVD_TEST_ALL=1 to run it")
 	}
@@ -62,6 +63,7 @@ func TestInstalledCopiesNeedNoCheckout(t *testing.T) {
 }
 
 func TestACheckoutBuildsItsAgents(t *testing.T) {
+	testenv.Long(t)
 	network := lab.New(t)
 	t.Parallel()
 	u := operator(t, network, network.Add(lab.Kind{}))

@@ -13,12 +13,14 @@ import (
 
 	"github.com/fogsvd/fogsvd/executor"
 	"github.com/fogsvd/fogsvd/internal/tests/plain"
+	"github.com/fogsvd/fogsvd/internal/tests/testenv"
 )
 
 var liveFaults = flag.Int("live-faults", 15, "how many faults a live job is put through")
 
 // Its window never slides, so the last one must have every record, once.
 func TestALiveJobLosesNothingUnderFaults(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	random := rand.New(rand.NewPCG(2, 5))
 	l := &logger{user: newUser(t), table: plain.Random(random, 200**liveFaults+5000, 3, -9999, 9999, 2), given: map[string][][]float64{}}
@@ -26,11 +28,11 @@ func TestALiveJobLosesNothingUnderFaults(t *testing.T) {
 	plain.Write(t, filepath.Join(l.dir, "job.hcl"), fmt.Sprintf(job, freePort(t), l.table.Columns()))
 	devices, nodes := []string{"a", "b", "c"}, []string{"gateway", "core-left", "core-right", "core-decryptor", "d-a", "d-b", "d-c"}
 	for _, device := range devices {
-		appendTo(t, l.path(device), l.table.Header())
+		plain.Append(t, l.path(device), l.table.Header())
 	}
 	write := func(most int) {
 		for _, device := range devices {
-			appendTo(t, l.path(device), l.lines(device, 1+random.IntN(most)))
+			plain.Append(t, l.path(device), l.lines(device, 1+random.IntN(most)))
 		}
 	}
 	l.apply(".")
@@ -44,7 +46,7 @@ func TestALiveJobLosesNothingUnderFaults(t *testing.T) {
 		write(20)
 		if path := l.path(devices[random.IntN(len(devices))]); random.IntN(2) == 0 {
 			_ = os.Rename(path, fmt.Sprint(path, ".", fault))
-			appendTo(t, path, l.table.Header())
+			plain.Append(t, path, l.table.Header())
 		}
 		says(t, l.apply("."), "keeps its history")
 	}
@@ -75,6 +77,7 @@ func TestALiveJobLosesNothingUnderFaults(t *testing.T) {
 }
 
 func TestAFrozenAgentIsRestarted(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	u, job := newUser(t), example(t, "live")
 	u.apply(job)
@@ -89,6 +92,7 @@ func TestAFrozenAgentIsRestarted(t *testing.T) {
 }
 
 func TestALiveJobOutlastsLostFiles(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	u, job := newUser(t), example(t, "live")
 	u.apply(job)

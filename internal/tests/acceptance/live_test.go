@@ -19,6 +19,7 @@ import (
 	"github.com/fogsvd/fogsvd/executor"
 	"github.com/fogsvd/fogsvd/internal/node/daemon"
 	"github.com/fogsvd/fogsvd/internal/tests/plain"
+	"github.com/fogsvd/fogsvd/internal/tests/testenv"
 )
 
 // events returns those of a type that a command with --json has written so far.
@@ -97,17 +98,6 @@ func freePort(t testing.TB) string {
 	return listener.Addr().String()
 }
 
-func appendTo(t testing.TB, path, content string) {
-	t.Helper()
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644)
-	if err == nil {
-		_, err = file.WriteString(content)
-	}
-	if err != nil || file.Close() != nil {
-		t.Fatal(err)
-	}
-}
-
 const followed = `
 variable "devices" { default = ["a", "b", "c"] }
 fog "gateway" { layer = 1 }
@@ -156,7 +146,7 @@ func (l *logger) path(device string) string { return filepath.Join(l.dir, device
 // pane deals one pane's records to three devices, in whole batches.
 func (l *logger) pane(devices ...string) {
 	for i, device := range devices {
-		appendTo(l.t, l.path(device), l.lines(device, []int{12, 18, 18}[i]))
+		plain.Append(l.t, l.path(device), l.lines(device, []int{12, 18, 18}[i]))
 	}
 }
 
@@ -166,7 +156,7 @@ func TestALiveJobThroughItsLife(t *testing.T) {
 	metrics := freePort(t)
 	plain.Write(t, filepath.Join(l.dir, "job.hcl"), fmt.Sprintf(followed, metrics, l.table.Columns()))
 	for _, device := range []string{"a", "b", "c", "e"} {
-		appendTo(t, l.path(device), "# a logger\n"+l.table.Header())
+		plain.Append(t, l.path(device), "# a logger\n"+l.table.Header())
 	}
 	says(t, l.apply("."), "The job is live")
 	l.exits(0, "plan", "--detailed-exitcode")
@@ -182,13 +172,13 @@ func TestALiveJobThroughItsLife(t *testing.T) {
 
 	// Half a line, a bad row, rotation by renaming, and rotation in place.
 	line := l.lines("a", 12)
-	appendTo(t, l.path("a"), line[:len(line)-3])
-	appendTo(t, l.path("b"), "1,oops,3\n"+l.lines("b", 6))
+	plain.Append(t, l.path("a"), line[:len(line)-3])
+	plain.Append(t, l.path("b"), "1,oops,3\n"+l.lines("b", 6))
 	_ = os.Rename(l.path("b"), l.path("b")+".1")
-	appendTo(t, l.path("b"), l.table.Header()+l.lines("b", 12))
+	plain.Append(t, l.path("b"), l.table.Header()+l.lines("b", 12))
 	plain.Write(t, l.path("c"), l.lines("c", 18))
 	eventually(t, "the bad row", func() bool { return strings.Contains(watch.output.String(), `"bad":1,"last_bad"`) })
-	appendTo(t, l.path("a"), line[len(line)-3:])
+	plain.Append(t, l.path("a"), line[len(line)-3:])
 	second := watch.window(2)
 	if drift := 1 - math.Abs(mat.Dot(first, checkWindow(t, second, l.given, 96))); math.Abs(second.Live.Drift-drift) > 1e-12 {
 		t.Errorf("the drift is %g, want %g", second.Live.Drift, drift)
@@ -200,7 +190,7 @@ func TestALiveJobThroughItsLife(t *testing.T) {
 	}
 	l.pane("a", "b", "c")
 	_ = os.Rename(l.path("a"), l.path("a")+".1")
-	appendTo(t, l.path("a"), l.table.Header())
+	plain.Append(t, l.path("a"), l.table.Header())
 	says(t, l.apply("."), "7 to change", "keeps its history")
 	checkWindow(t, watch.window(3), l.given, 144)
 
@@ -217,7 +207,7 @@ func TestALiveJobThroughItsLife(t *testing.T) {
 
 func (l *logger) forgetting(watch *process) {
 	t := l.t
-	appendTo(t, l.path("e"), l.lines("e", 6))
+	plain.Append(t, l.path("e"), l.lines("e", 6))
 	eventually(t, "a share in no pane", func() bool {
 		return strings.Contains(watch.output.String(), `"name":"pane","state":"running","done":6,`)
 	})
@@ -256,6 +246,7 @@ func fetch(t testing.TB, url string) string {
 }
 
 func TestTheLiveDemoRaisesItsAlert(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	u, job := newUser(t), example(t, "live")
 	// The CLI is killed in mid-job. The job goes on, and its alerts wait.

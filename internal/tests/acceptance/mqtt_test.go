@@ -123,6 +123,7 @@ func readings(t *testing.T, count int) *mat.Dense {
 }
 
 func TestEveryWindowOverMosquitto(t *testing.T) {
+	testenv.Long(t)
 	b := newBroker(t)
 	t.Parallel()
 	const rounds = 8

@@ -133,7 +133,7 @@ func takeOver(t *testing.T, protocol string) {
 	job := strings.NewReplacer(`normalize = "center"`, fmt.Sprintf("app = \"anomaly\"\nprotocol = %q", protocol), "panes   = 3", "panes = 9").Replace(followed)
 	plain.Write(t, filepath.Join(l.dir, "job.hcl"), fmt.Sprintf(job, metrics, table.Columns()))
 	for _, device := range []string{"a", "b", "c", "e"} {
-		appendTo(t, l.path(device), table.Header())
+		plain.Append(t, l.path(device), table.Header())
 	}
 	released.apply(".")
 	l.pane("a", "b", "c")
@@ -144,7 +144,7 @@ func takeOver(t *testing.T, protocol string) {
 	eventually(t, "two panes", func() bool { return strings.Contains(fetch(t, "http://"+metrics+"/metrics"), "fogsvd_panes_total 2\n") })
 	l.awaitEntry("d-a", "alerts")
 	// Half a pane is on layer 2 as shares.
-	appendTo(t, l.path("a"), l.lines("a", 12))
+	plain.Append(t, l.path("a"), l.lines("a", 12))
 	eventually(t, "the shares", func() bool {
 		return strings.Contains(fetch(t, "http://"+metrics+"/metrics"), "fogsvd_records_total 108\n")
 	})
@@ -159,8 +159,8 @@ func takeOver(t *testing.T, protocol string) {
 			return event.Alert.Device == `d["a"]` && event.Alert.Row == 13 && event.Alert.Unread
 		})
 	})
-	appendTo(t, l.path("b"), l.lines("b", 18))
-	appendTo(t, l.path("c"), l.lines("c", 18))
+	plain.Append(t, l.path("b"), l.lines("b", 18))
+	plain.Append(t, l.path("c"), l.lines("c", 18))
 	if third := watch.window(3); checkWindow(t, third, l.given, 144) == nil || len(third.Live.History) != 3 {
 		t.Errorf("the history is %+v", third.Live.History)
 	}

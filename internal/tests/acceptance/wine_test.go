@@ -28,6 +28,7 @@ func lapack(t *testing.T, name, normalize string) []float64 {
 }
 
 func TestWineMatchesLAPACK(t *testing.T) {
+	testenv.Long(t)
 	job := testenv.Shared(t, "jobs/wine.hcl")
 	table := plain.Numbers(t, plain.ReadCSV(t, testenv.Shared(t, "data/wine-quality/winequality-red.csv"), ';')[1:], 0, 11)
 	table.Apply(func(_, _ int, value float64) float64 { return math.RoundToEven(value*1e5) / 1e5 }, table)

@@ -1,6 +1,7 @@
 package plain
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"path/filepath"
@@ -45,15 +46,14 @@ func Scores(tb testing.TB, trained, scored *mat.Dense, kept int, r float64) *mat
 	return scores
 }
 
-// AUC is the chance that a record labelled 1 scores above one labelled 0.
+// AUC is the chance that a record labelled 1 scores above one labelled 0. A tie counts half.
 func AUC(scores, labels []float64) float64 {
 	wins, pairs := 0.0, 0.0
 	for i := range scores {
 		for j := range scores {
 			if labels[i] == 1 && labels[j] == 0 {
-				if pairs++; scores[i] > scores[j] {
-					wins++
-				}
+				pairs++
+				wins += float64(cmp.Compare(scores[i], scores[j])+1) / 2
 			}
 		}
 	}

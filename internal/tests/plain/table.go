@@ -174,3 +174,15 @@ func Numbers(tb testing.TB, rows [][]string, from, to int) *mat.Dense {
 	}
 	return a
 }
+
+// Append adds to a file, which it makes if need be.
+func Append(tb testing.TB, path, content string) {
+	tb.Helper()
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644)
+	if err == nil {
+		_, err = file.WriteString(content)
+	}
+	if err != nil || file.Close() != nil {
+		tb.Fatal(err)
+	}
+}

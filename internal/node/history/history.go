@@ -1,0 +1,86 @@
+// Package history is what a node remembers past the end of a run: the runs that it
+// has served, what they spent, and enough of their records to compare the next with.
+package history
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+// Store is where a history is kept.
+type Store interface {
+	Put(key string, value []byte) error
+	Get(key string) ([]byte, error)
+	Delete(key string) error
+	Keys(prefix string) ([]string, error)
+}
+
+// History is one node's. Its entries never leave the node.
+type History struct{ Store Store }
+
+const servedPrefix = "served-"
+
+func servedKey(run string) string {
+	sum := sha256.Sum256([]byte(run))
+	return fmt.Sprintf("%s%x", servedPrefix, sum[:12])
+}
+
+// Served returns an entry for each time that the node has joined the run.
+func (h History) Served(run string) ([]*wire.Served, error) {
+	_, entries, err := load[*wire.Served](h.Store, servedKey(run))
+	return entries, err
+}
+
+// Enter adds an entry, unless it is there. So a run spends once, however often it is restarted.
+func (h History) Enter(served *wire.Served) error {
+	key := fmt.Sprintf("%s-%019d", servedKey(served.GetRun()), served.GetAmendment())
+	if _, err := h.Store.Get(key); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return h.put(key, served)
+}
+
+// Spent adds up a device's ledger.
+func (h History) Spent() (*wire.Spent, error) {
+	_, entries, err := load[*wire.Served](h.Store, servedPrefix)
+	spent := &wire.Spent{}
+	for _, served := range entries {
+		spent.Rho += served.GetRho()
+		if served.GetExact() {
+			spent.ExactRuns++
+		}
+	}
+	return spent, err
+}
+
+func (h History) put(key string, message proto.Message) error {
+	value, err := proto.Marshal(message)
+	if err != nil {
+		return err
+	}
+	return h.Store.Put(key, value)
+}
+
+// load returns the entries whose keys start with prefix, in order.
+func load[M proto.Message](store Store, prefix string) (keys []string, entries []M, err error) {
+	keys, err = store.Keys(prefix)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil, nil
+	}
+	for _, key := range keys {
+		var zero M
+		message := zero.ProtoReflect().New().Interface().(M)
+		value, err := store.Get(key)
+		if err != nil || proto.Unmarshal(value, message) != nil {
+			return nil, nil, fmt.Errorf("the entry %s of the node's history cannot be read; check the disk, and then remove that file and what it counts", key)
+		}
+		entries = append(entries, message)
+	}
+	return keys, entries, err
+}

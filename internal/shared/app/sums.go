@@ -1,0 +1,110 @@
+package app
+
+import (
+	"math"
+	"slices"
+
+	"github.com/fogsvd/fogsvd/apps"
+	"github.com/fogsvd/fogsvd/crypto/ring"
+	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+// PrivacyOf returns the mechanism of a job's privacy block, or nil if it has none.
+func PrivacyOf(s *wire.Settings) *apps.Privacy {
+	if s.GetPrivacy() == nil {
+		return nil
+	}
+	p := &apps.Privacy{Rho: s.GetPrivacy().GetRho(), Clip: s.GetPrivacy().GetClip()}
+	for _, column := range s.GetColumns() {
+		p.Centers = append(p.Centers, column.GetCenter())
+		p.Scales = append(p.Scales, column.GetScale())
+	}
+	return p
+}
+
+// inUnits returns an encoded record in its columns' own units.
+func inUnits(s *wire.Settings, values []uint64) []float64 {
+	record := make([]float64, len(values))
+	for j, column := range s.GetColumns() {
+		record[j] = float64(int64(values[j])+column.GetMin()) / math.Pow10(int(column.GetDecimals()))
+	}
+	return record
+}
+
+// Encode returns what a device uploads for the records that stand one after another in values.
+func Encode(s *wire.Settings, values []uint64) *ring.Matrix {
+	columns := len(s.GetColumns())
+	if privacy := PrivacyOf(s); privacy != nil {
+		values = slices.Clone(values)
+		for record := range slices.Chunk(values, columns) {
+			privacy.Encode(inUnits(s, record), record)
+		}
+	}
+	return ring.FromRecords(values, columns)
+}
+
+// Sums are what was opened of some cohorts, added up.
+type Sums struct {
+	Gram    *sharing.Gram
+	Records int64
+	Cohorts int
+}
+
+func (sums Sums) exact(s *wire.Settings) apps.Moments {
+	moments := apps.Moments{Records: sums.Records, Gram: sums.Gram}
+	for _, c := range s.GetColumns() {
+		moments.Columns = append(moments.Columns, apps.Column{Min: c.GetMin(), Max: c.GetMax(), Decimals: int(c.GetDecimals())})
+	}
+	return moments
+}
+
+// Check refuses sums that no records could give.
+func (sums Sums) Check(s *wire.Settings) error {
+	if privacy := PrivacyOf(s); privacy != nil {
+		return privacy.Check(privacy.Moments(sums.Records, sums.Gram), sums.Cohorts)
+	}
+	return sums.exact(s).Check()
+}
+
+func (sums Sums) model(s *wire.Settings) (*apps.Model, error) {
+	settings := apps.Settings{Center: s.GetNormalize() != "none", Scale: s.GetNormalize() == "zscore", Rank: int(s.GetRank()), Variance: s.GetVariance()}
+	if privacy := PrivacyOf(s); privacy != nil {
+		return privacy.Decompose(privacy.Moments(sums.Records, sums.Gram), sums.Cohorts, settings)
+	}
+	return apps.Decompose(sums.exact(s), settings)
+}
+
+// Decompose is the left node's work on the sums of a cohort or a window.
+func Decompose(s *wire.Settings, sums Sums) (*wire.Outcome, error) {
+	model, err := sums.model(s)
+	if err != nil {
+		return nil, err
+	}
+	result := &wire.Result{
+		Records: model.Records, Values: model.Values[:model.Kept()], Components: model.Components.RawMatrix().Data,
+		Energy: model.Energy(0), EnergyDropped: model.Energy(model.Kept()), Rank: int32(model.Rank),
+		Means: model.Means, Scales: model.Scales, Constant: model.Constant, Coarse: model.Coarse,
+	}
+	if noisy := model.Noisy; noisy != nil {
+		result.AboveNoise = int32(noisy.Above)
+		switch {
+		case noisy.Above == 0:
+			result.Warnings = append(result.Warnings, "No component stands above the noise, so this result says nothing of the data. Check center and scale, add records, or raise epsilon.")
+		case noisy.Filled > 0.95:
+			result.Warnings = append(result.Warnings, "Most records seem to have been shrunk to the clip, which distorts the result. Check center and scale, or raise clip.")
+		}
+	}
+	outcome := &wire.Outcome{Result: result}
+	return outcome, Named(s.GetApp()).Fit(s, model, outcome)
+}
+
+// encodeProjection is the left node's own copy. Its seeds are part of it, so that a
+// restart sends the same halves, and adds the same blur.
+func encodeProjection(p *apps.Projection) *wire.Projection {
+	split, blur := sharing.NewSeed(), sharing.NewSeed()
+	return &wire.Projection{
+		Outputs: int32(p.Matrix.Cols()), Matrix: p.Matrix.Encode(128), Offsets: p.Offsets.Encode(128), Exponents: p.Exponents,
+		SplitSeed: split[:], Blur: p.Blur, BlurSeed: blur[:],
+	}
+}

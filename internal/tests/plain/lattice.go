@@ -1,0 +1,143 @@
+package plain
+
+import (
+	"math/big"
+	"slices"
+)
+
+// Big returns x with enough digits for a lattice whose vectors differ in length by 2^100.
+func Big(x float64) *big.Float { return new(big.Float).SetPrec(500).SetFloat64(x) }
+
+// Reduce is the algorithm of Lenstra, Lenstra and Lovász. It takes the inner products
+// of a lattice's basis, and returns a short basis as integer combinations of that one.
+// It overwrites gram.
+func Reduce(gram [][]*big.Float) [][]*big.Int {
+	n := len(gram)
+	basis := make([][]*big.Int, n)
+	for i := range basis {
+		for range n {
+			basis[i] = append(basis[i], new(big.Int))
+		}
+		basis[i][i].SetInt64(1)
+	}
+	// r[i][j] is the product of vector i and the orthogonalized vector j.
+	r := make([][]*big.Float, n)
+	mu := func(i, j int) *big.Float { return Big(0).Quo(r[i][j], r[j][j]) }
+	orthogonalize := func(i int) {
+		r[i] = nil
+		for j := range i + 1 {
+			r[i] = append(r[i], Big(0).Set(gram[i][j]))
+			for k := range j {
+				term := mu(j, k)
+				r[i][j].Sub(r[i][j], term.Mul(term, r[i][k]))
+			}
+		}
+	}
+	for k := 0; k < n; {
+		orthogonalize(k)
+		for j := k - 1; j >= 0; j-- {
+			m := mu(k, j)
+			if times, _ := m.Add(m, Big(0.5*float64(m.Sign()))).Int(nil); times.Sign() != 0 {
+				subtract(gram, basis, k, j, times)
+				orthogonalize(k)
+			}
+		}
+		if k > 0 {
+			m := mu(k, k-1)
+			if m.Sub(Big(0.99), m.Mul(m, m)).Mul(m, r[k-1][k-1]).Cmp(r[k][k]) > 0 {
+				basis[k], basis[k-1] = basis[k-1], basis[k]
+				gram[k], gram[k-1] = gram[k-1], gram[k]
+				for _, row := range gram {
+					row[k], row[k-1] = row[k-1], row[k]
+				}
+				k--
+				continue
+			}
+		}
+		k++
+	}
+	return basis
+}
+
+// subtract takes vector j from vector k that many times.
+func subtract(gram [][]*big.Float, basis [][]*big.Int, k, j int, times *big.Int) {
+	factor := Big(0).SetInt(times)
+	for i := range gram {
+		basis[k][i].Sub(basis[k][i], new(big.Int).Mul(times, basis[j][i]))
+		gram[k][i] = Big(0).Sub(gram[k][i], Big(0).Mul(factor, gram[j][i]))
+	}
+	for i := range gram {
+		gram[i][k] = Big(0).Sub(gram[i][k], Big(0).Mul(factor, gram[i][j]))
+	}
+}
+
+// vectors returns the reduced basis with both signs.
+func vectors(gram [][]*big.Float) (all [][]int64) {
+	for _, vector := range Reduce(gram) {
+		var plus, minus []int64
+		for _, entry := range vector {
+			plus, minus = append(plus, entry.Int64()), append(minus, -entry.Int64())
+		}
+		all = append(all, plus, minus)
+	}
+	return all
+}
+
+// FromGram guesses the rows of a table of integers from its Gram matrix G alone. Under
+// the form xᵀ(G + εI)⁻¹x, each of a few rows has length 1, and other vectors more.
+func FromGram(gram [][]int64) [][]int64 {
+	form := make([][]*big.Rat, len(gram))
+	for i, row := range gram {
+		for _, entry := range row {
+			form[i] = append(form[i], big.NewRat(entry, 1))
+		}
+		form[i][i].Add(form[i][i], new(big.Rat).SetFloat64(0x1p-160))
+	}
+	products := make([][]*big.Float, len(gram))
+	for i, row := range inverted(form) {
+		for _, entry := range row {
+			products[i] = append(products[i], Big(0).SetRat(entry))
+		}
+	}
+	return vectors(products)
+}
+
+// FromCoordinate guesses a row of integers below size, given its product with weights to within an error.
+func FromCoordinate(weights []float64, product, size, within float64) (guesses [][]int64) {
+	// Vector j is the unit vector and its weight. The last is the middle of the range and the product.
+	n := len(weights)
+	rows := make([][]*big.Rat, n+1)
+	for i := range rows {
+		for range n + 2 {
+			rows[i] = append(rows[i], new(big.Rat))
+		}
+		rows[i][i].SetFloat64(2 / size)
+		rows[i][n+1].SetFloat64(append(weights[:n:n], -product)[i]).Quo(rows[i][n+1], new(big.Rat).SetFloat64(within))
+	}
+	for _, entry := range rows[n][:n] {
+		entry.SetInt64(-1)
+	}
+	rows[n][n].SetInt64(1)
+	products := make([][]*big.Float, n+1)
+	for i, row := range times(rows, transposed(rows)) {
+		for _, entry := range row {
+			products[i] = append(products[i], Big(0).SetRat(entry))
+		}
+	}
+	for _, vector := range vectors(products) {
+		if vector[n] == 1 {
+			guesses = append(guesses, vector[:n])
+		}
+	}
+	return guesses
+}
+
+// Found counts the table's rows that are among the guesses.
+func (t Table) Found(guesses [][]int64) (n int) {
+	for _, row := range t.Rows {
+		if slices.ContainsFunc(guesses, func(guess []int64) bool { return slices.Equal(guess, row) }) {
+			n++
+		}
+	}
+	return n
+}

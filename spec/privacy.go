@@ -1,0 +1,67 @@
+package spec
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/hashicorp/hcl/v2"
+	"github.com/zclconf/go-cty/cty"
+	"github.com/zclconf/go-cty/cty/convert"
+
+	"github.com/fogsvd/fogsvd/internal/shared/limits"
+)
+
+var privacyHeader = hcl.BlockHeaderSchema{Type: "privacy"}
+
+func (b block) privacy(columns int) *Privacy {
+	source := b.child("privacy")
+	if source == nil {
+		return nil
+	}
+	b = b.open(source, b.scope, "epsilon! delta clip")
+	b.require("epsilon")
+	within := func(name string, fallback, least, most float64, usual string) float64 {
+		value := b.number(name, fallback)
+		if value < least || value > most {
+			b.invalid(name, fmt.Sprintf("It must be from %g to %g, such as %s.", least, most, usual))
+		}
+		return value
+	}
+	return &Privacy{
+		Epsilon: within("epsilon", 1, limits.LeastEpsilon, limits.MostEpsilon, "1"),
+		Delta:   within("delta", 1e-6, limits.LeastDelta, limits.MostDelta, "1e-6"),
+		Clip:    within("clip", math.Sqrt(float64(max(columns, 1))), limits.LeastClip, limits.MostClip, "the square root of the number of columns"),
+		Place:   b.place,
+	}
+}
+
+// figures reads center or scale: one number for all the block's names, or one for each.
+// Each is nil if the attribute is not set.
+func (b block) figures(name string, names int, least float64) []*float64 {
+	figures := make([]*float64, names)
+	value, ok := b.value(name, cty.DynamicPseudoType)
+	if !ok {
+		return figures
+	}
+	if value.Type().IsPrimitiveType() {
+		value = cty.TupleVal(slices.Repeat([]cty.Value{value}, names))
+	}
+	value, err := convert.Convert(value, cty.List(cty.Number))
+	if err != nil || value.LengthInt() != names {
+		b.invalid(name, fmt.Sprintf("It must be one number, or a list of %d: one for each of the block's names.", names))
+		return figures
+	}
+	for i, element := range value.AsValueSlice() {
+		figure := math.NaN()
+		if !element.IsNull() {
+			figure, _ = element.AsBigFloat().Float64()
+		}
+		if !(figure >= least && figure <= limits.MostFigure) {
+			b.invalid(name, fmt.Sprintf("Each must be a number from %g to %g.", least, limits.MostFigure))
+			break
+		}
+		figures[i] = &figure
+	}
+	return figures
+}
