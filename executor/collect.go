@@ -3,7 +3,6 @@ package executor
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -16,13 +15,8 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-const (
-	valuesFile     = "singular_values.csv"
-	componentsFile = "components.csv"
-)
-
 func fileNames(s *wire.Settings) []string {
-	names := append([]string{outdir.Index, valuesFile, componentsFile}, app.Named(s.GetApp()).Files(s)...)
+	names := append([]string{outdir.Index, app.ValuesFile, app.ComponentsFile}, app.Named(s.GetApp()).Files(s)...)
 	if s.Live() {
 		names = append(names, windowsFile)
 	}
@@ -136,36 +130,19 @@ func (c *collecting) table(name string, header ...string) (*csvout.Table, error)
 	return csvout.NewTable(file, header...), nil
 }
 
-func (c *collecting) writeTable(t Table) error {
-	file, err := c.table(t.File, t.Header...)
-	if err != nil {
-		return err
-	}
-	for i, label := range t.Labels {
-		file.Text(label).Floats(t.Values[i]...).End()
-	}
-	return file.Flush()
-}
-
 // write adds the files that every job has, and puts all in place.
 func (c *collecting) write() error {
 	r := c.result
-	values, err := c.table(valuesFile, "component", "singular_value", "explained")
+	tables, err := app.Aggregates(c.settings, c.outcome)
 	if err != nil {
 		return err
 	}
-	for k, value := range r.SingularValues {
-		values.Int(int64(k+1)).Floats(value, r.Explained[k]).End()
-	}
-	components, err := c.table(componentsFile, csvout.Components(len(r.SingularValues), "column")...)
-	if err != nil {
-		return err
-	}
-	for j, name := range r.Columns {
-		components.Text(name).Floats(r.Components[j]...).End()
-	}
-	for _, table := range r.Tables {
-		if err := c.writeTable(table); err != nil {
+	for _, table := range tables {
+		file, err := c.files.Create(table.File)
+		if err == nil {
+			err = table.Write(file)
+		}
+		if err != nil {
 			return err
 		}
 	}
@@ -178,7 +155,7 @@ func (c *collecting) write() error {
 	}
 	encoder := json.NewEncoder(index)
 	encoder.SetIndent("", "  ")
-	if err := errors.Join(values.Flush(), components.Flush(), encoder.Encode(r)); err != nil {
+	if err := encoder.Encode(r); err != nil {
 		return err
 	}
 	return c.files.Commit()

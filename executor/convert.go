@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/exposure"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
@@ -35,7 +36,7 @@ func (f *fleet) convert(from *wire.Result) (*Result, error) {
 		r.Columns = append(r.Columns, column.Name)
 	}
 	for _, value := range r.SingularValues {
-		r.Explained = append(r.Explained, value*value/max(from.GetEnergy(), math.SmallestNonzeroFloat64))
+		r.Explained = append(r.Explained, app.Explained(from, value))
 	}
 	for _, span := range from.GetCohort().GetSpans() {
 		r.Included = append(r.Included, DeviceResult{Name: span.GetDevice(), Records: span.GetRecords()})

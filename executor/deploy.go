@@ -67,6 +67,7 @@ func (a *applying) enrol(context.Context) error {
 			return old.Name == planned.Name && old.SamePlace(planned)
 		})
 	}
+	a.state.Operator = a.ownerDir
 	if a.state.Lineage == "" {
 		a.state.Lineage = state.NewID()
 	}

@@ -19,7 +19,7 @@ func (w *Workspace) PlanDestroy() *planner.Plan {
 	for _, leftover := range o.state.Leftovers {
 		plan.Changes = append(plan.Changes, planner.Change{Node: leftover.Name, Role: leftover.Role, Action: planner.Remove, Reason: "its host did not answer before"})
 	}
-	if job := w.Job(); job != nil && job.Privacy != nil {
+	if job := w.Job(); job != nil && job.Privacy != nil && slices.ContainsFunc(job.Nodes, func(n spec.Node) bool { return n.Layer == 0 && n.Member == nil }) {
 		defer o.warn("The devices' privacy ledgers go with their agents. What their records have spent stays spent, so note it down: \"fogsvd plan --rerun\" shows it.")
 	}
 	w.planned = planned{plan: plan, serial: o.state.Serial}
@@ -42,7 +42,7 @@ func (w *Workspace) Destroy(ctx context.Context, abandon bool) error {
 	if len(nodes) == 0 {
 		return nil
 	}
-	o.state.Run = nil
+	o.state.Run, o.state.Requested = nil, ""
 	if err := o.save(); err != nil {
 		return err
 	}

@@ -62,7 +62,7 @@ const (
 	EventError   EventType = "error"
 )
 
-// Phase is the progress of deploy, of one of the paper's five phases, of app, or
+// Phase is the progress of deploy, of approve, of one of the paper's five phases, of app, or
 // of the pane that a live job is filling.
 type Phase struct {
 	Name string `json:"name"`

@@ -1,6 +1,7 @@
 package executor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -19,14 +20,17 @@ var tiers = [][]spec.Role{layer2, {spec.Masker}, {spec.Device}}
 // initialize is the paper's first phase. Layer 2 makes its keys under the terms,
 // and the operator carries the public halves to every node.
 func (a *applying) initialize(ctx context.Context) error {
-	began := time.Now()
-	phase := Phase{Name: wire.Initialize, State: PhaseRunning, Total: int64(len(a.present())), Unit: "nodes"}
-	a.emit(Event{Type: EventPhase, Phase: new(phase)})
-	a.noteSources()
 	offer, err := a.drawOffer()
 	if err != nil {
 		return err
 	}
+	if err := a.requestRun(ctx, offer); err != nil {
+		return err
+	}
+	began := time.Now()
+	phase := Phase{Name: wire.Initialize, State: PhaseRunning, Total: int64(len(a.present())), Unit: "nodes"}
+	a.emit(Event{Type: EventPhase, Phase: new(phase)})
+	a.noteSources()
 	if err := a.record(offer.terms); err != nil {
 		return err
 	}
@@ -67,32 +71,36 @@ type offer struct {
 }
 
 func (o *offer) to(n *node) *wire.Run {
-	return &wire.Run{
+	run := &wire.Run{
 		Terms: o.terms, SignedKeys: o.keys, Node: n.Name, Role: string(n.Role),
 		Roster: o.parties.roster(n), Secrets: o.dealt[string(n.Role)], Source: n.source,
 	}
+	if n.Role == spec.Device && n.host.Traits().Consents {
+		run.Source = &wire.Source{Kind: wire.Offered}
+	}
+	return run
 }
 
 // drawOffer completes the plan's terms with a run id, and with the keys that the agents turned out to have.
-func (a *applying) drawOffer() (*offer, error) {
-	o := &offer{terms: terms.Draw(a.plan.Job.Name, a.settings), parties: a.parties()}
+func (f *fleet) drawOffer() (*offer, error) {
+	o := &offer{terms: terms.Draw(f.plan.Job.Name, f.settings), parties: f.parties()}
 	t := o.terms
 	// The nodes are offered what the user was shown, and refuse it if it is not the whole truth.
 	t.Grants = nil
-	for _, g := range a.plan.Grants {
+	for _, g := range f.plan.Grants {
 		t.Grants = append(t.Grants, &wire.Grant{What: g.What, To: string(g.To), Form: g.Form})
 	}
-	t.Run = state.NewID()
+	t.Run = cmp.Or(f.state.Requested, state.NewID())
 	t.Fleet = o.parties.tree.Fleet()
 	for _, peer := range o.parties.layer2 {
 		t.Layer2 = append(t.Layer2, terms.Party(peer))
 	}
-	notes, err := a.notesKey(t.GetRun())
+	notes, err := f.notesKey(t.GetRun())
 	if err != nil {
 		return nil, err
 	}
 	t.NotesKey = notes.Public()
-	o.dealt, err = a.protocol().Deal(a.settings, a.grants)
+	o.dealt, err = f.protocol().Deal(f.settings, f.grants)
 	return o, err
 }
 
@@ -121,7 +129,7 @@ func (a *applying) record(t *wire.Terms) error {
 	if a.live() {
 		run.Members = cohort
 	}
-	a.state.Run = run
+	a.state.Run, a.state.Requested = run, ""
 	a.state.Remember(cohort)
 	if a.planned.rerun {
 		a.state.Forgotten = nil

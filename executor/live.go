@@ -78,17 +78,20 @@ func (a *applying) amend(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	o := &offer{terms: described.GetTerms(), keys: described.GetSignedKeys(), parties: a.parties().amend(described)}
+	if err := a.awaitConsent(ctx, o, func(n *node) bool { return !joiners[n] }); err != nil {
+		return err
+	}
 	firsts := map[*node]int64{}
 	for _, n := range a.present(spec.Device) {
 		if !joiners[n] {
 			continue
 		}
-		// A file is read again from its start, so panes with its rows would count them twice.
-		if firsts[n], err = a.dismiss(ctx, n.Name, n.Source.Follow); err != nil {
+		// A file is read again from its start, so panes with its rows would count them twice. A member may read one.
+		if firsts[n], err = a.dismiss(ctx, n.Name, n.Source.Follow || n.Member != nil); err != nil {
 			return err
 		}
 	}
-	o := &offer{terms: described.GetTerms(), keys: described.GetSignedKeys(), parties: a.parties().amend(described)}
 	for _, tier := range amendmentTiers {
 		if err := a.each(ctx, a.reachable(tier...), func(n *node) error {
 			run := o.to(n)

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/metadata"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/internal/node/source"
@@ -77,6 +78,10 @@ func (n *node) hangUp() {
 	}
 }
 
+func (n *node) bind(ctx context.Context, digest string) context.Context {
+	return metadata.AppendToOutgoingContext(link.Bind(ctx, digest), wire.JobKey, n.operator.state.Job)
+}
+
 // once makes one attempt at a call to the node's agent, under the latest run's terms.
 func (n *node) once(ctx context.Context, do func(context.Context, wire.AgentClient) error) (err error) {
 	n.dialing.Lock()
@@ -92,7 +97,7 @@ func (n *node) once(ctx context.Context, do func(context.Context, wire.AgentClie
 	if run := n.operator.state.Run; run != nil {
 		digest = run.Terms
 	}
-	return do(link.Bind(ctx, digest), wire.NewAgentClient(conn))
+	return do(n.bind(ctx, digest), wire.NewAgentClient(conn))
 }
 
 // call repeats a call until the node answers, or patience runs out.
@@ -167,15 +172,20 @@ func (c connected) Probe(ctx context.Context, probe *wire.Probe) (*wire.Findings
 		return nil, err
 	}
 	defer func() { _ = conn.Close() }()
-	found, err := wire.NewAgentClient(conn).Inspect(link.Bind(ctx, ""), probe)
+	found, err := wire.NewAgentClient(conn).Inspect(c.node.bind(ctx, ""), probe)
 	if link.Retryable(err) && ctx.Err() == nil {
 		return nil, fmt.Errorf("%w: %w", host.ErrUnreachable, link.Plain(err))
 	}
 	return found, link.Plain(err)
 }
 
+// Start gives an agent that its owner is restarting a moment to come back.
 func (c connected) Start(ctx context.Context, _ *wire.Setup) (*wire.Findings, error) {
-	return c.Probe(ctx, &wire.Probe{})
+	for began := time.Now(); ; time.Sleep(200 * time.Millisecond) {
+		if found, err := c.Probe(ctx, &wire.Probe{}); !errors.Is(err, host.ErrUnreachable) || time.Since(began) > 3*time.Second {
+			return found, err
+		}
+	}
 }
 
 func (connected) Stop(context.Context) error { return nil }

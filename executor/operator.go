@@ -16,6 +16,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/operator/host"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/internal/operator/translate"
+	"github.com/fogsvd/fogsvd/internal/shared/trust"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
@@ -30,6 +31,8 @@ type operator struct {
 	// key is nil until the state has been locked once.
 	key   *identity.Identity
 	hosts host.Finder
+	// ownerDir has the key in place of the state, in a job with members.
+	ownerDir string
 }
 
 func (o *operator) dry() bool { return o.dir == "" }
@@ -58,7 +61,33 @@ func (o *operator) resultsDir() string {
 	return o.outputDir()
 }
 
+// takeOwnerKey has the operator act as the owner that a job's federation names.
+func (o *operator) takeOwnerKey(federation *spec.Federation) error {
+	if federation == nil || o.dry() {
+		if o.ownerDir != "" && o.key == nil {
+			return o.keyMissing()
+		}
+		return nil
+	}
+	dir := cmp.Or(o.options.Operator, o.state.Operator)
+	if dir == "" {
+		return fmt.Errorf("members answer only to their federation's operator, %s; name its owner folder with --operator or FOGSVD_OPERATOR", federation.Operator)
+	}
+	signer, err := trust.LoadOwner(dir)
+	if err != nil {
+		return err
+	} else if signer.Key.Pin() != federation.Owners[federation.Operator] {
+		return fmt.Errorf("%s does not have the key of the federation's operator, %s; name that owner's folder with --operator", dir, federation.Operator)
+	}
+	o.key = signer.Key
+	o.ownerDir, err = filepath.Abs(dir)
+	return err
+}
+
 func (o *operator) keyMissing() error {
+	if o.ownerDir != "" {
+		return fmt.Errorf("the operator's key is not in %s; name its owner folder with --operator", o.ownerDir)
+	}
 	return fmt.Errorf("%s has lost its operator.key, which the agents obey; put it back, or run \"fogsvd apply\" to give them a new one", o.dir)
 }
 

@@ -14,11 +14,15 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"pgregory.net/rapid"
 
+	"github.com/fogsvd/fogsvd/internal/node/daemon"
 	"github.com/fogsvd/fogsvd/internal/tests/plain"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
 func TestMain(m *testing.M) {
+	if filepath.Base(os.Args[0]) == daemon.Name { // a test has started a local node
+		os.Exit(daemon.Main(os.Args[1:]))
+	}
 	_ = flag.Set("rapid.seed", "1")
 	_ = flag.Set("rapid.checks", "40")
 	_ = flag.Set("rapid.nofailfile", "true")

@@ -13,6 +13,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/operator/host"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
+	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/planner"
 	"github.com/fogsvd/fogsvd/spec"
@@ -27,6 +28,9 @@ func (w *Workspace) Plan(ctx context.Context, job *spec.Job, rerun bool) (*plann
 	// nodes that are worth asking.
 	plan, err := planner.New(job, known)
 	if err != nil {
+		return nil, err
+	}
+	if err := o.takeOwnerKey(job.Federation); err != nil {
 		return nil, err
 	}
 	nodes := make([]*node, len(plan.Nodes))
@@ -49,6 +53,9 @@ func (w *Workspace) Plan(ctx context.Context, job *spec.Job, rerun bool) (*plann
 		return nil, err
 	}
 	if plan, err = planner.New(job, known); err != nil {
+		return nil, err
+	}
+	if err := askMembers(ctx, o, plan, known); err != nil {
 		return nil, err
 	}
 	w.planned = planned{plan, o.state.Serial, rerun, failed}
@@ -94,7 +101,7 @@ func leaving(o *operator, plan *planner.Plan) (nodes []*node) {
 
 // remembered is what the state alone says.
 func remembered(o *operator, rerun bool) planner.Known {
-	known := planner.Known{Nodes: map[string]planner.KnownNode{}, Cohorts: o.state.Cohorts, Forgotten: o.state.Forgotten, Rerun: rerun}
+	known := planner.Known{Nodes: map[string]planner.KnownNode{}, Cohorts: o.state.Cohorts, Forgotten: o.state.Forgotten, Rerun: rerun, Requested: o.state.Requested != ""}
 	for name, saved := range o.state.Nodes {
 		known.Nodes[name] = planner.KnownNode{Role: saved.Role, Via: saved.Via}
 	}
@@ -128,6 +135,9 @@ func (n *node) refresh(ctx context.Context, job *spec.Job, probe *wire.Probe) (k
 		o.warnOf(n, err)
 		known.Agent = planner.AgentUnreachable
 		return known, nil
+	} else if link.Reason(err) == wire.Refusal_OTHER_VERSION && n.Member != nil { // the plan shows it as too old
+		known.Agent = planner.AgentOutdated
+		return known, nil
 	} else if err != nil {
 		return known, err
 	}
@@ -139,14 +149,14 @@ func (n *node) refresh(ctx context.Context, job *spec.Job, probe *wire.Probe) (k
 	known.Machine, known.Problems = found.GetMachine(), found.GetProblems()
 	known.File = found.GetSource().GetFile()
 	known.Spent, known.ExactRuns = found.GetSpent().GetRho(), found.GetSpent().GetExactRuns()
-	known.Rows, known.Counted = found.GetSource().GetRows(), found.GetSource() != nil
+	known.Rows, known.Counted = found.GetSource().GetRows(), found.GetSource() != nil && n.Member == nil
 	if saved == nil || saved.Pin == "" || saved.Pin != found.GetPin() {
 		known.Agent = planner.AgentMissing
 		return known, nil
 	}
 	// The same key under another name is the same box, readdressed.
 	known.Moved = false
-	known.DataChanged = known.Counted && saved.Fingerprint != "" && saved.Fingerprint != found.GetSource().Fingerprints()
+	known.DataChanged = found.GetSource() != nil && saved.Fingerprint != "" && saved.Fingerprint != found.GetSource().Fingerprints()
 	running := o.state.Run != nil && o.state.Run.Status == state.Running
 	if running && job.Window != nil {
 		known.DataChanged = saved.Fingerprint != n.membership()

@@ -3,6 +3,7 @@ package executor
 import (
 	"slices"
 
+	"github.com/fogsvd/fogsvd/internal/operator/translate"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
@@ -21,7 +22,10 @@ type parties struct {
 }
 
 func (n *node) peer() *wire.Peer {
-	p := &wire.Peer{Name: n.Name, Role: string(n.Role), Owner: n.Owner, Via: n.Via, Absent: n.absent}
+	p := &wire.Peer{Name: n.Name, Role: string(n.Role), Owner: n.Owner, Via: n.Via, Absent: n.absent, Card: translate.Card(n.Node.Node)}
+	if n.Source != nil {
+		p.Offer = n.Source.Offer
+	}
 	if !n.absent {
 		p.Pin, p.Address = n.Pin, n.Dial
 	}
@@ -32,6 +36,9 @@ func (f *fleet) parties() *parties {
 	p := &parties{
 		fleet:     []*wire.Peer{{Name: wire.Operator, Role: wire.Operator, Pin: string(f.key.Pin())}},
 		positions: map[string]int{}, devices: map[string][]int{},
+	}
+	if federation := f.plan.Job.Federation; federation != nil {
+		p.fleet[0].Owner = federation.Operator
 	}
 	for _, role := range wire.Layer2 {
 		p.layer2 = append(p.layer2, f.core[role].peer())

@@ -32,6 +32,7 @@ type SavedPlan struct {
 	Path      string        `json:"path"`
 	StateDir  string        `json:"state_dir"`
 	OutputDir string        `json:"output_dir,omitempty"`
+	Operator  string        `json:"operator,omitempty"`
 	Lineage   string        `json:"lineage"`
 	Serial    int64         `json:"serial"`
 	Rerun     bool          `json:"rerun,omitempty"`
@@ -52,7 +53,7 @@ func (w *Workspace) Save(path, jobPath string) error {
 	}
 	saved := SavedPlan{
 		Kind: savedKind, Version: savedVersion, Made: time.Now().UTC().Truncate(time.Second), StateDir: filepath.Dir(o.dir),
-		Lineage: o.state.Lineage, Serial: w.planned.serial, Rerun: w.planned.rerun, Destroy: len(plan.Nodes) == 0, Plan: plan,
+		Operator: o.ownerDir, Lineage: o.state.Lineage, Serial: w.planned.serial, Rerun: w.planned.rerun, Destroy: len(plan.Nodes) == 0, Plan: plan,
 	}
 	if saved.Path, _ = filepath.Abs(jobPath); o.options.OutputDir != "" {
 		saved.OutputDir = o.outputDir()

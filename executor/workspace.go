@@ -12,10 +12,12 @@ import (
 	"fmt"
 	"path/filepath"
 
+	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/internal/operator/agents"
 	"github.com/fogsvd/fogsvd/internal/operator/host"
 	"github.com/fogsvd/fogsvd/internal/operator/remote"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
+	"github.com/fogsvd/fogsvd/internal/shared/trust"
 	"github.com/fogsvd/fogsvd/planner"
 	"github.com/fogsvd/fogsvd/spec"
 )
@@ -39,6 +41,8 @@ type Options struct {
 	Ask func(ctx context.Context, question string, secret bool) (string, error)
 	// AcceptNewHostKeys trusts hosts that are not known yet. A changed key is always refused.
 	AcceptNewHostKeys bool
+	// Operator is the operator's own owner folder, for a job with members. The state remembers it.
+	Operator string
 }
 
 // Workspace is one job's state, and the hosts that it names. It is not safe for
@@ -72,6 +76,7 @@ func Open(name, jobDir string, options Options) (*Workspace, error) {
 	o.hosts = &host.Machines{
 		JobDir: jobDir, StateDir: o.dir, LocalAgent: options.LocalAgent,
 		Job:    func() (name, lineage string) { return o.state.Job, o.state.Lineage },
+		Key:    func() *identity.Identity { return o.key },
 		Dialer: remote.Dialer{Ask: options.Ask, AcceptNew: options.AcceptNewHostKeys, Note: o.note},
 		Agents: agents.Finder{Near: jobDir, Note: o.note},
 	}
@@ -83,6 +88,15 @@ func (w *Workspace) load(name string) (err error) {
 	o := w.operator
 	if o.state, err = state.Load(o.dir, name); err != nil {
 		return err
+	}
+	if o.ownerDir == "" && o.state.Operator != "" {
+		o.ownerDir = cmp.Or(o.options.Operator, o.state.Operator)
+	}
+	if o.ownerDir != "" {
+		// Results can be read without the key, and whatever needs it says so.
+		signer, _ := trust.LoadOwner(o.ownerDir)
+		o.key = signer.Key
+		return nil
 	}
 	o.key, err = state.Operator(o.dir, w.unlock != nil)
 	return err

@@ -8,9 +8,7 @@ import (
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/metadata"
-	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
@@ -38,11 +36,12 @@ var (
 	operator = roles(wire.Operator)
 	fog      = roles(wire.Masker, wire.Decryptor, wire.Right, wire.Left)
 	// What a device hears from layer 2 is one of these.
-	toDevices = opens(grant.Counts, grant.Detector, grant.Predictor, grant.Predictions)
+	toDevices = opens(grant.Counts, grant.Factors, grant.Detector, grant.Predictor, grant.Predictions)
 )
 
 var rules = map[string]rule{
 	"Inspect":   {from: operator},
+	"Ask":       {from: operator},
 	"Propose":   {from: operator},
 	"Start":     {from: operator},
 	"Watch":     {from: operator},
@@ -81,11 +80,16 @@ func (a *Agent) identify(r *run, pin identity.Pin) *wire.Peer {
 	if r == nil {
 		return nil
 	}
-	return r.roster.Load().byPin[pin]
+	peer := r.roster.Load().byPin[pin]
+	if a.member != nil && a.member.desk.Revoked(peer.GetCard()) {
+		return nil
+	}
+	return peer
 }
 
 // call is an admitted call. run is nil if the call needs none.
 type call struct {
+	agent  *Agent
 	run    *run
 	caller *wire.Peer
 	rule   rule
@@ -102,20 +106,17 @@ func header(ctx context.Context, key string) string {
 	return ""
 }
 
+// A connection can outlive the roster that let it in, or come before the next.
+var errStranger = status.Error(codes.Unavailable, "the caller is not in this node's run")
+
 func (a *Agent) admit(ctx context.Context, method string) (c call, err error) {
 	method = path.Base(method)
 	r := a.current.Load()
-	if p, ok := peer.FromContext(ctx); ok {
-		if info, ok := p.AuthInfo.(credentials.TLSInfo); ok {
-			pin, _ := identity.PeerPin(info.State)
-			c.caller = a.identify(r, pin)
-		}
-	}
+	c.agent, c.caller = a, a.identify(r, link.Caller(ctx))
 	c.rule = rules[method]
 	switch version := header(ctx, wire.VersionKey); {
 	case c.caller == nil:
-		// A connection can outlive the roster that let it in, or come before the next.
-		return c, status.Error(codes.Unavailable, "the caller is not in this node's run")
+		return c, errStranger
 	case version != wire.Version:
 		return c, link.Refuse(codes.FailedPrecondition, wire.Refusal_OTHER_VERSION, fmt.Sprintf(
 			"the caller speaks protocol version %.10q and this agent %q; run \"fogsvd apply\" to bring all agents to one version", version, wire.Version))
@@ -170,10 +171,21 @@ func (c call) stopped() error {
 	return link.Refuse(codes.Unavailable, wire.Refusal_STOPPED, message)
 }
 
+// door finds the agent that a call is for.
+type door func(context.Context) (*Agent, error)
+
+func (d door) guard(ctx context.Context, method string, handle func(context.Context, call) error) error {
+	a, err := d(ctx)
+	if err != nil {
+		return err
+	}
+	return a.member.veilStatus(a.guard(ctx, method, handle))
+}
+
 // gRPC fixes the signatures of the two interceptors.
 
-func (a *Agent) guardCall(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (reply any, err error) {
-	err = a.guard(ctx, info.FullMethod, func(ctx context.Context, c call) error {
+func (d door) guardCall(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (reply any, err error) {
+	err = d.guard(ctx, info.FullMethod, func(ctx context.Context, c call) error {
 		reply, err = handler(ctx, request)
 		if err == nil && c.rule.phase != "" {
 			c.run.progress.Transfer(c.rule.phase, proto.Size(reply.(proto.Message)), proto.Size(request.(proto.Message)))
@@ -183,8 +195,8 @@ func (a *Agent) guardCall(ctx context.Context, request any, info *grpc.UnaryServ
 	return reply, err
 }
 
-func (a *Agent) guardStream(server any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
-	return a.guard(stream.Context(), info.FullMethod, func(ctx context.Context, _ call) error {
+func (d door) guardStream(server any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
+	return d.guard(stream.Context(), info.FullMethod, func(ctx context.Context, _ call) error {
 		return handler(server, guardedStream{stream, ctx})
 	})
 }

@@ -49,7 +49,12 @@ type Config struct {
 // Agent is one node.
 type Agent struct {
 	config Config
+	// An agent has a server of its own, or else is one job of a member.
 	server *grpc.Server
+	member *Member
+	job    string
+	// comparing is held while a run is compared with the history and entered in it. It is the whole node's.
+	comparing *sync.Mutex
 	// changing is held while a run is started or ended. It comes before every lock of
 	// a run. Ending a run waits for its calls, so no call that needs a run may take it.
 	changing sync.Mutex
@@ -63,6 +68,23 @@ type Agent struct {
 // store that cannot be read fails that run and not the agent, so that the
 // operator hears of it.
 func New(config Config) *Agent {
+	config = config.complete()
+	a := &Agent{config: config, comparing: &sync.Mutex{}}
+	a.config.Log = slog.New(slog.NewMultiHandler(config.Log.Handler(), a.journal.handler()))
+	a.changed.raise()
+	a.server = newServer(config, a.knows, func(context.Context) (*Agent, error) { return a, nil })
+	a.resume()
+	return a
+}
+
+func newServer(config Config, knows func(identity.Pin) bool, d door) *grpc.Server {
+	server := link.NewServer(config.Identity.Server(knows),
+		append([]grpc.ServerOption{grpc.UnaryInterceptor(d.guardCall), grpc.StreamInterceptor(d.guardStream)}, config.ServerOptions...)...)
+	wire.RegisterAgentServer(server, service{})
+	return server
+}
+
+func (config Config) complete() Config {
 	if config.Log == nil {
 		config.Log = slog.New(slog.DiscardHandler)
 	}
@@ -75,19 +97,14 @@ func New(config Config) *Agent {
 	if config.Publish == nil {
 		config.Publish = func(_ string, fill func(io.Writer) error) error { return fill(io.Discard) }
 	}
-	a := &Agent{config: config}
-	a.config.Log = slog.New(slog.NewMultiHandler(config.Log.Handler(), a.journal.handler()))
-	a.changed.raise()
-	a.server = link.NewServer(config.Identity.Server(a.knows),
-		append([]grpc.ServerOption{grpc.UnaryInterceptor(a.guardCall), grpc.StreamInterceptor(a.guardStream)}, config.ServerOptions...)...)
-	wire.RegisterAgentServer(a.server, service{agent: a})
-	a.resume()
-	return a
+	return config
 }
 
 // Serve answers on the listener until [Agent.Close]. It may be called for several.
-func (a *Agent) Serve(listener net.Listener) error {
-	if err := a.server.Serve(listener); !errors.Is(err, grpc.ErrServerStopped) {
+func (a *Agent) Serve(listener net.Listener) error { return serve(a.server, listener) }
+
+func serve(server *grpc.Server, listener net.Listener) error {
+	if err := server.Serve(listener); !errors.Is(err, grpc.ErrServerStopped) {
 		return err
 	}
 	return nil
@@ -96,6 +113,10 @@ func (a *Agent) Serve(listener net.Listener) error {
 // Close stops the agent, and leaves its store as it is.
 func (a *Agent) Close() {
 	a.server.Stop()
+	a.halt()
+}
+
+func (a *Agent) halt() {
 	a.changing.Lock()
 	defer a.changing.Unlock()
 	if r := a.current.Swap(nil); r != nil {

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -56,10 +57,25 @@ func (d *device) finishApp(ctx context.Context) error {
 		return err
 	}
 	defer d.progress.During(wire.App)()
+	if err := d.publishResults(notice); err != nil {
+		return err
+	}
 	if err := app.Named(d.settings.GetApp()).Finish(ctx, d.settings, d, notice); err != nil {
 		return d.agent.reading(d.config).Discreet(err)
 	}
 	return d.store.Put(finishedKey, nil)
+}
+
+// publishResults keeps the aggregate results on the device, if the terms share them.
+func (r *run) publishResults(notice *wire.Notice) error {
+	if !r.grants.Opens(wire.Device, grant.Factors) || notice.GetResult() == nil {
+		return nil
+	}
+	tables, err := app.Aggregates(r.settings, notice.GetResult())
+	for _, table := range tables {
+		err = errors.Join(err, r.agent.config.Publish(table.File, table.Write))
+	}
+	return err
 }
 
 func (r *run) awaitModel(ctx context.Context, known *wire.Notice) (notice *wire.Notice, err error) {

@@ -97,6 +97,8 @@ func (d *device) compare(sketch *history.Sketch) ([]*wire.Difference, error) {
 	if !d.comparesRuns() {
 		return nil, nil
 	}
+	d.agent.comparing.Lock()
+	defer d.agent.comparing.Unlock()
 	return d.agent.history().CompareRecords(sketch, exposure.SafeRecords(d.settings))
 }
 

@@ -108,7 +108,7 @@ func (d *liveDevice) listen(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if err := errors.Join(d.Put(noticeKey, notice), d.adopt(notice)); err != nil {
+		if err := errors.Join(d.publishResults(notice), d.Put(noticeKey, notice), d.adopt(notice)); err != nil {
 			return err
 		}
 	}
@@ -177,7 +177,11 @@ func (d *liveDevice) read(ctx context.Context) error {
 
 // take scores a group, stores it, and only then acknowledges it.
 func (d *liveDevice) take(group source.Group) error {
-	if d.progress.wait("source", group.Waiting) && group.Waiting != "" {
+	waiting := group.Waiting
+	if waiting != "" && d.agent.member != nil {
+		waiting = "it waits for its source; its owner's log says why"
+	}
+	if d.progress.wait("source", waiting) && waiting != "" {
 		d.agent.config.Log.Warn(group.Waiting)
 	}
 	var alerts []*wire.Score
@@ -227,6 +231,9 @@ func (d *liveDevice) take(group source.Group) error {
 func (d *liveDevice) tally(s *wire.Status) {
 	if d.grants.Opens(wire.Operator, grant.Tallies) {
 		s.Bad, s.LastBad = d.draft.GetBad(), d.draft.GetLastBad()
+	}
+	if d.agent.member != nil { // it names a file or a topic
+		s.LastBad = ""
 	}
 }
 

@@ -29,7 +29,7 @@ func (a *Agent) checkNew(config *wire.Run) error {
 }
 
 // remember enters a run in the history. A device does so before it reads a record, so nothing is opened unpaid.
-func (a *Agent) remember(config *wire.Run) error {
+func (a *Agent) remember(config *wire.Run, consent string) error {
 	t := config.GetTerms()
 	earlier, err := a.history().Served(t.GetRun())
 	if err != nil {
@@ -37,6 +37,10 @@ func (a *Agent) remember(config *wire.Run) error {
 	}
 	served := &wire.Served{
 		Job: t.GetJob(), Run: t.GetRun(), Digest: terms.Digest(t), Role: config.GetRole(), Amendment: config.GetJoinedAt(), UnixMs: time.Now().UnixMilli(),
+	}
+	if a.member != nil {
+		served.App, served.Columns, served.Consent = t.GetSettings().GetApp(), t.GetSettings().Names(), consent
+		served.Offer = config.GetRoster().Named(config.GetNode()).GetOffer()
 	}
 	// A device that joins a live job anew sends new records, unless it reads a file from its start again.
 	if config.GetRole() == wire.Device && (earlier == nil || config.GetSource().GetFollow()) {

@@ -34,6 +34,11 @@ func (a *Agent) propose(offer *wire.Run) (*wire.SignedKeys, error) {
 	if !slices.Contains(wire.Layer2, offer.GetRole()) || offer.GetTerms().GetInherited() != nil {
 		return nil, badTerms(errors.New("only a layer-2 node makes keys, and only for a new run"))
 	}
+	defer a.member.decide()()
+	consent, err := a.consent(offer)
+	if err != nil {
+		return nil, err
+	}
 	proposal := a.proposal(offer)
 	if proposal == nil {
 		if err := a.checkNew(offer); err != nil {
@@ -48,7 +53,7 @@ func (a *Agent) propose(offer *wire.Run) (*wire.SignedKeys, error) {
 			return nil, err
 		}
 	}
-	return proposal.GetSignedKeys()[0], a.remember(offer)
+	return proposal.GetSignedKeys()[0], a.remember(offer, consent)
 }
 
 // proposal returns the stored one, if it is of the terms on offer.
@@ -76,6 +81,11 @@ func (a *Agent) start(config *wire.Run) error {
 	if err != nil {
 		return badTerms(err)
 	}
+	defer a.member.decide()()
+	consent, err := a.consent(config)
+	if err != nil {
+		return err
+	}
 	if slices.Contains(wire.Layer2, config.GetRole()) {
 		err = a.completeProposal(config, keys)
 	} else {
@@ -85,7 +95,7 @@ func (a *Agent) start(config *wire.Run) error {
 		return err
 	}
 	r := newRun(a, config)
-	if err := a.takeOn(r); err != nil {
+	if err := a.takeOn(r, consent); err != nil {
 		r.stop()
 		return err
 	}
@@ -113,6 +123,9 @@ func (a *Agent) join(config *wire.Run) error {
 	if err := a.checkNew(config); err != nil {
 		return err
 	}
+	if err := a.openOffer(config); err != nil {
+		return err
+	}
 	if err := a.wipe(); err != nil {
 		return err
 	}
@@ -121,14 +134,14 @@ func (a *Agent) join(config *wire.Run) error {
 
 // takeOn stores the run before it enters the history. The other way round, a crash
 // between the two would make the operator's retry look like a replay.
-func (a *Agent) takeOn(r *run) error {
+func (a *Agent) takeOn(r *run, consent string) error {
 	if err := r.prepare(); err != nil {
 		return refuse(err)
 	}
 	if err := r.Put(runKey, r.config); err != nil {
 		return err
 	}
-	return errors.Join(a.remember(r.config), a.config.Store.Delete(proposalKey))
+	return errors.Join(a.remember(r.config, consent), a.config.Store.Delete(proposalKey), a.member.use(r.config))
 }
 
 // checkOffer checks all that the operator says of a run.
@@ -137,7 +150,11 @@ func (a *Agent) checkOffer(offer *wire.Run) error {
 	if err := cmp.Or(terms.Check(t), terms.CheckFields(offer), terms.CheckRoster(t, offer.GetRoster(), a.self(offer))); err != nil {
 		return badTerms(err)
 	}
-	if kind := offer.GetSource().GetKind(); offer.GetRole() == wire.Device && !slices.Contains(source.Names(), kind) {
+	if a.member != nil {
+		if err := a.checkMemberOffer(offer); err != nil {
+			return err
+		}
+	} else if kind := offer.GetSource().GetKind(); offer.GetRole() == wire.Device && !slices.Contains(source.Names(), kind) {
 		return badTerms(terms.UnknownError(fmt.Sprintf("sources of kind %.80q", kind)))
 	}
 	if offer.GetSecrets() != nil && !protocol.Named(t.GetSettings().GetProtocol()).Traits().Dealt {
@@ -172,7 +189,7 @@ func (a *Agent) resume() {
 	r := newRun(a, config)
 	for _, step := range []func() error{
 		func() error { return terms.Check(r.terms) },
-		func() error { return a.remember(config) },
+		func() error { return a.remember(config, "") },
 		func() error { return a.config.Store.Delete(proposalKey) },
 		r.prepare,
 	} {

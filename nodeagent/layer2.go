@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
+	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -24,7 +25,7 @@ const (
 // holder is what the three layer-2 roles have in common: each keeps its share of
 // every batch, and contributes to openings.
 //
-// Locks nest in this order: the left node's turn, a key of writing, voiding, mu.
+// Locks nest in this order: the left node's turn, a key of writing, voiding, mu, the node's comparing.
 type holder struct {
 	*run
 	scheme  protocol.Scheme
@@ -74,7 +75,7 @@ func (h *holder) work(ctx context.Context) error {
 
 func (h *holder) index(prefix, key string, part *wire.Part) {
 	h.mu.Lock()
-	h.held[key] = &wire.Part{Header: part.GetHeader(), Digest: part.GetDigest()}
+	h.held[key] = &wire.Part{Header: part.GetHeader(), Digest: part.GetDigest(), Vouch: part.GetVouch()}
 	h.mu.Unlock()
 	if prefix == partPrefix {
 		h.progress.update(func(s *wire.Status) { s.Records += int64(part.GetHeader().GetRecords()) })
@@ -109,6 +110,9 @@ func (h *holder) keep(prefix string, part *wire.Part, prepare func(*wire.Part) e
 	if err := prepare(part); err != nil {
 		return false, refuse(fmt.Errorf("%s: %w", id.Label(), err))
 	}
+	if err := h.checkVouch(prefix, part); err != nil {
+		return false, err
+	}
 	part.Digest = sum
 	if err := h.Put(key, part); err != nil {
 		return false, err
@@ -116,6 +120,23 @@ func (h *holder) keep(prefix string, part *wire.Part, prepare func(*wire.Part) e
 	h.scheme.Stored(part, prefix == maskedPrefix)
 	h.index(prefix, key, part)
 	return true, nil
+}
+
+// checkVouch holds X, on the right node, against the hash that its device has signed. Either may come first.
+func (h *holder) checkVouch(prefix string, part *wire.Part) error {
+	id, other := part.GetHeader().GetId(), maskedPrefix
+	if h.config.GetRole() != wire.Right || !terms.MaskerHoldsNothing(h.settings) {
+		part.Vouch = nil
+		return nil
+	} else if prefix == maskedPrefix {
+		part.Vouch, other = protocol.Vouch(part.GetMasked()), partPrefix
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if first := h.held[batchKey(other, id)]; first != nil && !bytes.Equal(first.GetVouch(), part.GetVouch()) {
+		return refuse(fmt.Errorf("%s: the decryptor has passed on other values than its device has signed", id.Label()))
+	}
+	return nil
 }
 
 func (h *holder) deliver(_ context.Context, masker *wire.Peer, part *wire.Part) error {
@@ -165,9 +186,11 @@ func (h *holder) Cohort() *wire.Cohort {
 // header returns the header of a batch whose whole share this node holds, or nil.
 // The caller holds mu.
 func (h *holder) header(id *wire.BatchID) *wire.Header {
-	header := h.held[batchKey(partPrefix, id)].GetHeader()
-	if h.config.GetRole() == wire.Right && h.protocol.Traits().PassesX && h.held[batchKey(maskedPrefix, id)] == nil {
-		return nil
+	part := h.held[batchKey(partPrefix, id)]
+	if h.config.GetRole() == wire.Right && h.protocol.Traits().PassesX {
+		if x := h.held[batchKey(maskedPrefix, id)]; x == nil || !bytes.Equal(x.GetVouch(), part.GetVouch()) {
+			return nil
+		}
 	}
-	return header
+	return part.GetHeader()
 }

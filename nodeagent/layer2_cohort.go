@@ -64,6 +64,9 @@ func (h *holder) checkCohort(cohort *wire.Cohort) (next map[string]int64, err er
 		if records != span.GetRecords() {
 			return nil, fmt.Errorf("this node holds %d records of %s, not %d", records, device, span.GetRecords())
 		}
+		if err := h.checkWhole(span); err != nil {
+			return nil, err
+		}
 		seen[device] = true
 		next[device] = span.GetEnd()
 	}
@@ -86,7 +89,7 @@ func (h *holder) checkSize(cohort *wire.Cohort) error {
 		return fmt.Errorf("%s arrived, and this run's parameters hold %s; narrow the widest column, or apply again if the data has grown",
 			text.Count(records, "record"), text.Number(h.settings.GetMaxRecords()))
 	}
-	return nil
+	return h.checkOwners(cohort)
 }
 
 // opened refuses a batch that is in no cohort.

@@ -16,9 +16,9 @@ func (r *run) comparesRuns() bool { return r.settings.GetPrivacy() == nil && !r.
 func (h *holder) difference(cohort *wire.Cohort) (int64, error) {
 	reports := map[string][]*wire.Difference{}
 	for _, span := range cohort.GetSpans() {
-		reports[span.GetDevice()] = h.header(&wire.BatchID{Device: span.GetDevice(), Seq: span.GetEnd() - 1}).GetDifferences()
+		reports[h.lastingName(span.GetDevice())] = h.header(&wire.BatchID{Device: span.GetDevice(), Seq: span.GetEnd() - 1}).GetDifferences()
 	}
-	return h.agent.history().NearestCohort(h.terms.GetRun(), cohort, reports, exposure.SafeRecords(h.settings))
+	return h.agent.history().NearestCohort(h.terms.GetRun(), h.guarded(cohort), reports, exposure.SafeRecords(h.settings))
 }
 
 // enterInHistory refuses, under protect_records, a cohort whose difference from an
@@ -27,6 +27,8 @@ func (h *holder) enterInHistory(cohort *wire.Cohort) error {
 	if !h.comparesRuns() {
 		return nil
 	}
+	h.agent.comparing.Lock()
+	defer h.agent.comparing.Unlock()
 	few, err := h.difference(cohort)
 	if err != nil {
 		return err
@@ -35,7 +37,7 @@ func (h *holder) enterInHistory(cohort *wire.Cohort) error {
 		return refuse(fmt.Errorf("this run differs from an earlier one by %s, which subtracting the two would give away, and protect_records needs none or at least %s; "+
 			"wait for more records, or undo the change", text.Count(few, "record"), text.Number(exposure.SafeRecords(h.settings))))
 	}
-	return h.agent.history().EnterCohort(h.terms.GetRun(), cohort)
+	return h.agent.history().EnterCohort(h.terms.GetRun(), h.guarded(cohort))
 }
 
 func (l *left) warnOfDifference(cohort *wire.Cohort, result *wire.Result) error {

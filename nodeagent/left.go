@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -89,6 +90,9 @@ func (l *left) notify(ctx context.Context, device *wire.Peer, known *wire.Notice
 			l.mu.Lock()
 			defer l.mu.Unlock()
 			notice.Detector = l.outcome.Load().GetDetector()
+			if r := l.outcome.Load().GetResult(); r != nil && l.grants.Opens(wire.Device, grant.Factors) {
+				notice.Result = &wire.Result{Values: r.GetValues(), Components: r.GetComponents(), Energy: r.GetEnergy(), Fitted: r.GetFitted()}
+			}
 			notice.Next = l.ledger.GetNext()[device.GetName()]
 			return notice, nil
 		}

@@ -83,6 +83,9 @@ func (l *left) duePane(age time.Duration) (*wire.Cohort, time.Duration) {
 		_, devices := pane.Size()
 		least, _ := exposure.LeastRecords(l.settings)
 		reason = fmt.Sprintf("the pane waits for %d records from %d devices, and has %d from %d", least, l.settings.GetMinDevices(), records, devices)
+		if records >= least && devices >= l.settings.GetMinDevices() {
+			reason = "the pane waits, since " + err.Error()
+		}
 	case every > 0:
 		wait = min(wait, every-age)
 	}
@@ -112,7 +115,7 @@ func (l *left) fillPane(wanted int64) (pane *wire.Cohort, crowded bool) {
 	for records := int64(0); len(open) > 0; {
 		open = slices.DeleteFunc(open, func(span *wire.Span) bool {
 			header := l.header(&wire.BatchID{Device: span.GetDevice(), Seq: span.GetEnd()})
-			if header == nil || wanted > 0 && records >= max(wanted, least) && len(pane.Spans) >= int(l.settings.GetMinDevices()) {
+			if header == nil || wanted > 0 && records >= max(wanted, least) && len(pane.Spans) >= int(l.settings.GetMinDevices()) && l.checkOwners(pane) == nil {
 				return true
 			}
 			if span.End == span.First {

@@ -2,6 +2,7 @@ package nodeagent
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"net"
 	"slices"
@@ -11,35 +12,10 @@ import (
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 
+	"github.com/fogsvd/fogsvd/internal/node/preflight"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
-
-// blobs is either end of a tunnel, as a stream of bytes.
-type blobs struct {
-	stream interface {
-		Send(*wire.Blob) error
-		Recv() (*wire.Blob, error)
-	}
-	rest []byte
-}
-
-func (b *blobs) Write(p []byte) (int, error) {
-	return len(p), b.stream.Send(&wire.Blob{Data: slices.Clone(p)})
-}
-
-func (b *blobs) Read(p []byte) (int, error) {
-	for len(b.rest) == 0 {
-		blob, err := b.stream.Recv()
-		if err != nil {
-			return 0, err
-		}
-		b.rest = blob.GetData()
-	}
-	n := copy(p, b.rest)
-	b.rest = b.rest[n:]
-	return n, nil
-}
 
 // tunnel carries a device's TLS to a layer-2 node of this run, and to nowhere else.
 func (m *masker) tunnel(stream grpc.BidiStreamingServer[wire.Blob, wire.Blob]) error {
@@ -48,19 +24,33 @@ func (m *masker) tunnel(stream grpc.BidiStreamingServer[wire.Blob, wire.Blob]) e
 	if !slices.Contains(wire.Layer2, role) {
 		return status.Error(codes.PermissionDenied, "this job has no such tunnel")
 	}
-	conn, err := m.agent.config.Dial(ctx, m.roster.Load().byRole[role].GetAddress())
+	conn, err := m.dialForDevice(ctx, m.roster.Load().byRole[role])
 	if err != nil {
 		return status.Error(codes.Unavailable, err.Error())
 	}
 	defer func() { _ = conn.Close() }()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	device := &blobs{stream: stream}
+	device := link.Bytes(stream)
 	go func() {
 		_, _ = io.Copy(conn, device)
 		_ = conn.Close()
 	}()
 	_, _ = io.Copy(device, conn)
 	return nil
+}
+
+// dialForDevice has a member check first who answers. The operator could else name any
+// address in the owner's network, and write to it through a device of its own.
+func (m *masker) dialForDevice(ctx context.Context, peer *wire.Peer) (net.Conn, error) {
+	config, address := m.agent.config, peer.GetAddress()
+	if m.agent.member != nil {
+		answered, err := preflight.Node{Identity: config.Identity, Dial: config.Dial}.Reach(ctx, peer)
+		if err != nil {
+			return nil, fmt.Errorf("%s does not answer there with its key", peer.GetName())
+		}
+		address = answered.String()
+	}
+	return config.Dial(ctx, address)
 }
 
 func (r *run) openTunnel(role string) (net.Conn, error) {
@@ -74,6 +64,6 @@ func (r *run) openTunnel(role string) (net.Conn, error) {
 		cancel()
 		return nil, link.Plain(err)
 	}
-	ends := &blobs{stream: stream}
+	ends := link.Bytes(stream)
 	return link.Conn(ends, ends, cancel), nil
 }

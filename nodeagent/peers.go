@@ -118,8 +118,13 @@ func (r *run) call(ctx context.Context, role string, patience time.Duration, do 
 	case err == nil || ctx.Err() != nil:
 		return err
 	case link.Retryable(err):
-		return fmt.Errorf("the %s node %s has not answered for %s (%w); bring it back and apply again, or replace it and apply with --rerun",
-			role, name, patience, link.Plain(err))
+		return peerError{fmt.Errorf("the %s node %s has not answered for %s (%w); bring it back and apply again, or replace it and apply with --rerun",
+			role, name, patience, link.Plain(err))}
 	}
-	return fmt.Errorf("%s refused: %w", name, link.Plain(err))
+	return peerError{fmt.Errorf("%s refused: %w", name, link.Plain(err))}
 }
+
+// peerError is a failure that is a peer's, and so says nothing of this node's records.
+type peerError struct{ error }
+
+func (e peerError) Unwrap() error { return e.error }

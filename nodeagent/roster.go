@@ -2,6 +2,7 @@ package nodeagent
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 
 	"google.golang.org/protobuf/proto"
@@ -19,6 +20,8 @@ type roster struct {
 	// byRole has the one peer of each role that this node may dial.
 	byRole  map[string]*wire.Peer
 	devices []*wire.Peer
+	// operator is its name as an owner, under a federation.
+	operator string
 }
 
 func newRoster(list *wire.Roster) *roster {
@@ -26,6 +29,7 @@ func newRoster(list *wire.Roster) *roster {
 	for _, p := range list.GetPeers() {
 		// The node's own setup says who the operator is, and may outlast the terms.
 		if p.GetRole() == wire.Operator {
+			r.operator = p.GetOwner()
 			continue
 		}
 		r.byName[p.GetName()] = p
@@ -55,7 +59,12 @@ func (r *run) setRoster(list *wire.Roster) error {
 	}
 	config := proto.CloneOf(r.config)
 	config.Roster = list
-	if err := r.Put(runKey, config); err != nil {
+	if m := r.agent.member; m != nil && !proto.Equal(list.GetAmendment(), current.GetAmendment()) {
+		if _, err := m.require(&wire.Run{Terms: r.terms, Node: config.GetNode(), Role: config.GetRole(), Roster: list}, current); err != nil {
+			return err
+		}
+	}
+	if err := errors.Join(r.Put(runKey, config), r.agent.member.use(config)); err != nil {
 		return err
 	}
 	r.roster.Store(newRoster(list))
@@ -73,7 +82,7 @@ func (r *run) checkAmendment(current *wire.Amendment, list *wire.Roster) error {
 func readdressed(current *wire.Roster, now *roster) *wire.Roster {
 	list := proto.CloneOf(current)
 	for _, p := range list.GetPeers() {
-		if moved := now.byPin[identity.Pin(p.GetPin())]; moved != nil {
+		if moved := now.byPin[identity.Pin(p.GetPin())]; moved != nil && p.GetCard() == nil {
 			p.Address = moved.GetAddress()
 		}
 	}

@@ -78,7 +78,7 @@ func (r *run) prepare() error {
 		return err
 	}
 	r.node = protocol.Node{
-		Role: role, Digest: r.digest, Settings: r.settings, Grants: r.grants, Keys: keys, Secrets: r.config.GetSecrets(),
+		Role: role, Digest: r.digest, Settings: r.settings, Grants: r.grants, Keys: keys, Secrets: r.config.GetSecrets(), Identity: r.agent.config.Identity,
 		Expected: r.config.GetSource().GetExpectedRecords(), Peers: r, Progress: r.progress,
 	}
 	if r.intake, err = r.protocol.NewIntake(r.node); err != nil {
@@ -118,8 +118,8 @@ func (r *run) enter() bool {
 func (r *run) fail(err error) {
 	r.progress.update(func(s *wire.Status) {
 		if s.Error == "" {
-			s.Error = link.Plain(err).Error()
-			r.agent.config.Log.Error("run failed", "cause", s.Error)
+			s.Error = r.outward(err)
+			r.agent.config.Log.Error("run failed", "cause", link.Plain(err).Error())
 		}
 	})
 	r.cancel()

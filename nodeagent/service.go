@@ -2,6 +2,7 @@ package nodeagent
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"google.golang.org/grpc"
@@ -15,10 +16,7 @@ import (
 
 // service hands each call to the role that serves it. The type assertions hold
 // because access.go admits a call only on the roles, and under the grants, that it names.
-type service struct {
-	wire.UnimplementedAgentServer
-	agent *Agent
-}
+type service struct{ wire.UnimplementedAgentServer }
 
 func roleOf[Role worker](ctx context.Context) Role { return callOf(ctx).run.role.(Role) }
 
@@ -38,25 +36,38 @@ type layer2Role interface {
 }
 
 // Inspect is the preflight for a host that the operator can only connect to.
-func (s service) Inspect(ctx context.Context, probe *wire.Probe) (*wire.Findings, error) {
-	config := s.agent.config
+func (service) Inspect(ctx context.Context, probe *wire.Probe) (*wire.Findings, error) {
+	a := callOf(ctx).agent
+	config := a.config
 	found := &wire.Findings{Pin: string(config.Identity.Pin()), Running: true, FreeBytes: -1, Setup: &wire.Setup{Operator: string(config.Operator)}}
-	preflight.Examine(ctx, probe, found, preflight.Node{Identity: config.Identity, Inspector: &source.Inspector{}, Dial: config.Dial, History: s.agent.history()})
+	if a.member != nil {
+		probe = a.member.vet(header(ctx, wire.JobKey), probe, found)
+	}
+	preflight.Examine(ctx, probe, found, preflight.Node{Identity: config.Identity, Inspector: &source.Inspector{}, Dial: config.Dial, History: a.history()})
 	return found, nil
 }
 
-func (s service) Propose(_ context.Context, offer *wire.Run) (*wire.SignedKeys, error) {
-	return s.agent.propose(offer)
+func (service) Ask(ctx context.Context, question *wire.Question) (*wire.Verdict, error) {
+	return callOf(ctx).agent.ask(question)
 }
 
-func (s service) Start(_ context.Context, config *wire.Run) (*wire.Empty, error) {
-	return &wire.Empty{}, s.agent.start(config)
+func (service) Propose(ctx context.Context, offer *wire.Run) (*wire.SignedKeys, error) {
+	return callOf(ctx).agent.propose(offer)
 }
 
-func (s service) Finish(context.Context, *wire.Empty) (*wire.Empty, error) {
-	s.agent.changing.Lock()
-	defer s.agent.changing.Unlock()
-	return &wire.Empty{}, s.agent.wipe()
+func (service) Start(ctx context.Context, config *wire.Run) (*wire.Empty, error) {
+	return &wire.Empty{}, callOf(ctx).agent.start(config)
+}
+
+func (service) Finish(ctx context.Context, _ *wire.Empty) (*wire.Empty, error) {
+	a := callOf(ctx).agent
+	a.changing.Lock()
+	defer a.changing.Unlock()
+	err := a.wipe()
+	if a.member != nil {
+		err = errors.Join(err, a.member.desk.Retract(a.job))
+	}
+	return &wire.Empty{}, err
 }
 
 func (service) SetRoster(ctx context.Context, roster *wire.Roster) (*wire.Empty, error) {
@@ -64,18 +75,19 @@ func (service) SetRoster(ctx context.Context, roster *wire.Roster) (*wire.Empty,
 }
 
 // Watch sends the status when it changes, and now and then to show that it has not.
-func (s service) Watch(_ *wire.Empty, stream grpc.ServerStreamingServer[wire.Status]) error {
+func (service) Watch(_ *wire.Empty, stream grpc.ServerStreamingServer[wire.Status]) error {
 	const heartbeat = 5 * time.Second
-	began := time.Now()
-	s.agent.watchers.Add(1)
-	defer s.agent.watchers.Add(-1)
-	defer s.agent.changed.raise()
+	a, began := callOf(stream.Context()).agent, time.Now()
+	a.watchers.Add(1)
+	defer a.watchers.Add(-1)
+	defer a.changed.raise()
 	for logged := 0; ; {
-		changed, now := s.agent.changed.next(), &wire.Status{}
-		if r := s.agent.current.Load(); r != nil {
+		changed, now := a.changed.next(), &wire.Status{}
+		if r := a.current.Load(); r != nil {
 			now = r.progress.snapshot()
 		}
-		now.Log, logged = s.agent.journal.since(logged)
+		now.Waiting = a.member.veil(now.GetWaiting())
+		now.Log, logged = a.journal.since(logged)
 		if err := stream.Send(now); err != nil {
 			return err
 		}

@@ -63,6 +63,8 @@ func (p *planning) findChanges() {
 		p.Run = "the job changed"
 	case p.known.Rerun:
 		p.Run = "--rerun asks for it"
+	case p.known.Requested:
+		p.Run = "an earlier apply has asked the members for it"
 	case p.Job.Window != nil && last.Running:
 		p.Run = "a layer-2 node has lost the job's history"
 	case len(changedData) > 0 && p.Job.Window == nil:
@@ -82,6 +84,8 @@ func compare(node Node, known KnownNode) (Action, string) {
 		return Create, ""
 	case known.Moved:
 		return Replace, "it moves to another host or folder"
+	case known.Agent == AgentMissing && node.Member != nil:
+		return Create, "it is not in the run"
 	case known.Agent == AgentMissing:
 		return Create, "its agent is missing"
 	case known.Agent == AgentUnreachable:

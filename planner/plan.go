@@ -43,6 +43,9 @@ type Plan struct {
 	// Grants go into the run's terms, which each node checks. Disclosures say them in words.
 	Grants      []Grant      `json:"grants,omitempty"`
 	Disclosures []Disclosure `json:"who_learns_what"`
+	// Owners has the same by owner, and Members what each member says, for a job with a federation.
+	Owners  []Owner  `json:"owners,omitempty"`
+	Members []Member `json:"members,omitempty"`
 	// Privacy is set if the job has a privacy block.
 	Privacy  *Privacy `json:"privacy,omitempty"`
 	Estimate Estimate `json:"estimate"`
@@ -65,6 +68,8 @@ type Known struct {
 	Forgotten []string
 	// Rerun asks for a run even if nothing changed.
 	Rerun bool
+	// Requested says that an earlier apply has asked the members for a run, and not begun it.
+	Requested bool
 }
 
 // KnownNode is one node as it was found.
@@ -134,6 +139,7 @@ func New(job *spec.Job, known Known) (*Plan, error) {
 	p.assignRoles()
 	if !p.errors.HasErrors() {
 		p.checkProtocol()
+		p.checkMembers()
 		p.checkLinks()
 		p.checkRecords()
 		p.checkSources()
@@ -225,6 +231,9 @@ func (p *planning) digest() string {
 		// Devices and maskers come and go in a live job.
 		if job.Window == nil || node.Layer == 2 {
 			job.Nodes = append(job.Nodes, Node{Name: node.Name, Role: node.Role, Via: node.Via, Source: node.Source})
+			if node.Member != nil {
+				job.Nodes[len(job.Nodes)-1].Member = &spec.Member{Key: node.Member.Key}
+			}
 		}
 	}
 	encoded, _ := json.Marshal(job) // a job holds nothing that JSON refuses

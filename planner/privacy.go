@@ -47,18 +47,25 @@ func (p *planning) disclose() {
 		}
 	}
 	p.discloseExposures(learns)
-	logins := "whatever is on the nodes, records too, if it uses its logins to them"
+	entered := slices.DeleteFunc(slices.Clone(p.Nodes), func(node Node) bool { return node.Member != nil })
 	if app.Named(p.Job.App).Traits().OnRatings {
-		learns[spec.Operator] = append(learns[spec.Operator], `any user's predictions, which "fogsvd recommend" reads from the device`)
+		if slices.ContainsFunc(entered, func(node Node) bool { return node.Role == spec.Device }) {
+			learns[spec.Operator] = append(learns[spec.Operator], `any user's predictions, which "fogsvd recommend" reads from the device`)
+		}
 		if p.settings.FullRank() {
 			p.warn(p.Job.Place.Of("rank"), "The predictions will say nothing new",
 				"With all components kept, each unrated item is predicted as the user's mean. Set a rank well below the number of items.")
 		}
 	}
-	learns[spec.Operator] = append(learns[spec.Operator], logins)
+	if len(entered) == len(p.Nodes) {
+		learns[spec.Operator] = append(learns[spec.Operator], "whatever is on the nodes, records too, if it uses its logins to them")
+	} else if len(entered) > 0 {
+		learns[spec.Operator] = append(learns[spec.Operator], "whatever is on "+names(entered)+", which it can enter; it has no login to the others")
+	}
 	for _, role := range allRoles {
 		p.Disclosures = append(p.Disclosures, Disclosure{role, learns[role]})
 	}
+	p.mergeByOwner()
 	p.warnOfSharedMachines()
 	p.warnOfDefaultOwners()
 	p.warnOfSubtraction()
@@ -94,7 +101,7 @@ func (p *planning) discloseExposures(learns map[spec.Role][]string) {
 }
 
 func (p *planning) warnOfDefaultOwners() {
-	nodes := slices.DeleteFunc(slices.Clone(p.Nodes), func(node Node) bool { return node.Layer == 0 || node.Owner != node.Name })
+	nodes := slices.DeleteFunc(slices.Clone(p.Nodes), func(node Node) bool { return node.Layer == 0 || node.Owner != node.Name || p.Job.Federation != nil })
 	if len(nodes) > 0 {
 		p.warn(nil, "Owners are not named", "Each node is its own owner by default, which proves nothing of who controls it. Set owner for "+names(nodes)+".")
 	}
@@ -103,7 +110,7 @@ func (p *planning) warnOfDefaultOwners() {
 func (p *planning) warnOfSharedMachines() {
 	machines := map[string][]Node{}
 	for _, node := range p.Nodes {
-		if machine := cmp.Or(p.known.Nodes[node.Name].Machine, node.Machine()); node.Layer > 0 {
+		if machine := cmp.Or(p.known.Nodes[node.Name].Machine, node.Machine()); node.Layer == 2 || node.Layer == 1 && !terms.MaskerHoldsNothing(p.settings) {
 			machines[machine] = append(machines[machine], node)
 		}
 	}
@@ -112,8 +119,11 @@ func (p *planning) warnOfSharedMachines() {
 		if len(nodes) < 2 || !slices.ContainsFunc(nodes, func(node Node) bool { return node.Layer == 2 }) {
 			continue
 		}
+		where, fix := cmp.Or(nodes[0].Host(), "this machine"), "an ssh block and a machine"
+		if nodes[0].Member != nil {
+			where, fix = "one machine", "a machine"
+		}
 		p.warn(nil, "Nodes that must not collude share a machine", fmt.Sprintf(
-			"%s run on %s, so whoever controls it can read every record. That is fine for a trial. "+
-				"For real data, give each layer-2 node an ssh block and a machine of its own.", names(nodes), cmp.Or(nodes[0].Host(), "this machine")))
+			"%s run on %s, so whoever controls it can read every record. That is fine for a trial. For real data, give each layer-2 node %s of its own.", names(nodes), where, fix))
 	}
 }

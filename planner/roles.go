@@ -55,9 +55,13 @@ func (p *planning) assignRoles() {
 	if len(gateways) == 0 || len(cores) < len(coreRoles) || len(p.errors) > before {
 		return
 	}
-	chosen, ok := chooseCore(candidates, p.ranked(gateways, spec.Masker), needed)
+	apart := gateways
+	if terms.MaskerHoldsNothing(p.settings) {
+		apart, needed = nil, nil
+	}
+	chosen, ok := chooseCore(candidates, p.ranked(apart, spec.Masker), needed)
 	if !ok {
-		p.explainOwners(candidates, gateways, needed)
+		p.explainOwners(candidates, apart, needed)
 		return
 	}
 	roles := map[string]spec.Role{}
@@ -65,7 +69,7 @@ func (p *planning) assignRoles() {
 		roles[node.Name] = coreRoles[i]
 	}
 	p.balance(devices, slices.DeleteFunc(gateways, func(gateway Node) bool {
-		return slices.ContainsFunc(chosen, func(node Node) bool { return owner(node) == owner(gateway) })
+		return apart != nil && slices.ContainsFunc(chosen, func(node Node) bool { return owner(node) == owner(gateway) })
 	}))
 	vias := map[string]string{}
 	for _, device := range devices {
@@ -115,6 +119,13 @@ func (p *planning) candidates(cores []Node) (lists [3][]Node) {
 		default:
 			p.refuse(lists[i][1].Place.Of("role"), "A role is pinned twice",
 				fmt.Sprintf("%s and %s are both pinned as %s, and a job has one. Remove a pin.", lists[i][0].Name, lists[i][1].Name, role))
+		}
+	}
+	// The operator's own node is left only if no other can be, since members refuse that.
+	if f := p.Job.Federation; f != nil && terms.LeftAims(p.grants) {
+		left := slices.Index(coreRoles[:], spec.Left)
+		if others := slices.DeleteFunc(slices.Clone(lists[left]), func(node Node) bool { return node.Owner == f.Operator }); len(others) > 0 {
+			lists[left] = others
 		}
 	}
 	return lists
@@ -168,7 +179,10 @@ func distinctOwners(nodes []Node, taken map[string]bool, most int) (first []Node
 
 // explainOwners names a clash in the assignment that comes closest.
 func (p *planning) explainOwners(candidates [3][]Node, gateways, needed []Node) {
-	if len(needed) == 0 {
+	need := "The maskers and the three layer-2 roles need four different owners"
+	if gateways == nil {
+		need = "The three layer-2 roles need three different owners, and every node that the operator can enter is the operator's"
+	} else if len(needed) == 0 {
 		needed = gateways[:1]
 	}
 	holders, used := map[string]Node{}, map[string]bool{}
@@ -190,8 +204,8 @@ func (p *planning) explainOwners(candidates [3][]Node, gateways, needed []Node) 
 		other := holders[owner(node)]
 		p.refuse(node.Place.Of("owner"), fmt.Sprintf("%s and %s share an owner", strings.ToUpper(role[:1])+role[1:], other.Role), fmt.Sprintf(
 			"%q would run both %s and %s, hold the masked values and both masks, and could read every record. "+
-				"The maskers and the three layer-2 roles need four different owners; add a layer-2 node with another owner.",
-			node.Owner, node.Name, other.Name))
+				"%s; add a layer-2 node with another owner.",
+			node.Owner, node.Name, other.Name, need))
 		return
 	}
 	p.refuse(p.Job.Place.Of(""), "No valid choice of roles", "Add a layer-2 node with another owner than "+text.Names(slices.Sorted(maps.Keys(holders)))+".")

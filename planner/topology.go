@@ -1,6 +1,7 @@
 package planner
 
 import (
+	"cmp"
 	"fmt"
 	"net"
 	"net/netip"
@@ -58,6 +59,11 @@ func onLoopback(node Node) bool {
 	return node.Local() && (node.Address == "" || isLoopback(node.Address))
 }
 
+// onThisMachine is for a member whose card shows that.
+func onThisMachine(node Node) bool {
+	return node.Member != nil && isLoopback(cmp.Or(node.Member.Address, node.Member.GatewayAddress))
+}
+
 func isLoopback(address string) bool {
 	host, _, _ := net.SplitHostPort(address)
 	ip, err := netip.ParseAddr(host)
@@ -91,7 +97,7 @@ func (p *planning) checkLinks() {
 	dials, refused, addresses := p.Dials(), map[string]bool{}, map[string]string{}
 	for _, node := range p.Nodes {
 		for _, target := range dials[node.Name] {
-			if !node.Local() && onLoopback(target) && !refused[target.Name] {
+			if !node.Local() && !onThisMachine(node) && onLoopback(target) && !refused[target.Name] {
 				refused[target.Name] = true
 				p.refuse(target.Place.Of("address"), "A remote node must dial a local one", fmt.Sprintf(
 					"%s runs on %s and dials %s, which listens on this machine's loopback. Give %[3]s an ssh block, or an address that %[1]s can reach.",

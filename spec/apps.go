@@ -105,7 +105,7 @@ func (b block) app(job *Job) *wire.Settings {
 		b.refineItems(job.Columns)
 	}
 	for _, node := range job.Nodes {
-		if node.Source != nil {
+		if node.Source != nil && node.Source.Kind != SourceOffered {
 			b.suitSource(traits, node.Source)
 		}
 	}

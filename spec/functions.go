@@ -3,8 +3,10 @@ package spec
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"math/big"
 	"net/netip"
+	"os"
 	"path/filepath"
 	"strings"
 
@@ -47,11 +49,33 @@ func functions(dir string) map[string]function.Function {
 		"basename":   textFunc(func(path string) (string, error) { return filepath.Base(path), nil }),
 		"dirname":    textFunc(func(path string) (string, error) { return filepath.Dir(path), nil }),
 		"pathexpand": textFunc(func(path string) (string, error) { return expandHome(path), nil }),
+		"fileset":    fileSetFunc(dir),
 		"file": textFunc(func(path string) (string, error) {
 			content, err := readSource((&Job{Dir: dir}).Resolve(path))
 			return string(content), err
 		}),
 	}
+}
+
+// fileSetFunc lists the files below a folder that match a pattern, by their paths from there.
+func fileSetFunc(dir string) function.Function {
+	return define(cty.Set(cty.String), func(args []cty.Value) (cty.Value, error) {
+		folder, pattern := (&Job{Dir: dir}).Resolve(args[0].AsString()), args[1].AsString()
+		if strings.Contains(pattern, "**") {
+			return cty.NilVal, errors.New(`it does not take "**"; write a "*" for each folder`)
+		}
+		names, err := fs.Glob(os.DirFS(folder), pattern)
+		var values []cty.Value
+		for _, name := range names {
+			if info, err := os.Stat(filepath.Join(folder, name)); err == nil && info.Mode().IsRegular() {
+				values = append(values, cty.StringVal(name))
+			}
+		}
+		if values == nil {
+			return cty.SetValEmpty(cty.String), err
+		}
+		return cty.SetVal(values), nil
+	}, nil, cty.String, cty.String)
 }
 
 func define(result cty.Type, do func(args []cty.Value) (cty.Value, error), rest *function.Parameter, kinds ...cty.Type) function.Function {

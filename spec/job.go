@@ -13,6 +13,7 @@ import (
 	"github.com/hashicorp/hcl/v2"
 
 	"github.com/fogsvd/fogsvd/internal/node/source"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // The values of [Job.App].
@@ -89,6 +90,10 @@ type Job struct {
 	ProtectRecords bool              `json:"protect_records,omitempty"`
 	// Privacy is set for a job with differential privacy.
 	Privacy *Privacy `json:"privacy,omitempty"`
+	// Federation is set for a job with members, and only then the two settings after it.
+	Federation   *Federation `json:"federation,omitempty"`
+	MinOwners    int         `json:"min_owners,omitempty"`
+	ShareResults bool        `json:"share_results,omitempty"`
 	// Window is set for a live job.
 	Window  *Window  `json:"window,omitempty"`
 	Columns []Column `json:"columns"`
@@ -151,19 +156,22 @@ type Node struct {
 	Address string `json:"address,omitempty"`
 	// Metrics is where the agent serves Prometheus metrics, if anywhere.
 	Metrics string `json:"metrics,omitempty"`
-	// SSH is nil for a process on the operator's machine.
+	// A node with neither SSH nor Member is a process on the operator's machine.
 	SSH    *SSH    `json:"ssh,omitempty"`
+	Member *Member `json:"member,omitempty"`
 	Source *Source `json:"source,omitempty"`
 	Place  Place   `json:"-"`
 }
 
 // Local reports whether the node is a process on the operator's machine.
-func (n Node) Local() bool { return n.SSH == nil }
+func (n Node) Local() bool { return n.SSH == nil && n.Member == nil }
 
 // Host names the node's host in messages. It is empty for a local node.
 func (n Node) Host() string {
 	if n.Local() {
 		return ""
+	} else if n.Member != nil {
+		return n.Member.Owner + "/" + n.Member.Name
 	}
 	return n.SSH.Host
 }
@@ -172,13 +180,15 @@ func (n Node) Host() string {
 func (n Node) Machine() string {
 	if n.Local() {
 		return ""
+	} else if n.Member != nil {
+		return n.Member.Key
 	}
 	return fmt.Sprintf("%s:%d via %s", n.SSH.Host, n.SSH.Port, n.SSH.Jump)
 }
 
 // SamePlace reports whether the job puts both nodes in one folder of one account.
 func (n Node) SamePlace(other Node) bool {
-	return n.Machine() == other.Machine() && (n.Local() || n.SSH.User == other.SSH.User && n.SSH.Dir == other.SSH.Dir)
+	return n.Machine() == other.Machine() && (n.SSH == nil || n.SSH.User == other.SSH.User && n.SSH.Dir == other.SSH.Dir)
 }
 
 // SSH says how to reach a host. Empty fields come from the user's SSH configuration.
@@ -200,6 +210,7 @@ const (
 	SourceRatings   = "ratings"
 	SourceMQTT      = "mqtt"
 	SourceSynthetic = "synthetic"
+	SourceOffered   = wire.Offered
 )
 
 // Source says where a device's records come from.
@@ -207,6 +218,8 @@ type Source struct {
 	Kind   string `json:"kind"`
 	Path   string `json:"path,omitempty"`
 	Sample string `json:"sample,omitempty"`
+	// Offer names a source in a member's policy, which has all the rest.
+	Offer string `json:"offer,omitempty"`
 	// The device reads data rows Shard, Shard + Shards and so on.
 	Shard     int64  `json:"shard"`
 	Shards    int64  `json:"shards"`

@@ -41,6 +41,7 @@ func Load(path string, inputs Inputs) (*Job, error) {
 		return nil, err
 	}
 	l := newLoader()
+	l.dir = dir
 	var blocks hcl.Blocks
 	parsed := true
 	for _, name := range files {
@@ -48,7 +49,7 @@ func Load(path string, inputs Inputs) (*Job, error) {
 			continue
 		}
 		file := l.parse(name)
-		if parsed = parsed && file != nil; file != nil {
+		if parsed = parsed && file != nil; file != nil && !isFederation(file) {
 			content, diagnostics := file.Body.Content(rootSchema)
 			l.add(diagnostics)
 			blocks = append(blocks, content.Blocks...)

@@ -24,9 +24,9 @@ func (l *loader) nodes(blocks hcl.Blocks, scope *hcl.EvalContext) (nodes []Node)
 		var b block
 		switch source.Type {
 		case "fog":
-			b = l.open(source, scope, "count for_each layer! owner role address metrics", sshHeader)
+			b = l.open(source, scope, "count for_each layer! owner role address metrics member", sshHeader)
 		case "device":
-			b = l.open(source, scope, "count for_each via metrics", sshHeader, sourceHeader)
+			b = l.open(source, scope, "count for_each via metrics member", sshHeader, sourceHeader)
 		default:
 			continue
 		}
@@ -49,6 +49,7 @@ func (l *loader) nodes(blocks hcl.Blocks, scope *hcl.EvalContext) (nodes []Node)
 			} else {
 				node.Via, node.Source = b.word("via", ""), b.source()
 			}
+			b.member(&node)
 			nodes = append(nodes, node)
 		}
 	}

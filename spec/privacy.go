@@ -21,19 +21,20 @@ func (b block) privacy(columns int) *Privacy {
 	}
 	b = b.open(source, b.scope, "epsilon! delta clip")
 	b.require("epsilon")
-	within := func(name string, fallback, least, most float64, usual string) float64 {
-		value := b.number(name, fallback)
-		if value < least || value > most {
-			b.invalid(name, fmt.Sprintf("It must be from %g to %g, such as %s.", least, most, usual))
-		}
-		return value
-	}
 	return &Privacy{
-		Epsilon: within("epsilon", 1, limits.LeastEpsilon, limits.MostEpsilon, "1"),
-		Delta:   within("delta", 1e-6, limits.LeastDelta, limits.MostDelta, "1e-6"),
-		Clip:    within("clip", math.Sqrt(float64(max(columns, 1))), limits.LeastClip, limits.MostClip, "the square root of the number of columns"),
+		Epsilon: b.within("epsilon", 1, limits.LeastEpsilon, limits.MostEpsilon, "1"),
+		Delta:   b.within("delta", 1e-6, limits.LeastDelta, limits.MostDelta, "1e-6"),
+		Clip:    b.within("clip", math.Sqrt(float64(max(columns, 1))), limits.LeastClip, limits.MostClip, "the square root of the number of columns"),
 		Place:   b.place,
 	}
+}
+
+func (b block) within(name string, fallback, least, most float64, usual string) float64 {
+	value := b.number(name, fallback)
+	if b.has(name) && (value < least || value > most) {
+		b.invalid(name, fmt.Sprintf("It must be from %g to %g, such as %s.", least, most, usual))
+	}
+	return value
 }
 
 // figures reads center or scale: one number for all the block's names, or one for each.

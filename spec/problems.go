@@ -49,6 +49,8 @@ type loader struct {
 	files       map[string]*hcl.File
 	diagnostics hcl.Diagnostics
 	seen        map[string]bool
+	// dir is what the paths of cards are relative to.
+	dir string
 	// steps counts those of all for loops.
 	steps int
 }

@@ -16,7 +16,7 @@ import (
 )
 
 const jobAttributes = `app protocol normalize rank variance key_bits min_records min_devices
-	timeout on_missing on_out_of_range missing allow_insecure allow_absent salt protect_records`
+	timeout on_missing on_out_of_range missing allow_insecure allow_absent salt protect_records federation min_owners share_results`
 
 func (l *loader) settings(job *Job, source *hcl.Block, scope *hcl.EvalContext) {
 	l.validName(source)
@@ -45,6 +45,7 @@ func (l *loader) settings(job *Job, source *hcl.Block, scope *hcl.EvalContext) {
 	job.Columns = b.columns()
 	job.ProtectRecords = b.bool("protect_records", false)
 	job.Privacy = b.privacy(len(job.Columns))
+	b.federation(job)
 	shown := b.app(job)
 	b.window(job, app.Named(job.App).Grants(shown))
 

@@ -17,7 +17,12 @@ func (b block) source() *Source {
 		return nil
 	}
 	kind := child.Labels[0]
-	if kinds := slices.Sorted(slices.Values(source.Names())); !slices.Contains(kinds, kind) {
+	if kind == SourceOffered {
+		b = b.open(child, b.scope, "name! sample")
+		b.require("name")
+		return &Source{Kind: kind, Offer: b.word("name", ""), Sample: b.word("sample", ""), Shard: 1, Shards: 1, Header: true, Place: b.place}
+	}
+	if kinds := slices.Sorted(slices.Values(append(source.Names(), SourceOffered))); !slices.Contains(kinds, kind) {
 		b.fail(child.LabelRanges[0].Ptr(), "Unknown kind of source", notOneOf(kind, kinds))
 		return nil
 	}

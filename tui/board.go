@@ -88,6 +88,9 @@ func (b *board) adopt(plan *planner.Plan, attached bool, now time.Time) {
 	slices.SortStableFunc(b.nodes, func(a, b *node) int { return slices.Index(roleOrder, a.Role) - slices.Index(roleOrder, b.Role) })
 	b.alerts = slices.DeleteFunc(b.alerts, func(alert executor.Alert) bool { return b.byName[alert.Device] == nil })
 	names := []string{"deploy", "initialize", "collect", "mask", "precompute", "decompose", "app"}
+	if len(plan.Members) > 0 && !attached {
+		names = slices.Insert(names, 1, "approve")
+	}
 	if attached && plan.Job.Window != nil {
 		names = []string{"collect", "mask", "precompute", "pane", "decompose", "app"}
 		if !b.alerting {

@@ -122,6 +122,12 @@ func (id *Identity) Sign(purpose string, message []byte) []byte {
 	return ed25519.Sign(id.key, signed(purpose, message))
 }
 
+// Valid reports whether the pin is a key, in the one way that a key is written.
+func (p Pin) Valid() bool {
+	key, err := base64.RawURLEncoding.DecodeString(strings.TrimPrefix(string(p), "ed25519:"))
+	return err == nil && len(key) == ed25519.PublicKeySize && pinOf(key) == p
+}
+
 // Verify reports whether the holder of the key made the signature with [Identity.Sign].
 func (p Pin) Verify(purpose string, message, signature []byte) bool {
 	key, err := base64.RawURLEncoding.DecodeString(strings.TrimPrefix(string(p), "ed25519:"))

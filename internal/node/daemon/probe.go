@@ -2,9 +2,6 @@ package daemon
 
 import (
 	"context"
-	"crypto/sha256"
-	"fmt"
-	"os"
 	"syscall"
 
 	"github.com/fogsvd/fogsvd/internal/node/history"
@@ -32,7 +29,7 @@ func (f Folder) look() *wire.Findings {
 // Probe answers without changing anything.
 func (f Folder) Probe(ctx context.Context, probe *wire.Probe, inspector *source.Inspector) *wire.Findings {
 	found := f.look()
-	found.Machine = machine()
+	found.Machine = preflight.Machine()
 	var disk syscall.Statfs_t
 	if found.FreeBytes = -1; syscall.Statfs(string(f), &disk) == nil {
 		found.FreeBytes = int64(disk.Bavail) * int64(disk.Bsize) //nolint:unconvert // the types differ by platform
@@ -40,14 +37,4 @@ func (f Folder) Probe(ctx context.Context, probe *wire.Probe, inspector *source.
 	id, _ := f.identity()
 	preflight.Examine(ctx, probe, found, preflight.Node{Identity: id, Inspector: inspector, Dial: link.DialTCP, History: history.History{Store: store.At(f.path(historyDir))}})
 	return found
-}
-
-// machine is the same for nodes that run under one kernel.
-func machine() string {
-	boot, err := os.ReadFile("/proc/sys/kernel/random/boot_id")
-	if err != nil {
-		return ""
-	}
-	sum := sha256.Sum256(boot)
-	return fmt.Sprintf("%x", sum[:8])
 }

@@ -50,7 +50,7 @@ func (f Folder) Start(ctx context.Context, executable string, setup *wire.Setup)
 	}
 	defer func() { _ = log.Close() }()
 	ended := make(chan error, 1)
-	if setup.GetLocal() || !f.supervise(ctx, executable) {
+	if setup.GetLocal() || !f.supervise(ctx, executable, "serve") {
 		// Its own session keeps it clear of the terminal's and the SSH session's signals.
 		command := &exec.Cmd{
 			Path: executable, Args: []string{Name, "serve", string(f)}, Dir: "/", Stderr: log,

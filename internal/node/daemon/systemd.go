@@ -32,7 +32,7 @@ func (f Folder) supervisor() string {
 
 // unit returns the text of the unit. systemd refuses quotes and backslashes in
 // the path of a program, so a shell runs it, with the paths as its arguments.
-func (f Folder) unit(executable string, system bool) string {
+func (f Folder) unit(executable, verb string, system bool) string {
 	quote := strings.NewReplacer(`\`, `\\`, `"`, `\"`, `%`, `%%`, `$`, `$$`).Replace
 	target := "default.target"
 	if system {
@@ -43,7 +43,7 @@ Description=fogsvd agent
 StartLimitIntervalSec=0
 
 [Service]
-ExecStart=/bin/sh -c 'exec "$$0" serve "$$1" 2>>"$$1/%s"' "%s" "%s"
+ExecStart=/bin/sh -c 'exec "$$0" %s "$$1" 2>>"$$1/%s"' "%s" "%s"
 Restart=always
 RestartSec=2
 TimeoutStopSec=10
@@ -53,7 +53,7 @@ LimitCORE=0
 
 [Install]
 WantedBy=%s
-`, logFile, quote(executable), quote(string(f)), target)
+`, verb, logFile, quote(executable), quote(string(f)), target)
 }
 
 func tool(ctx context.Context, name string, args ...string) (string, error) {
@@ -75,7 +75,7 @@ func systemctl(ctx context.Context, args ...string) (string, error) {
 
 // supervise starts the agent under systemd, and reports whether that worked. A
 // user's unit without linger would end with the SSH session, so it is not tried.
-func (f Folder) supervise(ctx context.Context, executable string) bool {
+func (f Folder) supervise(ctx context.Context, executable, verb string) bool {
 	if state, _ := systemctl(ctx, "is-system-running"); state != "running" && state != "degraded" && state != "starting" {
 		return false
 	}
@@ -84,7 +84,7 @@ func (f Folder) supervise(ctx context.Context, executable string) bool {
 			return false
 		}
 	}
-	err := durable.Write(f.path(f.unitName()), 0o600, []byte(f.unit(executable, os.Getuid() == 0)))
+	err := durable.Write(f.path(f.unitName()), 0o600, []byte(f.unit(executable, verb, os.Getuid() == 0)))
 	if err == nil {
 		_, err = systemctl(ctx, "enable", "--now", f.path(f.unitName()))
 	}
@@ -93,6 +93,20 @@ func (f Folder) supervise(ctx context.Context, executable string) bool {
 	}
 	return err == nil
 }
+
+// Install has systemd keep "fogsvd node run" going in a member's folder, and returns the unit's name and the log's path.
+func (f Folder) Install(ctx context.Context, executable string) (unit, log string, err error) {
+	if err := f.unsupervise(); err != nil {
+		return "", "", err
+	}
+	if !f.supervise(ctx, executable, "node run") {
+		return "", "", errors.New(`systemd does not take the unit; as a user, first run "loginctl enable-linger", and with no systemd, start "fogsvd node run" from what this machine has`)
+	}
+	return f.unitName(), f.path(logFile), nil
+}
+
+// Uninstall undoes [Folder.Install].
+func (f Folder) Uninstall() error { return f.unsupervise() }
 
 func (f Folder) unsupervise() error {
 	if f.supervisor() == "" {

@@ -15,7 +15,7 @@ func TestUnitsPassSystemdAnalyze(t *testing.T) {
 	testenv.Need(t, false, "systemd-analyze")
 	f := Folder(filepath.Join(t.TempDir(), `it's 100% a "dir" $HOME \n`))
 	for _, system := range []bool{true, false} {
-		path := plain.Write(t, filepath.Join(t.TempDir(), f.unitName()), f.unit(f.path("agent"), system))
+		path := plain.Write(t, filepath.Join(t.TempDir(), f.unitName()), f.unit(f.path("agent"), "serve", system))
 		command := exec.CommandContext(t.Context(), "systemd-analyze", "verify", "--man=no", path)
 		if !system {
 			command.Args, command.Env = append(command.Args, "--user"), append(os.Environ(), "XDG_RUNTIME_DIR="+t.TempDir())
@@ -45,7 +45,7 @@ func TestAUnitIsUsedOnlyWhereItWouldLast(t *testing.T) {
 			_ = os.Chmod(plain.Write(t, filepath.Join(tools, name), "#!/bin/sh\n"+script+"\n"), 0o700)
 		}
 		t.Setenv("PATH", tools)
-		if got := f.supervise(t.Context(), "/agent"); got != c.want || (f.supervisor() != "") != c.want {
+		if got := f.supervise(t.Context(), "/agent", "serve"); got != c.want || (f.supervisor() != "") != c.want {
 			t.Errorf("%s: supervised is %t", c.name, got)
 		}
 		err := f.Stop()

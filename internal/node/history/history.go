@@ -3,10 +3,12 @@
 package history
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 
 	"google.golang.org/protobuf/proto"
 
@@ -37,6 +39,13 @@ func (h History) Served(run string) ([]*wire.Served, error) {
 	return entries, err
 }
 
+// All returns every entry, oldest first.
+func (h History) All() ([]*wire.Served, error) {
+	_, entries, err := load[*wire.Served](h.Store, servedPrefix)
+	slices.SortStableFunc(entries, func(a, b *wire.Served) int { return cmp.Compare(a.GetUnixMs(), b.GetUnixMs()) })
+	return entries, err
+}
+
 // Enter adds an entry, unless it is there. So a run spends once, however often it is restarted.
 func (h History) Enter(served *wire.Served) error {
 	key := fmt.Sprintf("%s-%019d", servedKey(served.GetRun()), served.GetAmendment())
@@ -48,7 +57,7 @@ func (h History) Enter(served *wire.Served) error {
 
 // Spent adds up a device's ledger.
 func (h History) Spent() (*wire.Spent, error) {
-	_, entries, err := load[*wire.Served](h.Store, servedPrefix)
+	entries, err := h.All()
 	spent := &wire.Spent{}
 	for _, served := range entries {
 		spent.Rho += served.GetRho()

@@ -3,9 +3,11 @@ package preflight
 
 import (
 	"context"
+	"crypto/sha256"
 	"crypto/tls"
 	"fmt"
 	"net"
+	"os"
 	"sync"
 	"time"
 
@@ -44,7 +46,7 @@ func Examine(ctx context.Context, probe *wire.Probe, found *wire.Findings, node 
 	var dials sync.WaitGroup
 	failures := make([]error, len(probe.GetDial()))
 	for i, peer := range probe.GetDial() {
-		dials.Go(func() { failures[i] = node.reach(ctx, peer) })
+		dials.Go(func() { _, failures[i] = node.Reach(ctx, peer) })
 	}
 	dials.Wait()
 	for i, err := range failures {
@@ -55,15 +57,25 @@ func Examine(ctx context.Context, probe *wire.Probe, found *wire.Findings, node 
 	}
 }
 
-// reach proves that the right agent answers. In TLS 1.3 the client has checked
+// Reach proves that the right agent answers. In TLS 1.3 the client has checked
 // the server's key before the server turns a stranger away.
-func (n Node) reach(ctx context.Context, peer *wire.Peer) error {
+func (n Node) Reach(ctx context.Context, peer *wire.Peer) (net.Addr, error) {
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
 	conn, err := n.Dial(ctx, peer.GetAddress())
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer func() { _ = conn.Close() }()
-	return tls.Client(conn, n.Identity.Client(identity.Pin(peer.GetPin()))).HandshakeContext(ctx)
+	return conn.RemoteAddr(), tls.Client(conn, n.Identity.Client(identity.Pin(peer.GetPin()))).HandshakeContext(ctx)
+}
+
+// Machine is the same for nodes that run under one kernel.
+func Machine() string {
+	boot, err := os.ReadFile("/proc/sys/kernel/random/boot_id")
+	if err != nil {
+		return ""
+	}
+	sum := sha256.Sum256(boot)
+	return fmt.Sprintf("%x", sum[:8])
 }

@@ -93,6 +93,7 @@ func (c *cli) applySaved(ctx context.Context, path string, flags applyFlags, d *
 		saved.TakePasswords(job)
 	}
 	c.stateDir, c.outputDir = cmp.Or(c.stateDir, saved.StateDir), cmp.Or(c.outputDir, saved.OutputDir)
+	c.operator = cmp.Or(c.operator, saved.Operator)
 	workspace, err := executor.Open(saved.Plan.Job.Name, saved.Plan.Job.Dir, c.options(d))
 	if err != nil {
 		return nil, err

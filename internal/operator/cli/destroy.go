@@ -10,7 +10,7 @@ import (
 
 func (c *cli) destroyCommand() *cobra.Command {
 	var approved, abandon bool
-	command := c.onState("destroy [PATH]", "Remove the job's agents and all their files from the hosts", 0,
+	command := c.onState("destroy [PATH]", "Remove the job's agents and all their files from the hosts; members only end the job", 0,
 		func(ctx context.Context, w *executor.Workspace, _ *display, _ []string) error {
 			if !w.PlanDestroy().HasChanges() {
 				return nil

@@ -3,6 +3,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -55,6 +56,7 @@ type cli struct {
 	stateDir             string
 	outputDir            string
 	job                  string
+	operator             string
 	parallelism          int
 	interrupts           interrupts
 }
@@ -68,6 +70,7 @@ func (c *cli) root() *cobra.Command {
 		SilenceUsage:  true,
 		SilenceErrors: true,
 		PersistentPreRunE: func(*cobra.Command, []string) error {
+			c.operator = cmp.Or(c.operator, os.Getenv("FOGSVD_OPERATOR"))
 			if c.parallelism < 1 {
 				return errors.New("--parallelism must be 1 or more")
 			}
@@ -82,6 +85,7 @@ func (c *cli) root() *cobra.Command {
 	flags.StringArrayVar(&c.vars, "var", nil, "set a variable, as `name=value`")
 	flags.StringArrayVar(&c.varFiles, "var-file", nil, "read variables from `FILE`")
 	flags.StringVar(&c.stateDir, "state", "", "keep state in `DIR` (default .fogsvd beside the job)")
+	flags.StringVar(&c.operator, "operator", "", "for members: the operator's own owner `DIR` (default $FOGSVD_OPERATOR)")
 	flags.IntVar(&c.parallelism, "parallelism", 10, "work on `N` hosts at once")
 	flags.BoolVar(&c.json, "json", false, "write one JSON event a line")
 	flags.BoolVar(&c.noColor, "no-color", false, "write no colours")
@@ -90,7 +94,8 @@ func (c *cli) root() *cobra.Command {
 	cobra.EnableCommandSorting = false
 	root.AddCommand(c.initCommand(), c.validateCommand(), c.fmtCommand(), c.planCommand(), c.applyCommand(),
 		c.watchCommand(), c.statusCommand(), c.logsCommand(), c.outputCommand(), c.showCommand(), c.reportCommand(),
-		c.recommendCommand(), c.decompressCommand(), c.forgetCommand(), c.capacityCommand(), c.destroyCommand())
+		c.recommendCommand(), c.decompressCommand(), c.forgetCommand(), c.capacityCommand(), c.destroyCommand(),
+		c.ownerCommand(), c.federationCommand(), c.nodeCommand())
 	root.AddCommand(&cobra.Command{
 		Use: "version", Short: "Show the version", Args: cobra.NoArgs,
 		Run: func(*cobra.Command, []string) {
@@ -103,7 +108,8 @@ func (c *cli) root() *cobra.Command {
 // longFlags lets flags have one dash, as in Terraform.
 func longFlags(root *cobra.Command, args []string) []string {
 	takesValue := map[string]bool{"help": false, "version": false}
-	for _, command := range root.Commands() {
+	for queue := root.Commands(); len(queue) > 0; queue = slices.Concat(queue[1:], queue[0].Commands()) {
+		command := queue[0]
 		command.InheritedFlags().VisitAll(func(f *pflag.Flag) { takesValue[f.Name] = f.NoOptDefVal == "" })
 		command.Flags().VisitAll(func(f *pflag.Flag) { takesValue[f.Name] = f.NoOptDefVal == "" })
 	}

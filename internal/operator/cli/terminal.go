@@ -16,6 +16,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/executor"
 	"github.com/fogsvd/fogsvd/internal/operator/render"
+	"github.com/fogsvd/fogsvd/internal/owner"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
@@ -31,7 +32,9 @@ func (c *cli) out() render.Page { return c.page(os.Stdout) }
 
 func (c *cli) errs() render.Page { return c.page(os.Stderr) }
 
-func writeJSON(event executor.Event) { _ = json.NewEncoder(os.Stdout).Encode(event) }
+func writeJSON[Line executor.Event | owner.Request | owner.Entry | federationShown | deviceShown](line Line) {
+	_ = json.NewEncoder(os.Stdout).Encode(line)
+}
 
 // say writes a line of the command's own.
 func (c *cli) say(message string) {

@@ -22,7 +22,7 @@ func (c *cli) options(d *display) executor.Options {
 	self, _ := os.Executable()
 	return executor.Options{
 		StateDir: c.stateDir, OutputDir: c.outputDir, Parallelism: c.parallelism, Events: d.show, LocalAgent: self,
-		AcceptNewHostKeys: c.acceptNew, Ask: d.ask,
+		AcceptNewHostKeys: c.acceptNew, Ask: d.ask, Operator: c.operator,
 	}
 }
 
@@ -81,16 +81,19 @@ func (c *cli) withWorkspace(path string, do func(*executor.Workspace, *display) 
 	return err
 }
 
+func takes(least, most int) cobra.PositionalArgs {
+	return func(command *cobra.Command, args []string) error {
+		if len(args) < least || len(args) > most {
+			return fmt.Errorf("the usage is: %s", command.UseLine())
+		}
+		return nil
+	}
+}
+
 // onState makes a command that takes a PATH after some other arguments.
 func (c *cli) onState(use, short string, leading int, do func(ctx context.Context, w *executor.Workspace, d *display, args []string) error) *cobra.Command {
 	command := &cobra.Command{
-		Use: use, Short: short,
-		Args: func(command *cobra.Command, args []string) error {
-			if len(args) < leading || len(args) > leading+1 {
-				return fmt.Errorf("the usage is: %s", command.UseLine())
-			}
-			return nil
-		},
+		Use: use, Short: short, Args: takes(leading, leading+1),
 		RunE: func(command *cobra.Command, args []string) error {
 			return c.withWorkspace(pathOf(args[leading:]), func(w *executor.Workspace, d *display) error {
 				return do(command.Context(), w, d, args)

@@ -22,7 +22,7 @@ import (
 )
 
 // kinds each return nil for a node that is not theirs.
-var kinds = []func(*Machines, spec.Node) Host{newSSH, newLocal}
+var kinds = []func(*Machines, spec.Node) Host{newMember, newSSH, newLocal}
 
 // Host is the place of one node. That it connects is enough: the agent then
 // answers for itself, and its owner keeps it running.
@@ -44,6 +44,8 @@ type Traits struct {
 	Local bool
 	// InProcess says that it shares this process, and so has no CPU time or memory of its own.
 	InProcess bool
+	// Consents says that the node's owner decides on each run, and keeps its log.
+	Consents bool
 	// Pin is the agent's key, on a host that is no [Installer].
 	Pin identity.Pin
 }
@@ -85,11 +87,14 @@ type Machines struct {
 	Job func() (name, lineage string)
 	// LocalAgent is the program for local nodes, if it is not to be looked for.
 	LocalAgent string
-	Dialer     remote.Dialer
-	Agents     agents.Finder
+	// Key returns the operator's, which a member's gateway asks for.
+	Key    func() *identity.Identity
+	Dialer remote.Dialer
+	Agents agents.Finder
 
 	inspector source.Inspector
 	sites     sync.Map
+	gateways  gateways
 }
 
 // Find returns the first kind of host that takes the node. The last takes any.
@@ -101,7 +106,10 @@ func (m *Machines) Find(node spec.Node) (h Host) {
 }
 
 // Close ends all connections.
-func (m *Machines) Close() { m.Dialer.Close() }
+func (m *Machines) Close() {
+	m.Dialer.Close()
+	m.gateways.close()
+}
 
 var unsafeInName = regexp.MustCompile(`[^a-z0-9_]+`)
 

@@ -33,21 +33,13 @@ func (p Page) Plan(plan *planner.Plan) {
 	if plan.Run != "" {
 		p.roles(plan)
 		p.parameters(plan)
-		p.heading("Who learns what")
-		var rows [][]string
-		for _, d := range plan.Disclosures {
-			for i, what := range d.Learns {
-				if rows = append(rows, []string{string(d.Role), what}); i > 0 {
-					rows[len(rows)-1][0] = ""
-				}
-			}
-		}
-		p.table("ll", rows)
+		p.disclosures(plan)
 		p.privacy(plan.Privacy)
 		p.estimate(plan)
 	} else if plan.Privacy != nil && slices.ContainsFunc(plan.Privacy.Ledgers, func(l planner.Ledger) bool { return l.After > l.Before }) {
 		p.privacy(plan.Privacy)
 	}
+	p.members(plan.Members)
 	p.raw("")
 	p.Totals(plan)
 }
@@ -143,6 +135,9 @@ func (p Page) parameters(plan *planner.Plan) {
 	sizes := protocol.Named(job.Protocol).Sizes(translate.Sized(job, q.ValueBits, q.BatchRecords, q.MaxRecords), translate.Grants(job))
 	least, _ := exposure.LeastRecords(translate.Settings(job))
 	cohort := fmt.Sprintf("at least %s from %s", text.Count(least, "record"), text.Count(job.MinDevices, "device"))
+	if job.Federation != nil {
+		cohort += " of " + text.Count(job.MinOwners, "owner")
+	}
 	if w := job.Window; w != nil {
 		var limits []string
 		if w.Every > 0 {

@@ -43,6 +43,10 @@ type State struct {
 	Cohorts [][]string `json:"cohorts,omitempty"`
 	// Forgotten devices stay out of the job until a rerun.
 	Forgotten []string `json:"forgotten,omitempty"`
+	// Operator is the owner's folder whose key the nodes obey, in a job with members.
+	Operator string `json:"operator,omitempty"`
+	// Requested is the id of the run that members have been asked for, until it begins.
+	Requested string `json:"requested,omitempty"`
 }
 
 // Node is a node as it was last deployed.

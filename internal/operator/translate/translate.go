@@ -4,6 +4,7 @@ package translate
 import (
 	"cmp"
 	"math"
+	"path/filepath"
 	"strconv"
 
 	"google.golang.org/protobuf/proto"
@@ -27,6 +28,9 @@ func Settings(job *spec.Job) *wire.Settings {
 		OnMissing: job.OnMissing, OnOutOfRange: job.OnOutOfRange, Missing: job.Missing, ProtectRecords: job.ProtectRecords,
 	}
 	terms.FillDefaults(s)
+	if job.Federation != nil {
+		s.Federation, s.MinOwners, s.ShareResults = job.Federation.Fingerprint(), int32(job.MinOwners), job.ShareResults
+	}
 	if w := job.Window; w != nil {
 		s.Window = &wire.Windowing{EveryNs: int64(w.Every), Records: w.Records, Panes: int32(w.Panes)}
 	}
@@ -65,6 +69,8 @@ func Source(job *spec.Job, node spec.Node) *wire.Source {
 	from := node.Source
 	if from == nil {
 		return nil
+	} else if from.Kind == spec.SourceOffered {
+		return &wire.Source{Kind: wire.Offered}
 	}
 	s := layout(from)
 	s.Path = cmp.Or(place(job, node, from.Path), node.Name)
@@ -93,6 +99,8 @@ func DrySource(job *spec.Job, node spec.Node) *wire.Source {
 		s.Path = job.Resolve(from.Sample)
 		if source.Named(from.Kind).Traits().Endless {
 			s.Kind = spec.SourceJSONL
+		} else if from.Kind == spec.SourceOffered {
+			s = sampleOfOffer(job, s.GetPath())
 		}
 	case !node.Local() || from.Path == "":
 		s.Kind, s.Path, s.Shard, s.Shards = spec.SourceSynthetic, node.Name, 1, 1
@@ -104,6 +112,26 @@ func DrySource(job *spec.Job, node spec.Node) *wire.Source {
 		return s
 	}
 	return withScored(s, place(job, node, from.Score))
+}
+
+// sampleOfOffer goes by the app and the file's name, since only the member knows the offer's kind.
+func sampleOfOffer(job *spec.Job, path string) *wire.Source {
+	s := &wire.Source{Kind: spec.SourceCSV, Path: path, Shard: 1, Shards: 1}
+	if app.Named(job.App).Traits().OnRatings {
+		s.Kind, s.User, s.Item, s.Rating = spec.SourceRatings, "user", "item", "rating"
+	} else if filepath.Ext(path) == ".jsonl" {
+		s.Kind = spec.SourceJSONL
+	}
+	return s
+}
+
+// Card returns a member's, and nil for any other node.
+func Card(node spec.Node) *wire.NodeCard {
+	card := &wire.NodeCard{}
+	if node.Member == nil || proto.Unmarshal(node.Member.Card, card) != nil {
+		return nil
+	}
+	return card
 }
 
 func layout(from *spec.Source) *wire.Source {

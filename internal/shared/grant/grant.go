@@ -108,7 +108,9 @@ func (l List) Receiver() string {
 }
 
 // EndsOnDevices says that the app's last step is the devices'.
-func (l List) EndsOnDevices() bool { return l.Opens(wire.Device, Detector, Predictor, Predictions) }
+func (l List) EndsOnDevices() bool {
+	return l.Opens(wire.Device, Factors, Detector, Predictor, Predictions)
+}
 
 // Encode returns the grants as the terms have them.
 func (l List) Encode() (encoded []*wire.Grant) {

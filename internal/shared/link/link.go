@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/peer"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/internal/shared/limits"
@@ -42,14 +43,14 @@ func Dial(self *identity.Identity, pin identity.Pin, open func(context.Context) 
 
 // NewServer returns a server that takes connections from [Dial].
 func NewServer(config *tls.Config, options ...grpc.ServerOption) *grpc.Server {
-	return grpc.NewServer(append(options,
+	return grpc.NewServer(append([]grpc.ServerOption{
 		grpc.Creds(credentials.NewTLS(config)),
 		grpc.ConnectionTimeout(pingTimeout),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: pingEvery / 2, PermitWithoutStream: true}),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 3 * pingEvery, Timeout: pingTimeout}),
 		grpc.MaxRecvMsgSize(limits.MessageBytes),
 		grpc.WaitForHandlers(true),
-	)...)
+	}, options...)...)
 }
 
 // Bind makes the calls under ctx name the protocol's version and the digest of a run's terms.
@@ -78,4 +79,15 @@ func Retry(ctx context.Context, patience time.Duration, call func() error, faile
 		case <-time.After(pause):
 		}
 	}
+}
+
+// Caller returns the key that the caller of a method has proved to hold.
+func Caller(ctx context.Context) identity.Pin {
+	if p, ok := peer.FromContext(ctx); ok {
+		if info, ok := p.AuthInfo.(credentials.TLSInfo); ok {
+			pin, _ := identity.PeerPin(info.State)
+			return pin
+		}
+	}
+	return ""
 }

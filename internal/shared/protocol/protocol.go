@@ -8,6 +8,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
@@ -65,6 +66,8 @@ type Traits struct {
 	// PassesX says that the decryptor gives the right node the masked values. If it
 	// does not, the right node dials the decryptor.
 	PassesX bool
+	// Signs says that under a federation devices sign their parts, so that no masker can forge one.
+	Signs bool
 	// Faster names a protocol that gives the same results with less work, if there is one.
 	Faster string
 }
@@ -89,6 +92,8 @@ type Node struct {
 	// Keys are layer 2's, by role.
 	Keys    map[string]*wire.PublicKeys
 	Secrets *wire.Secrets
+	// Identity is the node's own key.
+	Identity *identity.Identity
 	// Expected bounds a device's records.
 	Expected int64
 	Peers    Peers

@@ -1,6 +1,8 @@
 package protocol
 
 import (
+	"crypto/ed25519"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"slices"
@@ -20,7 +22,7 @@ type sealedProtocol struct{ onShares }
 const batchValues = 1 << 17
 
 func (sealedProtocol) Traits() Traits {
-	return Traits{Name: "sealed", LeastKeyBits: 2048, PassesX: true}
+	return Traits{Name: "sealed", LeastKeyBits: 2048, PassesX: true, Signs: true}
 }
 
 func (sealedProtocol) Sizes(s *wire.Settings, _ grant.List) Sizes {
@@ -38,6 +40,9 @@ func (sealedProtocol) Grants(grant.List) grant.List {
 func (sealedProtocol) Costs(s *wire.Settings, _ grant.List, w Workload) map[string]Cost {
 	masked := w.maskedBytes(s)
 	upload := masked + w.headers() + w.notes() + w.Batches*(4*32+3*(seal.Overhead+2))
+	if s.Federated() {
+		upload += w.Batches * (3*ed25519.SignatureSize + sha256.Size)
+	}
 	passing := masked*byteTime + 2*w.Batches*batchTime
 	decryptor, right, left := shareCosts(s, w)
 	return map[string]Cost{
@@ -79,14 +84,21 @@ func (s *sealedIntake) Encrypt(batch *wire.Batch, records *ring.Matrix) error {
 	seed1, seed2, shape := sharing.NewSeed(), sharing.NewSeed(), s.node.shape(batch.GetHeader())
 	masked := shape.Mask(seed1, seed2).Add(records).Encode(sharing.MaskedBits(shape.ValueBits))
 	var failures error
-	sealTo := func(role string, content []byte) []byte {
+	var vouch []byte
+	if s.node.Settings.Federated() {
+		vouch = Vouch(masked)
+	}
+	sealTo := func(role string, content, note []byte) []byte {
+		if s.node.Settings.Federated() {
+			content = append(content, s.node.Identity.Sign(partPurpose, s.signed(batch.GetHeader(), role, content, note))...)
+		}
 		sealed, err := seal.To(s.node.Keys[role].GetSeal(), s.context(batch.GetHeader(), role), content)
 		failures = errors.Join(failures, err)
 		return sealed
 	}
-	batch.Ciphertexts = sealTo(wire.Decryptor, append(masked, seed1[:]...))
-	batch.Right = sealTo(wire.Right, seed2[:])
-	batch.Left = sealTo(wire.Left, append(seed1[:], seed2[:]...))
+	batch.Ciphertexts = sealTo(wire.Decryptor, append(masked, seed1[:]...), nil)
+	batch.Right = sealTo(wire.Right, append(seed2[:], vouch...), nil)
+	batch.Left = sealTo(wire.Left, append(seed1[:], seed2[:]...), batch.GetNote())
 	return failures
 }
 
@@ -99,6 +111,9 @@ func (*sealedIntake) Mask(batch *wire.Batch, forward *wire.Forward) error {
 
 func (s *sealedIntake) Unwrap(part *wire.Part) error {
 	content, err := s.key.Open(s.context(part.GetHeader(), s.node.Role), part.GetCiphertexts())
+	if err == nil && s.node.Settings.Federated() {
+		content, err = s.verify(part, content)
+	}
 	if err != nil {
 		return err
 	}

@@ -9,6 +9,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -101,7 +103,8 @@ func CheckRoster(t *wire.Terms, roster *wire.Roster, self Self) error {
 		}
 	}
 	if !slices.EqualFunc(layer2, t.GetLayer2(), func(a, b *wire.Peer) bool {
-		return a.GetName() == b.GetName() && a.GetRole() == b.GetRole() && a.GetPin() == b.GetPin()
+		return a.GetName() == b.GetName() && a.GetRole() == b.GetRole() && a.GetPin() == b.GetPin() &&
+			(!t.GetSettings().Federated() || proto.Equal(Party(a), b))
 	}) {
 		return errors.New("the roster's layer-2 nodes are not those of the terms")
 	}
@@ -129,6 +132,7 @@ func checkParties(t *wire.Terms, peers []*wire.Peer, self Self) error {
 			continue
 		case role == wire.Operator:
 			return errors.New("the terms name another operator than the one that this node obeys")
+		case role == wire.Masker && MaskerHoldsNothing(t.GetSettings()):
 		case role == wire.Masker:
 			if err := checkApart(p, t.GetLayer2()); err != nil {
 				return err
@@ -151,4 +155,15 @@ func checkParties(t *wire.Terms, peers []*wire.Peer, self Self) error {
 		}
 	}
 	return nil
+}
+
+// MaskerHoldsNothing says that a masker can neither read nor forge a part, so that anyone may own it.
+func MaskerHoldsNothing(s *wire.Settings) bool {
+	return s.Federated() && protocol.Named(s.GetProtocol()).Traits().Signs
+}
+
+// LeftAims says that the left node chooses what is opened to the operator about single
+// records. The two together could aim that at raw columns.
+func LeftAims(grants grant.List) bool {
+	return grants.Opens(wire.Operator, grant.Coordinates, grant.Scores, grant.Alerts)
 }

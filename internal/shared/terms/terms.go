@@ -31,6 +31,8 @@ var features = []feature{
 	{"window", func(t *wire.Terms) bool { return t.GetSettings().Live() }},
 	{"protect_records", func(t *wire.Terms) bool { return t.GetSettings().GetProtectRecords() }},
 	{"privacy", func(t *wire.Terms) bool { return t.GetSettings().GetPrivacy() != nil }},
+	{"federation", func(t *wire.Terms) bool { return t.GetSettings().Federated() }},
+	{"share_results", func(t *wire.Terms) bool { return t.GetSettings().GetShareResults() }},
 	{"inherited_keys", func(t *wire.Terms) bool { return t.GetInherited() != nil }},
 }
 
@@ -63,7 +65,14 @@ func Digest(t *wire.Terms) string {
 // Grants returns all that a run with these settings opens.
 func Grants(s *wire.Settings) grant.List {
 	own := app.Named(s.GetApp()).Grants(s)
-	return slices.Concat(protocol.Named(s.GetProtocol()).Grants(own), commonGrants(s), own)
+	grants := slices.Concat(protocol.Named(s.GetProtocol()).Grants(own), commonGrants(s), own)
+	for _, g := range grants {
+		if s.GetShareResults() && (g.What == grant.Factors || g.What == grant.Fitted) {
+			g.To = wire.Device
+			grants = append(grants, g)
+		}
+	}
+	return grants
 }
 
 func commonGrants(s *wire.Settings) grant.List {

@@ -18,6 +18,8 @@ const (
 	VersionKey = "fogsvd-version"
 	// DigestKey has the digest of the terms that the caller works under.
 	DigestKey = "fogsvd-run"
+	// JobKey names the job in the operator's calls, since a member serves several.
+	JobKey = "fogsvd-job-bin"
 	// TunnelKey names the role that a tunnel leads to.
 	TunnelKey = "fogsvd-tunnel"
 )
@@ -128,4 +130,20 @@ func (s *Settings) Names() (names []string) {
 		names = append(names, column.GetName())
 	}
 	return names
+}
+
+// Offered is the kind of a source that a member's policy names.
+const Offered = "offered"
+
+// Federated says that the job has members, who trust neither the operator nor a masker.
+func (s *Settings) Federated() bool { return s.GetFederation() != "" }
+
+// Named returns the peer of that name, or nil.
+func (r *Roster) Named(name string) *Peer {
+	for _, p := range r.GetPeers() {
+		if p.GetName() == name && p.GetRole() != Operator {
+			return p
+		}
+	}
+	return nil
 }

@@ -37,19 +37,27 @@ const (
 	Refusal_BAD_TERMS           Refusal_Reason = 5
 	Refusal_REPLAYED_RUN        Refusal_Reason = 6
 	Refusal_NOT_GRANTED         Refusal_Reason = 7
+	// A member's owner has not approved the terms, or its policy rules them out.
+	Refusal_NOT_APPROVED   Refusal_Reason = 8
+	Refusal_AGAINST_POLICY Refusal_Reason = 9
+	// A party is not who the federation and its cards say.
+	Refusal_UNTRUSTED Refusal_Reason = 10
 )
 
 // Enum value maps for Refusal_Reason.
 var (
 	Refusal_Reason_name = map[int32]string{
-		0: "UNSPECIFIED",
-		1: "STOPPED",
-		2: "OTHER_RUN",
-		3: "OTHER_VERSION",
-		4: "UNKNOWN_REQUIREMENT",
-		5: "BAD_TERMS",
-		6: "REPLAYED_RUN",
-		7: "NOT_GRANTED",
+		0:  "UNSPECIFIED",
+		1:  "STOPPED",
+		2:  "OTHER_RUN",
+		3:  "OTHER_VERSION",
+		4:  "UNKNOWN_REQUIREMENT",
+		5:  "BAD_TERMS",
+		6:  "REPLAYED_RUN",
+		7:  "NOT_GRANTED",
+		8:  "NOT_APPROVED",
+		9:  "AGAINST_POLICY",
+		10: "UNTRUSTED",
 	}
 	Refusal_Reason_value = map[string]int32{
 		"UNSPECIFIED":         0,
@@ -60,6 +68,9 @@ var (
 		"BAD_TERMS":           5,
 		"REPLAYED_RUN":        6,
 		"NOT_GRANTED":         7,
+		"NOT_APPROVED":        8,
+		"AGAINST_POLICY":      9,
+		"UNTRUSTED":           10,
 	}
 )
 
@@ -790,8 +801,13 @@ type Served struct {
 	Amendment int64 `protobuf:"varint,5,opt,name=amendment,proto3" json:"amendment,omitempty"`
 	UnixMs    int64 `protobuf:"varint,6,opt,name=unix_ms,json=unixMs,proto3" json:"unix_ms,omitempty"`
 	// On a device: what the run spent, or that it had no noise.
-	Rho           float64 `protobuf:"fixed64,7,opt,name=rho,proto3" json:"rho,omitempty"`
-	Exact         bool    `protobuf:"varint,8,opt,name=exact,proto3" json:"exact,omitempty"`
+	Rho   float64 `protobuf:"fixed64,7,opt,name=rho,proto3" json:"rho,omitempty"`
+	Exact bool    `protobuf:"varint,8,opt,name=exact,proto3" json:"exact,omitempty"`
+	// On a member: what ran, and who let it.
+	App           string   `protobuf:"bytes,9,opt,name=app,proto3" json:"app,omitempty"`
+	Offer         string   `protobuf:"bytes,10,opt,name=offer,proto3" json:"offer,omitempty"`
+	Columns       []string `protobuf:"bytes,11,rep,name=columns,proto3" json:"columns,omitempty"`
+	Consent       string   `protobuf:"bytes,12,opt,name=consent,proto3" json:"consent,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -880,6 +896,34 @@ func (x *Served) GetExact() bool {
 		return x.Exact
 	}
 	return false
+}
+
+func (x *Served) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *Served) GetOffer() string {
+	if x != nil {
+		return x.Offer
+	}
+	return ""
+}
+
+func (x *Served) GetColumns() []string {
+	if x != nil {
+		return x.Columns
+	}
+	return nil
+}
+
+func (x *Served) GetConsent() string {
+	if x != nil {
+		return x.Consent
+	}
+	return ""
 }
 
 // Spent is the sum of a device's ledger.
@@ -1213,6 +1257,10 @@ type Settings struct {
 	Options        []*Option `protobuf:"bytes,23,rep,name=options,proto3" json:"options,omitempty"`
 	ProtectRecords bool      `protobuf:"varint,24,opt,name=protect_records,json=protectRecords,proto3" json:"protect_records,omitempty"`
 	Privacy        *Privacy  `protobuf:"bytes,25,opt,name=privacy,proto3" json:"privacy,omitempty"`
+	// For a job with members: the federation's fingerprint, and the fewest owners in a cohort.
+	Federation   string `protobuf:"bytes,26,opt,name=federation,proto3" json:"federation,omitempty"`
+	MinOwners    int32  `protobuf:"varint,27,opt,name=min_owners,json=minOwners,proto3" json:"min_owners,omitempty"`
+	ShareResults bool   `protobuf:"varint,28,opt,name=share_results,json=shareResults,proto3" json:"share_results,omitempty"`
 	// Format 1 has these in place of options.
 	ReleaseRecords bool    `protobuf:"varint,6,opt,name=release_records,json=releaseRecords,proto3" json:"release_records,omitempty"`
 	Confidence     float64 `protobuf:"fixed64,18,opt,name=confidence,proto3" json:"confidence,omitempty"`
@@ -1397,6 +1445,27 @@ func (x *Settings) GetPrivacy() *Privacy {
 		return x.Privacy
 	}
 	return nil
+}
+
+func (x *Settings) GetFederation() string {
+	if x != nil {
+		return x.Federation
+	}
+	return ""
+}
+
+func (x *Settings) GetMinOwners() int32 {
+	if x != nil {
+		return x.MinOwners
+	}
+	return 0
+}
+
+func (x *Settings) GetShareResults() bool {
+	if x != nil {
+		return x.ShareResults
+	}
+	return false
 }
 
 func (x *Settings) GetReleaseRecords() bool {
@@ -1709,8 +1778,11 @@ type Peer struct {
 	Owner    string `protobuf:"bytes,9,opt,name=owner,proto3" json:"owner,omitempty"`
 	// For a node that is told of only some of the fleet: the party's place in it,
 	// and the path from there to the root.
-	Position      int64    `protobuf:"varint,10,opt,name=position,proto3" json:"position,omitempty"`
-	Proof         [][]byte `protobuf:"bytes,11,rep,name=proof,proto3" json:"proof,omitempty"`
+	Position int64    `protobuf:"varint,10,opt,name=position,proto3" json:"position,omitempty"`
+	Proof    [][]byte `protobuf:"bytes,11,rep,name=proof,proto3" json:"proof,omitempty"`
+	// Of a member: its card, and the name of the source that it is to read.
+	Card          *NodeCard `protobuf:"bytes,12,opt,name=card,proto3" json:"card,omitempty"`
+	Offer         string    `protobuf:"bytes,13,opt,name=offer,proto3" json:"offer,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1820,6 +1892,20 @@ func (x *Peer) GetProof() [][]byte {
 		return x.Proof
 	}
 	return nil
+}
+
+func (x *Peer) GetCard() *NodeCard {
+	if x != nil {
+		return x.Card
+	}
+	return nil
+}
+
+func (x *Peer) GetOffer() string {
+	if x != nil {
+		return x.Offer
+	}
+	return ""
 }
 
 // DealtKeys are a run's public keys in format 1, where the operator made them all.
@@ -3048,7 +3134,9 @@ type Part struct {
 	Seed2       []byte                 `protobuf:"bytes,5,opt,name=seed2,proto3" json:"seed2,omitempty"`
 	Note        []byte                 `protobuf:"bytes,6,opt,name=note,proto3" json:"note,omitempty"`
 	// In a store: the hash of the part as it arrived.
-	Digest        []byte `protobuf:"bytes,7,opt,name=digest,proto3" json:"digest,omitempty"`
+	Digest []byte `protobuf:"bytes,7,opt,name=digest,proto3" json:"digest,omitempty"`
+	// On the right node, under a federation: the hash of X that the device has signed.
+	Vouch         []byte `protobuf:"bytes,8,opt,name=vouch,proto3" json:"vouch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3128,6 +3216,13 @@ func (x *Part) GetNote() []byte {
 func (x *Part) GetDigest() []byte {
 	if x != nil {
 		return x.Digest
+	}
+	return nil
+}
+
+func (x *Part) GetVouch() []byte {
+	if x != nil {
+		return x.Vouch
 	}
 	return nil
 }
@@ -3679,7 +3774,9 @@ type Notice struct {
 	Epoch    int64     `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	Detector *Detector `protobuf:"bytes,2,opt,name=detector,proto3" json:"detector,omitempty"`
 	// The device's batches below this one are in cohorts.
-	Next          int64 `protobuf:"varint,3,opt,name=next,proto3" json:"next,omitempty"`
+	Next int64 `protobuf:"varint,3,opt,name=next,proto3" json:"next,omitempty"`
+	// Under share_results.
+	Result        *Result `protobuf:"bytes,4,opt,name=result,proto3" json:"result,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3733,6 +3830,13 @@ func (x *Notice) GetNext() int64 {
 		return x.Next
 	}
 	return 0
+}
+
+func (x *Notice) GetResult() *Result {
+	if x != nil {
+		return x.Result
+	}
+	return nil
 }
 
 type Detector struct {
@@ -4995,6 +5099,699 @@ func (x *Findings) GetSpent() *Spent {
 	return nil
 }
 
+type OwnerCard struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	FormatVersion int32                  `protobuf:"varint,1,opt,name=format_version,json=formatVersion,proto3" json:"format_version,omitempty"`
+	Name          string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	Key           string                 `protobuf:"bytes,3,opt,name=key,proto3" json:"key,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *OwnerCard) Reset() {
+	*x = OwnerCard{}
+	mi := &file_wire_proto_msgTypes[57]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *OwnerCard) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*OwnerCard) ProtoMessage() {}
+
+func (x *OwnerCard) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[57]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use OwnerCard.ProtoReflect.Descriptor instead.
+func (*OwnerCard) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{57}
+}
+
+func (x *OwnerCard) GetFormatVersion() int32 {
+	if x != nil {
+		return x.FormatVersion
+	}
+	return 0
+}
+
+func (x *OwnerCard) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *OwnerCard) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+// Federation is what a fingerprint covers. Its owners are in the order of their names.
+type Federation struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	FormatVersion int32                  `protobuf:"varint,1,opt,name=format_version,json=formatVersion,proto3" json:"format_version,omitempty"`
+	Operator      string                 `protobuf:"bytes,2,opt,name=operator,proto3" json:"operator,omitempty"`
+	Owners        []*OwnerCard           `protobuf:"bytes,3,rep,name=owners,proto3" json:"owners,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Federation) Reset() {
+	*x = Federation{}
+	mi := &file_wire_proto_msgTypes[58]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Federation) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Federation) ProtoMessage() {}
+
+func (x *Federation) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[58]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Federation.ProtoReflect.Descriptor instead.
+func (*Federation) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{58}
+}
+
+func (x *Federation) GetFormatVersion() int32 {
+	if x != nil {
+		return x.FormatVersion
+	}
+	return 0
+}
+
+func (x *Federation) GetOperator() string {
+	if x != nil {
+		return x.Operator
+	}
+	return ""
+}
+
+func (x *Federation) GetOwners() []*OwnerCard {
+	if x != nil {
+		return x.Owners
+	}
+	return nil
+}
+
+type NodeCard struct {
+	state          protoimpl.MessageState `protogen:"open.v1"`
+	FormatVersion  int32                  `protobuf:"varint,1,opt,name=format_version,json=formatVersion,proto3" json:"format_version,omitempty"`
+	Owner          string                 `protobuf:"bytes,2,opt,name=owner,proto3" json:"owner,omitempty"`
+	Name           string                 `protobuf:"bytes,3,opt,name=name,proto3" json:"name,omitempty"`
+	Key            string                 `protobuf:"bytes,4,opt,name=key,proto3" json:"key,omitempty"`
+	Address        string                 `protobuf:"bytes,5,opt,name=address,proto3" json:"address,omitempty"`
+	GatewayAddress string                 `protobuf:"bytes,6,opt,name=gateway_address,json=gatewayAddress,proto3" json:"gateway_address,omitempty"`
+	GatewayKey     string                 `protobuf:"bytes,7,opt,name=gateway_key,json=gatewayKey,proto3" json:"gateway_key,omitempty"`
+	// If set, its key has signed the card in the owner's place.
+	Enrolment     *Enrolment `protobuf:"bytes,8,opt,name=enrolment,proto3" json:"enrolment,omitempty"`
+	Signature     []byte     `protobuf:"bytes,9,opt,name=signature,proto3" json:"signature,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NodeCard) Reset() {
+	*x = NodeCard{}
+	mi := &file_wire_proto_msgTypes[59]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NodeCard) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NodeCard) ProtoMessage() {}
+
+func (x *NodeCard) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[59]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NodeCard.ProtoReflect.Descriptor instead.
+func (*NodeCard) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{59}
+}
+
+func (x *NodeCard) GetFormatVersion() int32 {
+	if x != nil {
+		return x.FormatVersion
+	}
+	return 0
+}
+
+func (x *NodeCard) GetOwner() string {
+	if x != nil {
+		return x.Owner
+	}
+	return ""
+}
+
+func (x *NodeCard) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *NodeCard) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+func (x *NodeCard) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *NodeCard) GetGatewayAddress() string {
+	if x != nil {
+		return x.GatewayAddress
+	}
+	return ""
+}
+
+func (x *NodeCard) GetGatewayKey() string {
+	if x != nil {
+		return x.GatewayKey
+	}
+	return ""
+}
+
+func (x *NodeCard) GetEnrolment() *Enrolment {
+	if x != nil {
+		return x.Enrolment
+	}
+	return nil
+}
+
+func (x *NodeCard) GetSignature() []byte {
+	if x != nil {
+		return x.Signature
+	}
+	return nil
+}
+
+type Enrolment struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Owner string                 `protobuf:"bytes,1,opt,name=owner,proto3" json:"owner,omitempty"`
+	Key   string                 `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"`
+	// In RFC 3339.
+	Expires       string `protobuf:"bytes,3,opt,name=expires,proto3" json:"expires,omitempty"`
+	Signature     []byte `protobuf:"bytes,4,opt,name=signature,proto3" json:"signature,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Enrolment) Reset() {
+	*x = Enrolment{}
+	mi := &file_wire_proto_msgTypes[60]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Enrolment) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Enrolment) ProtoMessage() {}
+
+func (x *Enrolment) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[60]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Enrolment.ProtoReflect.Descriptor instead.
+func (*Enrolment) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{60}
+}
+
+func (x *Enrolment) GetOwner() string {
+	if x != nil {
+		return x.Owner
+	}
+	return ""
+}
+
+func (x *Enrolment) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+func (x *Enrolment) GetExpires() string {
+	if x != nil {
+		return x.Expires
+	}
+	return ""
+}
+
+func (x *Enrolment) GetSignature() []byte {
+	if x != nil {
+		return x.Signature
+	}
+	return nil
+}
+
+type EnrolmentKey struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	FormatVersion int32                  `protobuf:"varint,1,opt,name=format_version,json=formatVersion,proto3" json:"format_version,omitempty"`
+	Enrolment     *Enrolment             `protobuf:"bytes,2,opt,name=enrolment,proto3" json:"enrolment,omitempty"`
+	PrivateKey    string                 `protobuf:"bytes,3,opt,name=private_key,json=privateKey,proto3" json:"private_key,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EnrolmentKey) Reset() {
+	*x = EnrolmentKey{}
+	mi := &file_wire_proto_msgTypes[61]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EnrolmentKey) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EnrolmentKey) ProtoMessage() {}
+
+func (x *EnrolmentKey) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[61]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EnrolmentKey.ProtoReflect.Descriptor instead.
+func (*EnrolmentKey) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{61}
+}
+
+func (x *EnrolmentKey) GetFormatVersion() int32 {
+	if x != nil {
+		return x.FormatVersion
+	}
+	return 0
+}
+
+func (x *EnrolmentKey) GetEnrolment() *Enrolment {
+	if x != nil {
+		return x.Enrolment
+	}
+	return nil
+}
+
+func (x *EnrolmentKey) GetPrivateKey() string {
+	if x != nil {
+		return x.PrivateKey
+	}
+	return ""
+}
+
+// Revocation ends a node's key, or an enrolment key with all the cards that it has signed.
+type Revocation struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	FormatVersion int32                  `protobuf:"varint,1,opt,name=format_version,json=formatVersion,proto3" json:"format_version,omitempty"`
+	Owner         string                 `protobuf:"bytes,2,opt,name=owner,proto3" json:"owner,omitempty"`
+	Key           string                 `protobuf:"bytes,3,opt,name=key,proto3" json:"key,omitempty"`
+	Signature     []byte                 `protobuf:"bytes,4,opt,name=signature,proto3" json:"signature,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Revocation) Reset() {
+	*x = Revocation{}
+	mi := &file_wire_proto_msgTypes[62]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Revocation) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Revocation) ProtoMessage() {}
+
+func (x *Revocation) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[62]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Revocation.ProtoReflect.Descriptor instead.
+func (*Revocation) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{62}
+}
+
+func (x *Revocation) GetFormatVersion() int32 {
+	if x != nil {
+		return x.FormatVersion
+	}
+	return 0
+}
+
+func (x *Revocation) GetOwner() string {
+	if x != nil {
+		return x.Owner
+	}
+	return ""
+}
+
+func (x *Revocation) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+func (x *Revocation) GetSignature() []byte {
+	if x != nil {
+		return x.Signature
+	}
+	return nil
+}
+
+// Question asks a member whether it would serve a run.
+type Question struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Run   *Run                   `protobuf:"bytes,1,opt,name=run,proto3" json:"run,omitempty"`
+	// Lodge leaves a request for the owner, if the answer is not yes.
+	Lodge bool `protobuf:"varint,2,opt,name=lodge,proto3" json:"lodge,omitempty"`
+	// Amends says that the node is to stay in its live run, under the new roster.
+	Amends        bool `protobuf:"varint,3,opt,name=amends,proto3" json:"amends,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Question) Reset() {
+	*x = Question{}
+	mi := &file_wire_proto_msgTypes[63]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Question) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Question) ProtoMessage() {}
+
+func (x *Question) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[63]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Question.ProtoReflect.Descriptor instead.
+func (*Question) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{63}
+}
+
+func (x *Question) GetRun() *Run {
+	if x != nil {
+		return x.Run
+	}
+	return nil
+}
+
+func (x *Question) GetLodge() bool {
+	if x != nil {
+		return x.Lodge
+	}
+	return false
+}
+
+func (x *Question) GetAmends() bool {
+	if x != nil {
+		return x.Amends
+	}
+	return false
+}
+
+type Verdict struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Empty if the member is ready. Otherwise what keeps it from that.
+	Waits string `protobuf:"bytes,1,opt,name=waits,proto3" json:"waits,omitempty"`
+	// What the owner would approve.
+	Digest string `protobuf:"bytes,2,opt,name=digest,proto3" json:"digest,omitempty"`
+	// Once it is ready: a token that changes when the offered file does.
+	Fingerprint   string `protobuf:"bytes,3,opt,name=fingerprint,proto3" json:"fingerprint,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Verdict) Reset() {
+	*x = Verdict{}
+	mi := &file_wire_proto_msgTypes[64]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Verdict) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Verdict) ProtoMessage() {}
+
+func (x *Verdict) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[64]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Verdict.ProtoReflect.Descriptor instead.
+func (*Verdict) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{64}
+}
+
+func (x *Verdict) GetWaits() string {
+	if x != nil {
+		return x.Waits
+	}
+	return ""
+}
+
+func (x *Verdict) GetDigest() string {
+	if x != nil {
+		return x.Digest
+	}
+	return ""
+}
+
+func (x *Verdict) GetFingerprint() string {
+	if x != nil {
+		return x.Fingerprint
+	}
+	return ""
+}
+
+// Request is the latest question of one job that waits for, or has had, the owner's word.
+type Request struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Run      *Run                   `protobuf:"bytes,1,opt,name=run,proto3" json:"run,omitempty"`
+	Digest   string                 `protobuf:"bytes,2,opt,name=digest,proto3" json:"digest,omitempty"`
+	UnixMs   int64                  `protobuf:"varint,3,opt,name=unix_ms,json=unixMs,proto3" json:"unix_ms,omitempty"`
+	Waits    string                 `protobuf:"bytes,4,opt,name=waits,proto3" json:"waits,omitempty"`
+	Approved bool                   `protobuf:"varint,5,opt,name=approved,proto3" json:"approved,omitempty"`
+	Denied   bool                   `protobuf:"varint,6,opt,name=denied,proto3" json:"denied,omitempty"`
+	// For an amendment: the parties that it adds.
+	Added         []*Peer `protobuf:"bytes,7,rep,name=added,proto3" json:"added,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Request) Reset() {
+	*x = Request{}
+	mi := &file_wire_proto_msgTypes[65]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Request) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Request) ProtoMessage() {}
+
+func (x *Request) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[65]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Request.ProtoReflect.Descriptor instead.
+func (*Request) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{65}
+}
+
+func (x *Request) GetRun() *Run {
+	if x != nil {
+		return x.Run
+	}
+	return nil
+}
+
+func (x *Request) GetDigest() string {
+	if x != nil {
+		return x.Digest
+	}
+	return ""
+}
+
+func (x *Request) GetUnixMs() int64 {
+	if x != nil {
+		return x.UnixMs
+	}
+	return 0
+}
+
+func (x *Request) GetWaits() string {
+	if x != nil {
+		return x.Waits
+	}
+	return ""
+}
+
+func (x *Request) GetApproved() bool {
+	if x != nil {
+		return x.Approved
+	}
+	return false
+}
+
+func (x *Request) GetDenied() bool {
+	if x != nil {
+		return x.Denied
+	}
+	return false
+}
+
+func (x *Request) GetAdded() []*Peer {
+	if x != nil {
+		return x.Added
+	}
+	return nil
+}
+
+// Enrolled lists the keys that a node has seen while their enrolment key was valid.
+type Enrolled struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Keys          []string               `protobuf:"bytes,1,rep,name=keys,proto3" json:"keys,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Enrolled) Reset() {
+	*x = Enrolled{}
+	mi := &file_wire_proto_msgTypes[66]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Enrolled) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Enrolled) ProtoMessage() {}
+
+func (x *Enrolled) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[66]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Enrolled.ProtoReflect.Descriptor instead.
+func (*Enrolled) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{66}
+}
+
+func (x *Enrolled) GetKeys() []string {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
 var File_wire_proto protoreflect.FileDescriptor
 
 const file_wire_proto_rawDesc = "" +
@@ -5003,9 +5800,9 @@ const file_wire_proto_rawDesc = "" +
 	"wire.proto\x12\tfogsvd.v1\"\a\n" +
 	"\x05Empty\"\x1a\n" +
 	"\x04Blob\x12\x12\n" +
-	"\x04data\x18\x01 \x01(\fR\x04data\"\xd2\x01\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\"\x87\x02\n" +
 	"\aRefusal\x121\n" +
-	"\x06reason\x18\x01 \x01(\x0e2\x19.fogsvd.v1.Refusal.ReasonR\x06reason\"\x93\x01\n" +
+	"\x06reason\x18\x01 \x01(\x0e2\x19.fogsvd.v1.Refusal.ReasonR\x06reason\"\xc8\x01\n" +
 	"\x06Reason\x12\x0f\n" +
 	"\vUNSPECIFIED\x10\x00\x12\v\n" +
 	"\aSTOPPED\x10\x01\x12\r\n" +
@@ -5014,7 +5811,11 @@ const file_wire_proto_rawDesc = "" +
 	"\x13UNKNOWN_REQUIREMENT\x10\x04\x12\r\n" +
 	"\tBAD_TERMS\x10\x05\x12\x10\n" +
 	"\fREPLAYED_RUN\x10\x06\x12\x0f\n" +
-	"\vNOT_GRANTED\x10\a\"\xc8\x03\n" +
+	"\vNOT_GRANTED\x10\a\x12\x10\n" +
+	"\fNOT_APPROVED\x10\b\x12\x12\n" +
+	"\x0eAGAINST_POLICY\x10\t\x12\r\n" +
+	"\tUNTRUSTED\x10\n" +
+	"\"\xc8\x03\n" +
 	"\x03Run\x12&\n" +
 	"\x05terms\x18\v \x01(\v2\x10.fogsvd.v1.TermsR\x05terms\x126\n" +
 	"\vsigned_keys\x18\f \x03(\v2\x15.fogsvd.v1.SignedKeysR\n" +
@@ -5064,7 +5865,7 @@ const file_wire_proto_rawDesc = "" +
 	"SignedKeys\x12\x12\n" +
 	"\x04role\x18\x01 \x01(\tR\x04role\x12)\n" +
 	"\x04keys\x18\x02 \x01(\v2\x15.fogsvd.v1.PublicKeysR\x04keys\x12\x1c\n" +
-	"\tsignature\x18\x03 \x01(\fR\tsignature\"\xb7\x01\n" +
+	"\tsignature\x18\x03 \x01(\fR\tsignature\"\x93\x02\n" +
 	"\x06Served\x12\x10\n" +
 	"\x03job\x18\x01 \x01(\tR\x03job\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\tR\x03run\x12\x16\n" +
@@ -5073,7 +5874,12 @@ const file_wire_proto_rawDesc = "" +
 	"\tamendment\x18\x05 \x01(\x03R\tamendment\x12\x17\n" +
 	"\aunix_ms\x18\x06 \x01(\x03R\x06unixMs\x12\x10\n" +
 	"\x03rho\x18\a \x01(\x01R\x03rho\x12\x14\n" +
-	"\x05exact\x18\b \x01(\bR\x05exact\"8\n" +
+	"\x05exact\x18\b \x01(\bR\x05exact\x12\x10\n" +
+	"\x03app\x18\t \x01(\tR\x03app\x12\x14\n" +
+	"\x05offer\x18\n" +
+	" \x01(\tR\x05offer\x12\x18\n" +
+	"\acolumns\x18\v \x03(\tR\acolumns\x12\x18\n" +
+	"\aconsent\x18\f \x01(\tR\aconsent\"8\n" +
 	"\x05Spent\x12\x10\n" +
 	"\x03rho\x18\x01 \x01(\x01R\x03rho\x12\x1d\n" +
 	"\n" +
@@ -5095,7 +5901,7 @@ const file_wire_proto_rawDesc = "" +
 	"\aepsilon\x18\x01 \x01(\x01R\aepsilon\x12\x14\n" +
 	"\x05delta\x18\x02 \x01(\x01R\x05delta\x12\x10\n" +
 	"\x03rho\x18\x03 \x01(\x01R\x03rho\x12\x12\n" +
-	"\x04clip\x18\x04 \x01(\x01R\x04clip\"\xc4\x06\n" +
+	"\x04clip\x18\x04 \x01(\x01R\x04clip\"\xa8\a\n" +
 	"\bSettings\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x1a\n" +
 	"\bprotocol\x18\x02 \x01(\tR\bprotocol\x12\x1c\n" +
@@ -5124,7 +5930,13 @@ const file_wire_proto_rawDesc = "" +
 	"\bkey_bits\x18\x16 \x01(\x05R\akeyBits\x12+\n" +
 	"\aoptions\x18\x17 \x03(\v2\x11.fogsvd.v1.OptionR\aoptions\x12'\n" +
 	"\x0fprotect_records\x18\x18 \x01(\bR\x0eprotectRecords\x12,\n" +
-	"\aprivacy\x18\x19 \x01(\v2\x12.fogsvd.v1.PrivacyR\aprivacy\x12'\n" +
+	"\aprivacy\x18\x19 \x01(\v2\x12.fogsvd.v1.PrivacyR\aprivacy\x12\x1e\n" +
+	"\n" +
+	"federation\x18\x1a \x01(\tR\n" +
+	"federation\x12\x1d\n" +
+	"\n" +
+	"min_owners\x18\x1b \x01(\x05R\tminOwners\x12#\n" +
+	"\rshare_results\x18\x1c \x01(\bR\fshareResults\x12'\n" +
 	"\x0frelease_records\x18\x06 \x01(\bR\x0ereleaseRecords\x12\x1e\n" +
 	"\n" +
 	"confidence\x18\x12 \x01(\x01R\n" +
@@ -5151,7 +5963,7 @@ const file_wire_proto_rawDesc = "" +
 	"\x05scale\x18\x06 \x01(\x01R\x05scale\"c\n" +
 	"\x06Roster\x12%\n" +
 	"\x05peers\x18\x01 \x03(\v2\x0f.fogsvd.v1.PeerR\x05peers\x122\n" +
-	"\tamendment\x18\x02 \x01(\v2\x14.fogsvd.v1.AmendmentR\tamendment\"\x80\x02\n" +
+	"\tamendment\x18\x02 \x01(\v2\x14.fogsvd.v1.AmendmentR\tamendment\"\xbf\x02\n" +
 	"\x04Peer\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12\x10\n" +
@@ -5164,7 +5976,9 @@ const file_wire_proto_rawDesc = "" +
 	"\x05owner\x18\t \x01(\tR\x05owner\x12\x1a\n" +
 	"\bposition\x18\n" +
 	" \x01(\x03R\bposition\x12\x14\n" +
-	"\x05proof\x18\v \x03(\fR\x05proof\"\xb3\x01\n" +
+	"\x05proof\x18\v \x03(\fR\x05proof\x12'\n" +
+	"\x04card\x18\f \x01(\v2\x13.fogsvd.v1.NodeCardR\x04card\x12\x14\n" +
+	"\x05offer\x18\r \x01(\tR\x05offer\"\xb3\x01\n" +
 	"\tDealtKeys\x12\x1d\n" +
 	"\n" +
 	"paillier_n\x18\x01 \x01(\fR\tpaillierN\x12#\n" +
@@ -5275,7 +6089,7 @@ const file_wire_proto_rawDesc = "" +
 	"\x03ids\x18\x02 \x03(\tR\x03ids\x12\x18\n" +
 	"\askipped\x18\x03 \x01(\x03R\askipped\x12\x18\n" +
 	"\aclipped\x18\x04 \x01(\x03R\aclipped\x12\x18\n" +
-	"\arounded\x18\x05 \x03(\x03R\arounded\"\xc3\x01\n" +
+	"\arounded\x18\x05 \x03(\x03R\arounded\"\xd9\x01\n" +
 	"\x04Part\x12)\n" +
 	"\x06header\x18\x01 \x01(\v2\x11.fogsvd.v1.HeaderR\x06header\x12 \n" +
 	"\vciphertexts\x18\x02 \x01(\fR\vciphertexts\x12\x16\n" +
@@ -5283,7 +6097,8 @@ const file_wire_proto_rawDesc = "" +
 	"\x05seed1\x18\x04 \x01(\fR\x05seed1\x12\x14\n" +
 	"\x05seed2\x18\x05 \x01(\fR\x05seed2\x12\x12\n" +
 	"\x04note\x18\x06 \x01(\fR\x04note\x12\x16\n" +
-	"\x06digest\x18\a \x01(\fR\x06digest\"\xc7\x01\n" +
+	"\x06digest\x18\a \x01(\fR\x06digest\x12\x14\n" +
+	"\x05vouch\x18\b \x01(\fR\x05vouch\"\xc7\x01\n" +
 	"\aForward\x12)\n" +
 	"\x06header\x18\x01 \x01(\v2\x11.fogsvd.v1.HeaderR\x06header\x12\x16\n" +
 	"\x06digest\x18\x02 \x01(\fR\x06digest\x12-\n" +
@@ -5326,11 +6141,12 @@ const file_wire_proto_rawDesc = "" +
 	"\texponents\x18\x04 \x03(\x11R\texponents\x12\x14\n" +
 	"\x05clear\x18\x05 \x03(\x01R\x05clear\" \n" +
 	"\x06Floats\x12\x16\n" +
-	"\x06values\x18\x01 \x03(\x01R\x06values\"c\n" +
+	"\x06values\x18\x01 \x03(\x01R\x06values\"\x8e\x01\n" +
 	"\x06Notice\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x03R\x05epoch\x12/\n" +
 	"\bdetector\x18\x02 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\x12\x12\n" +
-	"\x04next\x18\x03 \x01(\x03R\x04next\"\xbc\x01\n" +
+	"\x04next\x18\x03 \x01(\x03R\x04next\x12)\n" +
+	"\x06result\x18\x04 \x01(\v2\x11.fogsvd.v1.ResultR\x06result\"\xbc\x01\n" +
 	"\bDetector\x12\x14\n" +
 	"\x05means\x18\x01 \x03(\x01R\x05means\x12\x16\n" +
 	"\x06scales\x18\x02 \x03(\x01R\x06scales\x12 \n" +
@@ -5464,9 +6280,64 @@ const file_wire_proto_rawDesc = "" +
 	"\bproblems\x18\b \x03(\tR\bproblems\x12\x18\n" +
 	"\amachine\x18\t \x01(\tR\amachine\x12&\n" +
 	"\x05spent\x18\n" +
-	" \x01(\v2\x10.fogsvd.v1.SpentR\x05spent2\x99\t\n" +
+	" \x01(\v2\x10.fogsvd.v1.SpentR\x05spent\"X\n" +
+	"\tOwnerCard\x12%\n" +
+	"\x0eformat_version\x18\x01 \x01(\x05R\rformatVersion\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12\x10\n" +
+	"\x03key\x18\x03 \x01(\tR\x03key\"}\n" +
+	"\n" +
+	"Federation\x12%\n" +
+	"\x0eformat_version\x18\x01 \x01(\x05R\rformatVersion\x12\x1a\n" +
+	"\boperator\x18\x02 \x01(\tR\boperator\x12,\n" +
+	"\x06owners\x18\x03 \x03(\v2\x14.fogsvd.v1.OwnerCardR\x06owners\"\xa3\x02\n" +
+	"\bNodeCard\x12%\n" +
+	"\x0eformat_version\x18\x01 \x01(\x05R\rformatVersion\x12\x14\n" +
+	"\x05owner\x18\x02 \x01(\tR\x05owner\x12\x12\n" +
+	"\x04name\x18\x03 \x01(\tR\x04name\x12\x10\n" +
+	"\x03key\x18\x04 \x01(\tR\x03key\x12\x18\n" +
+	"\aaddress\x18\x05 \x01(\tR\aaddress\x12'\n" +
+	"\x0fgateway_address\x18\x06 \x01(\tR\x0egatewayAddress\x12\x1f\n" +
+	"\vgateway_key\x18\a \x01(\tR\n" +
+	"gatewayKey\x122\n" +
+	"\tenrolment\x18\b \x01(\v2\x14.fogsvd.v1.EnrolmentR\tenrolment\x12\x1c\n" +
+	"\tsignature\x18\t \x01(\fR\tsignature\"k\n" +
+	"\tEnrolment\x12\x14\n" +
+	"\x05owner\x18\x01 \x01(\tR\x05owner\x12\x10\n" +
+	"\x03key\x18\x02 \x01(\tR\x03key\x12\x18\n" +
+	"\aexpires\x18\x03 \x01(\tR\aexpires\x12\x1c\n" +
+	"\tsignature\x18\x04 \x01(\fR\tsignature\"\x8a\x01\n" +
+	"\fEnrolmentKey\x12%\n" +
+	"\x0eformat_version\x18\x01 \x01(\x05R\rformatVersion\x122\n" +
+	"\tenrolment\x18\x02 \x01(\v2\x14.fogsvd.v1.EnrolmentR\tenrolment\x12\x1f\n" +
+	"\vprivate_key\x18\x03 \x01(\tR\n" +
+	"privateKey\"y\n" +
+	"\n" +
+	"Revocation\x12%\n" +
+	"\x0eformat_version\x18\x01 \x01(\x05R\rformatVersion\x12\x14\n" +
+	"\x05owner\x18\x02 \x01(\tR\x05owner\x12\x10\n" +
+	"\x03key\x18\x03 \x01(\tR\x03key\x12\x1c\n" +
+	"\tsignature\x18\x04 \x01(\fR\tsignature\"Z\n" +
+	"\bQuestion\x12 \n" +
+	"\x03run\x18\x01 \x01(\v2\x0e.fogsvd.v1.RunR\x03run\x12\x14\n" +
+	"\x05lodge\x18\x02 \x01(\bR\x05lodge\x12\x16\n" +
+	"\x06amends\x18\x03 \x01(\bR\x06amends\"Y\n" +
+	"\aVerdict\x12\x14\n" +
+	"\x05waits\x18\x01 \x01(\tR\x05waits\x12\x16\n" +
+	"\x06digest\x18\x02 \x01(\tR\x06digest\x12 \n" +
+	"\vfingerprint\x18\x03 \x01(\tR\vfingerprint\"\xcd\x01\n" +
+	"\aRequest\x12 \n" +
+	"\x03run\x18\x01 \x01(\v2\x0e.fogsvd.v1.RunR\x03run\x12\x16\n" +
+	"\x06digest\x18\x02 \x01(\tR\x06digest\x12\x17\n" +
+	"\aunix_ms\x18\x03 \x01(\x03R\x06unixMs\x12\x14\n" +
+	"\x05waits\x18\x04 \x01(\tR\x05waits\x12\x1a\n" +
+	"\bapproved\x18\x05 \x01(\bR\bapproved\x12\x16\n" +
+	"\x06denied\x18\x06 \x01(\bR\x06denied\x12%\n" +
+	"\x05added\x18\a \x03(\v2\x0f.fogsvd.v1.PeerR\x05added\"\x1e\n" +
+	"\bEnrolled\x12\x12\n" +
+	"\x04keys\x18\x01 \x03(\tR\x04keys2\xc9\t\n" +
 	"\x05Agent\x120\n" +
-	"\aInspect\x12\x10.fogsvd.v1.Probe\x1a\x13.fogsvd.v1.Findings\x120\n" +
+	"\aInspect\x12\x10.fogsvd.v1.Probe\x1a\x13.fogsvd.v1.Findings\x12.\n" +
+	"\x03Ask\x12\x13.fogsvd.v1.Question\x1a\x12.fogsvd.v1.Verdict\x120\n" +
 	"\aPropose\x12\x0e.fogsvd.v1.Run\x1a\x15.fogsvd.v1.SignedKeys\x12)\n" +
 	"\x05Start\x12\x0e.fogsvd.v1.Run\x1a\x10.fogsvd.v1.Empty\x120\n" +
 	"\tSetRoster\x12\x11.fogsvd.v1.Roster\x1a\x10.fogsvd.v1.Empty\x12.\n" +
@@ -5490,7 +6361,12 @@ const file_wire_proto_rawDesc = "" +
 	"\tGetAlerts\x12\x15.fogsvd.v1.AlertQuery\x1a\x11.fogsvd.v1.Alerts\x126\n" +
 	"\x0eOpenRecordGram\x12\x11.fogsvd.v1.Cohort\x1a\x0f.fogsvd.v1.Blob0\x01\x128\n" +
 	"\fOpenProducts\x12\x12.fogsvd.v1.BatchID\x1a\x14.fogsvd.v1.Projected\x12=\n" +
-	"\x11RecoverProjection\x12\x12.fogsvd.v1.BatchID\x1a\x14.fogsvd.v1.ProjectedB/Z-github.com/fogsvd/fogsvd/internal/shared/wireb\x06proto3"
+	"\x11RecoverProjection\x12\x12.fogsvd.v1.BatchID\x1a\x14.fogsvd.v1.Projected2\xcf\x01\n" +
+	"\x05Relay\x12,\n" +
+	"\x04Park\x12\x0f.fogsvd.v1.Blob\x1a\x0f.fogsvd.v1.Blob(\x010\x01\x12-\n" +
+	"\x05Reach\x12\x0f.fogsvd.v1.Blob\x1a\x0f.fogsvd.v1.Blob(\x010\x01\x126\n" +
+	"\vListDevices\x12\x10.fogsvd.v1.Empty\x1a\x13.fogsvd.v1.NodeCard0\x01\x121\n" +
+	"\x06Revoke\x12\x15.fogsvd.v1.Revocation\x1a\x10.fogsvd.v1.EmptyB/Z-github.com/fogsvd/fogsvd/internal/shared/wireb\x06proto3"
 
 var (
 	file_wire_proto_rawDescOnce sync.Once
@@ -5505,70 +6381,80 @@ func file_wire_proto_rawDescGZIP() []byte {
 }
 
 var file_wire_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 61)
+var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 71)
 var file_wire_proto_goTypes = []any{
-	(Refusal_Reason)(0), // 0: fogsvd.v1.Refusal.Reason
-	(*Empty)(nil),       // 1: fogsvd.v1.Empty
-	(*Blob)(nil),        // 2: fogsvd.v1.Blob
-	(*Refusal)(nil),     // 3: fogsvd.v1.Refusal
-	(*Run)(nil),         // 4: fogsvd.v1.Run
-	(*Terms)(nil),       // 5: fogsvd.v1.Terms
-	(*Fleet)(nil),       // 6: fogsvd.v1.Fleet
-	(*Grant)(nil),       // 7: fogsvd.v1.Grant
-	(*Amendment)(nil),   // 8: fogsvd.v1.Amendment
-	(*PublicKeys)(nil),  // 9: fogsvd.v1.PublicKeys
-	(*SignedKeys)(nil),  // 10: fogsvd.v1.SignedKeys
-	(*Served)(nil),      // 11: fogsvd.v1.Served
-	(*Spent)(nil),       // 12: fogsvd.v1.Spent
-	(*Sketch)(nil),      // 13: fogsvd.v1.Sketch
-	(*Opened)(nil),      // 14: fogsvd.v1.Opened
-	(*Difference)(nil),  // 15: fogsvd.v1.Difference
-	(*Privacy)(nil),     // 16: fogsvd.v1.Privacy
-	(*Settings)(nil),    // 17: fogsvd.v1.Settings
-	(*Option)(nil),      // 18: fogsvd.v1.Option
-	(*Windowing)(nil),   // 19: fogsvd.v1.Windowing
-	(*Column)(nil),      // 20: fogsvd.v1.Column
-	(*Roster)(nil),      // 21: fogsvd.v1.Roster
-	(*Peer)(nil),        // 22: fogsvd.v1.Peer
-	(*DealtKeys)(nil),   // 23: fogsvd.v1.DealtKeys
-	(*Secrets)(nil),     // 24: fogsvd.v1.Secrets
-	(*Source)(nil),      // 25: fogsvd.v1.Source
-	(*Broker)(nil),      // 26: fogsvd.v1.Broker
-	(*Cursor)(nil),      // 27: fogsvd.v1.Cursor
-	(*Draft)(nil),       // 28: fogsvd.v1.Draft
-	(*Dismissal)(nil),   // 29: fogsvd.v1.Dismissal
-	(*AlertQuery)(nil),  // 30: fogsvd.v1.AlertQuery
-	(*Alerts)(nil),      // 31: fogsvd.v1.Alerts
-	(*BatchID)(nil),     // 32: fogsvd.v1.BatchID
-	(*Header)(nil),      // 33: fogsvd.v1.Header
-	(*Batch)(nil),       // 34: fogsvd.v1.Batch
-	(*Note)(nil),        // 35: fogsvd.v1.Note
-	(*Part)(nil),        // 36: fogsvd.v1.Part
-	(*Forward)(nil),     // 37: fogsvd.v1.Forward
-	(*Spooled)(nil),     // 38: fogsvd.v1.Spooled
-	(*Cohort)(nil),      // 39: fogsvd.v1.Cohort
-	(*Span)(nil),        // 40: fogsvd.v1.Span
-	(*Ledger)(nil),      // 41: fogsvd.v1.Ledger
-	(*Projection)(nil),  // 42: fogsvd.v1.Projection
-	(*Projected)(nil),   // 43: fogsvd.v1.Projected
-	(*Floats)(nil),      // 44: fogsvd.v1.Floats
-	(*Notice)(nil),      // 45: fogsvd.v1.Notice
-	(*Detector)(nil),    // 46: fogsvd.v1.Detector
-	(*Score)(nil),       // 47: fogsvd.v1.Score
-	(*Page)(nil),        // 48: fogsvd.v1.Page
-	(*Scores)(nil),      // 49: fogsvd.v1.Scores
-	(*Result)(nil),      // 50: fogsvd.v1.Result
-	(*Window)(nil),      // 51: fogsvd.v1.Window
-	(*Outcome)(nil),     // 52: fogsvd.v1.Outcome
-	(*Status)(nil),      // 53: fogsvd.v1.Status
-	(*Effort)(nil),      // 54: fogsvd.v1.Effort
-	(*Setup)(nil),       // 55: fogsvd.v1.Setup
-	(*Probe)(nil),       // 56: fogsvd.v1.Probe
-	(*Findings)(nil),    // 57: fogsvd.v1.Findings
-	nil,                 // 58: fogsvd.v1.Secrets.PadKeysEntry
-	nil,                 // 59: fogsvd.v1.Ledger.NextEntry
-	nil,                 // 60: fogsvd.v1.Result.FittedEntry
-	nil,                 // 61: fogsvd.v1.Status.EffortsEntry
+	(Refusal_Reason)(0),  // 0: fogsvd.v1.Refusal.Reason
+	(*Empty)(nil),        // 1: fogsvd.v1.Empty
+	(*Blob)(nil),         // 2: fogsvd.v1.Blob
+	(*Refusal)(nil),      // 3: fogsvd.v1.Refusal
+	(*Run)(nil),          // 4: fogsvd.v1.Run
+	(*Terms)(nil),        // 5: fogsvd.v1.Terms
+	(*Fleet)(nil),        // 6: fogsvd.v1.Fleet
+	(*Grant)(nil),        // 7: fogsvd.v1.Grant
+	(*Amendment)(nil),    // 8: fogsvd.v1.Amendment
+	(*PublicKeys)(nil),   // 9: fogsvd.v1.PublicKeys
+	(*SignedKeys)(nil),   // 10: fogsvd.v1.SignedKeys
+	(*Served)(nil),       // 11: fogsvd.v1.Served
+	(*Spent)(nil),        // 12: fogsvd.v1.Spent
+	(*Sketch)(nil),       // 13: fogsvd.v1.Sketch
+	(*Opened)(nil),       // 14: fogsvd.v1.Opened
+	(*Difference)(nil),   // 15: fogsvd.v1.Difference
+	(*Privacy)(nil),      // 16: fogsvd.v1.Privacy
+	(*Settings)(nil),     // 17: fogsvd.v1.Settings
+	(*Option)(nil),       // 18: fogsvd.v1.Option
+	(*Windowing)(nil),    // 19: fogsvd.v1.Windowing
+	(*Column)(nil),       // 20: fogsvd.v1.Column
+	(*Roster)(nil),       // 21: fogsvd.v1.Roster
+	(*Peer)(nil),         // 22: fogsvd.v1.Peer
+	(*DealtKeys)(nil),    // 23: fogsvd.v1.DealtKeys
+	(*Secrets)(nil),      // 24: fogsvd.v1.Secrets
+	(*Source)(nil),       // 25: fogsvd.v1.Source
+	(*Broker)(nil),       // 26: fogsvd.v1.Broker
+	(*Cursor)(nil),       // 27: fogsvd.v1.Cursor
+	(*Draft)(nil),        // 28: fogsvd.v1.Draft
+	(*Dismissal)(nil),    // 29: fogsvd.v1.Dismissal
+	(*AlertQuery)(nil),   // 30: fogsvd.v1.AlertQuery
+	(*Alerts)(nil),       // 31: fogsvd.v1.Alerts
+	(*BatchID)(nil),      // 32: fogsvd.v1.BatchID
+	(*Header)(nil),       // 33: fogsvd.v1.Header
+	(*Batch)(nil),        // 34: fogsvd.v1.Batch
+	(*Note)(nil),         // 35: fogsvd.v1.Note
+	(*Part)(nil),         // 36: fogsvd.v1.Part
+	(*Forward)(nil),      // 37: fogsvd.v1.Forward
+	(*Spooled)(nil),      // 38: fogsvd.v1.Spooled
+	(*Cohort)(nil),       // 39: fogsvd.v1.Cohort
+	(*Span)(nil),         // 40: fogsvd.v1.Span
+	(*Ledger)(nil),       // 41: fogsvd.v1.Ledger
+	(*Projection)(nil),   // 42: fogsvd.v1.Projection
+	(*Projected)(nil),    // 43: fogsvd.v1.Projected
+	(*Floats)(nil),       // 44: fogsvd.v1.Floats
+	(*Notice)(nil),       // 45: fogsvd.v1.Notice
+	(*Detector)(nil),     // 46: fogsvd.v1.Detector
+	(*Score)(nil),        // 47: fogsvd.v1.Score
+	(*Page)(nil),         // 48: fogsvd.v1.Page
+	(*Scores)(nil),       // 49: fogsvd.v1.Scores
+	(*Result)(nil),       // 50: fogsvd.v1.Result
+	(*Window)(nil),       // 51: fogsvd.v1.Window
+	(*Outcome)(nil),      // 52: fogsvd.v1.Outcome
+	(*Status)(nil),       // 53: fogsvd.v1.Status
+	(*Effort)(nil),       // 54: fogsvd.v1.Effort
+	(*Setup)(nil),        // 55: fogsvd.v1.Setup
+	(*Probe)(nil),        // 56: fogsvd.v1.Probe
+	(*Findings)(nil),     // 57: fogsvd.v1.Findings
+	(*OwnerCard)(nil),    // 58: fogsvd.v1.OwnerCard
+	(*Federation)(nil),   // 59: fogsvd.v1.Federation
+	(*NodeCard)(nil),     // 60: fogsvd.v1.NodeCard
+	(*Enrolment)(nil),    // 61: fogsvd.v1.Enrolment
+	(*EnrolmentKey)(nil), // 62: fogsvd.v1.EnrolmentKey
+	(*Revocation)(nil),   // 63: fogsvd.v1.Revocation
+	(*Question)(nil),     // 64: fogsvd.v1.Question
+	(*Verdict)(nil),      // 65: fogsvd.v1.Verdict
+	(*Request)(nil),      // 66: fogsvd.v1.Request
+	(*Enrolled)(nil),     // 67: fogsvd.v1.Enrolled
+	nil,                  // 68: fogsvd.v1.Secrets.PadKeysEntry
+	nil,                  // 69: fogsvd.v1.Ledger.NextEntry
+	nil,                  // 70: fogsvd.v1.Result.FittedEntry
+	nil,                  // 71: fogsvd.v1.Status.EffortsEntry
 }
 var file_wire_proto_depIdxs = []int32{
 	0,  // 0: fogsvd.v1.Refusal.reason:type_name -> fogsvd.v1.Refusal.Reason
@@ -5594,94 +6480,112 @@ var file_wire_proto_depIdxs = []int32{
 	16, // 20: fogsvd.v1.Settings.privacy:type_name -> fogsvd.v1.Privacy
 	22, // 21: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
 	8,  // 22: fogsvd.v1.Roster.amendment:type_name -> fogsvd.v1.Amendment
-	58, // 23: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
-	25, // 24: fogsvd.v1.Source.scored:type_name -> fogsvd.v1.Source
-	26, // 25: fogsvd.v1.Source.broker:type_name -> fogsvd.v1.Broker
-	27, // 26: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
-	47, // 27: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
-	32, // 28: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
-	15, // 29: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
-	33, // 30: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
-	33, // 31: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
-	33, // 32: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
-	36, // 33: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
-	36, // 34: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
-	36, // 35: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
-	34, // 36: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
-	40, // 37: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
-	39, // 38: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
-	59, // 39: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
-	46, // 40: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
-	47, // 41: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
-	47, // 42: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
-	39, // 43: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
-	47, // 44: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
-	51, // 45: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
-	60, // 46: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
-	50, // 47: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
-	42, // 48: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
-	46, // 49: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
-	39, // 50: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
-	61, // 51: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
-	17, // 52: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
-	25, // 53: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
-	22, // 54: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
-	55, // 55: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
-	25, // 56: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
-	12, // 57: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
-	44, // 58: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
-	54, // 59: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
-	56, // 60: fogsvd.v1.Agent.Inspect:input_type -> fogsvd.v1.Probe
-	4,  // 61: fogsvd.v1.Agent.Propose:input_type -> fogsvd.v1.Run
-	4,  // 62: fogsvd.v1.Agent.Start:input_type -> fogsvd.v1.Run
-	21, // 63: fogsvd.v1.Agent.SetRoster:input_type -> fogsvd.v1.Roster
-	1,  // 64: fogsvd.v1.Agent.Watch:input_type -> fogsvd.v1.Empty
-	1,  // 65: fogsvd.v1.Agent.Finish:input_type -> fogsvd.v1.Empty
-	1,  // 66: fogsvd.v1.Agent.GetResult:input_type -> fogsvd.v1.Empty
-	32, // 67: fogsvd.v1.Agent.GetNote:input_type -> fogsvd.v1.BatchID
-	34, // 68: fogsvd.v1.Agent.Upload:input_type -> fogsvd.v1.Batch
-	36, // 69: fogsvd.v1.Agent.Deliver:input_type -> fogsvd.v1.Part
-	36, // 70: fogsvd.v1.Agent.PassMasked:input_type -> fogsvd.v1.Part
-	39, // 71: fogsvd.v1.Agent.OpenGram:input_type -> fogsvd.v1.Cohort
-	42, // 72: fogsvd.v1.Agent.SetProjection:input_type -> fogsvd.v1.Projection
-	32, // 73: fogsvd.v1.Agent.OpenProjection:input_type -> fogsvd.v1.BatchID
-	2,  // 74: fogsvd.v1.Agent.Tunnel:input_type -> fogsvd.v1.Blob
-	45, // 75: fogsvd.v1.Agent.AwaitModel:input_type -> fogsvd.v1.Notice
-	48, // 76: fogsvd.v1.Agent.GetScores:input_type -> fogsvd.v1.Page
-	1,  // 77: fogsvd.v1.Agent.Describe:input_type -> fogsvd.v1.Empty
-	29, // 78: fogsvd.v1.Agent.Dismiss:input_type -> fogsvd.v1.Dismissal
-	30, // 79: fogsvd.v1.Agent.GetAlerts:input_type -> fogsvd.v1.AlertQuery
-	39, // 80: fogsvd.v1.Agent.OpenRecordGram:input_type -> fogsvd.v1.Cohort
-	32, // 81: fogsvd.v1.Agent.OpenProducts:input_type -> fogsvd.v1.BatchID
-	32, // 82: fogsvd.v1.Agent.RecoverProjection:input_type -> fogsvd.v1.BatchID
-	57, // 83: fogsvd.v1.Agent.Inspect:output_type -> fogsvd.v1.Findings
-	10, // 84: fogsvd.v1.Agent.Propose:output_type -> fogsvd.v1.SignedKeys
-	1,  // 85: fogsvd.v1.Agent.Start:output_type -> fogsvd.v1.Empty
-	1,  // 86: fogsvd.v1.Agent.SetRoster:output_type -> fogsvd.v1.Empty
-	53, // 87: fogsvd.v1.Agent.Watch:output_type -> fogsvd.v1.Status
-	1,  // 88: fogsvd.v1.Agent.Finish:output_type -> fogsvd.v1.Empty
-	50, // 89: fogsvd.v1.Agent.GetResult:output_type -> fogsvd.v1.Result
-	2,  // 90: fogsvd.v1.Agent.GetNote:output_type -> fogsvd.v1.Blob
-	1,  // 91: fogsvd.v1.Agent.Upload:output_type -> fogsvd.v1.Empty
-	1,  // 92: fogsvd.v1.Agent.Deliver:output_type -> fogsvd.v1.Empty
-	1,  // 93: fogsvd.v1.Agent.PassMasked:output_type -> fogsvd.v1.Empty
-	2,  // 94: fogsvd.v1.Agent.OpenGram:output_type -> fogsvd.v1.Blob
-	1,  // 95: fogsvd.v1.Agent.SetProjection:output_type -> fogsvd.v1.Empty
-	43, // 96: fogsvd.v1.Agent.OpenProjection:output_type -> fogsvd.v1.Projected
-	2,  // 97: fogsvd.v1.Agent.Tunnel:output_type -> fogsvd.v1.Blob
-	45, // 98: fogsvd.v1.Agent.AwaitModel:output_type -> fogsvd.v1.Notice
-	49, // 99: fogsvd.v1.Agent.GetScores:output_type -> fogsvd.v1.Scores
-	4,  // 100: fogsvd.v1.Agent.Describe:output_type -> fogsvd.v1.Run
-	1,  // 101: fogsvd.v1.Agent.Dismiss:output_type -> fogsvd.v1.Empty
-	31, // 102: fogsvd.v1.Agent.GetAlerts:output_type -> fogsvd.v1.Alerts
-	2,  // 103: fogsvd.v1.Agent.OpenRecordGram:output_type -> fogsvd.v1.Blob
-	43, // 104: fogsvd.v1.Agent.OpenProducts:output_type -> fogsvd.v1.Projected
-	43, // 105: fogsvd.v1.Agent.RecoverProjection:output_type -> fogsvd.v1.Projected
-	83, // [83:106] is the sub-list for method output_type
-	60, // [60:83] is the sub-list for method input_type
-	60, // [60:60] is the sub-list for extension type_name
-	60, // [60:60] is the sub-list for extension extendee
-	0,  // [0:60] is the sub-list for field type_name
+	60, // 23: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
+	68, // 24: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
+	25, // 25: fogsvd.v1.Source.scored:type_name -> fogsvd.v1.Source
+	26, // 26: fogsvd.v1.Source.broker:type_name -> fogsvd.v1.Broker
+	27, // 27: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
+	47, // 28: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
+	32, // 29: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
+	15, // 30: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
+	33, // 31: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
+	33, // 32: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
+	33, // 33: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
+	36, // 34: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
+	36, // 35: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
+	36, // 36: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
+	34, // 37: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
+	40, // 38: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
+	39, // 39: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
+	69, // 40: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
+	46, // 41: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
+	50, // 42: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
+	47, // 43: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
+	47, // 44: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
+	39, // 45: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
+	47, // 46: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
+	51, // 47: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
+	70, // 48: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
+	50, // 49: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
+	42, // 50: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
+	46, // 51: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
+	39, // 52: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
+	71, // 53: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
+	17, // 54: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
+	25, // 55: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
+	22, // 56: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
+	55, // 57: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
+	25, // 58: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
+	12, // 59: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
+	58, // 60: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
+	61, // 61: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
+	61, // 62: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
+	4,  // 63: fogsvd.v1.Question.run:type_name -> fogsvd.v1.Run
+	4,  // 64: fogsvd.v1.Request.run:type_name -> fogsvd.v1.Run
+	22, // 65: fogsvd.v1.Request.added:type_name -> fogsvd.v1.Peer
+	44, // 66: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
+	54, // 67: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
+	56, // 68: fogsvd.v1.Agent.Inspect:input_type -> fogsvd.v1.Probe
+	64, // 69: fogsvd.v1.Agent.Ask:input_type -> fogsvd.v1.Question
+	4,  // 70: fogsvd.v1.Agent.Propose:input_type -> fogsvd.v1.Run
+	4,  // 71: fogsvd.v1.Agent.Start:input_type -> fogsvd.v1.Run
+	21, // 72: fogsvd.v1.Agent.SetRoster:input_type -> fogsvd.v1.Roster
+	1,  // 73: fogsvd.v1.Agent.Watch:input_type -> fogsvd.v1.Empty
+	1,  // 74: fogsvd.v1.Agent.Finish:input_type -> fogsvd.v1.Empty
+	1,  // 75: fogsvd.v1.Agent.GetResult:input_type -> fogsvd.v1.Empty
+	32, // 76: fogsvd.v1.Agent.GetNote:input_type -> fogsvd.v1.BatchID
+	34, // 77: fogsvd.v1.Agent.Upload:input_type -> fogsvd.v1.Batch
+	36, // 78: fogsvd.v1.Agent.Deliver:input_type -> fogsvd.v1.Part
+	36, // 79: fogsvd.v1.Agent.PassMasked:input_type -> fogsvd.v1.Part
+	39, // 80: fogsvd.v1.Agent.OpenGram:input_type -> fogsvd.v1.Cohort
+	42, // 81: fogsvd.v1.Agent.SetProjection:input_type -> fogsvd.v1.Projection
+	32, // 82: fogsvd.v1.Agent.OpenProjection:input_type -> fogsvd.v1.BatchID
+	2,  // 83: fogsvd.v1.Agent.Tunnel:input_type -> fogsvd.v1.Blob
+	45, // 84: fogsvd.v1.Agent.AwaitModel:input_type -> fogsvd.v1.Notice
+	48, // 85: fogsvd.v1.Agent.GetScores:input_type -> fogsvd.v1.Page
+	1,  // 86: fogsvd.v1.Agent.Describe:input_type -> fogsvd.v1.Empty
+	29, // 87: fogsvd.v1.Agent.Dismiss:input_type -> fogsvd.v1.Dismissal
+	30, // 88: fogsvd.v1.Agent.GetAlerts:input_type -> fogsvd.v1.AlertQuery
+	39, // 89: fogsvd.v1.Agent.OpenRecordGram:input_type -> fogsvd.v1.Cohort
+	32, // 90: fogsvd.v1.Agent.OpenProducts:input_type -> fogsvd.v1.BatchID
+	32, // 91: fogsvd.v1.Agent.RecoverProjection:input_type -> fogsvd.v1.BatchID
+	2,  // 92: fogsvd.v1.Relay.Park:input_type -> fogsvd.v1.Blob
+	2,  // 93: fogsvd.v1.Relay.Reach:input_type -> fogsvd.v1.Blob
+	1,  // 94: fogsvd.v1.Relay.ListDevices:input_type -> fogsvd.v1.Empty
+	63, // 95: fogsvd.v1.Relay.Revoke:input_type -> fogsvd.v1.Revocation
+	57, // 96: fogsvd.v1.Agent.Inspect:output_type -> fogsvd.v1.Findings
+	65, // 97: fogsvd.v1.Agent.Ask:output_type -> fogsvd.v1.Verdict
+	10, // 98: fogsvd.v1.Agent.Propose:output_type -> fogsvd.v1.SignedKeys
+	1,  // 99: fogsvd.v1.Agent.Start:output_type -> fogsvd.v1.Empty
+	1,  // 100: fogsvd.v1.Agent.SetRoster:output_type -> fogsvd.v1.Empty
+	53, // 101: fogsvd.v1.Agent.Watch:output_type -> fogsvd.v1.Status
+	1,  // 102: fogsvd.v1.Agent.Finish:output_type -> fogsvd.v1.Empty
+	50, // 103: fogsvd.v1.Agent.GetResult:output_type -> fogsvd.v1.Result
+	2,  // 104: fogsvd.v1.Agent.GetNote:output_type -> fogsvd.v1.Blob
+	1,  // 105: fogsvd.v1.Agent.Upload:output_type -> fogsvd.v1.Empty
+	1,  // 106: fogsvd.v1.Agent.Deliver:output_type -> fogsvd.v1.Empty
+	1,  // 107: fogsvd.v1.Agent.PassMasked:output_type -> fogsvd.v1.Empty
+	2,  // 108: fogsvd.v1.Agent.OpenGram:output_type -> fogsvd.v1.Blob
+	1,  // 109: fogsvd.v1.Agent.SetProjection:output_type -> fogsvd.v1.Empty
+	43, // 110: fogsvd.v1.Agent.OpenProjection:output_type -> fogsvd.v1.Projected
+	2,  // 111: fogsvd.v1.Agent.Tunnel:output_type -> fogsvd.v1.Blob
+	45, // 112: fogsvd.v1.Agent.AwaitModel:output_type -> fogsvd.v1.Notice
+	49, // 113: fogsvd.v1.Agent.GetScores:output_type -> fogsvd.v1.Scores
+	4,  // 114: fogsvd.v1.Agent.Describe:output_type -> fogsvd.v1.Run
+	1,  // 115: fogsvd.v1.Agent.Dismiss:output_type -> fogsvd.v1.Empty
+	31, // 116: fogsvd.v1.Agent.GetAlerts:output_type -> fogsvd.v1.Alerts
+	2,  // 117: fogsvd.v1.Agent.OpenRecordGram:output_type -> fogsvd.v1.Blob
+	43, // 118: fogsvd.v1.Agent.OpenProducts:output_type -> fogsvd.v1.Projected
+	43, // 119: fogsvd.v1.Agent.RecoverProjection:output_type -> fogsvd.v1.Projected
+	2,  // 120: fogsvd.v1.Relay.Park:output_type -> fogsvd.v1.Blob
+	2,  // 121: fogsvd.v1.Relay.Reach:output_type -> fogsvd.v1.Blob
+	60, // 122: fogsvd.v1.Relay.ListDevices:output_type -> fogsvd.v1.NodeCard
+	1,  // 123: fogsvd.v1.Relay.Revoke:output_type -> fogsvd.v1.Empty
+	96, // [96:124] is the sub-list for method output_type
+	68, // [68:96] is the sub-list for method input_type
+	68, // [68:68] is the sub-list for extension type_name
+	68, // [68:68] is the sub-list for extension extendee
+	0,  // [0:68] is the sub-list for field type_name
 }
 
 func init() { file_wire_proto_init() }
@@ -5695,9 +6599,9 @@ func file_wire_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_wire_proto_rawDesc), len(file_wire_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   61,
+			NumMessages:   71,
 			NumExtensions: 0,
-			NumServices:   1,
+			NumServices:   2,
 		},
 		GoTypes:           file_wire_proto_goTypes,
 		DependencyIndexes: file_wire_proto_depIdxs,

@@ -23,6 +23,7 @@ const _ = grpc.SupportPackageIsVersion9
 
 const (
 	Agent_Inspect_FullMethodName           = "/fogsvd.v1.Agent/Inspect"
+	Agent_Ask_FullMethodName               = "/fogsvd.v1.Agent/Ask"
 	Agent_Propose_FullMethodName           = "/fogsvd.v1.Agent/Propose"
 	Agent_Start_FullMethodName             = "/fogsvd.v1.Agent/Start"
 	Agent_SetRoster_FullMethodName         = "/fogsvd.v1.Agent/SetRoster"
@@ -53,8 +54,9 @@ const (
 //
 // Agent is served by every node. nodeagent/access.go says who may call what.
 type AgentClient interface {
-	// From the operator. Propose has a layer-2 node check the terms and make its keys.
+	// From the operator. Ask is for members. Propose has a layer-2 node check the terms and make its keys.
 	Inspect(ctx context.Context, in *Probe, opts ...grpc.CallOption) (*Findings, error)
+	Ask(ctx context.Context, in *Question, opts ...grpc.CallOption) (*Verdict, error)
 	Propose(ctx context.Context, in *Run, opts ...grpc.CallOption) (*SignedKeys, error)
 	Start(ctx context.Context, in *Run, opts ...grpc.CallOption) (*Empty, error)
 	SetRoster(ctx context.Context, in *Roster, opts ...grpc.CallOption) (*Empty, error)
@@ -98,6 +100,16 @@ func (c *agentClient) Inspect(ctx context.Context, in *Probe, opts ...grpc.CallO
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Findings)
 	err := c.cc.Invoke(ctx, Agent_Inspect_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *agentClient) Ask(ctx context.Context, in *Question, opts ...grpc.CallOption) (*Verdict, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Verdict)
+	err := c.cc.Invoke(ctx, Agent_Ask_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -351,8 +363,9 @@ func (c *agentClient) RecoverProjection(ctx context.Context, in *BatchID, opts .
 //
 // Agent is served by every node. nodeagent/access.go says who may call what.
 type AgentServer interface {
-	// From the operator. Propose has a layer-2 node check the terms and make its keys.
+	// From the operator. Ask is for members. Propose has a layer-2 node check the terms and make its keys.
 	Inspect(context.Context, *Probe) (*Findings, error)
+	Ask(context.Context, *Question) (*Verdict, error)
 	Propose(context.Context, *Run) (*SignedKeys, error)
 	Start(context.Context, *Run) (*Empty, error)
 	SetRoster(context.Context, *Roster) (*Empty, error)
@@ -394,6 +407,9 @@ type UnimplementedAgentServer struct{}
 
 func (UnimplementedAgentServer) Inspect(context.Context, *Probe) (*Findings, error) {
 	return nil, status.Error(codes.Unimplemented, "method Inspect not implemented")
+}
+func (UnimplementedAgentServer) Ask(context.Context, *Question) (*Verdict, error) {
+	return nil, status.Error(codes.Unimplemented, "method Ask not implemented")
 }
 func (UnimplementedAgentServer) Propose(context.Context, *Run) (*SignedKeys, error) {
 	return nil, status.Error(codes.Unimplemented, "method Propose not implemented")
@@ -496,6 +512,24 @@ func _Agent_Inspect_Handler(srv interface{}, ctx context.Context, dec func(inter
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(AgentServer).Inspect(ctx, req.(*Probe))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Agent_Ask_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(Question)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AgentServer).Ask(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Agent_Ask_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AgentServer).Ask(ctx, req.(*Question))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -883,6 +917,10 @@ var Agent_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _Agent_Inspect_Handler,
 		},
 		{
+			MethodName: "Ask",
+			Handler:    _Agent_Ask_Handler,
+		},
+		{
 			MethodName: "Propose",
 			Handler:    _Agent_Propose_Handler,
 		},
@@ -974,6 +1012,222 @@ var Agent_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "OpenRecordGram",
 			Handler:       _Agent_OpenRecordGram_Handler,
+			ServerStreams: true,
+		},
+	},
+	Metadata: "wire.proto",
+}
+
+const (
+	Relay_Park_FullMethodName        = "/fogsvd.v1.Relay/Park"
+	Relay_Reach_FullMethodName       = "/fogsvd.v1.Relay/Reach"
+	Relay_ListDevices_FullMethodName = "/fogsvd.v1.Relay/ListDevices"
+	Relay_Revoke_FullMethodName      = "/fogsvd.v1.Relay/Revoke"
+)
+
+// RelayClient is the client API for Relay service.
+//
+// For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
+//
+// Relay is served by a member that has an address. It carries the operator's TLS to devices that only dial out.
+type RelayClient interface {
+	// A device sends its card, and waits. An empty blob says that the operator has come.
+	Park(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[Blob, Blob], error)
+	// The operator sends a device's key, and is answered with an empty blob.
+	Reach(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[Blob, Blob], error)
+	ListDevices(ctx context.Context, in *Empty, opts ...grpc.CallOption) (grpc.ServerStreamingClient[NodeCard], error)
+	Revoke(ctx context.Context, in *Revocation, opts ...grpc.CallOption) (*Empty, error)
+}
+
+type relayClient struct {
+	cc grpc.ClientConnInterface
+}
+
+func NewRelayClient(cc grpc.ClientConnInterface) RelayClient {
+	return &relayClient{cc}
+}
+
+func (c *relayClient) Park(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[Blob, Blob], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Relay_ServiceDesc.Streams[0], Relay_Park_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[Blob, Blob]{ClientStream: stream}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Relay_ParkClient = grpc.BidiStreamingClient[Blob, Blob]
+
+func (c *relayClient) Reach(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[Blob, Blob], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Relay_ServiceDesc.Streams[1], Relay_Reach_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[Blob, Blob]{ClientStream: stream}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Relay_ReachClient = grpc.BidiStreamingClient[Blob, Blob]
+
+func (c *relayClient) ListDevices(ctx context.Context, in *Empty, opts ...grpc.CallOption) (grpc.ServerStreamingClient[NodeCard], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Relay_ServiceDesc.Streams[2], Relay_ListDevices_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[Empty, NodeCard]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Relay_ListDevicesClient = grpc.ServerStreamingClient[NodeCard]
+
+func (c *relayClient) Revoke(ctx context.Context, in *Revocation, opts ...grpc.CallOption) (*Empty, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Empty)
+	err := c.cc.Invoke(ctx, Relay_Revoke_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+// RelayServer is the server API for Relay service.
+// All implementations must embed UnimplementedRelayServer
+// for forward compatibility.
+//
+// Relay is served by a member that has an address. It carries the operator's TLS to devices that only dial out.
+type RelayServer interface {
+	// A device sends its card, and waits. An empty blob says that the operator has come.
+	Park(grpc.BidiStreamingServer[Blob, Blob]) error
+	// The operator sends a device's key, and is answered with an empty blob.
+	Reach(grpc.BidiStreamingServer[Blob, Blob]) error
+	ListDevices(*Empty, grpc.ServerStreamingServer[NodeCard]) error
+	Revoke(context.Context, *Revocation) (*Empty, error)
+	mustEmbedUnimplementedRelayServer()
+}
+
+// UnimplementedRelayServer must be embedded to have
+// forward compatible implementations.
+//
+// NOTE: this should be embedded by value instead of pointer to avoid a nil
+// pointer dereference when methods are called.
+type UnimplementedRelayServer struct{}
+
+func (UnimplementedRelayServer) Park(grpc.BidiStreamingServer[Blob, Blob]) error {
+	return status.Error(codes.Unimplemented, "method Park not implemented")
+}
+func (UnimplementedRelayServer) Reach(grpc.BidiStreamingServer[Blob, Blob]) error {
+	return status.Error(codes.Unimplemented, "method Reach not implemented")
+}
+func (UnimplementedRelayServer) ListDevices(*Empty, grpc.ServerStreamingServer[NodeCard]) error {
+	return status.Error(codes.Unimplemented, "method ListDevices not implemented")
+}
+func (UnimplementedRelayServer) Revoke(context.Context, *Revocation) (*Empty, error) {
+	return nil, status.Error(codes.Unimplemented, "method Revoke not implemented")
+}
+func (UnimplementedRelayServer) mustEmbedUnimplementedRelayServer() {}
+func (UnimplementedRelayServer) testEmbeddedByValue()               {}
+
+// UnsafeRelayServer may be embedded to opt out of forward compatibility for this service.
+// Use of this interface is not recommended, as added methods to RelayServer will
+// result in compilation errors.
+type UnsafeRelayServer interface {
+	mustEmbedUnimplementedRelayServer()
+}
+
+func RegisterRelayServer(s grpc.ServiceRegistrar, srv RelayServer) {
+	// If the following call panics, it indicates UnimplementedRelayServer was
+	// embedded by pointer and is nil.  This will cause panics if an
+	// unimplemented method is ever invoked, so we test this at initialization
+	// time to prevent it from happening at runtime later due to I/O.
+	if t, ok := srv.(interface{ testEmbeddedByValue() }); ok {
+		t.testEmbeddedByValue()
+	}
+	s.RegisterService(&Relay_ServiceDesc, srv)
+}
+
+func _Relay_Park_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(RelayServer).Park(&grpc.GenericServerStream[Blob, Blob]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Relay_ParkServer = grpc.BidiStreamingServer[Blob, Blob]
+
+func _Relay_Reach_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(RelayServer).Reach(&grpc.GenericServerStream[Blob, Blob]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Relay_ReachServer = grpc.BidiStreamingServer[Blob, Blob]
+
+func _Relay_ListDevices_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(Empty)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(RelayServer).ListDevices(m, &grpc.GenericServerStream[Empty, NodeCard]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Relay_ListDevicesServer = grpc.ServerStreamingServer[NodeCard]
+
+func _Relay_Revoke_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(Revocation)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(RelayServer).Revoke(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Relay_Revoke_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(RelayServer).Revoke(ctx, req.(*Revocation))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+// Relay_ServiceDesc is the grpc.ServiceDesc for Relay service.
+// It's only intended for direct use with grpc.RegisterService,
+// and not to be introspected or modified (even as a copy)
+var Relay_ServiceDesc = grpc.ServiceDesc{
+	ServiceName: "fogsvd.v1.Relay",
+	HandlerType: (*RelayServer)(nil),
+	Methods: []grpc.MethodDesc{
+		{
+			MethodName: "Revoke",
+			Handler:    _Relay_Revoke_Handler,
+		},
+	},
+	Streams: []grpc.StreamDesc{
+		{
+			StreamName:    "Park",
+			Handler:       _Relay_Park_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
+		},
+		{
+			StreamName:    "Reach",
+			Handler:       _Relay_Reach_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
+		},
+		{
+			StreamName:    "ListDevices",
+			Handler:       _Relay_ListDevices_Handler,
 			ServerStreams: true,
 		},
 	},

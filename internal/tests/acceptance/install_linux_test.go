@@ -28,7 +28,7 @@ func shell(t *testing.T, dir, script string, args ...string) string {
 func TestInstalledCopiesNeedNoCheckout(t *testing.T) {
 	testenv.Long(t)
 	if os.Getenv("FOGSVD_TEST_ALL") == "" {
-		testenv.Skip(t, "it compiles for six platforms; set FOGSVD_TEST_ALL=1 to run it")
+		testenv.Skip(t, "it compiles for eight platforms; set FOGSVD_TEST_ALL=1 to run it")
 	}
 	testenv.Need(t, true, "git", "dpkg-deb")
 	network, dir := lab.New(t), t.TempDir()
@@ -43,7 +43,7 @@ func TestInstalledCopiesNeedNoCheckout(t *testing.T) {
 		mkdir archive; tar -xzf dist/*_linux_$2.tar.gz -C archive --strip-components 1
 		dpkg-deb -x dist/*_$2.deb deb
 		ln -s archive/fogsvd linked`, testenv.Root(t), runtime.GOARCH)
-	says(t, listing, "darwin_arm64.tar.gz: OK", "darwin_amd64.tar.gz: OK", "linux_arm64.tar.gz: OK", "_arm64.deb: OK")
+	says(t, listing, "darwin_arm64.tar.gz: OK", "darwin_amd64.tar.gz: OK", "linux_arm64.tar.gz: OK", "linux_armv7.tar.gz: OK", "linux_armv6.tar.gz: OK", "_arm64.deb: OK", "_armhf.deb: OK", "_image.tar: OK")
 	quickstart := filepath.Join(dir, "archive", "examples", "quickstart")
 	source, _ := os.ReadFile(filepath.Join(quickstart, "job.hcl"))
 	shell(t, quickstart, `cp synthetic-readings.csv "$1"`, box.Home)

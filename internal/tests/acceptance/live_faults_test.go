@@ -25,7 +25,7 @@ func TestALiveJobLosesNothingUnderFaults(t *testing.T) {
 	random := rand.New(rand.NewPCG(2, 5))
 	l := &logger{user: newUser(t), table: plain.Random(random, 200**liveFaults+5000, 3, -9999, 9999, 2), given: map[string][][]float64{}}
 	job := strings.NewReplacer("records = 48", `every = "100ms"`, "panes   = 3", "panes = 1000", `normalize = "center"`, `protocol = "sealed"`).Replace(followed)
-	plain.Write(t, filepath.Join(l.dir, "job.hcl"), fmt.Sprintf(job, freePort(t), l.table.Columns()))
+	plain.Write(t, filepath.Join(l.dir, "job.hcl"), fmt.Sprintf(job, testenv.FreePort(t), l.table.Columns()))
 	devices, nodes := []string{"a", "b", "c"}, []string{"gateway", "core-left", "core-right", "core-decryptor", "d-a", "d-b", "d-c"}
 	for _, device := range devices {
 		plain.Append(t, l.path(device), l.table.Header())

@@ -6,7 +6,6 @@ import (
 	"io"
 	"math"
 	"math/rand/v2"
-	"net"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -89,15 +88,6 @@ func (u *user) signal(node string, signal syscall.Signal) {
 	eventually(u.t, node+" to end", func() bool { return signal != syscall.SIGKILL || folder.PID() == 0 })
 }
 
-func freePort(t testing.TB) string {
-	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer func() { _ = listener.Close() }()
-	return listener.Addr().String()
-}
-
 const followed = `
 variable "devices" { default = ["a", "b", "c"] }
 fog "gateway" { layer = 1 }
@@ -153,7 +143,7 @@ func (l *logger) pane(devices ...string) {
 func TestALiveJobThroughItsLife(t *testing.T) {
 	t.Parallel()
 	l := &logger{user: newUser(t), table: plain.Random(rand.New(rand.NewPCG(1, 5)), 1000, 3, -9999, 9999, 2), given: map[string][][]float64{}}
-	metrics := freePort(t)
+	metrics := testenv.FreePort(t)
 	plain.Write(t, filepath.Join(l.dir, "job.hcl"), fmt.Sprintf(followed, metrics, l.table.Columns()))
 	for _, device := range []string{"a", "b", "c", "e"} {
 		plain.Append(t, l.path(device), "# a logger\n"+l.table.Header())

@@ -117,9 +117,11 @@ type process struct {
 	ended   chan struct{}
 }
 
-func (u *user) start(args ...string) *process {
+func (u *user) start(args ...string) *process { return u.startFor(5*time.Minute, args...) }
+
+func (u *user) startFor(most time.Duration, args ...string) *process {
 	u.t.Helper()
-	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Minute)
+	ctx, cancel := context.WithTimeout(context.Background(), most)
 	line := append(append(u.prefix[:len(u.prefix):len(u.prefix)], u.program), args...)
 	p := &process{t: u.t, ctx: ctx, ended: make(chan struct{}), command: exec.CommandContext(ctx, line[0], append(line[1:], "--state", u.state)...)}
 	p.command.Dir, p.command.Env, p.command.Stdin = u.dir, append(os.Environ(), u.env...), strings.NewReader(u.stdin)

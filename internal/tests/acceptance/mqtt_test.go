@@ -36,7 +36,7 @@ type broker struct {
 
 func newBroker(t *testing.T) *broker {
 	testenv.Need(t, false, "mosquitto", "mosquitto_passwd")
-	b := &broker{t: t, dir: t.TempDir(), open: freePort(t), tls: freePort(t)}
+	b := &broker{t: t, dir: t.TempDir(), open: testenv.FreePort(t), tls: testenv.FreePort(t)}
 	lender := httptest.NewTLSServer(nil) // of a certificate for 127.0.0.1
 	lender.Close()
 	key, _ := x509.MarshalPKCS8PrivateKey(lender.TLS.Certificates[0].PrivateKey)

@@ -129,7 +129,7 @@ func takeOver(t *testing.T, protocol string) {
 	table := plain.Random(rand.New(rand.NewPCG(1, 5)), 1000, 3, -9999, 9999, 2)
 	copy(table.Rows, plain.Random(rand.New(rand.NewPCG(2, 5)), 48, 3, -99, 99, 2).Rows)
 	l := &logger{user: newUser(t), table: table, given: map[string][][]float64{}}
-	released, metrics := l.withRelease(), freePort(t)
+	released, metrics := l.withRelease(), testenv.FreePort(t)
 	job := strings.NewReplacer(`normalize = "center"`, fmt.Sprintf("app = \"anomaly\"\nprotocol = %q", protocol), "panes   = 3", "panes = 9").Replace(followed)
 	plain.Write(t, filepath.Join(l.dir, "job.hcl"), fmt.Sprintf(job, metrics, table.Columns()))
 	for _, device := range []string{"a", "b", "c", "e"} {

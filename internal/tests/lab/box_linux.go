@@ -86,7 +86,7 @@ func (l *Lab) Add(kind Kind) *Box {
 		Cloneflags:  syscall.CLONE_NEWUSER | syscall.CLONE_NEWNS | syscall.CLONE_NEWPID | syscall.CLONE_NEWNET,
 		UidMappings: ids, GidMappings: ids, GidMappingsEnableSetgroups: true,
 	}, boot, dir, kind.Machine)
-	run(l.t, append(l.Enter(), "sh", "-ec", fmt.Sprintf("ip link add box%d type veth peer name eth0 netns %s; ip link set box%[1]d master br0 up", l.boxes, b.pid))...)
+	l.plug(b.pid)
 	b.Root("ip addr add " + b.Address + "/24 dev eth0; ip link set eth0 up")
 	l.t.Cleanup(func() {
 		if l.t.Failed() {

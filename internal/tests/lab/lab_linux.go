@@ -8,6 +8,7 @@ import (
 	"context"
 	"fmt"
 	"os/exec"
+	"slices"
 	"strconv"
 	"syscall"
 	"testing"
@@ -67,4 +68,31 @@ func run(t testing.TB, line ...string) string {
 		t.Fatalf("%q: %v\n%s", line, err, output)
 	}
 	return string(output)
+}
+
+// plug connects the latest box to the bridge.
+func (l *Lab) plug(pid string) {
+	run(l.t, append(l.Enter(), "sh", "-ec", fmt.Sprintf("ip link add box%d type veth peer name eth0 netns %s; ip link set box%[1]d master br0 up", l.boxes, pid))...)
+}
+
+// Site is a network namespace in which nothing runs, not even an SSH server.
+type Site struct {
+	Address string
+	// Enter is the command that runs another one there.
+	Enter []string
+}
+
+// AddSite makes one. A closed site drops every attempt to connect to it, as behind NAT.
+func (l *Lab) AddSite(closed bool) Site {
+	l.t.Helper()
+	l.boxes++
+	pid := hold(l.t, &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}, "ip link set lo up")
+	l.plug(pid)
+	s := Site{fmt.Sprint("192.0.2.", 10+l.boxes), []string{"nsenter", "-t", pid, "-n"}}
+	script := "ip addr add " + s.Address + "/24 dev eth0; ip link set eth0 up"
+	if closed {
+		script += "; nft 'table inet lab { chain in { type filter hook input priority 0; tcp flags & (syn | ack) == syn drop; }; }'"
+	}
+	run(l.t, append(slices.Clone(s.Enter), "sh", "-ec", script)...)
+	return s
 }

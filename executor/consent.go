@@ -1,0 +1,196 @@
+package executor
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/fogsvd/fogsvd/internal/operator/state"
+	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+	"github.com/fogsvd/fogsvd/planner"
+	"github.com/fogsvd/fogsvd/spec"
+)
+
+// ask puts an offer to one member.
+func (n *node) ask(ctx context.Context, question *wire.Question) (member planner.Member, verdict *wire.Verdict) {
+	err := n.once(ctx, func(ctx context.Context, agent wire.AgentClient) (err error) {
+		verdict, err = agent.Ask(ctx, question)
+		return err
+	})
+	member = planner.Member{Node: n.Name, Owner: n.Owner, Standing: planner.Refusing, Reason: verdict.GetWaits(), Digest: verdict.GetDigest()}
+	if err != nil {
+		member.Reason = link.Plain(err).Error()
+	}
+	switch reason := link.Reason(err); {
+	case err == nil && member.Reason == "":
+		member.Standing = planner.Ready
+	case err == nil:
+		member.Standing = planner.Waiting
+	case link.Retryable(err):
+		member.Standing = planner.Unreachable
+	case reason == wire.Refusal_UNKNOWN_REQUIREMENT || reason == wire.Refusal_OTHER_VERSION || status.Code(err) == codes.Unimplemented:
+		member.Standing = planner.TooOld
+	}
+	return member, verdict
+}
+
+func consenters(nodes []*node) []*node {
+	return slices.DeleteFunc(slices.Clone(nodes), func(n *node) bool { return !n.host.Traits().Consents })
+}
+
+// askMembers fills in what each member says to the terms that apply would offer. It leaves no request.
+func askMembers(ctx context.Context, o *operator, plan *planner.Plan, known planner.Known) error {
+	live := plan.Job.Window != nil
+	if plan.Job.Federation == nil || !plan.HasChanges() || !live && (plan.Resume || plan.Run == "") {
+		return nil
+	}
+	f := draftFleet(o, plan, known)
+	defer f.close()
+	offer, err := f.drawOffer()
+	if err != nil {
+		return err
+	}
+	if plan.Resume && known.Nodes[f.core[wire.Left].Name].Agent != planner.AgentUnreachable {
+		if described, err := f.describe(ctx); err == nil {
+			offer.terms = described.GetTerms()
+			offer.parties.amend(described)
+		}
+	}
+	nodes := consenters(f.nodes)
+	plan.Members = make([]planner.Member, len(nodes))
+	return f.each(ctx, nodes, func(n *node) error {
+		defer n.hangUp()
+		member := planner.Member{Node: n.Name, Owner: n.Owner, Standing: planner.Unreachable}
+		if found := known.Nodes[n.Name]; found.Agent != planner.AgentUnreachable && !n.absent {
+			member, _ = n.ask(ctx, &wire.Question{Run: offer.to(n), Amends: plan.Resume && !found.DataChanged})
+		}
+		plan.Members[slices.Index(nodes, n)] = member
+		return nil
+	})
+}
+
+// draftFleet is a plan's fleet before anything is deployed. A node that has no key yet gets a stand-in for one.
+func draftFleet(o *operator, plan *planner.Plan, known planner.Known) *fleet {
+	f := newFleet(o, plan)
+	for i, n := range f.nodes {
+		pin := cmp.Or(n.Pin, "the key of "+n.Name)
+		*n = node{Node: &state.Node{Node: plan.Nodes[i]}, operator: o, host: o.hosts.Find(plan.Nodes[i])}
+		n.Pin = cmp.Or(string(n.host.Traits().Pin), pin)
+		n.absent = plan.Job.AllowAbsent && !plan.Resume && n.Layer < 2 &&
+			(known.Nodes[n.Name].Agent == planner.AgentUnreachable || known.Nodes[n.Via].Agent == planner.AgentUnreachable)
+	}
+	return f
+}
+
+// requestRun keeps the run's id in the state, so that an approval outlasts this apply.
+func (a *applying) requestRun(ctx context.Context, o *offer) error {
+	if len(consenters(a.present())) == 0 {
+		return nil
+	}
+	a.state.Requested = o.terms.GetRun()
+	if err := a.save(); err != nil {
+		return err
+	}
+	return a.awaitConsent(ctx, o, func(*node) bool { return false })
+}
+
+// consenting is an apply's wait for its members.
+type consenting struct {
+	*applying
+	mu sync.Mutex
+	// said has each member's latest answer, and heard when it last gave one.
+	said  map[*node]planner.Member
+	heard map[*node]time.Time
+}
+
+// awaitConsent asks until every member is ready. An owner may take days, so only a member that does not answer runs out of time.
+func (a *applying) awaitConsent(ctx context.Context, o *offer, amends func(*node) bool) error {
+	missing, began := consenters(a.reachable()), time.Now()
+	if len(missing) == 0 {
+		return nil
+	}
+	c := &consenting{applying: a, said: map[*node]planner.Member{}, heard: map[*node]time.Time{}}
+	phase := Phase{Name: "approve", State: PhaseRunning, Total: int64(len(missing)), Unit: "members"}
+	for named := ""; ; {
+		err := a.each(ctx, missing, func(n *node) error {
+			member, verdict := n.ask(ctx, &wire.Question{Run: o.to(n), Lodge: true, Amends: amends(n)})
+			if member.Standing == planner.Ready && n.Role == spec.Device {
+				n.source = &wire.Source{Fingerprint: verdict.GetFingerprint()}
+			}
+			return c.hear(ctx, n, member)
+		})
+		if ctx.Err() != nil {
+			return fmt.Errorf("%w; the request stands, and \"fogsvd apply\" goes on with it", context.Cause(ctx))
+		} else if err != nil {
+			return err
+		}
+		missing = slices.DeleteFunc(missing, func(n *node) bool { return c.said[n].Standing == planner.Ready })
+		phase.Done, phase.Seconds = phase.Total-int64(len(missing)), time.Since(began).Seconds()
+		if len(missing) == 0 {
+			phase.State = PhaseDone
+		}
+		a.emit(Event{Type: EventPhase, Phase: new(phase)})
+		if len(missing) == 0 {
+			return nil
+		}
+		if now := c.nameMissing(missing); now != named {
+			named = now
+			a.note(now)
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(min(250*time.Millisecond+time.Since(began)/20, 3*time.Second)):
+		}
+	}
+}
+
+func (c *consenting) hear(ctx context.Context, n *node, member planner.Member) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if member.Standing != planner.Unreachable || c.heard[n].IsZero() {
+		c.heard[n] = time.Now()
+	}
+	health, cause := HealthStalled, fmt.Errorf("it waits for the approval of %s, since %s", n.Owner, member.Reason)
+	switch member.Standing {
+	case planner.Waiting:
+	case planner.Ready:
+		health, cause = HealthIdle, nil
+	case planner.Unreachable:
+		health, cause = HealthLost, fmt.Errorf("%w: %s", errNoAnswer, member.Reason)
+	case planner.TooOld:
+		health, cause = HealthFailed, fmt.Errorf("it is too old, and only its owner can upgrade it: %s", member.Reason)
+	default:
+		health, cause = HealthFailed, fmt.Errorf("it refuses: %s", member.Reason)
+	}
+	if member != c.said[n] && ctx.Err() == nil {
+		c.emit(Event{Type: EventNode, Node: n.status(health, cause)})
+	}
+	c.said[n] = member
+	if health == HealthFailed || time.Since(c.heard[n]) > c.plan.Job.Timeout {
+		return cause
+	}
+	return nil
+}
+
+func (c *consenting) nameMissing(missing []*node) string {
+	var owners []string
+	digest := ""
+	for _, n := range missing {
+		digest = cmp.Or(digest, c.said[n].Digest)
+		if !slices.Contains(owners, n.Owner) {
+			owners = append(owners, n.Owner)
+		}
+	}
+	if digest == "" {
+		return "Waiting for nodes of " + text.Names(owners) + " to answer."
+	}
+	return fmt.Sprintf("Waiting for %s. An owner answers with: fogsvd node approve DIR %s", text.Names(owners), digest)
+}

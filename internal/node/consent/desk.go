@@ -1,0 +1,231 @@
+package consent
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/fogsvd/fogsvd/internal/node/history"
+	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/terms"
+	"github.com/fogsvd/fogsvd/internal/shared/trust"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+// Desk decides on requests. The running node and the owner's commands share it through Store.
+type Desk struct {
+	Federation trust.Federation
+	Store      history.Store
+	History    history.History
+	// Policy and Revocations return what the owner's files say now.
+	Policy      func() (*Policy, error)
+	Revocations func() []*wire.Revocation
+
+	enrolling sync.Mutex
+}
+
+const (
+	requestPrefix   = "request-"
+	withdrawnPrefix = "withdrawn-"
+	enrolledKey     = "enrolled"
+)
+
+func jobKey(prefix, job string) string {
+	return fmt.Sprintf("%s%.12x", prefix, sha256.Sum256([]byte(job)))
+}
+
+// get leaves the message empty if there is no entry.
+func (d *Desk) get(key string, message proto.Message) error {
+	value, err := d.Store.Get(key)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	return cmp.Or(err, proto.Unmarshal(value, message))
+}
+
+func (d *Desk) put(key string, message proto.Message) error {
+	value, err := proto.Marshal(message)
+	if err != nil {
+		return err
+	}
+	return d.Store.Put(key, value)
+}
+
+// Digest is what an owner approves: the terms, and the amendment to them if there is one.
+func Digest(run *wire.Run) string {
+	digest := terms.Digest(run.GetTerms())
+	if amendment := run.GetRoster().GetAmendment(); amendment != nil {
+		return fmt.Sprintf("%x", sha256.Sum256(append([]byte("fogsvd amendment "+digest+"\n"), terms.Canonical(amendment)...)))
+	}
+	return digest
+}
+
+// Decision says who lets a run go ahead, or else why it waits.
+type Decision struct{ By, Waits string }
+
+// Decide takes a run whose terms and roster have been checked. current is the node's
+// roster if the run only amends that. An error is a refusal, as a gRPC status.
+func (d *Desk) Decide(run *wire.Run, current *wire.Roster, lodge bool) (decision Decision, err error) {
+	added := newcomers(run.GetRoster(), current)
+	if err := d.checkParties(run); err != nil {
+		return decision, link.Refuse(codes.PermissionDenied, wire.Refusal_UNTRUSTED, err.Error())
+	} else if current != nil && added == nil {
+		return Decision{By: "its earlier consent"}, nil
+	}
+	policy, err := d.Policy()
+	if err != nil {
+		return decision, against(errors.New("its policy has a mistake, so it allows nothing until its owner mends that"))
+	}
+	a, err := d.asked(run, current != nil)
+	if err != nil {
+		return decision, err
+	}
+	if err := policy.forbids(a); err != nil {
+		return decision, against(err)
+	}
+	job, request := run.GetTerms().GetJob(), &wire.Request{}
+	if err := d.get(jobKey(requestPrefix, job), request); err != nil {
+		return decision, err
+	}
+	switch same := request.GetDigest() == Digest(run); {
+	case same && request.GetDenied():
+		return decision, against(errors.New("its owner has denied these terms"))
+	case same && request.GetApproved():
+		return Decision{By: "approval"}, nil
+	case d.Withdrawn(job):
+		decision.Waits = "its owner has withdrawn from this job"
+	default:
+		decision.By, decision.Waits = policy.allows(a)
+	}
+	if !lodge || decision.Waits == "" || request.GetDigest() == Digest(run) {
+		return decision, nil
+	}
+	request = &wire.Request{Run: run, Digest: Digest(run), UnixMs: time.Now().UnixMilli(), Waits: decision.Waits, Added: added}
+	return decision, d.put(jobKey(requestPrefix, job), request)
+}
+
+func against(err error) error {
+	return link.Refuse(codes.PermissionDenied, wire.Refusal_AGAINST_POLICY, err.Error())
+}
+
+// newcomers returns the parties that an amendment adds, or changes.
+func newcomers(next, current *wire.Roster) (added []*wire.Peer) {
+	if current == nil {
+		return nil
+	}
+	known := map[string]bool{}
+	for _, p := range current.GetPeers() {
+		known[string(terms.Canonical(terms.Party(p)))] = true
+	}
+	for _, p := range next.GetPeers() {
+		if p.GetPin() != "" && !known[string(terms.Canonical(terms.Party(p)))] {
+			added = append(added, p)
+		}
+	}
+	return added
+}
+
+// asked leaves out what this very run has been charged already.
+func (d *Desk) asked(run *wire.Run, amends bool) (asked, error) {
+	t := run.GetTerms()
+	a := asked{settings: t.GetSettings(), role: run.GetRole(), offer: run.GetRoster().Named(run.GetNode()).GetOffer()}
+	entries, err := d.History.All()
+	for _, served := range entries {
+		// A device that joins anew may read its records again, so that is one more run.
+		if served.GetRun() == t.GetRun() && (amends || a.role != wire.Device) {
+			continue
+		}
+		a.spent += served.GetRho()
+		if time.Since(time.UnixMilli(served.GetUnixMs())) < 24*time.Hour {
+			a.today++
+		}
+	}
+	return a, err
+}
+
+// Requests returns each job's latest, oldest first.
+func (d *Desk) Requests() (requests []*wire.Request, err error) {
+	keys, err := d.Store.Keys(requestPrefix)
+	for _, key := range keys {
+		request := &wire.Request{}
+		if err := d.get(key, request); err != nil {
+			return nil, err
+		} else if request.GetRun() != nil {
+			requests = append(requests, request)
+		}
+	}
+	slices.SortFunc(requests, func(a, b *wire.Request) int { return cmp.Compare(a.GetUnixMs(), b.GetUnixMs()) })
+	return requests, err
+}
+
+// Answer approves or denies the request with that digest. Approving also ends a withdrawal from its job.
+func (d *Desk) Answer(digest string, approve bool) (*wire.Request, error) {
+	// The operator chooses the terms, and could search for two whose digests begin alike.
+	const least = 32
+	requests, err := d.Requests()
+	i := slices.IndexFunc(requests, func(r *wire.Request) bool { return len(digest) >= least && strings.HasPrefix(r.GetDigest(), digest) })
+	if err != nil || i < 0 {
+		return nil, cmp.Or(err, fmt.Errorf(`no request has the digest %.80q; copy at least %d characters of one from "fogsvd node requests"`, digest, least))
+	}
+	request := requests[i]
+	job := request.GetRun().GetTerms().GetJob()
+	if request.Approved, request.Denied = approve, !approve; approve {
+		err = d.Store.Delete(jobKey(withdrawnPrefix, job))
+	}
+	return request, cmp.Or(err, d.put(jobKey(requestPrefix, job), request))
+}
+
+// Use deletes a request once its run has begun, so that an approval serves once.
+func (d *Desk) Use(run *wire.Run) error {
+	return d.drop(run.GetTerms().GetJob(), func(r *wire.Request) bool { return r.GetDigest() == Digest(run) })
+}
+
+// Retract deletes a job's request, unless the owner has answered it.
+func (d *Desk) Retract(job string) error {
+	return d.drop(job, func(r *wire.Request) bool { return !r.GetApproved() && !r.GetDenied() })
+}
+
+func (d *Desk) drop(job string, due func(*wire.Request) bool) error {
+	request := &wire.Request{}
+	if err := d.get(jobKey(requestPrefix, job), request); err != nil || !due(request) {
+		return err
+	}
+	return d.Store.Delete(jobKey(requestPrefix, job))
+}
+
+// Withdraw has the node end its part in a job. No rule lets that job in again.
+func (d *Desk) Withdraw(job string) error {
+	return errors.Join(d.Store.Put(jobKey(withdrawnPrefix, job), []byte(job)), d.Store.Delete(jobKey(requestPrefix, job)))
+}
+
+// Withdrawn takes an entry that cannot be read for a withdrawal.
+func (d *Desk) Withdrawn(job string) bool {
+	_, err := d.Store.Get(jobKey(withdrawnPrefix, job))
+	return !errors.Is(err, fs.ErrNotExist)
+}
+
+// Ends says why the node has to leave a run that is under way, if it has.
+func (d *Desk) Ends(run *wire.Run) string {
+	own := run.GetRoster().Named(run.GetNode())
+	if d.Withdrawn(run.GetTerms().GetJob()) {
+		return "its owner has withdrawn"
+	}
+	if policy, err := d.Policy(); err == nil && run.GetRole() == wire.Device && policy.Offers[own.GetOffer()].Source == nil {
+		return "its offer is no longer in the policy"
+	}
+	for _, p := range append(slices.Clone(run.GetTerms().GetLayer2()), own) {
+		if d.Revoked(p.GetCard()) {
+			return trust.Label(p.GetCard()) + " is revoked"
+		}
+	}
+	return ""
+}

@@ -1,0 +1,120 @@
+package spec
+
+import (
+	"maps"
+	"math"
+	"path/filepath"
+	"slices"
+
+	"github.com/hashicorp/hcl/v2"
+	"github.com/zclconf/go-cty/cty"
+
+	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+// Policy is what a member's owner allows. docs/owners.md describes the settings.
+type Policy struct {
+	Offers map[string]Offer
+	Rules  []Rule
+	// Budget is nil if the policy has none.
+	Budget *Privacy
+	// Dir is what relative paths start from.
+	Dir string
+}
+
+// Offer is a source that jobs may name. With no Columns, they may ask for any.
+type Offer struct {
+	Source  *Source
+	Columns []string
+}
+
+// Rule is an allow block.
+type Rule struct {
+	Apps, Roles, Offers, Protocols []string
+	MinOwners, RunsPerDay          int
+	MinRecords                     int64
+	ProtectRecords, ReleaseRecords bool
+	MaxEpsilon                     float64
+}
+
+// LoadPolicy reads a member's policy. Mistakes in it come back as [*Problems].
+func LoadPolicy(path string) (*Policy, error) {
+	dir, err := filepath.Abs(filepath.Dir(path))
+	if err != nil {
+		return nil, err
+	}
+	l := newLoader()
+	file := l.parse(path)
+	if file == nil {
+		return nil, l.err()
+	}
+	b := l.open(&hcl.Block{Body: file.Body}, &hcl.EvalContext{Functions: functions(dir)}, "",
+		hcl.BlockHeaderSchema{Type: "offer", LabelNames: []string{"name"}}, hcl.BlockHeaderSchema{Type: "allow"}, hcl.BlockHeaderSchema{Type: "budget"})
+	p := &Policy{Offers: map[string]Offer{}, Dir: dir}
+	for _, source := range b.children.OfType("offer") {
+		if _, twice := p.Offers[source.Labels[0]]; l.validName(source) && twice {
+			l.fail(source.DefRange.Ptr(), "Duplicate offer", "Another offer has this name. Rename one.")
+		}
+		p.Offers[source.Labels[0]] = l.open(source, b.scope, "columns", sourceHeader).offer()
+	}
+	if source := b.child("budget"); source != nil {
+		budget := l.open(source, b.scope, "epsilon! delta")
+		budget.require("epsilon")
+		p.Budget = &Privacy{
+			Epsilon: budget.within("epsilon", 1, limits.LeastEpsilon, limits.MostEpsilon, "1"),
+			Delta:   budget.within("delta", 1e-6, limits.LeastDelta, limits.MostDelta, "1e-6"),
+		}
+	}
+	for _, source := range b.children.OfType("allow") {
+		p.Rules = append(p.Rules, l.open(source, b.scope,
+			"apps! roles! offers protocols min_owners min_records runs_per_day protect_records release_records max_epsilon").rule(p))
+	}
+	if err := l.err(); err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+func (b block) offer() Offer {
+	offer := Offer{Source: b.source(), Columns: b.choices("columns", nil)}
+	if offer.Source != nil && offer.Source.Kind == SourceOffered {
+		b.fail(offer.Source.Place.Of(""), "Wrong kind of source", `An offer says where the records are. Use a block such as source "csv" { path = "readings.csv" }.`)
+	}
+	return offer
+}
+
+func (b block) rule(p *Policy) Rule {
+	b.require("apps", "roles")
+	r := Rule{
+		Apps: b.choices("apps", app.Names()), Roles: b.choices("roles", append([]string{wire.Device, wire.Masker}, wire.Layer2...)),
+		Offers: b.choices("offers", append([]string{""}, slices.Sorted(maps.Keys(p.Offers))...)), Protocols: b.choices("protocols", []string{ProtocolSealed, ProtocolPaillier}),
+		MinOwners: b.integer("min_owners", 3, 1, limits.Nodes), MinRecords: int64(b.integer("min_records", 0, 1, math.MaxInt32)),
+		RunsPerDay:     b.integer("runs_per_day", 0, 1, math.MaxInt32),
+		ProtectRecords: b.bool("protect_records", true), ReleaseRecords: b.bool("release_records", false),
+		MaxEpsilon: b.within("max_epsilon", 0, limits.LeastEpsilon, limits.MostEpsilon, "1"),
+	}
+	if r.Protocols == nil {
+		r.Protocols = []string{ProtocolSealed}
+	}
+	// Only a device keeps a ledger, so a fog node can leave the count to the devices' budgets.
+	if !b.has("runs_per_day") && (!b.has("max_epsilon") || p.Budget == nil && slices.Contains(r.Roles, wire.Device)) {
+		b.fail(b.place.Of(""), "A rule must say how often", "Exact results of two runs can be subtracted, and noise can be averaged out. Set runs_per_day, or max_epsilon and a budget block.")
+	}
+	return r
+}
+
+// choices reads a list that is not empty, of the options if there are any.
+func (b block) choices(name string, options []string) []string {
+	list := b.strings(name)
+	if _, set := b.value(name, cty.List(cty.String)); set && list == nil {
+		b.invalid(name, "An empty list would allow nothing. List at least one, or remove the block.")
+	}
+	for _, value := range list {
+		if options != nil && !slices.Contains(options, value) {
+			b.invalid(name, notOneOf(value, options))
+		}
+	}
+	return list
+}
