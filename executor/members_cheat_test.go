@@ -250,6 +250,13 @@ var cheats = []struct {
 		c.draw()
 		return c.startWard(asItIs)
 	}, wire.Refusal_NOT_APPROVED, "has used up runs_per_day = 1"},
+	{"a count with no noise, by a narrow range", func(c *cheat) error {
+		c.makePrivate()
+		c.policy("c/ward", c.offering(2)+members.Allow("max_epsilon = 1")+"budget { epsilon = 4 }")
+		c.settings.OnOutOfRange = "skip"
+		c.draw()
+		return c.startWard(asItIs)
+	}, wire.Refusal_NOT_APPROVED, "skipping by range"},
 	{"a spent budget", func(c *cheat) error {
 		c.makePrivate()
 		c.policy("c/ward", c.offering(2)+members.Allow("max_epsilon = 1")+"budget { epsilon = 1.2 }")

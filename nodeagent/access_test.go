@@ -29,6 +29,7 @@ func TestAStrangerGetsNoConnection(t *testing.T) {
 // Every call, from every role, to every role, against the protocol's own list.
 func TestEachCallIsOpenOnlyToItsRoles(t *testing.T) {
 	allowed := map[string]string{
+		"Ask":     "operator>*",
 		"Inspect": "operator>*", "Propose": "operator>*", "Start": "operator>*", "Watch": "operator>*", "Finish": "operator>*", "SetRoster": "operator>*",
 		"GetResult": "operator>left", "GetNote": "operator>left",
 		"Upload": "device>masker", "Deliver": "masker>decryptor masker>right masker>left", "PassMasked": "decryptor>right",

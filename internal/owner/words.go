@@ -119,6 +119,8 @@ func caveat(s *wire.Settings, g grant.Grant) string {
 		return ", with noise"
 	case s.GetPrivacy() != nil && (g.What == grant.Scores || g.What == grant.Alerts):
 		return ", OUTSIDE THE GUARANTEE"
+	case s.GetPrivacy() != nil && g.What == grant.Counts && g.To == wire.Operator && consent.Counts(s):
+		return " within the ranges and markers that it chose, OUTSIDE THE GUARANTEE"
 	case g.What == grant.Coordinates:
 		return "; if it colludes with the left node, raw columns"
 	}

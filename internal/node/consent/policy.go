@@ -111,6 +111,7 @@ func (r Rule) misses(a asked) (misses []string) {
 	need(int(s.GetMinOwners()) >= r.MinOwners, fmt.Sprint("needs min_owners = ", r.MinOwners))
 	need(least >= r.MinRecords, fmt.Sprint("needs min_records = ", r.MinRecords))
 	need(r.MaxEpsilon == 0 || s.GetPrivacy() != nil && s.GetPrivacy().GetEpsilon() <= r.MaxEpsilon, fmt.Sprint("needs privacy within max_epsilon = ", r.MaxEpsilon))
+	need(r.MaxEpsilon == 0 || !Counts(s), "has max_epsilon, which skipping by range or by marker would get around")
 	need(r.ReleaseRecords || !s.Option("release_records").GetFlag(), "lacks release_records")
 	need(r.RunsPerDay == 0 || a.today < r.RunsPerDay, fmt.Sprint("has used up runs_per_day = ", r.RunsPerDay))
 	if r.ProtectRecords && !s.GetProtectRecords() && s.GetPrivacy() == nil {
@@ -118,6 +119,12 @@ func (r Rule) misses(a asked) (misses []string) {
 	}
 	need(!r.ProtectRecords || exposure.Of(s, grants, 0) == nil, "needs protect_records, which the release_scores of these terms undo")
 	return misses
+}
+
+// Counts says that the operator chooses which values make a device skip a record. The device's
+// number of records, which has no noise, then answers a question of the operator's choosing.
+func Counts(s *wire.Settings) bool {
+	return s.GetOnOutOfRange() == "skip" || s.GetOnMissing() == "skip" && len(s.GetMissing()) > 0
 }
 
 // Source returns an offer as a run with these settings reads it.

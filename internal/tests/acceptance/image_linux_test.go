@@ -2,7 +2,6 @@ package acceptance
 
 import (
 	"context"
-	"encoding/base64"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -32,28 +31,27 @@ func (p *pods) podman(args ...string) string {
 	return shell(p.t.(*testing.T), p.dir, `"$@"`, append(slices.Clone(p.command), args...)...)
 }
 
-// object writes a Secret or a ConfigMap of files, as kubectl would.
-func (p *pods) object(kind, name string, files map[string]string) string {
-	object := fmt.Sprintf("apiVersion: v1\nkind: %s\nmetadata: {name: %s}\ndata:\n", kind, name)
+// object writes a ConfigMap of files, as kubectl would.
+func (p *pods) object(name string, files map[string]string) string {
+	object := fmt.Sprintf("apiVersion: v1\nkind: ConfigMap\nmetadata: {name: %s}\ndata:\n", name)
 	for key, file := range files {
 		content, err := os.ReadFile(filepath.Join(p.dir, file))
 		if err != nil {
 			p.t.Fatal(err)
-		} else if kind == "Secret" {
-			content = base64.StdEncoding.AppendEncode(nil, content)
 		}
 		object += fmt.Sprintf("  %s: %q\n", key, content)
 	}
 	return object + "---\n"
 }
 
-// play runs one of the example's manifests as one node. podman has no DaemonSet and no
-// Service, so the first becomes a Deployment, and the pods share the namespace's network.
+// play runs one of the example's manifests as one node. podman 4.3 has no DaemonSet and no Service,
+// and mounts a Secret undecoded. So those become a Deployment, the namespace's network, and a ConfigMap.
 func (p *pods) play(manifest, node, secret string, changes ...string) {
 	content, _ := os.ReadFile(example(p.t, "federation/k3s/"+manifest))
 	text, _, _ := strings.Cut(string(content), "---\napiVersion: v1\nkind: Service")
-	text = secret + p.object("ConfigMap", "fogsvd-federation", map[string]string{"federation.hcl": "federation.hcl", "fingerprint": "fingerprint", "gateway.card": "a/gateway/node.card"}) + text
-	text = strings.NewReplacer(append(changes, "kind: DaemonSet", "kind: Deployment", "fogsvd-", strings.ReplaceAll(node, "/", "-")+"-")...).Replace(text)
+	text = secret + p.object("fogsvd-federation", map[string]string{"federation.hcl": "federation.hcl", "fingerprint": "fingerprint", "gateway.card": "a/gateway/node.card"}) + text
+	text = strings.NewReplacer(append(changes, "kind: DaemonSet", "kind: Deployment", "secret: {secretName:", "configMap: {name:",
+		"fogsvd-", strings.ReplaceAll(node, "/", "-")+"-")...).Replace(text)
 	p.podman("kube", "play", "--network", "host", plain.Write(p.t, filepath.Join(p.dir, node+".yaml"), text))
 }
 
@@ -69,9 +67,9 @@ func newPods(t *testing.T, network *lab.Lab) *pods {
 	p.command = append(network.Enter(), "env", "CONTAINERS_CONF="+config, "podman", "--runtime", "runc", "--cgroup-manager", "cgroupfs", "--events-backend", "none",
 		"--storage-driver", "vfs", "--root", store+"/root", "--runroot", store+"/run", "--tmpdir", store+"/tmp")
 	t.Cleanup(func() {
-		for _, args := range [][]string{{"ps", "--all"}, {"pod", "rm", "--all", "--force", "--time", "2"}} {
-			output, err := exec.CommandContext(context.Background(), p.command[0], append(slices.Clone(p.command[1:]), args...)...).CombinedOutput()
-			t.Logf("podman %v: %v\n%s", args, err, output)
+		const script = `for id in $("$@" ps --all --quiet); do "$@" logs --names --tail 5 "$id"; done; "$@" pod rm --all --force --time 2`
+		if output, err := exec.CommandContext(context.Background(), "sh", append([]string{"-c", script, "sh"}, p.command...)...).CombinedOutput(); err != nil || t.Failed() {
+			t.Errorf("the pods have logged (%v):\n%s", err, output)
 		}
 		_ = os.RemoveAll(store)
 	})
@@ -80,6 +78,7 @@ func newPods(t *testing.T, network *lab.Lab) *pods {
 
 func TestTheImageRunsAsAFederation(t *testing.T) {
 	testenv.Long(t)
+	testenv.OwnBuild(t)
 	testenv.Need(t, true, "podman", "runc", "catatonit")
 	network := lab.New(t)
 	t.Parallel()
@@ -91,7 +90,7 @@ func TestTheImageRunsAsAFederation(t *testing.T) {
 	for i, node := range []string{"a/gateway", "a/core", "b/core", "c/core"} {
 		port := fmt.Sprint(7400 + i)
 		p.exits(0, "node", "init", node, "--owner", path.Dir(node), "--name", path.Base(node), "--address", "192.0.2.1:"+port)
-		p.play("fog.yaml", node, p.object("Secret", "fogsvd-fog-key", map[string]string{"node.key": node + "/node.key", "node.card": node + "/node.card"}), "7400\"", port+"\"", "port: 7400", "port: "+port)
+		p.play("fog.yaml", node, p.object("fogsvd-fog-key", map[string]string{"node.key": node + "/node.key", "node.card": node + "/node.card"}), "7400\"", port+"\"", "port: 7400", "port: "+port)
 	}
 	table := plain.Random(rand.New(rand.NewPCG(12, 3)), 300, 6, 0, 9999, 1)
 	for i, name := range members.Owners {
@@ -99,7 +98,7 @@ func TestTheImageRunsAsAFederation(t *testing.T) {
 		plain.Write(t, filepath.Join(data, "readings.csv"), table.Header()+table.Lines(100*i, 100*i+100))
 		shell(t, "", `mkdir "$2"; chown -R 65532 "$1" "$2"`, data, state)
 		p.exits(0, "owner", "enrol", name, "--out", name+"/enrolment.key")
-		p.play("devices.yaml", name+"/box", p.object("Secret", "fogsvd-enrolment", map[string]string{"enrolment.key": name + "/enrolment.key"}),
+		p.play("devices.yaml", name+"/box", p.object("fogsvd-enrolment", map[string]string{"enrolment.key": name + "/enrolment.key"}),
 			"/srv/readings", data, "/var/lib/fogsvd-device", state, "valueFrom: {fieldRef: {fieldPath: spec.nodeName}}", "value: box")
 	}
 	p.listDevices(3, "a/gateway")

@@ -27,6 +27,7 @@ func shell(t *testing.T, dir, script string, args ...string) string {
 // It installs the committed source, in every way that the README offers.
 func TestInstalledCopiesNeedNoCheckout(t *testing.T) {
 	testenv.Long(t)
+	testenv.OwnBuild(t)
 	if os.Getenv("FOGSVD_TEST_ALL") == "" {
 		testenv.Skip(t, "it compiles for eight platforms; set FOGSVD_TEST_ALL=1 to run it")
 	}

@@ -48,3 +48,29 @@ func TestSystemdBringsAnAgentBack(t *testing.T) {
 		t.Errorf("destroy has left %q, %v and %q", units, left.Processes("fogsvd"), left.Files())
 	}
 }
+
+func TestAnOwnerInstallsItsNodeWithoutRoot(t *testing.T) {
+	network := lab.New(t)
+	t.Parallel()
+	box := network.Add(lab.Kind{})
+	reboot := box.Linger()
+	shell(t, box.Home, `install -m 755 "$1" fogsvd`, built(t, "fogsvd", "fogsvd"))
+	asOwner := func(script string) string {
+		plain.Write(t, filepath.Join(box.Home, "script"), script)
+		return box.Root("cd /home/pi; setpriv --reuid 1000 --regid 1000 --clear-groups sh -e script")
+	}
+	says(t, asOwner(`
+		./fogsvd owner init me --name me
+		fingerprint=$(./fogsvd federation create federation.hcl --operator me me/owner.card | sed -n 's/^Fingerprint: //p')
+		./fogsvd node init '100% core' --owner me --name core --address `+box.Address+`:7400
+		./fogsvd node join '100% core' federation.hcl --fingerprint "$fingerprint"
+		./fogsvd node install '100% core'`), "The node runs as fogsvd-")
+	for _, fault := range []func(){func() {}, func() { kill(t, box, " node run ") }, reboot} {
+		fault()
+		eventually(t, "the node", func() bool { return box.Root("busybox wget -qO- http://127.0.0.1:7400/healthz 2>&1 || :") == "ok\n" })
+	}
+	asOwner(`./fogsvd node install '100% core' --remove`)
+	if reboot(); box.Processes(" node run ") != nil {
+		t.Error("the node runs after it was removed")
+	}
+}

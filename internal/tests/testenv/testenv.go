@@ -96,3 +96,11 @@ func FreePort(t testing.TB) string {
 	defer func() { _ = listener.Close() }()
 	return listener.Addr().String()
 }
+
+// OwnBuild skips a test under -race whose programs are built without it, so that it would only run again as it did.
+func OwnBuild(t testing.TB) {
+	t.Helper()
+	if Race {
+		t.Skip("it runs release builds, which have no race detector")
+	}
+}
