@@ -67,7 +67,6 @@ func askMembers(ctx context.Context, o *operator, plan *planner.Plan, known plan
 	nodes := consenters(f.nodes)
 	plan.Members = make([]planner.Member, len(nodes))
 	return f.each(ctx, nodes, func(n *node) error {
-		defer n.hangUp()
 		member := planner.Member{Node: n.Name, Owner: n.Owner, Standing: planner.Unreachable}
 		if found := known.Nodes[n.Name]; found.Agent != planner.AgentUnreachable && !n.absent {
 			member, _ = n.ask(ctx, &wire.Question{Run: offer.to(n), Amends: plan.Resume && !found.DataChanged})
@@ -82,7 +81,7 @@ func draftFleet(o *operator, plan *planner.Plan, known planner.Known) *fleet {
 	f := newFleet(o, plan)
 	for i, n := range f.nodes {
 		pin := cmp.Or(n.Pin, "the key of "+n.Name)
-		*n = node{Node: &state.Node{Node: plan.Nodes[i]}, operator: o, host: o.hosts.Find(plan.Nodes[i])}
+		*n = *newNode(o, &state.Node{Node: plan.Nodes[i]})
 		n.Pin = cmp.Or(string(n.host.Traits().Pin), pin)
 		n.absent = plan.Job.AllowAbsent && !plan.Resume && n.Layer < 2 &&
 			(known.Nodes[n.Name].Agent == planner.AgentUnreachable || known.Nodes[n.Via].Agent == planner.AgentUnreachable)

@@ -187,7 +187,7 @@ func TestAMemberServesSeveralJobsAndCanWithdrawFromOne(t *testing.T) {
 	}
 	g.matches(g.window(2), 240)
 
-	g.must(g.desk("b/ward").Withdraw("test"))
+	g.must(owner.Node(g.Path("b/ward")).Withdraw("test"))
 	until(t, "the withdrawal", func() bool {
 		held, _ := filepath.Glob(g.Path("b/ward/store/*-*-*"))
 		runs, _ := filepath.Glob(g.Path("b/ward/store/*-run"))

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 	"time"
 
 	"google.golang.org/grpc"
@@ -33,13 +32,15 @@ type node struct {
 	// An absent node is not in the run. An unreachable one is, but does not answer now.
 	absent, unreachable bool
 
-	dialing sync.Mutex
-	conn    *grpc.ClientConn
+	line *line
 }
 
 func newNode(o *operator, saved *state.Node) *node {
 	n := &node{Node: saved, operator: o, host: o.hosts.Find(saved.Node)}
-	n.agent = connected{n}
+	n.agent, n.line = connected{n}, &line{}
+	if traits := n.host.Traits(); traits.Consents {
+		n.line = o.lines.of(traits.Pin)
+	}
 	if installer, ok := n.host.(host.Installer); ok {
 		n.agent = installer
 	}
@@ -69,27 +70,16 @@ func (n *node) dial() (*grpc.ClientConn, error) {
 	return link.Dial(n.operator.key, cmp.Or(n.host.Traits().Pin, identity.Pin(n.Pin)), n.host.Connect)
 }
 
+// hangUp keeps a member's line for the next step, since each handshake goes through a gateway too.
 func (n *node) hangUp() {
-	n.dialing.Lock()
-	defer n.dialing.Unlock()
-	if n.conn != nil {
-		_ = n.conn.Close()
-		n.conn = nil
+	if !n.host.Traits().Consents {
+		n.line.close()
 	}
-}
-
-func (n *node) bind(ctx context.Context, digest string) context.Context {
-	return metadata.AppendToOutgoingContext(link.Bind(ctx, digest), wire.JobKey, n.operator.state.Job)
 }
 
 // once makes one attempt at a call to the node's agent, under the latest run's terms.
-func (n *node) once(ctx context.Context, do func(context.Context, wire.AgentClient) error) (err error) {
-	n.dialing.Lock()
-	if n.conn == nil {
-		n.conn, err = n.dial()
-	}
-	conn := n.conn
-	n.dialing.Unlock()
+func (n *node) once(ctx context.Context, do func(context.Context, wire.AgentClient) error) error {
+	conn, err := n.line.open(n.dial)
 	if err != nil {
 		return err
 	}
@@ -97,7 +87,7 @@ func (n *node) once(ctx context.Context, do func(context.Context, wire.AgentClie
 	if run := n.operator.state.Run; run != nil {
 		digest = run.Terms
 	}
-	return do(n.bind(ctx, digest), wire.NewAgentClient(conn))
+	return do(metadata.AppendToOutgoingContext(link.Bind(ctx, digest), wire.JobKey, n.operator.state.Job), wire.NewAgentClient(conn))
 }
 
 // call repeats a call until the node answers, or patience runs out.
@@ -167,12 +157,14 @@ func (c connected) Probe(ctx context.Context, probe *wire.Probe) (*wire.Findings
 	if c.node.operator.key == nil {
 		return nil, c.node.operator.keyMissing()
 	}
-	conn, err := c.node.dial()
-	if err != nil {
-		return nil, err
+	var found *wire.Findings
+	inspect := func(ctx context.Context, agent wire.AgentClient) (err error) {
+		found, err = agent.Inspect(ctx, probe)
+		return err
 	}
-	defer func() { _ = conn.Close() }()
-	found, err := wire.NewAgentClient(conn).Inspect(c.node.bind(ctx, ""), probe)
+	// A line that has failed would answer from memory until its pause is over.
+	c.node.line.dropIfBroken()
+	err := c.node.once(ctx, inspect)
 	if link.Retryable(err) && ctx.Err() == nil {
 		return nil, fmt.Errorf("%w: %w", host.ErrUnreachable, link.Plain(err))
 	}

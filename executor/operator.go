@@ -31,6 +31,7 @@ type operator struct {
 	// key is nil until the state has been locked once.
 	key   *identity.Identity
 	hosts host.Finder
+	lines lines
 	// ownerDir has the key in place of the state, in a job with members.
 	ownerDir string
 }

@@ -101,7 +101,7 @@ func (m *monitor) describe(n *node) *NodeStatus {
 // since batches stream through them.
 func (m *monitor) measure() []Phase {
 	taken, total, summed := map[spec.Role]int64{}, int64(0), int64(0)
-	uploaded := true
+	uploaded, uncounted, finished := true, int64(0), int64(0)
 	m.phases.handled = 0
 	for n, v := range m.views {
 		taken[n.Role] += v.status.GetRecords()
@@ -111,11 +111,16 @@ func (m *monitor) measure() []Phase {
 		}
 		// A file's lines only bound its records, until it has been read.
 		if v.status.GetUploaded() {
-			total += v.status.GetRecords()
+			total, finished = total+v.status.GetRecords(), finished+1
 		} else {
 			total, uploaded = total+max(n.Expected, v.status.GetRecords()), false
+			if n.host.Traits().Consents {
+				uncounted++
+			}
 		}
 	}
+	// A member does not say how many records are to come, so each is taken to have as many as the others.
+	total += uncounted * max(1, total/max(finished, 1))
 	left := m.views[m.core[wire.Left]].status
 	if m.live() {
 		return m.measureLive(taken, left)

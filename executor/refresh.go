@@ -41,6 +41,7 @@ func (w *Workspace) Plan(ctx context.Context, job *spec.Job, rerun bool) (*plann
 	var mu sync.Mutex
 	settings := settingsOf(plan)
 	if err := o.each(ctx, nodes, func(n *node) error {
+		defer n.hangUp()
 		found, err := n.refresh(ctx, job, &wire.Probe{Settings: settings, Source: o.sourceOf(job, n.Node.Node)})
 		mu.Lock()
 		defer mu.Unlock()
@@ -84,6 +85,7 @@ func warnOfRenaming(o *operator) {
 // logIn has any question of SSH's come now, and not in the middle of the display.
 func logIn(ctx context.Context, o *operator, nodes []*node) {
 	_ = o.each(ctx, nodes, func(n *node) error {
+		defer n.hangUp()
 		_, err := n.agent.Probe(ctx, &wire.Probe{})
 		return err
 	})

@@ -117,6 +117,7 @@ func (w *Workspace) Lock(command string) (err error) {
 
 // Close releases the lock and the connections. Agents go on as they are.
 func (w *Workspace) Close() {
+	w.operator.lines.close()
 	w.operator.hosts.Close()
 	if w.unlock != nil {
 		w.unlock()

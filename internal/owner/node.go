@@ -177,7 +177,7 @@ func (n Node) Desk() (*consent.Desk, error) {
 	}
 	return &consent.Desk{
 		Federation: trust.Federation(*federation), Store: store.At(n.Path(deskDir)), History: history.History{Store: store.At(n.Path(historyDir))},
-		Policy: (&policyFile{path: n.Path(PolicyFile)}).read, Revocations: func() []*wire.Revocation { return nil },
+		Policy: (&policyFile{path: n.Path(PolicyFile)}).read, Revocations: func() []*wire.Revocation { return nil }, Refresh: func() {},
 	}, nil
 }
 

@@ -61,6 +61,10 @@ func (n Node) Run(ctx context.Context, listen string, log *slog.Logger, tracing 
 		return err
 	}
 	defer s.member.Close()
+	// A node that was withdrawn while it was stopped serves that job no call.
+	if err := s.member.Review(); err != nil {
+		return err
+	}
 	go func() { _ = s.member.Serve(s.inbox) }()
 	stop, err := s.dialOut(ctx)
 	if s.card.GetAddress() != "" {
@@ -72,7 +76,8 @@ func (n Node) Run(ctx context.Context, listen string, log *slog.Logger, tracing 
 	defer stop()
 	log.Info("the node is running", "node", trust.Label(s.card), "version", version.String(), "federation", s.desk.Federation.Fingerprint())
 	defer log.Info("the node has stopped")
-	return s.review(ctx)
+	s.review(ctx)
+	return nil
 }
 
 // Check says what would keep the node from running.
@@ -96,6 +101,7 @@ func (n Node) open(log *slog.Logger) (s *serving, err error) {
 	}
 	s.revoked = &revocations{dir: n.Path(revokedDir), federation: s.desk.Federation}
 	s.desk.Revocations = s.revoked.current
+	s.desk.Refresh = func() { _ = s.revoked.reload() } // review logs a file's trouble
 	_, err = s.desk.Policy()
 	return s, cmp.Or(err, s.desk.Federation.CheckCard(s.card), s.revoked.reload())
 }
@@ -125,7 +131,7 @@ func (s *serving) listen(ctx context.Context, address string, operator identity.
 		return nil, fmt.Errorf("%w; free that port, or name another with --listen", err)
 	}
 	relayed, plain := relay.NewInbox(), relay.NewInbox()
-	gateway := (&relay.Gateway{Identity: s.key, Operator: operator, Admit: s.desk.CheckCard, Keep: s.revoked.keep}).Server(s.tracing...)
+	gateway := (&relay.Gateway{Identity: s.key, Operator: operator, Admit: s.desk.CheckCard, Keep: s.keep}).Server(s.tracing...)
 	health := &http.Server{Handler: s.health(), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute}
 	go func() { _ = gateway.Serve(relayed) }()
 	go func() { _ = health.Serve(plain) }()
@@ -141,29 +147,4 @@ func (s *serving) health() http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
 	return mux
-}
-
-// review acts on what the owner has changed in the folder.
-func (s *serving) review(ctx context.Context) error {
-	policy, _ := s.desk.Policy()
-	for trouble := ""; ; {
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-time.After(time.Second):
-		}
-		now, err := s.desk.Policy()
-		if err != nil {
-			err = fmt.Errorf("no new run is allowed until the policy is mended:\n%w", err)
-		} else if now != policy {
-			policy = now
-			s.log.Info("the policy was read again")
-		}
-		if err = errors.Join(err, s.revoked.reload(), s.member.Review()); err == nil {
-			trouble = ""
-		} else if err.Error() != trouble {
-			trouble = err.Error()
-			s.log.Error(trouble)
-		}
-	}
 }

@@ -29,6 +29,8 @@ type Desk struct {
 	// Policy and Revocations return what the owner's files say now.
 	Policy      func() (*Policy, error)
 	Revocations func() []*wire.Revocation
+	// Refresh has the revocations read again, since every call looks at them and must not touch the disk.
+	Refresh func()
 
 	enrolling sync.Mutex
 }
@@ -75,6 +77,7 @@ type Decision struct{ By, Waits string }
 // Decide takes a run whose terms and roster have been checked. current is the node's
 // roster if the run only amends that. An error is a refusal, as a gRPC status.
 func (d *Desk) Decide(run *wire.Run, current *wire.Roster, lodge bool) (decision Decision, err error) {
+	d.Refresh()
 	added := newcomers(run.GetRoster(), current)
 	if err := d.checkParties(run); err != nil {
 		return decision, link.Refuse(codes.PermissionDenied, wire.Refusal_UNTRUSTED, err.Error())

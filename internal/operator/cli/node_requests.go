@@ -124,18 +124,8 @@ func (c *cli) nodeHistory() *cobra.Command {
 }
 
 func (c *cli) nodeWithdraw() *cobra.Command {
-	return onDesk("withdraw DIR JOB", "Leave a job now, and keep it out until you approve it again", func(desk *consent.Desk, args []string) error {
-		entries, err := owner.History(desk)
-		var jobs []string
-		for _, e := range entries {
-			jobs = append(jobs, e.Job)
-		}
-		if err == nil && !slices.Contains(jobs, args[0]) {
-			err = fmt.Errorf(`this node has served no job %q; "fogsvd node history" lists them.%s`, args[0], text.Suggest(args[0], jobs))
-		}
-		if err == nil {
-			err = desk.Withdraw(args[0])
-		}
+	return onNode("withdraw DIR JOB", "Leave a job now, and keep it out until you approve it again", func(_ context.Context, node owner.Node, args []string) error {
+		err := node.Withdraw(args[0])
 		if err == nil {
 			c.say("Withdrawn. The node ends its part in " + args[0] + ", and wipes its keys and shares. What was opened before stays opened.")
 		}

@@ -58,7 +58,11 @@ func (p Page) members(members []planner.Member) {
 	slices.SortStableFunc(answers, func(a, b planner.Member) int { return strings.Compare(a.Owner, b.Owner) })
 	var rows [][]string
 	for _, answer := range answers {
-		rows = append(rows, []string{answer.Owner, text.Names(nodes[answer]), strings.TrimSuffix(string(answer.Standing)+": "+answer.Reason, ": ")})
+		names := text.Names(nodes[answer])
+		if more := len(nodes[answer]) - 1; more > 3 {
+			names = nodes[answer][0] + " and " + text.Number(more) + " more"
+		}
+		rows = append(rows, []string{answer.Owner, names, strings.TrimSuffix(string(answer.Standing)+": "+answer.Reason, ": ")})
 	}
 	p.Table("Members", rows)
 }

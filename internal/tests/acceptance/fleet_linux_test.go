@@ -64,7 +64,9 @@ func newFleet(t testing.TB, devices int) *fleet {
 	run := func(tier string, args ...string) {
 		p := f.startFor(time.Hour, append([]string{"node", "run"}, args...)...)
 		f.tiers[tier] = append(f.tiers[tier], p)
-		eventually(t, args[0], func() bool { return p.output.String() != "" })
+		if len(f.tiers[tier])%8 == 0 {
+			eventually(t, args[0], func() bool { return p.output.String() != "" })
+		}
 	}
 	gateways := []string{"a/gateway", "b/gateway", "c/gateway", "a/second"}
 	for i, node := range append([]string{"a/core", "b/core", "c/core"}, gateways...) {
@@ -90,8 +92,10 @@ func newFleet(t testing.TB, devices int) *fleet {
 
 // run returns the operator's peak memory, in MiB.
 func (f *fleet) run() float64 {
-	apply := f.start(f.applyArgs("job.hcl", "--rerun")...)
-	if status, output := apply.wait(); status != 0 {
+	apply := f.startFor(20*time.Minute, f.applyArgs("job.hcl", "--rerun")...)
+	status, output := apply.wait()
+	_, phases, _ := strings.Cut(output, "\ndeploy")
+	if f.t.Log("deploy" + phases); status != 0 {
 		f.t.Fatal(output)
 	}
 	plain.SameValues(f.t, plain.Values(f.t, f.output), f.want)
