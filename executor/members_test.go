@@ -211,6 +211,32 @@ func TestAJobMixesMembersAndNodesOfTheOperator(t *testing.T) {
 	}
 }
 
+func (g *guild) tell(node string, r *wire.Revocation) error {
+	return owner.AtRelay(g.t.Context(), g.key("a/ward"), g.Card(node), func(ctx context.Context, conn *grpc.ClientConn) error {
+		_, err := wire.NewRelayClient(conn).Revoke(ctx, r)
+		return err
+	})
+}
+
+func TestALiveJobGoesOnWithoutARevokedDevice(t *testing.T) {
+	t.Parallel()
+	g := newGuild(t)
+	g.table.Deal(t, g.Dir, 0, 0, 0, 0)
+	g.addDevice(g.Signer("b"), "stolen", 3)
+	g.goLive(append(slices.Clone(wards), "b/stolen")...)
+	for _, name := range members.Owners {
+		g.must(g.tell(name+"/core", g.Signer("b").Revoke(string(g.key("b/stolen").Pin()))))
+	}
+	plain.Append(t, g.Path("3.csv"), g.table.Lines(200, 230))
+	until(t, "its batches, from a masker that was not told", func() bool {
+		return len(g.seen(func(p passed) bool { return p.node == "c/core" && p.method == "Deliver" && !p.reply })) == 2
+	})
+	for i := range 3 {
+		plain.Append(t, g.Path(fmt.Sprint(i, ".csv")), g.table.Lines(40*i, 40*i+40))
+	}
+	g.matches(g.window(1), 120)
+}
+
 func TestRevokedAndExpiredCardsAreRefused(t *testing.T) {
 	t.Parallel()
 	g := newGuild(t)
@@ -238,12 +264,7 @@ func TestRevokedAndExpiredCardsAreRefused(t *testing.T) {
 	g.write(guarded, append(slices.Clone(wards), "b/box")...)
 	g.matches(g.run(), 160)
 
-	tell := func(r *wire.Revocation) error {
-		return owner.AtRelay(t.Context(), g.key("a/ward"), g.Card("c/core"), func(ctx context.Context, conn *grpc.ClientConn) error {
-			_, err := wire.NewRelayClient(conn).Revoke(ctx, r)
-			return err
-		})
-	}
+	tell := func(r *wire.Revocation) error { return g.tell("c/core", r) }
 	forged := g.Signer("analyst").Revoke(string(g.key("a/ward").Pin()))
 	g.must(tell(forged)) // it ends a key of the analyst's, and there is none such
 	forged.Owner = "a"

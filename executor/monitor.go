@@ -260,7 +260,7 @@ func (m *monitor) await(ctx context.Context, n *node) error {
 
 // settle fetches every reachable node's status as of now.
 func (m *monitor) settle(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Second+time.Duration(len(m.views))*20*time.Millisecond)
 	defer cancel()
 	_ = m.each(ctx, m.present(), func(n *node) error {
 		m.mu.Lock()

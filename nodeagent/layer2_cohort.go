@@ -103,7 +103,11 @@ func (h *holder) opened(id *wire.BatchID) error {
 }
 
 // past says that a live job is done with a batch, which a masker may yet send again.
+// So is any job with the batches of a device that has been revoked since it began.
 func (h *holder) past(id *wire.BatchID) bool {
+	if m := h.agent.member; m != nil && m.desk.Revoked(h.Named(id.GetDevice()).GetCard()) {
+		return true
+	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	return h.settings.Live() && id.GetSeq() < h.ledger.GetNext()[id.GetDevice()]

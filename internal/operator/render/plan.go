@@ -169,6 +169,9 @@ func (p Page) privacy(q *planner.Privacy) {
 		{"guarantee", fmt.Sprintf("ε = %g and δ = %g for one record, not for one device; z-scores are clipped to a norm of %.3g", q.Epsilon, q.Delta, q.Clip)},
 		{"noise", noise},
 	}
+	if len(q.Ledgers) == 0 {
+		rows = append(rows, []string{"ledger", fmt.Sprintf("this run adds ρ = %.4g on each member, which holds that against its own budget", q.Rho)})
+	}
 	const most = 5
 	for _, ledger := range q.Ledgers[:min(len(q.Ledgers), most)] {
 		who, change := text.Names(ledger.Devices), fmt.Sprintf("ε stays at %.3g", ledger.Before)
