@@ -20,6 +20,9 @@ var tiers = [][]spec.Role{layer2, {spec.Masker}, {spec.Device}}
 // initialize is the paper's first phase. Layer 2 makes its keys under the terms,
 // and the operator carries the public halves to every node.
 func (a *applying) initialize(ctx context.Context) error {
+	for _, n := range a.nodes {
+		n.Expected = n.source.GetExpectedRecords()
+	}
 	offer, err := a.drawOffer()
 	if err != nil {
 		return err
@@ -108,7 +111,6 @@ func (f *fleet) drawOffer() (*offer, error) {
 func (a *applying) noteSources() {
 	for _, n := range a.nodes {
 		n.Fingerprint = n.source.Fingerprints()
-		n.Expected = n.source.GetExpectedRecords()
 		if a.live() && !n.absent {
 			n.Fingerprint = n.membership()
 		}

@@ -37,7 +37,7 @@ type cheat struct {
 }
 
 func (g *guild) cheat() *cheat {
-	w, plan := g.plan("job.hcl", nil)
+	w, plan := g.planOf("job.hcl", nil)
 	c := &cheat{fleet: draftFleet(w.operator, plan, planner.Known{}), guild: g}
 	for _, n := range c.nodes {
 		n.Dial = n.Address
@@ -135,7 +135,7 @@ func (c *cheat) approve() {
 func (c *cheat) makePrivate() {
 	c.close()
 	c.write("privacy { epsilon = 1 }", wards...)
-	*c = *c.guild.cheat()
+	*c = *c.cheat()
 }
 
 var cheats = []struct {
@@ -169,7 +169,7 @@ var cheats = []struct {
 		return c.propose(c.core[wire.Left])
 	}, wire.Refusal_UNTRUSTED, "no card says so"},
 	{"a fog node of its own under an owner's card", func(c *cheat) error {
-		c.core[wire.Right].Pin = string(c.fleet.key.Pin())
+		c.core[wire.Right].Pin = string(c.key.Pin())
 		c.draw()
 		return c.propose(c.core[wire.Left])
 	}, wire.Refusal_UNTRUSTED, "is not that on its card"},
@@ -191,7 +191,7 @@ var cheats = []struct {
 	}, wire.Refusal_UNTRUSTED, "the operator owns the left node"},
 	{"a run key of its own", func(c *cheat) error {
 		return c.startWard(func(run *wire.Run) {
-			_, run.SignedKeys[0], _ = terms.MakeKeys(run.GetTerms(), wire.Decryptor, c.fleet.key, nil)
+			_, run.SignedKeys[0], _ = terms.MakeKeys(run.GetTerms(), wire.Decryptor, c.key, nil)
 		})
 	}, wire.Refusal_BAD_TERMS, "has not signed its keys"},
 	{"a secret of its own", func(c *cheat) error {
@@ -261,7 +261,7 @@ var cheats = []struct {
 		c.makePrivate()
 		c.policy("c/ward", c.offering(2)+members.Allow("max_epsilon = 1")+"budget { epsilon = 1.2 }")
 		c.must(c.startWard(asItIs))
-		c.state.Job, c.fleet.plan.Job.Name = "renamed", "renamed"
+		c.state.Job, c.plan.Job.Name = "renamed", "renamed"
 		c.draw()
 		return c.startWard(asItIs)
 	}, wire.Refusal_AGAINST_POLICY, "past the budget in its policy"},
@@ -282,7 +282,7 @@ func TestEachAttemptOfADishonestOperatorIsRefused(t *testing.T) {
 
 // as calls a layer-2 node with the key of another node, whose owner colludes.
 func (c *cheat) as(caller, role string) (context.Context, wire.AgentClient) {
-	conn, err := link.Dial(c.guild.key(caller), identity.Pin(c.core[role].Pin), c.core[role].host.Connect)
+	conn, err := link.Dial(c.nodeKey(caller), identity.Pin(c.core[role].Pin), c.core[role].host.Connect)
 	c.must(err)
 	c.t.Cleanup(func() { _ = conn.Close() })
 	return link.Bind(c.t.Context(), terms.Digest(c.offer.terms)), wire.NewAgentClient(conn)
@@ -379,7 +379,7 @@ func TestAMaskerThatForgesChangesOrReplaysIsCaught(t *testing.T) {
 	// The masker has all that is public, and so can seal records of its own.
 	keys, err := terms.Keys(c.offer.terms, c.offer.keys)
 	g.must(err)
-	intake, err := c.protocol().NewIntake(protocol.Node{Role: wire.Device, Digest: terms.Digest(c.offer.terms), Settings: c.settings, Keys: keys, Identity: g.key("a/gateway")})
+	intake, err := c.protocol().NewIntake(protocol.Node{Role: wire.Device, Digest: terms.Digest(c.offer.terms), Settings: c.settings, Keys: keys, Identity: g.nodeKey("a/gateway")})
 	forged := &wire.Batch{Header: batch.GetHeader()}
 	g.must(errors.Join(err, intake.Encrypt(forged, ring.FromRecords(make([]uint64, 160), 4))))
 	changed := func(change func(*wire.Batch)) *wire.Batch {
@@ -413,7 +413,7 @@ func TestAMaskerThatForgesChangesOrReplaysIsCaught(t *testing.T) {
 	// The masker's owner has the decryptor too, and has that pass on another X.
 	g.must(deliver(batch, wire.Right))
 	ctx, right := c.as("a/core", wire.Right)
-	_, err = right.PassMasked(ctx, &wire.Part{Header: batch.GetHeader(), Masked: ring.FromRecords(make([]uint64, 160), 4).Encode(c.fleet.plan.Parameters.SlotBits)})
+	_, err = right.PassMasked(ctx, &wire.Part{Header: batch.GetHeader(), Masked: ring.FromRecords(make([]uint64, 160), 4).Encode(c.plan.Parameters.SlotBits)})
 	mentions(t, fmt.Sprint(err), "other values than its device has signed")
 	g.must(errors.Join(deliver(batch, wire.Decryptor), deliver(batch, wire.Left), deliver(batch, wire.Left)))
 	if status, _ := c.core[wire.Left].askStatus(t.Context()); status.GetRecords() != 40 {

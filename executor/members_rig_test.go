@@ -171,14 +171,14 @@ func (g *guild) desk(node string) *consent.Desk {
 	return desk
 }
 
-func (g *guild) key(node string) *identity.Identity {
+func (g *guild) nodeKey(node string) *identity.Identity {
 	key, err := trust.LoadKey(g.Path(node + "/node.key"))
 	g.must(err)
 	return key
 }
 
-// plan returns a workspace that the caller closes.
-func (g *guild) plan(file string, events func(Event)) (*Workspace, *planner.Plan) {
+// planOf returns a workspace that the caller closes.
+func (g *guild) planOf(file string, events func(Event)) (*Workspace, *planner.Plan) {
 	g.t.Helper()
 	self, _ := os.Executable()
 	job := load(g.t, g.Path(file))
@@ -191,7 +191,7 @@ func (g *guild) plan(file string, events func(Event)) (*Workspace, *planner.Plan
 
 func (g *guild) apply(ctx context.Context, events func(Event)) (*Result, error) {
 	g.t.Helper()
-	w, plan := g.plan("job.hcl", events)
+	w, plan := g.planOf("job.hcl", events)
 	defer w.Close()
 	return w.Apply(ctx, plan)
 }
@@ -215,7 +215,7 @@ func (g *guild) matches(result *Result, rows int) {
 }
 
 func (g *guild) standings() map[string]string {
-	w, plan := g.plan("job.hcl", nil)
+	w, plan := g.planOf("job.hcl", nil)
 	defer w.Close()
 	said := map[string]string{}
 	for _, member := range plan.Members {

@@ -47,7 +47,7 @@ func TestEveryAppRunsOnMembers(t *testing.T) {
 			t.Errorf("an owner's %s is not the operator's", name)
 		}
 	}
-	if w, plan := g.plan("job.hcl", nil); plan.HasChanges() {
+	if w, plan := g.planOf("job.hcl", nil); plan.HasChanges() {
 		t.Errorf("a job that has not changed would run again, since %s: %v", plan.Run, plan.Changes)
 	} else {
 		w.Close()
@@ -96,7 +96,7 @@ func (g *guild) recommend(rule string) {
 	g.write("app = \"recommend\"\nrank = 2", wards...)
 	g.run()
 	plain.SamePredictions(g.t, files, plain.Predictions(g.t, ratings, 2))
-	w, _ := g.plan("job.hcl", nil)
+	w, _ := g.planOf("job.hcl", nil)
 	defer w.Close()
 	_, err := w.Recommend(g.t.Context(), "d[a/ward]", "a1", "")
 	mentions(g.t, fmt.Sprint(err, w.Log(g.t.Context(), "d[a/ward]", io.Discard)), "who can read them there d[\"a/ward\"] on a/ward: its log stays with its owner")
@@ -162,7 +162,7 @@ func (g *guild) goLive(devices ...string) {
 }
 
 func (g *guild) window(number int64) (result *Result) {
-	w, _ := g.plan("job.hcl", nil)
+	w, _ := g.planOf("job.hcl", nil)
 	defer w.Close()
 	until(g.t, "a window", func() bool {
 		result, _ = w.Output(g.t.Context())
@@ -177,7 +177,7 @@ func TestAMemberServesSeveralJobsAndCanWithdrawFromOne(t *testing.T) {
 	g.goLive(wards...)
 	g.matches(g.window(1), 120)
 	plain.Write(t, g.Path("other.hcl"), members.Job("other", guarded+g.table.Columns(), wards...))
-	w, plan := g.plan("other.hcl", nil)
+	w, plan := g.planOf("other.hcl", nil)
 	defer w.Close()
 	result, err := w.Apply(t.Context(), plan)
 	g.must(errors.Join(err, w.Destroy(t.Context(), false)))
@@ -200,7 +200,7 @@ func TestAJobMixesMembersAndNodesOfTheOperator(t *testing.T) {
 	t.Parallel()
 	g := newGuild(t)
 	plain.Append(t, g.Path("job.hcl"), "device \"own\" {\n source \"csv\" { path = \"3.csv\" }\n}\n")
-	w, plan := g.plan("job.hcl", nil)
+	w, plan := g.planOf("job.hcl", nil)
 	defer w.Close()
 	mentions(t, fmt.Sprint(plan.Owners[1]), "whatever is on own, which it can enter")
 	result, err := w.Apply(t.Context(), plan)
@@ -212,7 +212,7 @@ func TestAJobMixesMembersAndNodesOfTheOperator(t *testing.T) {
 }
 
 func (g *guild) tell(node string, r *wire.Revocation) error {
-	return owner.AtRelay(g.t.Context(), g.key("a/ward"), g.Card(node), func(ctx context.Context, conn *grpc.ClientConn) error {
+	return owner.AtRelay(g.t.Context(), g.nodeKey("a/ward"), g.Card(node), func(ctx context.Context, conn *grpc.ClientConn) error {
 		_, err := wire.NewRelayClient(conn).Revoke(ctx, r)
 		return err
 	})
@@ -225,7 +225,7 @@ func TestALiveJobGoesOnWithoutARevokedDevice(t *testing.T) {
 	g.addDevice(g.Signer("b"), "stolen", 3)
 	g.goLive(append(slices.Clone(wards), "b/stolen")...)
 	for _, name := range members.Owners {
-		g.must(g.tell(name+"/core", g.Signer("b").Revoke(string(g.key("b/stolen").Pin()))))
+		g.must(g.tell(name+"/core", g.Signer("b").Revoke(string(g.nodeKey("b/stolen").Pin()))))
 	}
 	plain.Append(t, g.Path("3.csv"), g.table.Lines(200, 230))
 	until(t, "its batches, from a masker that was not told", func() bool {
@@ -265,7 +265,7 @@ func TestRevokedAndExpiredCardsAreRefused(t *testing.T) {
 	g.matches(g.run(), 160)
 
 	tell := func(r *wire.Revocation) error { return g.tell("c/core", r) }
-	forged := g.Signer("analyst").Revoke(string(g.key("a/ward").Pin()))
+	forged := g.Signer("analyst").Revoke(string(g.nodeKey("a/ward").Pin()))
 	g.must(tell(forged)) // it ends a key of the analyst's, and there is none such
 	forged.Owner = "a"
 	mentions(t, fmt.Sprint(tell(forged)), "not signed")
@@ -289,7 +289,7 @@ func TestTheOperatorAndTheMaskerGetNothingBeyondTheGrants(t *testing.T) {
 	g.write("app = \"anomaly\"\nrank = 2\nprotect_records = true\nrelease_scores = \"none\"", wards...)
 	result := g.run()
 
-	operator, masker := g.Owners["analyst"], g.key("a/gateway").Pin()
+	operator, masker := g.Owners["analyst"], g.nodeKey("a/gateway").Pin()
 	views := map[string][]passed{
 		"operator": g.seen(func(p passed) bool { return p.reply && p.caller == operator }),
 		"masker":   g.seen(func(p passed) bool { return p.node == "a/gateway" && !p.reply || p.reply && p.caller == masker }),

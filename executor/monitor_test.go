@@ -30,7 +30,7 @@ func TestALostLayer2NodeComesWithARemedy(t *testing.T) {
 	key, _ := identity.New()
 	for _, cause := range []error{daemon.ErrStopped, fmt.Errorf("%w (connection refused)", host.ErrUnreachable)} {
 		for layer, role := range []spec.Role{spec.Device, spec.Masker, spec.Decryptor} {
-			n := &node{Node: &state.Node{}, operator: &operator{key: key, state: &state.State{}}, host: &brokenHost{err: cause}}
+			n := &node{line: &line{}, Node: &state.Node{}, operator: &operator{key: key, state: &state.State{}}, host: &brokenHost{err: cause}}
 			n.Name, n.Layer, n.Role = "pi", layer, role
 			err := withRemedy(problemsOf(n.setRoster(t.Context(), &wire.Roster{}, time.Nanosecond)))
 			n.hangUp()

@@ -133,14 +133,15 @@ func (n *node) refresh(ctx context.Context, job *spec.Job, probe *wire.Probe) (k
 		known.Role, known.Via, known.Moved = saved.Role, saved.Via, !saved.SamePlace(n.Node.Node)
 	}
 	found, err := n.agent.Probe(ctx, probe)
-	if errors.Is(err, host.ErrUnreachable) {
+	switch {
+	case errors.Is(err, host.ErrUnreachable):
 		o.warnOf(n, err)
 		known.Agent = planner.AgentUnreachable
 		return known, nil
-	} else if link.Reason(err) == wire.Refusal_OTHER_VERSION && n.Member != nil { // the plan shows it as too old
+	case link.Reason(err) == wire.Refusal_OTHER_VERSION && n.Member != nil: // the plan shows it as too old
 		known.Agent = planner.AgentOutdated
 		return known, nil
-	} else if err != nil {
+	case err != nil:
 		return known, err
 	}
 	// A host that has no agent to be had is better heard of now.

@@ -92,11 +92,11 @@ func TestStoresOfALiveJobInFormat1(t *testing.T) {
 	if !slices.Equal(history[:len(before.Live.History)], before.Live.History) {
 		t.Errorf("the history was %+v, and is %+v", before.Live.History, history)
 	}
-	if !slices.ContainsFunc(watch.events(executor.EventAlert), func(event executor.Event) bool {
-		return event.Alert.Unread && event.Alert.Time.Before(before.Time.AddDate(0, 0, 1)) && event.Alert.Row == 201
-	}) {
-		t.Errorf("the unread alerts are gone:\n%s", watch.output.String())
-	}
+	eventually(t, "the unread alerts", func() bool {
+		return slices.ContainsFunc(watch.events(executor.EventAlert), func(event executor.Event) bool {
+			return event.Alert.Unread && event.Alert.Time.Before(before.Time.AddDate(0, 0, 1)) && event.Alert.Row == 201
+		})
+	})
 	u.exits(0, "destroy", "--auto-approve")
 }
 
