@@ -31,6 +31,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/internal/tests/members"
 	"github.com/fogsvd/fogsvd/internal/tests/plain"
+	"github.com/fogsvd/fogsvd/internal/tests/testenv"
 	"github.com/fogsvd/fogsvd/planner"
 )
 
@@ -209,6 +210,31 @@ func TestAJobMixesMembersAndNodesOfTheOperator(t *testing.T) {
 	if dry := dryRun(t, g.Path("job.hcl")); len(dry.Synthetic) != 3 {
 		t.Errorf("a dry run has made up the records of %v", dry.Synthetic)
 	}
+}
+
+func TestPaillierAndPrivacyRunWherePoliciesNameThem(t *testing.T) {
+	testenv.Long(t)
+	t.Parallel()
+	g := newGuild(t)
+	rule := members.Allow("runs_per_day = 9\nprotocols = [\"paillier\"]") + "budget { epsilon = 1 }\n"
+	g.add(g.Signer("analyst"), owner.Place{Name: "gateway", Address: testenv.FreePort(t)}, rule)
+	for i, name := range members.Owners {
+		g.policy(name+"/core", rule)
+		g.add(g.Signer(name), owner.Place{Name: "box", Gateway: g.Card("analyst/gateway")}, g.offering(i)+rule)
+	}
+	write := func(settings string) {
+		job := members.Job("test", "protocol = \"paillier\"\n"+settings+"\n"+g.table.Columns(), "a/box", "b/box", "c/box")
+		plain.Write(t, g.Path("job.hcl"), strings.Replace(job, "a/gateway", "analyst/gateway", 1))
+	}
+	write(guarded)
+	g.matches(g.run(), 120)
+	write("privacy { epsilon = 1 }")
+	result := g.run()
+	if spent, _ := g.desk("b/box").History.Spent(); spent.GetRho() != result.Privacy.Rho || spent.GetExactRuns() != 1 {
+		t.Errorf("the owner's ledger has %v, after a run of ρ = %g", spent, result.Privacy.Rho)
+	}
+	write("privacy { epsilon = 0.1 }")
+	mentions(t, g.standings()[`d["b/box"]`], "refusing: the run would take it past the budget")
 }
 
 func (g *guild) tell(node string, r *wire.Revocation) error {
