@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/fogsvd/fogsvd/executor"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
@@ -47,6 +48,11 @@ func clip(s string, n int) string {
 
 const width, margin = 880.0, 60.0
 
+// tick shortens an exponent, since the margin would cut the first digit off "2.13e+03".
+func tick(value float64) string {
+	return strings.NewReplacer("e+0", "e", "e+", "e", "e-0", "e-").Replace(fmt.Sprintf("%.3g", value))
+}
+
 func scree(r *executor.Result) figure {
 	const most, top, bottom = 64, 14.0, 220.0
 	f, shown := figure{Title: "Scree plot", Width: width, Height: 250}, min(len(r.SingularValues), most)
@@ -58,7 +64,7 @@ func scree(r *executor.Result) figure {
 		share := float64(quarter) / 4
 		y := bottom - share*(bottom-top)
 		f.line(margin, y, width-margin, y, "grid")
-		f.label(margin-8, y+4, "end", fmt.Sprintf("%.3g", share*largest))
+		f.label(margin-8, y+4, "end", tick(share*largest))
 		f.label(width-margin+8, y+4, "sum", fmt.Sprint(25*quarter, "%"))
 	}
 	sum := 0.0
