@@ -92,6 +92,7 @@ func (r *recording) noiseOf(t *testing.T, role string) (sums, products []float64
 }
 
 func TestTheNoiseHasTheDesignedVariance(t *testing.T) {
+	testenv.Arithmetic(t)
 	t.Parallel()
 	const runs, columns, clip = 64, 24, 100.0
 	table := corners(rand.New(rand.NewPCG(1, 12)), 900, columns)
@@ -343,6 +344,7 @@ func TestNothingEscapesTheNoise(t *testing.T) {
 }
 
 func TestAppsUnderPrivacyComeCloseToThePlainAnswer(t *testing.T) {
+	testenv.Arithmetic(t)
 	r := rand.New(rand.NewPCG(6, 12))
 	// Two hidden factors drive four columns.
 	var first, second float64

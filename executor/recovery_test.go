@@ -26,6 +26,7 @@ import (
 const protected = "\nprotect_records = true"
 
 func TestTheOperatorInvertsExactCoordinates(t *testing.T) {
+	testenv.Arithmetic(t)
 	t.Parallel()
 	table := plain.Random(rand.New(rand.NewPCG(1, 11)), 30, 5, 0, 255, 0)
 	recovered := func(settings string) int {
@@ -75,6 +76,7 @@ func square(columns int, entry func(i, j int) int64) [][]int64 {
 }
 
 func TestTheLeftNodeInvertsASmallCohort(t *testing.T) {
+	testenv.Arithmetic(t)
 	t.Parallel()
 	const columns = 12
 	all := plain.Random(rand.New(rand.NewPCG(2, 11)), 4*columns, columns, 0, 1023, 0)
@@ -103,6 +105,7 @@ func TestTheLeftNodeInvertsASmallCohort(t *testing.T) {
 }
 
 func TestTheOperatorSubtractsWindows(t *testing.T) {
+	testenv.Arithmetic(t)
 	const columns = 12
 	table := plain.Random(rand.New(rand.NewPCG(3, 11)), 96, columns, 0, 1023, 0)
 	gramOf := func(result *Result) *mat.Dense {
@@ -134,9 +137,7 @@ func TestTheOperatorSubtractsWindows(t *testing.T) {
 }
 
 func TestTheOperatorSearchesForExactScores(t *testing.T) {
-	if testenv.Race {
-		t.Skip("the search is slow under the race detector, and has one goroutine")
-	}
+	testenv.Arithmetic(t)
 	t.Parallel()
 	const size, tried = 48, 12
 	table := plain.Random(rand.New(rand.NewPCG(4, 11)), 60, 4, 0, size-1, 0)

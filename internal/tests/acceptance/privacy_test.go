@@ -28,6 +28,7 @@ func protectedCopy(t *testing.T, u *user, name string) string {
 }
 
 func TestBlurCostsTheDigitsLittle(t *testing.T) {
+	testenv.Arithmetic(t)
 	table := plain.Numbers(t, plain.ReadCSV(t, testenv.Shared(t, "data/digits/digits.csv.gz"), ','), 0, 64)
 	t.Parallel()
 	u := newUser(t)
@@ -44,6 +45,7 @@ func TestBlurCostsTheDigitsLittle(t *testing.T) {
 }
 
 func TestCardioKeepsItsAUCWithRoundedScores(t *testing.T) {
+	testenv.Arithmetic(t)
 	t.Parallel()
 	u := newUser(t)
 	says(t, u.apply(protectedCopy(t, u, "cardio"), "--var", "protocol=sealed"), "three two-digit scores")
@@ -51,6 +53,7 @@ func TestCardioKeepsItsAUCWithRoundedScores(t *testing.T) {
 }
 
 func TestPrivateWineHoldsTheBestVariance(t *testing.T) {
+	testenv.Arithmetic(t)
 	testenv.Long(t)
 	job := testenv.Shared(t, "jobs/wine-private.hcl")
 	z := plain.Normalize(plain.Numbers(t, plain.ReadCSV(t, testenv.Shared(t, "data/wine-quality/winequality-white.csv"), ';')[1:], 0, 11), "zscore")

@@ -46,6 +46,7 @@ func (u *user) withRelease() *user {
 }
 
 func TestReleasedJobsGiveTheSameResults(t *testing.T) {
+	testenv.Arithmetic(t)
 	jobs, _ := filepath.Glob(filepath.Join(releasedTree(t), "examples", "*", "job.hcl"))
 	for _, job := range jobs {
 		t.Run(filepath.Base(filepath.Dir(job)), func(t *testing.T) { sameAsReleased(t, job) })

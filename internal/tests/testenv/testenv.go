@@ -104,3 +104,11 @@ func OwnBuild(t testing.TB) {
 		t.Skip("it runs release builds, which have no race detector")
 	}
 }
+
+// Arithmetic skips a test under -race that spends its time on numbers, along paths that other tests take with the detector.
+func Arithmetic(t testing.TB) {
+	t.Helper()
+	if Race {
+		t.Skip("it checks numbers, which the run without the race detector does")
+	}
+}
