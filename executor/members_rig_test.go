@@ -172,7 +172,7 @@ func (g *guild) desk(node string) *consent.Desk {
 }
 
 func (g *guild) nodeKey(node string) *identity.Identity {
-	key, err := trust.LoadKey(g.Path(node + "/node.key"))
+	key, err := trust.LoadKey(g.Path(node+"/node.key"), trust.Restore)
 	g.must(err)
 	return key
 }

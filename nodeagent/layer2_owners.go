@@ -12,8 +12,11 @@ import (
 
 // checkWhole refuses part of a device in a batch job. The caller holds mu.
 func (h *holder) checkWhole(span *wire.Span) error {
+	if !h.settings.Federated() || h.settings.Live() {
+		return nil
+	}
 	first, last := h.header(&wire.BatchID{Device: span.GetDevice(), Seq: span.GetFirst()}), h.header(&wire.BatchID{Device: span.GetDevice(), Seq: span.GetEnd() - 1})
-	if h.settings.Federated() && !h.settings.Live() && (first.GetBefore() != 0 || !last.GetLast()) {
+	if first.GetBefore() != 0 || !last.GetLast() {
 		return fmt.Errorf("the cohort has only some of the batches of %.80q, and a device counts whole or not at all", span.GetDevice())
 	}
 	return nil

@@ -3,7 +3,6 @@ package spec
 import (
 	"fmt"
 	"math/big"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,6 +13,7 @@ import (
 	"github.com/zclconf/go-cty/cty/convert"
 
 	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/trust"
 )
 
 // block reads the attributes of one block as Go values. An attribute that is
@@ -39,10 +39,8 @@ func (l *loader) open(source *hcl.Block, scope *hcl.EvalContext, attributes stri
 	return block{loader: l, place: Place{source.DefRange, content.Attributes}, children: content.Blocks, scope: scope}
 }
 
-var namePattern = regexp.MustCompile(`^[\pL\pN_][\pL\pN_.-]{0,63}$`)
-
 func (l *loader) validName(source *hcl.Block) bool {
-	ok := namePattern.MatchString(source.Labels[0])
+	ok := trust.CheckName(source.Labels[0]) == nil
 	if !ok {
 		l.fail(source.LabelRanges[0].Ptr(), "Invalid name", "Use up to 64 letters, digits, underscores, dots and dashes, and start with neither of the last two.")
 	}

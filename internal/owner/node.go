@@ -108,7 +108,7 @@ func (n Node) Init(signer trust.Signer, place Place) (*wire.NodeCard, error) {
 	if e := signer.Enrolment; e != nil && trust.Expired(e, time.Now()) {
 		return nil, fmt.Errorf(`the enrolment key expired at %s; make another with "fogsvd owner enrol"`, e.GetExpires())
 	}
-	key, err := trust.EnsureKey(n.Path(keyFile))
+	key, err := trust.EnsureKey(n.Path(keyFile), trust.Restore)
 	if err != nil {
 		return nil, err
 	}

@@ -94,7 +94,7 @@ func (n Node) open(log *slog.Logger) (s *serving, err error) {
 	if s.card, err = n.Card(); err != nil {
 		return nil, err
 	}
-	if s.key, err = trust.LoadKey(n.Path(keyFile)); err != nil {
+	if s.key, err = trust.LoadKey(n.Path(keyFile), trust.Restore); err != nil {
 		return nil, err
 	} else if string(s.key.Pin()) != s.card.GetKey() {
 		return nil, fmt.Errorf(`the key and the card in %s do not belong together; sign the card again with "fogsvd node init"`, n)

@@ -94,11 +94,12 @@ func (d *Desk) Decide(run *wire.Run, current *wire.Roster, lodge bool) (decision
 	if err := policy.forbids(a); err != nil {
 		return decision, against(err)
 	}
-	job, request := run.GetTerms().GetJob(), &wire.Request{}
+	job, digest, request := run.GetTerms().GetJob(), Digest(run), &wire.Request{}
 	if err := d.get(jobKey(requestPrefix, job), request); err != nil {
 		return decision, err
 	}
-	switch same := request.GetDigest() == Digest(run); {
+	same := request.GetDigest() == digest
+	switch {
 	case same && request.GetDenied():
 		return decision, against(errors.New("its owner has denied these terms"))
 	case same && request.GetApproved():
@@ -108,10 +109,10 @@ func (d *Desk) Decide(run *wire.Run, current *wire.Roster, lodge bool) (decision
 	default:
 		decision.By, decision.Waits = policy.allows(a)
 	}
-	if !lodge || decision.Waits == "" || request.GetDigest() == Digest(run) {
+	if !lodge || decision.Waits == "" || same {
 		return decision, nil
 	}
-	request = &wire.Request{Run: run, Digest: Digest(run), UnixMs: time.Now().UnixMilli(), Waits: decision.Waits, Added: added}
+	request = &wire.Request{Run: run, Digest: digest, UnixMs: time.Now().UnixMilli(), Waits: decision.Waits, Added: added}
 	return decision, d.put(jobKey(requestPrefix, job), request)
 }
 

@@ -6,7 +6,6 @@ package daemon
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"net"
 	"os"
 	"path/filepath"
@@ -16,7 +15,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/internal/node/store"
-	"github.com/fogsvd/fogsvd/internal/shared/durable"
+	"github.com/fogsvd/fogsvd/internal/shared/trust"
 )
 
 // Name is what an agent's process is called. The CLI acts as an agent when it is
@@ -42,28 +41,16 @@ const (
 
 func (f Folder) path(name string) string { return filepath.Join(string(f), name) }
 
+const keyFix = "remove it, and apply again"
+
 func (f Folder) identity() (*identity.Identity, error) {
-	data, err := os.ReadFile(f.path(identityFile))
-	if err != nil {
-		return nil, err
-	}
-	id, err := identity.Parse(data)
-	if err != nil {
-		return nil, fmt.Errorf("%s is damaged; remove it, and apply again: %w", f.path(identityFile), err)
-	}
-	return id, nil
+	return trust.LoadKey(f.path(identityFile), keyFix)
 }
 
 // ensureIdentity makes the node's key, on the node. It never leaves.
 func (f Folder) ensureIdentity() error {
-	if _, err := f.identity(); !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	id, err := identity.New()
-	if err != nil {
-		return err
-	}
-	return durable.Write(f.path(identityFile), 0o600, id.Marshal())
+	_, err := trust.EnsureKey(f.path(identityFile), keyFix)
+	return err
 }
 
 func (f Folder) save(key string, message proto.Message) error {

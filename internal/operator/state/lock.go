@@ -15,6 +15,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/internal/shared/durable"
+	"github.com/fogsvd/fogsvd/internal/shared/trust"
 )
 
 // Lock keeps other commands from changing the state in dir. The system releases
@@ -54,24 +55,14 @@ func Locked(dir string) bool {
 // If there is none, it makes one when create is set, and else returns nil.
 func Operator(dir string, create bool) (*identity.Identity, error) {
 	path := filepath.Join(dir, "operator.key")
-	data, err := os.ReadFile(path)
-	switch {
-	case err == nil:
-		id, err := identity.Parse(data)
-		if err != nil {
-			return nil, fmt.Errorf("%s is damaged; remove it, and apply with --rerun: %w", path, err)
-		}
-		return id, nil
+	const fix = "remove it, and apply with --rerun"
+	switch key, err := trust.LoadKey(path, fix); {
 	case !errors.Is(err, fs.ErrNotExist):
-		return nil, err
+		return key, err
 	case !create:
 		return nil, nil
 	}
 	// The folder lies beside the job, which is likely under version control.
 	_ = os.WriteFile(filepath.Join(dir, ".gitignore"), []byte("*\n"), 0o600)
-	id, err := identity.New()
-	if err != nil {
-		return nil, err
-	}
-	return id, durable.Write(path, 0o600, id.Marshal())
+	return trust.EnsureKey(path, fix)
 }

@@ -27,7 +27,7 @@ func InitOwner(dir, name string) error {
 	if _, err := os.Stat(filepath.Join(dir, OwnerCardFile)); err == nil {
 		return fmt.Errorf("%s is an owner's folder already, and a new key would end all its cards; name another folder", dir)
 	}
-	key, err := EnsureKey(filepath.Join(dir, ownerKeyFile))
+	key, err := EnsureKey(filepath.Join(dir, ownerKeyFile), Restore)
 	if err != nil {
 		return err
 	}
@@ -42,7 +42,7 @@ func LoadOwner(dir string) (Signer, error) {
 	} else if err != nil {
 		return Signer{}, err
 	}
-	key, err := LoadKey(filepath.Join(dir, ownerKeyFile))
+	key, err := LoadKey(filepath.Join(dir, ownerKeyFile), Restore)
 	if err != nil {
 		return Signer{}, err
 	} else if string(key.Pin()) != card.GetKey() {
@@ -51,22 +51,25 @@ func LoadOwner(dir string) (Signer, error) {
 	return Signer{Owner: card.GetName(), Key: key}, nil
 }
 
-// LoadKey reads a private key.
-func LoadKey(path string) (*identity.Identity, error) {
+// Restore is the fix for a damaged key that others know by its card.
+const Restore = "put back a copy"
+
+// LoadKey reads a private key. fix says what to do if it is damaged.
+func LoadKey(path, fix string) (*identity.Identity, error) {
 	data, err := os.ReadFile(path)
 	if err != nil {
 		return nil, err
 	}
 	key, err := identity.Parse(data)
 	if err != nil {
-		return nil, fmt.Errorf("%s is damaged, since it is %w; put back a copy", path, err)
+		return nil, fmt.Errorf("%s is damaged; %s: %w", path, fix, err)
 	}
 	return key, nil
 }
 
 // EnsureKey makes a private key, and its folder, unless there is one.
-func EnsureKey(path string) (*identity.Identity, error) {
-	if key, err := LoadKey(path); !errors.Is(err, fs.ErrNotExist) {
+func EnsureKey(path, fix string) (*identity.Identity, error) {
+	if key, err := LoadKey(path, fix); !errors.Is(err, fs.ErrNotExist) {
 		return key, err
 	}
 	key, err := identity.New()
