@@ -257,6 +257,13 @@ var cheats = []struct {
 		c.draw()
 		return c.startWard(asItIs)
 	}, wire.Refusal_NOT_APPROVED, "skipping by range"},
+	{"scores with no noise, beside a noisy model", func(c *cheat) error {
+		c.close()
+		c.write("app = \"anomaly\"\nrank = 2\nrelease_scores = \"rounded\"\nprivacy { epsilon = 1 }", wards...)
+		*c = *c.cheat()
+		c.policy("c/ward", c.offering(2)+members.Allow("max_epsilon = 1")+"budget { epsilon = 4 }")
+		return c.startWard(asItIs)
+	}, wire.Refusal_NOT_APPROVED, "released scores"},
 	{"a spent budget", func(c *cheat) error {
 		c.makePrivate()
 		c.policy("c/ward", c.offering(2)+members.Allow("max_epsilon = 1")+"budget { epsilon = 1.2 }")

@@ -13,6 +13,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/exposure"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -112,6 +113,7 @@ func (r Rule) misses(a asked) (misses []string) {
 	need(least >= r.MinRecords, fmt.Sprint("needs min_records = ", r.MinRecords))
 	need(r.MaxEpsilon == 0 || s.GetPrivacy() != nil && s.GetPrivacy().GetEpsilon() <= r.MaxEpsilon, fmt.Sprint("needs privacy within max_epsilon = ", r.MaxEpsilon))
 	need(r.MaxEpsilon == 0 || !Counts(s), "has max_epsilon, which skipping by range or by marker would get around")
+	need(r.MaxEpsilon == 0 || !grants.Opens(wire.Operator, grant.Scores, grant.Alerts), "has max_epsilon, which released scores would get around")
 	need(r.ReleaseRecords || !s.Option("release_records").GetFlag(), "lacks release_records")
 	need(r.RunsPerDay == 0 || a.today < r.RunsPerDay, fmt.Sprint("has used up runs_per_day = ", r.RunsPerDay))
 	if r.ProtectRecords && !s.GetProtectRecords() && s.GetPrivacy() == nil {
