@@ -5,10 +5,12 @@ package apps
 
 import (
 	"fmt"
+	"math"
 	"math/big"
 
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/shared/linalg"
 )
 
 // Column is a column's grid: the encoded value a stands for (a + Min)/10^Decimals,
@@ -52,16 +54,45 @@ func (m Moments) total(j int) *big.Int {
 	return t.Mul(t, big.NewInt(m.Columns[j].Min)).Add(t, m.sum(j))
 }
 
+// doubles returns centered or shifted, rounded. Where those fit the ring, it spares a wide table a million big integers.
+func (m Moments) doubles(centered bool) func(i, j int) linalg.Double {
+	reach := 0.0
+	for _, c := range m.Columns {
+		reach = max(reach, math.Abs(float64(c.Min)), math.Abs(float64(c.Max)))
+	}
+	if 2*reach*float64(m.Records) >= 1<<62 {
+		if centered {
+			return func(i, j int) linalg.Double { return linalg.FromBig(m.centered(i, j)) }
+		}
+		return func(i, j int) linalg.Double { return linalg.FromBig(m.shifted(i, j)) }
+	}
+	n := ring.FromInt(m.Records)
+	return func(i, j int) linalg.Double {
+		g, first, second := m.Gram.Products.At(ring.Triangle(max(i, j))+min(i, j), 0), m.Gram.Sums.At(i, 0), m.Gram.Sums.At(j, 0)
+		if centered {
+			g = g.Mul(n).Sub(first.Mul(second))
+		} else {
+			low, other := ring.FromInt(m.Columns[i].Min), ring.FromInt(m.Columns[j].Min)
+			g = g.Add(low.Mul(second.Add(other.Mul(n)))).Add(other.Mul(first))
+		}
+		hi := g.Float()
+		return linalg.Double{Hi: hi, Lo: g.Sub(ring.FromFloat(hi)).Float()}
+	}
+}
+
 // Check refuses moments that no records within the columns' ranges could give.
 // Shares that do not belong together add up to a random matrix, which fails.
 func (m Moments) Check() error {
 	n := big.NewInt(m.Records)
 	width := func(j int) *big.Int { return big.NewInt(m.Columns[j].Max - m.Columns[j].Min) }
 	within := func(x, factor, other *big.Int) bool { return x.Sign() >= 0 && x.Cmp(factor.Mul(factor, other)) <= 0 }
+	var product, bound, factor big.Int
 	for j := range m.Columns {
-		ok := m.Records > 0 && within(m.sum(j), width(j), n) && m.centered(j, j).Sign() >= 0
+		sum := m.sum(j)
+		ok := m.Records > 0 && within(sum, width(j), n) && m.centered(j, j).Sign() >= 0
 		for i := 0; ok && i <= j; i++ {
-			ok = within(m.product(i, j), width(i), m.sum(j))
+			m.Gram.Products.At(ring.Triangle(j)+i, 0).Big(&product)
+			ok = product.Sign() >= 0 && product.Cmp(bound.Mul(factor.SetInt64(m.Columns[i].Max-m.Columns[i].Min), sum)) <= 0
 		}
 		if !ok {
 			return outsideRange(j)

@@ -17,6 +17,8 @@ type Settings struct {
 	// Rank, or else Variance, bounds the components kept. Zero means no bound.
 	Rank     int
 	Variance float64
+	// KeptAlone lets a wide table go without the other components, which [Model.Detector] and [Model.Blur] need.
+	KeptAlone bool
 }
 
 // Model is the decomposition of the normalized table (x − Means)/Scales.
@@ -36,7 +38,7 @@ type Model struct {
 	Noisy *Noisy
 
 	moments  Moments
-	vectors  *mat.Dense // all of them
+	vectors  *mat.Dense // all of them, unless the settings say KeptAlone
 	centered bool
 	scaled   bool
 	// weights take a column from steps of its grid to normalized units.
@@ -53,21 +55,55 @@ func Decompose(moments Moments, settings Settings) (*Model, error) {
 	for j := range moments.Columns {
 		m.normalize(j, settings)
 	}
-	count := linalg.FromBig(big.NewInt(m.Records))
-	factors, err := linalg.Factor(len(m.weights), func(i, j int) (entry linalg.Double) {
-		if settings.Center {
-			entry = linalg.FromBig(moments.centered(i, j)).Div(count)
-		} else {
-			entry = linalg.FromBig(moments.shifted(i, j))
+	factors, err := linalg.Factor(len(m.weights), m.entries(), func(values []float64, rank int) int {
+		if m.Values, m.Rank = values, rank; !settings.KeptAlone {
+			return len(values)
 		}
-		// A rounded weight only rescales its column by 2^-53, so it need not be exact.
-		return entry.Mul(linalg.Double{Hi: m.weights[i]}).Mul(linalg.Double{Hi: m.weights[j]})
+		return m.choose(settings)
 	})
 	if err != nil {
 		return nil, err
 	}
 	m.keep(factors, settings)
 	return m, nil
+}
+
+// entries returns those of the normalized table's Gram matrix.
+func (m *Model) entries() func(i, j int) linalg.Double {
+	count, exact := linalg.FromBig(big.NewInt(m.Records)), m.moments.doubles(m.centered)
+	return func(i, j int) linalg.Double {
+		entry := exact(i, j)
+		if m.centered {
+			entry = entry.Div(count)
+		}
+		// A rounded weight only rescales its column by 2^-53, so it need not be exact.
+		return entry.Mul(linalg.Double{Hi: m.weights[i]}).Mul(linalg.Double{Hi: m.weights[j]})
+	}
+}
+
+// HasVectors reports whether the columns are the first components, up to rounding. Where
+// singular values are equal, any basis will do.
+func (m *Model) HasVectors(vectors mat.Matrix) bool {
+	const within = 1e-10
+	n, kept := vectors.Dims()
+	gram, entry := mat.NewSymDense(n, nil), m.entries()
+	for j := range n {
+		for i := range j + 1 {
+			gram.SetSym(i, j, entry(i, j).Hi)
+		}
+	}
+	var images, square mat.Dense
+	images.Mul(gram, vectors)
+	square.Mul(vectors.T(), vectors)
+	for k := range kept {
+		square.Set(k, k, square.At(k, k)-1)
+		for i := range n {
+			if !(math.Abs(images.At(i, k)-m.Values[k]*m.Values[k]*vectors.At(i, k)) <= within*m.Values[0]*m.Values[0]) {
+				return false
+			}
+		}
+	}
+	return mat.Norm(&square, math.Inf(1)) <= within
 }
 
 func (m *Model) keep(factors *linalg.Factors, settings Settings) {

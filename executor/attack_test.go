@@ -75,7 +75,7 @@ func TestTheDecryptorReadsRecordsUnderPaper(t *testing.T) {
 	table := plain.Random(rand.New(rand.NewPCG(9, 9)), 3*rows, cols, 0, 1<<bits-1, 0)
 	public := paper.Derive(paper.Job{Records: 3 * rows, Columns: cols, ValueBits: bits})
 	for protocol, falls := range map[string]bool{"paper": true, "paillier": false} {
-		r, _ := record(t, table.Job(t, protocolSettings(protocol), rows, rows, rows))
+		r, _ := record(t, table.Job(t, protocolSettings(protocol)+`upload = "records"`, rows, rows, rows))
 		if secrets := r.secrets(t, wire.Decryptor); secrets.GetW() != nil || secrets.GetS() != nil || public.SBits < 80 {
 			t.Fatal("the decryptor was given W or S, or S is short")
 		}

@@ -45,6 +45,8 @@ type collecting struct {
 	outcome *wire.Result
 	result  *Result
 	rounded []int64 // by column
+	// model is the hash of what devices must have been given, in a verified result.
+	model []byte
 }
 
 func (a *applying) collect(ctx context.Context, m *monitor) (*Result, error) {
@@ -55,7 +57,11 @@ func (a *applying) collect(ctx context.Context, m *monitor) (*Result, error) {
 	}
 	defer files.Close()
 	c := &collecting{fleet: a.fleet, monitor: m, dir: a.outputDir(), files: files}
-	steps := []func(context.Context) error{c.fetch, c.settleCohort, c.preview}
+	steps := []func(context.Context) error{c.fetch}
+	if a.settings.GetVerify() {
+		steps = append(steps, c.verify)
+	}
+	steps = append(steps, c.settleCohort, c.preview)
 	if a.grants.Opens(wire.Operator, grant.Tallies) {
 		steps = append(steps, c.fetchBatches)
 	}

@@ -18,6 +18,7 @@ func (c *collecting) fromDevices(ctx context.Context, fetch func(n *node) error)
 	for _, device := range c.result.Included {
 		n := c.byName[device.Name]
 		var failure error
+		var model []byte
 		err := m.until(ctx, func() bool {
 			if now := m.phases.handled; now != handled {
 				handled, progressed = now, time.Now()
@@ -25,8 +26,12 @@ func (c *collecting) fromDevices(ctx context.Context, fetch func(n *node) error)
 			if health, reason := m.views[n].health(); health != HealthDone && time.Since(progressed) > c.plan.Job.Timeout {
 				failure = nodeError{n, fmt.Errorf("%w (it is %s: %s)", errNoAnswer, health, reason)}
 			}
+			model = m.views[n].status.GetModel()
 			return failure != nil || m.views[n].status.GetDone()
 		})
+		if err == nil && failure == nil {
+			err = c.checkModel(n, model)
+		}
 		if err == nil && failure == nil {
 			failure = fetch(n)
 		}

@@ -28,7 +28,10 @@ type fleet struct {
 }
 
 func settingsOf(plan *planner.Plan) *wire.Settings {
-	return translate.Sized(plan.Job, plan.Parameters.ValueBits, plan.Parameters.BatchRecords, plan.Parameters.MaxRecords)
+	q := plan.Parameters
+	s := translate.Sized(plan.Job, q.ValueBits, q.BatchRecords, q.MaxRecords)
+	s.SummaryRecords, s.SummaryFrom = int32(q.SummaryRecords), int32(q.SummaryFrom)
+	return s
 }
 
 func newFleet(o *operator, plan *planner.Plan) *fleet {

@@ -69,7 +69,7 @@ type offer struct {
 	terms   *wire.Terms
 	parties *parties
 	keys    []*wire.SignedKeys
-	// dealt is by role, under a protocol that has the operator make secrets.
+	// dealt is by role, where the terms have the operator make secrets.
 	dealt map[string]*wire.Secrets
 }
 
@@ -103,6 +103,11 @@ func (f *fleet) drawOffer() (*offer, error) {
 		return nil, err
 	}
 	t.NotesKey = notes.Public()
+	if f.settings.GetVerify() {
+		key := f.checkKey(t.GetRun())
+		t.CheckKeyHash, o.dealt = terms.CheckKeyHash(key[:]), map[string]*wire.Secrets{wire.Device: {CheckKey: key[:]}}
+		return o, nil
+	}
 	o.dealt, err = f.protocol().Deal(f.settings, f.grants)
 	return o, err
 }

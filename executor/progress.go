@@ -104,7 +104,7 @@ func (m *monitor) measure() []Phase {
 	uploaded, uncounted, finished := true, int64(0), int64(0)
 	m.phases.handled = 0
 	for n, v := range m.views {
-		taken[n.Role] += v.status.GetRecords()
+		taken[n.Role] += max(v.status.GetRecords(), v.status.GetRead())
 		m.phases.handled += v.status.GetHandled()
 		if summed += v.status.GetSummed(); n.Role != spec.Device {
 			continue

@@ -29,6 +29,8 @@ type Result struct {
 	Protocol  string    `json:"protocol"`
 	Normalize string    `json:"normalize"`
 	DryRun    bool      `json:"dry_run,omitempty"`
+	// Verified says that the operator has checked the result against what the devices read.
+	Verified bool `json:"verified"`
 	// Synthetic names the devices whose records were made up.
 	Synthetic []string `json:"synthetic,omitempty"`
 

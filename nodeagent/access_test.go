@@ -31,7 +31,7 @@ func TestEachCallIsOpenOnlyToItsRoles(t *testing.T) {
 	allowed := map[string]string{
 		"Ask":     "operator>*",
 		"Inspect": "operator>*", "Propose": "operator>*", "Start": "operator>*", "Watch": "operator>*", "Finish": "operator>*", "SetRoster": "operator>*",
-		"GetResult": "operator>left", "GetNote": "operator>left",
+		"GetResult": "operator>left", "GetNote": "operator>left", "GetEvidence": "operator>decryptor operator>right operator>left",
 		"Upload": "device>masker", "Deliver": "masker>decryptor masker>right masker>left", "PassMasked": "decryptor>right",
 		"OpenGram": "left>decryptor left>right", "SetProjection": "left>decryptor left>right",
 		"OpenProjection": "operator>decryptor operator>right operator>left device>decryptor device>right device>left",

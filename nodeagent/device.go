@@ -49,7 +49,8 @@ func (d *device) work(ctx context.Context) error {
 
 // finishApp waits for the left node's model. After a crash it starts over, and comes to the same.
 func (d *device) finishApp(ctx context.Context) error {
-	if _, err := d.store.Get(finishedKey); !errors.Is(err, fs.ErrNotExist) {
+	if model, err := d.store.Get(finishedKey); !errors.Is(err, fs.ErrNotExist) {
+		d.progress.update(func(s *wire.Status) { s.Model = model })
 		return err
 	}
 	notice, err := d.awaitModel(ctx, nil)
@@ -63,7 +64,12 @@ func (d *device) finishApp(ctx context.Context) error {
 	if err := app.Named(d.settings.GetApp()).Finish(ctx, d.settings, d, notice); err != nil {
 		return d.agent.reading(d.config).Discreet(err)
 	}
-	return d.store.Put(finishedKey, nil)
+	var model []byte
+	if d.settings.GetVerify() {
+		model = notice.ModelHash()
+		d.progress.update(func(s *wire.Status) { s.Model = model })
+	}
+	return d.store.Put(finishedKey, model)
 }
 
 // publishResults keeps the aggregate results on the device, if the terms share them.

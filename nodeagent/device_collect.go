@@ -7,6 +7,7 @@ import (
 	"io"
 
 	"golang.org/x/sync/errgroup"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/internal/node/history"
 	"github.com/fogsvd/fogsvd/internal/shared/exposure"
@@ -61,14 +62,21 @@ func (d *device) read(send func(*wire.Spooled) error) error {
 	}
 	defer func() { _ = records.Close() }()
 	var batch draft
-	for {
+	read, expected := d.newest.GetBatch().GetHeader().Through(), d.config.GetSource().GetExpectedRecords()
+	labelled, every := d.grants.Opens(wire.Operator, grant.Coordinates), int64(1+(1<<18)/len(d.settings.GetColumns()))
+	for batch.reset(d.settings, expected-read); ; read++ {
+		if read%every == 0 {
+			if d.progress.update(func(s *wire.Status) { s.Read = read }); d.ctx.Err() != nil {
+				return d.ctx.Err()
+			}
+		}
 		// The tally is taken before looking ahead, where a restarted device takes it too.
-		full := batch.records == d.settings.GetBatchRecords()
+		full := batch.records == d.settings.Capacity(batch.summary != nil)
 		if full {
 			batch.count(records.Tally())
 		}
 		record, err := records.Next()
-		last := errors.Is(err, io.EOF)
+		last := err != nil && errors.Is(err, io.EOF)
 		if err != nil && !last {
 			return err
 		}
@@ -79,6 +87,9 @@ func (d *device) read(send func(*wire.Spooled) error) error {
 			}
 		}
 		if last || full {
+			if batch.summary != nil && !last {
+				batch.sketch = sketch.Sketch
+			}
 			spooled, err := d.spool(&batch, last)
 			if err == nil {
 				err = send(spooled)
@@ -86,9 +97,10 @@ func (d *device) read(send func(*wire.Spooled) error) error {
 			if err != nil || last {
 				return err
 			}
+			batch.reset(d.settings, expected-read)
 		}
 		sketch.Add(record.Row, record.Values)
-		batch.add(record, d.grants.Opens(wire.Operator, grant.Coordinates))
+		batch.add(record, labelled)
 	}
 }
 
@@ -108,6 +120,10 @@ func (d *device) reopen(sketch *history.Sketch) (table.Source, error) {
 	if err != nil {
 		return nil, err
 	}
+	if stored := d.newest.GetSketch(); stored != nil && table.Skip(records, d.newest.GetRow()) {
+		sketch.Sketch = proto.CloneOf(stored)
+		return records, nil
+	}
 	for range d.newest.GetBatch().GetHeader().Through() {
 		record, err := records.Next()
 		if err != nil {
@@ -118,38 +134,4 @@ func (d *device) reopen(sketch *history.Sketch) (table.Source, error) {
 	}
 	records.Tally()
 	return records, nil
-}
-
-// draft is a batch that is being filled.
-type draft struct {
-	values  []uint64
-	records int32
-	row     int64
-	note    wire.Note
-	// differences go with the last batch.
-	differences []*wire.Difference
-}
-
-func (b *draft) add(record table.Record, labelled bool) {
-	b.values = append(b.values, record.Values...)
-	b.records++
-	if labelled {
-		b.note.RowSteps = append(b.note.RowSteps, record.Row-b.row)
-		b.row = record.Row
-		if record.ID != "" {
-			b.note.Ids = append(append(b.note.Ids, make([]string, len(b.note.RowSteps)-1-len(b.note.Ids))...), record.ID)
-		}
-	}
-}
-
-func (b *draft) count(tally table.Tally) {
-	b.note.Skipped += tally.Skipped
-	b.note.Clipped += tally.Clipped
-	if b.note.Rounded == nil {
-		b.note.Rounded = tally.Rounded
-		return
-	}
-	for j, n := range tally.Rounded {
-		b.note.Rounded[j] += n
-	}
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -14,6 +15,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -249,15 +251,20 @@ func (d *liveDevice) save() error {
 func (d *liveDevice) flush(due bool) (spooled bool, err error) {
 	columns := len(d.settings.GetColumns())
 	for err == nil && d.unopened() < limits.WaitingBatches {
-		records := min(len(d.draft.GetValues())/columns, int(d.settings.GetBatchRecords()))
-		if records == 0 || !due && records < int(d.settings.GetBatchRecords()) {
+		waiting := int32(len(d.draft.GetValues()) / columns)
+		if waiting == 0 || !due && waiting < max(d.settings.GetBatchRecords(), d.settings.GetSummaryRecords()) {
 			break
+		}
+		var batch draft
+		batch.reset(d.settings, int64(waiting))
+		for values := range slices.Chunk(d.draft.GetValues()[:int(min(waiting, d.settings.Capacity(batch.summary != nil)))*columns], columns) {
+			batch.add(table.Record{Values: values}, false)
 		}
 		// A restart must find these very records in the draft, to take them out of it.
 		if err := d.save(); err != nil {
 			return false, err
 		}
-		if _, err = d.spool(&draft{values: d.draft.GetValues()[:records*columns], records: int32(records)}, false); err == nil {
+		if _, err = d.spool(&batch, false); err == nil {
 			d.progress.update(func(s *wire.Status) { s.Backlog++ })
 			d.spooled.Store(d.nextSeq())
 			d.more.raise()

@@ -8,7 +8,6 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/seal"
-	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -50,10 +49,10 @@ func (u *uploader) nextSeq() int64 {
 	return u.newest.GetBatch().GetHeader().GetId().GetSeq() + 1
 }
 
-// spool encrypts and stores the draft, and empties it.
+// spool encrypts and stores the draft.
 func (u *uploader) spool(b *draft, last bool) (*wire.Spooled, error) {
 	id := &wire.BatchID{Device: u.run.config.GetNode(), Seq: u.nextSeq()}
-	batch := &wire.Batch{Header: &wire.Header{Id: id, Records: b.records, Last: last, Before: u.newest.GetBatch().GetHeader().Through(), Differences: b.differences}}
+	batch := &wire.Batch{Header: &wire.Header{Id: id, Records: b.records, Last: last, Before: u.newest.GetBatch().GetHeader().Through(), Differences: b.differences, Summary: b.summary != nil}}
 	if !u.run.settings.Live() && u.run.grants.Opens(wire.Operator, grant.Tallies) {
 		note, err := proto.Marshal(&b.note)
 		if err == nil {
@@ -63,14 +62,20 @@ func (u *uploader) spool(b *draft, last bool) (*wire.Spooled, error) {
 			return nil, err
 		}
 	}
-	if err := u.run.intake.Encrypt(batch, app.Encode(u.run.settings, b.values)); err != nil {
+	content, tag := b.content(u.run.settings)
+	if err := u.run.tag(batch, tag); err != nil {
+		return nil, err
+	}
+	if err := u.run.intake.Encrypt(batch, content); err != nil {
 		return nil, err
 	}
 	spooled := &wire.Spooled{Batch: batch}
+	if b.sketch != nil {
+		spooled.Row, spooled.Sketch = b.row, proto.CloneOf(b.sketch)
+	}
 	if err := u.run.Put(batchKey(spoolPrefix, id), spooled); err != nil {
 		return nil, err
 	}
 	u.newest = spooled
-	*b = draft{values: b.values[:0]}
 	return spooled, nil
 }

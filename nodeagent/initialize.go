@@ -12,7 +12,6 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
-	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -157,8 +156,8 @@ func (a *Agent) checkOffer(offer *wire.Run) error {
 	} else if kind := offer.GetSource().GetKind(); offer.GetRole() == wire.Device && !slices.Contains(source.Names(), kind) {
 		return badTerms(terms.UnknownError(fmt.Sprintf("sources of kind %.80q", kind)))
 	}
-	if offer.GetSecrets() != nil && !protocol.Named(t.GetSettings().GetProtocol()).Traits().Dealt {
-		return badTerms(errors.New("this node makes its own secrets, and takes none from the operator"))
+	if err := terms.CheckDealt(t, offer.GetRole(), offer.GetSecrets()); err != nil {
+		return badTerms(err)
 	}
 	return nil
 }

@@ -35,7 +35,7 @@ type holder struct {
 	voiding sync.RWMutex
 
 	mu sync.Mutex
-	// held has the stored parts and X's by key, with header and digest alone.
+	// held has the stored parts and X's by key, without their values.
 	held       map[string]*wire.Part
 	ledger     *wire.Ledger
 	projection *projection
@@ -75,7 +75,7 @@ func (h *holder) work(ctx context.Context) error {
 
 func (h *holder) index(prefix, key string, part *wire.Part) {
 	h.mu.Lock()
-	h.held[key] = &wire.Part{Header: part.GetHeader(), Digest: part.GetDigest(), Vouch: part.GetVouch()}
+	h.held[key] = &wire.Part{Header: part.GetHeader(), Digest: part.GetDigest(), Vouch: part.GetVouch(), Tag: part.GetTag()}
 	h.mu.Unlock()
 	if prefix == partPrefix {
 		h.progress.update(func(s *wire.Status) { s.Records += int64(part.GetHeader().GetRecords()) })
@@ -153,7 +153,12 @@ func (h *holder) takePart(masker *wire.Peer, part *wire.Part) (fresh bool, err e
 	if h.Named(id.GetDevice()).GetVia() != masker.GetName() {
 		return false, status.Errorf(codes.PermissionDenied, "%.80q is not a device of %s", id.GetDevice(), masker.GetName())
 	}
-	return h.keep(partPrefix, part, h.intake.Unwrap)
+	return h.keep(partPrefix, part, func(part *wire.Part) error {
+		if err := h.intake.Unwrap(part); err != nil {
+			return err
+		}
+		return h.openTag(part)
+	})
 }
 
 // answerGram is the side of gram of the decryptor and the right node.

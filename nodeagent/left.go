@@ -66,6 +66,9 @@ func (l *left) work(ctx context.Context) error {
 		if err := l.warnOfDifference(cohort, outcome.GetResult()); err != nil {
 			return err
 		}
+		if l.grants.Opens(wire.Operator, grant.Gram) {
+			outcome.Gram = gram.Encode()
+		}
 		if err := l.Put(outcomeKey, outcome); err != nil {
 			return err
 		}
@@ -91,7 +94,7 @@ func (l *left) notify(ctx context.Context, device *wire.Peer, known *wire.Notice
 			defer l.mu.Unlock()
 			notice.Detector = l.outcome.Load().GetDetector()
 			if r := l.outcome.Load().GetResult(); r != nil && l.grants.Opens(wire.Device, grant.Factors) {
-				notice.Result = &wire.Result{Values: r.GetValues(), Components: r.GetComponents(), Energy: r.GetEnergy(), Fitted: r.GetFitted()}
+				notice.Result = r.Shared()
 			}
 			notice.Next = l.ledger.GetNext()[device.GetName()]
 			return notice, nil

@@ -11,7 +11,6 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -56,7 +55,10 @@ func newMasker(r *run) (worker, error) {
 			return nil, err
 		}
 	}
-	batchBytes := int(r.settings.GetBatchRecords()) * len(r.settings.GetColumns()) * sharing.MaskedBits(int(r.settings.GetValueBits())) / 8
+	batchBytes := 1
+	for _, summary := range []bool{false, r.settings.GetSummaryRecords() > 0} {
+		batchBytes = max(batchBytes, int(protocol.ShapeOf(r.settings, int(r.settings.Capacity(summary)), summary).MaskedBits()/8))
+	}
 	size := max(min(maxBacklog, maxBacklogBytes/batchBytes), forwarders+1, len(pending))
 	m.room, m.queue = make(chan struct{}, size), make(chan *wire.Forward, size)
 	for _, forward := range pending {
@@ -109,7 +111,9 @@ func (m *masker) accept(ctx context.Context, caller *wire.Peer, batch *wire.Batc
 
 	forward := &wire.Forward{
 		Header: header, Digest: checksum(header, batch.GetCiphertexts(), batch.GetRight(), batch.GetLeft(), batch.GetNote()),
-		Decryptor: &wire.Part{Header: header}, Right: &wire.Part{Header: header}, Left: &wire.Part{Header: header, Note: batch.GetNote()},
+		Decryptor: &wire.Part{Header: header, Tag: batch.TagFor(wire.Decryptor)},
+		Right:     &wire.Part{Header: header, Tag: batch.TagFor(wire.Right)},
+		Left:      &wire.Part{Header: header, Tag: batch.TagFor(wire.Left), Note: batch.GetNote()},
 	}
 	switch latest := m.latest(id); {
 	case latest == nil:

@@ -137,8 +137,12 @@ func (r *run) timeout() time.Duration { return time.Duration(r.settings.GetTimeo
 
 // checkHeader bounds what a peer can make this node allocate.
 func (r *run) checkHeader(header *wire.Header) error {
-	if id := header.GetId(); id.GetSeq() < 0 || header.GetRecords() < 0 || header.GetRecords() > r.settings.GetBatchRecords() {
-		return refuse(fmt.Errorf("%s claims %d records, and a batch has at most %d", id.Label(), header.GetRecords(), r.settings.GetBatchRecords()))
+	id, most := header.GetId(), r.settings.Capacity(header.GetSummary())
+	if most == 0 {
+		return refuse(fmt.Errorf("%s is a summary, and the terms have none", id.Label()))
+	}
+	if id.GetSeq() < 0 || header.GetRecords() < 0 || header.GetRecords() > most {
+		return refuse(fmt.Errorf("%s claims %d records, and a batch has at most %d", id.Label(), header.GetRecords(), most))
 	}
 	if len(header.GetDifferences()) > history.ComparedRuns+1 {
 		return refuse(fmt.Errorf("%s compares itself with too many runs", header.GetId().Label()))
@@ -149,7 +153,7 @@ func (r *run) checkHeader(header *wire.Header) error {
 // checksum tells a resent message from another one under the same id.
 func checksum(header *wire.Header, fields ...[]byte) []byte {
 	hash := sha256.New()
-	_, _ = fmt.Fprintf(hash, "%d %d %t", header.GetBefore(), header.GetRecords(), header.GetLast())
+	hash.Write([]byte(header.Claims()))
 	for _, field := range fields {
 		_, _ = fmt.Fprintf(hash, " %d:", len(field))
 		hash.Write(field)

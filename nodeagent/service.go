@@ -31,6 +31,7 @@ type layer2Role interface {
 	worker
 	deliver(ctx context.Context, masker *wire.Peer, part *wire.Part) error
 	answerGram(ctx context.Context, cohort *wire.Cohort) (*wire.Blob, error)
+	evidence() (*wire.Evidence, error)
 	setProjection(projection *wire.Projection) error
 	openProjection(ctx context.Context, caller *wire.Peer, id *wire.BatchID) (*wire.Projected, error)
 }
@@ -109,6 +110,10 @@ func (service) GetResult(ctx context.Context, _ *wire.Empty) (*wire.Result, erro
 
 func (service) GetNote(ctx context.Context, id *wire.BatchID) (*wire.Blob, error) {
 	return roleOf[*left](ctx).note(id)
+}
+
+func (service) GetEvidence(ctx context.Context, _ *wire.Empty) (*wire.Evidence, error) {
+	return roleOf[layer2Role](ctx).evidence()
 }
 
 func (service) Upload(ctx context.Context, batch *wire.Batch) (*wire.Empty, error) {

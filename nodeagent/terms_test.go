@@ -7,6 +7,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -164,4 +165,14 @@ func TestAnOpeningNeedsItsGrant(t *testing.T) {
 	b = newBench(t, wire.Left, underSealed)
 	_, err = b.as(wire.Device).AwaitModel(b.context(), &wire.Notice{})
 	refusedFor(t, err, wire.Refusal_NOT_GRANTED, "AwaitModel")
+}
+
+func TestADeviceTakesOnlyTheCheckKeyThatTheTermsName(t *testing.T) {
+	b, key := newOffer(t, wire.Device, func(s *wire.Settings) { s.Verify = true }), make([]byte, 32)
+	b.run.Terms.CheckKeyHash = terms.CheckKeyHash(key)
+	b.makeKeys("")
+	b.restart()
+	b.run.Secrets = &wire.Secrets{CheckKey: append(key[1:], 1)}
+	_, err := b.as(wire.Operator).Start(b.context(), b.run)
+	refusedFor(t, err, wire.Refusal_BAD_TERMS, "not the one that the terms name")
 }

@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
+	"github.com/fogsvd/fogsvd/internal/operator/translate"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -17,6 +20,9 @@ type Estimate struct {
 	Records int64  `json:"records"`
 	Assumed bool   `json:"assumed,omitempty"`
 	Costs   []Cost `json:"costs"`
+	// Summarizing names the devices that are expected to upload summaries. NoSummaries says why none can.
+	Summarizing []string `json:"summarizing,omitempty"`
+	NoSummaries string   `json:"no_summaries,omitempty"`
 	// Sealed is the CPU time of all roles under protocol sealed. It is set if
 	// protocol paillier would take over a minute.
 	Sealed time.Duration `json:"sealed_cpu_ns,omitempty"`
@@ -47,32 +53,37 @@ const agentTime = 25_000_000
 const assumedRecords = 1000
 
 func (p *planning) estimate() {
-	w := p.workload(p.protocol, p.Parameters.BatchRecords)
+	w, summarizing := p.workload(p.protocol, p.Parameters.BatchRecords)
+	p.Estimate.Summarizing = summarizing
 	p.Estimate.Records = int64(w.Records)
 	p.Estimate.Costs = p.costs(p.protocol, w)
 	if name := p.protocol.Traits().Faster; name != "" && p.Estimate.CPU() > time.Minute {
 		faster := protocol.Named(name)
-		w = p.workload(faster, faster.Sizes(p.settings, p.grants).BatchRecords)
+		w, _ = p.workload(faster, faster.Sizes(p.settings, p.grants).BatchRecords)
 		p.Estimate.Sealed = Estimate{Costs: p.costs(faster, w)}.CPU()
 	}
 }
 
-func (p *planning) workload(under protocol.Planning, batchRecords int) protocol.Workload {
-	size, ciphertexts := int64(batchRecords), under.Sizes(p.settings, p.grants).Ciphertexts
-	w := protocol.Workload{Columns: float64(len(p.Job.Columns)), Noted: p.grants.Opens(wire.Operator, grant.Tallies), Labelled: p.grants.Opens(wire.Operator, grant.Coordinates)}
+func (p *planning) workload(under protocol.Planning, batchRecords int) (w protocol.Workload, summarizing []string) {
+	sizes, s := under.Sizes(p.settings, p.grants), proto.CloneOf(p.settings)
+	most, from, _ := p.summaries(under)
+	s.BatchRecords, s.SummaryRecords, s.SummaryFrom = int32(batchRecords), int32(most), int32(from)
+	w = protocol.Workload{Columns: float64(len(p.Job.Columns)), Noted: p.grants.Opens(wire.Operator, grant.Tallies), Labelled: p.grants.Opens(wire.Operator, grant.Coordinates)}
 	for _, device := range p.WithRole(spec.Device) {
 		records, counted := p.records(device)
 		if !counted {
 			records = assumedRecords
 			p.Estimate.Assumed = true
 		}
-		batches := float64(max(1, (records+size-1)/size))
+		if counted && s.Summarizes(records) {
+			summarizing = append(summarizing, device.Name)
+		}
+		batches := addUploads(&w, sizes, s, records)
 		w.Devices++
 		w.Records += float64(records)
 		w.Batches += batches
 		w.Names += batches * float64(len(device.Name))
 		w.Spans += float64(len(device.Name) + 9)
-		w.Ciphertexts += float64(records/size*ciphertexts(size) + ciphertexts(records%size))
 	}
 	w.Kept = cmp.Or(float64(p.Job.Rank), min(w.Columns, w.Records))
 	switch {
@@ -81,7 +92,7 @@ func (p *planning) workload(under protocol.Planning, batchRecords int) protocol.
 	case w.Labelled:
 		w.Outputs = w.Kept
 	}
-	return w
+	return w, summarizing
 }
 
 // costs adds what the grants to and from devices cost to the protocol's own.
@@ -105,6 +116,9 @@ func (p *planning) costs(under protocol.Planning, w protocol.Workload) (costs []
 		case predicts && role == spec.Device:
 			c.CPU += 500 * w.Records * w.Columns
 		}
+		if p.Job.Verify {
+			c.Bytes += w.VerifyingBytes(string(role))
+		}
 		costs = append(costs, Cost{role, int64(c.Ciphertexts), int64(c.Bytes), time.Duration(min(c.CPU, 1e18))})
 	}
 	return costs
@@ -118,13 +132,23 @@ func (p *Plan) Disk(role spec.Role) int64 {
 	value := int64(p.Parameters.SlotBits+7) / 8
 	// A ciphertext is about twice as long as the slots in it.
 	upload := min(batch, p.Estimate.Records) * columns * value * 2
+	held := p.Estimate.Records * columns * value
+	if most := int64(p.Parameters.SummaryRecords); most > 0 {
+		// No device sends more than its full summaries, and one more or the like in records.
+		summary := (protocol.ShapeOf(translate.Sized(p.Job, p.Parameters.ValueBits, 0, 0), int(most), true).MaskedBits() + 7) / 7
+		batches = p.Estimate.Records/most + int64(len(p.Nodes))*(1+int64(p.Parameters.SummaryFrom)/batch)
+		if held = min(held, (p.Estimate.Records/most+int64(len(p.Nodes)))*summary); p.Job.Upload == spec.UploadSummaries {
+			held = batches * summary
+		}
+		upload = max(upload, 2*min(summary, held))
+	}
 	switch role {
 	case spec.Decryptor, spec.Right:
-		return spare + p.Estimate.Records*columns*value + 2*batches*block
+		return spare + held + 2*batches*block
 	case spec.Left:
 		return spare + batches*block + 64*columns*columns
 	case spec.Masker:
-		return spare + min(min(batches, 64)*upload, 16<<20)
+		return spare + min(min(batches, 64)*upload, max(16<<20, 4*upload))
 	default:
 		return spare + 2*upload
 	}

@@ -26,6 +26,10 @@ type Parameters struct {
 	MaxRecords int64 `json:"max_records"`
 	// BatchRecords is the most records in one upload.
 	BatchRecords int `json:"batch_records"`
+	// SummaryRecords is the most records in a summary, and 0 if the job has none. A device
+	// sends one if it has SummaryFrom records or more.
+	SummaryRecords int `json:"summary_records,omitempty"`
+	SummaryFrom    int `json:"summary_from,omitempty"`
 	// Protocol paper has its own bounds: t = 2^TBits, the lengths of W and S, and
 	// MaxRecords as its N. They are final only once every file is counted.
 	TBits int `json:"t_bits,omitempty"`
@@ -73,6 +77,7 @@ func (p *planning) size(maxRecords int64) {
 	if window := p.Job.Window; window != nil && window.Records > 0 {
 		p.Parameters.BatchRecords = int(max(1, min(int64(sizes.BatchRecords), window.Records/8)))
 	}
+	p.Parameters.SummaryRecords, p.Parameters.SummaryFrom, p.Estimate.NoSummaries = p.summaries(p.protocol)
 }
 
 func (p *planning) checkProtocol() {
@@ -95,6 +100,9 @@ func (p *planning) checkProtocol() {
 				text.Number(total), text.Bytes(int64(min(8*float64(total)*float64(total), 9e18))), text.Number(traits.MostRecords)))
 		}
 		p.size(max(total, 1))
+	}
+	if why := p.Estimate.NoSummaries; why != "" && p.Job.Upload == spec.UploadSummaries {
+		p.refuse(p.Job.Place.Of("upload"), "This job has to upload records", "That is so since "+why+". Remove upload.")
 	}
 	if why := p.protocol.Sizes(p.settings, p.grants).TooWide; why != "" {
 		p.refuse(where, "Too many columns for protocol "+traits.Name, why)

@@ -226,6 +226,9 @@ func (p *planning) warn(where *hcl.Range, summary, detail string) {
 func (p *planning) digest() string {
 	job := *p.Job
 	job.Dir, job.Timeout, job.Nodes = "", 0, nil
+	if job.Window == nil { // the results are the same to the last bit
+		job.Upload = ""
+	}
 	job.AllowAbsent = job.AllowAbsent && job.Window == nil
 	for _, node := range p.Nodes {
 		// Devices and maskers come and go in a live job.

@@ -218,6 +218,7 @@ func TestWarnings(t *testing.T) {
 
 func TestASlowPlanPointsToSealed(t *testing.T) {
 	job := fleet(3, 1, 3)
+	job.Upload = spec.UploadRecords
 	if small, large := plan(t, job, counted(job, 1000)).Estimate, plan(t, job, counted(job, 1e6)).Estimate; small.Sealed != 0 || large.Sealed <= 0 || large.Sealed > large.CPU()/100 {
 		t.Errorf("sealed would take %v beside %v, and %v beside %v", small.Sealed, small.CPU(), large.Sealed, large.CPU())
 	}

@@ -69,6 +69,7 @@ func (p *planning) disclose() {
 	p.warnOfSharedMachines()
 	p.warnOfDefaultOwners()
 	p.warnOfSubtraction()
+	p.warnOfUnverified()
 }
 
 // qualify says whether a grant is under the guarantee of privacy.

@@ -46,6 +46,13 @@ const (
 	OnClip  = "clip"
 )
 
+// The values of [Job.Upload].
+const (
+	UploadAuto      = ""
+	UploadRecords   = "records"
+	UploadSummaries = "summaries"
+)
+
 // Role is a party's part in the protocol.
 type Role string
 
@@ -88,6 +95,9 @@ type Job struct {
 	// Options has those of the app's own settings that have no field above, and are not at their defaults.
 	Options        map[string]Option `json:"options,omitempty"`
 	ProtectRecords bool              `json:"protect_records,omitempty"`
+	// Upload is empty for whichever is smaller.
+	Upload string `json:"upload,omitempty"`
+	Verify bool   `json:"verify,omitempty"`
 	// Privacy is set for a job with differential privacy.
 	Privacy *Privacy `json:"privacy,omitempty"`
 	// Federation is set for a job with members, and only then the two settings after it.

@@ -3,6 +3,7 @@ package spec
 import (
 	"fmt"
 	"math"
+	"strings"
 	"time"
 
 	"github.com/hashicorp/hcl/v2"
@@ -16,7 +17,7 @@ import (
 )
 
 const jobAttributes = `app protocol normalize rank variance key_bits min_records min_devices
-	timeout on_missing on_out_of_range missing allow_insecure allow_absent salt protect_records federation min_owners share_results`
+	timeout on_missing on_out_of_range missing allow_insecure allow_absent salt protect_records federation min_owners share_results upload verify`
 
 func (l *loader) settings(job *Job, source *hcl.Block, scope *hcl.EvalContext) {
 	l.validName(source)
@@ -44,6 +45,8 @@ func (l *loader) settings(job *Job, source *hcl.Block, scope *hcl.EvalContext) {
 	job.Salt = b.word("salt", job.Name)
 	job.Columns = b.columns()
 	job.ProtectRecords = b.bool("protect_records", false)
+	job.Upload = strings.TrimPrefix(b.choice("upload", "auto", UploadRecords, UploadSummaries), "auto")
+	job.Verify = b.bool("verify", false)
 	job.Privacy = b.privacy(len(job.Columns))
 	b.federation(job)
 	shown := b.app(job)

@@ -65,7 +65,7 @@ func (a *arithmetic) join(out []byte, x residue) {
 // scratch returns working memory for one goroutine.
 func (a *arithmetic) scratch() []uint { return make([]uint, 5*len(a.n)) }
 
-// mul sets z = x·y/R mod n². z may be x or y. Retryable one slice as both x and y
+// mul sets z = x·y/R mod n². z may be x or y. Passing one slice as both x and y
 // saves a product.
 func (a *arithmetic) mul(z, x, y residue, scratch []uint) {
 	size := len(a.n)

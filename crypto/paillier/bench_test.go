@@ -2,12 +2,14 @@ package paillier
 
 import (
 	"math/big"
+	"runtime"
+	"slices"
 	"testing"
 	"time"
 )
 
 // versus runs both in turn, on one core each, and reports how many times faster
-// ours is.
+// ours is. Ours does as many at once as there are lanes.
 func versus(b *testing.B, theirs func(), ours func() error) {
 	var slow, quick time.Duration
 	for b.Loop() {
@@ -15,12 +17,10 @@ func versus(b *testing.B, theirs func(), ours func() error) {
 		theirs()
 		slow += time.Since(start)
 		start = time.Now()
-		for range 4 {
-			if err := ours(); err != nil {
-				b.Fatal(err)
-			}
+		if err := ours(); err != nil {
+			b.Fatal(err)
 		}
-		quick += time.Since(start) / 4
+		quick += time.Since(start) / lanes
 	}
 	b.ReportMetric(float64(quick.Nanoseconds())/float64(b.N), "ns/op")
 	b.ReportMetric(float64(slow.Nanoseconds())/float64(b.N), "textbook-ns/op")
@@ -28,11 +28,12 @@ func versus(b *testing.B, theirs func(), ours func() error) {
 }
 
 func BenchmarkAgainstTextbook(b *testing.B) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	public, private, rng := testKey(b, 2048)
 	book, encryptor := newTextbook(private), NewEncryptor(public, 100000)
 	m, r := below(rng, book.n), below(rng, book.n)
 	c := book.encrypt(m, r)
-	plaintexts, ciphertext := [][]byte{fixed(m, 2048)}, fixed(c, 4096)
+	plaintexts, ciphertext := slices.Repeat([][]byte{fixed(m, 2048)}, lanes), slices.Repeat(fixed(c, 4096), lanes)
 	encrypt := func() error { _, err := encryptor.Encrypt(rng, plaintexts); return err }
 
 	b.Run("encrypt", func(b *testing.B) { versus(b, func() { book.encrypt(m, r) }, encrypt) })
@@ -46,4 +47,13 @@ func BenchmarkAgainstTextbook(b *testing.B) {
 	b.Run("mask", func(b *testing.B) {
 		versus(b, func() { book.add(c, m) }, func() error { _, err := public.Add(ciphertext, plaintexts); return err })
 	})
+}
+
+// scripts/count-arm64 counts this one's instructions.
+func BenchmarkProduct(b *testing.B) {
+	a := newArithmetic(new(big.Int).Sub(new(big.Int).Lsh(one, 2048), big.NewInt(105)))
+	x, y, scratch := slices.Clone(a.unit), a.timesR, a.scratch()
+	for b.Loop() {
+		a.mul(x, x, y, scratch)
+	}
 }

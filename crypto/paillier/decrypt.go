@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
+	"slices"
 
 	"filippo.io/bigmod"
 
@@ -21,6 +22,7 @@ type PrivateKey struct {
 type half struct {
 	prime, order []byte // p and p − 1
 	arith        *arithmetic
+	lanes        *laneArithmetic
 	// weight ≡ −1/q mod p and ≡ 0 mod q.
 	weight *bigmod.Nat
 }
@@ -54,18 +56,35 @@ func (h *half) load(p, q *big.Int, n *bigmod.Modulus) bool {
 	}
 	weight.Mul(weight, weight).Neg(weight).Mod(weight, p).Mul(weight, q)
 	h.prime, h.order, h.arith = p.Bytes(), new(big.Int).Sub(p, one).Bytes(), newArithmetic(p)
+	h.lanes = newLaneArithmetic(new(big.Int).Mul(p, p))
 	var err error
 	h.weight, err = bigmod.NewNat().SetBytes(weight.Bytes(), n)
 	return err == nil
 }
 
-// term returns L(c^(p−1) mod p²)·weight mod n. L(u) = (u − 1)/p is u's high digit.
-func (h *half) term(c []byte, n *bigmod.Modulus) (*bigmod.Nat, error) {
+// powers returns c^(p−1) mod p², in Montgomery form, for a few ciphertexts.
+func (h *half) powers(ciphertexts []byte, size int) (powers []residue) {
 	a, scratch := h.arith, h.arith.scratch()
-	u := a.exp(a.load(c, scratch), h.order, scratch)
-	a.leave(u, scratch)
+	if h.lanes == nil || len(ciphertexts) < leastLanes*size {
+		for c := range slices.Chunk(ciphertexts, size) {
+			powers = append(powers, a.exp(a.load(c, scratch), h.order, scratch))
+		}
+		return powers
+	}
+	spare, b := h.lanes.zero(), make([]byte, size/2)
+	all := h.lanes.exp(h.lanes.load(ciphertexts, size, spare), h.order, spare)
+	for lane := range len(ciphertexts) / size {
+		all.get(lane, b)
+		powers = append(powers, a.load(b, scratch))
+	}
+	return powers
+}
+
+// term returns L(u)·weight mod n. L(u) = (u − 1)/p is u's high digit.
+func (h *half) term(u residue, n *bigmod.Modulus) (*bigmod.Nat, error) {
+	h.arith.leave(u, h.arith.scratch())
 	digit := make([]byte, len(h.prime))
-	fromWords(digit, u[len(a.n):])
+	fromWords(digit, u[len(h.arith.n):])
 	l, err := bigmod.NewNat().SetBytes(digit, n)
 	if err != nil {
 		return nil, err
@@ -86,14 +105,21 @@ func (k *PrivateKey) Decrypt(ciphertexts []byte) ([][]byte, error) {
 		return nil, fmt.Errorf("%d bytes are not whole ciphertexts of %d bytes", len(ciphertexts), size)
 	}
 	out := make([][]byte, len(ciphertexts)/size)
-	err := parallel.Try(len(out), func(i int) error {
-		c := ciphertexts[i*size:][:size]
-		mp, pErr := k.p.term(c, k.n)
-		mq, qErr := k.q.term(c, k.n)
-		if pErr != nil || qErr != nil {
-			return fmt.Errorf("ciphertext %d is not of this key", i+1)
+	together := 1
+	if k.p.lanes != nil {
+		together = lanes
+	}
+	groups := slices.Collect(slices.Chunk(ciphertexts, together*size))
+	err := parallel.Try(len(groups), func(group int) error {
+		ofP, ofQ := k.p.powers(groups[group], size), k.q.powers(groups[group], size)
+		for i := range ofP {
+			mp, pErr := k.p.term(ofP[i], k.n)
+			mq, qErr := k.q.term(ofQ[i], k.n)
+			if pErr != nil || qErr != nil {
+				return fmt.Errorf("ciphertext %d is not of this key", group*together+i+1)
+			}
+			out[group*together+i] = mp.Add(mq, k.n).Bytes(k.n)
 		}
-		out[i] = mp.Add(mq, k.n).Bytes(k.n)
 		return nil
 	})
 	if err != nil {

@@ -17,6 +17,8 @@ type Encryptor struct {
 	comb
 	// Entry e of table t is R·Π hs^(2^((t·teeth + i)·steps)) over the bits i of e.
 	tables [][]uint
+	// lanes takes their place on a processor that has them.
+	lanes *laneTables
 }
 
 // comb cuts α into count·teeth runs of steps bits each.
@@ -44,6 +46,13 @@ func chooseComb(keyBits, workload int) (best comb) {
 // NewEncryptor builds tables that suit about workload ciphertexts. Any number
 // may be encrypted with them.
 func NewEncryptor(key *PublicKey, workload int) *Encryptor {
+	var wide *laneArithmetic
+	if workload >= leastLanes {
+		wide = newLaneArithmetic(key.square)
+	}
+	if wide != nil {
+		workload /= lanes / 2 // a product in a lane costs that much less than one for the tables
+	}
 	e := &Encryptor{key: key, comb: chooseComb(key.Bits(), max(workload, 1))}
 	a := key.arith
 	powers, scratch := make([]residue, e.count*e.teeth), a.scratch()
@@ -66,6 +75,9 @@ func NewEncryptor(key *PublicKey, workload int) *Encryptor {
 		}
 		e.tables[t] = table
 	})
+	if wide != nil {
+		e.lanes, e.tables = wide.convert(key, e.tables), nil
+	}
 	return e
 }
 
@@ -81,6 +93,13 @@ func (e *Encryptor) Encrypt(random io.Reader, plaintexts [][]byte) ([]byte, erro
 		return nil, err
 	}
 	out := make([]byte, len(plaintexts)*size)
+	if e.lanes != nil {
+		parallel.For((len(plaintexts)+lanes-1)/lanes, func(group int) {
+			first, end := group*lanes, min((group+1)*lanes, len(plaintexts))
+			e.encryptLanes(out[first*size:end*size], exponents[first*exponentSize:end*exponentSize], plaintexts[first:end])
+		})
+		return out, nil
+	}
 	parallel.For(len(plaintexts), func(i int) {
 		scratch := a.scratch()
 		c := e.power(exponents[i*exponentSize:][:exponentSize], scratch)
@@ -90,6 +109,16 @@ func (e *Encryptor) Encrypt(random io.Reader, plaintexts [][]byte) ([]byte, erro
 	return out, nil
 }
 
+// index gathers the bits of a little-endian α that one table serves in one step.
+func (c comb) index(alpha []byte, table, step int) (index uint) {
+	for i := range c.teeth {
+		if bit := (table*c.teeth+i)*c.steps + step; bit < 8*len(alpha) {
+			index |= uint(alpha[bit/8]>>(bit%8)&1) << i
+		}
+	}
+	return index
+}
+
 // power returns hs^α for a little-endian α.
 func (e *Encryptor) power(alpha []byte, scratch []uint) residue {
 	a := e.key.arith
@@ -97,13 +126,7 @@ func (e *Encryptor) power(alpha []byte, scratch []uint) residue {
 	product, entry := slices.Clone(a.unit), make(residue, size)
 	for step := e.steps - 1; step >= 0; step-- {
 		for t, table := range e.tables {
-			var index uint
-			for i := range e.teeth {
-				if bit := (t*e.teeth+i)*e.steps + step; bit < 8*len(alpha) {
-					index |= uint(alpha[bit/8]>>(bit%8)&1) << i
-				}
-			}
-			selectEntry(entry, table, index)
+			selectEntry(entry, table, e.index(alpha, t, step))
 			a.mul(product, product, entry, scratch)
 		}
 		if step > 0 {

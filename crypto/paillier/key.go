@@ -12,8 +12,6 @@ import (
 	"fmt"
 	"io"
 	"math/big"
-
-	"github.com/fogsvd/fogsvd/internal/shared/parallel"
 )
 
 var one = big.NewInt(1)
@@ -80,41 +78,6 @@ func GenerateKey(random io.Reader, bits int) (*PublicKey, *PrivateKey, error) {
 	}
 	h := new(big.Int).SetBytes(seed)
 	h.Mul(h, h).Neg(h).Mod(h, n)
-	public, err := NewPublicKey(n.Bytes(), h.Exp(h, n, new(big.Int).Mul(n, n)).Bytes())
+	public, err := NewPublicKey(n.Bytes(), nthPower(h, p, q).Bytes())
 	return public, private, err
-}
-
-// prime returns a prime ≡ 3 mod 4 with its top two bits set. If other is given,
-// gcd(p − 1, other − 1) = 2, so that the residues of Jacobi symbol 1 are cyclic.
-func prime(random io.Reader, bits int, other *big.Int) (*big.Int, error) {
-	const round = 16
-	for {
-		pool := make([]byte, round*bits/8)
-		if _, err := io.ReadFull(random, pool); err != nil {
-			return nil, err
-		}
-		var found [round]*big.Int
-		parallel.For(round, func(i int) {
-			b := pool[i*bits/8:][:bits/8]
-			b[0] |= 0xc0
-			b[len(b)-1] |= 3
-			if p := new(big.Int).SetBytes(b); suitable(p, other) {
-				found[i] = p
-			}
-		})
-		for _, p := range found {
-			if p != nil {
-				return p, nil
-			}
-		}
-	}
-}
-
-func suitable(p, other *big.Int) bool {
-	var gcd big.Int
-	if other != nil && gcd.GCD(nil, nil, new(big.Int).Sub(p, one), new(big.Int).Sub(other, one)).Cmp(big.NewInt(2)) != 0 {
-		return false
-	}
-	// Baillie–PSW and five Miller–Rabin rounds: the candidate is random, not hostile.
-	return p.ProbablyPrime(5)
 }

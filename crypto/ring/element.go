@@ -70,3 +70,15 @@ func FromBig(x *big.Int) Element {
 	new(big.Int).Mod(x, modulus).FillBytes(b[:])
 	return Element{Lo: binary.BigEndian.Uint64(b[8:]), Hi: binary.BigEndian.Uint64(b[:8])}
 }
+
+// FromInt returns x mod 2^128.
+func FromInt(x int64) Element { return Element{uint64(x), uint64(x >> 63)} }
+
+// FromFloat undoes [Element.Float] for a whole number.
+func FromFloat(x float64) Element {
+	if x < 0 {
+		return Element{}.Sub(FromFloat(-x))
+	}
+	hi := math.Floor(x * 0x1p-64)
+	return Element{uint64(x - hi*0x1p64), uint64(hi)}
+}

@@ -12,12 +12,13 @@ import (
 // of whatever comes from outside.
 type Matrix struct {
 	rows, cols int
+	bits       int
 	lo, hi     []uint64
 }
 
 // NewMatrix returns a zero matrix with room for entries of the given width.
 func NewMatrix(rows, cols, bits int) *Matrix {
-	m := &Matrix{rows: rows, cols: cols, lo: make([]uint64, rows*cols)}
+	m := &Matrix{rows: rows, cols: cols, bits: bits, lo: make([]uint64, rows*cols)}
 	if bits > 64 {
 		m.hi = make([]uint64, rows*cols)
 	}
@@ -110,7 +111,9 @@ func (m *Matrix) Sub(b *Matrix) *Matrix {
 
 // Negate sets a 128-bit matrix to its negative.
 func (m *Matrix) Negate() {
+	hi := m.hi[:len(m.lo)]
 	for k, lo := range m.lo {
-		m.set(k, Element{}.Sub(Element{lo, m.hi[k]}))
+		v := Element{}.Sub(Element{lo, hi[k]})
+		m.lo[k], hi[k] = v.Lo, v.Hi
 	}
 }

@@ -18,6 +18,9 @@ const tileCols, blockRows = 48, 512
 // (i, j), i ≤ j, goes to row Triangle(j) + i.
 func AddProducts(sum, a, b *Matrix) {
 	a.mustMatch(b)
+	if addPanelProducts(sum, a, b) {
+		return
+	}
 	// A task is a few columns of b, the longest first, so that the cores end together.
 	n, width := a.rows, max(3, min(a.cols/8, tileCols))
 	parallel.For((a.cols+width-1)/width, func(task int) {

@@ -5,6 +5,7 @@ import (
 	"math/big"
 	"math/rand/v2"
 	"reflect"
+	"slices"
 	"testing"
 )
 
@@ -93,17 +94,7 @@ func TestProductsAcrossTiles(t *testing.T) {
 		a, b := randomMatrix(t, rng, shape[0], shape[1], 70), randomMatrix(t, rng, shape[0], shape[1], 128)
 		sum := NewMatrix(Triangle(shape[1]), 1, 128)
 		AddProducts(sum, a, b)
-		for j := range shape[1] {
-			for i := range j + 1 {
-				var want Element
-				for r := range shape[0] {
-					want = want.Add(a.At(r, i).Mul(b.At(r, j)))
-				}
-				if sum.At(Triangle(j)+i, 0) != want {
-					t.Fatalf("%v: entry (%d, %d) is wrong", shape, i, j)
-				}
-			}
-		}
+		sameProducts(t, sum, a, b)
 	}
 }
 
@@ -116,5 +107,84 @@ func BenchmarkAddProducts(b *testing.B) {
 			}
 			b.ReportMetric(float64(b.Elapsed())/float64(b.N*shape[0]*Triangle(shape[1])), "ns/product")
 		})
+	}
+}
+
+// The kernels for many columns are held against Element's arithmetic.
+func TestPanelsAtEveryWidth(t *testing.T) {
+	rng := rand.NewChaCha8([32]byte{4})
+	for _, bits := range []int{1, 51, 52, 53, 64, 65, 98, 104, 105} {
+		const rows, cols = 300, 19
+		a, b := randomMatrix(t, rng, rows, cols, bits), randomMatrix(t, rng, rows, cols, bits)
+		ones, _ := Decode(slices.Repeat([]byte{0xff}, rows*cols*entryBytes(bits)), rows, cols, bits)
+		for _, pair := range [][2]*Matrix{{a, b}, {a, a}, {ones, ones}} {
+			sum := NewMatrix(Triangle(cols), 1, 128)
+			AddProducts(sum, pair[0], pair[1])
+			sameProducts(t, sum, pair[0], pair[1])
+		}
+	}
+}
+
+func sameProducts(t *testing.T, sum, a, b *Matrix) {
+	t.Helper()
+	for j := range a.cols {
+		for i := range j + 1 {
+			var want Element
+			for r := range a.rows {
+				want = want.Add(a.At(r, i).Mul(b.At(r, j)))
+			}
+			if sum.At(Triangle(j)+i, 0) != want {
+				t.Fatalf("%d × %d of %d bits: entry (%d, %d) is wrong", a.rows, a.cols, a.bits, i, j)
+			}
+		}
+	}
+}
+
+func TestSquaresAtEveryWidth(t *testing.T) {
+	rng := rand.New(rand.NewPCG(5, 5))
+	for bits := 1; bits <= 48; bits++ {
+		rows, cols := 600, 1+bits%13
+		if bits == 12 {
+			rows, cols = 5, 261
+		}
+		values := make([]uint64, rows*cols)
+		for k := range values {
+			// The first column is at the top of the range throughout.
+			if values[k] = 1<<bits - 1; k%cols > 0 {
+				values[k] &= rng.Uint64()
+			}
+		}
+		sums, products := NewMatrix(cols, 1, 128), NewMatrix(Triangle(cols), 1, 128)
+		squares := NewSquares(sums, products, bits)
+		for record := range slices.Chunk(values, cols) {
+			squares.Add(record)
+		}
+		squares.Flush()
+		a := FromRecords(values, cols)
+		if sameProducts(t, products, a, a); !reflect.DeepEqual(sums, a.ColumnSums()) {
+			t.Fatalf("%d bits: the sums are wrong", bits)
+		}
+	}
+}
+
+func TestTheNarrowKernelEqualsThePortableOne(t *testing.T) {
+	rng := rand.New(rand.NewPCG(6, 6))
+	block := make([]uint32, 24*70)
+	for k := range block {
+		block[k] = rng.Uint32()
+	}
+	for rows := 1; rows < 70; rows++ {
+		var got, want narrowTile
+		narrowProducts(&got, block[4:], block[8:], 24, rows)
+		if narrowProductsPortable(&want, block[4:], block[8:], 24, rows); got != want {
+			t.Fatalf("%d rows differ", rows)
+		}
+	}
+}
+
+func BenchmarkSquares(b *testing.B) {
+	squares, record := NewSquares(NewMatrix(32, 1, 128), NewMatrix(Triangle(32), 1, 128), 12), make([]uint64, 32)
+	for b.Loop() {
+		squares.Add(record)
 	}
 }

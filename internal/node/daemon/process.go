@@ -73,9 +73,11 @@ func (f Folder) Start(ctx context.Context, executable string, setup *wire.Setup)
 
 func (f Folder) awaitStart(ctx context.Context, ended <-chan error) (*wire.Findings, error) {
 	deadline := time.After(2 * time.Minute)
-	for pause := time.Millisecond; ; pause = min(pause*5/4, 100*time.Millisecond) {
-		if found := f.look(); found.GetRunning() {
-			return found, nil
+	for pause := 5 * time.Millisecond; ; pause = min(pause*9/8, 100*time.Millisecond) {
+		if _, err := os.Stat(f.path(controlDir + "/" + runningKey)); err == nil {
+			if found := f.look(); found.GetRunning() {
+				return found, nil
+			}
 		}
 		words := f.failure()
 		select {

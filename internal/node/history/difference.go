@@ -50,15 +50,18 @@ const buckets = 1 << 13
 // two sketches differ count the records that only one of them has.
 type Sketch struct {
 	*wire.Sketch
-	mins []int64
+	// A record's hash is origin plus its values times these weights.
+	weights []uint64
+	origin  uint64
 }
 
 // NewSketch begins that of one run, over the file with that fingerprint.
 func NewSketch(run, fingerprint string, columns []*wire.Column) *Sketch {
 	s := &Sketch{Sketch: &wire.Sketch{Run: run, Fingerprint: fingerprint, Values: make([]uint32, buckets), Rows: make([]uint32, buckets)}}
-	for _, column := range columns {
+	for j, column := range columns {
 		s.Columns = append(s.Columns, &wire.Column{Name: column.GetName(), Decimals: column.GetDecimals()})
-		s.mins = append(s.mins, column.GetMin())
+		s.weights = append(s.weights, mix(0, uint64(j))|1)
+		s.origin += s.weights[j] * uint64(column.GetMin())
 	}
 	return s
 }
@@ -72,10 +75,11 @@ func mix(hash, word uint64) uint64 {
 
 // Add takes a record as it is encoded. Its hash does not depend on the ranges.
 func (s *Sketch) Add(row int64, values []uint64) {
-	hash := uint64(0)
+	hash, weights := s.origin, s.weights[:len(values)]
 	for j, value := range values {
-		hash = mix(hash, value+uint64(s.mins[j]))
+		hash += value * weights[j]
 	}
+	hash = mix(0, hash)
 	s.Values[hash%buckets] += uint32(hash>>32) | 1
 	hash = mix(0, uint64(row))
 	s.Rows[hash%buckets] += uint32(hash>>32) | 1

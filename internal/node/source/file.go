@@ -43,3 +43,5 @@ func (f fileRecords) Next() (table.Record, error) {
 }
 
 func (f fileRecords) Close() error { return f.file.Close() }
+
+func (f fileRecords) SkipTo(row int64) bool { return table.Skip(f.recordReader, row) }

@@ -152,8 +152,25 @@ func (p Page) parameters(plan *planner.Plan) {
 		{"values", fmt.Sprintf("%d bits, %d under the mask", q.ValueBits, q.SlotBits)},
 		{"keys", sizes.Keys},
 		{"bounds", sizes.Bounds + "; " + text.Count(q.BatchRecords, "record") + " in a batch"},
+		{"upload", uploads(plan)},
 		{"cohort", cohort},
 	})
+}
+
+func uploads(plan *planner.Plan) string {
+	q, e := plan.Parameters, plan.Estimate
+	summaries := "summaries of up to " + text.Count(q.SummaryRecords, "record")
+	switch devices := len(plan.WithRole(spec.Device)); {
+	case q.SummaryRecords == 0:
+		return "records, since " + cmp.Or(e.NoSummaries, "the plan is of an earlier release")
+	case q.SummaryFrom == 1 || len(e.Summarizing) == devices:
+		return summaries
+	case e.Assumed:
+		return fmt.Sprintf("%s, wherever %s or more are to be sent, and else the records", summaries, text.Number(q.SummaryFrom))
+	case len(e.Summarizing) == 0:
+		return fmt.Sprintf("records, since it takes %s on one device for their summary to be smaller", text.Number(q.SummaryFrom))
+	}
+	return fmt.Sprintf("%s from %s; records from the others, which have fewer than %s", summaries, text.Names(e.Summarizing), text.Number(q.SummaryFrom))
 }
 
 func (p Page) privacy(q *planner.Privacy) {

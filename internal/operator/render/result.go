@@ -19,6 +19,9 @@ func (p Page) Result(r *executor.Result) {
 	if r.Privacy == nil { // or else the rank is that of the noise
 		title += fmt.Sprint(", numerical rank ", r.Rank)
 	}
+	if r.Verified {
+		title += ", verified"
+	}
 	if r.Live != nil {
 		title = fmt.Sprintf("Window %d of %s", r.Live.Number, title)
 	}

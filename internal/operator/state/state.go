@@ -11,12 +11,12 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/fogsvd/fogsvd/internal/shared/durable"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/planner"
 	"github.com/fogsvd/fogsvd/spec"
 )
@@ -108,7 +108,9 @@ func Load(dir, job string) (*State, error) {
 }
 
 // The lineage and the job's name become part of paths on hosts.
-var lineagePattern, jobPattern = regexp.MustCompile(`^[a-z0-9]{26}$`), regexp.MustCompile(`^[\pL\pN_][\pL\pN_.-]*$`)
+func validLineage(s string) bool {
+	return len(s) == 26 && strings.Trim(s, "abcdefghijklmnopqrstuvwxyz0123456789") == ""
+}
 
 // Parse decodes a state file. Its error continues a sentence about the file.
 func Parse(data []byte) (*State, error) {
@@ -117,7 +119,7 @@ func Parse(data []byte) (*State, error) {
 	if s.Version > Version {
 		return nil, fmt.Errorf("has format %d, from a later fogsvd; upgrade to use it", s.Version)
 	}
-	ok := err == nil && s.Version >= 1 && s.Nodes != nil && lineagePattern.MatchString(s.Lineage) && jobPattern.MatchString(s.Job) &&
+	ok := err == nil && s.Version >= 1 && s.Nodes != nil && validLineage(s.Lineage) && text.IsName(s.Job) &&
 		(s.Run == nil || s.Run.Plan.Whole())
 	for name, node := range s.Nodes {
 		ok = ok && node != nil && node.Name == name

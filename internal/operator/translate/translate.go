@@ -25,7 +25,7 @@ func Settings(job *spec.Job) *wire.Settings {
 		App: job.App, Protocol: job.Protocol, Normalize: job.Normalize, Rank: int32(job.Rank), Variance: job.Variance,
 		KeyBits: int32(job.KeyBits), MinRecords: job.MinRecords, MinDevices: int32(job.MinDevices),
 		TimeoutNs: int64(job.Timeout), AllowAbsent: job.AllowAbsent,
-		OnMissing: job.OnMissing, OnOutOfRange: job.OnOutOfRange, Missing: job.Missing, ProtectRecords: job.ProtectRecords,
+		OnMissing: job.OnMissing, OnOutOfRange: job.OnOutOfRange, Missing: job.Missing, ProtectRecords: job.ProtectRecords, Verify: job.Verify,
 	}
 	terms.FillDefaults(s)
 	if job.Federation != nil {

@@ -7,6 +7,7 @@ import (
 	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -44,6 +45,36 @@ func Encode(s *wire.Settings, values []uint64) *ring.Matrix {
 	return ring.FromRecords(values, columns)
 }
 
+// Summary adds up records as layer 2 would, once they were uploaded.
+type Summary struct {
+	settings *wire.Settings
+	privacy  *apps.Privacy
+	gram     *sharing.Gram
+	squares  *ring.Squares
+	clipped  []uint64
+}
+
+// NewSummary returns that of no records.
+func NewSummary(s *wire.Settings) *Summary {
+	gram := sharing.NewGram(len(s.GetColumns()))
+	return &Summary{s, PrivacyOf(s), gram, ring.NewSquares(gram.Sums, gram.Products, int(s.GetValueBits())), make([]uint64, len(s.GetColumns()))}
+}
+
+// Add takes one encoded record.
+func (s *Summary) Add(values []uint64) {
+	if s.privacy != nil {
+		s.privacy.Encode(inUnits(s.settings, values), s.clipped)
+		values = s.clipped
+	}
+	s.squares.Add(values)
+}
+
+// Gram returns the sums so far.
+func (s *Summary) Gram() *sharing.Gram {
+	s.squares.Flush()
+	return s.gram
+}
+
 // Sums are what was opened of some cohorts, added up.
 type Sums struct {
 	Gram    *sharing.Gram
@@ -72,6 +103,9 @@ func (sums Sums) model(s *wire.Settings) (*apps.Model, error) {
 	if privacy := PrivacyOf(s); privacy != nil {
 		return privacy.Decompose(privacy.Moments(sums.Records, sums.Gram), sums.Cohorts, settings)
 	}
+	// A detector and a blur are made from the components that are dropped, too.
+	grants := Named(s.GetApp()).Grants(s)
+	settings.KeptAlone = !grants.Opens(wire.Device, grant.Detector) && grants.FormOf(grant.Coordinates) != grant.Blurred
 	return apps.Decompose(sums.exact(s), settings)
 }
 
@@ -81,6 +115,10 @@ func Decompose(s *wire.Settings, sums Sums) (*wire.Outcome, error) {
 	if err != nil {
 		return nil, err
 	}
+	return outcomeOf(s, model)
+}
+
+func outcomeOf(s *wire.Settings, model *apps.Model) (*wire.Outcome, error) {
 	result := &wire.Result{
 		Records: model.Records, Values: model.Values[:model.Kept()], Components: model.Components.RawMatrix().Data,
 		Energy: model.Energy(0), EnergyDropped: model.Energy(model.Kept()), Rank: int32(model.Rank),

@@ -99,7 +99,7 @@ func SeeGram(s *wire.Settings, grants grant.List, records int64) (roles []string
 	for _, g := range grants {
 		// Each kept component is a column's worth of floats.
 		factors := g.What == grant.Factors && (s.FullRank() || int64(exactBits*kept(s)*len(s.GetColumns())) >= records*int64(recordBits(s)))
-		if g.Form == grant.Exact && (g.What == grant.Gram || g.What == grant.Detector || factors) {
+		if g.Form == grant.Exact && (g.What == grant.Gram || g.What == grant.Detector || factors) && !slices.Contains(roles, g.To) {
 			roles = append(roles, g.To)
 		}
 	}

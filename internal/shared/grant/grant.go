@@ -23,6 +23,8 @@ const (
 	Gram Opening = "gram"
 	// Factors is the singular values, the kept components and the normalization.
 	Factors Opening = "factors"
+	// Tags is the sum of a cohort's tags, which follows from its Gram matrix.
+	Tags Opening = "tags"
 )
 
 // What apps open.

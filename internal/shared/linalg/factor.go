@@ -14,21 +14,27 @@ import (
 type Factors struct {
 	// Values has one entry for each column, largest first.
 	Values []float64
-	// Vectors is square and orthogonal. Each column's largest entry is positive.
+	// Vectors has orthonormal columns: all, or the leading ones. Each column's largest entry is positive.
 	Vectors *mat.Dense
 	// Rank counts the values that are not rounding noise.
 	Rank int
 }
 
 // Factor returns the factors of the n-column table A, given entry (i, j) of AᵀA.
-// entry is called from several goroutines.
+// entry is called from several goroutines. wanted says, given the values and the rank,
+// how many vectors are needed, and may not be asked.
 //
 // A float64 eigendecomposition of AᵀA would lose half the digits of the small
 // values. Cholesky in double-double gives L with LLᵀ = AᵀA to 32 digits; L has
 // A's condition number and not its square, so rounding it to float64 costs no
 // more than rounding A would.
-func Factor(n int, entry func(i, j int) Double) (*Factors, error) {
+func Factor(n int, entry func(i, j int) Double, wanted func(values []float64, rank int) int) (*Factors, error) {
 	factor, rank := cholesky(n, entry)
+	if rank >= leastWide {
+		if f := leading(factor, wanted); f != nil {
+			return f, nil
+		}
+	}
 	f := &Factors{Values: make([]float64, n), Vectors: mat.NewDense(n, n, nil)}
 	if rank == 0 {
 		for i := range n {
@@ -42,11 +48,16 @@ func Factor(n int, entry func(i, j int) Double) (*Factors, error) {
 	}
 	copy(f.Values, svd.Values(nil))
 	svd.UTo(f.Vectors)
-	for f.Rank < rank && f.Values[f.Rank] > float64(max(n, 4))*0x1p-52*f.Values[0] {
-		f.Rank++
-	}
+	f.Rank = numericalRank(f.Values)
 	orient(f.Vectors)
 	return f, nil
+}
+
+func numericalRank(values []float64) (rank int) {
+	for rank < len(values) && values[rank] > float64(max(len(values), 4))*0x1p-52*values[0] {
+		rank++
+	}
+	return rank
 }
 
 // FactorRounded is [Factor] for a matrix that is known to a few digits only, and may
@@ -104,7 +115,10 @@ func round(rows [][]Double, rank int) *mat.Dense {
 // cholesky returns L rounded, with its rows in the table's column order. It pivots
 // on the largest remaining diagonal entry.
 func cholesky(n int, entry func(i, j int) Double) (factor *mat.Dense, rank int) {
-	rows := make([][]Double, n)
+	rows, product := make([][]Double, n), dot
+	if n >= leastWide {
+		product = wideDot
+	}
 	remaining, floor, open := make([]Double, n), make([]float64, n), make([]int, n)
 	for i := range n {
 		remaining[i], open[i] = entry(i, i), i
@@ -124,15 +138,20 @@ func cholesky(n int, entry func(i, j int) Double) (factor *mat.Dense, rank int) 
 		pivot := open[best]
 		open = slices.Delete(open, best, best+1)
 		root := remaining[pivot].sqrt()
-		parallel.For(len(open), func(k int) {
-			i := open[k]
+		advance := func(i int) {
 			// A spent column's entries would be noise over a small pivot.
 			if remaining[i].Hi <= floor[i] && remaining[pivot].Hi <= floor[i] {
 				rows[i] = append(rows[i], Double{})
 				return
 			}
-			v := entry(i, pivot).Sub(dot(rows[i], rows[pivot])).Div(root)
+			v := entry(i, pivot).Sub(product(rows[i], rows[pivot])).Div(root)
 			rows[i], remaining[i] = append(rows[i], v), remaining[i].Sub(v.Mul(v))
+		}
+		const together = 64
+		parallel.For((len(open)+together-1)/together, func(task int) {
+			for _, i := range open[task*together : min((task+1)*together, len(open))] {
+				advance(i)
+			}
 		})
 		rows[pivot] = append(rows[pivot], root)
 	}

@@ -1,6 +1,7 @@
 package protocol
 
 import (
+	"github.com/fogsvd/fogsvd/crypto/check"
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/seal"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
@@ -19,6 +20,7 @@ const (
 	expandTime  = 10   // one value of one mask
 	byteTime    = 9.0  // to take one byte in, store it and send it on
 	productTime = 0.85 // one 64-bit product in gram or project
+	squareTime  = 0.1  // one product in a summary
 	entryTime   = 100  // one entry of a Gram matrix: its pad, its encoding and its way
 	factorTime  = 4.5  // times the cube of the columns
 	noiseTime   = 5000 // one sample
@@ -35,6 +37,8 @@ const (
 // Workload is what costs depend on.
 type Workload struct {
 	Devices, Records, Batches, Ciphertexts float64
+	// Summarized counts the records that are in summaries. Values counts all that is masked, and Masked is its size in bytes.
+	Summarized, Values, Masked float64
 	// Kept counts the components, and Outputs what the projection gives for each record.
 	Columns, Kept, Outputs float64
 	// Names is the bytes of the device's name over all batches, and Spans over all devices.
@@ -56,6 +60,10 @@ func (w Workload) notes() float64 {
 	return 0
 }
 
+func (w Workload) readingTime() float64 {
+	return w.Columns * (w.Records*ParseTime + w.Summarized*w.Columns/2*squareTime)
+}
+
 func (w Workload) headers() float64 { return w.Batches*headerBytes + w.Names }
 
 // resultBytes is what the left node sends whatever the protocol: cohorts, the result and notes.
@@ -65,23 +73,18 @@ func (w Workload) resultBytes() float64 {
 
 func (w Workload) factoringTime() float64 { return factorTime * w.Columns * w.Columns * w.Columns }
 
-// maskedBytes is the size of X.
-func (w Workload) maskedBytes(s *wire.Settings) float64 {
-	return w.Records * w.Columns * float64((sharing.MaskedBits(int(s.GetValueBits()))+7)/8)
-}
-
 func paillierCosts(s *wire.Settings, w Workload) (device, masker Cost, decrypting float64) {
 	scale := float64(s.GetKeyBits()) / 2048
 	cubic := scale * scale * scale
 	upload := w.Ciphertexts*float64(s.GetKeyBits()/4) + w.headers() + w.notes()
-	return Cost{w.Ciphertexts, upload, w.Records*w.Columns*ParseTime + w.Batches*batchTime + (w.Ciphertexts*encryptTime+tableTime*w.Devices)*cubic},
+	return Cost{w.Ciphertexts, upload, w.readingTime() + w.Batches*batchTime + (w.Ciphertexts*encryptTime+tableTime*w.Devices)*cubic},
 		Cost{w.Ciphertexts, upload + 2*w.headers(), w.Ciphertexts*maskTime*scale*scale + 3*w.Batches*batchTime},
 		w.Ciphertexts * decryptTime * max(cubic, 0.25) // the halves of a 1024-bit key have no assembly
 }
 
 // shareCosts are those of layer 2, once it has its shares.
 func shareCosts(s *wire.Settings, w Workload) (decryptor, right, left Cost) {
-	values, triangle, masked := w.Records*w.Columns, float64(ring.Triangle(int(w.Columns))), w.maskedBytes(s)
+	values, triangle, masked := w.Values, float64(ring.Triangle(int(w.Columns))), w.Masked
 	gram, projection := 16*(triangle+w.Columns), 16*w.Records*w.Outputs+4*w.Batches*min(w.Outputs, 1)
 	product := productTime
 	if sharing.MaskedBits(int(s.GetValueBits())) > 64 {
@@ -92,9 +95,20 @@ func shareCosts(s *wire.Settings, w Workload) (decryptor, right, left Cost) {
 		entry += noiseTime
 	}
 	holder := func(terms, masks float64) float64 {
-		return values*masks*expandTime + w.Batches*batchTime + triangle*entry + w.Records*triangle*terms*product + values*w.Outputs*4*productTime
+		return values*masks*expandTime + w.Batches*batchTime + triangle*entry + (w.Records-w.Summarized)*triangle*terms*product + values*w.Outputs*4*productTime
 	}
 	return Cost{Bytes: masked + w.headers() + gram + projection, CPU: masked*byteTime + holder(2, 1)},
 		Cost{Bytes: gram + projection, CPU: masked*byteTime + w.Batches*batchTime + holder(2, 1)},
 		Cost{Bytes: w.resultBytes() + 32*w.Columns*w.Outputs + projection + 2*w.Batches*w.Outputs, CPU: holder(1, 2) + w.factoringTime()}
+}
+
+// VerifyingBytes is what verify adds to what the nodes of a role send.
+func (w Workload) VerifyingBytes(role string) float64 {
+	switch role {
+	case wire.Device, wire.Masker:
+		return 3 * w.Batches * (check.Size + seal.Overhead + 2)
+	case wire.Left:
+		return check.Size + 8*w.Columns*(w.Columns+3)
+	}
+	return check.Size
 }

@@ -59,7 +59,7 @@ func (n Node) decodeProjection(message *wire.Projection) (matrix, offsets *ring.
 func (n Node) columns() int { return len(n.Settings.GetColumns()) }
 
 func (n Node) shape(header *wire.Header) sharing.Shape {
-	return sharing.Shape{Rows: int(header.GetRecords()), Cols: n.columns(), ValueBits: int(n.Settings.GetValueBits())}
+	return ShapeOf(n.Settings, int(header.GetRecords()), header.GetSummary())
 }
 
 // holding says which of the three pieces of a batch a part is to have.

@@ -25,17 +25,21 @@ func (paillierProtocol) Traits() Traits {
 	return Traits{Name: "paillier", LeastKeyBits: 2048, PassesX: true, Faster: sealedProtocol{}.Traits().Name}
 }
 
-func layoutOf(s *wire.Settings) packing.Layout {
-	return packing.Layout{SlotBits: sharing.MaskedBits(int(s.GetValueBits())), KeyBits: int(s.GetKeyBits())}
+func layoutOf(s *wire.Settings, shape sharing.Shape) packing.Layout {
+	return packing.Layout{SlotBits: sharing.MaskedBits(shape.ValueBits), KeyBits: int(s.GetKeyBits())}
 }
 
 func (paillierProtocol) Sizes(s *wire.Settings, _ grant.List) Sizes {
 	sizes := shareSizes(s)
-	sizes.Slots = layoutOf(s).Slots()
+	sizes.Slots = layoutOf(s, ShapeOf(s, 1, false)).Slots()
 	sizes.BatchRecords = max(1, batchCiphertexts*sizes.Slots/len(s.GetColumns()))
 	sizes.Keys = paillierWords(s, sizes.Slots)
 	sizes.Ciphertexts = func(records int64) int64 {
 		return (records*int64(len(s.GetColumns())) + int64(sizes.Slots) - 1) / int64(sizes.Slots)
+	}
+	sizes.SummaryCiphertexts = func(records int64) int64 {
+		shape := ShapeOf(s, int(records), true)
+		return int64(layoutOf(s, shape).Plaintexts(shape.Rows * shape.Cols))
 	}
 	return sizes
 }
@@ -93,7 +97,11 @@ func loadPaillier(node Node, sizes Sizes) (k *paillierKeys, err error) {
 		if node.Settings.Live() {
 			records = 1e5
 		}
-		return paillier.NewEncryptor(k.public, int(sizes.Ciphertexts(records)))
+		ciphertexts := sizes.Ciphertexts(records)
+		if most := int64(node.Settings.GetSummaryRecords()); !node.Settings.Live() && node.Settings.Summarizes(node.Expected) {
+			ciphertexts = min(node.Expected/most+1, 100) * sizes.SummaryCiphertexts(most)
+		}
+		return paillier.NewEncryptor(k.public, int(ciphertexts))
 	})
 	if node.Role == wire.Decryptor {
 		k.private, err = paillier.NewPrivateKey(node.Secrets.GetPaillierP(), node.Secrets.GetPaillierQ())
@@ -112,18 +120,18 @@ func (k *paillierKeys) decrypt(part *wire.Part, want int) ([][]byte, error) {
 }
 
 type paillierIntake struct {
-	node   Node
-	keys   *paillierKeys
-	layout packing.Layout
+	node Node
+	keys *paillierKeys
 }
 
 func (p paillierProtocol) NewIntake(node Node) (Intake, error) {
 	keys, err := loadPaillier(node, p.Sizes(node.Settings, node.Grants))
-	return &paillierIntake{node, keys, layoutOf(node.Settings)}, err
+	return &paillierIntake{node, keys}, err
 }
 
 func (p *paillierIntake) Encrypt(batch *wire.Batch, records *ring.Matrix) (err error) {
-	batch.Ciphertexts, err = p.keys.encryptor().Encrypt(rand.Reader, p.layout.Pack(records))
+	layout := layoutOf(p.node.Settings, p.node.shape(batch.GetHeader()))
+	batch.Ciphertexts, err = p.keys.encryptor().Encrypt(rand.Reader, layout.Pack(records))
 	return err
 }
 
@@ -132,7 +140,8 @@ func (p *paillierIntake) Mask(batch *wire.Batch, forward *wire.Forward) (err err
 	forward.Decryptor.Seed1 = seed1[:]
 	forward.Right.Seed2 = seed2[:]
 	forward.Left.Seed1, forward.Left.Seed2 = seed1[:], seed2[:]
-	masks := p.layout.Pack(p.node.shape(batch.GetHeader()).Mask(seed1, seed2))
+	shape := p.node.shape(batch.GetHeader())
+	masks := layoutOf(p.node.Settings, shape).Pack(shape.Mask(seed1, seed2))
 	forward.Decryptor.Ciphertexts, err = p.keys.public.Add(batch.GetCiphertexts(), masks)
 	return err
 }
@@ -142,15 +151,16 @@ func (p *paillierIntake) Unwrap(part *wire.Part) error {
 		return p.node.checkShare(part)
 	}
 	shape := p.node.shape(part.GetHeader())
-	plaintexts, err := p.keys.decrypt(part, p.layout.Plaintexts(shape.Rows*shape.Cols))
+	layout := layoutOf(p.node.Settings, shape)
+	plaintexts, err := p.keys.decrypt(part, layout.Plaintexts(shape.Rows*shape.Cols))
 	if err != nil {
 		return err
 	}
-	x, err := p.layout.Unpack(plaintexts, shape.Rows, shape.Cols)
+	x, err := layout.Unpack(plaintexts, shape.Rows, shape.Cols)
 	if err != nil {
 		return err
 	}
 	part.Ciphertexts = nil
-	part.Masked = x.Encode(p.layout.SlotBits)
+	part.Masked = x.Encode(layout.SlotBits)
 	return p.node.checkShare(part)
 }

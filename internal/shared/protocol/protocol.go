@@ -78,6 +78,8 @@ type Sizes struct {
 	TBits, WBits, SBits           int
 	// Ciphertexts returns how many a batch of that many records takes.
 	Ciphertexts func(records int64) int64
+	// SummaryCiphertexts is the same for their summary. It is nil under a protocol that takes none.
+	SummaryCiphertexts func(records int64) int64
 	// Keys and Bounds say them to people.
 	Keys, Bounds string
 	// TooWide says why the job has too many columns, if it has.

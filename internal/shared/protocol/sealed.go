@@ -4,7 +4,6 @@ import (
 	"crypto/ed25519"
 	"crypto/sha256"
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/fogsvd/fogsvd/crypto/ring"
@@ -30,6 +29,7 @@ func (sealedProtocol) Sizes(s *wire.Settings, _ grant.List) Sizes {
 	sizes.BatchRecords = batchValues / len(s.GetColumns())
 	sizes.Keys = "HPKE with X25519 and AES-256-GCM, to each layer-2 node"
 	sizes.Ciphertexts = func(int64) int64 { return 0 }
+	sizes.SummaryCiphertexts = sizes.Ciphertexts
 	return sizes
 }
 
@@ -38,7 +38,7 @@ func (sealedProtocol) Grants(grant.List) grant.List {
 }
 
 func (sealedProtocol) Costs(s *wire.Settings, _ grant.List, w Workload) map[string]Cost {
-	masked := w.maskedBytes(s)
+	masked := w.Masked
 	upload := masked + w.headers() + w.notes() + w.Batches*(4*32+3*(seal.Overhead+2))
 	if s.Federated() {
 		upload += w.Batches * (3*ed25519.SignatureSize + sha256.Size)
@@ -46,13 +46,18 @@ func (sealedProtocol) Costs(s *wire.Settings, _ grant.List, w Workload) map[stri
 	passing := masked*byteTime + 2*w.Batches*batchTime
 	decryptor, right, left := shareCosts(s, w)
 	return map[string]Cost{
-		wire.Device:    {Bytes: upload, CPU: w.Records*w.Columns*(ParseTime+2*expandTime) + passing},
+		wire.Device:    {Bytes: upload, CPU: w.readingTime() + 2*w.Values*expandTime + passing},
 		wire.Masker:    {Bytes: upload + 2*w.headers(), CPU: passing},
 		wire.Decryptor: decryptor, wire.Right: right, wire.Left: left,
 	}
 }
 
 func (sealedProtocol) MakeKeys(_ *wire.Settings, _ string, secrets *wire.Secrets, public *wire.PublicKeys) error {
+	return MakeSealingKey(secrets, public)
+}
+
+// MakeSealingKey makes the key that devices seal to a layer-2 node with.
+func MakeSealingKey(secrets *wire.Secrets, public *wire.PublicKeys) error {
 	secrets.Seal = newSecret()
 	key, err := seal.NewKey(secrets.GetSeal())
 	if err == nil {
@@ -76,7 +81,7 @@ func (sealedProtocol) NewIntake(node Node) (Intake, error) {
 
 // context binds a part to its terms, its batch and its receiver, and to all of its header.
 func (s *sealedIntake) context(header *wire.Header, role string) string {
-	return header.GetId().Context(s.node.Digest, fmt.Sprintf("%s %d %d %t", role, header.GetBefore(), header.GetRecords(), header.GetLast()))
+	return header.GetId().Context(s.node.Digest, role+" "+header.Claims())
 }
 
 // The decryptor's part is X and seed 1, the right node's seed 2, and the left node's both.
@@ -90,7 +95,8 @@ func (s *sealedIntake) Encrypt(batch *wire.Batch, records *ring.Matrix) error {
 	}
 	sealTo := func(role string, content, note []byte) []byte {
 		if s.node.Settings.Federated() {
-			content = append(content, s.node.Identity.Sign(partPurpose, s.signed(batch.GetHeader(), role, content, note))...)
+			part := &wire.Part{Header: batch.GetHeader(), Note: note, Tag: batch.TagFor(role)}
+			content = append(content, s.node.Identity.Sign(partPurpose, s.signed(part, role, content))...)
 		}
 		sealed, err := seal.To(s.node.Keys[role].GetSeal(), s.context(batch.GetHeader(), role), content)
 		failures = errors.Join(failures, err)

@@ -21,8 +21,10 @@ func Vouch(masked []byte) []byte {
 	return sum[:]
 }
 
-func (s *sealedIntake) signed(header *wire.Header, role string, content, note []byte) []byte {
-	message := fmt.Appendf(nil, "%s %x %x", s.context(header, role), sha256.Sum256(content), sha256.Sum256(note))
+func (s *sealedIntake) signed(part *wire.Part, role string, content []byte) []byte {
+	header := part.GetHeader()
+	// A masker that could replace the other tags would have a cohort's sum be one device's.
+	message := fmt.Appendf(nil, "%s %x %x %x", s.context(header, role), sha256.Sum256(content), sha256.Sum256(part.GetNote()), part.GetTag())
 	for _, difference := range header.GetDifferences() {
 		message = fmt.Appendf(message, " %+q %d", difference.GetRun(), difference.GetRecords())
 	}
@@ -34,7 +36,7 @@ func (s *sealedIntake) verify(part *wire.Part, opened []byte) (content []byte, e
 	header, cut := part.GetHeader(), max(0, len(opened)-ed25519.SignatureSize)
 	content, signature := opened[:cut], opened[cut:]
 	device := identity.Pin(s.node.Peers.Named(header.GetId().GetDevice()).GetPin())
-	if !device.Verify(partPurpose, s.signed(header, s.node.Role, content, part.GetNote()), signature) {
+	if !device.Verify(partPurpose, s.signed(part, s.node.Role, content), signature) {
 		return nil, errors.New("its device has not signed it, so it was forged or changed on the way")
 	}
 	if part.Vouch = nil; s.node.Role == wire.Right {

@@ -81,31 +81,40 @@ func (onShares) NewScheme(node Node, held Held) (Scheme, error) {
 	return s, nil
 }
 
-func (s *shares) load(id *wire.BatchID) (sharing.Share, sharing.Shape, error) {
+// load returns this node's share of a batch, and how many records that has.
+func (s *shares) load(id *wire.BatchID) (share sharing.Share, records int, err error) {
 	part, err := s.held.Part(id)
 	x := part
 	if err == nil && s.node.Role == wire.Right {
 		x, err = s.held.X(id)
 	}
-	if err != nil {
-		return nil, sharing.Shape{}, err
+	if err == nil {
+		share, err = s.decode(part, x)
 	}
-	return s.decode(part, x)
+	return share, int(part.GetHeader().GetRecords()), err
 }
 
-func (s *shares) decode(part, masked *wire.Part) (sharing.Share, sharing.Shape, error) {
+func (s *shares) decode(part, masked *wire.Part) (share sharing.Share, err error) {
 	shape := s.node.shape(part.GetHeader())
 	var seed1, seed2 sharing.Seed // their lengths were checked on arrival
 	copy(seed1[:], part.GetSeed1())
 	copy(seed2[:], part.GetSeed2())
-	if s.node.Role == wire.Left {
-		return sharing.LeftShare{Shape: shape, Seed1: seed1, Seed2: seed2}, shape, nil
+	var x *ring.Matrix
+	if s.node.Role != wire.Left {
+		x, err = ring.Decode(masked.GetMasked(), shape.Rows, shape.Cols, sharing.MaskedBits(shape.ValueBits))
 	}
-	x, err := ring.Decode(masked.GetMasked(), shape.Rows, shape.Cols, sharing.MaskedBits(shape.ValueBits))
-	if s.node.Role == wire.Right {
-		return sharing.RightShare{Shape: shape, X: x, Seed2: seed2}, shape, err
+	switch s.node.Role {
+	case wire.Left:
+		share = sharing.LeftShare{Shape: shape, Seed1: seed1, Seed2: seed2}
+	case wire.Right:
+		share = sharing.RightShare{Shape: shape, X: x, Seed2: seed2}
+	default:
+		share = sharing.DecryptorShare{Shape: shape, X: x, Seed1: seed1}
 	}
-	return sharing.DecryptorShare{Shape: shape, X: x, Seed1: seed1}, shape, err
+	if part.GetHeader().GetSummary() {
+		share = summaryShare{share, sharing.Summary{Shape: shape}}
+	}
+	return share, err
 }
 
 // term returns this node's term of a cohort's Gram matrix. It reads one batch at
@@ -117,7 +126,7 @@ func (s *shares) term(ctx context.Context, cohort *wire.Cohort) (*sharing.Gram, 
 		if summed[keyOf(id)] {
 			continue
 		}
-		share, shape, err := s.load(id)
+		share, records, err := s.load(id)
 		if err != nil {
 			return nil, err
 		}
@@ -125,7 +134,7 @@ func (s *shares) term(ctx context.Context, cohort *wire.Cohort) (*sharing.Gram, 
 			return nil, err
 		}
 		share.AddTo(gram)
-		s.node.Progress.Summed(shape.Rows)
+		s.node.Progress.Summed(records)
 	}
 	return gram, s.addNoise(gram, cohort)
 }
@@ -210,7 +219,7 @@ func (s *shares) Projector(part *wire.Projection) (Projector, error) {
 		blurSeed, err = toSeed(part.GetBlurSeed())
 	}
 	return func(_ context.Context, id *wire.BatchID) (*wire.Projected, error) {
-		share, shape, err := s.load(id)
+		share, records, err := s.load(id)
 		if err != nil {
 			return nil, err
 		}
@@ -230,6 +239,6 @@ func (s *shares) Projector(part *wire.Projection) (Projector, error) {
 			// A batch gets the same blur each time, so asking again averages nothing out.
 			apps.AddBlur(term, part.GetBlur(), noise.NewSampler(blurSeed, id.Context(s.node.Digest, "blur")))
 		}
-		return &wire.Projected{Records: int32(shape.Rows), Outputs: part.GetOutputs(), Values: term.Encode(128), Exponents: part.GetExponents()}, nil
+		return &wire.Projected{Records: int32(records), Outputs: part.GetOutputs(), Values: term.Encode(128), Exponents: part.GetExponents()}, nil
 	}, err
 }

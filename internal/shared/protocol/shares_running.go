@@ -44,16 +44,16 @@ func (s *shares) Stored(part *wire.Part, isX bool) {
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	share, shape, err := s.decode(part, masked)
+	share, err := s.decode(part, masked)
 	if err != nil {
 		return
 	}
 	if t.gram == nil {
-		t.gram, t.batches = sharing.NewGram(shape.Cols), map[batchKey]bool{}
+		t.gram, t.batches = sharing.NewGram(s.node.columns()), map[batchKey]bool{}
 	}
 	share.AddTo(t.gram)
 	t.batches[key] = true
-	s.node.Progress.Summed(shape.Rows)
+	s.node.Progress.Summed(int(part.GetHeader().GetRecords()))
 }
 
 // addTo adds the running term to gram and returns its batches, unless it has one

@@ -39,7 +39,7 @@ func isComment(line []byte, fields [][]byte, least int) bool {
 // sampleRows splits the lines that hold rows, and returns those lines too.
 func sampleRows(ahead [][]byte, separator byte, least, count int) (rows [][][]byte, raw [][]byte) {
 	for _, line := range ahead {
-		if fields, err := split(nil, line, separator); err == nil && used(fields) > 0 && !isComment(line, fields, least) {
+		if fields, err := split(make([][]byte, 0, least+1), line, separator); err == nil && used(fields) > 0 && !isComment(line, fields, least) {
 			if rows, raw = append(rows, fields), append(raw, line); len(rows) == count {
 				break
 			}

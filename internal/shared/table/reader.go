@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/fogsvd/fogsvd/internal/shared/limits"
@@ -80,7 +81,8 @@ func (t *Reader) start(r io.Reader, format Format, numeric int) error {
 		return err
 	}
 	t.lines.ahead, t.lines.number = t.lines.ahead[t.layout.skip:], int64(t.layout.skip)
-	if t.numbers.mark == 0 {
+	marks := strings.ReplaceAll(".,", string(t.layout.separator), "") + `"`
+	if t.numbers.separator = t.layout.separator; t.numbers.mark == 0 && slices.ContainsFunc(t.lines.ahead, func(line []byte) bool { return bytes.ContainsAny(line, marks) }) {
 		rows, _ := sampleRows(t.lines.ahead, t.layout.separator, t.layout.least, aheadLines)
 		t.numbers.sniff(rows, t.layout.positions[:numeric], t.layout.separator)
 	}

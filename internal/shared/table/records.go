@@ -1,6 +1,7 @@
 package table
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -176,6 +177,21 @@ func (t *Tally) round(column, columns int) {
 func (r *Records) Tally() (t Tally) {
 	t, r.tally = r.tally, Tally{}
 	return t
+}
+
+// Skip passes over the rows up to one that has been read before, without parsing their
+// numbers. It reports false, and does nothing, for a source that cannot.
+func Skip(records interface{ Next() (Record, error) }, row int64) bool {
+	skipper, ok := records.(interface{ SkipTo(row int64) bool })
+	return ok && skipper.SkipTo(row)
+}
+
+// SkipTo is [Skip]. An error is left for Next to meet.
+func (r *Records) SkipTo(row int64) bool {
+	plain := func(line []byte) bool { return len(line) > 0 && line[0]-'0' <= 9 && bytes.IndexByte(line, '"') < 0 }
+	for r.reader.row < row && r.reader.next(plain) == nil {
+	}
+	return true
 }
 
 // Source is encoded records in order, wherever they come from.

@@ -25,7 +25,7 @@ func (e UnknownError) Error() string {
 
 // Check is a node's own look at the terms. It takes nothing on the operator's word.
 func Check(t *wire.Terms) error {
-	for _, check := range []func(*wire.Terms) error{checkNames, checkOptions, checkSizes, checkProtection, checkGrants, checkLayer2} {
+	for _, check := range []func(*wire.Terms) error{checkNames, checkOptions, checkSizes, checkSummaries, checkProtection, checkGrants, checkLayer2} {
 		if err := check(t); err != nil {
 			return err
 		}
@@ -101,6 +101,31 @@ func checkSizes(t *wire.Terms) error {
 		}
 	}
 	return nil
+}
+
+func checkSummaries(t *wire.Terms) error {
+	s := t.GetSettings()
+	if s.GetSummaryRecords() == 0 {
+		return nil
+	}
+	if most, _ := protocol.Summaries(s); NoSummaries(s) != "" || s.GetSummaryRecords() < 0 || int(s.GetSummaryRecords()) > most {
+		return errors.New("the terms have summaries that this job cannot take")
+	}
+	return nil
+}
+
+// NoSummaries says why a job has to upload records, if it has to.
+func NoSummaries(s *wire.Settings) string {
+	grants := Grants(s)
+	switch most, _ := protocol.Summaries(s); {
+	case protocol.Named(s.GetProtocol()).Sizes(s, grants).SummaryCiphertexts == nil:
+		return "protocol " + s.GetProtocol() + " takes no summaries"
+	case grants.Receiver() != "":
+		return "the job projects each record"
+	case !protocol.SummaryFits(s, most):
+		return "a summary of so many columns would not fit a message"
+	}
+	return ""
 }
 
 func checkGrants(t *wire.Terms) error {

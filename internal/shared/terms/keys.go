@@ -1,10 +1,12 @@
 package terms
 
 import (
+	"bytes"
 	"crypto/ecdh"
 	"crypto/hkdf"
 	"crypto/rand"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -38,6 +40,11 @@ func MakeKeys(t *wire.Terms, role string, node *identity.Identity, dealt *wire.S
 	}
 	if err := protocol.Named(t.GetSettings().GetProtocol()).MakeKeys(t.GetSettings(), role, secrets, public); err != nil {
 		return nil, nil, err
+	}
+	if t.GetSettings().GetVerify() && public.GetSeal() == nil {
+		if err := protocol.MakeSealingKey(secrets, public); err != nil {
+			return nil, nil, err
+		}
 	}
 	return secrets, &wire.SignedKeys{Role: role, Keys: public, Signature: node.Sign(keysPurpose, signedText(Digest(t), role, public))}, nil
 }
@@ -87,4 +94,26 @@ func AgreePads(digest, role string, secrets *wire.Secrets, keys map[string]*wire
 	}
 	secrets.Exchange = nil
 	return nil
+}
+
+// CheckDealt refuses secrets from the operator, but for those that the terms have it deal.
+//
+// All devices must get one key for their tags. With a key of its own for each, the
+// sum of the tags would tell the operator of single devices.
+func CheckDealt(t *wire.Terms, role string, dealt *wire.Secrets) error {
+	switch key := dealt.GetCheckKey(); {
+	case t.GetSettings().GetVerify() && role == wire.Device:
+		if len(key) != len(sharing.Seed{}) || !bytes.Equal(CheckKeyHash(key), t.GetCheckKeyHash()) || !proto.Equal(dealt, &wire.Secrets{CheckKey: key}) {
+			return errors.New("the key for its tags is not the one that the terms name")
+		}
+	case dealt != nil && !protocol.Named(t.GetSettings().GetProtocol()).Traits().Dealt:
+		return errors.New("this node makes its own secrets, and takes none from the operator")
+	}
+	return nil
+}
+
+// CheckKeyHash is how the terms name the key of the tags.
+func CheckKeyHash(key []byte) []byte {
+	sum := sha256.Sum256(append([]byte("fogsvd check key\n"), key...))
+	return sum[:]
 }

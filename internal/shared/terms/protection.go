@@ -17,6 +17,9 @@ type Conflict struct{ Setting, Summary, Detail string }
 
 // Conflicts are refused by the planner, and by every node.
 func Conflicts(s *wire.Settings) (conflicts []Conflict) {
+	if why := unverifiable(s); s.GetVerify() && why != "" {
+		return []Conflict{{"verify", "This job cannot be verified", why}}
+	}
 	promise := "protect_records"
 	if s.GetPrivacy() != nil {
 		promise = "privacy"
@@ -36,6 +39,20 @@ func Conflicts(s *wire.Settings) (conflicts []Conflict) {
 			"No blur can hide that. Set a rank below the number of columns, or remove protect_records."})
 	}
 	return conflicts
+}
+
+func unverifiable(s *wire.Settings) string {
+	switch {
+	case s.Live():
+		return "Only a batch job can: the operator would have to be there for each pane. Remove verify, or the window block."
+	case s.GetPrivacy() != nil:
+		return "The check needs the exact Gram matrix, which noise must hide. Remove verify, or the privacy block."
+	case protocol.Named(s.GetProtocol()).Traits().Dealt:
+		return "Protocol " + s.GetProtocol() + ` runs as it was published, with no check. Use "paillier" or "sealed", or remove verify.`
+	case Grants(s).Receiver() != "":
+		return "The check covers the Gram matrix, and not what is projected from each record. Remove verify, or release_records, or change the app."
+	}
+	return ""
 }
 
 func checkProtection(t *wire.Terms) error {

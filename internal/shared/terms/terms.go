@@ -33,6 +33,8 @@ var features = []feature{
 	{"privacy", func(t *wire.Terms) bool { return t.GetSettings().GetPrivacy() != nil }},
 	{"federation", func(t *wire.Terms) bool { return t.GetSettings().Federated() }},
 	{"share_results", func(t *wire.Terms) bool { return t.GetSettings().GetShareResults() }},
+	{"summaries", func(t *wire.Terms) bool { return t.GetSettings().GetSummaryRecords() > 0 }},
+	{"verify", func(t *wire.Terms) bool { return t.GetSettings().GetVerify() }},
 	{"inherited_keys", func(t *wire.Terms) bool { return t.GetInherited() != nil }},
 }
 
@@ -96,6 +98,9 @@ func commonGrants(s *wire.Settings) grant.List {
 	}
 	for _, role := range wire.Layer2 {
 		grants = append(grants, grant.Grant{What: grant.Counts, To: role, Words: counts + when})
+	}
+	if s.GetVerify() {
+		grants = append(grants, grant.Grant{What: grant.Gram, To: wire.Operator, Words: grants[0].Words + ", to verify the result"}, grant.Grant{What: grant.Tags, To: wire.Operator})
 	}
 	if s.Live() {
 		grants = append(grants, grant.Grant{What: grant.Counts, To: wire.Device, Words: "which of its own batches are in a pane"})

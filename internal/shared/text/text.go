@@ -133,3 +133,10 @@ func Duration(d time.Duration) string {
 	}
 	return strings.TrimSuffix(d.Round(time.Minute).String(), "0s")
 }
+
+// IsName reports whether s is letters, digits and "_", with "." and "-" too after the first. Such a name is safe in a path.
+func IsName(s string) bool {
+	return s != "" && s[0] != '.' && s[0] != '-' && !strings.ContainsFunc(s, func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsNumber(r) && !strings.ContainsRune("_.-", r)
+	})
+}

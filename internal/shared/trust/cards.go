@@ -5,13 +5,14 @@ package trust
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"time"
+	"unicode/utf8"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -24,11 +25,11 @@ const (
 	revocationPurpose = "revocation"
 )
 
-var namePattern = regexp.MustCompile(`^[\pL\pN_][\pL\pN_.-]{0,63}$`)
+func validName(name string) bool { return text.IsName(name) && utf8.RuneCountInString(name) <= 64 }
 
 // CheckName refuses a name that would not do as that of a file.
 func CheckName(name string) error {
-	if !namePattern.MatchString(name) {
+	if !validName(name) {
 		return fmt.Errorf("%.80q is no name; use up to 64 letters, digits, underscores, dots and dashes, and start with neither of the last two", name)
 	}
 	return nil

@@ -4,8 +4,12 @@ package wire
 //go:generate protoc --go_out=. --go_opt=paths=source_relative --go-grpc_out=. --go-grpc_opt=paths=source_relative wire.proto
 
 import (
+	"crypto/sha256"
 	"fmt"
 	"iter"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/apps"
 )
@@ -146,4 +150,55 @@ func (r *Roster) Named(name string) *Peer {
 		}
 	}
 	return nil
+}
+
+// Summarizes says that a device with that many records to send makes a summary of them.
+func (s *Settings) Summarizes(records int64) bool {
+	return s.GetSummaryRecords() > 0 && max(records, 1) >= int64(s.GetSummaryFrom())
+}
+
+// Capacity is the most records in a summary, or in any other batch.
+func (s *Settings) Capacity(summary bool) int32 {
+	if summary {
+		return s.GetSummaryRecords()
+	}
+	return s.GetBatchRecords()
+}
+
+// Claims are all of a header that a seal or a checksum covers, besides the id.
+func (h *Header) Claims() string {
+	claims := fmt.Sprintf("%d %d %t", h.GetBefore(), h.GetRecords(), h.GetLast())
+	if h.GetSummary() {
+		claims += " summary"
+	}
+	return claims
+}
+
+// TagLabel names a batch in its tag. A device's last batch also fixes how many records it has.
+func (h *Header) TagLabel() string {
+	label := fmt.Sprintf("%q %d", h.GetId().GetDevice(), h.GetId().GetSeq())
+	if h.GetLast() {
+		label += fmt.Sprint(" ends at ", h.Through())
+	}
+	return label
+}
+
+// Shared is the part of a result that devices get under share_results.
+func (r *Result) Shared() *Result {
+	return &Result{Values: r.GetValues(), Components: r.GetComponents(), Energy: r.GetEnergy(), Fitted: r.GetFitted()}
+}
+
+// ModelHash covers all that a notice says of the data.
+func (n *Notice) ModelHash() []byte {
+	model, _ := proto.MarshalOptions{Deterministic: true}.Marshal(&Notice{Detector: n.GetDetector(), Result: n.GetResult()})
+	sum := sha256.Sum256(model)
+	return sum[:]
+}
+
+// TagFor returns the sealed share of the batch's tag for a layer-2 role, or nil.
+func (b *Batch) TagFor(role string) []byte {
+	if len(b.GetTags()) != len(Layer2) {
+		return nil
+	}
+	return b.GetTags()[slices.Index(Layer2, role)]
 }

@@ -234,7 +234,7 @@ type Run struct {
 	Node       string                 `protobuf:"bytes,3,opt,name=node,proto3" json:"node,omitempty"`
 	Role       string                 `protobuf:"bytes,4,opt,name=role,proto3" json:"role,omitempty"`
 	Roster     *Roster                `protobuf:"bytes,6,opt,name=roster,proto3" json:"roster,omitempty"`
-	// The node makes these itself. Only protocol paper has the operator deal any.
+	// The node makes these itself. The operator deals some under protocol paper, and one to devices under verify.
 	Secrets *Secrets `protobuf:"bytes,8,opt,name=secrets,proto3" json:"secrets,omitempty"`
 	Source  *Source  `protobuf:"bytes,9,opt,name=source,proto3" json:"source,omitempty"`
 	// Where a device that joins a live job begins to number its batches.
@@ -387,7 +387,9 @@ type Terms struct {
 	// Devices seal their notes to this key of the operator.
 	NotesKey []byte `protobuf:"bytes,9,opt,name=notes_key,json=notesKey,proto3" json:"notes_key,omitempty"`
 	// Set for a run that began in format 1, and keeps the keys that it was dealt.
-	Inherited     *DealtKeys `protobuf:"bytes,10,opt,name=inherited,proto3" json:"inherited,omitempty"`
+	Inherited *DealtKeys `protobuf:"bytes,10,opt,name=inherited,proto3" json:"inherited,omitempty"`
+	// Under verify: the hash of the key that every device is to get.
+	CheckKeyHash  []byte `protobuf:"bytes,11,opt,name=check_key_hash,json=checkKeyHash,proto3" json:"check_key_hash,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -488,6 +490,13 @@ func (x *Terms) GetNotesKey() []byte {
 func (x *Terms) GetInherited() *DealtKeys {
 	if x != nil {
 		return x.Inherited
+	}
+	return nil
+}
+
+func (x *Terms) GetCheckKeyHash() []byte {
+	if x != nil {
+		return x.CheckKeyHash
 	}
 	return nil
 }
@@ -1261,6 +1270,10 @@ type Settings struct {
 	Federation   string `protobuf:"bytes,26,opt,name=federation,proto3" json:"federation,omitempty"`
 	MinOwners    int32  `protobuf:"varint,27,opt,name=min_owners,json=minOwners,proto3" json:"min_owners,omitempty"`
 	ShareResults bool   `protobuf:"varint,28,opt,name=share_results,json=shareResults,proto3" json:"share_results,omitempty"`
+	// A summary is of summary_records at most. A device makes one if it has summary_from or more to send.
+	SummaryRecords int32 `protobuf:"varint,29,opt,name=summary_records,json=summaryRecords,proto3" json:"summary_records,omitempty"`
+	SummaryFrom    int32 `protobuf:"varint,30,opt,name=summary_from,json=summaryFrom,proto3" json:"summary_from,omitempty"`
+	Verify         bool  `protobuf:"varint,31,opt,name=verify,proto3" json:"verify,omitempty"`
 	// Format 1 has these in place of options.
 	ReleaseRecords bool    `protobuf:"varint,6,opt,name=release_records,json=releaseRecords,proto3" json:"release_records,omitempty"`
 	Confidence     float64 `protobuf:"fixed64,18,opt,name=confidence,proto3" json:"confidence,omitempty"`
@@ -1464,6 +1477,27 @@ func (x *Settings) GetMinOwners() int32 {
 func (x *Settings) GetShareResults() bool {
 	if x != nil {
 		return x.ShareResults
+	}
+	return false
+}
+
+func (x *Settings) GetSummaryRecords() int32 {
+	if x != nil {
+		return x.SummaryRecords
+	}
+	return 0
+}
+
+func (x *Settings) GetSummaryFrom() int32 {
+	if x != nil {
+		return x.SummaryFrom
+	}
+	return 0
+}
+
+func (x *Settings) GetVerify() bool {
+	if x != nil {
+		return x.Verify
 	}
 	return false
 }
@@ -2006,14 +2040,16 @@ type Secrets struct {
 	W     []byte `protobuf:"bytes,4,opt,name=w,proto3" json:"w,omitempty"`
 	S     []byte `protobuf:"bytes,5,opt,name=s,proto3" json:"s,omitempty"`
 	Order []byte `protobuf:"bytes,6,opt,name=order,proto3" json:"order,omitempty"`
-	// Protocol sealed: what the node's sealing key is derived from.
+	// Under protocol sealed or verify: what the node's sealing key is derived from.
 	Seal []byte `protobuf:"bytes,7,opt,name=seal,proto3" json:"seal,omitempty"`
 	// The private half of PublicKeys.exchange, until the pad keys are agreed.
 	Exchange []byte `protobuf:"bytes,8,opt,name=exchange,proto3" json:"exchange,omitempty"`
 	// Protocol paper: the base of the Paillier key that is dealt.
 	PaillierBase []byte `protobuf:"bytes,9,opt,name=paillier_base,json=paillierBase,proto3" json:"paillier_base,omitempty"`
 	// Under privacy: the seed of a layer-2 node's noise, which no other party has.
-	Noise         []byte `protobuf:"bytes,10,opt,name=noise,proto3" json:"noise,omitempty"`
+	Noise []byte `protobuf:"bytes,10,opt,name=noise,proto3" json:"noise,omitempty"`
+	// Under verify: what the operator gives the devices.
+	CheckKey      []byte `protobuf:"bytes,11,opt,name=check_key,json=checkKey,proto3" json:"check_key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2114,6 +2150,13 @@ func (x *Secrets) GetPaillierBase() []byte {
 func (x *Secrets) GetNoise() []byte {
 	if x != nil {
 		return x.Noise
+	}
+	return nil
+}
+
+func (x *Secrets) GetCheckKey() []byte {
+	if x != nil {
+		return x.CheckKey
 	}
 	return nil
 }
@@ -2895,7 +2938,9 @@ type Header struct {
 	// The records in the device's earlier batches.
 	Before int64 `protobuf:"varint,4,opt,name=before,proto3" json:"before,omitempty"`
 	// In a device's last batch: how far it is from its earlier runs, up to a few records.
-	Differences   []*Difference `protobuf:"bytes,5,rep,name=differences,proto3" json:"differences,omitempty"`
+	Differences []*Difference `protobuf:"bytes,5,rep,name=differences,proto3" json:"differences,omitempty"`
+	// The batch is the Gram matrix of its records, in their place.
+	Summary       bool `protobuf:"varint,6,opt,name=summary,proto3" json:"summary,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2965,6 +3010,13 @@ func (x *Header) GetDifferences() []*Difference {
 	return nil
 }
 
+func (x *Header) GetSummary() bool {
+	if x != nil {
+		return x.Summary
+	}
+	return false
+}
+
 // Batch is a device's upload.
 type Batch struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
@@ -2973,8 +3025,10 @@ type Batch struct {
 	// A Note, sealed to the operator.
 	Note []byte `protobuf:"bytes,3,opt,name=note,proto3" json:"note,omitempty"`
 	// Under protocol sealed, ciphertexts is the decryptor's part, and these the others'.
-	Right         []byte `protobuf:"bytes,4,opt,name=right,proto3" json:"right,omitempty"`
-	Left          []byte `protobuf:"bytes,5,opt,name=left,proto3" json:"left,omitempty"`
+	Right []byte `protobuf:"bytes,4,opt,name=right,proto3" json:"right,omitempty"`
+	Left  []byte `protobuf:"bytes,5,opt,name=left,proto3" json:"left,omitempty"`
+	// Under verify: a share of the batch's tag for each layer-2 node, sealed to it.
+	Tags          [][]byte `protobuf:"bytes,6,rep,name=tags,proto3" json:"tags,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3040,6 +3094,13 @@ func (x *Batch) GetRight() []byte {
 func (x *Batch) GetLeft() []byte {
 	if x != nil {
 		return x.Left
+	}
+	return nil
+}
+
+func (x *Batch) GetTags() [][]byte {
+	if x != nil {
+		return x.Tags
 	}
 	return nil
 }
@@ -3136,7 +3197,9 @@ type Part struct {
 	// In a store: the hash of the part as it arrived.
 	Digest []byte `protobuf:"bytes,7,opt,name=digest,proto3" json:"digest,omitempty"`
 	// On the right node, under a federation: the hash of X that the device has signed.
-	Vouch         []byte `protobuf:"bytes,8,opt,name=vouch,proto3" json:"vouch,omitempty"`
+	Vouch []byte `protobuf:"bytes,8,opt,name=vouch,proto3" json:"vouch,omitempty"`
+	// Under verify: this node's share of the tag. It is sealed until it arrives.
+	Tag           []byte `protobuf:"bytes,9,opt,name=tag,proto3" json:"tag,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3227,6 +3290,13 @@ func (x *Part) GetVouch() []byte {
 	return nil
 }
 
+func (x *Part) GetTag() []byte {
+	if x != nil {
+		return x.Tag
+	}
+	return nil
+}
+
 // Forward is a batch in a masker's store. Its parts go once they are delivered.
 type Forward struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -3306,8 +3376,11 @@ func (x *Forward) GetLeft() *Part {
 
 // Spooled is a batch in a device's store.
 type Spooled struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Batch         *Batch                 `protobuf:"bytes,1,opt,name=batch,proto3" json:"batch,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Batch *Batch                 `protobuf:"bytes,1,opt,name=batch,proto3" json:"batch,omitempty"`
+	// After a summary: the row of its last record, and the sketch up to there, so that a restart parses none of those again.
+	Row           int64   `protobuf:"varint,2,opt,name=row,proto3" json:"row,omitempty"`
+	Sketch        *Sketch `protobuf:"bytes,3,opt,name=sketch,proto3" json:"sketch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3345,6 +3418,20 @@ func (*Spooled) Descriptor() ([]byte, []int) {
 func (x *Spooled) GetBatch() *Batch {
 	if x != nil {
 		return x.Batch
+	}
+	return nil
+}
+
+func (x *Spooled) GetRow() int64 {
+	if x != nil {
+		return x.Row
+	}
+	return 0
+}
+
+func (x *Spooled) GetSketch() *Sketch {
+	if x != nil {
+		return x.Sketch
 	}
 	return nil
 }
@@ -4426,10 +4513,12 @@ type Outcome struct {
 	Projection *Projection            `protobuf:"bytes,2,opt,name=projection,proto3" json:"projection,omitempty"`
 	Detector   *Detector              `protobuf:"bytes,3,opt,name=detector,proto3" json:"detector,omitempty"`
 	// Of a live job: the retained panes, the number of the latest, and a count of changes.
-	Panes         []*Cohort `protobuf:"bytes,4,rep,name=panes,proto3" json:"panes,omitempty"`
-	LastPane      int64     `protobuf:"varint,5,opt,name=last_pane,json=lastPane,proto3" json:"last_pane,omitempty"`
-	Epoch         int64     `protobuf:"varint,6,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	LeastPane     int64     `protobuf:"varint,7,opt,name=least_pane,json=leastPane,proto3" json:"least_pane,omitempty"`
+	Panes     []*Cohort `protobuf:"bytes,4,rep,name=panes,proto3" json:"panes,omitempty"`
+	LastPane  int64     `protobuf:"varint,5,opt,name=last_pane,json=lastPane,proto3" json:"last_pane,omitempty"`
+	Epoch     int64     `protobuf:"varint,6,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	LeastPane int64     `protobuf:"varint,7,opt,name=least_pane,json=leastPane,proto3" json:"least_pane,omitempty"`
+	// Under verify.
+	Gram          []byte `protobuf:"bytes,8,opt,name=gram,proto3" json:"gram,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -4513,6 +4602,76 @@ func (x *Outcome) GetLeastPane() int64 {
 	return 0
 }
 
+func (x *Outcome) GetGram() []byte {
+	if x != nil {
+		return x.Gram
+	}
+	return nil
+}
+
+// Evidence is what a layer-2 node gives the operator to verify a result.
+type Evidence struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The sum of its shares of the cohort's tags.
+	Tags []byte `protobuf:"bytes,1,opt,name=tags,proto3" json:"tags,omitempty"`
+	// From the left node.
+	Gram          []byte    `protobuf:"bytes,2,opt,name=gram,proto3" json:"gram,omitempty"`
+	Detector      *Detector `protobuf:"bytes,3,opt,name=detector,proto3" json:"detector,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Evidence) Reset() {
+	*x = Evidence{}
+	mi := &file_wire_proto_msgTypes[52]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Evidence) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Evidence) ProtoMessage() {}
+
+func (x *Evidence) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[52]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Evidence.ProtoReflect.Descriptor instead.
+func (*Evidence) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{52}
+}
+
+func (x *Evidence) GetTags() []byte {
+	if x != nil {
+		return x.Tags
+	}
+	return nil
+}
+
+func (x *Evidence) GetGram() []byte {
+	if x != nil {
+		return x.Gram
+	}
+	return nil
+}
+
+func (x *Evidence) GetDetector() *Detector {
+	if x != nil {
+		return x.Detector
+	}
+	return nil
+}
+
 type Status struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Empty if the node has no run.
@@ -4550,14 +4709,18 @@ type Status struct {
 	LastBad   string `protobuf:"bytes,23,opt,name=last_bad,json=lastBad,proto3" json:"last_bad,omitempty"`
 	Alerts    int64  `protobuf:"varint,24,opt,name=alerts,proto3" json:"alerts,omitempty"`
 	// One of the peers that it waits for has stopped work, and has the real cause.
-	PeerStopped   bool `protobuf:"varint,25,opt,name=peer_stopped,json=peerStopped,proto3" json:"peer_stopped,omitempty"`
+	PeerStopped bool `protobuf:"varint,25,opt,name=peer_stopped,json=peerStopped,proto3" json:"peer_stopped,omitempty"`
+	// The records that a device has read, which a summary sends much later.
+	Read int64 `protobuf:"varint,26,opt,name=read,proto3" json:"read,omitempty"`
+	// Under verify: the hash of the model that the device was given.
+	Model         []byte `protobuf:"bytes,27,opt,name=model,proto3" json:"model,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Status) Reset() {
 	*x = Status{}
-	mi := &file_wire_proto_msgTypes[52]
+	mi := &file_wire_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4569,7 +4732,7 @@ func (x *Status) String() string {
 func (*Status) ProtoMessage() {}
 
 func (x *Status) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[52]
+	mi := &file_wire_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4582,7 +4745,7 @@ func (x *Status) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Status.ProtoReflect.Descriptor instead.
 func (*Status) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{52}
+	return file_wire_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *Status) GetRun() string {
@@ -4760,6 +4923,20 @@ func (x *Status) GetPeerStopped() bool {
 	return false
 }
 
+func (x *Status) GetRead() int64 {
+	if x != nil {
+		return x.Read
+	}
+	return 0
+}
+
+func (x *Status) GetModel() []byte {
+	if x != nil {
+		return x.Model
+	}
+	return nil
+}
+
 // Effort is one node's part in one phase.
 type Effort struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -4771,7 +4948,7 @@ type Effort struct {
 
 func (x *Effort) Reset() {
 	*x = Effort{}
-	mi := &file_wire_proto_msgTypes[53]
+	mi := &file_wire_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4783,7 +4960,7 @@ func (x *Effort) String() string {
 func (*Effort) ProtoMessage() {}
 
 func (x *Effort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[53]
+	mi := &file_wire_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4796,7 +4973,7 @@ func (x *Effort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Effort.ProtoReflect.Descriptor instead.
 func (*Effort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{53}
+	return file_wire_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *Effort) GetElapsedNs() int64 {
@@ -4834,7 +5011,7 @@ type Setup struct {
 
 func (x *Setup) Reset() {
 	*x = Setup{}
-	mi := &file_wire_proto_msgTypes[54]
+	mi := &file_wire_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4846,7 +5023,7 @@ func (x *Setup) String() string {
 func (*Setup) ProtoMessage() {}
 
 func (x *Setup) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[54]
+	mi := &file_wire_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4859,7 +5036,7 @@ func (x *Setup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Setup.ProtoReflect.Descriptor instead.
 func (*Setup) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{54}
+	return file_wire_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *Setup) GetNode() string {
@@ -4930,7 +5107,7 @@ type Probe struct {
 
 func (x *Probe) Reset() {
 	*x = Probe{}
-	mi := &file_wire_proto_msgTypes[55]
+	mi := &file_wire_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4942,7 +5119,7 @@ func (x *Probe) String() string {
 func (*Probe) ProtoMessage() {}
 
 func (x *Probe) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[55]
+	mi := &file_wire_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4955,7 +5132,7 @@ func (x *Probe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Probe.ProtoReflect.Descriptor instead.
 func (*Probe) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{55}
+	return file_wire_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *Probe) GetSettings() *Settings {
@@ -5001,7 +5178,7 @@ type Findings struct {
 
 func (x *Findings) Reset() {
 	*x = Findings{}
-	mi := &file_wire_proto_msgTypes[56]
+	mi := &file_wire_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5013,7 +5190,7 @@ func (x *Findings) String() string {
 func (*Findings) ProtoMessage() {}
 
 func (x *Findings) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[56]
+	mi := &file_wire_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5026,7 +5203,7 @@ func (x *Findings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Findings.ProtoReflect.Descriptor instead.
 func (*Findings) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{56}
+	return file_wire_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *Findings) GetPin() string {
@@ -5110,7 +5287,7 @@ type OwnerCard struct {
 
 func (x *OwnerCard) Reset() {
 	*x = OwnerCard{}
-	mi := &file_wire_proto_msgTypes[57]
+	mi := &file_wire_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5122,7 +5299,7 @@ func (x *OwnerCard) String() string {
 func (*OwnerCard) ProtoMessage() {}
 
 func (x *OwnerCard) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[57]
+	mi := &file_wire_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5135,7 +5312,7 @@ func (x *OwnerCard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OwnerCard.ProtoReflect.Descriptor instead.
 func (*OwnerCard) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{57}
+	return file_wire_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *OwnerCard) GetFormatVersion() int32 {
@@ -5171,7 +5348,7 @@ type Federation struct {
 
 func (x *Federation) Reset() {
 	*x = Federation{}
-	mi := &file_wire_proto_msgTypes[58]
+	mi := &file_wire_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5183,7 +5360,7 @@ func (x *Federation) String() string {
 func (*Federation) ProtoMessage() {}
 
 func (x *Federation) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[58]
+	mi := &file_wire_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5196,7 +5373,7 @@ func (x *Federation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Federation.ProtoReflect.Descriptor instead.
 func (*Federation) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{58}
+	return file_wire_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *Federation) GetFormatVersion() int32 {
@@ -5238,7 +5415,7 @@ type NodeCard struct {
 
 func (x *NodeCard) Reset() {
 	*x = NodeCard{}
-	mi := &file_wire_proto_msgTypes[59]
+	mi := &file_wire_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5250,7 +5427,7 @@ func (x *NodeCard) String() string {
 func (*NodeCard) ProtoMessage() {}
 
 func (x *NodeCard) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[59]
+	mi := &file_wire_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5263,7 +5440,7 @@ func (x *NodeCard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeCard.ProtoReflect.Descriptor instead.
 func (*NodeCard) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{59}
+	return file_wire_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *NodeCard) GetFormatVersion() int32 {
@@ -5342,7 +5519,7 @@ type Enrolment struct {
 
 func (x *Enrolment) Reset() {
 	*x = Enrolment{}
-	mi := &file_wire_proto_msgTypes[60]
+	mi := &file_wire_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5354,7 +5531,7 @@ func (x *Enrolment) String() string {
 func (*Enrolment) ProtoMessage() {}
 
 func (x *Enrolment) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[60]
+	mi := &file_wire_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5367,7 +5544,7 @@ func (x *Enrolment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Enrolment.ProtoReflect.Descriptor instead.
 func (*Enrolment) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{60}
+	return file_wire_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *Enrolment) GetOwner() string {
@@ -5409,7 +5586,7 @@ type EnrolmentKey struct {
 
 func (x *EnrolmentKey) Reset() {
 	*x = EnrolmentKey{}
-	mi := &file_wire_proto_msgTypes[61]
+	mi := &file_wire_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5421,7 +5598,7 @@ func (x *EnrolmentKey) String() string {
 func (*EnrolmentKey) ProtoMessage() {}
 
 func (x *EnrolmentKey) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[61]
+	mi := &file_wire_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5434,7 +5611,7 @@ func (x *EnrolmentKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnrolmentKey.ProtoReflect.Descriptor instead.
 func (*EnrolmentKey) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{61}
+	return file_wire_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *EnrolmentKey) GetFormatVersion() int32 {
@@ -5471,7 +5648,7 @@ type Revocation struct {
 
 func (x *Revocation) Reset() {
 	*x = Revocation{}
-	mi := &file_wire_proto_msgTypes[62]
+	mi := &file_wire_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5483,7 +5660,7 @@ func (x *Revocation) String() string {
 func (*Revocation) ProtoMessage() {}
 
 func (x *Revocation) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[62]
+	mi := &file_wire_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5496,7 +5673,7 @@ func (x *Revocation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Revocation.ProtoReflect.Descriptor instead.
 func (*Revocation) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{62}
+	return file_wire_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *Revocation) GetFormatVersion() int32 {
@@ -5541,7 +5718,7 @@ type Question struct {
 
 func (x *Question) Reset() {
 	*x = Question{}
-	mi := &file_wire_proto_msgTypes[63]
+	mi := &file_wire_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5553,7 +5730,7 @@ func (x *Question) String() string {
 func (*Question) ProtoMessage() {}
 
 func (x *Question) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[63]
+	mi := &file_wire_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5566,7 +5743,7 @@ func (x *Question) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Question.ProtoReflect.Descriptor instead.
 func (*Question) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{63}
+	return file_wire_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *Question) GetRun() *Run {
@@ -5604,7 +5781,7 @@ type Verdict struct {
 
 func (x *Verdict) Reset() {
 	*x = Verdict{}
-	mi := &file_wire_proto_msgTypes[64]
+	mi := &file_wire_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5616,7 +5793,7 @@ func (x *Verdict) String() string {
 func (*Verdict) ProtoMessage() {}
 
 func (x *Verdict) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[64]
+	mi := &file_wire_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5629,7 +5806,7 @@ func (x *Verdict) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Verdict.ProtoReflect.Descriptor instead.
 func (*Verdict) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{64}
+	return file_wire_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *Verdict) GetWaits() string {
@@ -5670,7 +5847,7 @@ type Request struct {
 
 func (x *Request) Reset() {
 	*x = Request{}
-	mi := &file_wire_proto_msgTypes[65]
+	mi := &file_wire_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5682,7 +5859,7 @@ func (x *Request) String() string {
 func (*Request) ProtoMessage() {}
 
 func (x *Request) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[65]
+	mi := &file_wire_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5695,7 +5872,7 @@ func (x *Request) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Request.ProtoReflect.Descriptor instead.
 func (*Request) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{65}
+	return file_wire_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *Request) GetRun() *Run {
@@ -5757,7 +5934,7 @@ type Enrolled struct {
 
 func (x *Enrolled) Reset() {
 	*x = Enrolled{}
-	mi := &file_wire_proto_msgTypes[66]
+	mi := &file_wire_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5769,7 +5946,7 @@ func (x *Enrolled) String() string {
 func (*Enrolled) ProtoMessage() {}
 
 func (x *Enrolled) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[66]
+	mi := &file_wire_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5782,7 +5959,7 @@ func (x *Enrolled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Enrolled.ProtoReflect.Descriptor instead.
 func (*Enrolled) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{66}
+	return file_wire_proto_rawDescGZIP(), []int{67}
 }
 
 func (x *Enrolled) GetKeys() []string {
@@ -5831,7 +6008,7 @@ const file_wire_proto_rawDesc = "" +
 	"\x03job\x18\x01 \x01(\tR\x03job\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12/\n" +
 	"\bsettings\x18\x05 \x01(\v2\x13.fogsvd.v1.SettingsR\bsettings\x12(\n" +
-	"\x04keys\x18\a \x01(\v2\x14.fogsvd.v1.DealtKeysR\x04keys\"\xde\x02\n" +
+	"\x04keys\x18\a \x01(\v2\x14.fogsvd.v1.DealtKeysR\x04keys\"\x84\x03\n" +
 	"\x05Terms\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x05R\aversion\x12\x10\n" +
 	"\x03job\x18\x02 \x01(\tR\x03job\x12\x10\n" +
@@ -5843,7 +6020,8 @@ const file_wire_proto_rawDesc = "" +
 	"\bfeatures\x18\b \x03(\tR\bfeatures\x12\x1b\n" +
 	"\tnotes_key\x18\t \x01(\fR\bnotesKey\x122\n" +
 	"\tinherited\x18\n" +
-	" \x01(\v2\x14.fogsvd.v1.DealtKeysR\tinherited\"/\n" +
+	" \x01(\v2\x14.fogsvd.v1.DealtKeysR\tinherited\x12$\n" +
+	"\x0echeck_key_hash\x18\v \x01(\fR\fcheckKeyHash\"/\n" +
 	"\x05Fleet\x12\x12\n" +
 	"\x04size\x18\x01 \x01(\x03R\x04size\x12\x12\n" +
 	"\x04root\x18\x02 \x01(\fR\x04root\"?\n" +
@@ -5901,7 +6079,7 @@ const file_wire_proto_rawDesc = "" +
 	"\aepsilon\x18\x01 \x01(\x01R\aepsilon\x12\x14\n" +
 	"\x05delta\x18\x02 \x01(\x01R\x05delta\x12\x10\n" +
 	"\x03rho\x18\x03 \x01(\x01R\x03rho\x12\x12\n" +
-	"\x04clip\x18\x04 \x01(\x01R\x04clip\"\xa8\a\n" +
+	"\x04clip\x18\x04 \x01(\x01R\x04clip\"\x8c\b\n" +
 	"\bSettings\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x1a\n" +
 	"\bprotocol\x18\x02 \x01(\tR\bprotocol\x12\x1c\n" +
@@ -5937,6 +6115,9 @@ const file_wire_proto_rawDesc = "" +
 	"\n" +
 	"min_owners\x18\x1b \x01(\x05R\tminOwners\x12#\n" +
 	"\rshare_results\x18\x1c \x01(\bR\fshareResults\x12'\n" +
+	"\x0fsummary_records\x18\x1d \x01(\x05R\x0esummaryRecords\x12!\n" +
+	"\fsummary_from\x18\x1e \x01(\x05R\vsummaryFrom\x12\x16\n" +
+	"\x06verify\x18\x1f \x01(\bR\x06verify\x12'\n" +
 	"\x0frelease_records\x18\x06 \x01(\bR\x0ereleaseRecords\x12\x1e\n" +
 	"\n" +
 	"confidence\x18\x12 \x01(\x01R\n" +
@@ -5986,7 +6167,7 @@ const file_wire_proto_rawDesc = "" +
 	"\boperator\x18\x03 \x01(\fR\boperator\x12\x1c\n" +
 	"\tdecryptor\x18\x04 \x01(\fR\tdecryptor\x12\x14\n" +
 	"\x05right\x18\x05 \x01(\fR\x05right\x12\x12\n" +
-	"\x04left\x18\x06 \x01(\fR\x04left\"\xdc\x02\n" +
+	"\x04left\x18\x06 \x01(\fR\x04left\"\xf9\x02\n" +
 	"\aSecrets\x12\x1d\n" +
 	"\n" +
 	"paillier_p\x18\x01 \x01(\fR\tpaillierP\x12\x1d\n" +
@@ -6000,7 +6181,8 @@ const file_wire_proto_rawDesc = "" +
 	"\bexchange\x18\b \x01(\fR\bexchange\x12#\n" +
 	"\rpaillier_base\x18\t \x01(\fR\fpaillierBase\x12\x14\n" +
 	"\x05noise\x18\n" +
-	" \x01(\fR\x05noise\x1a:\n" +
+	" \x01(\fR\x05noise\x12\x1b\n" +
+	"\tcheck_key\x18\v \x01(\fR\bcheckKey\x1a:\n" +
 	"\fPadKeysEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xac\x05\n" +
@@ -6071,25 +6253,27 @@ const file_wire_proto_rawDesc = "" +
 	"\adropped\x18\x04 \x01(\x03R\adropped\"3\n" +
 	"\aBatchID\x12\x16\n" +
 	"\x06device\x18\x01 \x01(\tR\x06device\x12\x10\n" +
-	"\x03seq\x18\x02 \x01(\x03R\x03seq\"\xab\x01\n" +
+	"\x03seq\x18\x02 \x01(\x03R\x03seq\"\xc5\x01\n" +
 	"\x06Header\x12\"\n" +
 	"\x02id\x18\x01 \x01(\v2\x12.fogsvd.v1.BatchIDR\x02id\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\x05R\arecords\x12\x12\n" +
 	"\x04last\x18\x03 \x01(\bR\x04last\x12\x16\n" +
 	"\x06before\x18\x04 \x01(\x03R\x06before\x127\n" +
-	"\vdifferences\x18\x05 \x03(\v2\x15.fogsvd.v1.DifferenceR\vdifferences\"\x92\x01\n" +
+	"\vdifferences\x18\x05 \x03(\v2\x15.fogsvd.v1.DifferenceR\vdifferences\x12\x18\n" +
+	"\asummary\x18\x06 \x01(\bR\asummary\"\xa6\x01\n" +
 	"\x05Batch\x12)\n" +
 	"\x06header\x18\x01 \x01(\v2\x11.fogsvd.v1.HeaderR\x06header\x12 \n" +
 	"\vciphertexts\x18\x02 \x01(\fR\vciphertexts\x12\x12\n" +
 	"\x04note\x18\x03 \x01(\fR\x04note\x12\x14\n" +
 	"\x05right\x18\x04 \x01(\fR\x05right\x12\x12\n" +
-	"\x04left\x18\x05 \x01(\fR\x04left\"\x83\x01\n" +
+	"\x04left\x18\x05 \x01(\fR\x04left\x12\x12\n" +
+	"\x04tags\x18\x06 \x03(\fR\x04tags\"\x83\x01\n" +
 	"\x04Note\x12\x1b\n" +
 	"\trow_steps\x18\x01 \x03(\x03R\browSteps\x12\x10\n" +
 	"\x03ids\x18\x02 \x03(\tR\x03ids\x12\x18\n" +
 	"\askipped\x18\x03 \x01(\x03R\askipped\x12\x18\n" +
 	"\aclipped\x18\x04 \x01(\x03R\aclipped\x12\x18\n" +
-	"\arounded\x18\x05 \x03(\x03R\arounded\"\xd9\x01\n" +
+	"\arounded\x18\x05 \x03(\x03R\arounded\"\xeb\x01\n" +
 	"\x04Part\x12)\n" +
 	"\x06header\x18\x01 \x01(\v2\x11.fogsvd.v1.HeaderR\x06header\x12 \n" +
 	"\vciphertexts\x18\x02 \x01(\fR\vciphertexts\x12\x16\n" +
@@ -6098,15 +6282,18 @@ const file_wire_proto_rawDesc = "" +
 	"\x05seed2\x18\x05 \x01(\fR\x05seed2\x12\x12\n" +
 	"\x04note\x18\x06 \x01(\fR\x04note\x12\x16\n" +
 	"\x06digest\x18\a \x01(\fR\x06digest\x12\x14\n" +
-	"\x05vouch\x18\b \x01(\fR\x05vouch\"\xc7\x01\n" +
+	"\x05vouch\x18\b \x01(\fR\x05vouch\x12\x10\n" +
+	"\x03tag\x18\t \x01(\fR\x03tag\"\xc7\x01\n" +
 	"\aForward\x12)\n" +
 	"\x06header\x18\x01 \x01(\v2\x11.fogsvd.v1.HeaderR\x06header\x12\x16\n" +
 	"\x06digest\x18\x02 \x01(\fR\x06digest\x12-\n" +
 	"\tdecryptor\x18\x03 \x01(\v2\x0f.fogsvd.v1.PartR\tdecryptor\x12%\n" +
 	"\x05right\x18\x04 \x01(\v2\x0f.fogsvd.v1.PartR\x05right\x12#\n" +
-	"\x04left\x18\x05 \x01(\v2\x0f.fogsvd.v1.PartR\x04left\"1\n" +
+	"\x04left\x18\x05 \x01(\v2\x0f.fogsvd.v1.PartR\x04left\"n\n" +
 	"\aSpooled\x12&\n" +
-	"\x05batch\x18\x01 \x01(\v2\x10.fogsvd.v1.BatchR\x05batch\"G\n" +
+	"\x05batch\x18\x01 \x01(\v2\x10.fogsvd.v1.BatchR\x05batch\x12\x10\n" +
+	"\x03row\x18\x02 \x01(\x03R\x03row\x12)\n" +
+	"\x06sketch\x18\x03 \x01(\v2\x11.fogsvd.v1.SketchR\x06sketch\"G\n" +
 	"\x06Cohort\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\x03R\x06number\x12%\n" +
 	"\x05spans\x18\x02 \x03(\v2\x0f.fogsvd.v1.SpanR\x05spans\"x\n" +
@@ -6205,7 +6392,7 @@ const file_wire_proto_rawDesc = "" +
 	"\arecords\x18\x03 \x01(\x03R\arecords\x12\x1f\n" +
 	"\vfirst_value\x18\x04 \x01(\x01R\n" +
 	"firstValue\x12\x14\n" +
-	"\x05drift\x18\x05 \x01(\x01R\x05drift\"\x97\x02\n" +
+	"\x05drift\x18\x05 \x01(\x01R\x05drift\"\xab\x02\n" +
 	"\aOutcome\x12)\n" +
 	"\x06result\x18\x01 \x01(\v2\x11.fogsvd.v1.ResultR\x06result\x125\n" +
 	"\n" +
@@ -6216,7 +6403,12 @@ const file_wire_proto_rawDesc = "" +
 	"\tlast_pane\x18\x05 \x01(\x03R\blastPane\x12\x14\n" +
 	"\x05epoch\x18\x06 \x01(\x03R\x05epoch\x12\x1d\n" +
 	"\n" +
-	"least_pane\x18\a \x01(\x03R\tleastPane\"\x84\x06\n" +
+	"least_pane\x18\a \x01(\x03R\tleastPane\x12\x12\n" +
+	"\x04gram\x18\b \x01(\fR\x04gram\"c\n" +
+	"\bEvidence\x12\x12\n" +
+	"\x04tags\x18\x01 \x01(\fR\x04tags\x12\x12\n" +
+	"\x04gram\x18\x02 \x01(\fR\x04gram\x12/\n" +
+	"\bdetector\x18\x03 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\"\xae\x06\n" +
 	"\x06Status\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x12\x14\n" +
@@ -6245,7 +6437,9 @@ const file_wire_proto_rawDesc = "" +
 	"\x03bad\x18\x16 \x01(\x03R\x03bad\x12\x19\n" +
 	"\blast_bad\x18\x17 \x01(\tR\alastBad\x12\x16\n" +
 	"\x06alerts\x18\x18 \x01(\x03R\x06alerts\x12!\n" +
-	"\fpeer_stopped\x18\x19 \x01(\bR\vpeerStopped\x1aM\n" +
+	"\fpeer_stopped\x18\x19 \x01(\bR\vpeerStopped\x12\x12\n" +
+	"\x04read\x18\x1a \x01(\x03R\x04read\x12\x14\n" +
+	"\x05model\x18\x1b \x01(\fR\x05model\x1aM\n" +
 	"\fEffortsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
 	"\x05value\x18\x02 \x01(\v2\x11.fogsvd.v1.EffortR\x05value:\x028\x01\"=\n" +
@@ -6334,7 +6528,7 @@ const file_wire_proto_rawDesc = "" +
 	"\x06denied\x18\x06 \x01(\bR\x06denied\x12%\n" +
 	"\x05added\x18\a \x03(\v2\x0f.fogsvd.v1.PeerR\x05added\"\x1e\n" +
 	"\bEnrolled\x12\x12\n" +
-	"\x04keys\x18\x01 \x03(\tR\x04keys2\xc9\t\n" +
+	"\x04keys\x18\x01 \x03(\tR\x04keys2\xff\t\n" +
 	"\x05Agent\x120\n" +
 	"\aInspect\x12\x10.fogsvd.v1.Probe\x1a\x13.fogsvd.v1.Findings\x12.\n" +
 	"\x03Ask\x12\x13.fogsvd.v1.Question\x1a\x12.fogsvd.v1.Verdict\x120\n" +
@@ -6344,7 +6538,8 @@ const file_wire_proto_rawDesc = "" +
 	"\x05Watch\x12\x10.fogsvd.v1.Empty\x1a\x11.fogsvd.v1.Status0\x01\x12,\n" +
 	"\x06Finish\x12\x10.fogsvd.v1.Empty\x1a\x10.fogsvd.v1.Empty\x120\n" +
 	"\tGetResult\x12\x10.fogsvd.v1.Empty\x1a\x11.fogsvd.v1.Result\x12.\n" +
-	"\aGetNote\x12\x12.fogsvd.v1.BatchID\x1a\x0f.fogsvd.v1.Blob\x12,\n" +
+	"\aGetNote\x12\x12.fogsvd.v1.BatchID\x1a\x0f.fogsvd.v1.Blob\x124\n" +
+	"\vGetEvidence\x12\x10.fogsvd.v1.Empty\x1a\x13.fogsvd.v1.Evidence\x12,\n" +
 	"\x06Upload\x12\x10.fogsvd.v1.Batch\x1a\x10.fogsvd.v1.Empty\x12,\n" +
 	"\aDeliver\x12\x0f.fogsvd.v1.Part\x1a\x10.fogsvd.v1.Empty\x12/\n" +
 	"\n" +
@@ -6381,7 +6576,7 @@ func file_wire_proto_rawDescGZIP() []byte {
 }
 
 var file_wire_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 71)
+var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 72)
 var file_wire_proto_goTypes = []any{
 	(Refusal_Reason)(0),  // 0: fogsvd.v1.Refusal.Reason
 	(*Empty)(nil),        // 1: fogsvd.v1.Empty
@@ -6436,25 +6631,26 @@ var file_wire_proto_goTypes = []any{
 	(*Result)(nil),       // 50: fogsvd.v1.Result
 	(*Window)(nil),       // 51: fogsvd.v1.Window
 	(*Outcome)(nil),      // 52: fogsvd.v1.Outcome
-	(*Status)(nil),       // 53: fogsvd.v1.Status
-	(*Effort)(nil),       // 54: fogsvd.v1.Effort
-	(*Setup)(nil),        // 55: fogsvd.v1.Setup
-	(*Probe)(nil),        // 56: fogsvd.v1.Probe
-	(*Findings)(nil),     // 57: fogsvd.v1.Findings
-	(*OwnerCard)(nil),    // 58: fogsvd.v1.OwnerCard
-	(*Federation)(nil),   // 59: fogsvd.v1.Federation
-	(*NodeCard)(nil),     // 60: fogsvd.v1.NodeCard
-	(*Enrolment)(nil),    // 61: fogsvd.v1.Enrolment
-	(*EnrolmentKey)(nil), // 62: fogsvd.v1.EnrolmentKey
-	(*Revocation)(nil),   // 63: fogsvd.v1.Revocation
-	(*Question)(nil),     // 64: fogsvd.v1.Question
-	(*Verdict)(nil),      // 65: fogsvd.v1.Verdict
-	(*Request)(nil),      // 66: fogsvd.v1.Request
-	(*Enrolled)(nil),     // 67: fogsvd.v1.Enrolled
-	nil,                  // 68: fogsvd.v1.Secrets.PadKeysEntry
-	nil,                  // 69: fogsvd.v1.Ledger.NextEntry
-	nil,                  // 70: fogsvd.v1.Result.FittedEntry
-	nil,                  // 71: fogsvd.v1.Status.EffortsEntry
+	(*Evidence)(nil),     // 53: fogsvd.v1.Evidence
+	(*Status)(nil),       // 54: fogsvd.v1.Status
+	(*Effort)(nil),       // 55: fogsvd.v1.Effort
+	(*Setup)(nil),        // 56: fogsvd.v1.Setup
+	(*Probe)(nil),        // 57: fogsvd.v1.Probe
+	(*Findings)(nil),     // 58: fogsvd.v1.Findings
+	(*OwnerCard)(nil),    // 59: fogsvd.v1.OwnerCard
+	(*Federation)(nil),   // 60: fogsvd.v1.Federation
+	(*NodeCard)(nil),     // 61: fogsvd.v1.NodeCard
+	(*Enrolment)(nil),    // 62: fogsvd.v1.Enrolment
+	(*EnrolmentKey)(nil), // 63: fogsvd.v1.EnrolmentKey
+	(*Revocation)(nil),   // 64: fogsvd.v1.Revocation
+	(*Question)(nil),     // 65: fogsvd.v1.Question
+	(*Verdict)(nil),      // 66: fogsvd.v1.Verdict
+	(*Request)(nil),      // 67: fogsvd.v1.Request
+	(*Enrolled)(nil),     // 68: fogsvd.v1.Enrolled
+	nil,                  // 69: fogsvd.v1.Secrets.PadKeysEntry
+	nil,                  // 70: fogsvd.v1.Ledger.NextEntry
+	nil,                  // 71: fogsvd.v1.Result.FittedEntry
+	nil,                  // 72: fogsvd.v1.Status.EffortsEntry
 }
 var file_wire_proto_depIdxs = []int32{
 	0,  // 0: fogsvd.v1.Refusal.reason:type_name -> fogsvd.v1.Refusal.Reason
@@ -6480,8 +6676,8 @@ var file_wire_proto_depIdxs = []int32{
 	16, // 20: fogsvd.v1.Settings.privacy:type_name -> fogsvd.v1.Privacy
 	22, // 21: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
 	8,  // 22: fogsvd.v1.Roster.amendment:type_name -> fogsvd.v1.Amendment
-	60, // 23: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
-	68, // 24: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
+	61, // 23: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
+	69, // 24: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
 	25, // 25: fogsvd.v1.Source.scored:type_name -> fogsvd.v1.Source
 	26, // 26: fogsvd.v1.Source.broker:type_name -> fogsvd.v1.Broker
 	27, // 27: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
@@ -6495,97 +6691,101 @@ var file_wire_proto_depIdxs = []int32{
 	36, // 35: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
 	36, // 36: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
 	34, // 37: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
-	40, // 38: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
-	39, // 39: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
-	69, // 40: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
-	46, // 41: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
-	50, // 42: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
-	47, // 43: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
-	47, // 44: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
-	39, // 45: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
-	47, // 46: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
-	51, // 47: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
-	70, // 48: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
-	50, // 49: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
-	42, // 50: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
-	46, // 51: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
-	39, // 52: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
-	71, // 53: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
-	17, // 54: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
-	25, // 55: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
-	22, // 56: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
-	55, // 57: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
-	25, // 58: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
-	12, // 59: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
-	58, // 60: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
-	61, // 61: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
-	61, // 62: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
-	4,  // 63: fogsvd.v1.Question.run:type_name -> fogsvd.v1.Run
-	4,  // 64: fogsvd.v1.Request.run:type_name -> fogsvd.v1.Run
-	22, // 65: fogsvd.v1.Request.added:type_name -> fogsvd.v1.Peer
-	44, // 66: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
-	54, // 67: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
-	56, // 68: fogsvd.v1.Agent.Inspect:input_type -> fogsvd.v1.Probe
-	64, // 69: fogsvd.v1.Agent.Ask:input_type -> fogsvd.v1.Question
-	4,  // 70: fogsvd.v1.Agent.Propose:input_type -> fogsvd.v1.Run
-	4,  // 71: fogsvd.v1.Agent.Start:input_type -> fogsvd.v1.Run
-	21, // 72: fogsvd.v1.Agent.SetRoster:input_type -> fogsvd.v1.Roster
-	1,  // 73: fogsvd.v1.Agent.Watch:input_type -> fogsvd.v1.Empty
-	1,  // 74: fogsvd.v1.Agent.Finish:input_type -> fogsvd.v1.Empty
-	1,  // 75: fogsvd.v1.Agent.GetResult:input_type -> fogsvd.v1.Empty
-	32, // 76: fogsvd.v1.Agent.GetNote:input_type -> fogsvd.v1.BatchID
-	34, // 77: fogsvd.v1.Agent.Upload:input_type -> fogsvd.v1.Batch
-	36, // 78: fogsvd.v1.Agent.Deliver:input_type -> fogsvd.v1.Part
-	36, // 79: fogsvd.v1.Agent.PassMasked:input_type -> fogsvd.v1.Part
-	39, // 80: fogsvd.v1.Agent.OpenGram:input_type -> fogsvd.v1.Cohort
-	42, // 81: fogsvd.v1.Agent.SetProjection:input_type -> fogsvd.v1.Projection
-	32, // 82: fogsvd.v1.Agent.OpenProjection:input_type -> fogsvd.v1.BatchID
-	2,  // 83: fogsvd.v1.Agent.Tunnel:input_type -> fogsvd.v1.Blob
-	45, // 84: fogsvd.v1.Agent.AwaitModel:input_type -> fogsvd.v1.Notice
-	48, // 85: fogsvd.v1.Agent.GetScores:input_type -> fogsvd.v1.Page
-	1,  // 86: fogsvd.v1.Agent.Describe:input_type -> fogsvd.v1.Empty
-	29, // 87: fogsvd.v1.Agent.Dismiss:input_type -> fogsvd.v1.Dismissal
-	30, // 88: fogsvd.v1.Agent.GetAlerts:input_type -> fogsvd.v1.AlertQuery
-	39, // 89: fogsvd.v1.Agent.OpenRecordGram:input_type -> fogsvd.v1.Cohort
-	32, // 90: fogsvd.v1.Agent.OpenProducts:input_type -> fogsvd.v1.BatchID
-	32, // 91: fogsvd.v1.Agent.RecoverProjection:input_type -> fogsvd.v1.BatchID
-	2,  // 92: fogsvd.v1.Relay.Park:input_type -> fogsvd.v1.Blob
-	2,  // 93: fogsvd.v1.Relay.Reach:input_type -> fogsvd.v1.Blob
-	1,  // 94: fogsvd.v1.Relay.ListDevices:input_type -> fogsvd.v1.Empty
-	63, // 95: fogsvd.v1.Relay.Revoke:input_type -> fogsvd.v1.Revocation
-	57, // 96: fogsvd.v1.Agent.Inspect:output_type -> fogsvd.v1.Findings
-	65, // 97: fogsvd.v1.Agent.Ask:output_type -> fogsvd.v1.Verdict
-	10, // 98: fogsvd.v1.Agent.Propose:output_type -> fogsvd.v1.SignedKeys
-	1,  // 99: fogsvd.v1.Agent.Start:output_type -> fogsvd.v1.Empty
-	1,  // 100: fogsvd.v1.Agent.SetRoster:output_type -> fogsvd.v1.Empty
-	53, // 101: fogsvd.v1.Agent.Watch:output_type -> fogsvd.v1.Status
-	1,  // 102: fogsvd.v1.Agent.Finish:output_type -> fogsvd.v1.Empty
-	50, // 103: fogsvd.v1.Agent.GetResult:output_type -> fogsvd.v1.Result
-	2,  // 104: fogsvd.v1.Agent.GetNote:output_type -> fogsvd.v1.Blob
-	1,  // 105: fogsvd.v1.Agent.Upload:output_type -> fogsvd.v1.Empty
-	1,  // 106: fogsvd.v1.Agent.Deliver:output_type -> fogsvd.v1.Empty
-	1,  // 107: fogsvd.v1.Agent.PassMasked:output_type -> fogsvd.v1.Empty
-	2,  // 108: fogsvd.v1.Agent.OpenGram:output_type -> fogsvd.v1.Blob
-	1,  // 109: fogsvd.v1.Agent.SetProjection:output_type -> fogsvd.v1.Empty
-	43, // 110: fogsvd.v1.Agent.OpenProjection:output_type -> fogsvd.v1.Projected
-	2,  // 111: fogsvd.v1.Agent.Tunnel:output_type -> fogsvd.v1.Blob
-	45, // 112: fogsvd.v1.Agent.AwaitModel:output_type -> fogsvd.v1.Notice
-	49, // 113: fogsvd.v1.Agent.GetScores:output_type -> fogsvd.v1.Scores
-	4,  // 114: fogsvd.v1.Agent.Describe:output_type -> fogsvd.v1.Run
-	1,  // 115: fogsvd.v1.Agent.Dismiss:output_type -> fogsvd.v1.Empty
-	31, // 116: fogsvd.v1.Agent.GetAlerts:output_type -> fogsvd.v1.Alerts
-	2,  // 117: fogsvd.v1.Agent.OpenRecordGram:output_type -> fogsvd.v1.Blob
-	43, // 118: fogsvd.v1.Agent.OpenProducts:output_type -> fogsvd.v1.Projected
-	43, // 119: fogsvd.v1.Agent.RecoverProjection:output_type -> fogsvd.v1.Projected
-	2,  // 120: fogsvd.v1.Relay.Park:output_type -> fogsvd.v1.Blob
-	2,  // 121: fogsvd.v1.Relay.Reach:output_type -> fogsvd.v1.Blob
-	60, // 122: fogsvd.v1.Relay.ListDevices:output_type -> fogsvd.v1.NodeCard
-	1,  // 123: fogsvd.v1.Relay.Revoke:output_type -> fogsvd.v1.Empty
-	96, // [96:124] is the sub-list for method output_type
-	68, // [68:96] is the sub-list for method input_type
-	68, // [68:68] is the sub-list for extension type_name
-	68, // [68:68] is the sub-list for extension extendee
-	0,  // [0:68] is the sub-list for field type_name
+	13, // 38: fogsvd.v1.Spooled.sketch:type_name -> fogsvd.v1.Sketch
+	40, // 39: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
+	39, // 40: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
+	70, // 41: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
+	46, // 42: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
+	50, // 43: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
+	47, // 44: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
+	47, // 45: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
+	39, // 46: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
+	47, // 47: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
+	51, // 48: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
+	71, // 49: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
+	50, // 50: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
+	42, // 51: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
+	46, // 52: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
+	39, // 53: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
+	46, // 54: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
+	72, // 55: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
+	17, // 56: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
+	25, // 57: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
+	22, // 58: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
+	56, // 59: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
+	25, // 60: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
+	12, // 61: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
+	59, // 62: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
+	62, // 63: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
+	62, // 64: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
+	4,  // 65: fogsvd.v1.Question.run:type_name -> fogsvd.v1.Run
+	4,  // 66: fogsvd.v1.Request.run:type_name -> fogsvd.v1.Run
+	22, // 67: fogsvd.v1.Request.added:type_name -> fogsvd.v1.Peer
+	44, // 68: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
+	55, // 69: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
+	57, // 70: fogsvd.v1.Agent.Inspect:input_type -> fogsvd.v1.Probe
+	65, // 71: fogsvd.v1.Agent.Ask:input_type -> fogsvd.v1.Question
+	4,  // 72: fogsvd.v1.Agent.Propose:input_type -> fogsvd.v1.Run
+	4,  // 73: fogsvd.v1.Agent.Start:input_type -> fogsvd.v1.Run
+	21, // 74: fogsvd.v1.Agent.SetRoster:input_type -> fogsvd.v1.Roster
+	1,  // 75: fogsvd.v1.Agent.Watch:input_type -> fogsvd.v1.Empty
+	1,  // 76: fogsvd.v1.Agent.Finish:input_type -> fogsvd.v1.Empty
+	1,  // 77: fogsvd.v1.Agent.GetResult:input_type -> fogsvd.v1.Empty
+	32, // 78: fogsvd.v1.Agent.GetNote:input_type -> fogsvd.v1.BatchID
+	1,  // 79: fogsvd.v1.Agent.GetEvidence:input_type -> fogsvd.v1.Empty
+	34, // 80: fogsvd.v1.Agent.Upload:input_type -> fogsvd.v1.Batch
+	36, // 81: fogsvd.v1.Agent.Deliver:input_type -> fogsvd.v1.Part
+	36, // 82: fogsvd.v1.Agent.PassMasked:input_type -> fogsvd.v1.Part
+	39, // 83: fogsvd.v1.Agent.OpenGram:input_type -> fogsvd.v1.Cohort
+	42, // 84: fogsvd.v1.Agent.SetProjection:input_type -> fogsvd.v1.Projection
+	32, // 85: fogsvd.v1.Agent.OpenProjection:input_type -> fogsvd.v1.BatchID
+	2,  // 86: fogsvd.v1.Agent.Tunnel:input_type -> fogsvd.v1.Blob
+	45, // 87: fogsvd.v1.Agent.AwaitModel:input_type -> fogsvd.v1.Notice
+	48, // 88: fogsvd.v1.Agent.GetScores:input_type -> fogsvd.v1.Page
+	1,  // 89: fogsvd.v1.Agent.Describe:input_type -> fogsvd.v1.Empty
+	29, // 90: fogsvd.v1.Agent.Dismiss:input_type -> fogsvd.v1.Dismissal
+	30, // 91: fogsvd.v1.Agent.GetAlerts:input_type -> fogsvd.v1.AlertQuery
+	39, // 92: fogsvd.v1.Agent.OpenRecordGram:input_type -> fogsvd.v1.Cohort
+	32, // 93: fogsvd.v1.Agent.OpenProducts:input_type -> fogsvd.v1.BatchID
+	32, // 94: fogsvd.v1.Agent.RecoverProjection:input_type -> fogsvd.v1.BatchID
+	2,  // 95: fogsvd.v1.Relay.Park:input_type -> fogsvd.v1.Blob
+	2,  // 96: fogsvd.v1.Relay.Reach:input_type -> fogsvd.v1.Blob
+	1,  // 97: fogsvd.v1.Relay.ListDevices:input_type -> fogsvd.v1.Empty
+	64, // 98: fogsvd.v1.Relay.Revoke:input_type -> fogsvd.v1.Revocation
+	58, // 99: fogsvd.v1.Agent.Inspect:output_type -> fogsvd.v1.Findings
+	66, // 100: fogsvd.v1.Agent.Ask:output_type -> fogsvd.v1.Verdict
+	10, // 101: fogsvd.v1.Agent.Propose:output_type -> fogsvd.v1.SignedKeys
+	1,  // 102: fogsvd.v1.Agent.Start:output_type -> fogsvd.v1.Empty
+	1,  // 103: fogsvd.v1.Agent.SetRoster:output_type -> fogsvd.v1.Empty
+	54, // 104: fogsvd.v1.Agent.Watch:output_type -> fogsvd.v1.Status
+	1,  // 105: fogsvd.v1.Agent.Finish:output_type -> fogsvd.v1.Empty
+	50, // 106: fogsvd.v1.Agent.GetResult:output_type -> fogsvd.v1.Result
+	2,  // 107: fogsvd.v1.Agent.GetNote:output_type -> fogsvd.v1.Blob
+	53, // 108: fogsvd.v1.Agent.GetEvidence:output_type -> fogsvd.v1.Evidence
+	1,  // 109: fogsvd.v1.Agent.Upload:output_type -> fogsvd.v1.Empty
+	1,  // 110: fogsvd.v1.Agent.Deliver:output_type -> fogsvd.v1.Empty
+	1,  // 111: fogsvd.v1.Agent.PassMasked:output_type -> fogsvd.v1.Empty
+	2,  // 112: fogsvd.v1.Agent.OpenGram:output_type -> fogsvd.v1.Blob
+	1,  // 113: fogsvd.v1.Agent.SetProjection:output_type -> fogsvd.v1.Empty
+	43, // 114: fogsvd.v1.Agent.OpenProjection:output_type -> fogsvd.v1.Projected
+	2,  // 115: fogsvd.v1.Agent.Tunnel:output_type -> fogsvd.v1.Blob
+	45, // 116: fogsvd.v1.Agent.AwaitModel:output_type -> fogsvd.v1.Notice
+	49, // 117: fogsvd.v1.Agent.GetScores:output_type -> fogsvd.v1.Scores
+	4,  // 118: fogsvd.v1.Agent.Describe:output_type -> fogsvd.v1.Run
+	1,  // 119: fogsvd.v1.Agent.Dismiss:output_type -> fogsvd.v1.Empty
+	31, // 120: fogsvd.v1.Agent.GetAlerts:output_type -> fogsvd.v1.Alerts
+	2,  // 121: fogsvd.v1.Agent.OpenRecordGram:output_type -> fogsvd.v1.Blob
+	43, // 122: fogsvd.v1.Agent.OpenProducts:output_type -> fogsvd.v1.Projected
+	43, // 123: fogsvd.v1.Agent.RecoverProjection:output_type -> fogsvd.v1.Projected
+	2,  // 124: fogsvd.v1.Relay.Park:output_type -> fogsvd.v1.Blob
+	2,  // 125: fogsvd.v1.Relay.Reach:output_type -> fogsvd.v1.Blob
+	61, // 126: fogsvd.v1.Relay.ListDevices:output_type -> fogsvd.v1.NodeCard
+	1,  // 127: fogsvd.v1.Relay.Revoke:output_type -> fogsvd.v1.Empty
+	99, // [99:128] is the sub-list for method output_type
+	70, // [70:99] is the sub-list for method input_type
+	70, // [70:70] is the sub-list for extension type_name
+	70, // [70:70] is the sub-list for extension extendee
+	0,  // [0:70] is the sub-list for field type_name
 }
 
 func init() { file_wire_proto_init() }
@@ -6599,7 +6799,7 @@ func file_wire_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_wire_proto_rawDesc), len(file_wire_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   71,
+			NumMessages:   72,
 			NumExtensions: 0,
 			NumServices:   2,
 		},

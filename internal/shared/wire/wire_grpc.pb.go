@@ -31,6 +31,7 @@ const (
 	Agent_Finish_FullMethodName            = "/fogsvd.v1.Agent/Finish"
 	Agent_GetResult_FullMethodName         = "/fogsvd.v1.Agent/GetResult"
 	Agent_GetNote_FullMethodName           = "/fogsvd.v1.Agent/GetNote"
+	Agent_GetEvidence_FullMethodName       = "/fogsvd.v1.Agent/GetEvidence"
 	Agent_Upload_FullMethodName            = "/fogsvd.v1.Agent/Upload"
 	Agent_Deliver_FullMethodName           = "/fogsvd.v1.Agent/Deliver"
 	Agent_PassMasked_FullMethodName        = "/fogsvd.v1.Agent/PassMasked"
@@ -64,6 +65,7 @@ type AgentClient interface {
 	Finish(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Empty, error)
 	GetResult(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Result, error)
 	GetNote(ctx context.Context, in *BatchID, opts ...grpc.CallOption) (*Blob, error)
+	GetEvidence(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Evidence, error)
 	// Device to masker, masker to layer 2, and decryptor to right node.
 	Upload(ctx context.Context, in *Batch, opts ...grpc.CallOption) (*Empty, error)
 	Deliver(ctx context.Context, in *Part, opts ...grpc.CallOption) (*Empty, error)
@@ -189,6 +191,16 @@ func (c *agentClient) GetNote(ctx context.Context, in *BatchID, opts ...grpc.Cal
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Blob)
 	err := c.cc.Invoke(ctx, Agent_GetNote_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *agentClient) GetEvidence(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Evidence, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Evidence)
+	err := c.cc.Invoke(ctx, Agent_GetEvidence_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -373,6 +385,7 @@ type AgentServer interface {
 	Finish(context.Context, *Empty) (*Empty, error)
 	GetResult(context.Context, *Empty) (*Result, error)
 	GetNote(context.Context, *BatchID) (*Blob, error)
+	GetEvidence(context.Context, *Empty) (*Evidence, error)
 	// Device to masker, masker to layer 2, and decryptor to right node.
 	Upload(context.Context, *Batch) (*Empty, error)
 	Deliver(context.Context, *Part) (*Empty, error)
@@ -431,6 +444,9 @@ func (UnimplementedAgentServer) GetResult(context.Context, *Empty) (*Result, err
 }
 func (UnimplementedAgentServer) GetNote(context.Context, *BatchID) (*Blob, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetNote not implemented")
+}
+func (UnimplementedAgentServer) GetEvidence(context.Context, *Empty) (*Evidence, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetEvidence not implemented")
 }
 func (UnimplementedAgentServer) Upload(context.Context, *Batch) (*Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method Upload not implemented")
@@ -649,6 +665,24 @@ func _Agent_GetNote_Handler(srv interface{}, ctx context.Context, dec func(inter
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(AgentServer).GetNote(ctx, req.(*BatchID))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Agent_GetEvidence_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(Empty)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AgentServer).GetEvidence(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Agent_GetEvidence_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AgentServer).GetEvidence(ctx, req.(*Empty))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -943,6 +977,10 @@ var Agent_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "GetNote",
 			Handler:    _Agent_GetNote_Handler,
+		},
+		{
+			MethodName: "GetEvidence",
+			Handler:    _Agent_GetEvidence_Handler,
 		},
 		{
 			MethodName: "Upload",

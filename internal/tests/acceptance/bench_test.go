@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"cmp"
 	"crypto/rand"
+	"crypto/sha256"
 	"encoding/json"
 	"fmt"
 	"math/big"
@@ -74,7 +75,8 @@ func (w workload) whole(more ...string) (seconds float64, p *process) {
 const numpyScript = `
 import json, sys, numpy
 table = numpy.vstack([numpy.loadtxt(path, delimiter=",", skiprows=1) for path in sys.argv[1:]])
-print(json.dumps(numpy.linalg.svd(table, compute_uv=False).tolist()))`
+print(json.dumps(numpy.linalg.svd(table, compute_uv=False).tolist()))
+sys.exit("openblas" not in open("/proc/self/maps").read())`
 
 // numpy times the job with no privacy, and checks the last apply against it.
 func (w workload) numpy() float64 {
@@ -85,7 +87,7 @@ func (w workload) numpy() float64 {
 	})
 	var values []float64
 	if err != nil || json.Unmarshal(output, &values) != nil {
-		w.t.Skipf("skipped: it needs Debian's python3-numpy (%v)", err)
+		w.t.Fatalf("it needs Debian's python3-numpy, on libopenblas0-pthread (%v)", err)
 	}
 	plain.SameValues(w.t, plain.Values(w.t, w.output), values)
 	return seconds
@@ -151,35 +153,87 @@ func BenchmarkPaillierBesideThePaper(b *testing.B) {
 
 const sealed = `protocol = "sealed"`
 
-func BenchmarkSealedBesideNumpy(b *testing.B) {
-	large, small, f := newWorkload(b, sealed, 1_000_000, 32, 12, 4), newWorkload(b, sealed, 100_000, 32, 12, 4), figures{}
-	for b.Loop() {
-		ours, p := large.whole()
-		theirs := large.numpy()
-		tenth, _ := small.whole()
-		f.add("apply-s", ours)
-		f.add("numpy-s", theirs)
-		f.add("times-numpy", ours/theirs)
-		f.add("times-100k", ours/tenth)
-		f.add("peak-MiB", peakMiB(large.result()))
-		f.add("peak-MiB-100k", peakMiB(small.result()))
-		f.estimates(p, large.result())
-	}
-	f.report(b)
+// with returns the workload under other settings, on the same files.
+func (w workload) with(settings string) workload {
+	job := filepath.Join(filepath.Dir(w.job), fmt.Sprintf("%x.hcl", sha256.Sum256([]byte(settings))))
+	w.job = plain.Write(w.t, job, strings.Replace(read(w.t, w.job), `job "test" {`, `job "test" {`+"\n"+settings, 1))
+	return w
 }
 
-func BenchmarkWideBesideNumpy(b *testing.B) {
-	w, f := newWorkload(b, sealed+"\nrank = 20", 2000, 1000, 12, 4), figures{}
-	for b.Loop() {
-		ours, p := w.whole()
-		theirs := w.numpy()
-		f.add("apply-s", ours)
-		f.add("numpy-s", theirs)
-		f.add("times-numpy", ours/theirs)
-		f.add("factoring-%", 100*w.result().Phases[4].Seconds/ours)
-		f.estimates(p, w.result())
+// released is the workload for the program of the first release.
+func (w workload) released() workload {
+	w.user = w.withRelease()
+	return w
+}
+
+func BenchmarkTallBesideNumpy(b *testing.B) {
+	files := newWorkload(b, "", 1_000_000, 32, 12, 4)
+	for _, protocol := range []string{"paillier", "sealed"} {
+		b.Run(protocol, func(b *testing.B) {
+			w, f := files.with(fmt.Sprintf("protocol = %q", protocol)), figures{}
+			for b.Loop() {
+				checked, _ := w.with("verify = true").whole()
+				ours, p := w.whole()
+				theirs := w.numpy()
+				f.add("apply-s", ours)
+				f.add("numpy-s", theirs)
+				f.add("times-numpy", ours/theirs)
+				f.add("verify-times", checked/ours)
+				f.add("peak-MiB", peakMiB(w.result()))
+				f.add("device-kB", float64(w.result().Nodes[slices.IndexFunc(w.result().Nodes, func(n executor.NodeStatus) bool { return n.Role == spec.Device })].BytesSent)/1000)
+				f.estimates(p, w.result())
+			}
+			f.report(b)
+		})
 	}
-	f.report(b)
+}
+
+func BenchmarkTenTimesTheRows(b *testing.B) {
+	small, large := newWorkload(b, "", 1_000_000, 32, 12, 4), newWorkload(b, "", 10_000_000, 32, 12, 4)
+	for _, protocol := range []string{"paillier", "sealed"} {
+		b.Run(protocol, func(b *testing.B) {
+			settings, f := fmt.Sprintf("protocol = %q", protocol), figures{}
+			for b.Loop() {
+				tenth, _ := small.with(settings).whole()
+				ours, _ := large.with(settings).whole()
+				f.add("apply-s", ours)
+				f.add("times-1M", ours/tenth)
+				f.add("peak-MiB", peakMiB(large.result()))
+				f.add("peak-MiB-1M", peakMiB(small.result()))
+			}
+			f.report(b)
+		})
+	}
+}
+
+func BenchmarkBesideTheFirstRelease(b *testing.B) {
+	for _, c := range []struct {
+		name, settings, ours, env string
+		rows, cols, bits, devices int
+	}{
+		{"records", sealed, `upload = "records"`, "", 1_000_000, 32, 12, 4},
+		{"wide", sealed + "\nrank = 20", "", "", 2000, 1000, 12, 4},
+		{"paillier", "", "", "", 150, 150, 4, 10},
+		{"paillier-without-IFMA", "", "", "cpu.avx512ifma=off", 150, 150, 4, 10},
+		{"start-up", "", "", "", 100, 4, 12, 3},
+	} {
+		b.Run(c.name, func(b *testing.B) {
+			w, f := newWorkload(b, c.settings, c.rows, c.cols, c.bits, c.devices), figures{}
+			w.env = append(w.env, "GODEBUG="+c.env)
+			for b.Loop() {
+				theirs, _ := w.released().whole()
+				ours, p := w.with(c.ours).whole()
+				f.add("apply-s", ours)
+				f.add("released-s", theirs)
+				f.add("times-faster", theirs/ours)
+				if f.estimates(p, w.result()); c.name == "wide" {
+					f.add("times-numpy", ours/w.numpy())
+					f.add("factoring-%", 100*w.result().Phases[4].Seconds/ours)
+				}
+			}
+			f.report(b)
+		})
+	}
 }
 
 func BenchmarkPlanOfALargeFleet(b *testing.B) {

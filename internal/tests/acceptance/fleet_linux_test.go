@@ -31,9 +31,16 @@ func (u *user) listDevices(count int, gateways ...string) {
 	for _, gateway := range gateways {
 		args = append(args, gateway+"/node.card")
 	}
+	var output string
+	defer func() {
+		if u.t.Failed() {
+			u.t.Logf("of %d devices, the last list had:\n%s", count, output)
+		}
+	}()
 	eventually(u.t, "the devices", func() bool {
 		time.Sleep(200 * time.Millisecond)
-		status, output := u.start(args...).wait()
+		var status int
+		status, output = u.start(args...).wait()
 		return status == 0 && strings.Count(output, "\n") == count
 	})
 }
@@ -64,6 +71,11 @@ func newFleet(t testing.TB, devices int) *fleet {
 	run := func(tier string, args ...string) {
 		p := f.startFor(time.Hour, append([]string{"node", "run"}, args...)...)
 		f.tiers[tier] = append(f.tiers[tier], p)
+		t.Cleanup(func() {
+			if t.Failed() {
+				t.Logf("%s wrote:\n%s", args[0], p.output.String())
+			}
+		})
 		if len(f.tiers[tier])%8 == 0 {
 			eventually(t, args[0], func() bool { return p.output.String() != "" })
 		}

@@ -48,6 +48,7 @@ job "faults" {
   normalize       = "zscore"
   rank            = 3
   release_records = var.app == "svd"
+  verify          = var.app == "anomaly" && var.protocol != "paper"
   timeout         = var.timeout
   allow_absent    = var.allow_absent
   columns {
@@ -69,17 +70,17 @@ var victims = []victim{
 	{"right", `core["right"]`, "core-right", 3}, {"left", `core["left"]`, "core-left", 4},
 }
 
-// A phase has begun when one node has stored a certain entry.
+// A phase has begun when one node has stored a certain entry. The masker's is a forward, or the receipt that it leaves.
 var phases = []struct {
 	name    string
 	witness victim
 	entry   string
 }{
-	{"initialize", victims[4], "run"}, {"collect", victims[0], "spool-*"}, {"mask", victims[1], "forward-*"},
+	{"initialize", victims[4], "run"}, {"collect", victims[0], "spool-*"}, {"mask", victims[1], "[fr][oe]*-*"},
 	{"precompute", victims[2], "part-*"}, {"decompose", victims[2], "ledger"}, {"app", victims[4], "outcome"},
 }
 
-// The devices' sizes give the victim several batches under each protocol but paper.
+// The devices' sizes give the victim several batches under each protocol but paper. App anomaly sends summaries instead.
 var sizes = map[string][]int{"sealed": {300, 3000, 40, 8000}, "paillier": {5, 30, 12, 1100}, "paper": {5, 9, 12, 30}}
 
 // rig is a fleet that serves one fault run after another.

@@ -3,7 +3,6 @@
 package testenv
 
 import (
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -85,16 +84,6 @@ func skip(t testing.TB, why string) {
 		_ = file.Close()
 	}
 	t.Skip(why)
-}
-
-// FreePort returns an address on loopback that nobody listens at.
-func FreePort(t testing.TB) string {
-	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer func() { _ = listener.Close() }()
-	return listener.Addr().String()
 }
 
 // OwnBuild skips a test under -race whose programs are built without it, so that it would only run again as it did.

@@ -1,0 +1,71 @@
+package nodeagent
+
+import (
+	"github.com/fogsvd/fogsvd/crypto/check"
+	"github.com/fogsvd/fogsvd/crypto/ring"
+	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/protocol"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+// draft is a batch that is being filled.
+type draft struct {
+	// A draft has values, or else a summary of them.
+	values  []uint64
+	summary *app.Summary
+	records int32
+	row     int64
+	note    wire.Note
+	// differences go with the last batch.
+	differences []*wire.Difference
+	// sketch is stored with a summary.
+	sketch *wire.Sketch
+}
+
+func (b *draft) add(record table.Record, labelled bool) {
+	if b.summary != nil {
+		b.summary.Add(record.Values)
+	} else {
+		b.values = append(b.values, record.Values...)
+	}
+	b.records++
+	if labelled {
+		b.note.RowSteps = append(b.note.RowSteps, record.Row-b.row)
+		if record.ID != "" {
+			b.note.Ids = append(append(b.note.Ids, make([]string, len(b.note.RowSteps)-1-len(b.note.Ids))...), record.ID)
+		}
+	}
+	b.row = record.Row
+}
+
+func (b *draft) count(tally table.Tally) {
+	b.note.Skipped += tally.Skipped
+	b.note.Clipped += tally.Clipped
+	if b.note.Rounded == nil {
+		b.note.Rounded = tally.Rounded
+		return
+	}
+	for j, n := range tally.Rounded {
+		b.note.Rounded[j] += n
+	}
+}
+
+// reset empties the draft, for a device that has about that many records left to send.
+func (b *draft) reset(s *wire.Settings, left int64) {
+	*b = draft{values: b.values[:0]}
+	if s.Summarizes(left) {
+		b.summary = app.NewSummary(s)
+	}
+}
+
+// content returns what is masked, and how its tag is found.
+func (b *draft) content(s *wire.Settings) (*ring.Matrix, func(*check.Key) check.Tag) {
+	if b.summary == nil {
+		records := app.Encode(s, b.values)
+		return records, func(key *check.Key) check.Tag { return key.OfRecords(records) }
+	}
+	gram, layout := b.summary.Gram(), sharing.Summary{Shape: protocol.ShapeOf(s, int(b.records), true)}
+	return layout.Lay(gram), func(key *check.Key) check.Tag { return key.OfGram(int64(b.records), gram) }
+}

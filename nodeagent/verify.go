@@ -1,0 +1,74 @@
+package nodeagent
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/fogsvd/fogsvd/crypto/check"
+	"github.com/fogsvd/fogsvd/crypto/seal"
+	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+// What the nodes do under verify. The operator's side is in package executor.
+
+func (r *run) tagContext(header *wire.Header, role string) string {
+	return header.GetId().Context(r.digest, "tag for "+role)
+}
+
+// tag gives a device's batch one share of its tag for each layer-2 node. A whole tag could identify a record.
+func (r *run) tag(batch *wire.Batch, of func(*check.Key) check.Tag) error {
+	if !r.settings.GetVerify() {
+		return nil
+	}
+	key := check.NewKey(sharing.Seed(r.config.GetSecrets().GetCheckKey()), len(r.settings.GetColumns()))
+	for i, share := range of(key).Add(key.OfLabel(batch.GetHeader().TagLabel())).Split() {
+		sealed, err := seal.To(r.node.Keys[wire.Layer2[i]].GetSeal(), r.tagContext(batch.GetHeader(), wire.Layer2[i]), share.Encode())
+		if err != nil {
+			return err
+		}
+		batch.Tags = append(batch.Tags, sealed)
+	}
+	return nil
+}
+
+func (h *holder) openTag(part *wire.Part) error {
+	if !h.settings.GetVerify() {
+		part.Tag = nil
+		return nil
+	}
+	key, err := seal.NewKey(h.config.GetSecrets().GetSeal())
+	if err == nil {
+		part.Tag, err = key.Open(h.tagContext(part.GetHeader(), h.config.GetRole()), part.GetTag())
+	}
+	if err == nil {
+		_, err = check.Decode(part.GetTag())
+	}
+	return err
+}
+
+// evidence is of the cohort in this node's ledger, so nobody can ask for a smaller one.
+func (h *holder) evidence() (*wire.Evidence, error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.ledger.GetLatest() == nil {
+		return nil, refuse(errors.New("it has opened no cohort"))
+	}
+	var sum check.Tag
+	for id := range h.ledger.GetLatest().Batches() {
+		share, err := check.Decode(h.held[batchKey(partPrefix, id)].GetTag())
+		if err != nil {
+			return nil, refuse(fmt.Errorf("%s: %w", id.Label(), err))
+		}
+		sum = sum.Add(share)
+	}
+	return &wire.Evidence{Tags: sum.Encode()}, nil
+}
+
+func (l *left) evidence() (*wire.Evidence, error) {
+	evidence, err := l.holder.evidence()
+	if err == nil {
+		evidence.Gram, evidence.Detector = l.outcome.Load().GetGram(), l.outcome.Load().GetDetector()
+	}
+	return evidence, err
+}
