@@ -186,6 +186,7 @@ var cheats = []struct {
 	}, wire.Refusal_UNTRUSTED, "only a card that the owner has signed makes a fog node"},
 	{"its own left node, and coordinates", func(c *cheat) error {
 		c.settings.Rank, c.settings.Options = 2, []*wire.Option{{Name: "release_records", Flag: true}}
+		c.settings.SummaryRecords = 0
 		c.recard(c.core[wire.Left], "analyst", nil)
 		return c.propose(c.core[wire.Right])
 	}, wire.Refusal_UNTRUSTED, "the operator owns the left node"},
@@ -388,7 +389,7 @@ func TestAMaskerThatForgesChangesOrReplaysIsCaught(t *testing.T) {
 	g.must(err)
 	intake, err := c.protocol().NewIntake(protocol.Node{Role: wire.Device, Digest: terms.Digest(c.offer.terms), Settings: c.settings, Keys: keys, Identity: g.nodeKey("a/gateway")})
 	forged := &wire.Batch{Header: batch.GetHeader()}
-	g.must(errors.Join(err, intake.Encrypt(forged, ring.FromRecords(make([]uint64, 160), 4))))
+	g.must(errors.Join(err, intake.Encrypt(forged, ring.NewMatrix(4+ring.Triangle(4), 1, 64))))
 	changed := func(change func(*wire.Batch)) *wire.Batch {
 		b := proto.CloneOf(batch)
 		change(b)

@@ -168,7 +168,7 @@ func TestAnOpeningNeedsItsGrant(t *testing.T) {
 }
 
 func TestADeviceTakesOnlyTheCheckKeyThatTheTermsName(t *testing.T) {
-	b, key := newOffer(t, wire.Device, func(s *wire.Settings) { s.Verify = true }), make([]byte, 32)
+	b, key := newOffer(t, wire.Device, func(s *wire.Settings) { s.Verify, s.Options = true, nil }), make([]byte, 32)
 	b.run.Terms.CheckKeyHash = terms.CheckKeyHash(key)
 	b.makeKeys("")
 	b.restart()
