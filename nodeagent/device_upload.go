@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/seal"
+	"github.com/fogsvd/fogsvd/internal/node/heap"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -69,6 +70,7 @@ func (u *uploader) spool(b *draft, last bool) (*wire.Spooled, error) {
 	if err := u.run.intake.Encrypt(batch, content); err != nil {
 		return nil, err
 	}
+	heap.Expect(len(batch.GetCiphertexts()))
 	spooled := &wire.Spooled{Batch: batch}
 	if b.sketch != nil {
 		spooled.Row, spooled.Sketch = b.row, proto.CloneOf(b.sketch)

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/fogsvd/fogsvd/internal/node/heap"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -92,6 +93,7 @@ func (h *holder) keep(prefix string, part *wire.Part, prepare func(*wire.Part) e
 	id := part.GetHeader().GetId()
 	key := batchKey(prefix, id)
 	sum := checksum(part.GetHeader(), part.GetCiphertexts(), part.GetMasked(), part.GetSeed1(), part.GetSeed2(), part.GetNote())
+	heap.Expect(int(protocol.ShapeOf(h.settings, int(part.GetHeader().GetRecords()), part.GetHeader().GetSummary()).MaskedBits() / 8))
 	defer h.writing.lock(key)()
 	h.voiding.RLock()
 	defer h.voiding.RUnlock()

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/fogsvd/fogsvd/internal/node/heap"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -126,6 +127,7 @@ func (m *masker) accept(ctx context.Context, caller *wire.Peer, batch *wire.Batc
 	case latest.GetHeader().GetLast():
 		return refuse(fmt.Errorf("%s comes after that device's last", id.Label()))
 	}
+	heap.Expect(len(batch.GetCiphertexts()))
 	if err := m.intake.Mask(batch, forward); err != nil {
 		return refuse(fmt.Errorf("%s: %w", id.Label(), err))
 	}

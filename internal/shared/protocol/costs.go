@@ -8,21 +8,23 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-// Nanoseconds on the machine of docs/performance.md. Paillier's are at 2048 bits.
+// Nanoseconds on the machine of docs/performance.md. Paillier's are at 2048 bits. A plan
+// does not know which nodes have IFMA, so decryption and products lie between the two kernels.
 const (
-	encryptTime = 1_000_000
+	encryptTime = 800_000
 	tableTime   = 12_000_000
-	keyTime     = 100_000_000
+	keyTime     = 20_000_000
 	maskTime    = 20_000
-	decryptTime = 3_200_000
+	decryptTime = 1_000_000
 	// ParseTime is for one value.
 	ParseTime   = 30
 	expandTime  = 10   // one value of one mask
 	byteTime    = 9.0  // to take one byte in, store it and send it on
-	productTime = 0.85 // one 64-bit product in gram or project
+	productTime = 0.45 // one 64-bit product in gram or project
 	squareTime  = 0.1  // one product in a summary
 	entryTime   = 100  // one entry of a Gram matrix: its pad, its encoding and its way
-	factorTime  = 4.5  // times the cube of the columns
+	factorTime  = 0.4  // times the cube of the columns
+	rotateTime  = 4.1  // times their square, for each component that is kept
 	noiseTime   = 5000 // one sample
 	batchTime   = 2_000_000
 )
@@ -71,7 +73,9 @@ func (w Workload) resultBytes() float64 {
 	return 3*w.Spans + 8*w.Kept*(w.Columns+1) + 18*w.Columns + 40 + w.notes()
 }
 
-func (w Workload) factoringTime() float64 { return factorTime * w.Columns * w.Columns * w.Columns }
+func (w Workload) factoringTime() float64 {
+	return (factorTime*w.Columns + rotateTime*w.Kept) * w.Columns * w.Columns
+}
 
 func paillierCosts(s *wire.Settings, w Workload) (device, masker Cost, decrypting float64) {
 	scale := float64(s.GetKeyBits()) / 2048
