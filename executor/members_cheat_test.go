@@ -16,6 +16,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/crypto/ring"
+	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/internal/owner"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
@@ -304,7 +305,7 @@ func TestLayer2RefusesTheCohortsOfACheatingLeftNode(t *testing.T) {
 	g.addDevice(g.Signer("a"), "never", 4)
 	g.write(guarded, append([]string{"a/second", "a/third", "a/never"}, wards...)...)
 	c := g.cheat()
-	c.settings.BatchRecords = 20
+	c.settings.BatchRecords, c.settings.SummaryRecords, c.settings.SummaryFrom = 20, 0, 0
 	c.draw()
 	c.begin(append([]string{"a/second", "a/third"}, wards...)...)
 	until(t, "the shares", func() bool {
@@ -421,7 +422,8 @@ func TestAMaskerThatForgesChangesOrReplaysIsCaught(t *testing.T) {
 	// The masker's owner has the decryptor too, and has that pass on another X.
 	g.must(deliver(batch, wire.Right))
 	ctx, right := c.as("a/core", wire.Right)
-	_, err = right.PassMasked(ctx, &wire.Part{Header: batch.GetHeader(), Masked: ring.FromRecords(make([]uint64, 160), 4).Encode(c.plan.Parameters.SlotBits)})
+	shape := protocol.ShapeOf(c.settings, 40, batch.GetHeader().GetSummary())
+	_, err = right.PassMasked(ctx, &wire.Part{Header: batch.GetHeader(), Masked: ring.NewMatrix(shape.Rows, shape.Cols, 128).Encode(sharing.MaskedBits(shape.ValueBits))})
 	mentions(t, fmt.Sprint(err), "other values than its device has signed")
 	g.must(errors.Join(deliver(batch, wire.Decryptor), deliver(batch, wire.Left), deliver(batch, wire.Left)))
 	if status, _ := c.core[wire.Left].askStatus(t.Context()); status.GetRecords() != 40 {
