@@ -1,19 +1,17 @@
 package executor
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"encoding/csv"
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"sync"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/operator/outdir"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/csvout"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -29,7 +27,7 @@ type Alert struct {
 	Unread bool `json:"unread"`
 }
 
-func (f *fleet) alertsOf(ctx context.Context, n *node, query *wire.AlertQuery) (alerts []Alert, box *wire.Alerts, err error) {
+func (n *node) alerts(ctx context.Context, query *wire.AlertQuery) (alerts []Alert, box *wire.Alerts, err error) {
 	err = n.call(ctx, lookPatience, func(ctx context.Context, device wire.AgentClient) (err error) {
 		box, err = device.GetAlerts(ctx, query)
 		return err
@@ -40,43 +38,83 @@ func (f *fleet) alertsOf(ctx context.Context, n *node, query *wire.AlertQuery) (
 	return alerts, box, err
 }
 
-func (f *fleet) markRead(ctx context.Context, n *node, alerts []Alert) {
-	if len(alerts) > 0 {
-		last := alerts[len(alerts)-1].Row
-		_, _, _ = f.alertsOf(ctx, n, &wire.AlertQuery{After: last, Read: last}) // at worst they are unread once more
+// mark tells a device that its alerts have been read, and perhaps saved.
+func (n *node) mark(ctx context.Context, alerts []Alert, saved bool) {
+	if len(alerts) == 0 {
+		return
 	}
+	last := alerts[len(alerts)-1].Row
+	query := &wire.AlertQuery{After: last, Read: last}
+	if saved {
+		query.Saved = last
+	}
+	_, _, _ = n.alerts(ctx, query) // at worst they are unread once more
 }
 
-// fetchAlerts adds to the alerts that an earlier output wrote, since devices keep few once they are read.
+func readAlerts(dir string) (*outdir.Rows, error) {
+	return outdir.ReadRows(dir, app.AlertsFile, []string{"device", "row", "id", "t2", "residual", "eigenvector", "excess", "time"}, 0, 1, 7)
+}
+
+func (a Alert) row() []string {
+	return new(csvout.Table).Text(a.Device).Int(a.Row).Text(a.ID).Floats(a.T2, a.Residual, a.Eigenvector, a.Excess).Text(a.Time.Format(time.RFC3339Nano)).Row()
+}
+
+func alertOf(row []string) Alert {
+	a := Alert{Anomaly: Anomaly{Device: row[0], ID: text.Uncell(row[2])}}
+	a.Row, _ = strconv.ParseInt(row[1], 10, 64)
+	for i, score := range []*float64{&a.T2, &a.Residual, &a.Eigenvector, &a.Excess} {
+		*score, _ = strconv.ParseFloat(row[3+i], 64)
+	}
+	a.Time, _ = time.Parse(time.RFC3339Nano, row[7])
+	return a
+}
+
+// gatherAlerts adds what the devices have to the rows, and returns what each had.
+func (f *fleet) gatherAlerts(ctx context.Context, rows *outdir.Rows) (fetched map[*node][]Alert, warnings []string) {
+	fetched, dropped, mu := map[*node][]Alert{}, int64(0), sync.Mutex{}
+	if err := f.each(ctx, f.present(spec.Device), func(n *node) error {
+		alerts, box, err := n.alerts(ctx, &wire.AlertQuery{})
+		mu.Lock()
+		defer mu.Unlock()
+		fetched[n], dropped = alerts, dropped+box.GetDropped()
+		for _, alert := range alerts {
+			rows.Add(alert.row())
+		}
+		return err
+	}); err != nil {
+		warnings = append(warnings, fmt.Sprintf("Some alerts may still wait on their devices: %v", err))
+	}
+	if dropped > 0 {
+		warnings = append(warnings, text.Count(dropped, "alert")+" had to make room on the devices before anyone fetched them.")
+	}
+	return fetched, warnings
+}
+
+// fetchAlerts adds to the alerts that are in the file, since devices keep few of those.
 func (c *collecting) fetchAlerts(ctx context.Context) (map[*node][]Alert, error) {
-	summary := c.result.Anomalies
 	if !c.grants.Opens(wire.Operator, grant.Alerts) {
 		return nil, nil
 	}
-	fetched, all, dropped, mu := map[*node][]Alert{}, c.earlierAlerts(), int64(0), sync.Mutex{}
-	if err := c.each(ctx, c.present(spec.Device), func(n *node) error {
-		alerts, box, err := c.alertsOf(ctx, n, &wire.AlertQuery{})
-		mu.Lock()
-		defer mu.Unlock()
-		fetched[n], all, dropped = alerts, append(all, alerts...), dropped+box.GetDropped()
-		return err
-	}); err != nil {
-		c.result.Warnings = append(c.result.Warnings, fmt.Sprintf("Some alerts may still wait on their devices: %v", err))
-	}
-	if dropped > 0 {
-		c.result.Warnings = append(c.result.Warnings, text.Count(dropped, "alert")+" had to make room on the devices before anyone read them.")
-	}
-	order := func(a, b Alert) int {
-		return cmp.Or(a.Time.Compare(b.Time), cmp.Compare(a.Device, b.Device), cmp.Compare(a.Row, b.Row))
-	}
-	slices.SortStableFunc(all, order)
-	table, err := c.table(app.AlertsFile, "device", "row", "id", "t2", "residual", "eigenvector", "excess", "time")
+	rows, err := readAlerts(c.dir)
 	if err != nil {
 		return nil, err
 	}
-	for _, a := range slices.CompactFunc(all, func(a, b Alert) bool { return order(a, b) == 0 }) {
-		table.Text(a.Device).Int(a.Row).Text(a.ID).Floats(a.T2, a.Residual, a.Eigenvector, a.Excess).Text(a.Time.Format(time.RFC3339Nano)).End()
-		summary.add(a.Anomaly)
+	fetched, warnings := c.gatherAlerts(ctx, rows)
+	c.result.Warnings = append(c.result.Warnings, warnings...)
+	summary := c.result.Anomalies
+	summary.EarlierAlerts = c.earlierAlerts(rows, fetched)
+	position := 0
+	rows.Drop(func(row []string) bool {
+		position++
+		return position > summary.EarlierAlerts && slices.Contains(c.state.Forgotten, row[0])
+	})
+	own := rows.All()[summary.EarlierAlerts:]
+	slices.SortStableFunc(own, func(x, y []string) int {
+		a, b := alertOf(x), alertOf(y)
+		return cmp.Or(a.Time.Compare(b.Time), cmp.Compare(a.Device, b.Device), cmp.Compare(a.Row, b.Row))
+	})
+	for _, row := range own {
+		summary.add(alertOf(row).Anomaly)
 	}
 	summary.Scored = 0
 	for _, n := range c.result.Nodes {
@@ -84,26 +122,19 @@ func (c *collecting) fetchAlerts(ctx context.Context) (map[*node][]Alert, error)
 			summary.Scored += n.Records
 		}
 	}
-	return fetched, table.Flush()
+	return fetched, c.stage(app.AlertsFile, rows.Write)
 }
 
-func (c *collecting) earlierAlerts() (alerts []Alert) {
-	content, _ := os.ReadFile(filepath.Join(c.dir, app.AlertsFile))
-	rows, _ := csv.NewReader(bytes.NewReader(content)).ReadAll()
-	if earlier, err := ReadResult(c.dir); err != nil || earlier.Run != c.state.Run.ID {
-		return nil
+// earlierAlerts counts the rows that come before this run's.
+func (c *collecting) earlierAlerts(rows *outdir.Rows, fetched map[*node][]Alert) int {
+	if last, err := ReadResult(c.dir); err == nil && last.Run == c.state.Run.ID && last.Anomalies != nil {
+		return max(0, min(last.Anomalies.EarlierAlerts, len(rows.Earlier)))
 	}
-	for _, row := range rows[min(1, len(rows)):] {
-		if len(row) != 8 || slices.Contains(c.state.Forgotten, row[0]) {
-			continue
+	// Those that were saved with no window are on their devices still.
+	for i, row := range rows.Earlier {
+		if held, saved := fetched[c.byName[row[0]]], alertOf(row); len(held) > 0 && held[0].Row == saved.Row && held[0].Time.Equal(saved.Time) {
+			return i
 		}
-		a := Alert{Anomaly: Anomaly{Device: row[0], ID: text.Uncell(row[2])}}
-		a.Row, _ = strconv.ParseInt(row[1], 10, 64)
-		for i, score := range []*float64{&a.T2, &a.Residual, &a.Eigenvector, &a.Excess} {
-			*score, _ = strconv.ParseFloat(row[3+i], 64)
-		}
-		a.Time, _ = time.Parse(time.RFC3339Nano, row[7])
-		alerts = append(alerts, a)
 	}
-	return alerts
+	return len(rows.Earlier)
 }

@@ -35,6 +35,7 @@ var (
 	}
 	runBatchJob = []step{
 		(*applying).checkOutput,
+		(*applying).keepResults,
 		(*applying).remove,
 		(*applying).enrol,
 		(*applying).preflight,
@@ -51,6 +52,7 @@ var (
 	}
 	startLiveJob = []step{
 		(*applying).checkOutput,
+		(*applying).keepResults,
 		(*applying).remove,
 		(*applying).enrol,
 		(*applying).preflight,
@@ -58,6 +60,7 @@ var (
 		(*applying).awaitListening,
 	}
 	amendLiveJob = []step{
+		(*applying).markUnfetched,
 		(*applying).remove,
 		(*applying).enrol,
 		(*applying).preflight,

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"io"
 	"slices"
 	"time"
 
@@ -136,6 +137,14 @@ func (c *collecting) table(name string, header ...string) (*csvout.Table, error)
 	return csvout.NewTable(file, header...), nil
 }
 
+func (c *collecting) stage(name string, fill func(io.Writer) error) error {
+	file, err := c.files.Create(name)
+	if err != nil {
+		return err
+	}
+	return fill(file)
+}
+
 // write adds the files that every job has, and puts all in place.
 func (c *collecting) write() error {
 	r := c.result
@@ -144,11 +153,12 @@ func (c *collecting) write() error {
 		return err
 	}
 	for _, table := range tables {
-		file, err := c.files.Create(table.File)
-		if err == nil {
-			err = table.Write(file)
+		if err := c.stage(table.File, table.Write); err != nil {
+			return err
 		}
-		if err != nil {
+	}
+	for _, lasting := range []string{app.AlertsFile, windowsFile} {
+		if err := c.files.Carry(lasting); err != nil {
 			return err
 		}
 	}

@@ -61,7 +61,7 @@ func askMembers(ctx context.Context, o *operator, plan *planner.Plan, known plan
 	if plan.Resume && known.Nodes[f.core[wire.Left].Name].Agent != planner.AgentUnreachable {
 		if described, err := f.describe(ctx); err == nil {
 			offer.terms = described.GetTerms()
-			offer.parties.amend(described)
+			offer.parties.amend(described, f.settings)
 		}
 	}
 	nodes := consenters(f.nodes)

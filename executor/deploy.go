@@ -17,13 +17,16 @@ import (
 )
 
 // firstPort is a remote fog node's, unless the job gives an address. Further
-// nodes on the same host take the next ones.
+// nodes on the same host take the next ones, and a new node passes over those that are in use.
 const firstPort = 7400
 
 // remove takes away the agents that the job has dropped or moved. A box that is
-// gone must not hold up its replacement, so it is only noted for destroy.
+// gone must not hold up its replacement, so it is noted as a leftover.
 func (a *applying) remove(ctx context.Context) error {
 	nodes := leaving(a.operator, a.plan)
+	for _, leftover := range a.planned.returned {
+		nodes = append(nodes, newNode(a.operator, leftover))
+	}
 	if len(nodes) == 0 {
 		return nil
 	}
@@ -44,10 +47,13 @@ func removeOrKeep(ctx context.Context, n *node, mu *sync.Mutex) {
 	mu.Lock()
 	defer mu.Unlock()
 	o := n.operator
-	delete(o.state.Nodes, n.Name)
+	if o.state.Nodes[n.Name] == n.Node {
+		delete(o.state.Nodes, n.Name)
+	}
+	o.state.Leftovers = slices.DeleteFunc(o.state.Leftovers, func(other *state.Node) bool { return other == n.Node })
 	if err != nil {
 		o.state.Leftovers = append(o.state.Leftovers, n.Node)
-		o.warnOf(n, fmt.Errorf("its agent could not be removed, and \"fogsvd destroy\" will try again: %w", err))
+		o.warnOf(n, fmt.Errorf("its agent could not be removed, and the first apply or destroy that finds its host will try again: %w", err))
 	}
 }
 
@@ -64,7 +70,11 @@ func (a *applying) enrol(context.Context) error {
 		}
 		saved.Node = planned
 		a.state.Leftovers = slices.DeleteFunc(a.state.Leftovers, func(old *state.Node) bool {
-			return old.Name == planned.Name && old.SamePlace(planned)
+			back := old.Name == planned.Name && old.SamePlace(planned)
+			if back {
+				saved.Unfetched = old.Unfetched
+			}
+			return back
 		})
 	}
 	a.state.Operator = a.ownerDir
@@ -132,15 +142,23 @@ func (f *fleet) start(ctx context.Context, n *node) error {
 	return err
 }
 
+// findsItsPort says that a new fog node may take a later port than it is given.
+func (n *node) findsItsPort() bool {
+	_, port, _ := n.host.Address()
+	return n.Layer > 0 && n.Address == "" && n.Pin == "" && port == ""
+}
+
 func (f *fleet) launch(ctx context.Context, n *node) (*wire.Findings, error) {
-	build, err := n.agent.Build(ctx)
-	if err != nil {
+	return n.launch(ctx, &wire.Setup{Transient: n.transient(f.plan.Job)})
+}
+
+// launch completes the setup, and leaves the agent running with it.
+func (n *node) launch(ctx context.Context, setup *wire.Setup) (_ *wire.Findings, err error) {
+	if setup.Build, err = n.agent.Build(ctx); err != nil {
 		return nil, err
 	}
-	setup := &wire.Setup{
-		Node: n.Name, Operator: string(f.key.Pin()), Listen: n.Listen, Build: build,
-		Local: n.host.Traits().Local, Transient: n.transient(f.plan.Job), Metrics: n.Metrics,
-	}
+	setup.Job, setup.Node, setup.Operator = n.operator.state.KnownAs(), n.Name, string(n.operator.key.Pin())
+	setup.Listen, setup.Metrics, setup.Local = n.Listen, n.Metrics, n.host.Traits().Local
 	// It asks for its last port, where its peers look for it, but any will do.
 	if n.picksItsPort() {
 		setup.Listen = "127.0.0.1:" + host.AnyPort
@@ -165,12 +183,13 @@ func (a *applying) deploy(ctx context.Context) error {
 		a.emit(Event{Type: EventPhase, Phase: new(phase)})
 	}
 	advance(0)
+	ports := a.portsByHost()
 	err := a.each(ctx, nodes, func(n *node) error {
 		a.emit(Event{Type: EventNode, Node: n.status(HealthDeploying, nil)})
 		if slices.Contains(a.planned.failed, n.Name) {
 			_ = n.agent.Stop(ctx) // starting it says what is wrong
 		}
-		found, err := a.launch(ctx, n)
+		found, err := a.launchNew(ctx, n, ports)
 		switch {
 		case err == nil:
 			n.Pin = found.GetPin()
@@ -184,6 +203,9 @@ func (a *applying) deploy(ctx context.Context) error {
 			a.emit(Event{Type: EventNode, Node: n.status(HealthLost, err)})
 		default:
 			a.emit(Event{Type: EventNode, Node: n.status(HealthFailed, err)})
+			if errors.Is(err, host.ErrUnreachable) && n.Layer < 2 {
+				err = fmt.Errorf("%w. To go on without it, set allow_absent = true in the job", err)
+			}
 			return err
 		}
 		advance(1)
@@ -193,4 +215,29 @@ func (a *applying) deploy(ctx context.Context) error {
 		n.absent = a.byName[n.Via].absent
 	}
 	return problemsOf(err, a.save())
+}
+
+// portsByHost returns the ports that the job's fog nodes have been given.
+func (a *applying) portsByHost() map[string][]string {
+	ports := map[string][]string{}
+	for _, n := range a.nodes {
+		if name, port, err := net.SplitHostPort(n.Dial); err == nil {
+			ports[name] = append(ports[name], port)
+		}
+	}
+	return ports
+}
+
+// launchNew is launch, and lets a new node find a free port.
+func (a *applying) launchNew(ctx context.Context, n *node, ports map[string][]string) (*wire.Findings, error) {
+	if !n.findsItsPort() {
+		return a.launch(ctx, n)
+	}
+	name, own, _ := net.SplitHostPort(n.Dial)
+	found, err := n.launch(ctx, &wire.Setup{NextFree: true, Reserved: slices.DeleteFunc(slices.Clone(ports[name]), func(port string) bool { return port == own })})
+	if _, port, _ := net.SplitHostPort(found.GetSetup().GetListen()); err == nil && port != own {
+		n.Listen, n.Dial = found.GetSetup().GetListen(), net.JoinHostPort(name, port)
+		a.note(fmt.Sprintf("%s listens at port %s, since %s is in use there.", n, port, own))
+	}
+	return found, err
 }

@@ -17,7 +17,7 @@ func (w *Workspace) PlanDestroy() *planner.Plan {
 	o := w.operator
 	plan := planner.Destroy(&spec.Job{Name: o.state.Job}, remembered(o, false))
 	for _, leftover := range o.state.Leftovers {
-		plan.Changes = append(plan.Changes, planner.Change{Node: leftover.Name, Role: leftover.Role, Action: planner.Remove, Reason: "its host did not answer before"})
+		plan.Changes = append(plan.Changes, planner.Change{Node: leftover.Name, Role: leftover.Role, Action: planner.Remove, Reason: "its host did not answer before", Leftover: true})
 	}
 	if job := w.Job(); job != nil && job.Privacy != nil && slices.ContainsFunc(job.Nodes, func(n spec.Node) bool { return n.Layer == 0 && n.Member == nil }) {
 		defer o.warn("The devices' privacy ledgers go with their agents. What their records have spent stays spent, so note it down: \"fogsvd plan --rerun\" shows it.")
@@ -27,7 +27,7 @@ func (w *Workspace) PlanDestroy() *planner.Plan {
 	return plan
 }
 
-// Destroy removes all that the job put on its hosts, and leaves the results. The
+// Destroy fetches a live job's results, and removes all that the job put on its hosts. The
 // error names the nodes that remain, and Destroy can be called again. With abandon
 // set, nodes whose hosts are gone for good are dropped from the state instead.
 func (w *Workspace) Destroy(ctx context.Context, abandon bool) error {
@@ -35,12 +35,12 @@ func (w *Workspace) Destroy(ctx context.Context, abandon bool) error {
 	if err := w.Lock("destroy"); err != nil {
 		return err
 	}
-	nodes := o.deployed()
-	for _, leftover := range o.state.Leftovers {
-		nodes = append(nodes, newNode(o, leftover))
-	}
+	nodes := append(o.deployed(), o.leftovers()...)
 	if len(nodes) == 0 {
 		return nil
+	}
+	if err := o.keepResults(ctx); err != nil && !abandon {
+		return err
 	}
 	o.state.Run, o.state.Requested = nil, ""
 	if err := o.save(); err != nil {

@@ -37,6 +37,7 @@ func (w *Workspace) Forget(ctx context.Context, device string) error {
 		return err
 	}
 	if n := f.byName[name]; n != nil {
+		n.Unfetched = nil
 		removeOrKeep(ctx, n, &sync.Mutex{})
 		if err := f.sendDismissal(ctx, f.byName[n.Via], &wire.Dismissal{Device: name}); err != nil {
 			o.warn(fmt.Sprintf("Its masker may hold batches still, which layer 2 will refuse: %v", err))
@@ -60,7 +61,7 @@ func (f *fleet) amendFog(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	parties := f.parties().amend(described)
+	parties := f.parties().amend(described, f.settings)
 	tell := func(n *node) error { return n.setRoster(ctx, parties.roster(n), lookPatience) }
 	if err := tell(f.core[wire.Left]); err != nil {
 		return err

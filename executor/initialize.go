@@ -30,6 +30,9 @@ func (a *applying) initialize(ctx context.Context) error {
 	if err := a.requestRun(ctx, offer); err != nil {
 		return err
 	}
+	if err := a.each(ctx, a.reachable(), func(n *node) error { return n.rescue(ctx) }); err != nil {
+		return err
+	}
 	began := time.Now()
 	phase := Phase{Name: wire.Initialize, State: PhaseRunning, Total: int64(len(a.present())), Unit: "nodes"}
 	a.emit(Event{Type: EventPhase, Phase: new(phase)})
@@ -86,7 +89,7 @@ func (o *offer) to(n *node) *wire.Run {
 
 // drawOffer completes the plan's terms with a run id, and with the keys that the agents turned out to have.
 func (f *fleet) drawOffer() (*offer, error) {
-	o := &offer{terms: terms.Draw(f.plan.Job.Name, f.settings), parties: f.parties()}
+	o := &offer{terms: terms.Draw(f.state.KnownAs(), f.settings), parties: f.parties()}
 	t := o.terms
 	// The nodes are offered what the user was shown, and refuse it if it is not the whole truth.
 	t.Grants = nil

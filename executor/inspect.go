@@ -24,13 +24,37 @@ type Status struct {
 	Started time.Time    `json:"started,omitzero"`
 	Error   string       `json:"error,omitempty"`
 	Nodes   []NodeStatus `json:"nodes"`
+	// Leftovers have left the job, and still have their agents. Those whose hosts do not answer are lost.
+	Leftovers []NodeStatus `json:"leftovers,omitempty"`
+}
+
+// Check returns what keeps the job from being healthy, or nil.
+func (s *Status) Check() error {
+	var troubles []string
+	if s.State == state.Failed {
+		troubles = append(troubles, "the latest run failed")
+	}
+	for _, n := range s.Nodes {
+		if n.Health != HealthWorking && n.Health != HealthDone && (n.Health != HealthIdle || s.State == state.Running) {
+			troubles = append(troubles, n.Name+" is "+string(n.Health))
+		}
+	}
+	for _, n := range s.Leftovers {
+		if n.Health != HealthLost {
+			troubles = append(troubles, n.Name+" waits to be removed")
+		}
+	}
+	if troubles == nil {
+		return nil
+	}
+	return errors.New("the job is not healthy: " + text.Names(troubles))
 }
 
 // Status asks each node once. It changes nothing.
 func (w *Workspace) Status(ctx context.Context) (*Status, error) {
 	o := w.operator
 	nodes := o.deployed()
-	if len(nodes) == 0 {
+	if len(nodes)+len(o.state.Leftovers) == 0 {
 		return nil, ErrNotApplied
 	} else if o.key == nil {
 		return nil, o.keyMissing()
@@ -64,6 +88,16 @@ func (w *Workspace) Status(ctx context.Context) (*Status, error) {
 	if err != nil {
 		return nil, err
 	}
+	leftovers := o.leftovers()
+	s.Leftovers = make([]NodeStatus, len(leftovers))
+	_ = o.each(ctx, leftovers, func(n *node) error {
+		status := n.status(HealthLost, errors.New(leftoverAway))
+		if n.answers(ctx) {
+			status = n.status(HealthIdle, errors.New(leftoverBack))
+		}
+		s.Leftovers[slices.Index(leftovers, n)] = *status
+		return nil
+	})
 	o.emit(Event{Type: EventStatus, Status: s})
 	return s, nil
 }
@@ -108,13 +142,21 @@ func (w *Workspace) Log(ctx context.Context, name string, out io.Writer) error {
 }
 
 // Output returns the latest results. Those of a live job are first fetched from
-// its nodes, and written to the output folder.
+// its nodes, and written to the output folder. If that fails for want of an answer, it
+// returns those that are there, and warns of their age.
 func (w *Workspace) Output(ctx context.Context) (result *Result, err error) {
 	o := w.operator
-	if run := o.state.Run; run == nil || run.Plan.Job.Window == nil || run.Status != state.Running {
+	if !o.runsLive() {
 		result, err = ReadResult(o.resultsDir())
 	} else if err = w.Lock("output"); err == nil {
 		result, err = fetchWindow(ctx, o, o.resultsDir())
+	}
+	if errors.Is(err, errNoAnswer) {
+		if kept, unread := ReadResult(o.resultsDir()); unread == nil {
+			o.warn(fmt.Sprintf("These are the results on disk, fetched %s ago, at %s. Newer ones cannot be had: %v",
+				text.Duration(time.Since(kept.Time).Round(time.Second)), kept.Time.Local().Format(time.DateTime), err))
+			result, err = kept, nil
+		}
 	}
 	if err != nil {
 		return nil, err

@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
@@ -59,7 +60,18 @@ func (f *fleet) describe(ctx context.Context) (described *wire.Run, err error) {
 		described, err = left.Describe(ctx, &wire.Empty{})
 		return err
 	})
+	if err == nil && (described.GetTerms() == nil || terms.Digest(described.GetTerms()) != f.state.Run.Terms) {
+		err = nodeError{f.core[wire.Left], errNoRun}
+	}
 	return described, err
+}
+
+// leave ends a node's stay, before it joins anew. A subscriber's ends with its next start, so that its broker keeps its queue.
+func (n *node) leave(ctx context.Context) error {
+	if err := n.rescue(ctx); err != nil || n.Source != nil && n.Source.Broker != nil {
+		return err
+	}
+	return n.finish(ctx)
 }
 
 // The left node hears of an amendment first, so that no node has a later one than it describes.
@@ -78,7 +90,7 @@ func (a *applying) amend(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	o := &offer{terms: described.GetTerms(), keys: described.GetSignedKeys(), parties: a.parties().amend(described)}
+	o := &offer{terms: described.GetTerms(), keys: described.GetSignedKeys(), parties: a.parties().amend(described, a.settings)}
 	if err := a.awaitConsent(ctx, o, func(n *node) bool { return !joiners[n] }); err != nil {
 		return err
 	}
@@ -98,7 +110,7 @@ func (a *applying) amend(ctx context.Context) error {
 			if !joiners[n] {
 				return n.setRoster(ctx, run.GetRoster(), amendPatience)
 			}
-			if err := n.finish(ctx); err != nil {
+			if err := n.leave(ctx); err != nil {
 				return err
 			}
 			run.FirstSeq = firsts[n]

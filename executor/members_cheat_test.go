@@ -350,7 +350,7 @@ func TestADeviceJoinsALiveJobOnlyAsPoliciesAllow(t *testing.T) {
 	c.state.Run = run.Run
 	described, err := c.describe(t.Context())
 	g.must(err)
-	err = c.core[wire.Right].setRoster(t.Context(), c.parties().amend(described).roster(c.core[wire.Right]), time.Second)
+	err = c.core[wire.Right].setRoster(t.Context(), c.parties().amend(described, c.settings).roster(c.core[wire.Right]), time.Second)
 	if link.Reason(err) != wire.Refusal_NOT_APPROVED {
 		t.Errorf("a device is added against the policy: %v", err)
 	}

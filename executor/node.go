@@ -31,6 +31,8 @@ type node struct {
 	source *wire.Source
 	// An absent node is not in the run. An unreachable one is, but does not answer now.
 	absent, unreachable bool
+	// earlierTerms, if set, are those of its calls in place of the latest run's.
+	earlierTerms string
 
 	line *line
 }
@@ -83,11 +85,11 @@ func (n *node) once(ctx context.Context, do func(context.Context, wire.AgentClie
 	if err != nil {
 		return err
 	}
-	digest := ""
-	if run := n.operator.state.Run; run != nil {
+	digest := n.earlierTerms
+	if run := n.operator.state.Run; run != nil && digest == "" {
 		digest = run.Terms
 	}
-	return do(metadata.AppendToOutgoingContext(link.Bind(ctx, digest), wire.JobKey, n.operator.state.Job), wire.NewAgentClient(conn))
+	return do(metadata.AppendToOutgoingContext(link.Bind(ctx, digest), wire.JobKey, n.operator.state.KnownAs()), wire.NewAgentClient(conn))
 }
 
 // call repeats a call until the node answers, or patience runs out.
@@ -137,9 +139,12 @@ func (n *node) setRoster(ctx context.Context, roster *wire.Roster, patience time
 	})
 }
 
-// remove takes the node out of the job. A device first ends its subscription, if it has one.
+// remove takes the node out of the job. A device first hands over its alerts, and ends its subscription.
 func (n *node) remove(ctx context.Context) error {
 	defer n.hangUp()
+	if err := n.rescue(ctx); err != nil {
+		return err
+	}
 	if n.Source != nil && source.Named(n.Source.Kind).Traits().Subscribes && n.Pin != "" && n.operator.key != nil {
 		_ = n.finish(ctx)
 		n.hangUp()

@@ -112,6 +112,19 @@ func (o *operator) deployed() (nodes []*node) {
 	return nodes
 }
 
+func (o *operator) leftovers() (nodes []*node) {
+	for _, leftover := range o.state.Leftovers {
+		nodes = append(nodes, newNode(o, leftover))
+	}
+	return nodes
+}
+
+// runsLive says that the latest run is a live job that has not ended.
+func (o *operator) runsLive() bool {
+	run := o.state.Run
+	return run != nil && run.Plan.Job.Window != nil && run.Status == state.Running
+}
+
 // find returns a node in the state.
 func (o *operator) find(name string) (*node, error) {
 	name, err := closest(name, "node", slices.Sorted(maps.Keys(o.state.Nodes)))

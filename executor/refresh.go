@@ -33,6 +33,9 @@ func (w *Workspace) Plan(ctx context.Context, job *spec.Job, rerun bool) (*plann
 	if err := o.takeOwnerKey(job.Federation); err != nil {
 		return nil, err
 	}
+	if err := noticeOrphans(ctx, o, plan); err != nil {
+		return nil, err
+	}
 	nodes := make([]*node, len(plan.Nodes))
 	for i, planned := range plan.Nodes {
 		nodes[i] = newNode(o, &state.Node{Node: planned})
@@ -53,13 +56,17 @@ func (w *Workspace) Plan(ctx context.Context, job *spec.Job, rerun bool) (*plann
 	}); err != nil {
 		return nil, err
 	}
+	returned := findReturned(ctx, o, plan)
+	for _, leftover := range returned {
+		known.Returned = append(known.Returned, leftover.Node)
+	}
 	if plan, err = planner.New(job, known); err != nil {
 		return nil, err
 	}
 	if err := askMembers(ctx, o, plan, known); err != nil {
 		return nil, err
 	}
-	w.planned = planned{plan, o.state.Serial, rerun, failed}
+	w.planned = planned{plan, o.state.Serial, rerun, failed, returned}
 	logIn(ctx, o, leaving(o, plan))
 	o.emit(Event{Type: EventPlan, Plan: plan})
 	warnOfRenaming(o)
@@ -77,7 +84,7 @@ func warnOfRenaming(o *operator) {
 			continue
 		}
 		if plan := other.Run.Plan; plan.Job.Window != nil || slices.ContainsFunc(plan.Nodes, func(n planner.Node) bool { return !n.Local() }) {
-			o.warn(fmt.Sprintf("The job %s has agents too. If this is that job renamed, first run: fogsvd destroy --job %[1]s", name))
+			o.warn(fmt.Sprintf("The job %s has agents too. If this is that job renamed, keep them and its history with: fogsvd import --from %[1]s. Or remove them with: fogsvd destroy --job %[1]s", name))
 		}
 	}
 }
@@ -94,7 +101,7 @@ func logIn(ctx context.Context, o *operator, nodes []*node) {
 // leaving returns the nodes that the plan takes away from where they are.
 func leaving(o *operator, plan *planner.Plan) (nodes []*node) {
 	for _, change := range plan.Changes {
-		if change.Action == planner.Remove || change.Action == planner.Replace {
+		if !change.Leftover && (change.Action == planner.Remove || change.Action == planner.Replace) {
 			nodes = append(nodes, newNode(o, o.state.Nodes[change.Node]))
 		}
 	}
@@ -203,4 +210,36 @@ func (n *node) readdressed(saved *state.Node) bool {
 	wasName, wasPort, _ := net.SplitHostPort(saved.Dial)
 	name, port, err := n.host.Address()
 	return n.Layer > 0 && n.Address == "" && err == nil && (name != wasName || port != "" && port != host.AnyPort && port != wasPort)
+}
+
+// findReturned returns the leftovers that can be removed now, and warns of the others.
+func findReturned(ctx context.Context, o *operator, plan *planner.Plan) (returned []*state.Node) {
+	nodes, back := o.leftovers(), sync.Map{}
+	_ = o.each(ctx, nodes, func(n *node) error {
+		if slices.ContainsFunc(plan.Nodes, func(planned planner.Node) bool { return planned.Name == n.Name && planned.SamePlace(n.Node.Node) }) {
+			return nil
+		} else if n.answers(ctx) {
+			back.Store(n, true)
+		} else {
+			o.warnOf(n, errors.New(leftoverAway))
+		}
+		return nil
+	})
+	for _, n := range nodes {
+		if _, ok := back.Load(n); ok {
+			returned = append(returned, n.Node)
+		}
+	}
+	return returned
+}
+
+const (
+	leftoverAway = "it has left the job, and its agent is still there; apply removes that once its host answers"
+	leftoverBack = "it has left the job, and its host answers again; apply removes its agent"
+)
+
+func (n *node) answers(ctx context.Context) bool {
+	defer n.hangUp()
+	_, err := n.agent.Probe(ctx, &wire.Probe{})
+	return err == nil
 }

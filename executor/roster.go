@@ -3,6 +3,8 @@ package executor
 import (
 	"slices"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/fogsvd/fogsvd/internal/operator/translate"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -63,9 +65,12 @@ func (f *fleet) parties() *parties {
 	return p
 }
 
-// amend makes the parties the amendment that comes after the one in a node's description.
-func (p *parties) amend(described *wire.Run) *parties {
+// amend makes the parties and the settings the amendment that comes after the one in a node's description.
+func (p *parties) amend(described *wire.Run, settings *wire.Settings) *parties {
 	p.amendment = &wire.Amendment{Number: described.GetRoster().GetAmendment().GetNumber() + 1, Fleet: p.tree.Fleet()}
+	if tuning := terms.TuningOf(settings); !proto.Equal(tuning, terms.TuningOf(described.GetTerms().GetSettings())) {
+		p.amendment.Tuning = tuning
+	}
 	return p
 }
 

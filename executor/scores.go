@@ -21,6 +21,8 @@ type Anomalies struct {
 	Released string `json:"released,omitempty"`
 	Scored   int64  `json:"scored"`
 	Flagged  int64  `json:"flagged"`
+	// EarlierAlerts counts the first rows of alerts.csv, which are from earlier runs.
+	EarlierAlerts int `json:"earlier_alerts,omitempty"`
 	// Top has the flagged records that are furthest over a limit.
 	Top []Anomaly `json:"top"`
 }

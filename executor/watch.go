@@ -133,7 +133,7 @@ func (m *monitor) relayAlerts(ctx context.Context, passed map[string]seenAlerts)
 		} else if status.GetAlerts() < seen.raised { // it has joined anew, or is catching up
 			seen.row = 0
 		}
-		alerts, _, err := m.alertsOf(ctx, n, &wire.AlertQuery{After: seen.row})
+		alerts, _, err := n.alerts(ctx, &wire.AlertQuery{After: seen.row})
 		if err != nil {
 			continue
 		}
@@ -142,6 +142,6 @@ func (m *monitor) relayAlerts(ctx context.Context, passed map[string]seenAlerts)
 			m.emit(Event{Type: EventAlert, Alert: &alert})
 		}
 		passed[key] = seenAlerts{status.GetAlerts(), seen.row}
-		m.markRead(ctx, n, alerts)
+		n.mark(ctx, alerts, false)
 	}
 }

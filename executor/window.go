@@ -7,6 +7,9 @@ import (
 	"time"
 
 	"github.com/fogsvd/fogsvd/internal/operator/outdir"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/csvout"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
@@ -56,14 +59,17 @@ func fetchWindow(ctx context.Context, o *operator, dir string) (*Result, error) 
 	}
 	defer f.close()
 	if err := outdir.Check(dir, fileNames(f.settings)); err != nil {
-		return nil, err
+		return nil, outputError{err}
 	}
 	c := &collecting{fleet: f, dir: dir, monitor: f.newMonitor(false)}
 	if err := c.fetch(ctx); err != nil {
+		if failure := f.saveAlerts(ctx, dir); failure != nil {
+			return nil, failure
+		}
 		return nil, err
 	}
 	if c.files, err = outdir.Stage(dir); err != nil {
-		return nil, err
+		return nil, outputError{err}
 	}
 	defer c.files.Close()
 	c.monitor.settle(ctx)
@@ -74,24 +80,46 @@ func fetchWindow(ctx context.Context, o *operator, dir string) (*Result, error) 
 	}
 	fetched, err := c.fetchAlerts(ctx)
 	if err := errors.Join(err, c.writeHistory()); err != nil {
-		return nil, err
+		return nil, outputError{err}
 	}
 	if err := c.write(); err != nil {
-		return nil, err
+		return nil, outputError{err}
 	}
-	_ = f.each(ctx, f.present(spec.Device), func(n *node) error { f.markRead(ctx, n, fetched[n]); return nil })
+	_ = f.each(ctx, f.present(spec.Device), func(n *node) error { n.mark(ctx, fetched[n], true); return nil })
 	return c.result, nil
 }
 
+// saveAlerts is for when there is no window to write them with.
+func (f *fleet) saveAlerts(ctx context.Context, dir string) error {
+	if !f.grants.Opens(wire.Operator, grant.Alerts) {
+		return nil
+	}
+	rows, err := readAlerts(dir)
+	if err == nil {
+		f.gatherAlerts(ctx, rows)
+		err = rows.Save(dir, app.AlertsFile)
+	}
+	return asOutputError(err)
+}
+
+// readWindows returns the file's rows, and those of a history after them.
+func readWindows(dir string, history []Window) (*outdir.Rows, error) {
+	rows, err := outdir.ReadRows(dir, windowsFile, []string{"window", "time", "records", "first_singular_value", "drift"}, 0, 1)
+	if err != nil {
+		return nil, err
+	}
+	for _, w := range history {
+		rows.Add(new(csvout.Table).Int(w.Number).Text(w.Time.Format(time.RFC3339Nano)).Int(w.Records).Floats(w.First, w.Drift).Row())
+	}
+	return rows, nil
+}
+
 func (c *collecting) writeHistory() error {
-	table, err := c.table(windowsFile, "window", "time", "records", "first_singular_value", "drift")
+	rows, err := readWindows(c.dir, c.result.Live.History)
 	if err != nil {
 		return err
 	}
-	for _, w := range c.result.Live.History {
-		table.Int(w.Number).Text(w.Time.Format(time.RFC3339Nano)).Int(w.Records).Floats(w.First, w.Drift).End()
-	}
-	return table.Flush()
+	return c.stage(windowsFile, rows.Write)
 }
 
 // forgetResults brings the files on this machine up to date, or says that it cannot yet.

@@ -60,6 +60,8 @@ type planned struct {
 	rerun  bool
 	// failed names the agents that have given up on the run under way, or do not answer.
 	failed []string
+	// returned has the leftovers whose hosts answer again.
+	returned []*state.Node
 }
 
 // Open reads the state of the job called name, whose files are in jobDir. It
@@ -75,7 +77,7 @@ func Open(name, jobDir string, options Options) (*Workspace, error) {
 	o := &operator{reporter: &reporter{events: options.Events}, options: options, jobDir: jobDir, dir: filepath.Join(root, name)}
 	o.hosts = &host.Machines{
 		JobDir: jobDir, StateDir: o.dir, LocalAgent: options.LocalAgent,
-		Job:    func() (name, lineage string) { return o.state.Job, o.state.Lineage },
+		Job:    func() (name, lineage string) { return o.state.KnownAs(), o.state.Lineage },
 		Key:    func() *identity.Identity { return o.key },
 		Dialer: remote.Dialer{Ask: options.Ask, AcceptNew: options.AcceptNewHostKeys, Note: o.note},
 		Agents: agents.Finder{Near: jobDir, Note: o.note},
@@ -135,3 +137,6 @@ func (w *Workspace) Job() *spec.Job {
 	}
 	return nil
 }
+
+// HasState reports whether anything was ever applied or imported here.
+func (w *Workspace) HasState() bool { return w.operator.state.Serial > 0 }

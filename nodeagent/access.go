@@ -46,8 +46,8 @@ var rules = map[string]rule{
 	"Start":     {from: operator},
 	"Watch":     {from: operator},
 	"Finish":    {from: operator},
+	"Describe":  {from: operator},
 	"SetRoster": {from: operator, to: append(roles(wire.Device), fog...)},
-	"Describe":  {from: operator, to: roles(wire.Left)},
 	"Dismiss":   {from: operator, to: fog},
 
 	"Upload":     {roles(wire.Device), roles(wire.Masker), nil, wire.Collect},

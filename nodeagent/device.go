@@ -14,6 +14,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
+	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -77,7 +78,7 @@ func (r *run) publishResults(notice *wire.Notice) error {
 	if !r.grants.Opens(wire.Device, grant.Factors) || notice.GetResult() == nil {
 		return nil
 	}
-	tables, err := app.Aggregates(r.settings, notice.GetResult())
+	tables, err := app.Aggregates(terms.Tune(r.settings, notice.GetTuning()), notice.GetResult())
 	for _, table := range tables {
 		err = errors.Join(err, r.agent.config.Publish(table.File, table.Write))
 	}

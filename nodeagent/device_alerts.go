@@ -14,9 +14,9 @@ import (
 
 const (
 	alertsKey = "alerts"
-	// Alerts wait until they are read, up to the first of these. The latest that
-	// were read stay too, for the next watcher.
-	mostUnreadAlerts, keptReadAlerts = 10_000, 200
+	// Alerts wait until the operator has them in a file, up to the first of these.
+	// The latest that it has stay too, for the next watcher.
+	mostUnsavedAlerts, keptSavedAlerts = 10_000, 200
 )
 
 // alertBox is a live device's alerts.
@@ -71,10 +71,10 @@ func (b *alertBox) add(alerts []*wire.Score) error {
 	s := b.stored
 	s.Alerts = append(s.Alerts, alerts...)
 	s.Raised += int64(len(alerts))
-	read := b.after(s.GetRead())
-	first := max(0, read-keptReadAlerts)
-	if over := len(s.Alerts) - read - mostUnreadAlerts; over > 0 {
-		first = read + over
+	saved := b.after(s.GetSaved())
+	first := max(0, saved-keptSavedAlerts)
+	if over := len(s.Alerts) - saved - mostUnsavedAlerts; over > 0 {
+		first = saved + over
 		s.Dropped += int64(over)
 	}
 	s.Alerts = s.Alerts[first:]
@@ -88,8 +88,8 @@ func (b *alertBox) query(q *wire.AlertQuery) (*wire.Alerts, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	s := b.stored
-	if q.GetRead() > s.GetRead() {
-		s.Read = q.GetRead()
+	if q.GetRead() > s.GetRead() || q.GetSaved() > s.GetSaved() {
+		s.Read, s.Saved = max(s.GetRead(), q.GetRead()), max(s.GetSaved(), q.GetSaved())
 		if err := b.Put(alertsKey, s); err != nil {
 			return nil, err
 		}

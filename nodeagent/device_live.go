@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io/fs"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -16,6 +17,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
+	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -41,6 +43,10 @@ type liveDevice struct {
 	more    signal
 	notice  atomic.Pointer[wire.Notice]
 	scorer  atomic.Pointer[app.Scorer]
+
+	// taking is held while a group is scored and stored. None is before pausedUntil.
+	taking      sync.Mutex
+	pausedUntil time.Time
 }
 
 func newLiveDevice(r *run) (d *liveDevice, err error) {
@@ -94,9 +100,12 @@ func (d *liveDevice) work(ctx context.Context) error {
 }
 
 func (d *liveDevice) adopt(notice *wire.Notice) (err error) {
+	if err := terms.CheckTuning(d.terms, notice.GetTuning()); err != nil {
+		return err
+	}
 	var scorer *app.Scorer
 	if notice.GetDetector() != nil {
-		scorer, err = app.NewScorer(d.settings, notice.GetDetector())
+		scorer, err = app.NewScorer(terms.Tune(d.settings, notice.GetTuning()), notice.GetDetector())
 	}
 	d.scorer.Store(scorer)
 	d.notice.Store(notice)
@@ -144,8 +153,12 @@ func (d *liveDevice) unopened() int64 {
 // no pane closes, so that a slow sensor can fill a large one.
 func (d *liveDevice) linger() time.Duration {
 	base := time.Second
-	if every := time.Duration(d.settings.GetWindow().GetEveryNs()); every > 0 {
-		base = max(every/8, 20*time.Millisecond)
+	every := d.settings.GetWindow().GetEveryNs()
+	if tuning := d.tuning(); tuning != nil {
+		every = tuning.GetEveryNs()
+	}
+	if every > 0 {
+		base = max(time.Duration(every)/8, 20*time.Millisecond)
 	}
 	return base * time.Duration(1+d.unopened()/32)
 }
@@ -168,7 +181,7 @@ func (d *liveDevice) read(ctx context.Context) error {
 			d.progress.wait("source", "it has stopped reading until a pane closes")
 			time.Sleep(100 * time.Millisecond)
 		} else if err == nil {
-			err = d.take(feed.Next(ctx))
+			err = d.takeInTurn(ctx, feed.Next(ctx))
 		}
 		if err != nil {
 			return err
@@ -272,4 +285,23 @@ func (d *liveDevice) flush(due bool) (spooled bool, err error) {
 		}
 	}
 	return spooled, err
+}
+
+// pause keeps the device from raising an alert between the operator's last fetch and the end of its run.
+func (d *liveDevice) pause() {
+	d.taking.Lock()
+	defer d.taking.Unlock()
+	d.pausedUntil = time.Now().Add(time.Minute)
+}
+
+func (d *liveDevice) takeInTurn(ctx context.Context, group source.Group) error {
+	for ; ctx.Err() == nil; time.Sleep(20 * time.Millisecond) {
+		d.taking.Lock()
+		if time.Now().After(d.pausedUntil) {
+			defer d.taking.Unlock()
+			return d.take(group)
+		}
+		d.taking.Unlock()
+	}
+	return ctx.Err()
 }

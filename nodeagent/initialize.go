@@ -71,7 +71,7 @@ func (a *Agent) start(config *wire.Run) error {
 	if err := a.checkOffer(config); err != nil {
 		return err
 	}
-	if r := a.current.Load(); r != nil && r.digest == terms.Digest(config.GetTerms()) {
+	if r := a.current.Load(); r != nil && r.digest == terms.Digest(config.GetTerms()) && config.GetFirstSeq() <= r.config.GetFirstSeq() {
 		return nil
 	}
 	received := proto.Size(config)
@@ -125,7 +125,7 @@ func (a *Agent) join(config *wire.Run) error {
 	if err := a.openOffer(config); err != nil {
 		return err
 	}
-	if err := a.wipe(); err != nil {
+	if err := a.wipe(config.GetSource()); err != nil {
 		return err
 	}
 	return a.reading(config).Join()
@@ -146,7 +146,8 @@ func (a *Agent) takeOn(r *run, consent string) error {
 // checkOffer checks all that the operator says of a run.
 func (a *Agent) checkOffer(offer *wire.Run) error {
 	t := offer.GetTerms()
-	if err := cmp.Or(terms.Check(t), terms.CheckFields(offer), terms.CheckRoster(t, offer.GetRoster(), a.self(offer))); err != nil {
+	if err := cmp.Or(terms.Check(t), terms.CheckFields(offer), terms.CheckTuning(t, offer.GetRoster().GetAmendment().GetTuning()),
+		terms.CheckRoster(t, offer.GetRoster(), a.self(offer))); err != nil {
 		return badTerms(err)
 	}
 	if a.member != nil {
@@ -207,7 +208,7 @@ func (a *Agent) resume() {
 
 // replace leaves one entry in the store.
 func (a *Agent) replace(key string, message proto.Message) error {
-	if err := a.wipe(); err != nil {
+	if err := a.wipe(nil); err != nil {
 		return err
 	}
 	return put(a.config.Store, key, message)
@@ -215,10 +216,11 @@ func (a *Agent) replace(key string, message proto.Message) error {
 
 // wipe ends the current run, and removes its keys and shares. The run's own entry
 // goes first, so that a crash cannot leave a run that has lost part of its ledger.
-func (a *Agent) wipe() error {
+// next is the source of the run that follows, if any.
+func (a *Agent) wipe(next *wire.Source) error {
 	if r := a.current.Swap(nil); r != nil {
 		r.stop()
-		a.reading(r.config).Leave()
+		a.reading(r.config).Leave(next)
 		a.config.Log.Info("run ended; its keys and shares are wiped", "run", r.terms.GetRun())
 	}
 	defer a.changed.raise()

@@ -59,7 +59,7 @@ func (l *left) work(ctx context.Context) error {
 			return err
 		}
 		l.reach(wire.Decompose)
-		outcome, err := l.decompose(cohort, app.Sums{Gram: gram, Records: cohort.Records(), Cohorts: 1})
+		outcome, err := l.decompose(l.settings, cohort, app.Sums{Gram: gram, Records: cohort.Records(), Cohorts: 1})
 		if err != nil {
 			return err
 		}
@@ -92,8 +92,9 @@ func (l *left) notify(ctx context.Context, device *wire.Peer, known *wire.Notice
 		if notice.GetEpoch() != 0 && notice.GetEpoch() != known.GetEpoch() {
 			l.mu.Lock()
 			defer l.mu.Unlock()
-			notice.Detector = l.outcome.Load().GetDetector()
-			if r := l.outcome.Load().GetResult(); r != nil && l.grants.Opens(wire.Device, grant.Factors) {
+			outcome := l.outcome.Load()
+			notice.Detector, notice.Tuning = outcome.GetDetector(), outcome.GetTuning()
+			if r := outcome.GetResult(); r != nil && l.grants.Opens(wire.Device, grant.Factors) {
 				notice.Result = r.Shared()
 			}
 			notice.Next = l.ledger.GetNext()[device.GetName()]
@@ -108,8 +109,10 @@ func (l *left) notify(ctx context.Context, device *wire.Peer, known *wire.Notice
 }
 
 func (l *left) result() (*wire.Result, error) {
-	if result := l.outcome.Load().GetResult(); result != nil {
-		return result, nil
+	if outcome := l.outcome.Load(); l.mistuned(outcome) {
+		return nil, status.Error(codes.Unavailable, "it has yet to factor its window under the new settings")
+	} else if outcome.GetResult() != nil {
+		return outcome.GetResult(), nil
 	} else if l.settings.Live() {
 		return &wire.Result{}, nil
 	}

@@ -6,9 +6,9 @@ import (
 )
 
 // decompose factors a cohort's or a window's sums, and has the app fit what else it needs.
-func (l *left) decompose(cohort *wire.Cohort, sums app.Sums) (*wire.Outcome, error) {
+func (l *left) decompose(s *wire.Settings, cohort *wire.Cohort, sums app.Sums) (*wire.Outcome, error) {
 	defer l.progress.During(wire.Decompose)()
-	outcome, err := app.Decompose(l.settings, sums)
+	outcome, err := app.Decompose(s, sums)
 	if err != nil {
 		return nil, err
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/exposure"
 	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -37,6 +38,11 @@ func (l *left) slide(ctx context.Context) error {
 	}
 	for opened := time.Now(); ; {
 		arrived := l.arrived.next()
+		if outcome := l.outcome.Load(); l.mistuned(outcome) {
+			if err := l.setWindow(outcome.GetPanes(), outcome.GetLastPane(), outcome.GetResult()); err != nil {
+				return err
+			}
+		}
 		pane, wait := l.duePane(time.Since(opened))
 		if pane != nil {
 			opened = time.Now()
@@ -70,7 +76,7 @@ func (l *left) takeTurn(ctx context.Context) error {
 
 // duePane returns the next pane, or how long to wait before looking again.
 func (l *left) duePane(age time.Duration) (*wire.Cohort, time.Duration) {
-	window := l.settings.GetWindow()
+	window := terms.Tune(l.settings, l.tuning()).GetWindow()
 	pane, crowded := l.fillPane(window.GetRecords())
 	records := pane.Records()
 	every, wait, reason := time.Duration(window.GetEveryNs()), time.Second, ""
@@ -140,12 +146,14 @@ func (l *left) addPane(ctx context.Context, pane *wire.Cohort) error {
 	if err := errors.Join(app.Sums{Gram: gram, Records: pane.Records(), Cohorts: 1}.Check(l.settings), l.store.Put(paneKey(pane), gram.Encode())); err != nil {
 		return err
 	}
-	panes := append(slices.Clone(l.outcome.Load().GetPanes()), pane)
-	return l.setWindow(panes[max(0, len(panes)-int(l.settings.GetWindow().GetPanes())):], pane.GetNumber(), l.outcome.Load().GetResult())
+	return l.setWindow(append(slices.Clone(l.outcome.Load().GetPanes()), pane), pane.GetNumber(), l.outcome.Load().GetResult())
 }
 
-// setWindow factors the sum of the panes, and deletes all other panes.
+// setWindow factors the sum of the latest of the panes, and deletes all other panes.
 func (l *left) setWindow(panes []*wire.Cohort, lastPane int64, previous *wire.Result) error {
+	tuning := l.tuning()
+	settings := terms.Tune(l.settings, tuning)
+	panes = panes[max(0, len(panes)-int(settings.GetWindow().GetPanes())):]
 	outcome, epoch, least := &wire.Outcome{}, l.outcome.Load().GetEpoch()+1, l.outcome.Load().GetLeastPane()
 	for _, pane := range panes {
 		least = min(cmp.Or(least, pane.Records()), pane.Records())
@@ -155,13 +163,14 @@ func (l *left) setWindow(panes []*wire.Cohort, lastPane int64, previous *wire.Re
 		if err != nil {
 			return err
 		}
-		if outcome, err = l.decompose(join(panes), sums); err != nil {
+		if outcome, err = l.decompose(settings, join(panes), sums); err != nil {
 			return err
 		}
 		outcome.Result.Panes, outcome.Result.Epoch, outcome.Result.LeastPane = int32(len(panes)), epoch, least
 		chronicle(outcome.GetResult(), previous, lastPane)
 	}
 	outcome.Panes, outcome.LastPane, outcome.Epoch, outcome.LeastPane = panes, lastPane, epoch, least
+	outcome.Tuning = tuning
 	if err := l.Put(outcomeKey, outcome); err != nil {
 		return err
 	}
@@ -232,13 +241,17 @@ func firstComponent(r *wire.Result) (vector []float64) {
 	return vector
 }
 
-// chronicle adds a window, with its drift, to the history.
+// chronicle adds a window, with its drift, to the history. One that is factored again keeps its entry.
 func chronicle(r, previous *wire.Result, number int64) {
+	history := previous.GetHistory()
+	if len(history) > 0 && history[len(history)-1].GetNumber() == number {
+		r.History = history
+		return
+	}
 	window := &wire.Window{Number: number, UnixMs: time.Now().UnixMilli(), Records: r.GetRecords(), FirstValue: r.GetValues()[0]}
 	if previous != nil {
 		window.Drift = max(0, 1-math.Abs(floats.Dot(firstComponent(r), firstComponent(previous))))
 	}
-	history := previous.GetHistory()
 	r.History = append(slices.Clone(history[max(0, len(history)+1-keptWindows):]), window)
 }
 
@@ -261,4 +274,19 @@ func (l *left) dismiss(ctx context.Context, d *wire.Dismissal) error {
 	}
 	// The history was worked out from those panes, so it goes with them.
 	return l.setWindow(panes, outcome.GetLastPane(), nil)
+}
+
+// mistuned says that an amendment has changed the settings since the window was factored.
+func (l *left) mistuned(outcome *wire.Outcome) bool {
+	return outcome.GetResult() != nil && !proto.Equal(outcome.GetTuning(), l.tuning())
+}
+
+// highestSeq is beyond the number of every batch that was ever in a pane, or dismissed.
+func (l *left) highestSeq() (seq int64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, next := range l.ledger.GetNext() {
+		seq = max(seq, next)
+	}
+	return seq
 }

@@ -123,7 +123,7 @@ func (m *Member) Review() (err error) {
 		if r := a.current.Load(); r != nil {
 			if why := m.desk.Ends(r.config); why != "" {
 				a.config.Log.Warn("leaving the run", "reason", why)
-				err = errors.Join(err, a.wipe())
+				err = errors.Join(err, a.wipe(nil))
 			}
 		}
 		a.changing.Unlock()

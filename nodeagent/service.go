@@ -64,7 +64,7 @@ func (service) Finish(ctx context.Context, _ *wire.Empty) (*wire.Empty, error) {
 	a := callOf(ctx).agent
 	a.changing.Lock()
 	defer a.changing.Unlock()
-	err := a.wipe()
+	err := a.wipe(nil)
 	if a.member != nil {
 		err = errors.Join(err, a.member.desk.Retract(a.job))
 	}
@@ -155,9 +155,24 @@ func (service) GetScores(ctx context.Context, page *wire.Page) (*wire.Scores, er
 	return nil, status.Error(codes.FailedPrecondition, "this is a live job")
 }
 
+// Describe needs no digest, so that an operator who has lost its state can learn it.
 func (service) Describe(ctx context.Context, _ *wire.Empty) (*wire.Run, error) {
-	r := callOf(ctx).run
-	return &wire.Run{Terms: r.terms, SignedKeys: r.config.GetSignedKeys(), Roster: &wire.Roster{Amendment: r.roster.Load().list.GetAmendment()}}, nil
+	a := callOf(ctx).agent
+	r := a.current.Load()
+	if r == nil {
+		return &wire.Run{}, nil
+	}
+	described := &wire.Run{Terms: r.terms, SignedKeys: r.config.GetSignedKeys(), Role: r.config.GetRole(), Roster: r.roster.Load().list}
+	if served, _ := a.history().Served(r.terms.GetRun()); served != nil {
+		described.StartedMs = served[0].GetUnixMs()
+	}
+	if l, ok := r.role.(*left); ok {
+		described.FirstSeq = l.highestSeq()
+	}
+	if a.member == nil {
+		described.Source = source.Public(r.config.GetSource())
+	}
+	return described, nil
 }
 
 var errNotLive = status.Error(codes.FailedPrecondition, "this is not a live job")
@@ -171,6 +186,9 @@ func (service) Dismiss(ctx context.Context, dismissal *wire.Dismissal) (*wire.Em
 
 func (service) GetAlerts(ctx context.Context, query *wire.AlertQuery) (*wire.Alerts, error) {
 	if d, ok := callOf(ctx).run.role.(*liveDevice); ok {
+		if query.GetFinal() {
+			d.pause()
+		}
 		return d.alerts.query(query)
 	}
 	return nil, errNotLive

@@ -15,6 +15,8 @@ type Change struct {
 	Role   spec.Role `json:"role"`
 	Action Action    `json:"action"`
 	Reason string    `json:"reason,omitempty"`
+	// Leftover says that the node left the job earlier, while its host did not answer.
+	Leftover bool `json:"leftover,omitempty"`
 }
 
 // Action is a kind of change.
@@ -45,7 +47,7 @@ func (p *planning) findChanges() {
 			action, reason = Update, "it still holds the last run's keys or shares"
 		}
 		if action != "" {
-			p.Changes = append(p.Changes, Change{node.Name, node.Role, action, reason})
+			p.Changes = append(p.Changes, Change{Node: node.Name, Role: node.Role, Action: action, Reason: reason})
 			intact = intact && action == Update
 		}
 		if known.DataChanged {
@@ -53,6 +55,7 @@ func (p *planning) findChanges() {
 		}
 	}
 	p.findRemovals("the job no longer needs it")
+	p.findSettings()
 	switch last := p.known.Last; {
 	case p.goesOn():
 		p.findRejoins()
@@ -75,6 +78,10 @@ func (p *planning) findChanges() {
 		p.Run = "the last run did not finish"
 	case last.Lost:
 		p.Run = "its results are not in the output folder"
+	}
+	p.settleSettings()
+	for _, node := range p.known.Returned {
+		p.Changes = append(p.Changes, Change{Node: node.Name, Role: node.Role, Action: Remove, Reason: "it left the job while it was offline, and is back", Leftover: true})
 	}
 }
 
@@ -113,7 +120,7 @@ func (p *planning) findRemovals(reason string) {
 	}
 	for _, name := range slices.Sorted(maps.Keys(p.known.Nodes)) {
 		if role := p.known.Nodes[name].Role; role != "" && !kept[name] {
-			p.Changes = append(p.Changes, Change{name, role, Remove, reason})
+			p.Changes = append(p.Changes, Change{Node: name, Role: role, Action: Remove, Reason: reason})
 		}
 	}
 }

@@ -28,7 +28,7 @@ func (p *planning) leaveOutForgotten() {
 // Its history is on layer 2, so that must be as it was.
 func (p *planning) goesOn() bool {
 	last := p.known.Last
-	if p.Job.Window == nil || last == nil || !last.Running || last.Digest != p.Digest || p.known.Rerun {
+	if p.Job.Window == nil || last == nil || !last.Running || !p.keepsPanes() || p.known.Rerun {
 		return false
 	}
 	return !slices.ContainsFunc(p.Changes, func(change Change) bool {
@@ -46,9 +46,9 @@ func (p *planning) findRejoins() {
 		switch masker := actions[device.Via]; {
 		case actions[device.Name] != "":
 		case p.known.Nodes[device.Name].DataChanged:
-			p.Changes = append(p.Changes, Change{device.Name, spec.Device, Update, "its source changed, so it joins anew"})
+			p.Changes = append(p.Changes, Change{Node: device.Name, Role: spec.Device, Action: Update, Reason: "its source changed, so it joins anew"})
 		case masker == Create || masker == Replace:
-			p.Changes = append(p.Changes, Change{device.Name, spec.Device, Update, "its masker starts afresh, so it joins anew"})
+			p.Changes = append(p.Changes, Change{Node: device.Name, Role: spec.Device, Action: Update, Reason: "its masker starts afresh, so it joins anew"})
 		}
 	}
 }

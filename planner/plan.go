@@ -32,6 +32,9 @@ type Plan struct {
 	Spare []string `json:"spare,omitempty"`
 	// Changes lists the nodes where something is to be done.
 	Changes []Change `json:"changes,omitempty"`
+	// Settings lists those that differ from the latest run's, and Loses what replacing a live job does away with.
+	Settings []SettingChange `json:"settings,omitempty"`
+	Loses    string          `json:"loses,omitempty"`
 	// Run says why the job is to be run. It is empty if the last results stand.
 	Run string `json:"run,omitempty"`
 	// Resume says that the run is under way already: a batch job is to be picked
@@ -66,6 +69,8 @@ type Known struct {
 	Cohorts [][]string
 	// Forgotten names the devices that are to be left out, unless Rerun is set.
 	Forgotten []string
+	// Returned has the nodes that left the job while their hosts did not answer, and whose hosts do now.
+	Returned []Node
 	// Rerun asks for a run even if nothing changed.
 	Rerun bool
 	// Requested says that an earlier apply has asked the members for a run, and not begun it.
@@ -156,7 +161,7 @@ func New(job *spec.Job, known Known) (*Plan, error) {
 }
 
 // HasChanges reports whether applying the plan would do anything.
-func (p *Plan) HasChanges() bool { return p.Run != "" || len(p.Changes) > 0 }
+func (p *Plan) HasChanges() bool { return p.Run != "" || len(p.Changes)+len(p.Settings) > 0 }
 
 // Whole reports whether a plan that was read back from JSON has all that [New] gives one.
 func (p *Plan) Whole() bool {

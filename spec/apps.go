@@ -2,6 +2,7 @@ package spec
 
 import (
 	"fmt"
+	"maps"
 	"math/bits"
 	"slices"
 	"strconv"
@@ -23,6 +24,17 @@ func (j *Job) Option(name string) (Option, bool) {
 	}
 	value, ok := j.Options[name]
 	return value, ok
+}
+
+// SetOption sets one of the app's own settings, in a copy of the job's options.
+func (j *Job) SetOption(name string, value Option) {
+	j.Options = maps.Clone(j.Options)
+	delete(j.Options, name)
+	for _, setting := range appSettings() {
+		if setting.Name == name {
+			j.setOption(setting, value)
+		}
+	}
 }
 
 func (j *Job) setOption(setting app.Setting, value Option) {

@@ -3,13 +3,13 @@ package spec
 import (
 	"errors"
 	"fmt"
-	"io/fs"
-	"math/big"
-	"net/netip"
 	"os"
+	"path"
 	"path/filepath"
 	"strings"
+	"unicode/utf8"
 
+	"github.com/bmatcuk/doublestar/v4"
 	"github.com/hashicorp/hcl/v2/ext/tryfunc"
 	"github.com/zclconf/go-cty/cty"
 	"github.com/zclconf/go-cty/cty/function"
@@ -27,18 +27,19 @@ func functions(dir string) map[string]function.Function {
 
 		"chomp": stdlib.ChompFunc, "format": stdlib.FormatFunc, "formatlist": stdlib.FormatListFunc,
 		"join": stdlib.JoinFunc, "lower": stdlib.LowerFunc, "regex": stdlib.RegexFunc, "regexall": stdlib.RegexAllFunc,
-		"replace": stdlib.ReplaceFunc, "split": stdlib.SplitFunc, "substr": stdlib.SubstrFunc, "title": stdlib.TitleFunc,
+		"indent": stdlib.IndentFunc, "strrev": stdlib.ReverseFunc,
+		"replace": replaceFunc, "split": stdlib.SplitFunc, "substr": stdlib.SubstrFunc, "title": stdlib.TitleFunc,
 		"trim": stdlib.TrimFunc, "trimprefix": stdlib.TrimPrefixFunc, "trimspace": stdlib.TrimSpaceFunc,
 		"trimsuffix": stdlib.TrimSuffixFunc, "upper": stdlib.UpperFunc,
 		"startswith": textTest(strings.HasPrefix), "endswith": textTest(strings.HasSuffix), "strcontains": textTest(strings.Contains),
 
-		"chunklist": stdlib.ChunklistFunc, "coalesce": stdlib.CoalesceFunc, "compact": stdlib.CompactFunc,
+		"chunklist": stdlib.ChunklistFunc, "coalesce": coalesceFunc, "coalescelist": stdlib.CoalesceListFunc, "compact": stdlib.CompactFunc,
 		"concat": stdlib.ConcatFunc, "contains": stdlib.ContainsFunc, "distinct": stdlib.DistinctFunc,
-		"element": stdlib.ElementFunc, "flatten": stdlib.FlattenFunc, "keys": stdlib.KeysFunc, "lookup": stdlib.LookupFunc,
+		"element": stdlib.ElementFunc, "flatten": stdlib.FlattenFunc, "keys": stdlib.KeysFunc, "lookup": lookupFunc,
 		"merge": stdlib.MergeFunc, "reverse": stdlib.ReverseListFunc, "setintersection": stdlib.SetIntersectionFunc,
 		"setproduct": setProductFunc, "setsubtract": stdlib.SetSubtractFunc, "setunion": stdlib.SetUnionFunc,
 		"slice": stdlib.SliceFunc, "sort": stdlib.SortFunc, "values": stdlib.ValuesFunc, "zipmap": stdlib.ZipmapFunc,
-		"length": lengthFunc, "range": rangeFunc, "sum": sumFunc,
+		"length": lengthFunc, "range": rangeFunc, "sum": sumFunc, "alltrue": truthFunc(false), "anytrue": truthFunc(true), "index": indexFunc, "one": oneFunc,
 
 		"tobool": stdlib.MakeToFunc(cty.Bool), "tonumber": stdlib.MakeToFunc(cty.Number), "tostring": stdlib.MakeToFunc(cty.String),
 		"tolist": stdlib.MakeToFunc(cty.List(cty.DynamicPseudoType)), "tomap": stdlib.MakeToFunc(cty.Map(cty.DynamicPseudoType)),
@@ -46,12 +47,16 @@ func functions(dir string) map[string]function.Function {
 		"csvdecode": stdlib.CSVDecodeFunc, "jsondecode": stdlib.JSONDecodeFunc, "jsonencode": stdlib.JSONEncodeFunc,
 
 		"cidrhost":   cidrHostFunc,
+		"cidrsubnet": cidrSubnetFunc,
 		"basename":   textFunc(func(path string) (string, error) { return filepath.Base(path), nil }),
 		"dirname":    textFunc(func(path string) (string, error) { return filepath.Dir(path), nil }),
 		"pathexpand": textFunc(func(path string) (string, error) { return expandHome(path), nil }),
 		"fileset":    fileSetFunc(dir),
 		"file": textFunc(func(path string) (string, error) {
 			content, err := readSource((&Job{Dir: dir}).Resolve(path))
+			if err == nil && !utf8.Valid(content) {
+				err = fmt.Errorf("%s is not UTF-8", path)
+			}
 			return string(content), err
 		}),
 	}
@@ -61,10 +66,7 @@ func functions(dir string) map[string]function.Function {
 func fileSetFunc(dir string) function.Function {
 	return define(cty.Set(cty.String), func(args []cty.Value) (cty.Value, error) {
 		folder, pattern := (&Job{Dir: dir}).Resolve(args[0].AsString()), args[1].AsString()
-		if strings.Contains(pattern, "**") {
-			return cty.NilVal, errors.New(`it does not take "**"; write a "*" for each folder`)
-		}
-		names, err := fs.Glob(os.DirFS(folder), pattern)
+		names, err := doublestar.Glob(os.DirFS(folder), path.Clean(pattern), doublestar.WithNoFollow())
 		var values []cty.Value
 		for _, name := range names {
 			if info, err := os.Stat(filepath.Join(folder, name)); err == nil && info.Mode().IsRegular() {
@@ -166,17 +168,3 @@ var setProductFunc = function.New(&function.Spec{
 		return stdlib.SetProductFunc.Call(args)
 	},
 })
-
-var cidrHostFunc = define(cty.String, func(args []cty.Value) (cty.Value, error) {
-	prefix, err := netip.ParsePrefix(args[0].AsString())
-	if err != nil {
-		return cty.NilVal, errors.New("it takes a prefix such as \"192.0.2.0/24\"")
-	}
-	host, accuracy := args[1].AsBigFloat().Int(nil)
-	if accuracy != big.Exact || host.Sign() < 0 || host.BitLen() > prefix.Addr().BitLen()-prefix.Bits() {
-		return cty.NilVal, errors.New("the prefix has no host of that number")
-	}
-	base := prefix.Masked().Addr().AsSlice()
-	address, _ := netip.AddrFromSlice(host.Add(host, new(big.Int).SetBytes(base)).FillBytes(base))
-	return cty.StringVal(address.String()), nil
-}, nil, cty.String, cty.Number)

@@ -37,7 +37,7 @@ func (l *loader) settings(job *Job, source *hcl.Block, scope *hcl.EvalContext) {
 	job.MinRecords = int64(b.integer("min_records", 10, 1, math.MaxInt32))
 	job.MinDevices = b.integer("min_devices", 3, 1, limits.Nodes)
 	job.Timeout = b.duration("timeout", 10*time.Minute)
-	job.OnMissing = b.choice("on_missing", OnError, OnSkip)
+	job.OnMissing = b.choice("on_missing", OnError, OnSkip, OnMean, OnPrevious)
 	job.OnOutOfRange = b.choice("on_out_of_range", OnError, OnSkip, OnClip)
 	job.Missing = b.strings("missing")
 	job.AllowInsecure = b.bool("allow_insecure", false)

@@ -36,7 +36,7 @@ func (b block) source() *Source {
 		Kind: kind, Place: b.place, Path: b.word("path", ""), Sample: b.word("sample", ""), ID: b.word("id", ""),
 		Header: b.bool("header", true), Decimal: b.choice("decimal", "", ".", ","),
 		Separator: b.word("separator", ""), Encoding: b.word("encoding", ""),
-		Follow: b.bool("follow", false), Score: b.word("score", ""),
+		Follow: b.bool("follow", false), Score: b.word("score", ""), Calibrate: b.word("calibrate", ""),
 	}
 	s.Shard, s.Shards = b.shard()
 	if b.has("row_names") {

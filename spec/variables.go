@@ -21,6 +21,7 @@ type sensitive struct{}
 type variable struct {
 	place     Place
 	kind      cty.Type
+	defaults  *typeexpr.Defaults
 	fallback  cty.Value
 	value     cty.Value
 	sensitive bool
@@ -46,6 +47,9 @@ func (l *loader) variables(blocks hcl.Blocks, inputs Inputs) cty.Value {
 				fmt.Sprintf("Pass --var %s=VALUE, set FOGSVD_VAR_%s, or give the variable a default.", name, name))
 			continue
 		}
+		if v.defaults != nil && !v.value.IsNull() {
+			v.value = v.defaults.Apply(v.value)
+		}
 		value, err := convert.Convert(v.value, v.kind)
 		if err != nil {
 			l.fail(v.place.Of("type"), "Wrong type of value",
@@ -64,9 +68,9 @@ func (l *loader) declare(block *hcl.Block) *variable {
 	v := &variable{place: b.place, kind: cty.DynamicPseudoType, sensitive: b.bool("sensitive", false)}
 	b.string("description", "")
 	if a, ok := b.place.attributes["type"]; ok {
-		kind, diagnostics := typeexpr.TypeConstraint(a.Expr)
+		kind, defaults, diagnostics := typeexpr.TypeConstraintWithDefaults(a.Expr)
 		if l.add(diagnostics) {
-			v.kind = kind
+			v.kind, v.defaults = kind, defaults
 		}
 	}
 	if a, ok := b.place.attributes["default"]; ok {

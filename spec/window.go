@@ -3,12 +3,12 @@ package spec
 import (
 	"fmt"
 	"math"
-	"time"
 
 	"github.com/hashicorp/hcl/v2"
 
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -17,11 +17,11 @@ import (
 func (b block) window(job *Job, grants grant.List) {
 	if source := b.child("window"); source != nil {
 		w := b.open(source, b.scope, "every records panes")
-		job.Window = &Window{Every: w.duration("every", 0), Records: int64(w.integer("records", 0, 1, math.MaxInt32)), Panes: w.integer("panes", 1, 1, 1000)}
+		job.Window = &Window{Every: w.duration("every", 0), Records: int64(w.integer("records", 0, 1, math.MaxInt32)), Panes: w.integer("panes", 1, 1, limits.Panes)}
 		switch {
 		case !w.has("every") && !w.has("records"):
 			b.fail(w.place.Of(""), "A window needs a length", `Say when a pane closes: every = "1m", records = 1000, or both for whichever comes first.`)
-		case job.Window.Every != 0 && job.Window.Every < 100*time.Millisecond:
+		case job.Window.Every != 0 && job.Window.Every < limits.ShortestPane:
 			w.invalid("every", `It must be "100ms" or longer.`)
 		}
 		if grants.Receiver() != "" {

@@ -20,6 +20,9 @@ func (f Folder) look() *wire.Findings {
 	} else {
 		found.Supervisor = f.supervisor()
 	}
+	if setup := (&wire.Setup{}); f.load(setupKey, setup) == nil {
+		found.Job, found.Listen = setup.GetJob(), setup.GetListen()
+	}
 	if id, err := f.identity(); err == nil {
 		found.Pin = string(id.Pin())
 	}

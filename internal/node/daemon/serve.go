@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -98,10 +97,7 @@ func (f Folder) serve() error {
 func (f Folder) listen(setup *wire.Setup) (listeners []net.Listener, running *wire.Findings, err error) {
 	running = &wire.Findings{Setup: setup, Running: true}
 	if setup.GetListen() != "" {
-		listener, err := listenTCP(cmp.Or(setup.GetPreferred(), setup.GetListen()))
-		if err != nil {
-			listener, err = listenTCP(setup.GetListen())
-		}
+		listener, err := f.takePort(setup)
 		if err != nil {
 			return nil, nil, err
 		}
@@ -117,13 +113,4 @@ func (f Folder) listen(setup *wire.Setup) (listeners []net.Listener, running *wi
 		return err
 	})
 	return listeners, running, err
-}
-
-func listenTCP(address string) (net.Listener, error) {
-	listener, err := new(net.ListenConfig).Listen(context.Background(), "tcp", address)
-	if errors.Is(err, syscall.EADDRINUSE) || errors.Is(err, syscall.EACCES) {
-		_, port, _ := net.SplitHostPort(address)
-		return nil, fmt.Errorf("port %s is taken or privileged; free it, or give the node an address with another port", port)
-	}
-	return listener, err
 }

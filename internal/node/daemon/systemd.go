@@ -13,14 +13,24 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/durable"
 )
 
-// The unit file is in the node's folder, and systemd links to it. So it is there
-// exactly when the agent is supervised.
+// The node's folder has the unit file exactly when the agent is supervised. systemd
+// has a copy, since at boot it cannot follow a link into a file system that is not mounted yet.
 func (f Folder) unitName() string {
 	sum := sha256.Sum256([]byte(f))
 	return fmt.Sprintf("fogsvd-%x.service", sum[:6])
+}
+
+var systemUnits = "/etc/systemd/system"
+
+func unitsDir() string {
+	if os.Getuid() == 0 {
+		return systemUnits
+	}
+	return filepath.Join(source.Home(), ".config", "systemd", "user")
 }
 
 func (f Folder) supervisor() string {
@@ -34,6 +44,7 @@ func (f Folder) supervisor() string {
 // the path of a program, so a shell runs it, with the paths as its arguments.
 func (f Folder) unit(executable, verb string, system bool) string {
 	quote := strings.NewReplacer(`\`, `\\`, `"`, `\"`, `%`, `%%`, `$`, `$$`).Replace
+	plain := strings.NewReplacer(`\`, `\\`, `"`, `\"`, `%`, `%%`).Replace
 	target := "default.target"
 	if system {
 		target = "multi-user.target"
@@ -41,8 +52,10 @@ func (f Folder) unit(executable, verb string, system bool) string {
 	return fmt.Sprintf(`[Unit]
 Description=fogsvd agent
 StartLimitIntervalSec=0
+RequiresMountsFor="%s"
 
 [Service]
+Environment="HOME=%s"
 ExecStart=/bin/sh -c 'exec "$$0" %s "$$1" 2>>"$$1/%s"' "%s" "%s"
 Restart=always
 RestartSec=2
@@ -53,7 +66,7 @@ LimitCORE=0
 
 [Install]
 WantedBy=%s
-`, verb, logFile, quote(executable), quote(string(f)), target)
+`, plain(string(f)), plain(source.Home()), verb, logFile, quote(executable), quote(string(f)), target)
 }
 
 func tool(ctx context.Context, name string, args ...string) (string, error) {
@@ -84,9 +97,13 @@ func (f Folder) supervise(ctx context.Context, executable, verb string) bool {
 			return false
 		}
 	}
-	err := durable.Write(f.path(f.unitName()), 0o600, []byte(f.unit(executable, verb, os.Getuid() == 0)))
+	unit := []byte(f.unit(executable, verb, os.Getuid() == 0))
+	err := errors.Join(durable.Write(f.path(f.unitName()), 0o600, unit), os.MkdirAll(unitsDir(), 0o755))
 	if err == nil {
-		_, err = systemctl(ctx, "enable", "--now", f.path(f.unitName()))
+		err = durable.Write(filepath.Join(unitsDir(), f.unitName()), 0o644, unit)
+	}
+	if err == nil {
+		_, err = systemctl(ctx, "enable", "--now", f.unitName())
 	}
 	if err != nil {
 		_ = f.unsupervise()
@@ -116,6 +133,9 @@ func (f Folder) unsupervise() error {
 	// These fail if the unit never got that far. Stop checks that the process is gone.
 	for _, verb := range []string{"stop", "disable", "reset-failed"} {
 		_, _ = systemctl(ctx, verb, f.unitName())
+	}
+	if os.Remove(filepath.Join(unitsDir(), f.unitName())) == nil {
+		_, _ = systemctl(ctx, "daemon-reload")
 	}
 	if err := os.Remove(filepath.Join(string(f), f.unitName())); !errors.Is(err, fs.ErrNotExist) {
 		return err

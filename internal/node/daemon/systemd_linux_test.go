@@ -45,10 +45,22 @@ func TestAUnitIsUsedOnlyWhereItWouldLast(t *testing.T) {
 			_ = os.Chmod(plain.Write(t, filepath.Join(tools, name), "#!/bin/sh\n"+script+"\n"), 0o700)
 		}
 		t.Setenv("PATH", tools)
+		t.Setenv("HOME", t.TempDir())
+		systemUnits = t.TempDir()
 		if got := f.supervise(t.Context(), "/agent", "serve"); got != c.want || (f.supervisor() != "") != c.want {
 			t.Errorf("%s: supervised is %t", c.name, got)
 		}
+		// A system unit has no $HOME, and at boot systemd follows no link into another file system.
+		unit, _ := os.ReadFile(filepath.Join(unitsDir(), f.unitName()))
+		for _, line := range []string{`Environment="HOME=` + os.Getenv("HOME"), `RequiresMountsFor="` + string(f)} {
+			if strings.Contains(string(unit), line) != c.want {
+				t.Errorf("%s: systemd's own folder has\n%s", c.name, unit)
+			}
+		}
 		err := f.Stop()
+		if left, _ := os.ReadDir(unitsDir()); len(left) > 0 {
+			t.Errorf("%s: %v is left", c.name, left)
+		}
 		calls, _ := os.ReadFile(filepath.Join(tools, "systemctl.log"))
 		if err != nil || f.supervisor() != "" || c.want && !strings.Contains(string(calls), "disable "+f.unitName()) {
 			t.Errorf("%s: stopping gives %v after\n%s", c.name, err, calls)

@@ -34,6 +34,12 @@ type Group struct {
 	// Bad counts those that are left out, and LastBad says why the latest was.
 	Bad     int64
 	LastBad string
+	// Repeats counts the messages that were dropped, since they had come before.
+	Repeats int64
+	// Volatile says that the source will not give these again, and waits for no word that they are stored.
+	Volatile bool
+	// Caution says what the source risks, if anything. It quotes no value.
+	Caution string
 	// Cursor is the place after them. It is nil if nothing has moved.
 	Cursor *wire.Cursor
 	// Listening says that what arrives from now on will be read, and Waiting why not.

@@ -29,6 +29,8 @@ type follower struct {
 	records *table.Records
 	// rotated is when another file was first seen under the path.
 	rotated time.Time
+	// hole counts the NULs that a file starts with, until its first line is read.
+	hole int64
 	// atEnd is when the file was last found to have no further line.
 	atEnd time.Time
 }
@@ -93,11 +95,12 @@ func (f *follower) advance(g *Group) error {
 // read returns what follows the cursor, and how much of it is whole lines.
 func (f *follower) read() (piece []byte, whole int, err error) {
 	size := pieceBytes
-	if f.cursor.GetOffset() == 0 {
+	if f.hole = 0; f.cursor.GetOffset() == 0 {
 		size *= 16 // room for a header and a row, however wide
+		f.hole = table.Hole(f.file)
 	}
 	for ; ; size = limits.LineBytes {
-		piece, err = io.ReadAll(io.NewSectionReader(f.file, f.cursor.GetOffset(), int64(size)))
+		piece, err = io.ReadAll(io.NewSectionReader(f.file, f.cursor.GetOffset()+f.hole, int64(size)))
 		if whole = bytes.LastIndexAny(piece, "\r\n") + 1; err != nil || whole > 0 || len(piece) < size || size == limits.LineBytes {
 			return piece, whole, err
 		}
@@ -106,7 +109,7 @@ func (f *follower) read() (piece []byte, whole int, err error) {
 
 func (f *follower) pass(piece []byte) {
 	tail := slices.Concat(f.cursor.GetTail(), piece[max(0, len(piece)-tailBytes):])
-	f.cursor.Offset, f.cursor.Tail = f.cursor.GetOffset()+int64(len(piece)), tail[max(0, len(tail)-tailBytes):]
+	f.cursor.Offset, f.cursor.Tail = f.cursor.GetOffset()+f.hole+int64(len(piece)), tail[max(0, len(tail)-tailBytes):]
 }
 
 func (f *follower) layout(head []byte) (*table.Records, error) {

@@ -1,6 +1,7 @@
 package source
 
 import (
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -161,5 +162,24 @@ func TestRotationWhileTheAgentIsDownLosesNoRow(t *testing.T) {
 				}
 			})
 		}
+	}
+}
+
+func TestCopytruncateUnderAWriterThatDoesNotAppend(t *testing.T) {
+	f := &tail{T: t, path: filepath.Join(t.TempDir(), "log.csv")}
+	writer, err := os.Create(f.path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = writer.Close() }()
+	_, _ = writer.WriteString("a,b\n1,2\n")
+	f.expect(0, "", 1, 2)
+	for _, hole := range []int64{0, 3 * limits.LineBytes} {
+		_ = os.Truncate(f.path, 0)
+		_, _ = writer.Seek(hole, io.SeekCurrent)
+		_, _ = writer.WriteString("3,4\n")
+		f.expect(1, "", 3, 4)
+		_, _ = writer.WriteString("5,6\n")
+		f.expect(0, "", 5, 6)
 	}
 }

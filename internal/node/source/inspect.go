@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"os"
+	"os/user"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -39,13 +40,24 @@ type facts struct {
 	hash       []byte
 }
 
+// Home is the user's, also where no login has set $HOME, as in a system unit.
+func Home() string {
+	if home, err := os.UserHomeDir(); err == nil {
+		return home
+	}
+	if u, err := user.Current(); err == nil {
+		return u.HomeDir
+	}
+	return "/"
+}
+
 // absolute reads a path as the user's shell would after logging in. The agent
 // itself runs in another folder.
 func absolute(path string) string {
-	if home, err := os.UserHomeDir(); err == nil && !filepath.IsAbs(path) {
-		return filepath.Join(home, strings.TrimPrefix(path, "~/"))
+	if filepath.IsAbs(path) {
+		return path
 	}
-	return path
+	return filepath.Join(Home(), strings.TrimPrefix(path, "~/"))
 }
 
 // Inspect checks a source, and returns it with its rows counted. With no device,
@@ -53,8 +65,10 @@ func absolute(path string) string {
 func (in *Inspector) Inspect(r Reading) (*wire.Source, error) {
 	r.Source = proto.CloneOf(r.Source)
 	err := in.inspect(r, true)
-	if second := r.Source.GetScored(); second != nil && err == nil {
-		err = in.inspect(Reading{r.Settings, second, r.Device}, false)
+	for _, second := range []*wire.Source{r.Source.GetScored(), r.Source.GetCalibration()} {
+		if second != nil && err == nil {
+			err = in.inspect(Reading{r.Settings, second, r.Device}, false)
+		}
 	}
 	switch {
 	case err == nil:

@@ -16,11 +16,11 @@ type (
 )
 
 func (csvKind) Traits() Traits {
-	return Traits{Name: "csv", Attributes: "path! sample shard id header row_names separator decimal encoding score follow"}
+	return Traits{Name: "csv", Attributes: "path! sample shard id header row_names separator decimal encoding score calibrate follow"}
 }
 
 func (jsonlKind) Traits() Traits {
-	return Traits{Name: "jsonl", Attributes: "path! sample shard id score follow"}
+	return Traits{Name: "jsonl", Attributes: "path! sample shard id score calibrate follow"}
 }
 
 // lines is a file of text with one record a line.

@@ -10,6 +10,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"net"
+	"net/url"
 	"os"
 	"slices"
 	"strings"
@@ -22,6 +24,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/crypto/seal"
+	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -61,7 +64,7 @@ func (mqttKind) join(r Reading) (err error) {
 
 // leave ends the device's session, so that the broker does not keep messages for nobody.
 func (mqttKind) leave(r Reading) {
-	if options, err := connectOptions(r.Source.GetBroker(), r.Device); err == nil {
+	if options, err := ClientOptions(r.Source.GetBroker(), r.Device); err == nil {
 		client := mqtt.NewClient(options.SetCleanSession(true).SetConnectTimeout(2 * time.Second))
 		client.Connect().WaitTimeout(2 * time.Second)
 		client.Disconnect(100)
@@ -73,8 +76,8 @@ func passwordKey(device *identity.Identity) *seal.Key {
 	return key
 }
 
-// connectOptions have a persistent session, under an id that is the device's own.
-func connectOptions(broker *wire.Broker, device *identity.Identity) (*mqtt.ClientOptions, error) {
+// ClientOptions have a persistent session, under an id that is the device's own.
+func ClientOptions(broker *wire.Broker, device *identity.Identity) (*mqtt.ClientOptions, error) {
 	password, err := []byte(broker.GetPassword()), error(nil)
 	if broker.GetSealedPassword() != nil {
 		password, err = passwordKey(device).Open("", broker.GetSealedPassword())
@@ -95,10 +98,29 @@ func connectOptions(broker *wire.Broker, device *identity.Identity) (*mqtt.Clien
 	options := mqtt.NewClientOptions().AddBroker(broker.GetUrl()).SetUsername(broker.GetUsername()).SetPassword(string(password)).SetTLSConfig(config).
 		SetProtocolVersion(4).SetCleanSession(false).SetAutoAckDisabled(true).SetAutoReconnect(false).
 		SetConnectTimeout(brokerTimeout).SetWriteTimeout(brokerTimeout).SetKeepAlive(15 * time.Second)
+	options.SetCustomOpenConnectionFn(openBroker)
 	if device != nil {
 		options.SetClientID(cmp.Or(broker.GetClientId(), fmt.Sprintf("fogsvd%.8x", device.Derive("broker client id"))))
 	}
 	return options, nil
+}
+
+// openBroker dials as agents do, since the library's own dial finds no .local name.
+func openBroker(address *url.URL, options mqtt.ClientOptions) (net.Conn, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), options.ConnectTimeout)
+	defer cancel()
+	conn, err := link.DialTCP(ctx, address.Host)
+	if err != nil || address.Scheme == "mqtt" || address.Scheme == "tcp" {
+		return conn, err
+	}
+	config := options.TLSConfig.Clone()
+	config.ServerName = address.Hostname()
+	secured := tls.Client(conn, config)
+	if err := secured.HandshakeContext(ctx); err != nil {
+		_ = conn.Close()
+		return nil, err
+	}
+	return secured, nil
 }
 
 func await(ctx context.Context, token mqtt.Token) error {
@@ -130,7 +152,7 @@ func connect(ctx context.Context, options *mqtt.ClientOptions, broker *wire.Brok
 
 // checkBroker is the preflight. Its session is its own, so it takes no message from the device.
 func checkBroker(broker *wire.Broker) error {
-	options, err := connectOptions(broker, nil)
+	options, err := ClientOptions(broker, nil)
 	if err != nil {
 		return err
 	}
@@ -154,7 +176,7 @@ type subscriber struct {
 }
 
 func subscribe(broker *wire.Broker, records *table.Records, cursor *wire.Cursor, labelled bool, device *identity.Identity) (Feed, error) {
-	options, err := connectOptions(broker, device)
+	options, err := ClientOptions(broker, device)
 	if err != nil {
 		return nil, err
 	}

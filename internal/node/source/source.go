@@ -4,6 +4,7 @@ package source
 
 import (
 	"cmp"
+	"path/filepath"
 	"slices"
 
 	"google.golang.org/protobuf/proto"
@@ -89,8 +90,15 @@ func (r Reading) Follow(cursor *wire.Cursor, scored bool) (Feed, error) {
 // Join makes the source fit to be stored.
 func (r Reading) Join() error { return r.kind().join(r) }
 
-// Leave tells whoever keeps records for the device that its run has ended.
-func (r Reading) Leave() { r.kind().leave(r) }
+// Leave tells whoever keeps records for the device that its run has ended, unless the next run is to get them.
+func (r Reading) Leave(next *wire.Source) {
+	session := func(b *wire.Broker) [4]string {
+		return [4]string{b.GetUrl(), b.GetTopic(), b.GetUsername(), b.GetClientId()}
+	}
+	if session(r.Source.GetBroker()) != session(next.GetBroker()) {
+		r.kind().leave(r)
+	}
+}
 
 func (r Reading) rules() table.Rules {
 	rules := table.Rules{
@@ -117,3 +125,24 @@ type sessionless struct{}
 func (sessionless) join(Reading) error { return nil }
 
 func (sessionless) leave(Reading) {}
+
+// Public returns what a job says of a source, without its secrets. It is nil for nil.
+func Public(s *wire.Source) *wire.Source {
+	if s = proto.CloneOf(s); s != nil {
+		s.File, s.Fingerprint, s.Scored, s.Calibration = "", "", nil, nil
+		s.Size, s.SealedSize, s.Rows, s.ExpectedRecords = 0, 0, 0, 0
+	}
+	if b := s.GetBroker(); b != nil {
+		b.Password, b.SealedPassword = "", nil
+	}
+	return s
+}
+
+// OfFile returns the source that reads a whole file, of the kind that its name shows.
+func OfFile(path string) *wire.Source {
+	s := &wire.Source{Kind: "csv", Path: path, Shard: 1, Shards: 1}
+	if filepath.Ext(path) == ".jsonl" {
+		s.Kind = "jsonl"
+	}
+	return s
+}

@@ -11,7 +11,10 @@ import (
 func (c *cli) destroyCommand() *cobra.Command {
 	var approved, abandon bool
 	command := c.onState("destroy [PATH]", "Remove the job's agents and all their files from the hosts; members only end the job", 0,
-		func(ctx context.Context, w *executor.Workspace, _ *display, _ []string) error {
+		func(ctx context.Context, w *executor.Workspace, _ *display, args []string) error {
+			if err := c.checkOrphans(ctx, w, pathOf(args)); err != nil {
+				return err
+			}
 			if !w.PlanDestroy().HasChanges() {
 				return nil
 			}
@@ -26,6 +29,7 @@ func (c *cli) destroyCommand() *cobra.Command {
 			return c.destroy(ctx, w, abandon)
 		})
 	command.Flags().BoolVar(&approved, "auto-approve", false, "do not ask for approval")
+	c.outputFlag(command)
 	command.Flags().BoolVar(&abandon, "abandon", false, "give up on hosts that cannot be reached")
 	return command
 }

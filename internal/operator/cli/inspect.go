@@ -10,13 +10,19 @@ import (
 )
 
 func (c *cli) statusCommand() *cobra.Command {
-	return c.onState("status [PATH]", "Show every node in one table", 0, func(ctx context.Context, w *executor.Workspace, _ *display, _ []string) error {
+	var check bool
+	command := c.onState("status [PATH]", "Show every node in one table", 0, func(ctx context.Context, w *executor.Workspace, _ *display, _ []string) error {
 		status, err := w.Status(ctx)
 		if err == nil && !c.json {
 			c.out().Status(status)
 		}
+		if err == nil && check {
+			err = status.Check()
+		}
 		return err
 	})
+	command.Flags().BoolVar(&check, "check", false, "exit with 1 unless every node is healthy")
+	return command
 }
 
 func (c *cli) logsCommand() *cobra.Command {

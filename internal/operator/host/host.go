@@ -70,6 +70,20 @@ type Reader interface {
 	Lookup(ctx context.Context, file, user string) ([]byte, error)
 }
 
+// Searcher is a host on which the operator can look for agents that its state does not have.
+type Searcher interface {
+	// Search returns the node's agents under jobs that are, or may be, the one of that name.
+	Search(ctx context.Context, job string) ([]Orphan, error)
+}
+
+// Orphan is such an agent.
+type Orphan struct {
+	// Lineage is as much of it as the host knows. A local node's is empty.
+	Lineage string
+	// Sure is false for an agent of the first release, which does not know its job.
+	Sure bool
+}
+
 // ErrUnreachable marks the errors of a host that may well be there later.
 var ErrUnreachable = remote.ErrUnreachable
 

@@ -85,3 +85,11 @@ func (h localHost) Remove(context.Context) error {
 	_ = os.Remove(filepath.Dir(string(h.folder))) // it goes with the last node
 	return err
 }
+
+// Search finds an agent only while it runs, since its folder lies in the job's state.
+func (h localHost) Search(context.Context, string) ([]Orphan, error) { //nolint:unparam // Searcher has the error
+	if h.folder.PID() == 0 {
+		return nil, nil
+	}
+	return []Orphan{{Sure: true}}, nil
+}

@@ -26,7 +26,7 @@ import (
 //	<dir>/<job>-<lineage>/fogsvd-agent
 //	<dir>/<job>-<lineage>/<node>/
 //
-// and a systemd unit that links into the latter.
+// and a systemd unit for each node.
 type sshHost struct {
 	machines  *Machines
 	shell     remote.Shell
@@ -64,11 +64,15 @@ func (h sshHost) site() *site {
 
 // script sets $dir, $job, $agent and $node for body.
 func (h sshHost) script(body string) string {
+	job, lineage := h.machines.Job()
+	return h.scriptOf(job, lineage, body)
+}
+
+func (h sshHost) scriptOf(job, lineage, body string) string {
 	dir := remote.Quote(h.dir)
 	if !strings.HasPrefix(h.dir, "/") {
 		dir = `"$HOME"/` + remote.Quote(strings.TrimPrefix(h.dir+"/", "~/")+".")
 	}
-	job, lineage := h.machines.Job()
 	name, _, _ := strings.Cut(Slug(job), "-")
 	return fmt.Sprintf("dir=%s; dir=${dir%%/.}; job=$dir/%s-%.8s; agent=$job/%s; node=$job/%s\n%s", dir, name, lineage, daemon.Name, h.node, body)
 }
@@ -103,6 +107,25 @@ func (sshHost) Traits() Traits { return Traits{} }
 func (h sshHost) Address() (name, port string, err error) {
 	name, err = h.shell.HostName()
 	return name, "", err
+}
+
+// Search goes by folders, whose names have only the first word of the job's, and then asks each agent.
+func (h sshHost) Search(ctx context.Context, job string) (orphans []Orphan, err error) {
+	const list = `for other in "$job"????????; do [ ! -d "$other/${node##*/}/control" ] || echo "${other##*-}"; done`
+	lineages, err := h.shell.Run(ctx, h.scriptOf(job, "", list), nil)
+	for lineage := range strings.FieldsSeq(string(lineages)) {
+		if len(lineage) != 8 || unsafeInName.MatchString(lineage) {
+			continue
+		}
+		found := &wire.Findings{}
+		if output, err := h.shell.Run(ctx, h.scriptOf(job, lineage, `exec "$agent" probe "$node"`), nil); err == nil {
+			_ = proto.Unmarshal(output, found)
+		}
+		if found.GetJob() == job || found.GetJob() == "" {
+			orphans = append(orphans, Orphan{Lineage: lineage, Sure: found.GetJob() != ""})
+		}
+	}
+	return orphans, err
 }
 
 func (h sshHost) exchange(ctx context.Context, body string, request proto.Message) (*wire.Findings, error) {

@@ -21,7 +21,7 @@ const (
 	Index = "result.json"
 	// Report is made from the results later, and goes when they do.
 	Report = "report.html"
-	// While files are replaced one by one, this lists the old and the new.
+	// While files are replaced one by one, this lists the old and the new. It also lists those saved with no index.
 	replacing = ".fogsvd-replacing"
 	staging   = ".fogsvd-staging"
 )

@@ -2,6 +2,7 @@ package remote
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,8 +18,8 @@ import (
 	"golang.org/x/crypto/ssh/agent"
 )
 
-// login is one attempt's credentials. Secrets are asked for between attempts, and
-// only once the host has shown that it would take them.
+// login is one attempt's credentials. Secrets are asked for only once the host has
+// shown that it would take them, and with the line held, as ssh does.
 type login struct {
 	*Dialer
 	endpoint
@@ -27,9 +28,22 @@ type login struct {
 	// greeted says that the host's key was accepted, so that what failed is the login.
 	greeted bool
 	once    sync.Once
-	// locked is a key file that needs its passphrase.
-	locked        string
-	wantsPassword bool
+	// locked is a key file that does not show its public half without its passphrase.
+	locked string
+	// refusal is why a question could not be settled.
+	refusal  error
+	deadline *time.Timer
+	proxy    *proxyConn
+}
+
+// patiently stops the login's clock while the user thinks.
+func (l *login) patiently(ask func() error) error {
+	if l.deadline.Stop() {
+		defer l.deadline.Reset(l.timeout)
+	}
+	err := ask()
+	l.refusal = cmp.Or(l.refusal, err)
+	return err
 }
 
 var errNeedsSecret = errors.New("a secret is needed")
@@ -37,27 +51,38 @@ var errNeedsSecret = errors.New("a secret is needed")
 // lockedKey is offered by its public half. Being asked to sign means that the host takes it.
 type lockedKey struct {
 	public ssh.PublicKey
-	needed func()
+	unlock func() (ssh.Signer, error)
 }
 
 func (k lockedKey) PublicKey() ssh.PublicKey { return k.public }
 
-func (k lockedKey) Sign(io.Reader, []byte) (*ssh.Signature, error) {
-	k.needed()
-	return nil, errNeedsSecret
+func (k lockedKey) Sign(random io.Reader, data []byte) (*ssh.Signature, error) {
+	return k.SignWithAlgorithm(random, data, "")
 }
 
-func (k lockedKey) SignWithAlgorithm(random io.Reader, data []byte, _ string) (*ssh.Signature, error) {
-	return k.Sign(random, data)
+func (k lockedKey) SignWithAlgorithm(random io.Reader, data []byte, algorithm string) (*ssh.Signature, error) {
+	signer, err := k.unlock()
+	if err != nil {
+		return nil, err
+	}
+	if chooser, ok := signer.(ssh.AlgorithmSigner); ok {
+		return chooser.SignWithAlgorithm(random, data, algorithm)
+	}
+	return signer.Sign(random, data)
 }
 
 func (l *login) methods(ctx context.Context) []ssh.AuthMethod {
-	password := func() (string, error) {
-		if answer, ok := l.answers.Load("password " + l.String()); ok {
-			return answer.(string), nil
+	password := func() (answer string, err error) {
+		if l.locked != "" || l.refusal != nil {
+			return "", errNeedsSecret
 		}
-		l.wantsPassword = true
-		return "", errNeedsSecret
+		_ = l.patiently(func() error {
+			l.asking.Lock()
+			defer l.asking.Unlock()
+			answer, err = l.ask(ctx, "password "+l.String(), fmt.Sprintf("Password of %s@%s: ", l.user, l.alias), true)
+			return nil // with nobody to ask, the login is simply refused
+		})
+		return answer, err
 	}
 	return []ssh.AuthMethod{
 		ssh.PublicKeys(l.signers(ctx)...),
@@ -81,7 +106,7 @@ func (l *login) signers(ctx context.Context) []ssh.Signer {
 		held, _ = agent.NewClient(conn).Signers()
 	}
 	for _, file := range l.identities {
-		signer := l.load(file)
+		signer := l.load(ctx, file)
 		if signer == nil {
 			continue
 		}
@@ -126,7 +151,7 @@ func readPublic(path string) ssh.PublicKey {
 }
 
 // load returns nil for a file that is absent or of no use.
-func (l *login) load(file string) ssh.Signer {
+func (l *login) load(ctx context.Context, file string) ssh.Signer {
 	if signer, ok := l.unlocked.Load(file); ok {
 		return signer.(ssh.Signer)
 	}
@@ -142,12 +167,18 @@ func (l *login) load(file string) ssh.Signer {
 	case locked && public == nil:
 		l.locked = file // there is no telling without the passphrase
 	case !locked && public != nil:
-		return lockedKey{public, func() {}} // only the agent can sign with it
+		return lockedKey{public, func() (ssh.Signer, error) { return nil, errNeedsSecret }} // only the agent can sign with it
 	}
 	if public == nil {
 		return nil
 	}
-	return lockedKey{public, func() { l.locked = file }}
+	return lockedKey{public, func() (ssh.Signer, error) {
+		if err := l.patiently(func() error { return l.unlock(ctx, file) }); err != nil {
+			return nil, err
+		}
+		signer, _ := l.unlocked.Load(file)
+		return signer.(ssh.Signer), nil
+	}}
 }
 
 func (l *login) close() {
@@ -158,15 +189,8 @@ func (l *login) close() {
 
 // obtain asks for what the attempt lacked. If there is nothing to ask, it explains the refusal.
 func (l *login) obtain(ctx context.Context) error {
-	l.asking.Lock()
-	defer l.asking.Unlock()
 	if l.locked != "" {
 		return l.unlock(ctx, l.locked)
-	}
-	if l.wantsPassword {
-		if _, err := l.ask(ctx, "password "+l.String(), fmt.Sprintf("Password of %s@%s: ", l.user, l.alias), true); err == nil {
-			return nil
-		}
 	}
 	offered := "there is no key to offer"
 	if len(l.offered) > 0 {
@@ -176,6 +200,8 @@ func (l *login) obtain(ctx context.Context) error {
 }
 
 func (l *login) unlock(ctx context.Context, file string) error {
+	l.asking.Lock()
+	defer l.asking.Unlock()
 	content, _ := os.ReadFile(file)
 	for try := range 3 {
 		if _, ok := l.unlocked.Load(file); ok {

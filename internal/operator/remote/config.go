@@ -4,13 +4,9 @@ package remote
 
 import (
 	"cmp"
-	"context"
-	"errors"
 	"fmt"
-	"io/fs"
 	"net"
 	"os"
-	"os/exec"
 	"os/user"
 	"path/filepath"
 	"regexp"
@@ -61,7 +57,7 @@ func localUser() string {
 }
 
 func resolve(t Target) (e endpoint, err error) {
-	config, err := readConfig(t.Host)
+	config, err := readConfig(t)
 	if err != nil {
 		return e, err
 	}
@@ -69,23 +65,22 @@ func resolve(t Target) (e endpoint, err error) {
 		value, _ := config.Get(t.Host, key)
 		return strings.Trim(value, `"`)
 	}
-	unless := func(none, value string) string {
-		if strings.EqualFold(value, none) {
-			return ""
-		}
-		return value
-	}
 	e = endpoint{
-		alias: t.Host, name: strings.ReplaceAll(cmp.Or(get("HostName"), t.Host), "%h", t.Host),
+		alias: t.Host, name: cmp.Or(get("HostName"), t.Host),
 		port: cmp.Or(unless("0", strconv.Itoa(t.Port)), get("Port"), "22"), user: cmp.Or(t.User, get("User"), localUser()),
-		identitiesOnly: strings.EqualFold(get("IdentitiesOnly"), "yes"), keyAlias: get("HostKeyAlias"), pinnedKey: t.HostKey,
+		identitiesOnly: strings.EqualFold(get("IdentitiesOnly"), "yes"), keyAlias: strings.ToLower(get("HostKeyAlias")), pinnedKey: t.HostKey,
 		acceptNew: slices.Contains([]string{"accept-new", "no", "off", "false"}, strings.ToLower(get("StrictHostKeyChecking"))),
-		jump:      unless("none", cmp.Or(t.Jump, get("ProxyJump"))),
+	}
+	if get("HostName") != "" && !config.expanded {
+		e.name = strings.NewReplacer("%%", "%", "%h", t.Host).Replace(e.name)
+	}
+	if !strings.ContainsAny(e.name, "%:") { // an interface's name keeps its case
+		e.name = strings.ToLower(e.name)
 	}
 	seconds, _ := strconv.Atoi(get("ConnectTimeout"))
 	e.timeout = time.Duration(cmp.Or(max(seconds, 0), 15)) * time.Second
-	if command, _ := config.Get(t.Host, "ProxyCommand"); t.Jump == "" {
-		e.proxyCommand = e.tokens(unless("none", command), Quote)
+	if err := e.setProxy(t, config); err != nil {
+		return e, err
 	}
 	if e.agentSocket = os.Getenv("SSH_AUTH_SOCK"); get("IdentityAgent") != "" && get("IdentityAgent") != "SSH_AUTH_SOCK" {
 		e.agentSocket = os.ExpandEnv(e.path(unless("none", get("IdentityAgent"))))
@@ -108,9 +103,42 @@ func resolve(t Target) (e endpoint, err error) {
 		e.certificates = append(e.certificates, e.path(strings.Trim(file, `"`)))
 	}
 	if e.knownHosts = []string{t.KnownHosts}; t.KnownHosts == "" {
-		e.knownHosts = e.knownHostsFiles(config)
+		e.knownHosts = e.knownHostsFiles(config.Config)
 	}
 	return e, nil
+}
+
+func unless(none, value string) string {
+	if strings.EqualFold(value, none) {
+		return ""
+	}
+	return value
+}
+
+var (
+	proxyLine = regexp.MustCompile(`(?im)^proxy(jump|command)[ \t=]+(.*)$`)
+	// What may stand unquoted in a shell's command line.
+	plainWord = regexp.MustCompile(`^[\pL\pN_.%@+=,:/][\pL\pN_.%@+=,:/-]*$`)
+)
+
+// setProxy takes the first of ProxyJump and ProxyCommand, even if that is none. The job's jump comes before both.
+func (e *endpoint) setProxy(t Target, config configuration) error {
+	switch first := proxyLine.FindStringSubmatch(config.text); {
+	case t.Jump != "":
+		e.jump = unless("none", t.Jump)
+	case first == nil:
+	case strings.EqualFold(first[1], "jump"):
+		e.jump = e.tokens(unless("none", strings.Join(words(first[2]), "")))
+	default:
+		// The command quotes its tokens itself, if at all, so they go in as they are.
+		for token, value := range map[string]string{"%h": e.name, "%n": e.alias, "%r": e.user, "%k": cmp.Or(e.keyAlias, e.alias)} {
+			if strings.Contains(first[2], token) && !plainWord.MatchString(value) {
+				return fmt.Errorf("%q cannot stand for %s in its ProxyCommand, where a shell would read it; use a plain name", value, token)
+			}
+		}
+		e.proxyCommand = e.tokens(unless("none", first[2]))
+	}
+	return nil
 }
 
 func (e endpoint) knownHostsFiles(config *ssh_config.Config) (files []string) {
@@ -127,109 +155,22 @@ func (e endpoint) knownHostsFiles(config *ssh_config.Config) (files []string) {
 	return files
 }
 
-func (e endpoint) tokens(s string, quote func(string) string) string {
-	return strings.NewReplacer("%%", "%", "%h", quote(e.name), "%p", quote(e.port), "%r", quote(e.user),
-		"%n", quote(e.alias), "%d", quote(home()), "%u", quote(localUser())).Replace(s)
+func (e endpoint) tokens(s string) string {
+	machine, _ := os.Hostname()
+	short, _, _ := strings.Cut(machine, ".")
+	return strings.NewReplacer("%%", "%", "%h", e.name, "%p", e.port, "%r", e.user, "%n", e.alias, "%k", cmp.Or(e.keyAlias, e.alias), "%j", e.jump,
+		"%d", home(), "%u", localUser(), "%i", strconv.Itoa(os.Getuid()), "%l", machine, "%L", short).Replace(s)
 }
+
+var variable = regexp.MustCompile(`\$\{\w+\}`)
 
 func (e endpoint) path(s string) string {
 	if strings.HasPrefix(s, "~/") {
 		s = "%d" + s[1:]
 	}
-	return e.tokens(s, func(s string) string { return s })
-}
-
-var (
-	word      = regexp.MustCompile(`"[^"]*"|\S+`)
-	directive = regexp.MustCompile(`(?i)^\s*(host|match|include)[\s=]+(.*)`)
-	errMatch  = errors.New("it has a Match block")
-)
-
-func words(s string) (list []string) {
-	for _, w := range word.FindAllString(s, -1) {
-		if w[0] == '#' {
-			break
-		}
-		list = append(list, strings.Trim(w, `"`))
-	}
-	return list
-}
-
-// readConfig returns the lines that apply to alias. Match conditions can run
-// commands and depend on earlier lines, so ssh itself is asked about those.
-func readConfig(alias string) (*ssh_config.Config, error) {
-	own := filepath.Join(home(), ".ssh", "config")
-	var lines strings.Builder
-	err := errors.Join(gather(&lines, own, filepath.Dir(own), alias, 0), gather(&lines, "/etc/ssh/ssh_config", "/etc/ssh", alias, 0))
-	text := []byte(lines.String())
-	if errors.Is(err, errMatch) {
-		ctx, cancel := context.WithTimeout(context.Background(), 30*time.Second)
-		defer cancel()
-		args := []string{"-G", "--", alias}
-		if u, _ := user.Current(); u == nil || u.HomeDir != home() {
-			args = append([]string{"-F", own}, args...)
-		}
-		if text, err = exec.CommandContext(ctx, "ssh", args...).Output(); err != nil {
-			return nil, fmt.Errorf("your SSH configuration has a Match block, and \"ssh -G %s\" fails (%w); install OpenSSH, or mend the configuration", alias, err)
-		}
-	}
-	var config *ssh_config.Config
-	if err == nil {
-		config, err = ssh_config.DecodeBytes(text)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("cannot read your SSH configuration: %w", err)
-	}
-	return config, nil
-}
-
-// gather follows Include itself, since the library looks for included files in
-// another home than $HOME.
-func gather(lines *strings.Builder, path, base, alias string, depth int) error {
-	content, err := os.ReadFile(path)
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		return nil
-	case err != nil:
-		return err
-	case depth > 16:
-		return fmt.Errorf("%s includes itself", path)
-	}
-	applies := true
-	for line := range strings.Lines(string(content)) {
-		switch parts := directive.FindStringSubmatch(line); {
-		case parts != nil && strings.EqualFold(parts[1], "match"):
-			return errMatch
-		case parts != nil && strings.EqualFold(parts[1], "host"):
-			applies = matches(words(parts[2]), alias)
-		case !applies:
-		case parts == nil:
-			lines.WriteString(strings.TrimSpace(line) + "\n")
-		default:
-			for _, pattern := range words(parts[2]) {
-				if pattern = (endpoint{}).path(pattern); !filepath.IsAbs(pattern) {
-					pattern = filepath.Join(base, pattern)
-				}
-				files, _ := filepath.Glob(pattern)
-				for _, file := range files {
-					if err := gather(lines, file, base, alias, depth+1); err != nil {
-						return err
-					}
-				}
-			}
-		}
-	}
-	return nil
-}
-
-func matches(patterns []string, alias string) bool {
-	var host ssh_config.Host
-	for _, text := range patterns {
-		if pattern, err := ssh_config.NewPattern(text); err == nil {
-			host.Patterns = append(host.Patterns, pattern)
-		}
-	}
-	return host.Matches(alias)
+	return e.tokens(variable.ReplaceAllStringFunc(s, func(name string) string {
+		return strings.ReplaceAll(os.Getenv(name[2:len(name)-1]), "%", "%%")
+	}))
 }
 
 // lastHop splits a ProxyJump list into the host next to the target, reached

@@ -30,7 +30,7 @@ type Dialer struct {
 	Note      func(message string)
 	AcceptNew bool
 
-	endpoints, lines            sync.Map
+	endpoints, lines, doors     sync.Map
 	accepted, unlocked, answers sync.Map
 	asking, files               sync.Mutex
 	handshakes                  chan struct{}
@@ -124,7 +124,6 @@ func (d *Dialer) Close() {
 	}
 }
 
-// connect tries again after asking the user, or when the line was dropped.
 func (d *Dialer) connect(ctx context.Context, t Target, hops int) (*ssh.Client, error) {
 	e, err := d.resolve(t)
 	if err != nil {
@@ -134,18 +133,22 @@ func (d *Dialer) connect(ctx context.Context, t Target, hops int) (*ssh.Client, 
 	if err != nil {
 		return nil, err
 	}
+	return d.inTurn(ctx, e, func() (*ssh.Client, error) { return d.logIn(ctx, e, open) })
+}
+
+// logIn tries again after asking the user, or when the line was dropped.
+func (d *Dialer) logIn(ctx context.Context, e endpoint, open opener) (*ssh.Client, error) {
 	var mismatch error
 	for kind, drops, stalled := 0, 0, false; ; {
 		l := &login{Dialer: d, endpoint: e}
 		client, err := l.attempt(ctx, open, kind)
-		var unknown unknownHost
 		switch {
 		case err == nil:
 			return client, nil
 		case ctx.Err() != nil:
 			return nil, context.Cause(ctx)
-		case errors.As(err, &unknown):
-			err = d.consent(ctx, e, unknown.key)
+		case l.refusal != nil:
+			err = l.refusal
 		case errors.Is(err, errOtherKind) && kind+1 < len(keyKinds):
 			if kind++; mismatch == nil {
 				mismatch = err
@@ -163,7 +166,9 @@ func (d *Dialer) connect(ctx context.Context, t Target, hops int) (*ssh.Client, 
 		case dropped(err):
 			err = fmt.Errorf("%w: %s closed the connection before the login", ErrUnreachable, e.address())
 		}
-		if err != nil {
+		if err != nil && l.proxy.complaint() != "" {
+			return nil, fmt.Errorf("%w; its ProxyCommand says: %s", err, l.proxy.complaint())
+		} else if err != nil {
 			return nil, err
 		}
 	}
@@ -193,17 +198,31 @@ func (d *Dialer) route(ctx context.Context, e endpoint, hops int) (opener, error
 	return func(ctx context.Context) (net.Conn, error) { return link.DialTCP(ctx, e.address()) }, nil
 }
 
+// proxyConn is a line through a ProxyCommand.
+type proxyConn struct {
+	net.Conn
+	stderr *process
+}
+
+func (p *proxyConn) complaint() string {
+	if p == nil {
+		return ""
+	}
+	return p.stderr.complaint()
+}
+
 func proxy(line string) (net.Conn, error) {
-	command := exec.CommandContext(context.Background(), "/bin/sh", "-c", "exec "+line)
+	command, stderr := exec.CommandContext(context.Background(), "/bin/sh", "-c", "exec "+line), &process{marker: "\x00"}
+	command.Stderr, command.WaitDelay = stderr, time.Second
 	in, inErr := command.StdinPipe()
 	out, outErr := command.StdoutPipe()
 	if err := errors.Join(inErr, outErr, command.Start()); err != nil {
 		return nil, err
 	}
-	return link.Conn(out, in, sync.OnceFunc(func() {
+	return &proxyConn{link.Conn(out, in, sync.OnceFunc(func() {
 		_ = command.Process.Kill()
 		_ = command.Wait()
-	})), nil
+	})), stderr}, nil
 }
 
 func (l *login) attempt(ctx context.Context, open opener, kind int) (*ssh.Client, error) {
@@ -222,19 +241,31 @@ func (l *login) attempt(ctx context.Context, open opener, kind int) (*ssh.Client
 	check := config.HostKeyCallback
 	config.HostKeyCallback = func(name string, address net.Addr, key ssh.PublicKey) error {
 		err := check(name, address, key)
+		if unknown := (unknownHost{}); errors.As(err, &unknown) {
+			err = l.patiently(func() error { return l.consent(ctx, l.endpoint, unknown.key) })
+			if err == nil {
+				err = check(name, address, key) // another login may have had another key accepted
+			}
+		}
 		l.once.Do(func() { l.greeted = err == nil }) // it is called again at each new key exchange
 		return err
 	}
-	ctx, cancel := context.WithTimeout(ctx, l.timeout)
+	limited, cancel := context.WithCancel(ctx)
 	defer cancel()
-	conn, err := open(ctx)
+	l.deadline = time.AfterFunc(l.timeout, cancel)
+	defer l.deadline.Stop()
+	conn, err := open(limited)
+	l.proxy, _ = conn.(*proxyConn)
+	if err != nil && limited.Err() != nil {
+		err = fmt.Errorf("no connection to %s within %s", l.address(), l.timeout)
+	}
 	if refusal := new(*ssh.OpenChannelError); errors.As(err, refusal) && (*refusal).Reason == ssh.Prohibited {
 		return nil, errors.New("its jump host does not forward connections; set AllowTcpForwarding there, or use another")
 	} else if err != nil {
 		return nil, fmt.Errorf("%w (%s); check its address, its power and its SSH server", ErrUnreachable, err.Error())
 	}
 	// A connection through a jump host has no deadlines, so it is closed instead.
-	inTime := context.AfterFunc(ctx, func() { _ = conn.Close() })
+	inTime := context.AfterFunc(limited, func() { _ = conn.Close() })
 	client, channels, requests, err := ssh.NewClientConn(conn, l.address(), config)
 	if !inTime() {
 		return nil, fmt.Errorf("%w at %s within %s; check the port, or raise ConnectTimeout", errStalled, l.address(), l.timeout)

@@ -16,7 +16,7 @@ import (
 	xknownhosts "golang.org/x/crypto/ssh/knownhosts"
 )
 
-// unknownHost ends a handshake, so that the user can be asked with no deadline running.
+// unknownHost has the key that the user is to be asked about.
 type unknownHost struct{ key ssh.PublicKey }
 
 func (unknownHost) Error() string { return "the host is unknown" }
@@ -54,7 +54,19 @@ func (d *Dialer) checkHost(config *ssh.ClientConfig, e endpoint, kind int) error
 	config.HostKeyAlgorithms = append(db.HostKeyAlgorithms(e.keyName()), config.HostKeyAlgorithms...)
 	config.HostKeyCallback = func(_ string, _ net.Addr, key ssh.PublicKey) error {
 		err := db.HostKeyCallback()(e.keyName(), &net.TCPAddr{}, key)
+		// As in ssh, a certificate that no known authority has signed counts as its plain key.
+		if certificate, ok := key.(*ssh.Certificate); ok && err != nil {
+			key = certificate.Key
+			err = db.HostKeyCallback()(e.keyName(), &net.TCPAddr{}, key)
+		}
+		// An authority's key is no earlier key of this host.
 		var changed *xknownhosts.KeyError
+		if errors.As(err, &changed) {
+			known := db.HostKeys(e.keyName())
+			changed.Want = slices.DeleteFunc(changed.Want, func(want xknownhosts.KnownKey) bool {
+				return slices.ContainsFunc(known, func(k knownhosts.PublicKey) bool { return k.Cert && bytes.Equal(k.Marshal(), want.Key.Marshal()) })
+			})
+		}
 		accepted, _ := d.accepted.Load(e.keyName())
 		switch {
 		case knownhosts.IsHostUnknown(err) && accepted == ssh.FingerprintSHA256(key):

@@ -30,6 +30,7 @@ func (p Page) Plan(plan *planner.Plan) {
 		p.raw(p.paint(bold, text.Line(fmt.Sprintf("Job %s: %s of %s, by protocol %s", job.Name, job.App, text.Count(len(job.Columns), "column"), job.Protocol))))
 	}
 	p.Changes(plan)
+	p.settings(plan)
 	if plan.Run != "" {
 		p.roles(plan)
 		p.parameters(plan)
@@ -69,7 +70,11 @@ func (p Page) Changes(plan *planner.Plan) {
 			hidden++
 			continue
 		}
-		rows, actions = append(rows, []string{change.Node, string(change.Role), places[change.Node], change.Reason}), append(actions, change.Action)
+		place := places[change.Node]
+		if change.Leftover {
+			place = ""
+		}
+		rows, actions = append(rows, []string{change.Node, string(change.Role), place, change.Reason}), append(actions, change.Action)
 	}
 	var lines strings.Builder
 	Page{Out: &lines}.table("llll", rows)
@@ -79,6 +84,31 @@ func (p Page) Changes(plan *planner.Plan) {
 	}
 	if hidden > 0 {
 		p.raw(fmt.Sprintf("    and %s more like these; --json lists all", text.Number(hidden)))
+	}
+}
+
+func (p Page) settings(plan *planner.Plan) {
+	const most = 20
+	var rows [][]string
+	for _, change := range plan.Settings[:min(len(plan.Settings), most)] {
+		row := []string{"~", change.Name, cmp.Or(change.Old, "unset") + " → " + cmp.Or(change.New, "unset"), ""}
+		if change.Replaces {
+			row[0], row[3] = "±", "replaces the job"
+		} else if plan.Resume {
+			row[3] = "in place"
+		}
+		rows = append(rows, row)
+	}
+	if more := len(plan.Settings) - most; more > 0 {
+		rows = append(rows, []string{"", fmt.Sprintf("and %s more; --json lists all", text.Number(more))})
+	}
+	if rows != nil {
+		p.heading("Settings")
+		p.table("llll", rows)
+	}
+	if plan.Loses != "" {
+		p.heading("Replacing the live job loses")
+		p.Line("  " + strings.ReplaceAll(plan.Loses, ". ", ".\n  "))
 	}
 }
 
@@ -92,10 +122,15 @@ func (p Page) Totals(plan *planner.Plan) {
 	switch {
 	case plan.Resume && plan.Job.Window != nil:
 		run = " The job goes on, and keeps its history."
+	case plan.Loses != "":
+		run = " The live job is REPLACED: " + plan.Run + "."
 	case plan.Resume:
 		run = " The job is picked up: " + plan.Run + "."
 	case plan.Run != "":
 		run = " The job runs: " + plan.Run + "."
+	}
+	if len(plan.Settings) > 0 && plan.Resume {
+		run = fmt.Sprintf(" %s in place.%s", text.Count(len(plan.Settings), "setting")+" to update", run)
 	}
 	p.raw(p.paint(bold, "Plan:") + text.Line(fmt.Sprintf(" %s to add, %s to change, %s to remove.%s", text.Number(counts[planner.Create]+counts[planner.Replace]),
 		text.Number(counts[planner.Update]), text.Number(counts[planner.Remove]+counts[planner.Replace]), run)))

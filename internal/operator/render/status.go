@@ -35,5 +35,8 @@ func (p Page) Status(s *executor.Status) {
 			text.Number(n.Records), text.Number(n.Backlog), text.Bytes(n.BytesSent), remark,
 		})
 	}
+	for _, n := range s.Leftovers {
+		rows = append(rows, []string{n.Name, string(n.Role), cmp.Or(n.Host, "this machine"), "leftover", "", "", "", n.Reason})
+	}
 	p.table("llllrrrl", rows)
 }

@@ -3,6 +3,7 @@
 package state
 
 import (
+	"cmp"
 	"crypto/rand"
 	"encoding/json"
 	"errors"
@@ -30,6 +31,8 @@ const fileName = "state.json"
 type State struct {
 	Version int    `json:"format_version"`
 	Job     string `json:"job"`
+	// FirstName is the one that the nodes know, if the job has been renamed.
+	FirstName string `json:"first_name,omitempty"`
 	// Lineage is drawn once, and Serial counts the writes since.
 	Lineage string `json:"lineage"`
 	Serial  int64  `json:"serial"`
@@ -59,7 +62,18 @@ type Node struct {
 	// What a device's file was when the run began. The fingerprint is keyed on the device.
 	Fingerprint string `json:"fingerprint,omitempty"`
 	Expected    int64  `json:"expected_records,omitempty"`
+	// Unfetched is set while the node may have alerts or windows that are in no file.
+	Unfetched *Unfetched `json:"unfetched,omitempty"`
 }
+
+// Unfetched is what it takes to fetch from a live job that the state no longer has.
+type Unfetched struct {
+	Terms  string `json:"terms"`
+	Output string `json:"output"`
+}
+
+// KnownAs is the job's name on its nodes and hosts.
+func (s *State) KnownAs() string { return cmp.Or(s.FirstName, s.Job) }
 
 // The values of [Run.Status].
 const (
@@ -119,7 +133,7 @@ func Parse(data []byte) (*State, error) {
 	if s.Version > Version {
 		return nil, fmt.Errorf("has format %d, from a later fogsvd; upgrade to use it", s.Version)
 	}
-	ok := err == nil && s.Version >= 1 && s.Nodes != nil && validLineage(s.Lineage) && text.IsName(s.Job) &&
+	ok := err == nil && s.Version >= 1 && s.Nodes != nil && validLineage(s.Lineage) && text.IsName(s.Job) && text.IsName(s.KnownAs()) &&
 		(s.Run == nil || s.Run.Plan.Whole())
 	for name, node := range s.Nodes {
 		ok = ok && node != nil && node.Name == name

@@ -19,8 +19,8 @@ import (
 type anomaly struct{ defaults }
 
 var (
-	confidence = Setting{Name: "confidence", Kind: Number, Default: 0.99, Advice: between(0.5, 1-1e-9, "It must be at least 0.5 and below 1, such as 0.99.")}
-	oversample = Setting{Name: "oversample", Kind: Number, Default: 0.1, Advice: between(math.SmallestNonzeroFloat64, 1, "It must be above 0 and at most 1, such as 0.1.")}
+	confidence = Setting{Name: "confidence", Kind: Number, Tunable: true, Default: 0.99, Advice: between(0.5, 1-1e-9, "It must be at least 0.5 and below 1, such as 0.99.")}
+	oversample = Setting{Name: "oversample", Kind: Number, Tunable: true, Default: 0.1, Advice: between(math.SmallestNonzeroFloat64, 1, "It must be above 0 and at most 1, such as 0.1.")}
 
 	releaseScores = Setting{Name: "release_scores", Kind: Text, Advice: func(value *wire.Option, s *wire.Settings) string {
 		switch choices := []string{"exact", "rounded", "alerts", "none"}; {

@@ -18,7 +18,7 @@ type regress struct{ defaults }
 const coefficientsFile = "coefficients.csv"
 
 var (
-	target = Setting{Name: "target", Kind: Text, Advice: func(value *wire.Option, s *wire.Settings) string {
+	target = Setting{Name: "target", Kind: Text, Tunable: true, Advice: func(value *wire.Option, s *wire.Settings) string {
 		names := s.Names()
 		switch {
 		case value.GetText() == "":
@@ -30,7 +30,7 @@ var (
 		}
 		return ""
 	}}
-	ridge = Setting{Name: "ridge", Kind: Number, Advice: between(0, 1e100, "It must be from 0 to 1e100, such as 0.1.")}
+	ridge = Setting{Name: "ridge", Kind: Number, Tunable: true, Advice: between(0, 1e100, "It must be from 0 to 1e100, such as 0.1.")}
 )
 
 func (regress) Traits() Traits { return Traits{Name: "regress", Settings: []Setting{target, ridge}} }

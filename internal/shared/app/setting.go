@@ -12,6 +12,8 @@ type Setting struct {
 	Kind Kind
 	// Default is that of a number. A flag's is false, and a text's is empty.
 	Default float64
+	// Tunable says that it can change while a live job runs, since it bears on no pane and no grant.
+	Tunable bool
 	// Advice returns what is wrong with a value, or "". Without it, any value will do.
 	Advice func(value *wire.Option, s *wire.Settings) string
 }

@@ -44,6 +44,12 @@ func (t *Table) Floats(values ...float64) *Table {
 	return t
 }
 
+// Row ends the current row, and returns it unwritten. The zero Table serves for this.
+func (t *Table) Row() (row []string) {
+	row, t.row = t.row, nil
+	return row
+}
+
 // End writes the current row. An error comes out of [Table.Flush].
 func (t *Table) End() {
 	_ = t.writer.Write(t.row)

@@ -2,6 +2,8 @@
 // lists them for users.
 package limits
 
+import "time"
+
 const (
 	// Columns in one job.
 	Columns = 2048
@@ -39,4 +41,10 @@ const (
 	LeastDelta, MostDelta     = 1e-30, 0.01
 	LeastClip, MostClip       = 0.01, 1000.0
 	LeastScale, MostFigure    = 1e-30, 1e30
+)
+
+// A window has at most Panes, and none of them is shorter than ShortestPane.
+const (
+	Panes        = 1000
+	ShortestPane = 100 * time.Millisecond
 )

@@ -39,6 +39,8 @@ type Tally struct {
 	// Skipped counts records; the others count values, Rounded by column.
 	Skipped, Clipped int64
 	Rounded          []int64
+	// Gaps counts the missing values by column, whatever was done about them. It is nil if there were none.
+	Gaps []int64
 }
 
 // Record is one encoded row. Values is reused for the next one.
@@ -52,6 +54,8 @@ type Record struct {
 	// says that Values is not to be used, since one is out of range.
 	Exact   []float64
 	Outside bool
+	// Gaps is nil unless the record lacks values that the pooled mean is to fill. Those are 0 in Values, and NaN in Exact.
+	Gaps []bool
 }
 
 // Records encodes the rows of one file.

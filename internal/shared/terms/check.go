@@ -50,7 +50,7 @@ func checkNames(t *wire.Terms) error {
 		{"the app", s.GetApp(), app.Names()},
 		{"the protocol", s.GetProtocol(), protocol.Names()},
 		{"normalize =", s.GetNormalize(), []string{"none", "center", "zscore"}},
-		{"on_missing =", s.GetOnMissing(), []string{"error", "skip"}},
+		{"on_missing =", s.GetOnMissing(), []string{"error", "skip", "mean", "previous"}},
 		{"on_out_of_range =", s.GetOnOutOfRange(), []string{"error", "skip", "clip"}},
 	} {
 		if !slices.Contains(choice.known, choice.name) {

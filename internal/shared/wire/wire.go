@@ -1,7 +1,7 @@
 // Package wire holds the messages between agents and in their stores.
 package wire
 
-//go:generate protoc --go_out=. --go_opt=paths=source_relative --go-grpc_out=. --go-grpc_opt=paths=source_relative wire.proto
+//go:generate protoc --go_out=. --go_opt=paths=source_relative --go-grpc_out=. --go-grpc_opt=paths=source_relative source.proto wire.proto
 
 import (
 	"crypto/sha256"
@@ -89,7 +89,9 @@ func (c *Cohort) Batches() iter.Seq[*BatchID] {
 func (s *Settings) Live() bool { return s.GetWindow() != nil }
 
 // Fingerprints covers all of a device's files.
-func (s *Source) Fingerprints() string { return s.GetFingerprint() + s.GetScored().GetFingerprint() }
+func (s *Source) Fingerprints() string {
+	return s.GetFingerprint() + s.GetScored().GetFingerprint() + s.GetCalibration().GetFingerprint()
+}
 
 // Scores returns the three scores alone.
 func (s *Score) Scores() apps.Scores {

@@ -10,11 +10,12 @@
 package wire
 
 import (
-	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
-	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
+
+	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
+	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 )
 
 const (
@@ -241,6 +242,8 @@ type Run struct {
 	FirstSeq int64 `protobuf:"varint,10,opt,name=first_seq,json=firstSeq,proto3" json:"first_seq,omitempty"`
 	// In a store: the amendment under which the node joined.
 	JoinedAt int64 `protobuf:"varint,13,opt,name=joined_at,json=joinedAt,proto3" json:"joined_at,omitempty"`
+	// In a description: when the node took the run on.
+	StartedMs int64 `protobuf:"varint,14,opt,name=started_ms,json=startedMs,proto3" json:"started_ms,omitempty"`
 	// Format 1 has these in place of terms and signed keys.
 	Job           string     `protobuf:"bytes,1,opt,name=job,proto3" json:"job,omitempty"`
 	Id            string     `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
@@ -339,6 +342,13 @@ func (x *Run) GetFirstSeq() int64 {
 func (x *Run) GetJoinedAt() int64 {
 	if x != nil {
 		return x.JoinedAt
+	}
+	return 0
+}
+
+func (x *Run) GetStartedMs() int64 {
+	if x != nil {
+		return x.StartedMs
 	}
 	return 0
 }
@@ -615,11 +625,13 @@ func (x *Grant) GetForm() string {
 	return ""
 }
 
-// Amendment gives a live job another fleet. Later ones have higher numbers.
+// Amendment gives a live job another fleet, or other settings. Later ones have higher numbers.
 type Amendment struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Number        int64                  `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
-	Fleet         *Fleet                 `protobuf:"bytes,2,opt,name=fleet,proto3" json:"fleet,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Number int64                  `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
+	Fleet  *Fleet                 `protobuf:"bytes,2,opt,name=fleet,proto3" json:"fleet,omitempty"`
+	// Without one, the settings are those of the terms.
+	Tuning        *Tuning `protobuf:"bytes,3,opt,name=tuning,proto3" json:"tuning,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -668,6 +680,98 @@ func (x *Amendment) GetFleet() *Fleet {
 	return nil
 }
 
+func (x *Amendment) GetTuning() *Tuning {
+	if x != nil {
+		return x.Tuning
+	}
+	return nil
+}
+
+// Tuning is all the settings that leave a live job's panes valid.
+type Tuning struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Rank          int32                  `protobuf:"varint,1,opt,name=rank,proto3" json:"rank,omitempty"`
+	Variance      float64                `protobuf:"fixed64,2,opt,name=variance,proto3" json:"variance,omitempty"`
+	Normalize     string                 `protobuf:"bytes,3,opt,name=normalize,proto3" json:"normalize,omitempty"`
+	EveryNs       int64                  `protobuf:"varint,4,opt,name=every_ns,json=everyNs,proto3" json:"every_ns,omitempty"`
+	Panes         int32                  `protobuf:"varint,5,opt,name=panes,proto3" json:"panes,omitempty"`
+	Options       []*Option              `protobuf:"bytes,6,rep,name=options,proto3" json:"options,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Tuning) Reset() {
+	*x = Tuning{}
+	mi := &file_wire_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Tuning) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Tuning) ProtoMessage() {}
+
+func (x *Tuning) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Tuning.ProtoReflect.Descriptor instead.
+func (*Tuning) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Tuning) GetRank() int32 {
+	if x != nil {
+		return x.Rank
+	}
+	return 0
+}
+
+func (x *Tuning) GetVariance() float64 {
+	if x != nil {
+		return x.Variance
+	}
+	return 0
+}
+
+func (x *Tuning) GetNormalize() string {
+	if x != nil {
+		return x.Normalize
+	}
+	return ""
+}
+
+func (x *Tuning) GetEveryNs() int64 {
+	if x != nil {
+		return x.EveryNs
+	}
+	return 0
+}
+
+func (x *Tuning) GetPanes() int32 {
+	if x != nil {
+		return x.Panes
+	}
+	return 0
+}
+
+func (x *Tuning) GetOptions() []*Option {
+	if x != nil {
+		return x.Options
+	}
+	return nil
+}
+
 // PublicKeys are those that one layer-2 node has made for one run.
 type PublicKeys struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
@@ -682,7 +786,7 @@ type PublicKeys struct {
 
 func (x *PublicKeys) Reset() {
 	*x = PublicKeys{}
-	mi := &file_wire_proto_msgTypes[8]
+	mi := &file_wire_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -694,7 +798,7 @@ func (x *PublicKeys) String() string {
 func (*PublicKeys) ProtoMessage() {}
 
 func (x *PublicKeys) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[8]
+	mi := &file_wire_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -707,7 +811,7 @@ func (x *PublicKeys) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PublicKeys.ProtoReflect.Descriptor instead.
 func (*PublicKeys) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{8}
+	return file_wire_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *PublicKeys) GetPaillierN() []byte {
@@ -750,7 +854,7 @@ type SignedKeys struct {
 
 func (x *SignedKeys) Reset() {
 	*x = SignedKeys{}
-	mi := &file_wire_proto_msgTypes[9]
+	mi := &file_wire_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -762,7 +866,7 @@ func (x *SignedKeys) String() string {
 func (*SignedKeys) ProtoMessage() {}
 
 func (x *SignedKeys) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[9]
+	mi := &file_wire_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -775,7 +879,7 @@ func (x *SignedKeys) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignedKeys.ProtoReflect.Descriptor instead.
 func (*SignedKeys) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{9}
+	return file_wire_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *SignedKeys) GetRole() string {
@@ -823,7 +927,7 @@ type Served struct {
 
 func (x *Served) Reset() {
 	*x = Served{}
-	mi := &file_wire_proto_msgTypes[10]
+	mi := &file_wire_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -835,7 +939,7 @@ func (x *Served) String() string {
 func (*Served) ProtoMessage() {}
 
 func (x *Served) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[10]
+	mi := &file_wire_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -848,7 +952,7 @@ func (x *Served) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Served.ProtoReflect.Descriptor instead.
 func (*Served) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{10}
+	return file_wire_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Served) GetJob() string {
@@ -946,7 +1050,7 @@ type Spent struct {
 
 func (x *Spent) Reset() {
 	*x = Spent{}
-	mi := &file_wire_proto_msgTypes[11]
+	mi := &file_wire_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -958,7 +1062,7 @@ func (x *Spent) String() string {
 func (*Spent) ProtoMessage() {}
 
 func (x *Spent) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[11]
+	mi := &file_wire_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -971,7 +1075,7 @@ func (x *Spent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Spent.ProtoReflect.Descriptor instead.
 func (*Spent) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{11}
+	return file_wire_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Spent) GetRho() float64 {
@@ -1003,7 +1107,7 @@ type Sketch struct {
 
 func (x *Sketch) Reset() {
 	*x = Sketch{}
-	mi := &file_wire_proto_msgTypes[12]
+	mi := &file_wire_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1015,7 +1119,7 @@ func (x *Sketch) String() string {
 func (*Sketch) ProtoMessage() {}
 
 func (x *Sketch) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[12]
+	mi := &file_wire_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1028,7 +1132,7 @@ func (x *Sketch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Sketch.ProtoReflect.Descriptor instead.
 func (*Sketch) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{12}
+	return file_wire_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Sketch) GetRun() string {
@@ -1077,7 +1181,7 @@ type Opened struct {
 
 func (x *Opened) Reset() {
 	*x = Opened{}
-	mi := &file_wire_proto_msgTypes[13]
+	mi := &file_wire_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1089,7 +1193,7 @@ func (x *Opened) String() string {
 func (*Opened) ProtoMessage() {}
 
 func (x *Opened) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[13]
+	mi := &file_wire_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1102,7 +1206,7 @@ func (x *Opened) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Opened.ProtoReflect.Descriptor instead.
 func (*Opened) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{13}
+	return file_wire_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Opened) GetRun() string {
@@ -1130,7 +1234,7 @@ type Difference struct {
 
 func (x *Difference) Reset() {
 	*x = Difference{}
-	mi := &file_wire_proto_msgTypes[14]
+	mi := &file_wire_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1142,7 +1246,7 @@ func (x *Difference) String() string {
 func (*Difference) ProtoMessage() {}
 
 func (x *Difference) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[14]
+	mi := &file_wire_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1155,7 +1259,7 @@ func (x *Difference) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Difference.ProtoReflect.Descriptor instead.
 func (*Difference) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{14}
+	return file_wire_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Difference) GetRun() string {
@@ -1185,7 +1289,7 @@ type Privacy struct {
 
 func (x *Privacy) Reset() {
 	*x = Privacy{}
-	mi := &file_wire_proto_msgTypes[15]
+	mi := &file_wire_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1197,7 +1301,7 @@ func (x *Privacy) String() string {
 func (*Privacy) ProtoMessage() {}
 
 func (x *Privacy) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[15]
+	mi := &file_wire_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1210,7 +1314,7 @@ func (x *Privacy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Privacy.ProtoReflect.Descriptor instead.
 func (*Privacy) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{15}
+	return file_wire_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Privacy) GetEpsilon() float64 {
@@ -1285,7 +1389,7 @@ type Settings struct {
 
 func (x *Settings) Reset() {
 	*x = Settings{}
-	mi := &file_wire_proto_msgTypes[16]
+	mi := &file_wire_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1297,7 +1401,7 @@ func (x *Settings) String() string {
 func (*Settings) ProtoMessage() {}
 
 func (x *Settings) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[16]
+	mi := &file_wire_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1310,7 +1414,7 @@ func (x *Settings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Settings.ProtoReflect.Descriptor instead.
 func (*Settings) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{16}
+	return file_wire_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Settings) GetApp() string {
@@ -1542,7 +1646,7 @@ type Option struct {
 
 func (x *Option) Reset() {
 	*x = Option{}
-	mi := &file_wire_proto_msgTypes[17]
+	mi := &file_wire_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1554,7 +1658,7 @@ func (x *Option) String() string {
 func (*Option) ProtoMessage() {}
 
 func (x *Option) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[17]
+	mi := &file_wire_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1567,7 +1671,7 @@ func (x *Option) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Option.ProtoReflect.Descriptor instead.
 func (*Option) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{17}
+	return file_wire_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Option) GetName() string {
@@ -1609,7 +1713,7 @@ type Windowing struct {
 
 func (x *Windowing) Reset() {
 	*x = Windowing{}
-	mi := &file_wire_proto_msgTypes[18]
+	mi := &file_wire_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1621,7 +1725,7 @@ func (x *Windowing) String() string {
 func (*Windowing) ProtoMessage() {}
 
 func (x *Windowing) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[18]
+	mi := &file_wire_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1634,7 +1738,7 @@ func (x *Windowing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Windowing.ProtoReflect.Descriptor instead.
 func (*Windowing) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{18}
+	return file_wire_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Windowing) GetEveryNs() int64 {
@@ -1673,7 +1777,7 @@ type Column struct {
 
 func (x *Column) Reset() {
 	*x = Column{}
-	mi := &file_wire_proto_msgTypes[19]
+	mi := &file_wire_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1685,7 +1789,7 @@ func (x *Column) String() string {
 func (*Column) ProtoMessage() {}
 
 func (x *Column) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[19]
+	mi := &file_wire_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1698,7 +1802,7 @@ func (x *Column) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Column.ProtoReflect.Descriptor instead.
 func (*Column) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{19}
+	return file_wire_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Column) GetName() string {
@@ -1755,7 +1859,7 @@ type Roster struct {
 
 func (x *Roster) Reset() {
 	*x = Roster{}
-	mi := &file_wire_proto_msgTypes[20]
+	mi := &file_wire_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1767,7 +1871,7 @@ func (x *Roster) String() string {
 func (*Roster) ProtoMessage() {}
 
 func (x *Roster) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[20]
+	mi := &file_wire_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1780,7 +1884,7 @@ func (x *Roster) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Roster.ProtoReflect.Descriptor instead.
 func (*Roster) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{20}
+	return file_wire_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Roster) GetPeers() []*Peer {
@@ -1823,7 +1927,7 @@ type Peer struct {
 
 func (x *Peer) Reset() {
 	*x = Peer{}
-	mi := &file_wire_proto_msgTypes[21]
+	mi := &file_wire_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1835,7 +1939,7 @@ func (x *Peer) String() string {
 func (*Peer) ProtoMessage() {}
 
 func (x *Peer) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[21]
+	mi := &file_wire_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1848,7 +1952,7 @@ func (x *Peer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Peer.ProtoReflect.Descriptor instead.
 func (*Peer) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{21}
+	return file_wire_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Peer) GetName() string {
@@ -1959,7 +2063,7 @@ type DealtKeys struct {
 
 func (x *DealtKeys) Reset() {
 	*x = DealtKeys{}
-	mi := &file_wire_proto_msgTypes[22]
+	mi := &file_wire_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1971,7 +2075,7 @@ func (x *DealtKeys) String() string {
 func (*DealtKeys) ProtoMessage() {}
 
 func (x *DealtKeys) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[22]
+	mi := &file_wire_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1984,7 +2088,7 @@ func (x *DealtKeys) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DealtKeys.ProtoReflect.Descriptor instead.
 func (*DealtKeys) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{22}
+	return file_wire_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *DealtKeys) GetPaillierN() []byte {
@@ -2056,7 +2160,7 @@ type Secrets struct {
 
 func (x *Secrets) Reset() {
 	*x = Secrets{}
-	mi := &file_wire_proto_msgTypes[23]
+	mi := &file_wire_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2068,7 +2172,7 @@ func (x *Secrets) String() string {
 func (*Secrets) ProtoMessage() {}
 
 func (x *Secrets) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[23]
+	mi := &file_wire_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2081,7 +2185,7 @@ func (x *Secrets) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Secrets.ProtoReflect.Descriptor instead.
 func (*Secrets) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{23}
+	return file_wire_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Secrets) GetPaillierP() []byte {
@@ -2161,459 +2265,6 @@ func (x *Secrets) GetCheckKey() []byte {
 	return nil
 }
 
-type Source struct {
-	state     protoimpl.MessageState `protogen:"open.v1"`
-	Kind      string                 `protobuf:"bytes,1,opt,name=kind,proto3" json:"kind,omitempty"`
-	Path      string                 `protobuf:"bytes,2,opt,name=path,proto3" json:"path,omitempty"`
-	Shard     int64                  `protobuf:"varint,3,opt,name=shard,proto3" json:"shard,omitempty"`
-	Shards    int64                  `protobuf:"varint,4,opt,name=shards,proto3" json:"shards,omitempty"`
-	Id        string                 `protobuf:"bytes,5,opt,name=id,proto3" json:"id,omitempty"`
-	NoHeader  bool                   `protobuf:"varint,6,opt,name=no_header,json=noHeader,proto3" json:"no_header,omitempty"`
-	Separator string                 `protobuf:"bytes,7,opt,name=separator,proto3" json:"separator,omitempty"`
-	Decimal   string                 `protobuf:"bytes,8,opt,name=decimal,proto3" json:"decimal,omitempty"`
-	Encoding  string                 `protobuf:"bytes,9,opt,name=encoding,proto3" json:"encoding,omitempty"`
-	// What the preflight found: a bound on this device's records, and a keyed
-	// digest of the file. The device reads size bytes, and checks the digest.
-	ExpectedRecords int64  `protobuf:"varint,10,opt,name=expected_records,json=expectedRecords,proto3" json:"expected_records,omitempty"`
-	Fingerprint     string `protobuf:"bytes,11,opt,name=fingerprint,proto3" json:"fingerprint,omitempty"`
-	// Set in a dry run to make up that many records.
-	Synthetic int64 `protobuf:"varint,12,opt,name=synthetic,proto3" json:"synthetic,omitempty"`
-	Size      int64 `protobuf:"varint,13,opt,name=size,proto3" json:"size,omitempty"`
-	// A bound on the data rows of the whole file.
-	Rows int64 `protobuf:"varint,14,opt,name=rows,proto3" json:"rows,omitempty"`
-	// The columns of a file of ratings.
-	User   string `protobuf:"bytes,15,opt,name=user,proto3" json:"user,omitempty"`
-	Item   string `protobuf:"bytes,16,opt,name=item,proto3" json:"item,omitempty"`
-	Rating string `protobuf:"bytes,17,opt,name=rating,proto3" json:"rating,omitempty"`
-	// A second file, to score against the model.
-	Scored *Source `protobuf:"bytes,18,opt,name=scored,proto3" json:"scored,omitempty"`
-	Follow bool    `protobuf:"varint,19,opt,name=follow,proto3" json:"follow,omitempty"`
-	Broker *Broker `protobuf:"bytes,20,opt,name=broker,proto3" json:"broker,omitempty"`
-	// A synthetic sensor's records a second, and how often it has a fault.
-	Rate         float64 `protobuf:"fixed64,21,opt,name=rate,proto3" json:"rate,omitempty"`
-	FaultEveryNs int64   `protobuf:"varint,22,opt,name=fault_every_ns,json=faultEveryNs,proto3" json:"fault_every_ns,omitempty"`
-	// "true" or "false" if the job says so.
-	RowNames string `protobuf:"bytes,23,opt,name=row_names,json=rowNames,proto3" json:"row_names,omitempty"`
-	// The same for all paths to one file on one machine.
-	File string `protobuf:"bytes,24,opt,name=file,proto3" json:"file,omitempty"`
-	// Under privacy, in place of size. The device alone can read it.
-	SealedSize    uint64 `protobuf:"fixed64,25,opt,name=sealed_size,json=sealedSize,proto3" json:"sealed_size,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Source) Reset() {
-	*x = Source{}
-	mi := &file_wire_proto_msgTypes[24]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Source) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Source) ProtoMessage() {}
-
-func (x *Source) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[24]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Source.ProtoReflect.Descriptor instead.
-func (*Source) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{24}
-}
-
-func (x *Source) GetKind() string {
-	if x != nil {
-		return x.Kind
-	}
-	return ""
-}
-
-func (x *Source) GetPath() string {
-	if x != nil {
-		return x.Path
-	}
-	return ""
-}
-
-func (x *Source) GetShard() int64 {
-	if x != nil {
-		return x.Shard
-	}
-	return 0
-}
-
-func (x *Source) GetShards() int64 {
-	if x != nil {
-		return x.Shards
-	}
-	return 0
-}
-
-func (x *Source) GetId() string {
-	if x != nil {
-		return x.Id
-	}
-	return ""
-}
-
-func (x *Source) GetNoHeader() bool {
-	if x != nil {
-		return x.NoHeader
-	}
-	return false
-}
-
-func (x *Source) GetSeparator() string {
-	if x != nil {
-		return x.Separator
-	}
-	return ""
-}
-
-func (x *Source) GetDecimal() string {
-	if x != nil {
-		return x.Decimal
-	}
-	return ""
-}
-
-func (x *Source) GetEncoding() string {
-	if x != nil {
-		return x.Encoding
-	}
-	return ""
-}
-
-func (x *Source) GetExpectedRecords() int64 {
-	if x != nil {
-		return x.ExpectedRecords
-	}
-	return 0
-}
-
-func (x *Source) GetFingerprint() string {
-	if x != nil {
-		return x.Fingerprint
-	}
-	return ""
-}
-
-func (x *Source) GetSynthetic() int64 {
-	if x != nil {
-		return x.Synthetic
-	}
-	return 0
-}
-
-func (x *Source) GetSize() int64 {
-	if x != nil {
-		return x.Size
-	}
-	return 0
-}
-
-func (x *Source) GetRows() int64 {
-	if x != nil {
-		return x.Rows
-	}
-	return 0
-}
-
-func (x *Source) GetUser() string {
-	if x != nil {
-		return x.User
-	}
-	return ""
-}
-
-func (x *Source) GetItem() string {
-	if x != nil {
-		return x.Item
-	}
-	return ""
-}
-
-func (x *Source) GetRating() string {
-	if x != nil {
-		return x.Rating
-	}
-	return ""
-}
-
-func (x *Source) GetScored() *Source {
-	if x != nil {
-		return x.Scored
-	}
-	return nil
-}
-
-func (x *Source) GetFollow() bool {
-	if x != nil {
-		return x.Follow
-	}
-	return false
-}
-
-func (x *Source) GetBroker() *Broker {
-	if x != nil {
-		return x.Broker
-	}
-	return nil
-}
-
-func (x *Source) GetRate() float64 {
-	if x != nil {
-		return x.Rate
-	}
-	return 0
-}
-
-func (x *Source) GetFaultEveryNs() int64 {
-	if x != nil {
-		return x.FaultEveryNs
-	}
-	return 0
-}
-
-func (x *Source) GetRowNames() string {
-	if x != nil {
-		return x.RowNames
-	}
-	return ""
-}
-
-func (x *Source) GetFile() string {
-	if x != nil {
-		return x.File
-	}
-	return ""
-}
-
-func (x *Source) GetSealedSize() uint64 {
-	if x != nil {
-		return x.SealedSize
-	}
-	return 0
-}
-
-type Broker struct {
-	state        protoimpl.MessageState `protogen:"open.v1"`
-	Url          string                 `protobuf:"bytes,1,opt,name=url,proto3" json:"url,omitempty"`
-	Topic        string                 `protobuf:"bytes,2,opt,name=topic,proto3" json:"topic,omitempty"`
-	Username     string                 `protobuf:"bytes,3,opt,name=username,proto3" json:"username,omitempty"`
-	Password     string                 `protobuf:"bytes,4,opt,name=password,proto3" json:"password,omitempty"`
-	PasswordFile string                 `protobuf:"bytes,5,opt,name=password_file,json=passwordFile,proto3" json:"password_file,omitempty"`
-	CaFile       string                 `protobuf:"bytes,6,opt,name=ca_file,json=caFile,proto3" json:"ca_file,omitempty"`
-	ClientId     string                 `protobuf:"bytes,7,opt,name=client_id,json=clientId,proto3" json:"client_id,omitempty"`
-	// In a store, the password is sealed to the device's own identity.
-	SealedPassword []byte `protobuf:"bytes,8,opt,name=sealed_password,json=sealedPassword,proto3" json:"sealed_password,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
-}
-
-func (x *Broker) Reset() {
-	*x = Broker{}
-	mi := &file_wire_proto_msgTypes[25]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Broker) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Broker) ProtoMessage() {}
-
-func (x *Broker) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[25]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Broker.ProtoReflect.Descriptor instead.
-func (*Broker) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{25}
-}
-
-func (x *Broker) GetUrl() string {
-	if x != nil {
-		return x.Url
-	}
-	return ""
-}
-
-func (x *Broker) GetTopic() string {
-	if x != nil {
-		return x.Topic
-	}
-	return ""
-}
-
-func (x *Broker) GetUsername() string {
-	if x != nil {
-		return x.Username
-	}
-	return ""
-}
-
-func (x *Broker) GetPassword() string {
-	if x != nil {
-		return x.Password
-	}
-	return ""
-}
-
-func (x *Broker) GetPasswordFile() string {
-	if x != nil {
-		return x.PasswordFile
-	}
-	return ""
-}
-
-func (x *Broker) GetCaFile() string {
-	if x != nil {
-		return x.CaFile
-	}
-	return ""
-}
-
-func (x *Broker) GetClientId() string {
-	if x != nil {
-		return x.ClientId
-	}
-	return ""
-}
-
-func (x *Broker) GetSealedPassword() []byte {
-	if x != nil {
-		return x.SealedPassword
-	}
-	return nil
-}
-
-// Cursor is how far a live source has been read.
-type Cursor struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// Rows or messages, from the start.
-	Row int64 `protobuf:"varint,1,opt,name=row,proto3" json:"row,omitempty"`
-	// Of a followed file: which it is, its first lines, and the bytes before offset.
-	Inode  uint64 `protobuf:"varint,2,opt,name=inode,proto3" json:"inode,omitempty"`
-	Head   []byte `protobuf:"bytes,3,opt,name=head,proto3" json:"head,omitempty"`
-	Offset int64  `protobuf:"varint,4,opt,name=offset,proto3" json:"offset,omitempty"`
-	Tail   []byte `protobuf:"bytes,5,opt,name=tail,proto3" json:"tail,omitempty"`
-	// The rest of a line that was too long is still to be passed over.
-	Overlong bool `protobuf:"varint,6,opt,name=overlong,proto3" json:"overlong,omitempty"`
-	// Hashes of the latest messages, since a broker may send one again.
-	Recent []uint64 `protobuf:"fixed64,7,rep,packed,name=recent,proto3" json:"recent,omitempty"`
-	// Rotated files that are no newer than this came before the one being read.
-	OlderNs       int64 `protobuf:"varint,8,opt,name=older_ns,json=olderNs,proto3" json:"older_ns,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Cursor) Reset() {
-	*x = Cursor{}
-	mi := &file_wire_proto_msgTypes[26]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Cursor) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Cursor) ProtoMessage() {}
-
-func (x *Cursor) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[26]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Cursor.ProtoReflect.Descriptor instead.
-func (*Cursor) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{26}
-}
-
-func (x *Cursor) GetRow() int64 {
-	if x != nil {
-		return x.Row
-	}
-	return 0
-}
-
-func (x *Cursor) GetInode() uint64 {
-	if x != nil {
-		return x.Inode
-	}
-	return 0
-}
-
-func (x *Cursor) GetHead() []byte {
-	if x != nil {
-		return x.Head
-	}
-	return nil
-}
-
-func (x *Cursor) GetOffset() int64 {
-	if x != nil {
-		return x.Offset
-	}
-	return 0
-}
-
-func (x *Cursor) GetTail() []byte {
-	if x != nil {
-		return x.Tail
-	}
-	return nil
-}
-
-func (x *Cursor) GetOverlong() bool {
-	if x != nil {
-		return x.Overlong
-	}
-	return false
-}
-
-func (x *Cursor) GetRecent() []uint64 {
-	if x != nil {
-		return x.Recent
-	}
-	return nil
-}
-
-func (x *Cursor) GetOlderNs() int64 {
-	if x != nil {
-		return x.OlderNs
-	}
-	return 0
-}
-
 // Draft is a live device's place in its source, and the records not yet in a batch.
 type Draft struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -2629,7 +2280,7 @@ type Draft struct {
 
 func (x *Draft) Reset() {
 	*x = Draft{}
-	mi := &file_wire_proto_msgTypes[27]
+	mi := &file_wire_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2641,7 +2292,7 @@ func (x *Draft) String() string {
 func (*Draft) ProtoMessage() {}
 
 func (x *Draft) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[27]
+	mi := &file_wire_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2654,7 +2305,7 @@ func (x *Draft) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Draft.ProtoReflect.Descriptor instead.
 func (*Draft) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{27}
+	return file_wire_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Draft) GetCursor() *Cursor {
@@ -2705,7 +2356,7 @@ type Dismissal struct {
 
 func (x *Dismissal) Reset() {
 	*x = Dismissal{}
-	mi := &file_wire_proto_msgTypes[28]
+	mi := &file_wire_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2717,7 +2368,7 @@ func (x *Dismissal) String() string {
 func (*Dismissal) ProtoMessage() {}
 
 func (x *Dismissal) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[28]
+	mi := &file_wire_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2730,7 +2381,7 @@ func (x *Dismissal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Dismissal.ProtoReflect.Descriptor instead.
 func (*Dismissal) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{28}
+	return file_wire_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Dismissal) GetDevice() string {
@@ -2757,15 +2408,18 @@ func (x *Dismissal) GetPanes() bool {
 type AlertQuery struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	After int64                  `protobuf:"varint,1,opt,name=after,proto3" json:"after,omitempty"`
-	// The alerts up to this row have been read.
-	Read          int64 `protobuf:"varint,2,opt,name=read,proto3" json:"read,omitempty"`
+	// The alerts up to these rows have been read, and have been written to a file.
+	Read  int64 `protobuf:"varint,2,opt,name=read,proto3" json:"read,omitempty"`
+	Saved int64 `protobuf:"varint,3,opt,name=saved,proto3" json:"saved,omitempty"`
+	// The device's run is about to end, so it reads no more for a minute.
+	Final         bool `protobuf:"varint,4,opt,name=final,proto3" json:"final,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AlertQuery) Reset() {
 	*x = AlertQuery{}
-	mi := &file_wire_proto_msgTypes[29]
+	mi := &file_wire_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2777,7 +2431,7 @@ func (x *AlertQuery) String() string {
 func (*AlertQuery) ProtoMessage() {}
 
 func (x *AlertQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[29]
+	mi := &file_wire_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2790,7 +2444,7 @@ func (x *AlertQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AlertQuery.ProtoReflect.Descriptor instead.
 func (*AlertQuery) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{29}
+	return file_wire_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *AlertQuery) GetAfter() int64 {
@@ -2807,21 +2461,36 @@ func (x *AlertQuery) GetRead() int64 {
 	return 0
 }
 
+func (x *AlertQuery) GetSaved() int64 {
+	if x != nil {
+		return x.Saved
+	}
+	return 0
+}
+
+func (x *AlertQuery) GetFinal() bool {
+	if x != nil {
+		return x.Final
+	}
+	return false
+}
+
 // Alerts are in the order of their rows.
 type Alerts struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Alerts []*Score               `protobuf:"bytes,1,rep,name=alerts,proto3" json:"alerts,omitempty"`
 	Read   int64                  `protobuf:"varint,2,opt,name=read,proto3" json:"read,omitempty"`
 	Raised int64                  `protobuf:"varint,3,opt,name=raised,proto3" json:"raised,omitempty"`
-	// Those that were never read, and had to make room.
+	// Those that were never saved, and had to make room.
 	Dropped       int64 `protobuf:"varint,4,opt,name=dropped,proto3" json:"dropped,omitempty"`
+	Saved         int64 `protobuf:"varint,5,opt,name=saved,proto3" json:"saved,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Alerts) Reset() {
 	*x = Alerts{}
-	mi := &file_wire_proto_msgTypes[30]
+	mi := &file_wire_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2833,7 +2502,7 @@ func (x *Alerts) String() string {
 func (*Alerts) ProtoMessage() {}
 
 func (x *Alerts) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[30]
+	mi := &file_wire_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2846,7 +2515,7 @@ func (x *Alerts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Alerts.ProtoReflect.Descriptor instead.
 func (*Alerts) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{30}
+	return file_wire_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Alerts) GetAlerts() []*Score {
@@ -2877,6 +2546,13 @@ func (x *Alerts) GetDropped() int64 {
 	return 0
 }
 
+func (x *Alerts) GetSaved() int64 {
+	if x != nil {
+		return x.Saved
+	}
+	return 0
+}
+
 type BatchID struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Device        string                 `protobuf:"bytes,1,opt,name=device,proto3" json:"device,omitempty"`
@@ -2887,7 +2563,7 @@ type BatchID struct {
 
 func (x *BatchID) Reset() {
 	*x = BatchID{}
-	mi := &file_wire_proto_msgTypes[31]
+	mi := &file_wire_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2899,7 +2575,7 @@ func (x *BatchID) String() string {
 func (*BatchID) ProtoMessage() {}
 
 func (x *BatchID) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[31]
+	mi := &file_wire_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2912,7 +2588,7 @@ func (x *BatchID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BatchID.ProtoReflect.Descriptor instead.
 func (*BatchID) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{31}
+	return file_wire_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *BatchID) GetDevice() string {
@@ -2947,7 +2623,7 @@ type Header struct {
 
 func (x *Header) Reset() {
 	*x = Header{}
-	mi := &file_wire_proto_msgTypes[32]
+	mi := &file_wire_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2959,7 +2635,7 @@ func (x *Header) String() string {
 func (*Header) ProtoMessage() {}
 
 func (x *Header) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[32]
+	mi := &file_wire_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2972,7 +2648,7 @@ func (x *Header) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Header.ProtoReflect.Descriptor instead.
 func (*Header) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{32}
+	return file_wire_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Header) GetId() *BatchID {
@@ -3035,7 +2711,7 @@ type Batch struct {
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_wire_proto_msgTypes[33]
+	mi := &file_wire_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3047,7 +2723,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[33]
+	mi := &file_wire_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3060,7 +2736,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{33}
+	return file_wire_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Batch) GetHeader() *Header {
@@ -3122,7 +2798,7 @@ type Note struct {
 
 func (x *Note) Reset() {
 	*x = Note{}
-	mi := &file_wire_proto_msgTypes[34]
+	mi := &file_wire_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3134,7 +2810,7 @@ func (x *Note) String() string {
 func (*Note) ProtoMessage() {}
 
 func (x *Note) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[34]
+	mi := &file_wire_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3147,7 +2823,7 @@ func (x *Note) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Note.ProtoReflect.Descriptor instead.
 func (*Note) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{34}
+	return file_wire_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Note) GetRowSteps() []int64 {
@@ -3206,7 +2882,7 @@ type Part struct {
 
 func (x *Part) Reset() {
 	*x = Part{}
-	mi := &file_wire_proto_msgTypes[35]
+	mi := &file_wire_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3218,7 +2894,7 @@ func (x *Part) String() string {
 func (*Part) ProtoMessage() {}
 
 func (x *Part) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[35]
+	mi := &file_wire_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3231,7 +2907,7 @@ func (x *Part) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Part.ProtoReflect.Descriptor instead.
 func (*Part) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{35}
+	return file_wire_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Part) GetHeader() *Header {
@@ -3311,7 +2987,7 @@ type Forward struct {
 
 func (x *Forward) Reset() {
 	*x = Forward{}
-	mi := &file_wire_proto_msgTypes[36]
+	mi := &file_wire_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3323,7 +2999,7 @@ func (x *Forward) String() string {
 func (*Forward) ProtoMessage() {}
 
 func (x *Forward) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[36]
+	mi := &file_wire_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3336,7 +3012,7 @@ func (x *Forward) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Forward.ProtoReflect.Descriptor instead.
 func (*Forward) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{36}
+	return file_wire_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Forward) GetHeader() *Header {
@@ -3387,7 +3063,7 @@ type Spooled struct {
 
 func (x *Spooled) Reset() {
 	*x = Spooled{}
-	mi := &file_wire_proto_msgTypes[37]
+	mi := &file_wire_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3399,7 +3075,7 @@ func (x *Spooled) String() string {
 func (*Spooled) ProtoMessage() {}
 
 func (x *Spooled) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[37]
+	mi := &file_wire_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3412,7 +3088,7 @@ func (x *Spooled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Spooled.ProtoReflect.Descriptor instead.
 func (*Spooled) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{37}
+	return file_wire_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *Spooled) GetBatch() *Batch {
@@ -3447,7 +3123,7 @@ type Cohort struct {
 
 func (x *Cohort) Reset() {
 	*x = Cohort{}
-	mi := &file_wire_proto_msgTypes[38]
+	mi := &file_wire_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3459,7 +3135,7 @@ func (x *Cohort) String() string {
 func (*Cohort) ProtoMessage() {}
 
 func (x *Cohort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[38]
+	mi := &file_wire_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3472,7 +3148,7 @@ func (x *Cohort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cohort.ProtoReflect.Descriptor instead.
 func (*Cohort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{38}
+	return file_wire_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Cohort) GetNumber() int64 {
@@ -3503,7 +3179,7 @@ type Span struct {
 
 func (x *Span) Reset() {
 	*x = Span{}
-	mi := &file_wire_proto_msgTypes[39]
+	mi := &file_wire_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3515,7 +3191,7 @@ func (x *Span) String() string {
 func (*Span) ProtoMessage() {}
 
 func (x *Span) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[39]
+	mi := &file_wire_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3528,7 +3204,7 @@ func (x *Span) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Span.ProtoReflect.Descriptor instead.
 func (*Span) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{39}
+	return file_wire_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *Span) GetDevice() string {
@@ -3580,7 +3256,7 @@ type Ledger struct {
 
 func (x *Ledger) Reset() {
 	*x = Ledger{}
-	mi := &file_wire_proto_msgTypes[40]
+	mi := &file_wire_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3592,7 +3268,7 @@ func (x *Ledger) String() string {
 func (*Ledger) ProtoMessage() {}
 
 func (x *Ledger) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[40]
+	mi := &file_wire_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3605,7 +3281,7 @@ func (x *Ledger) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ledger.ProtoReflect.Descriptor instead.
 func (*Ledger) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{40}
+	return file_wire_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *Ledger) GetLatest() *Cohort {
@@ -3648,7 +3324,7 @@ type Projection struct {
 
 func (x *Projection) Reset() {
 	*x = Projection{}
-	mi := &file_wire_proto_msgTypes[41]
+	mi := &file_wire_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3660,7 +3336,7 @@ func (x *Projection) String() string {
 func (*Projection) ProtoMessage() {}
 
 func (x *Projection) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[41]
+	mi := &file_wire_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3673,7 +3349,7 @@ func (x *Projection) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projection.ProtoReflect.Descriptor instead.
 func (*Projection) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{41}
+	return file_wire_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *Projection) GetCohort() int64 {
@@ -3747,7 +3423,7 @@ type Projected struct {
 
 func (x *Projected) Reset() {
 	*x = Projected{}
-	mi := &file_wire_proto_msgTypes[42]
+	mi := &file_wire_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3759,7 +3435,7 @@ func (x *Projected) String() string {
 func (*Projected) ProtoMessage() {}
 
 func (x *Projected) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[42]
+	mi := &file_wire_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3772,7 +3448,7 @@ func (x *Projected) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projected.ProtoReflect.Descriptor instead.
 func (*Projected) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{42}
+	return file_wire_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *Projected) GetRecords() int32 {
@@ -3819,7 +3495,7 @@ type Floats struct {
 
 func (x *Floats) Reset() {
 	*x = Floats{}
-	mi := &file_wire_proto_msgTypes[43]
+	mi := &file_wire_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3831,7 +3507,7 @@ func (x *Floats) String() string {
 func (*Floats) ProtoMessage() {}
 
 func (x *Floats) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[43]
+	mi := &file_wire_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3844,7 +3520,7 @@ func (x *Floats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Floats.ProtoReflect.Descriptor instead.
 func (*Floats) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{43}
+	return file_wire_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *Floats) GetValues() []float64 {
@@ -3863,14 +3539,16 @@ type Notice struct {
 	// The device's batches below this one are in cohorts.
 	Next int64 `protobuf:"varint,3,opt,name=next,proto3" json:"next,omitempty"`
 	// Under share_results.
-	Result        *Result `protobuf:"bytes,4,opt,name=result,proto3" json:"result,omitempty"`
+	Result *Result `protobuf:"bytes,4,opt,name=result,proto3" json:"result,omitempty"`
+	// What the model was made under.
+	Tuning        *Tuning `protobuf:"bytes,5,opt,name=tuning,proto3" json:"tuning,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Notice) Reset() {
 	*x = Notice{}
-	mi := &file_wire_proto_msgTypes[44]
+	mi := &file_wire_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3882,7 +3560,7 @@ func (x *Notice) String() string {
 func (*Notice) ProtoMessage() {}
 
 func (x *Notice) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[44]
+	mi := &file_wire_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3895,7 +3573,7 @@ func (x *Notice) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Notice.ProtoReflect.Descriptor instead.
 func (*Notice) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{44}
+	return file_wire_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *Notice) GetEpoch() int64 {
@@ -3926,6 +3604,13 @@ func (x *Notice) GetResult() *Result {
 	return nil
 }
 
+func (x *Notice) GetTuning() *Tuning {
+	if x != nil {
+		return x.Tuning
+	}
+	return nil
+}
+
 type Detector struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Means         []float64              `protobuf:"fixed64,1,rep,packed,name=means,proto3" json:"means,omitempty"`
@@ -3940,7 +3625,7 @@ type Detector struct {
 
 func (x *Detector) Reset() {
 	*x = Detector{}
-	mi := &file_wire_proto_msgTypes[45]
+	mi := &file_wire_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3952,7 +3637,7 @@ func (x *Detector) String() string {
 func (*Detector) ProtoMessage() {}
 
 func (x *Detector) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[45]
+	mi := &file_wire_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3965,7 +3650,7 @@ func (x *Detector) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Detector.ProtoReflect.Descriptor instead.
 func (*Detector) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{45}
+	return file_wire_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *Detector) GetMeans() []float64 {
@@ -4028,7 +3713,7 @@ type Score struct {
 
 func (x *Score) Reset() {
 	*x = Score{}
-	mi := &file_wire_proto_msgTypes[46]
+	mi := &file_wire_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4040,7 +3725,7 @@ func (x *Score) String() string {
 func (*Score) ProtoMessage() {}
 
 func (x *Score) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[46]
+	mi := &file_wire_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4053,7 +3738,7 @@ func (x *Score) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Score.ProtoReflect.Descriptor instead.
 func (*Score) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{46}
+	return file_wire_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *Score) GetRow() int64 {
@@ -4121,7 +3806,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_wire_proto_msgTypes[47]
+	mi := &file_wire_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4133,7 +3818,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[47]
+	mi := &file_wire_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4146,7 +3831,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{47}
+	return file_wire_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *Page) GetNumber() int64 {
@@ -4168,7 +3853,7 @@ type Scores struct {
 
 func (x *Scores) Reset() {
 	*x = Scores{}
-	mi := &file_wire_proto_msgTypes[48]
+	mi := &file_wire_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4180,7 +3865,7 @@ func (x *Scores) String() string {
 func (*Scores) ProtoMessage() {}
 
 func (x *Scores) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[48]
+	mi := &file_wire_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4193,7 +3878,7 @@ func (x *Scores) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Scores.ProtoReflect.Descriptor instead.
 func (*Scores) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{48}
+	return file_wire_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *Scores) GetScores() []*Score {
@@ -4254,7 +3939,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_wire_proto_msgTypes[49]
+	mi := &file_wire_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4266,7 +3951,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[49]
+	mi := &file_wire_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4279,7 +3964,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{49}
+	return file_wire_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *Result) GetCohort() *Cohort {
@@ -4443,7 +4128,7 @@ type Window struct {
 
 func (x *Window) Reset() {
 	*x = Window{}
-	mi := &file_wire_proto_msgTypes[50]
+	mi := &file_wire_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4455,7 +4140,7 @@ func (x *Window) String() string {
 func (*Window) ProtoMessage() {}
 
 func (x *Window) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[50]
+	mi := &file_wire_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4468,7 +4153,7 @@ func (x *Window) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Window.ProtoReflect.Descriptor instead.
 func (*Window) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{50}
+	return file_wire_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *Window) GetNumber() int64 {
@@ -4518,14 +4203,15 @@ type Outcome struct {
 	Epoch     int64     `protobuf:"varint,6,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	LeastPane int64     `protobuf:"varint,7,opt,name=least_pane,json=leastPane,proto3" json:"least_pane,omitempty"`
 	// Under verify.
-	Gram          []byte `protobuf:"bytes,8,opt,name=gram,proto3" json:"gram,omitempty"`
+	Gram          []byte  `protobuf:"bytes,8,opt,name=gram,proto3" json:"gram,omitempty"`
+	Tuning        *Tuning `protobuf:"bytes,9,opt,name=tuning,proto3" json:"tuning,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Outcome) Reset() {
 	*x = Outcome{}
-	mi := &file_wire_proto_msgTypes[51]
+	mi := &file_wire_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4537,7 +4223,7 @@ func (x *Outcome) String() string {
 func (*Outcome) ProtoMessage() {}
 
 func (x *Outcome) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[51]
+	mi := &file_wire_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4550,7 +4236,7 @@ func (x *Outcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outcome.ProtoReflect.Descriptor instead.
 func (*Outcome) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{51}
+	return file_wire_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *Outcome) GetResult() *Result {
@@ -4609,6 +4295,13 @@ func (x *Outcome) GetGram() []byte {
 	return nil
 }
 
+func (x *Outcome) GetTuning() *Tuning {
+	if x != nil {
+		return x.Tuning
+	}
+	return nil
+}
+
 // Evidence is what a layer-2 node gives the operator to verify a result.
 type Evidence struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -4623,7 +4316,7 @@ type Evidence struct {
 
 func (x *Evidence) Reset() {
 	*x = Evidence{}
-	mi := &file_wire_proto_msgTypes[52]
+	mi := &file_wire_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4635,7 +4328,7 @@ func (x *Evidence) String() string {
 func (*Evidence) ProtoMessage() {}
 
 func (x *Evidence) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[52]
+	mi := &file_wire_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4648,7 +4341,7 @@ func (x *Evidence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Evidence.ProtoReflect.Descriptor instead.
 func (*Evidence) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{52}
+	return file_wire_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *Evidence) GetTags() []byte {
@@ -4720,7 +4413,7 @@ type Status struct {
 
 func (x *Status) Reset() {
 	*x = Status{}
-	mi := &file_wire_proto_msgTypes[53]
+	mi := &file_wire_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4732,7 +4425,7 @@ func (x *Status) String() string {
 func (*Status) ProtoMessage() {}
 
 func (x *Status) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[53]
+	mi := &file_wire_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4745,7 +4438,7 @@ func (x *Status) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Status.ProtoReflect.Descriptor instead.
 func (*Status) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{53}
+	return file_wire_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *Status) GetRun() string {
@@ -4948,7 +4641,7 @@ type Effort struct {
 
 func (x *Effort) Reset() {
 	*x = Effort{}
-	mi := &file_wire_proto_msgTypes[54]
+	mi := &file_wire_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4960,7 +4653,7 @@ func (x *Effort) String() string {
 func (*Effort) ProtoMessage() {}
 
 func (x *Effort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[54]
+	mi := &file_wire_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4973,7 +4666,7 @@ func (x *Effort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Effort.ProtoReflect.Descriptor instead.
 func (*Effort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{54}
+	return file_wire_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *Effort) GetElapsedNs() int64 {
@@ -5004,14 +4697,19 @@ type Setup struct {
 	Transient bool   `protobuf:"varint,6,opt,name=transient,proto3" json:"transient,omitempty"`
 	Metrics   string `protobuf:"bytes,7,opt,name=metrics,proto3" json:"metrics,omitempty"`
 	// Tried before listen: the address that the node had before.
-	Preferred     string `protobuf:"bytes,8,opt,name=preferred,proto3" json:"preferred,omitempty"`
+	Preferred string `protobuf:"bytes,8,opt,name=preferred,proto3" json:"preferred,omitempty"`
+	// By this, an operator that has lost its state knows the agent.
+	Job string `protobuf:"bytes,9,opt,name=job,proto3" json:"job,omitempty"`
+	// The agent may take the next port that is free, and not among these. It then keeps that one.
+	NextFree      bool     `protobuf:"varint,10,opt,name=next_free,json=nextFree,proto3" json:"next_free,omitempty"`
+	Reserved      []string `protobuf:"bytes,11,rep,name=reserved,proto3" json:"reserved,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Setup) Reset() {
 	*x = Setup{}
-	mi := &file_wire_proto_msgTypes[55]
+	mi := &file_wire_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5023,7 +4721,7 @@ func (x *Setup) String() string {
 func (*Setup) ProtoMessage() {}
 
 func (x *Setup) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[55]
+	mi := &file_wire_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5036,7 +4734,7 @@ func (x *Setup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Setup.ProtoReflect.Descriptor instead.
 func (*Setup) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{55}
+	return file_wire_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *Setup) GetNode() string {
@@ -5095,6 +4793,27 @@ func (x *Setup) GetPreferred() string {
 	return ""
 }
 
+func (x *Setup) GetJob() string {
+	if x != nil {
+		return x.Job
+	}
+	return ""
+}
+
+func (x *Setup) GetNextFree() bool {
+	if x != nil {
+		return x.NextFree
+	}
+	return false
+}
+
+func (x *Setup) GetReserved() []string {
+	if x != nil {
+		return x.Reserved
+	}
+	return nil
+}
+
 // Probe asks a host about one node, whether or not its agent is running.
 type Probe struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -5107,7 +4826,7 @@ type Probe struct {
 
 func (x *Probe) Reset() {
 	*x = Probe{}
-	mi := &file_wire_proto_msgTypes[56]
+	mi := &file_wire_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5119,7 +4838,7 @@ func (x *Probe) String() string {
 func (*Probe) ProtoMessage() {}
 
 func (x *Probe) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[56]
+	mi := &file_wire_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5132,7 +4851,7 @@ func (x *Probe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Probe.ProtoReflect.Descriptor instead.
 func (*Probe) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{56}
+	return file_wire_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *Probe) GetSettings() *Settings {
@@ -5170,15 +4889,18 @@ type Findings struct {
 	Source   *Source  `protobuf:"bytes,7,opt,name=source,proto3" json:"source,omitempty"`
 	Problems []string `protobuf:"bytes,8,rep,name=problems,proto3" json:"problems,omitempty"`
 	// The same for all nodes under one running kernel.
-	Machine       string `protobuf:"bytes,9,opt,name=machine,proto3" json:"machine,omitempty"`
-	Spent         *Spent `protobuf:"bytes,10,opt,name=spent,proto3" json:"spent,omitempty"`
+	Machine string `protobuf:"bytes,9,opt,name=machine,proto3" json:"machine,omitempty"`
+	Spent   *Spent `protobuf:"bytes,10,opt,name=spent,proto3" json:"spent,omitempty"`
+	// As in its setup, whether or not it runs. The first release has none.
+	Job           string `protobuf:"bytes,11,opt,name=job,proto3" json:"job,omitempty"`
+	Listen        string `protobuf:"bytes,12,opt,name=listen,proto3" json:"listen,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Findings) Reset() {
 	*x = Findings{}
-	mi := &file_wire_proto_msgTypes[57]
+	mi := &file_wire_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5190,7 +4912,7 @@ func (x *Findings) String() string {
 func (*Findings) ProtoMessage() {}
 
 func (x *Findings) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[57]
+	mi := &file_wire_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5203,7 +4925,7 @@ func (x *Findings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Findings.ProtoReflect.Descriptor instead.
 func (*Findings) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{57}
+	return file_wire_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *Findings) GetPin() string {
@@ -5276,6 +4998,20 @@ func (x *Findings) GetSpent() *Spent {
 	return nil
 }
 
+func (x *Findings) GetJob() string {
+	if x != nil {
+		return x.Job
+	}
+	return ""
+}
+
+func (x *Findings) GetListen() string {
+	if x != nil {
+		return x.Listen
+	}
+	return ""
+}
+
 type OwnerCard struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	FormatVersion int32                  `protobuf:"varint,1,opt,name=format_version,json=formatVersion,proto3" json:"format_version,omitempty"`
@@ -5287,7 +5023,7 @@ type OwnerCard struct {
 
 func (x *OwnerCard) Reset() {
 	*x = OwnerCard{}
-	mi := &file_wire_proto_msgTypes[58]
+	mi := &file_wire_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5299,7 +5035,7 @@ func (x *OwnerCard) String() string {
 func (*OwnerCard) ProtoMessage() {}
 
 func (x *OwnerCard) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[58]
+	mi := &file_wire_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5312,7 +5048,7 @@ func (x *OwnerCard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OwnerCard.ProtoReflect.Descriptor instead.
 func (*OwnerCard) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{58}
+	return file_wire_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *OwnerCard) GetFormatVersion() int32 {
@@ -5348,7 +5084,7 @@ type Federation struct {
 
 func (x *Federation) Reset() {
 	*x = Federation{}
-	mi := &file_wire_proto_msgTypes[59]
+	mi := &file_wire_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5360,7 +5096,7 @@ func (x *Federation) String() string {
 func (*Federation) ProtoMessage() {}
 
 func (x *Federation) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[59]
+	mi := &file_wire_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5373,7 +5109,7 @@ func (x *Federation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Federation.ProtoReflect.Descriptor instead.
 func (*Federation) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{59}
+	return file_wire_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *Federation) GetFormatVersion() int32 {
@@ -5415,7 +5151,7 @@ type NodeCard struct {
 
 func (x *NodeCard) Reset() {
 	*x = NodeCard{}
-	mi := &file_wire_proto_msgTypes[60]
+	mi := &file_wire_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5427,7 +5163,7 @@ func (x *NodeCard) String() string {
 func (*NodeCard) ProtoMessage() {}
 
 func (x *NodeCard) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[60]
+	mi := &file_wire_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5440,7 +5176,7 @@ func (x *NodeCard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeCard.ProtoReflect.Descriptor instead.
 func (*NodeCard) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{60}
+	return file_wire_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *NodeCard) GetFormatVersion() int32 {
@@ -5519,7 +5255,7 @@ type Enrolment struct {
 
 func (x *Enrolment) Reset() {
 	*x = Enrolment{}
-	mi := &file_wire_proto_msgTypes[61]
+	mi := &file_wire_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5531,7 +5267,7 @@ func (x *Enrolment) String() string {
 func (*Enrolment) ProtoMessage() {}
 
 func (x *Enrolment) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[61]
+	mi := &file_wire_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5544,7 +5280,7 @@ func (x *Enrolment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Enrolment.ProtoReflect.Descriptor instead.
 func (*Enrolment) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{61}
+	return file_wire_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *Enrolment) GetOwner() string {
@@ -5586,7 +5322,7 @@ type EnrolmentKey struct {
 
 func (x *EnrolmentKey) Reset() {
 	*x = EnrolmentKey{}
-	mi := &file_wire_proto_msgTypes[62]
+	mi := &file_wire_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5598,7 +5334,7 @@ func (x *EnrolmentKey) String() string {
 func (*EnrolmentKey) ProtoMessage() {}
 
 func (x *EnrolmentKey) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[62]
+	mi := &file_wire_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5611,7 +5347,7 @@ func (x *EnrolmentKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnrolmentKey.ProtoReflect.Descriptor instead.
 func (*EnrolmentKey) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{62}
+	return file_wire_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *EnrolmentKey) GetFormatVersion() int32 {
@@ -5648,7 +5384,7 @@ type Revocation struct {
 
 func (x *Revocation) Reset() {
 	*x = Revocation{}
-	mi := &file_wire_proto_msgTypes[63]
+	mi := &file_wire_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5660,7 +5396,7 @@ func (x *Revocation) String() string {
 func (*Revocation) ProtoMessage() {}
 
 func (x *Revocation) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[63]
+	mi := &file_wire_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5673,7 +5409,7 @@ func (x *Revocation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Revocation.ProtoReflect.Descriptor instead.
 func (*Revocation) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{63}
+	return file_wire_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *Revocation) GetFormatVersion() int32 {
@@ -5718,7 +5454,7 @@ type Question struct {
 
 func (x *Question) Reset() {
 	*x = Question{}
-	mi := &file_wire_proto_msgTypes[64]
+	mi := &file_wire_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5730,7 +5466,7 @@ func (x *Question) String() string {
 func (*Question) ProtoMessage() {}
 
 func (x *Question) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[64]
+	mi := &file_wire_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5743,7 +5479,7 @@ func (x *Question) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Question.ProtoReflect.Descriptor instead.
 func (*Question) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{64}
+	return file_wire_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *Question) GetRun() *Run {
@@ -5781,7 +5517,7 @@ type Verdict struct {
 
 func (x *Verdict) Reset() {
 	*x = Verdict{}
-	mi := &file_wire_proto_msgTypes[65]
+	mi := &file_wire_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5793,7 +5529,7 @@ func (x *Verdict) String() string {
 func (*Verdict) ProtoMessage() {}
 
 func (x *Verdict) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[65]
+	mi := &file_wire_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5806,7 +5542,7 @@ func (x *Verdict) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Verdict.ProtoReflect.Descriptor instead.
 func (*Verdict) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{65}
+	return file_wire_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *Verdict) GetWaits() string {
@@ -5847,7 +5583,7 @@ type Request struct {
 
 func (x *Request) Reset() {
 	*x = Request{}
-	mi := &file_wire_proto_msgTypes[66]
+	mi := &file_wire_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5859,7 +5595,7 @@ func (x *Request) String() string {
 func (*Request) ProtoMessage() {}
 
 func (x *Request) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[66]
+	mi := &file_wire_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5872,7 +5608,7 @@ func (x *Request) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Request.ProtoReflect.Descriptor instead.
 func (*Request) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{66}
+	return file_wire_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *Request) GetRun() *Run {
@@ -5934,7 +5670,7 @@ type Enrolled struct {
 
 func (x *Enrolled) Reset() {
 	*x = Enrolled{}
-	mi := &file_wire_proto_msgTypes[67]
+	mi := &file_wire_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5946,7 +5682,7 @@ func (x *Enrolled) String() string {
 func (*Enrolled) ProtoMessage() {}
 
 func (x *Enrolled) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[67]
+	mi := &file_wire_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5959,7 +5695,7 @@ func (x *Enrolled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Enrolled.ProtoReflect.Descriptor instead.
 func (*Enrolled) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{67}
+	return file_wire_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *Enrolled) GetKeys() []string {
@@ -5974,7 +5710,7 @@ var File_wire_proto protoreflect.FileDescriptor
 const file_wire_proto_rawDesc = "" +
 	"\n" +
 	"\n" +
-	"wire.proto\x12\tfogsvd.v1\"\a\n" +
+	"wire.proto\x12\tfogsvd.v1\x1a\fsource.proto\"\a\n" +
 	"\x05Empty\"\x1a\n" +
 	"\x04Blob\x12\x12\n" +
 	"\x04data\x18\x01 \x01(\fR\x04data\"\x87\x02\n" +
@@ -5992,7 +5728,7 @@ const file_wire_proto_rawDesc = "" +
 	"\fNOT_APPROVED\x10\b\x12\x12\n" +
 	"\x0eAGAINST_POLICY\x10\t\x12\r\n" +
 	"\tUNTRUSTED\x10\n" +
-	"\"\xc8\x03\n" +
+	"\"\xe7\x03\n" +
 	"\x03Run\x12&\n" +
 	"\x05terms\x18\v \x01(\v2\x10.fogsvd.v1.TermsR\x05terms\x126\n" +
 	"\vsigned_keys\x18\f \x03(\v2\x15.fogsvd.v1.SignedKeysR\n" +
@@ -6004,7 +5740,9 @@ const file_wire_proto_rawDesc = "" +
 	"\x06source\x18\t \x01(\v2\x11.fogsvd.v1.SourceR\x06source\x12\x1b\n" +
 	"\tfirst_seq\x18\n" +
 	" \x01(\x03R\bfirstSeq\x12\x1b\n" +
-	"\tjoined_at\x18\r \x01(\x03R\bjoinedAt\x12\x10\n" +
+	"\tjoined_at\x18\r \x01(\x03R\bjoinedAt\x12\x1d\n" +
+	"\n" +
+	"started_ms\x18\x0e \x01(\x03R\tstartedMs\x12\x10\n" +
 	"\x03job\x18\x01 \x01(\tR\x03job\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12/\n" +
 	"\bsettings\x18\x05 \x01(\v2\x13.fogsvd.v1.SettingsR\bsettings\x12(\n" +
@@ -6028,10 +5766,18 @@ const file_wire_proto_rawDesc = "" +
 	"\x05Grant\x12\x12\n" +
 	"\x04what\x18\x01 \x01(\tR\x04what\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\tR\x02to\x12\x12\n" +
-	"\x04form\x18\x03 \x01(\tR\x04form\"K\n" +
+	"\x04form\x18\x03 \x01(\tR\x04form\"v\n" +
 	"\tAmendment\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\x03R\x06number\x12&\n" +
-	"\x05fleet\x18\x02 \x01(\v2\x10.fogsvd.v1.FleetR\x05fleet\"\x80\x01\n" +
+	"\x05fleet\x18\x02 \x01(\v2\x10.fogsvd.v1.FleetR\x05fleet\x12)\n" +
+	"\x06tuning\x18\x03 \x01(\v2\x11.fogsvd.v1.TuningR\x06tuning\"\xb4\x01\n" +
+	"\x06Tuning\x12\x12\n" +
+	"\x04rank\x18\x01 \x01(\x05R\x04rank\x12\x1a\n" +
+	"\bvariance\x18\x02 \x01(\x01R\bvariance\x12\x1c\n" +
+	"\tnormalize\x18\x03 \x01(\tR\tnormalize\x12\x19\n" +
+	"\bevery_ns\x18\x04 \x01(\x03R\aeveryNs\x12\x14\n" +
+	"\x05panes\x18\x05 \x01(\x05R\x05panes\x12+\n" +
+	"\aoptions\x18\x06 \x03(\v2\x11.fogsvd.v1.OptionR\aoptions\"\x80\x01\n" +
 	"\n" +
 	"PublicKeys\x12\x1d\n" +
 	"\n" +
@@ -6185,53 +5931,7 @@ const file_wire_proto_rawDesc = "" +
 	"\tcheck_key\x18\v \x01(\fR\bcheckKey\x1a:\n" +
 	"\fPadKeysEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xac\x05\n" +
-	"\x06Source\x12\x12\n" +
-	"\x04kind\x18\x01 \x01(\tR\x04kind\x12\x12\n" +
-	"\x04path\x18\x02 \x01(\tR\x04path\x12\x14\n" +
-	"\x05shard\x18\x03 \x01(\x03R\x05shard\x12\x16\n" +
-	"\x06shards\x18\x04 \x01(\x03R\x06shards\x12\x0e\n" +
-	"\x02id\x18\x05 \x01(\tR\x02id\x12\x1b\n" +
-	"\tno_header\x18\x06 \x01(\bR\bnoHeader\x12\x1c\n" +
-	"\tseparator\x18\a \x01(\tR\tseparator\x12\x18\n" +
-	"\adecimal\x18\b \x01(\tR\adecimal\x12\x1a\n" +
-	"\bencoding\x18\t \x01(\tR\bencoding\x12)\n" +
-	"\x10expected_records\x18\n" +
-	" \x01(\x03R\x0fexpectedRecords\x12 \n" +
-	"\vfingerprint\x18\v \x01(\tR\vfingerprint\x12\x1c\n" +
-	"\tsynthetic\x18\f \x01(\x03R\tsynthetic\x12\x12\n" +
-	"\x04size\x18\r \x01(\x03R\x04size\x12\x12\n" +
-	"\x04rows\x18\x0e \x01(\x03R\x04rows\x12\x12\n" +
-	"\x04user\x18\x0f \x01(\tR\x04user\x12\x12\n" +
-	"\x04item\x18\x10 \x01(\tR\x04item\x12\x16\n" +
-	"\x06rating\x18\x11 \x01(\tR\x06rating\x12)\n" +
-	"\x06scored\x18\x12 \x01(\v2\x11.fogsvd.v1.SourceR\x06scored\x12\x16\n" +
-	"\x06follow\x18\x13 \x01(\bR\x06follow\x12)\n" +
-	"\x06broker\x18\x14 \x01(\v2\x11.fogsvd.v1.BrokerR\x06broker\x12\x12\n" +
-	"\x04rate\x18\x15 \x01(\x01R\x04rate\x12$\n" +
-	"\x0efault_every_ns\x18\x16 \x01(\x03R\ffaultEveryNs\x12\x1b\n" +
-	"\trow_names\x18\x17 \x01(\tR\browNames\x12\x12\n" +
-	"\x04file\x18\x18 \x01(\tR\x04file\x12\x1f\n" +
-	"\vsealed_size\x18\x19 \x01(\x06R\n" +
-	"sealedSize\"\xec\x01\n" +
-	"\x06Broker\x12\x10\n" +
-	"\x03url\x18\x01 \x01(\tR\x03url\x12\x14\n" +
-	"\x05topic\x18\x02 \x01(\tR\x05topic\x12\x1a\n" +
-	"\busername\x18\x03 \x01(\tR\busername\x12\x1a\n" +
-	"\bpassword\x18\x04 \x01(\tR\bpassword\x12#\n" +
-	"\rpassword_file\x18\x05 \x01(\tR\fpasswordFile\x12\x17\n" +
-	"\aca_file\x18\x06 \x01(\tR\x06caFile\x12\x1b\n" +
-	"\tclient_id\x18\a \x01(\tR\bclientId\x12'\n" +
-	"\x0fsealed_password\x18\b \x01(\fR\x0esealedPassword\"\xbf\x01\n" +
-	"\x06Cursor\x12\x10\n" +
-	"\x03row\x18\x01 \x01(\x03R\x03row\x12\x14\n" +
-	"\x05inode\x18\x02 \x01(\x04R\x05inode\x12\x12\n" +
-	"\x04head\x18\x03 \x01(\fR\x04head\x12\x16\n" +
-	"\x06offset\x18\x04 \x01(\x03R\x06offset\x12\x12\n" +
-	"\x04tail\x18\x05 \x01(\fR\x04tail\x12\x1a\n" +
-	"\boverlong\x18\x06 \x01(\bR\boverlong\x12\x16\n" +
-	"\x06recent\x18\a \x03(\x06R\x06recent\x12\x19\n" +
-	"\bolder_ns\x18\b \x01(\x03R\aolderNs\"\x8f\x01\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\x8f\x01\n" +
 	"\x05Draft\x12)\n" +
 	"\x06cursor\x18\x01 \x01(\v2\x11.fogsvd.v1.CursorR\x06cursor\x12\x16\n" +
 	"\x06values\x18\x02 \x03(\x04R\x06values\x12\x16\n" +
@@ -6241,16 +5941,19 @@ const file_wire_proto_rawDesc = "" +
 	"\tDismissal\x12\x16\n" +
 	"\x06device\x18\x01 \x01(\tR\x06device\x12\x12\n" +
 	"\x04next\x18\x02 \x01(\x03R\x04next\x12\x14\n" +
-	"\x05panes\x18\x03 \x01(\bR\x05panes\"6\n" +
+	"\x05panes\x18\x03 \x01(\bR\x05panes\"b\n" +
 	"\n" +
 	"AlertQuery\x12\x14\n" +
 	"\x05after\x18\x01 \x01(\x03R\x05after\x12\x12\n" +
-	"\x04read\x18\x02 \x01(\x03R\x04read\"x\n" +
+	"\x04read\x18\x02 \x01(\x03R\x04read\x12\x14\n" +
+	"\x05saved\x18\x03 \x01(\x03R\x05saved\x12\x14\n" +
+	"\x05final\x18\x04 \x01(\bR\x05final\"\x8e\x01\n" +
 	"\x06Alerts\x12(\n" +
 	"\x06alerts\x18\x01 \x03(\v2\x10.fogsvd.v1.ScoreR\x06alerts\x12\x12\n" +
 	"\x04read\x18\x02 \x01(\x03R\x04read\x12\x16\n" +
 	"\x06raised\x18\x03 \x01(\x03R\x06raised\x12\x18\n" +
-	"\adropped\x18\x04 \x01(\x03R\adropped\"3\n" +
+	"\adropped\x18\x04 \x01(\x03R\adropped\x12\x14\n" +
+	"\x05saved\x18\x05 \x01(\x03R\x05saved\"3\n" +
 	"\aBatchID\x12\x16\n" +
 	"\x06device\x18\x01 \x01(\tR\x06device\x12\x10\n" +
 	"\x03seq\x18\x02 \x01(\x03R\x03seq\"\xc5\x01\n" +
@@ -6328,12 +6031,13 @@ const file_wire_proto_rawDesc = "" +
 	"\texponents\x18\x04 \x03(\x11R\texponents\x12\x14\n" +
 	"\x05clear\x18\x05 \x03(\x01R\x05clear\" \n" +
 	"\x06Floats\x12\x16\n" +
-	"\x06values\x18\x01 \x03(\x01R\x06values\"\x8e\x01\n" +
+	"\x06values\x18\x01 \x03(\x01R\x06values\"\xb9\x01\n" +
 	"\x06Notice\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x03R\x05epoch\x12/\n" +
 	"\bdetector\x18\x02 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\x12\x12\n" +
 	"\x04next\x18\x03 \x01(\x03R\x04next\x12)\n" +
-	"\x06result\x18\x04 \x01(\v2\x11.fogsvd.v1.ResultR\x06result\"\xbc\x01\n" +
+	"\x06result\x18\x04 \x01(\v2\x11.fogsvd.v1.ResultR\x06result\x12)\n" +
+	"\x06tuning\x18\x05 \x01(\v2\x11.fogsvd.v1.TuningR\x06tuning\"\xbc\x01\n" +
 	"\bDetector\x12\x14\n" +
 	"\x05means\x18\x01 \x03(\x01R\x05means\x12\x16\n" +
 	"\x06scales\x18\x02 \x03(\x01R\x06scales\x12 \n" +
@@ -6392,7 +6096,7 @@ const file_wire_proto_rawDesc = "" +
 	"\arecords\x18\x03 \x01(\x03R\arecords\x12\x1f\n" +
 	"\vfirst_value\x18\x04 \x01(\x01R\n" +
 	"firstValue\x12\x14\n" +
-	"\x05drift\x18\x05 \x01(\x01R\x05drift\"\xab\x02\n" +
+	"\x05drift\x18\x05 \x01(\x01R\x05drift\"\xd6\x02\n" +
 	"\aOutcome\x12)\n" +
 	"\x06result\x18\x01 \x01(\v2\x11.fogsvd.v1.ResultR\x06result\x125\n" +
 	"\n" +
@@ -6404,7 +6108,8 @@ const file_wire_proto_rawDesc = "" +
 	"\x05epoch\x18\x06 \x01(\x03R\x05epoch\x12\x1d\n" +
 	"\n" +
 	"least_pane\x18\a \x01(\x03R\tleastPane\x12\x12\n" +
-	"\x04gram\x18\b \x01(\fR\x04gram\"c\n" +
+	"\x04gram\x18\b \x01(\fR\x04gram\x12)\n" +
+	"\x06tuning\x18\t \x01(\v2\x11.fogsvd.v1.TuningR\x06tuning\"c\n" +
 	"\bEvidence\x12\x12\n" +
 	"\x04tags\x18\x01 \x01(\fR\x04tags\x12\x12\n" +
 	"\x04gram\x18\x02 \x01(\fR\x04gram\x12/\n" +
@@ -6446,7 +6151,7 @@ const file_wire_proto_rawDesc = "" +
 	"\x06Effort\x12\x1d\n" +
 	"\n" +
 	"elapsed_ns\x18\x01 \x01(\x03R\telapsedNs\x12\x14\n" +
-	"\x05bytes\x18\x02 \x01(\x03R\x05bytes\"\xd1\x01\n" +
+	"\x05bytes\x18\x02 \x01(\x03R\x05bytes\"\x9c\x02\n" +
 	"\x05Setup\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x1a\n" +
 	"\boperator\x18\x02 \x01(\tR\boperator\x12\x16\n" +
@@ -6455,11 +6160,15 @@ const file_wire_proto_rawDesc = "" +
 	"\x05local\x18\x05 \x01(\bR\x05local\x12\x1c\n" +
 	"\ttransient\x18\x06 \x01(\bR\ttransient\x12\x18\n" +
 	"\ametrics\x18\a \x01(\tR\ametrics\x12\x1c\n" +
-	"\tpreferred\x18\b \x01(\tR\tpreferred\"\x88\x01\n" +
+	"\tpreferred\x18\b \x01(\tR\tpreferred\x12\x10\n" +
+	"\x03job\x18\t \x01(\tR\x03job\x12\x1b\n" +
+	"\tnext_free\x18\n" +
+	" \x01(\bR\bnextFree\x12\x1a\n" +
+	"\breserved\x18\v \x03(\tR\breserved\"\x88\x01\n" +
 	"\x05Probe\x12/\n" +
 	"\bsettings\x18\x01 \x01(\v2\x13.fogsvd.v1.SettingsR\bsettings\x12)\n" +
 	"\x06source\x18\x02 \x01(\v2\x11.fogsvd.v1.SourceR\x06source\x12#\n" +
-	"\x04dial\x18\x03 \x03(\v2\x0f.fogsvd.v1.PeerR\x04dial\"\xc0\x02\n" +
+	"\x04dial\x18\x03 \x03(\v2\x0f.fogsvd.v1.PeerR\x04dial\"\xea\x02\n" +
 	"\bFindings\x12\x10\n" +
 	"\x03pin\x18\x01 \x01(\tR\x03pin\x12\x18\n" +
 	"\arunning\x18\x02 \x01(\bR\arunning\x12&\n" +
@@ -6474,7 +6183,9 @@ const file_wire_proto_rawDesc = "" +
 	"\bproblems\x18\b \x03(\tR\bproblems\x12\x18\n" +
 	"\amachine\x18\t \x01(\tR\amachine\x12&\n" +
 	"\x05spent\x18\n" +
-	" \x01(\v2\x10.fogsvd.v1.SpentR\x05spent\"X\n" +
+	" \x01(\v2\x10.fogsvd.v1.SpentR\x05spent\x12\x10\n" +
+	"\x03job\x18\v \x01(\tR\x03job\x12\x16\n" +
+	"\x06listen\x18\f \x01(\tR\x06listen\"X\n" +
 	"\tOwnerCard\x12%\n" +
 	"\x0eformat_version\x18\x01 \x01(\x05R\rformatVersion\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x10\n" +
@@ -6576,7 +6287,7 @@ func file_wire_proto_rawDescGZIP() []byte {
 }
 
 var file_wire_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 72)
+var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 70)
 var file_wire_proto_goTypes = []any{
 	(Refusal_Reason)(0),  // 0: fogsvd.v1.Refusal.Reason
 	(*Empty)(nil),        // 1: fogsvd.v1.Empty
@@ -6587,205 +6298,207 @@ var file_wire_proto_goTypes = []any{
 	(*Fleet)(nil),        // 6: fogsvd.v1.Fleet
 	(*Grant)(nil),        // 7: fogsvd.v1.Grant
 	(*Amendment)(nil),    // 8: fogsvd.v1.Amendment
-	(*PublicKeys)(nil),   // 9: fogsvd.v1.PublicKeys
-	(*SignedKeys)(nil),   // 10: fogsvd.v1.SignedKeys
-	(*Served)(nil),       // 11: fogsvd.v1.Served
-	(*Spent)(nil),        // 12: fogsvd.v1.Spent
-	(*Sketch)(nil),       // 13: fogsvd.v1.Sketch
-	(*Opened)(nil),       // 14: fogsvd.v1.Opened
-	(*Difference)(nil),   // 15: fogsvd.v1.Difference
-	(*Privacy)(nil),      // 16: fogsvd.v1.Privacy
-	(*Settings)(nil),     // 17: fogsvd.v1.Settings
-	(*Option)(nil),       // 18: fogsvd.v1.Option
-	(*Windowing)(nil),    // 19: fogsvd.v1.Windowing
-	(*Column)(nil),       // 20: fogsvd.v1.Column
-	(*Roster)(nil),       // 21: fogsvd.v1.Roster
-	(*Peer)(nil),         // 22: fogsvd.v1.Peer
-	(*DealtKeys)(nil),    // 23: fogsvd.v1.DealtKeys
-	(*Secrets)(nil),      // 24: fogsvd.v1.Secrets
-	(*Source)(nil),       // 25: fogsvd.v1.Source
-	(*Broker)(nil),       // 26: fogsvd.v1.Broker
-	(*Cursor)(nil),       // 27: fogsvd.v1.Cursor
-	(*Draft)(nil),        // 28: fogsvd.v1.Draft
-	(*Dismissal)(nil),    // 29: fogsvd.v1.Dismissal
-	(*AlertQuery)(nil),   // 30: fogsvd.v1.AlertQuery
-	(*Alerts)(nil),       // 31: fogsvd.v1.Alerts
-	(*BatchID)(nil),      // 32: fogsvd.v1.BatchID
-	(*Header)(nil),       // 33: fogsvd.v1.Header
-	(*Batch)(nil),        // 34: fogsvd.v1.Batch
-	(*Note)(nil),         // 35: fogsvd.v1.Note
-	(*Part)(nil),         // 36: fogsvd.v1.Part
-	(*Forward)(nil),      // 37: fogsvd.v1.Forward
-	(*Spooled)(nil),      // 38: fogsvd.v1.Spooled
-	(*Cohort)(nil),       // 39: fogsvd.v1.Cohort
-	(*Span)(nil),         // 40: fogsvd.v1.Span
-	(*Ledger)(nil),       // 41: fogsvd.v1.Ledger
-	(*Projection)(nil),   // 42: fogsvd.v1.Projection
-	(*Projected)(nil),    // 43: fogsvd.v1.Projected
-	(*Floats)(nil),       // 44: fogsvd.v1.Floats
-	(*Notice)(nil),       // 45: fogsvd.v1.Notice
-	(*Detector)(nil),     // 46: fogsvd.v1.Detector
-	(*Score)(nil),        // 47: fogsvd.v1.Score
-	(*Page)(nil),         // 48: fogsvd.v1.Page
-	(*Scores)(nil),       // 49: fogsvd.v1.Scores
-	(*Result)(nil),       // 50: fogsvd.v1.Result
-	(*Window)(nil),       // 51: fogsvd.v1.Window
-	(*Outcome)(nil),      // 52: fogsvd.v1.Outcome
-	(*Evidence)(nil),     // 53: fogsvd.v1.Evidence
-	(*Status)(nil),       // 54: fogsvd.v1.Status
-	(*Effort)(nil),       // 55: fogsvd.v1.Effort
-	(*Setup)(nil),        // 56: fogsvd.v1.Setup
-	(*Probe)(nil),        // 57: fogsvd.v1.Probe
-	(*Findings)(nil),     // 58: fogsvd.v1.Findings
-	(*OwnerCard)(nil),    // 59: fogsvd.v1.OwnerCard
-	(*Federation)(nil),   // 60: fogsvd.v1.Federation
-	(*NodeCard)(nil),     // 61: fogsvd.v1.NodeCard
-	(*Enrolment)(nil),    // 62: fogsvd.v1.Enrolment
-	(*EnrolmentKey)(nil), // 63: fogsvd.v1.EnrolmentKey
-	(*Revocation)(nil),   // 64: fogsvd.v1.Revocation
-	(*Question)(nil),     // 65: fogsvd.v1.Question
-	(*Verdict)(nil),      // 66: fogsvd.v1.Verdict
-	(*Request)(nil),      // 67: fogsvd.v1.Request
-	(*Enrolled)(nil),     // 68: fogsvd.v1.Enrolled
-	nil,                  // 69: fogsvd.v1.Secrets.PadKeysEntry
-	nil,                  // 70: fogsvd.v1.Ledger.NextEntry
-	nil,                  // 71: fogsvd.v1.Result.FittedEntry
-	nil,                  // 72: fogsvd.v1.Status.EffortsEntry
+	(*Tuning)(nil),       // 9: fogsvd.v1.Tuning
+	(*PublicKeys)(nil),   // 10: fogsvd.v1.PublicKeys
+	(*SignedKeys)(nil),   // 11: fogsvd.v1.SignedKeys
+	(*Served)(nil),       // 12: fogsvd.v1.Served
+	(*Spent)(nil),        // 13: fogsvd.v1.Spent
+	(*Sketch)(nil),       // 14: fogsvd.v1.Sketch
+	(*Opened)(nil),       // 15: fogsvd.v1.Opened
+	(*Difference)(nil),   // 16: fogsvd.v1.Difference
+	(*Privacy)(nil),      // 17: fogsvd.v1.Privacy
+	(*Settings)(nil),     // 18: fogsvd.v1.Settings
+	(*Option)(nil),       // 19: fogsvd.v1.Option
+	(*Windowing)(nil),    // 20: fogsvd.v1.Windowing
+	(*Column)(nil),       // 21: fogsvd.v1.Column
+	(*Roster)(nil),       // 22: fogsvd.v1.Roster
+	(*Peer)(nil),         // 23: fogsvd.v1.Peer
+	(*DealtKeys)(nil),    // 24: fogsvd.v1.DealtKeys
+	(*Secrets)(nil),      // 25: fogsvd.v1.Secrets
+	(*Draft)(nil),        // 26: fogsvd.v1.Draft
+	(*Dismissal)(nil),    // 27: fogsvd.v1.Dismissal
+	(*AlertQuery)(nil),   // 28: fogsvd.v1.AlertQuery
+	(*Alerts)(nil),       // 29: fogsvd.v1.Alerts
+	(*BatchID)(nil),      // 30: fogsvd.v1.BatchID
+	(*Header)(nil),       // 31: fogsvd.v1.Header
+	(*Batch)(nil),        // 32: fogsvd.v1.Batch
+	(*Note)(nil),         // 33: fogsvd.v1.Note
+	(*Part)(nil),         // 34: fogsvd.v1.Part
+	(*Forward)(nil),      // 35: fogsvd.v1.Forward
+	(*Spooled)(nil),      // 36: fogsvd.v1.Spooled
+	(*Cohort)(nil),       // 37: fogsvd.v1.Cohort
+	(*Span)(nil),         // 38: fogsvd.v1.Span
+	(*Ledger)(nil),       // 39: fogsvd.v1.Ledger
+	(*Projection)(nil),   // 40: fogsvd.v1.Projection
+	(*Projected)(nil),    // 41: fogsvd.v1.Projected
+	(*Floats)(nil),       // 42: fogsvd.v1.Floats
+	(*Notice)(nil),       // 43: fogsvd.v1.Notice
+	(*Detector)(nil),     // 44: fogsvd.v1.Detector
+	(*Score)(nil),        // 45: fogsvd.v1.Score
+	(*Page)(nil),         // 46: fogsvd.v1.Page
+	(*Scores)(nil),       // 47: fogsvd.v1.Scores
+	(*Result)(nil),       // 48: fogsvd.v1.Result
+	(*Window)(nil),       // 49: fogsvd.v1.Window
+	(*Outcome)(nil),      // 50: fogsvd.v1.Outcome
+	(*Evidence)(nil),     // 51: fogsvd.v1.Evidence
+	(*Status)(nil),       // 52: fogsvd.v1.Status
+	(*Effort)(nil),       // 53: fogsvd.v1.Effort
+	(*Setup)(nil),        // 54: fogsvd.v1.Setup
+	(*Probe)(nil),        // 55: fogsvd.v1.Probe
+	(*Findings)(nil),     // 56: fogsvd.v1.Findings
+	(*OwnerCard)(nil),    // 57: fogsvd.v1.OwnerCard
+	(*Federation)(nil),   // 58: fogsvd.v1.Federation
+	(*NodeCard)(nil),     // 59: fogsvd.v1.NodeCard
+	(*Enrolment)(nil),    // 60: fogsvd.v1.Enrolment
+	(*EnrolmentKey)(nil), // 61: fogsvd.v1.EnrolmentKey
+	(*Revocation)(nil),   // 62: fogsvd.v1.Revocation
+	(*Question)(nil),     // 63: fogsvd.v1.Question
+	(*Verdict)(nil),      // 64: fogsvd.v1.Verdict
+	(*Request)(nil),      // 65: fogsvd.v1.Request
+	(*Enrolled)(nil),     // 66: fogsvd.v1.Enrolled
+	nil,                  // 67: fogsvd.v1.Secrets.PadKeysEntry
+	nil,                  // 68: fogsvd.v1.Ledger.NextEntry
+	nil,                  // 69: fogsvd.v1.Result.FittedEntry
+	nil,                  // 70: fogsvd.v1.Status.EffortsEntry
+	(*Source)(nil),       // 71: fogsvd.v1.Source
+	(*Cursor)(nil),       // 72: fogsvd.v1.Cursor
 }
 var file_wire_proto_depIdxs = []int32{
-	0,  // 0: fogsvd.v1.Refusal.reason:type_name -> fogsvd.v1.Refusal.Reason
-	5,  // 1: fogsvd.v1.Run.terms:type_name -> fogsvd.v1.Terms
-	10, // 2: fogsvd.v1.Run.signed_keys:type_name -> fogsvd.v1.SignedKeys
-	21, // 3: fogsvd.v1.Run.roster:type_name -> fogsvd.v1.Roster
-	24, // 4: fogsvd.v1.Run.secrets:type_name -> fogsvd.v1.Secrets
-	25, // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
-	17, // 6: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
-	23, // 7: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.DealtKeys
-	17, // 8: fogsvd.v1.Terms.settings:type_name -> fogsvd.v1.Settings
-	22, // 9: fogsvd.v1.Terms.layer2:type_name -> fogsvd.v1.Peer
-	6,  // 10: fogsvd.v1.Terms.fleet:type_name -> fogsvd.v1.Fleet
-	7,  // 11: fogsvd.v1.Terms.grants:type_name -> fogsvd.v1.Grant
-	23, // 12: fogsvd.v1.Terms.inherited:type_name -> fogsvd.v1.DealtKeys
-	6,  // 13: fogsvd.v1.Amendment.fleet:type_name -> fogsvd.v1.Fleet
-	9,  // 14: fogsvd.v1.SignedKeys.keys:type_name -> fogsvd.v1.PublicKeys
-	20, // 15: fogsvd.v1.Sketch.columns:type_name -> fogsvd.v1.Column
-	39, // 16: fogsvd.v1.Opened.cohort:type_name -> fogsvd.v1.Cohort
-	20, // 17: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
-	19, // 18: fogsvd.v1.Settings.window:type_name -> fogsvd.v1.Windowing
-	18, // 19: fogsvd.v1.Settings.options:type_name -> fogsvd.v1.Option
-	16, // 20: fogsvd.v1.Settings.privacy:type_name -> fogsvd.v1.Privacy
-	22, // 21: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
-	8,  // 22: fogsvd.v1.Roster.amendment:type_name -> fogsvd.v1.Amendment
-	61, // 23: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
-	69, // 24: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
-	25, // 25: fogsvd.v1.Source.scored:type_name -> fogsvd.v1.Source
-	26, // 26: fogsvd.v1.Source.broker:type_name -> fogsvd.v1.Broker
-	27, // 27: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
-	47, // 28: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
-	32, // 29: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
-	15, // 30: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
-	33, // 31: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
-	33, // 32: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
-	33, // 33: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
-	36, // 34: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
-	36, // 35: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
-	36, // 36: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
-	34, // 37: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
-	13, // 38: fogsvd.v1.Spooled.sketch:type_name -> fogsvd.v1.Sketch
-	40, // 39: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
-	39, // 40: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
-	70, // 41: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
-	46, // 42: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
-	50, // 43: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
-	47, // 44: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
-	47, // 45: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
-	39, // 46: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
-	47, // 47: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
-	51, // 48: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
-	71, // 49: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
-	50, // 50: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
-	42, // 51: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
-	46, // 52: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
-	39, // 53: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
-	46, // 54: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
-	72, // 55: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
-	17, // 56: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
-	25, // 57: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
-	22, // 58: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
-	56, // 59: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
-	25, // 60: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
-	12, // 61: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
-	59, // 62: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
-	62, // 63: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
-	62, // 64: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
-	4,  // 65: fogsvd.v1.Question.run:type_name -> fogsvd.v1.Run
-	4,  // 66: fogsvd.v1.Request.run:type_name -> fogsvd.v1.Run
-	22, // 67: fogsvd.v1.Request.added:type_name -> fogsvd.v1.Peer
-	44, // 68: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
-	55, // 69: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
-	57, // 70: fogsvd.v1.Agent.Inspect:input_type -> fogsvd.v1.Probe
-	65, // 71: fogsvd.v1.Agent.Ask:input_type -> fogsvd.v1.Question
-	4,  // 72: fogsvd.v1.Agent.Propose:input_type -> fogsvd.v1.Run
-	4,  // 73: fogsvd.v1.Agent.Start:input_type -> fogsvd.v1.Run
-	21, // 74: fogsvd.v1.Agent.SetRoster:input_type -> fogsvd.v1.Roster
-	1,  // 75: fogsvd.v1.Agent.Watch:input_type -> fogsvd.v1.Empty
-	1,  // 76: fogsvd.v1.Agent.Finish:input_type -> fogsvd.v1.Empty
-	1,  // 77: fogsvd.v1.Agent.GetResult:input_type -> fogsvd.v1.Empty
-	32, // 78: fogsvd.v1.Agent.GetNote:input_type -> fogsvd.v1.BatchID
-	1,  // 79: fogsvd.v1.Agent.GetEvidence:input_type -> fogsvd.v1.Empty
-	34, // 80: fogsvd.v1.Agent.Upload:input_type -> fogsvd.v1.Batch
-	36, // 81: fogsvd.v1.Agent.Deliver:input_type -> fogsvd.v1.Part
-	36, // 82: fogsvd.v1.Agent.PassMasked:input_type -> fogsvd.v1.Part
-	39, // 83: fogsvd.v1.Agent.OpenGram:input_type -> fogsvd.v1.Cohort
-	42, // 84: fogsvd.v1.Agent.SetProjection:input_type -> fogsvd.v1.Projection
-	32, // 85: fogsvd.v1.Agent.OpenProjection:input_type -> fogsvd.v1.BatchID
-	2,  // 86: fogsvd.v1.Agent.Tunnel:input_type -> fogsvd.v1.Blob
-	45, // 87: fogsvd.v1.Agent.AwaitModel:input_type -> fogsvd.v1.Notice
-	48, // 88: fogsvd.v1.Agent.GetScores:input_type -> fogsvd.v1.Page
-	1,  // 89: fogsvd.v1.Agent.Describe:input_type -> fogsvd.v1.Empty
-	29, // 90: fogsvd.v1.Agent.Dismiss:input_type -> fogsvd.v1.Dismissal
-	30, // 91: fogsvd.v1.Agent.GetAlerts:input_type -> fogsvd.v1.AlertQuery
-	39, // 92: fogsvd.v1.Agent.OpenRecordGram:input_type -> fogsvd.v1.Cohort
-	32, // 93: fogsvd.v1.Agent.OpenProducts:input_type -> fogsvd.v1.BatchID
-	32, // 94: fogsvd.v1.Agent.RecoverProjection:input_type -> fogsvd.v1.BatchID
-	2,  // 95: fogsvd.v1.Relay.Park:input_type -> fogsvd.v1.Blob
-	2,  // 96: fogsvd.v1.Relay.Reach:input_type -> fogsvd.v1.Blob
-	1,  // 97: fogsvd.v1.Relay.ListDevices:input_type -> fogsvd.v1.Empty
-	64, // 98: fogsvd.v1.Relay.Revoke:input_type -> fogsvd.v1.Revocation
-	58, // 99: fogsvd.v1.Agent.Inspect:output_type -> fogsvd.v1.Findings
-	66, // 100: fogsvd.v1.Agent.Ask:output_type -> fogsvd.v1.Verdict
-	10, // 101: fogsvd.v1.Agent.Propose:output_type -> fogsvd.v1.SignedKeys
-	1,  // 102: fogsvd.v1.Agent.Start:output_type -> fogsvd.v1.Empty
-	1,  // 103: fogsvd.v1.Agent.SetRoster:output_type -> fogsvd.v1.Empty
-	54, // 104: fogsvd.v1.Agent.Watch:output_type -> fogsvd.v1.Status
-	1,  // 105: fogsvd.v1.Agent.Finish:output_type -> fogsvd.v1.Empty
-	50, // 106: fogsvd.v1.Agent.GetResult:output_type -> fogsvd.v1.Result
-	2,  // 107: fogsvd.v1.Agent.GetNote:output_type -> fogsvd.v1.Blob
-	53, // 108: fogsvd.v1.Agent.GetEvidence:output_type -> fogsvd.v1.Evidence
-	1,  // 109: fogsvd.v1.Agent.Upload:output_type -> fogsvd.v1.Empty
-	1,  // 110: fogsvd.v1.Agent.Deliver:output_type -> fogsvd.v1.Empty
-	1,  // 111: fogsvd.v1.Agent.PassMasked:output_type -> fogsvd.v1.Empty
-	2,  // 112: fogsvd.v1.Agent.OpenGram:output_type -> fogsvd.v1.Blob
-	1,  // 113: fogsvd.v1.Agent.SetProjection:output_type -> fogsvd.v1.Empty
-	43, // 114: fogsvd.v1.Agent.OpenProjection:output_type -> fogsvd.v1.Projected
-	2,  // 115: fogsvd.v1.Agent.Tunnel:output_type -> fogsvd.v1.Blob
-	45, // 116: fogsvd.v1.Agent.AwaitModel:output_type -> fogsvd.v1.Notice
-	49, // 117: fogsvd.v1.Agent.GetScores:output_type -> fogsvd.v1.Scores
-	4,  // 118: fogsvd.v1.Agent.Describe:output_type -> fogsvd.v1.Run
-	1,  // 119: fogsvd.v1.Agent.Dismiss:output_type -> fogsvd.v1.Empty
-	31, // 120: fogsvd.v1.Agent.GetAlerts:output_type -> fogsvd.v1.Alerts
-	2,  // 121: fogsvd.v1.Agent.OpenRecordGram:output_type -> fogsvd.v1.Blob
-	43, // 122: fogsvd.v1.Agent.OpenProducts:output_type -> fogsvd.v1.Projected
-	43, // 123: fogsvd.v1.Agent.RecoverProjection:output_type -> fogsvd.v1.Projected
-	2,  // 124: fogsvd.v1.Relay.Park:output_type -> fogsvd.v1.Blob
-	2,  // 125: fogsvd.v1.Relay.Reach:output_type -> fogsvd.v1.Blob
-	61, // 126: fogsvd.v1.Relay.ListDevices:output_type -> fogsvd.v1.NodeCard
-	1,  // 127: fogsvd.v1.Relay.Revoke:output_type -> fogsvd.v1.Empty
-	99, // [99:128] is the sub-list for method output_type
-	70, // [70:99] is the sub-list for method input_type
-	70, // [70:70] is the sub-list for extension type_name
-	70, // [70:70] is the sub-list for extension extendee
-	0,  // [0:70] is the sub-list for field type_name
+	0,   // 0: fogsvd.v1.Refusal.reason:type_name -> fogsvd.v1.Refusal.Reason
+	5,   // 1: fogsvd.v1.Run.terms:type_name -> fogsvd.v1.Terms
+	11,  // 2: fogsvd.v1.Run.signed_keys:type_name -> fogsvd.v1.SignedKeys
+	22,  // 3: fogsvd.v1.Run.roster:type_name -> fogsvd.v1.Roster
+	25,  // 4: fogsvd.v1.Run.secrets:type_name -> fogsvd.v1.Secrets
+	71,  // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
+	18,  // 6: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
+	24,  // 7: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.DealtKeys
+	18,  // 8: fogsvd.v1.Terms.settings:type_name -> fogsvd.v1.Settings
+	23,  // 9: fogsvd.v1.Terms.layer2:type_name -> fogsvd.v1.Peer
+	6,   // 10: fogsvd.v1.Terms.fleet:type_name -> fogsvd.v1.Fleet
+	7,   // 11: fogsvd.v1.Terms.grants:type_name -> fogsvd.v1.Grant
+	24,  // 12: fogsvd.v1.Terms.inherited:type_name -> fogsvd.v1.DealtKeys
+	6,   // 13: fogsvd.v1.Amendment.fleet:type_name -> fogsvd.v1.Fleet
+	9,   // 14: fogsvd.v1.Amendment.tuning:type_name -> fogsvd.v1.Tuning
+	19,  // 15: fogsvd.v1.Tuning.options:type_name -> fogsvd.v1.Option
+	10,  // 16: fogsvd.v1.SignedKeys.keys:type_name -> fogsvd.v1.PublicKeys
+	21,  // 17: fogsvd.v1.Sketch.columns:type_name -> fogsvd.v1.Column
+	37,  // 18: fogsvd.v1.Opened.cohort:type_name -> fogsvd.v1.Cohort
+	21,  // 19: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
+	20,  // 20: fogsvd.v1.Settings.window:type_name -> fogsvd.v1.Windowing
+	19,  // 21: fogsvd.v1.Settings.options:type_name -> fogsvd.v1.Option
+	17,  // 22: fogsvd.v1.Settings.privacy:type_name -> fogsvd.v1.Privacy
+	23,  // 23: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
+	8,   // 24: fogsvd.v1.Roster.amendment:type_name -> fogsvd.v1.Amendment
+	59,  // 25: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
+	67,  // 26: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
+	72,  // 27: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
+	45,  // 28: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
+	30,  // 29: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
+	16,  // 30: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
+	31,  // 31: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
+	31,  // 32: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
+	31,  // 33: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
+	34,  // 34: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
+	34,  // 35: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
+	34,  // 36: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
+	32,  // 37: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
+	14,  // 38: fogsvd.v1.Spooled.sketch:type_name -> fogsvd.v1.Sketch
+	38,  // 39: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
+	37,  // 40: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
+	68,  // 41: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
+	44,  // 42: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
+	48,  // 43: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
+	9,   // 44: fogsvd.v1.Notice.tuning:type_name -> fogsvd.v1.Tuning
+	45,  // 45: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
+	45,  // 46: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
+	37,  // 47: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
+	45,  // 48: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
+	49,  // 49: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
+	69,  // 50: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
+	48,  // 51: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
+	40,  // 52: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
+	44,  // 53: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
+	37,  // 54: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
+	9,   // 55: fogsvd.v1.Outcome.tuning:type_name -> fogsvd.v1.Tuning
+	44,  // 56: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
+	70,  // 57: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
+	18,  // 58: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
+	71,  // 59: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
+	23,  // 60: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
+	54,  // 61: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
+	71,  // 62: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
+	13,  // 63: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
+	57,  // 64: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
+	60,  // 65: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
+	60,  // 66: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
+	4,   // 67: fogsvd.v1.Question.run:type_name -> fogsvd.v1.Run
+	4,   // 68: fogsvd.v1.Request.run:type_name -> fogsvd.v1.Run
+	23,  // 69: fogsvd.v1.Request.added:type_name -> fogsvd.v1.Peer
+	42,  // 70: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
+	53,  // 71: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
+	55,  // 72: fogsvd.v1.Agent.Inspect:input_type -> fogsvd.v1.Probe
+	63,  // 73: fogsvd.v1.Agent.Ask:input_type -> fogsvd.v1.Question
+	4,   // 74: fogsvd.v1.Agent.Propose:input_type -> fogsvd.v1.Run
+	4,   // 75: fogsvd.v1.Agent.Start:input_type -> fogsvd.v1.Run
+	22,  // 76: fogsvd.v1.Agent.SetRoster:input_type -> fogsvd.v1.Roster
+	1,   // 77: fogsvd.v1.Agent.Watch:input_type -> fogsvd.v1.Empty
+	1,   // 78: fogsvd.v1.Agent.Finish:input_type -> fogsvd.v1.Empty
+	1,   // 79: fogsvd.v1.Agent.GetResult:input_type -> fogsvd.v1.Empty
+	30,  // 80: fogsvd.v1.Agent.GetNote:input_type -> fogsvd.v1.BatchID
+	1,   // 81: fogsvd.v1.Agent.GetEvidence:input_type -> fogsvd.v1.Empty
+	32,  // 82: fogsvd.v1.Agent.Upload:input_type -> fogsvd.v1.Batch
+	34,  // 83: fogsvd.v1.Agent.Deliver:input_type -> fogsvd.v1.Part
+	34,  // 84: fogsvd.v1.Agent.PassMasked:input_type -> fogsvd.v1.Part
+	37,  // 85: fogsvd.v1.Agent.OpenGram:input_type -> fogsvd.v1.Cohort
+	40,  // 86: fogsvd.v1.Agent.SetProjection:input_type -> fogsvd.v1.Projection
+	30,  // 87: fogsvd.v1.Agent.OpenProjection:input_type -> fogsvd.v1.BatchID
+	2,   // 88: fogsvd.v1.Agent.Tunnel:input_type -> fogsvd.v1.Blob
+	43,  // 89: fogsvd.v1.Agent.AwaitModel:input_type -> fogsvd.v1.Notice
+	46,  // 90: fogsvd.v1.Agent.GetScores:input_type -> fogsvd.v1.Page
+	1,   // 91: fogsvd.v1.Agent.Describe:input_type -> fogsvd.v1.Empty
+	27,  // 92: fogsvd.v1.Agent.Dismiss:input_type -> fogsvd.v1.Dismissal
+	28,  // 93: fogsvd.v1.Agent.GetAlerts:input_type -> fogsvd.v1.AlertQuery
+	37,  // 94: fogsvd.v1.Agent.OpenRecordGram:input_type -> fogsvd.v1.Cohort
+	30,  // 95: fogsvd.v1.Agent.OpenProducts:input_type -> fogsvd.v1.BatchID
+	30,  // 96: fogsvd.v1.Agent.RecoverProjection:input_type -> fogsvd.v1.BatchID
+	2,   // 97: fogsvd.v1.Relay.Park:input_type -> fogsvd.v1.Blob
+	2,   // 98: fogsvd.v1.Relay.Reach:input_type -> fogsvd.v1.Blob
+	1,   // 99: fogsvd.v1.Relay.ListDevices:input_type -> fogsvd.v1.Empty
+	62,  // 100: fogsvd.v1.Relay.Revoke:input_type -> fogsvd.v1.Revocation
+	56,  // 101: fogsvd.v1.Agent.Inspect:output_type -> fogsvd.v1.Findings
+	64,  // 102: fogsvd.v1.Agent.Ask:output_type -> fogsvd.v1.Verdict
+	11,  // 103: fogsvd.v1.Agent.Propose:output_type -> fogsvd.v1.SignedKeys
+	1,   // 104: fogsvd.v1.Agent.Start:output_type -> fogsvd.v1.Empty
+	1,   // 105: fogsvd.v1.Agent.SetRoster:output_type -> fogsvd.v1.Empty
+	52,  // 106: fogsvd.v1.Agent.Watch:output_type -> fogsvd.v1.Status
+	1,   // 107: fogsvd.v1.Agent.Finish:output_type -> fogsvd.v1.Empty
+	48,  // 108: fogsvd.v1.Agent.GetResult:output_type -> fogsvd.v1.Result
+	2,   // 109: fogsvd.v1.Agent.GetNote:output_type -> fogsvd.v1.Blob
+	51,  // 110: fogsvd.v1.Agent.GetEvidence:output_type -> fogsvd.v1.Evidence
+	1,   // 111: fogsvd.v1.Agent.Upload:output_type -> fogsvd.v1.Empty
+	1,   // 112: fogsvd.v1.Agent.Deliver:output_type -> fogsvd.v1.Empty
+	1,   // 113: fogsvd.v1.Agent.PassMasked:output_type -> fogsvd.v1.Empty
+	2,   // 114: fogsvd.v1.Agent.OpenGram:output_type -> fogsvd.v1.Blob
+	1,   // 115: fogsvd.v1.Agent.SetProjection:output_type -> fogsvd.v1.Empty
+	41,  // 116: fogsvd.v1.Agent.OpenProjection:output_type -> fogsvd.v1.Projected
+	2,   // 117: fogsvd.v1.Agent.Tunnel:output_type -> fogsvd.v1.Blob
+	43,  // 118: fogsvd.v1.Agent.AwaitModel:output_type -> fogsvd.v1.Notice
+	47,  // 119: fogsvd.v1.Agent.GetScores:output_type -> fogsvd.v1.Scores
+	4,   // 120: fogsvd.v1.Agent.Describe:output_type -> fogsvd.v1.Run
+	1,   // 121: fogsvd.v1.Agent.Dismiss:output_type -> fogsvd.v1.Empty
+	29,  // 122: fogsvd.v1.Agent.GetAlerts:output_type -> fogsvd.v1.Alerts
+	2,   // 123: fogsvd.v1.Agent.OpenRecordGram:output_type -> fogsvd.v1.Blob
+	41,  // 124: fogsvd.v1.Agent.OpenProducts:output_type -> fogsvd.v1.Projected
+	41,  // 125: fogsvd.v1.Agent.RecoverProjection:output_type -> fogsvd.v1.Projected
+	2,   // 126: fogsvd.v1.Relay.Park:output_type -> fogsvd.v1.Blob
+	2,   // 127: fogsvd.v1.Relay.Reach:output_type -> fogsvd.v1.Blob
+	59,  // 128: fogsvd.v1.Relay.ListDevices:output_type -> fogsvd.v1.NodeCard
+	1,   // 129: fogsvd.v1.Relay.Revoke:output_type -> fogsvd.v1.Empty
+	101, // [101:130] is the sub-list for method output_type
+	72,  // [72:101] is the sub-list for method input_type
+	72,  // [72:72] is the sub-list for extension type_name
+	72,  // [72:72] is the sub-list for extension extendee
+	0,   // [0:72] is the sub-list for field type_name
 }
 
 func init() { file_wire_proto_init() }
@@ -6793,13 +6506,14 @@ func file_wire_proto_init() {
 	if File_wire_proto != nil {
 		return
 	}
+	file_source_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_wire_proto_rawDesc), len(file_wire_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   72,
+			NumMessages:   70,
 			NumExtensions: 0,
 			NumServices:   2,
 		},

@@ -11,6 +11,7 @@ package wire
 
 import (
 	context "context"
+
 	grpc "google.golang.org/grpc"
 	codes "google.golang.org/grpc/codes"
 	status "google.golang.org/grpc/status"
@@ -79,7 +80,7 @@ type AgentClient interface {
 	Tunnel(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[Blob, Blob], error)
 	AwaitModel(ctx context.Context, in *Notice, opts ...grpc.CallOption) (*Notice, error)
 	GetScores(ctx context.Context, in *Page, opts ...grpc.CallOption) (*Scores, error)
-	// Live jobs. Describe returns the terms, the keys and the latest amendment.
+	// Live jobs. Describe returns all that the node was told of its run but its secrets, if it has one.
 	Describe(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Run, error)
 	Dismiss(ctx context.Context, in *Dismissal, opts ...grpc.CallOption) (*Empty, error)
 	GetAlerts(ctx context.Context, in *AlertQuery, opts ...grpc.CallOption) (*Alerts, error)
@@ -399,7 +400,7 @@ type AgentServer interface {
 	Tunnel(grpc.BidiStreamingServer[Blob, Blob]) error
 	AwaitModel(context.Context, *Notice) (*Notice, error)
 	GetScores(context.Context, *Page) (*Scores, error)
-	// Live jobs. Describe returns the terms, the keys and the latest amendment.
+	// Live jobs. Describe returns all that the node was told of its run but its secrets, if it has one.
 	Describe(context.Context, *Empty) (*Run, error)
 	Dismiss(context.Context, *Dismissal) (*Empty, error)
 	GetAlerts(context.Context, *AlertQuery) (*Alerts, error)

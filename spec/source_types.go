@@ -1,0 +1,69 @@
+package spec
+
+import (
+	"time"
+
+	"github.com/fogsvd/fogsvd/internal/node/source"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+// The values of [Source.Kind].
+const (
+	SourceCSV       = "csv"
+	SourceJSONL     = "jsonl"
+	SourceRatings   = "ratings"
+	SourceMQTT      = "mqtt"
+	SourceSynthetic = "synthetic"
+	SourceOffered   = wire.Offered
+)
+
+// Source says where a device's records come from.
+type Source struct {
+	Kind   string `json:"kind"`
+	Path   string `json:"path,omitempty"`
+	Sample string `json:"sample,omitempty"`
+	// Offer names a source in a member's policy, which has all the rest.
+	Offer string `json:"offer,omitempty"`
+	// The device reads data rows Shard, Shard + Shards and so on.
+	Shard     int64  `json:"shard"`
+	Shards    int64  `json:"shards"`
+	ID        string `json:"id,omitempty"`
+	Header    bool   `json:"header"`
+	Separator string `json:"separator,omitempty"`
+	Decimal   string `json:"decimal,omitempty"`
+	Encoding  string `json:"encoding,omitempty"`
+	// RowNames says whether each row starts with a name that has no header. If nil, the file must show it.
+	RowNames *bool `json:"row_names,omitempty"`
+	// Score is a second file, which app anomaly scores in place of Path.
+	Score string `json:"score,omitempty"`
+	// Calibrate is a file of healthy records, for empirical limits. The default is Path.
+	Calibrate string `json:"calibrate,omitempty"`
+	// User, Item and Rating name the columns of a file of ratings.
+	User   string  `json:"user,omitempty"`
+	Item   string  `json:"item,omitempty"`
+	Rating string  `json:"rating,omitempty"`
+	Follow bool    `json:"follow,omitempty"`
+	Broker *Broker `json:"mqtt,omitempty"`
+	// Rate, in records a second, and FaultEvery are a synthetic source's.
+	Rate       float64       `json:"rate,omitempty"`
+	FaultEvery time.Duration `json:"fault_every_ns,omitempty"`
+	Place      Place         `json:"-"`
+}
+
+// Endless reports whether the source is one for a live job.
+func (s *Source) Endless() bool { return s.Follow || s.traits().Endless }
+
+func (s *Source) traits() source.Traits { return source.Named(s.Kind).Traits() }
+
+// Broker is an MQTT subscription. Its files are on the device.
+type Broker struct {
+	URL      string `json:"broker"`
+	Topic    string `json:"topic"`
+	Username string `json:"username,omitempty"`
+	// Password is never saved. HasPassword says that there was one.
+	Password     string `json:"-"`
+	HasPassword  bool   `json:"has_password,omitempty"`
+	PasswordFile string `json:"password_file,omitempty"`
+	CAFile       string `json:"ca_file,omitempty"`
+	ClientID     string `json:"client_id,omitempty"`
+}
