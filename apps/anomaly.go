@@ -75,11 +75,32 @@ func (d *Detector) simulate(confidence float64) float64 {
 	return scores[min(int(confidence*float64(len(scores))), len(scores)-1)]
 }
 
-// Score takes a record in its original units.
+// normalized takes NaN for a gap, which the mean fills.
+func (d *Detector) normalized(record []float64) []float64 {
+	z := make([]float64, len(record))
+	for j, value := range record {
+		if !math.IsNaN(value) {
+			z[j] = (value - d.Means[j]) / d.Scales[j]
+		}
+	}
+	return z
+}
+
+// Score takes a record in its original units. A detector that has only its kept
+// eigenvectors leaves the eigenvector score at 0.
 func (d *Detector) Score(record []float64) (s Scores) {
 	l := len(record)
-	z, y := make([]float64, l), make([]float64, l)
-	floats.Div(floats.SubTo(z, record, d.Means), d.Scales)
+	z, y := d.normalized(record), make([]float64, l)
+	if len(d.Eigenvectors) < l*l {
+		for k := range d.Kept {
+			vector := d.Eigenvectors[k*l:][:l]
+			along := floats.Dot(z, vector)
+			s.T2 += along * along / d.Eigenvalues[k]
+			floats.AddScaled(z, -along, vector)
+		}
+		s.Residual = floats.Dot(z, z)
+		return s
+	}
 	for k := range y {
 		if y[k] = floats.Dot(z, d.Eigenvectors[k*l:][:l]); k < d.Kept {
 			s.T2 += y[k] * y[k] / d.Eigenvalues[k]

@@ -26,11 +26,13 @@ type Moments struct {
 	Columns []Column
 	Records int64
 	Gram    *sharing.Gram
+	// present counts each column's values, if its gaps are filled. Its grid is then that many times finer.
+	present []int64
 }
 
-func (m Moments) sum(j int) *big.Int { return m.Gram.Sums.At(j, 0).Big(new(big.Int)) }
+func (m Moments) openedSum(j int) *big.Int { return m.Gram.Sums.At(j, 0).Big(new(big.Int)) }
 
-func (m Moments) product(i, j int) *big.Int {
+func (m Moments) openedProduct(i, j int) *big.Int {
 	return m.Gram.Products.At(ring.Triangle(max(i, j))+min(i, j), 0).Big(new(big.Int))
 }
 
@@ -43,15 +45,15 @@ func (m Moments) centered(i, j int) *big.Int {
 // shifted returns Σ(a_i + Min_i)(a_j + Min_j).
 func (m Moments) shifted(i, j int) *big.Int {
 	g, first, second := m.product(i, j), m.total(j), m.sum(i)
-	first.Mul(first, big.NewInt(m.Columns[i].Min))
-	second.Mul(second, big.NewInt(m.Columns[j].Min))
+	first.Mul(first, m.low(i))
+	second.Mul(second, m.low(j))
 	return g.Add(g, first).Add(g, second)
 }
 
 // total returns Σ(a_j + Min_j).
 func (m Moments) total(j int) *big.Int {
 	t := big.NewInt(m.Records)
-	return t.Mul(t, big.NewInt(m.Columns[j].Min)).Add(t, m.sum(j))
+	return t.Mul(t, m.low(j)).Add(t, m.sum(j))
 }
 
 // doubles returns centered or shifted, rounded. Where those fit the ring, it spares a wide table a million big integers.
@@ -60,7 +62,7 @@ func (m Moments) doubles(centered bool) func(i, j int) linalg.Double {
 	for _, c := range m.Columns {
 		reach = max(reach, math.Abs(float64(c.Min)), math.Abs(float64(c.Max)))
 	}
-	if 2*reach*float64(m.Records) >= 1<<62 {
+	if 2*reach*float64(m.Records) >= 1<<62 || m.present != nil {
 		if centered {
 			return func(i, j int) linalg.Double { return linalg.FromBig(m.centered(i, j)) }
 		}
@@ -83,6 +85,9 @@ func (m Moments) doubles(centered bool) func(i, j int) linalg.Double {
 // Check refuses moments that no records within the columns' ranges could give.
 // Shares that do not belong together add up to a random matrix, which fails.
 func (m Moments) Check() error {
+	if m.present != nil { // FillGaps has checked them
+		return nil
+	}
 	n := big.NewInt(m.Records)
 	width := func(j int) *big.Int { return big.NewInt(m.Columns[j].Max - m.Columns[j].Min) }
 	within := func(x, factor, other *big.Int) bool { return x.Sign() >= 0 && x.Cmp(factor.Mul(factor, other)) <= 0 }

@@ -68,8 +68,8 @@ type leastSquares struct {
 
 func newLeastSquares(m *Model, target int, ridge float64) (*leastSquares, error) {
 	p := &leastSquares{moments: m.moments, noisy: m.Noisy, target: target}
-	for j, column := range m.moments.Columns {
-		p.steps = append(p.steps, linalg.NewFloat().SetInt(power10(column.Decimals)))
+	for j := range m.moments.Columns {
+		p.steps = append(p.steps, linalg.NewFloat().SetInt(m.moments.steps(j)))
 		if j == target {
 			continue
 		}

@@ -114,16 +114,17 @@ func (m *Model) keep(factors *linalg.Factors, settings Settings) {
 func (m *Model) normalize(j int, settings Settings) {
 	n, decimals := float64(m.Records), m.moments.Columns[j].Decimals
 	spread, _ := m.moments.centered(j, j).Float64()
-	deviation := math.Sqrt(spread / (n * max(n-1, 1))) // in steps of the grid
+	fineness, _ := m.moments.fineness(j).Float64()
+	deviation := math.Sqrt(spread/(n*max(n-1, 1))) / fineness // in steps of the grid
 	mean, scale, weight := 0.0, 1.0, math.Pow10(-decimals)
 	if settings.Center {
-		steps := new(big.Int).Mul(big.NewInt(m.Records), power10(decimals))
+		steps := new(big.Int).Mul(big.NewInt(m.Records), m.moments.steps(j))
 		mean, _ = new(big.Rat).SetFrac(m.moments.total(j), steps).Float64()
 	}
 	if settings.Scale && spread > 0 {
 		scale, weight = deviation/math.Pow10(decimals), 1/deviation
 	}
-	m.Means, m.Scales, m.weights = append(m.Means, mean), append(m.Scales, scale), append(m.weights, weight)
+	m.Means, m.Scales, m.weights = append(m.Means, mean), append(m.Scales, scale), append(m.weights, weight/fineness)
 	m.Constant, m.Coarse = append(m.Constant, spread == 0), append(m.Coarse, deviation < 0.5)
 }
 

@@ -3,6 +3,7 @@ package executor
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -33,7 +34,7 @@ func (n *node) alerts(ctx context.Context, query *wire.AlertQuery) (alerts []Ale
 		return err
 	})
 	for _, a := range box.GetAlerts() {
-		alerts = append(alerts, Alert{Anomaly{n.Name, a.GetRow(), a.GetId(), a.Scores(), a.GetExcess()}, time.UnixMilli(a.GetUnixMs()).UTC(), a.GetRow() > box.GetRead()})
+		alerts = append(alerts, Alert{anomalyOf(n.Name, a), time.UnixMilli(a.GetUnixMs()).UTC(), a.GetRow() > box.GetRead()})
 	}
 	return alerts, box, err
 }
@@ -51,16 +52,12 @@ func (n *node) mark(ctx context.Context, alerts []Alert, saved bool) {
 	_, _, _ = n.alerts(ctx, query) // at worst they are unread once more
 }
 
-func readAlerts(dir string) (*outdir.Rows, error) {
-	return outdir.ReadRows(dir, app.AlertsFile, []string{"device", "row", "id", "t2", "residual", "eigenvector", "excess", "time"}, 0, 1, 7)
-}
-
 func (a Alert) row() []string {
-	return new(csvout.Table).Text(a.Device).Int(a.Row).Text(a.ID).Floats(a.T2, a.Residual, a.Eigenvector, a.Excess).Text(a.Time.Format(time.RFC3339Nano)).Row()
+	return new(csvout.Table).Text(a.Device).Int(a.Row).Text(a.ID).Floats(a.T2, a.Residual, a.Eigenvector, a.Excess).Text(a.Time.Format(time.RFC3339Nano), a.Blame).Row()
 }
 
 func alertOf(row []string) Alert {
-	a := Alert{Anomaly: Anomaly{Device: row[0], ID: text.Uncell(row[2])}}
+	a := Alert{Anomaly: Anomaly{Device: row[0], ID: text.Uncell(row[2]), Blame: text.Uncell(row[8])}}
 	a.Row, _ = strconv.ParseInt(row[1], 10, 64)
 	for i, score := range []*float64{&a.T2, &a.Residual, &a.Eigenvector, &a.Excess} {
 		*score, _ = strconv.ParseFloat(row[3+i], 64)
@@ -70,16 +67,14 @@ func alertOf(row []string) Alert {
 }
 
 // gatherAlerts adds what the devices have to the rows, and returns what each had.
-func (f *fleet) gatherAlerts(ctx context.Context, rows *outdir.Rows) (fetched map[*node][]Alert, warnings []string) {
+func (f *fleet) gatherAlerts(ctx context.Context, files *alertFiles) (fetched map[*node][]Alert, warnings []string) {
 	fetched, dropped, mu := map[*node][]Alert{}, int64(0), sync.Mutex{}
 	if err := f.each(ctx, f.present(spec.Device), func(n *node) error {
 		alerts, box, err := n.alerts(ctx, &wire.AlertQuery{})
 		mu.Lock()
 		defer mu.Unlock()
 		fetched[n], dropped = alerts, dropped+box.GetDropped()
-		for _, alert := range alerts {
-			rows.Add(alert.row())
-		}
+		files.add(alerts)
 		return err
 	}); err != nil {
 		warnings = append(warnings, fmt.Sprintf("Some alerts may still wait on their devices: %v", err))
@@ -95,11 +90,12 @@ func (c *collecting) fetchAlerts(ctx context.Context) (map[*node][]Alert, error)
 	if !c.grants.Opens(wire.Operator, grant.Alerts) {
 		return nil, nil
 	}
-	rows, err := readAlerts(c.dir)
+	files, err := readAlertFiles(c.dir)
 	if err != nil {
 		return nil, err
 	}
-	fetched, warnings := c.gatherAlerts(ctx, rows)
+	rows := files.alerts
+	fetched, warnings := c.gatherAlerts(ctx, files)
 	c.result.Warnings = append(c.result.Warnings, warnings...)
 	summary := c.result.Anomalies
 	summary.EarlierAlerts = c.earlierAlerts(rows, fetched)
@@ -116,13 +112,19 @@ func (c *collecting) fetchAlerts(ctx context.Context) (map[*node][]Alert, error)
 	for _, row := range own {
 		summary.add(alertOf(row).Anomaly)
 	}
-	summary.Scored = 0
+	files.episodes = slices.DeleteFunc(files.episodes, func(e Episode) bool {
+		return slices.Contains(c.state.Forgotten, e.Device) && !e.End.Before(c.state.Run.Started)
+	})
+	if len(own) > 0 {
+		c.summarizeEpisodes(files.episodes, alertOf(own[0]).Time)
+	}
 	for _, n := range c.result.Nodes {
 		if n.Role == spec.Device {
 			summary.Scored += n.Records
 		}
 	}
-	return fetched, c.stage(app.AlertsFile, rows.Write)
+	summary.countChance()
+	return fetched, errors.Join(c.stage(app.AlertsFile, rows.Write), c.stage(app.EpisodesFile, files.writeEpisodes))
 }
 
 // earlierAlerts counts the rows that come before this run's.

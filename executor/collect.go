@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/operator/model"
 	"github.com/fogsvd/fogsvd/internal/operator/outdir"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/csvout"
@@ -17,7 +18,7 @@ import (
 )
 
 func fileNames(s *wire.Settings) []string {
-	names := append([]string{outdir.Index, app.ValuesFile, app.ComponentsFile}, app.Named(s.GetApp()).Files(s)...)
+	names := append([]string{outdir.Index, model.File, app.ValuesFile, app.ComponentsFile}, app.Named(s.GetApp()).Files(s)...)
 	if s.Live() {
 		names = append(names, windowsFile)
 	}
@@ -156,6 +157,9 @@ func (c *collecting) write() error {
 		if err := c.stage(table.File, table.Write); err != nil {
 			return err
 		}
+	}
+	if err := c.stage(model.File, model.Of(c.plan.Job, c.settings, c.outcome, r.Terms).Write); err != nil {
+		return err
 	}
 	for _, lasting := range []string{app.AlertsFile, windowsFile} {
 		if err := c.files.Carry(lasting); err != nil {

@@ -20,7 +20,7 @@ func (f *fleet) convert(from *wire.Result) (*Result, error) {
 	if job.Window != nil && from.GetCohort() == nil {
 		return nil, ErrNoWindow
 	}
-	if l := len(job.Columns); kept == 0 || len(from.GetComponents()) != kept*l || len(from.GetMeans()) != l || len(from.GetScales()) != l ||
+	if l := len(f.settings.Modelled()); kept == 0 || len(from.GetComponents()) != kept*l || len(from.GetMeans()) != l || len(from.GetScales()) != l ||
 		len(from.GetConstant()) != l || len(from.GetCoarse()) != l {
 		return nil, nodeError{f.core[wire.Left], errors.New("its result does not fit the job; apply with --rerun")}
 	}
@@ -32,9 +32,7 @@ func (f *fleet) convert(from *wire.Result) (*Result, error) {
 		Error: math.Sqrt(from.GetEnergyDropped()), Absent: append([]string{}, from.GetAbsent()...), Disclosures: f.plan.Disclosures,
 		Warnings: slices.Clone(from.GetWarnings()),
 	}
-	for _, column := range job.Columns {
-		r.Columns = append(r.Columns, column.Name)
-	}
+	r.Columns, r.Owners = f.settings.Names(), f.plan.Owners
 	for _, value := range r.SingularValues {
 		r.Explained = append(r.Explained, app.Explained(from, value))
 	}
@@ -48,7 +46,8 @@ func (f *fleet) convert(from *wire.Result) (*Result, error) {
 		r.Live, r.Absent = liveOf(from), slices.DeleteFunc(r.Absent, func(name string) bool { return f.byName[name] == nil })
 	}
 	if f.grants.Opens(wire.Device, grant.Detector) {
-		r.Anomalies = &Anomalies{Confidence: job.Confidence, Limits: from.GetLimits().Scores(), Top: []Anomaly{}, Released: f.releasedScores()}
+		r.Anomalies = &Anomalies{Confidence: job.Confidence, Limits: from.GetLimits().Scores(), Top: []Anomaly{}, Released: f.releasedScores(),
+			FlagOn: app.FlagOn(f.settings), Empirical: app.Empirical(f.settings), Episodes: []Episode{}}
 	}
 	r.ProtectRecords, r.Blur = job.ProtectRecords, from.GetBlur()
 	if p := f.settings.GetPrivacy(); p != nil {

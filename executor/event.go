@@ -105,6 +105,12 @@ type NodeStatus struct {
 	// Bad counts the rows or messages that a live device has left out, and LastBad says why.
 	Bad     int64  `json:"bad,omitempty"`
 	LastBad string `json:"last_bad,omitempty"`
+	// Repeats counts the messages that it has dropped as such, and Caution says what its source risks.
+	Repeats int64  `json:"repeats,omitempty"`
+	Caution string `json:"caution,omitempty"`
+	// Undelivered counts the notifications that wait for a receiver, and Dropped those that had to make room.
+	Undelivered int64 `json:"notifications_waiting,omitempty"`
+	Dropped     int64 `json:"notifications_dropped,omitempty"`
 }
 
 // Health is how a node is doing.

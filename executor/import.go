@@ -263,4 +263,7 @@ func (i *importing) recognize(ctx context.Context, n *node, run *state.Run) {
 		}
 	}
 	n.Fingerprint = n.membership()
+	if len(n.Notify) > 0 { // no agent gives its tokens back, so the next apply sets them again
+		n.Notifies = "unknown"
+	}
 }

@@ -81,6 +81,9 @@ func (o *offer) to(n *node) *wire.Run {
 		Terms: o.terms, SignedKeys: o.keys, Node: n.Name, Role: string(n.Role),
 		Roster: o.parties.roster(n), Secrets: o.dealt[string(n.Role)], Source: n.source,
 	}
+	if o.terms.GetSettings().Live() {
+		run.Receivers = n.receivers()
+	}
 	if n.Role == spec.Device && n.host.Traits().Consents {
 		run.Source = &wire.Source{Kind: wire.Offered}
 	}
@@ -120,7 +123,7 @@ func (a *applying) noteSources() {
 	for _, n := range a.nodes {
 		n.Fingerprint = n.source.Fingerprints()
 		if a.live() && !n.absent {
-			n.Fingerprint = n.membership()
+			n.Fingerprint, n.Notifies = n.membership(), n.notifies()
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package executor
 
 import (
+	"cmp"
 	"context"
 	"crypto/hmac"
 	"crypto/sha256"
@@ -11,6 +12,9 @@ import (
 	"sync"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
+	"github.com/fogsvd/fogsvd/internal/operator/translate"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
@@ -29,6 +33,37 @@ func (n *node) membership() string {
 		mac.Write([]byte(n.Source.Broker.Password))
 	}
 	return fmt.Sprintf("%x", mac.Sum(nil)[:16])
+}
+
+func (n *node) receivers() *wire.Receivers {
+	return translate.Receivers(&spec.Job{Dir: n.operator.jobDir}, n.Node.Node)
+}
+
+// notifies is [state.Node.Notifies] for the receivers that the job has now.
+func (n *node) notifies() string {
+	receivers := n.receivers()
+	if receivers == nil || n.operator.key == nil {
+		return ""
+	}
+	encoded, _ := proto.MarshalOptions{Deterministic: true}.Marshal(receivers)
+	mac := hmac.New(sha256.New, n.operator.key.Derive("receivers"))
+	mac.Write(encoded)
+	return fmt.Sprintf("%x", mac.Sum(nil)[:16])
+}
+
+// setReceivers changes them in place, so that a new token costs no pane.
+func (n *node) setReceivers(ctx context.Context) error {
+	if n.Notifies == n.notifies() {
+		return nil
+	}
+	err := n.call(ctx, amendPatience, func(ctx context.Context, device wire.AgentClient) error {
+		_, err := device.SetReceivers(ctx, cmp.Or(n.receivers(), &wire.Receivers{}))
+		return err
+	})
+	if err == nil {
+		n.Notifies = n.notifies()
+	}
+	return err
 }
 
 // awaitListening returns once what the sources give from now on will be read.
@@ -108,7 +143,7 @@ func (a *applying) amend(ctx context.Context) error {
 		if err := a.each(ctx, a.reachable(tier...), func(n *node) error {
 			run := o.to(n)
 			if !joiners[n] {
-				return n.setRoster(ctx, run.GetRoster(), amendPatience)
+				return cmp.Or(n.setRoster(ctx, run.GetRoster(), amendPatience), n.setReceivers(ctx))
 			}
 			if err := n.leave(ctx); err != nil {
 				return err
@@ -124,7 +159,7 @@ func (a *applying) amend(ctx context.Context) error {
 	run.Absent = nil
 	for _, n := range a.nodes {
 		if joiners[n] {
-			n.Fingerprint = n.membership()
+			n.Fingerprint, n.Notifies = n.membership(), n.notifies()
 		}
 		if n.Pin == "" || n.Role == spec.Device && n.Fingerprint == "" {
 			run.Absent = append(run.Absent, n.Name)

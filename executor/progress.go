@@ -83,6 +83,8 @@ func (v *view) describe(n *node) *NodeStatus {
 	s.Records, s.Backlog, s.BytesSent, s.BytesReceived = v.status.GetRecords(), v.status.GetBacklog(), v.status.GetBytesSent(), v.status.GetBytesReceived()
 	s.CPUSeconds, s.PeakMemory = time.Duration(v.status.GetCpuNs()).Seconds(), v.status.GetPeakMemory()
 	s.Bad, s.LastBad = v.status.GetBad(), v.status.GetLastBad()
+	s.Repeats, s.Caution = v.status.GetRepeats(), v.status.GetCaution()
+	s.Undelivered, s.Dropped = v.status.GetUndelivered(), v.status.GetMessagesDropped()
 	return s
 }
 
@@ -146,7 +148,7 @@ func (m *monitor) measure() []Phase {
 		phase(wire.Decompose, 0, left.GetPhase() == wire.Decompose, false),
 		phase(wire.App, m.phases.collected+m.phases.handled, left.GetPhase() == wire.App, m.phases.finished),
 	}
-	columns := int64(len(m.plan.Job.Columns))
+	columns := int64(len(m.settings.Modelled()))
 	if list[3].Unit, list[3].Done, list[3].Total = "columns", 0, columns; list[3].State == PhaseDone {
 		list[3].Done = columns
 	}

@@ -111,6 +111,14 @@ func (c *collecting) count(note *wire.Note, device *Tally) {
 		c.rounded[j] += n
 		rounded += n
 	}
+	for j, n := range note.GetGaps()[:min(len(note.GetGaps()), len(c.rounded))] {
+		if c.result.Gaps == nil {
+			c.result.Gaps = map[string]int64{}
+		}
+		if n > 0 {
+			c.result.Gaps[c.result.Columns[j]] += n
+		}
+	}
 	for _, tally := range []*Tally{device, &c.result.Tally} {
 		tally.Skipped += note.GetSkipped()
 		tally.Clipped += note.GetClipped()

@@ -191,7 +191,8 @@ func (n *node) refresh(ctx context.Context, job *spec.Job, probe *wire.Probe) (k
 		o.warnOf(n, errors.New(status.GetError()))
 	case status != nil && status.GetRun() != o.state.Run.ID:
 		known.Agent = planner.AgentMissing
-	case !obeys || !reflect.DeepEqual(saved.SSH, n.SSH) || saved.Address != n.Address || saved.Metrics != n.Metrics || n.readdressed(saved):
+	case !obeys || !reflect.DeepEqual(saved.SSH, n.SSH) || saved.Address != n.Address || saved.Metrics != n.Metrics || n.readdressed(saved),
+		running && job.Window != nil && saved.Notifies != n.notifies():
 		known.Agent = planner.AgentReconfigured
 	case n.transient(job):
 		known.Agent = planner.AgentIdle

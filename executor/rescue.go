@@ -9,9 +9,9 @@ import (
 	"sync"
 
 	"github.com/fogsvd/fogsvd/internal/operator/host"
+	"github.com/fogsvd/fogsvd/internal/operator/outdir"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/internal/operator/translate"
-	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -106,14 +106,12 @@ func (n *node) rescueAlerts(ctx context.Context, dir string) error {
 	}
 	rescuing.Lock()
 	defer rescuing.Unlock()
-	rows, err := readAlerts(dir)
+	files, err := readAlertFiles(dir)
 	if err != nil {
 		return outputError{err}
 	}
-	for _, alert := range alerts {
-		rows.Add(alert.row())
-	}
-	return asOutputError(rows.Save(dir, app.AlertsFile))
+	files.add(alerts)
+	return files.save(dir)
 }
 
 func (n *node) rescueWindows(ctx context.Context, dir string) error {
@@ -127,8 +125,8 @@ func (n *node) rescueWindows(ctx context.Context, dir string) error {
 	rescuing.Lock()
 	defer rescuing.Unlock()
 	rows, err := readWindows(dir, liveOf(result).History)
-	if err == nil {
-		err = rows.Save(dir, windowsFile)
+	if err == nil && len(rows.All()) > len(rows.Earlier) {
+		err = outdir.Save(dir, windowsFile, rows.Write)
 	}
 	return asOutputError(err)
 }

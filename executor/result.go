@@ -59,6 +59,8 @@ type Result struct {
 	// Unfinished devices are in the model, but did not come back for the app's last step.
 	Unfinished []string `json:"devices_unfinished,omitempty"`
 	Tally
+	// Gaps counts the missing values of each column that has any.
+	Gaps map[string]int64 `json:"gaps,omitempty"`
 
 	Anomalies   *Anomalies   `json:"anomaly,omitempty"`
 	Live        *Live        `json:"window,omitempty"`
@@ -70,7 +72,9 @@ type Result struct {
 	Phases      []PhaseCost          `json:"phases"`
 	Nodes       []NodeStatus         `json:"nodes"`
 	Disclosures []planner.Disclosure `json:"who_learns_what"`
-	Warnings    []string             `json:"warnings,omitempty"`
+	// Owners has the same by owner, for a job with members.
+	Owners   []planner.Owner `json:"owners,omitempty"`
+	Warnings []string        `json:"warnings,omitempty"`
 	// Files are those beside result.json, in the folder Dir.
 	Files []string `json:"files"`
 	Dir   string   `json:"-"`

@@ -101,22 +101,28 @@ func ReadSavedPlan(path string) (*SavedPlan, error) {
 	return saved, nil
 }
 
-// NeedsPasswords reports whether the job has passwords, which a saved plan lacks.
+// NeedsPasswords reports whether the job has passwords or receivers, whose tokens a saved plan lacks.
 func (s *SavedPlan) NeedsPasswords() bool {
 	return slices.ContainsFunc(s.Plan.Nodes, func(n planner.Node) bool {
-		return n.Source != nil && n.Source.Broker != nil && n.Source.Broker.HasPassword
+		return len(n.Notify) > 0 || n.Source != nil && n.Source.Broker != nil && n.Source.Broker.HasPassword
 	})
 }
 
 // TakePasswords fills them in from the job, loaded again.
 func (s *SavedPlan) TakePasswords(job *spec.Job) {
-	passwords := map[string]string{}
+	passwords, receivers := map[string]string{}, map[string][]spec.Receiver{}
 	for _, n := range job.Nodes {
+		receivers[n.Name] = n.Notify
 		if n.Source != nil && n.Source.Broker != nil {
 			passwords[n.Name] = n.Source.Broker.Password
 		}
 	}
 	for _, n := range s.Plan.Nodes {
+		for i, saved := range n.Notify {
+			if now := receivers[n.Name]; i < len(now) && now[i].Kind == saved.Kind && now[i].Host == saved.Host {
+				n.Notify[i] = now[i]
+			}
+		}
 		if n.Source != nil && n.Source.Broker != nil {
 			n.Source.Broker.Password = passwords[n.Name]
 		}
@@ -131,6 +137,11 @@ func (w *Workspace) Replan(ctx context.Context, saved *SavedPlan) (plan *planner
 	}
 	if saved.Lineage != w.operator.state.Lineage || saved.Serial != w.operator.state.Serial {
 		return nil, errors.New("the saved plan is stale: the state has changed since it was made; plan again")
+	}
+	for _, n := range saved.Plan.Nodes {
+		if slices.ContainsFunc(n.Notify, func(r spec.Receiver) bool { return r.Broker == nil && r.URL == "" }) {
+			return nil, errors.New("the saved plan is stale: the job no longer has its receivers; plan again")
+		}
 	}
 	if saved.Destroy {
 		return w.PlanDestroy(), nil

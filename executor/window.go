@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/fogsvd/fogsvd/internal/operator/outdir"
-	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/csvout"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -94,12 +93,12 @@ func (f *fleet) saveAlerts(ctx context.Context, dir string) error {
 	if !f.grants.Opens(wire.Operator, grant.Alerts) {
 		return nil
 	}
-	rows, err := readAlerts(dir)
-	if err == nil {
-		f.gatherAlerts(ctx, rows)
-		err = rows.Save(dir, app.AlertsFile)
+	files, err := readAlertFiles(dir)
+	if err != nil {
+		return outputError{err}
 	}
-	return asOutputError(err)
+	f.gatherAlerts(ctx, files)
+	return files.save(dir)
 }
 
 // readWindows returns the file's rows, and those of a history after them.

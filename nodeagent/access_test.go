@@ -36,7 +36,7 @@ func TestEachCallIsOpenOnlyToItsRoles(t *testing.T) {
 		"OpenGram": "left>decryptor left>right", "SetProjection": "left>decryptor left>right",
 		"OpenProjection": "operator>decryptor operator>right operator>left device>decryptor device>right device>left",
 		"Tunnel":         "device>masker", "AwaitModel": "device>left", "GetScores": "operator>device",
-		"Describe": "operator>left", "GetAlerts": "operator>device", "Dismiss": "operator>masker operator>decryptor operator>right operator>left",
+		"Describe": "operator>*", "SetReceivers": "operator>device", "GetAlerts": "operator>device", "Dismiss": "operator>masker operator>decryptor operator>right operator>left",
 		"OpenRecordGram": "paper", "OpenProducts": "paper", "RecoverProjection": "paper",
 	}
 	var methods []string

@@ -9,7 +9,10 @@ import (
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 
+	"github.com/fogsvd/fogsvd/internal/node/series"
+	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
@@ -95,9 +98,20 @@ func (r *run) awaitModel(ctx context.Context, known *wire.Notice) (notice *wire.
 
 // The methods below are those of [app.Device].
 
-func (d *device) Records() (table.Source, error) { return d.agent.reading(d.config).Open() }
+func (d *device) Records() (table.Source, error) {
+	return series.Open(d.agent.reading(d.config), source.Reading.Open)
+}
 
-func (d *device) Scored() (table.Source, error) { return d.agent.reading(d.config).OpenScored() }
+func (d *device) Scored() (table.Source, error) {
+	return series.Open(d.agent.reading(d.config), source.Reading.OpenScored)
+}
+
+func (r *run) Healthy() (table.Source, error) {
+	reading := r.agent.reading(r.config)
+	reading.Source = proto.CloneOf(reading.Source)
+	reading.Source.Scored = reading.Source.GetCalibration()
+	return series.Open(reading, source.Reading.OpenScored)
+}
 
 func (d *device) Projection(ctx context.Context, batch int64) ([][]float64, error) {
 	id := &wire.BatchID{Device: d.config.GetNode(), Seq: batch}
@@ -119,6 +133,9 @@ func (d *device) Publish(name string, fill func(io.Writer) error) error {
 }
 
 func (d *device) KeepScores(number int64, page *wire.Scores) error {
+	if d.config.GetSource().GetScored() == nil { // its upload has counted them
+		page.Skipped = 0
+	}
 	return d.Put(scoresKey(number), page)
 }
 

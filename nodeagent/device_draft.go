@@ -43,13 +43,17 @@ func (b *draft) add(record table.Record, labelled bool) {
 func (b *draft) count(tally table.Tally) {
 	b.note.Skipped += tally.Skipped
 	b.note.Clipped += tally.Clipped
-	if b.note.Rounded == nil {
-		b.note.Rounded = tally.Rounded
-		return
+	b.note.Rounded, b.note.Gaps = addCounts(b.note.Rounded, tally.Rounded), addCounts(b.note.Gaps, tally.Gaps)
+}
+
+func addCounts(sums, more []int64) []int64 {
+	if sums == nil {
+		return more
 	}
-	for j, n := range tally.Rounded {
-		b.note.Rounded[j] += n
+	for j, n := range more {
+		sums[j] += n
 	}
+	return sums
 }
 
 // reset empties the draft, for a device that has about that many records left to send.

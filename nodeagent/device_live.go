@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/fogsvd/fogsvd/internal/node/series"
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
@@ -24,6 +25,8 @@ import (
 const (
 	draftKey  = "draft"
 	noticeKey = "notice"
+	// volatileLinger is also the most that a crash loses of a source that cannot give a record again.
+	volatileLinger = 30 * time.Second
 )
 
 // liveDevice reads a source that has no end. Records are stored with the place
@@ -43,6 +46,12 @@ type liveDevice struct {
 	more    signal
 	notice  atomic.Pointer[wire.Notice]
 	scorer  atomic.Pointer[app.Scorer]
+
+	joiner *series.Joiner
+	watch  watching
+	outbox *outbox
+	// volatile says that the source cannot give a record again, so that no write to disk can save one from a crash.
+	volatile bool
 
 	// taking is held while a group is scored and stored. None is before pausedUntil.
 	taking      sync.Mutex
@@ -77,7 +86,10 @@ func newLiveDevice(r *run) (d *liveDevice, err error) {
 	if d.alerts, err = newAlertBox(r, d.draft.GetCursor().GetRow()); err != nil {
 		return nil, err
 	}
-	return d, d.adopt(notice)
+	if d.outbox, err = newOutbox(r); err != nil {
+		return nil, err
+	}
+	return d, errors.Join(d.watch.load(r), d.outbox.add(d.draft.GetMessages()), d.adopt(notice))
 }
 
 // dropSpooled takes the records that are in a batch by now out of the draft.
@@ -93,7 +105,7 @@ func (d *liveDevice) dropSpooled() error {
 
 func (d *liveDevice) work(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
-	for _, task := range []func(context.Context) error{d.read, d.send, d.listen} {
+	for _, task := range []func(context.Context) error{d.read, d.send, d.listen, d.outbox.deliver} {
 		group.Go(func() error { return task(ctx) })
 	}
 	return group.Wait()
@@ -160,11 +172,17 @@ func (d *liveDevice) linger() time.Duration {
 	if every > 0 {
 		base = max(time.Duration(every)/8, 20*time.Millisecond)
 	}
+	if d.volatile && every == 0 { // each batch is a few writes to a flash card
+		base = volatileLinger
+	}
 	return base * time.Duration(1+d.unopened()/32)
 }
 
 func (d *liveDevice) read(ctx context.Context) error {
-	feed, err := d.agent.reading(d.config).Follow(d.draft.GetCursor(), d.grants.Opens(wire.Device, grant.Detector))
+	var reading source.Reading
+	d.joiner, reading = series.New(d.agent.reading(d.config))
+	d.joiner.Earlier = d.draft.GetEarlier()
+	feed, err := reading.Follow(d.draft.GetCursor(), d.grants.Opens(wire.Device, grant.Detector))
 	if err != nil {
 		return err
 	}
@@ -183,15 +201,15 @@ func (d *liveDevice) read(ctx context.Context) error {
 		} else if err == nil {
 			err = d.takeInTurn(ctx, feed.Next(ctx))
 		}
-		if err != nil {
+		if err != nil && ctx.Err() == nil {
 			return err
 		}
 	}
-	return ctx.Err()
+	return cmp.Or(d.save(), ctx.Err()) // an agent that is stopped loses nothing
 }
 
 // take scores a group, stores it, and only then acknowledges it.
-func (d *liveDevice) take(group source.Group) error {
+func (d *liveDevice) take(ctx context.Context, group source.Group) error {
 	waiting := group.Waiting
 	if waiting != "" && d.agent.member != nil {
 		waiting = "it waits for its source; its owner's log says why"
@@ -199,21 +217,14 @@ func (d *liveDevice) take(group source.Group) error {
 	if d.progress.wait("source", waiting) && waiting != "" {
 		d.agent.config.Log.Warn(group.Waiting)
 	}
-	var alerts []*wire.Score
-	scorer := d.scorer.Load()
-	for _, record := range group.Records {
-		if !record.Outside {
-			d.draft.Values = append(d.draft.Values, record.Values...)
-		}
-		if scorer == nil {
-			continue
-		}
-		if alert := scorer.Alert(record); alert != nil {
-			alert.UnixMs = time.Now().UnixMilli()
-			alerts = append(alerts, alert)
-		}
+	// A group is taken whole, even by an agent that is stopping.
+	alerts, err := d.enter(context.WithoutCancel(ctx), group.Records)
+	if err != nil {
+		return err
 	}
 	if group.Cursor != nil {
+		d.volatile = group.Volatile && !group.Urgent()
+		d.draft.Repeats += group.Repeats
 		d.draft.Cursor = group.Cursor
 		d.draft.Bad += group.Bad
 		if group.LastBad != "" && d.grants.Opens(wire.Operator, grant.Tallies) { // the operator reads the log
@@ -226,16 +237,23 @@ func (d *liveDevice) take(group source.Group) error {
 		d.unsaved = cmp.Or(d.unsaved, time.Now())
 	}
 	// Saving once a second at most spares a flash card.
-	if group.Urgent() || len(alerts) > 0 || time.Since(d.unsaved) >= time.Second {
+	if group.Urgent() || len(alerts)+len(d.draft.GetMessages()) > 0 || !d.volatile && time.Since(d.unsaved) >= time.Second {
 		if err := d.save(); err != nil {
 			return err
 		}
 	}
+	if err := d.outbox.add(d.draft.GetMessages()); err != nil {
+		return err
+	}
+	d.draft.Messages = nil
 	group.Acknowledge()
 	if group.Cursor != nil || d.listening != group.Listening {
 		d.listening = group.Listening
 		d.progress.update(func(s *wire.Status) {
 			s.Listening = group.Listening
+			if d.agent.member == nil { // it names a broker
+				s.Caution = cmp.Or(group.Caution, s.GetCaution())
+			}
 			d.tally(s)
 		})
 	}
@@ -245,8 +263,9 @@ func (d *liveDevice) take(group source.Group) error {
 // tally shows what was left out, if the terms open that.
 func (d *liveDevice) tally(s *wire.Status) {
 	if d.grants.Opens(wire.Operator, grant.Tallies) {
-		s.Bad, s.LastBad = d.draft.GetBad(), d.draft.GetLastBad()
+		s.Bad, s.LastBad, s.Repeats = d.draft.GetBad(), d.draft.GetLastBad(), d.draft.GetRepeats()
 	}
+	s.InEpisode = d.draft.GetScoring().GetEpisode() != nil && d.grants.Opens(wire.Operator, grant.Alerts)
 	if d.agent.member != nil { // it names a file or a topic
 		s.LastBad = ""
 	}
@@ -299,7 +318,7 @@ func (d *liveDevice) takeInTurn(ctx context.Context, group source.Group) error {
 		d.taking.Lock()
 		if time.Now().After(d.pausedUntil) {
 			defer d.taking.Unlock()
-			return d.take(group)
+			return d.take(ctx, group)
 		}
 		d.taking.Unlock()
 	}

@@ -134,6 +134,12 @@ func (a *Agent) join(config *wire.Run) error {
 // takeOn stores the run before it enters the history. The other way round, a crash
 // between the two would make the operator's retry look like a replay.
 func (a *Agent) takeOn(r *run, consent string) error {
+	if r.config.GetReceivers() != nil {
+		if err := r.keepReceivers(r.config.GetReceivers()); err != nil {
+			return err
+		}
+		r.config.Receivers = nil
+	}
 	if err := r.prepare(); err != nil {
 		return refuse(err)
 	}

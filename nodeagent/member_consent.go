@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/internal/node/consent"
+	"github.com/fogsvd/fogsvd/internal/node/series"
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
@@ -23,6 +24,8 @@ func (a *Agent) checkMemberOffer(offer *wire.Run) error {
 	switch {
 	case offer.GetTerms().GetJob() != a.job:
 		return badTerms(errors.New("the terms are those of another job than the call names"))
+	case offer.GetReceivers() != nil:
+		return errOwnersReceivers
 	case !proto.Equal(offer.GetSource(), want):
 		return link.Refuse(codes.PermissionDenied, wire.Refusal_AGAINST_POLICY, `a member reads only what its policy offers, and takes no path or broker; use source "offered"`)
 	}
@@ -111,7 +114,8 @@ func (a *Agent) openOffer(config *wire.Run) error {
 	settings.Privacy = nil
 	policy, err := a.member.desk.Policy()
 	if err == nil {
-		config.Source, err = new(source.Inspector).Inspect(source.Reading{Settings: settings, Source: policy.Source(name, settings), Device: a.config.Identity})
+		config.Source, err = new(source.Inspector).Inspect(series.Measuring(source.Reading{Settings: settings, Source: policy.Source(name, settings), Device: a.config.Identity}))
+		config.Receivers = policy.Offers[name].Receivers
 	}
 	if err != nil {
 		a.config.Log.Error("an offer cannot be read", "offer", name, "cause", err.Error())

@@ -35,6 +35,15 @@ func (a *Agent) Metrics() http.Handler {
 	counter("panes", "Panes that the left node has opened.", (*wire.Status).GetPanes)
 	counter("sent_bytes", "Bytes of messages sent.", (*wire.Status).GetBytesSent)
 	counter("received_bytes", "Bytes of messages received.", (*wire.Status).GetBytesReceived)
+	counter("repeats", "Messages that a live device has dropped, since they had come before.", (*wire.Status).GetRepeats)
+	counter("notifications_dropped", "Notifications that had to make room before a receiver took them.", (*wire.Status).GetMessagesDropped)
+	gauge("notifications_waiting", "Notifications that a receiver has yet to take.", (*wire.Status).GetUndelivered)
+	gauge("in_episode", "1 while a live device's records are flagged.", func(s *wire.Status) int64 {
+		if s.GetInEpisode() {
+			return 1
+		}
+		return 0
+	})
 	gauge("backlog_batches", "Batches that wait to be sent on.", (*wire.Status).GetBacklog)
 	gauge("stalled", "1 while the node waits for a peer or its source.", func(s *wire.Status) int64 { return min(int64(len(s.GetWaiting())), 1) })
 	gauge("failed", "1 if the node has given up on its run.", func(s *wire.Status) int64 { return min(int64(len(s.GetError())), 1) })

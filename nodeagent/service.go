@@ -1,6 +1,7 @@
 package nodeagent
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -192,6 +193,17 @@ func (service) GetAlerts(ctx context.Context, query *wire.AlertQuery) (*wire.Ale
 		return d.alerts.query(query)
 	}
 	return nil, errNotLive
+}
+
+func (service) SetReceivers(ctx context.Context, receivers *wire.Receivers) (*wire.Empty, error) {
+	d, ok := callOf(ctx).run.role.(*liveDevice)
+	switch {
+	case !ok:
+		return nil, errNotLive
+	case d.agent.member != nil:
+		return nil, errOwnersReceivers
+	}
+	return &wire.Empty{}, cmp.Or(d.keepReceivers(receivers), d.outbox.loadReceivers())
 }
 
 func (service) OpenRecordGram(cohort *wire.Cohort, stream grpc.ServerStreamingServer[wire.Blob]) error {

@@ -68,7 +68,7 @@ func (p *planning) workload(under protocol.Planning, batchRecords int) (w protoc
 	sizes, s := under.Sizes(p.settings, p.grants), proto.CloneOf(p.settings)
 	most, from, _ := p.summaries(under)
 	s.BatchRecords, s.SummaryRecords, s.SummaryFrom = int32(batchRecords), int32(most), int32(from)
-	w = protocol.Workload{Columns: float64(len(p.Job.Columns)), Noted: p.grants.Opens(wire.Operator, grant.Tallies), Labelled: p.grants.Opens(wire.Operator, grant.Coordinates)}
+	w = protocol.Workload{Columns: float64(len(p.settings.GetColumns())), Noted: p.grants.Opens(wire.Operator, grant.Tallies), Labelled: p.grants.Opens(wire.Operator, grant.Coordinates)}
 	for _, device := range p.WithRole(spec.Device) {
 		records, counted := p.records(device)
 		if !counted {
@@ -127,7 +127,7 @@ func (p *planning) costs(under protocol.Planning, w protocol.Workload) (costs []
 // Disk returns the free bytes that one node of the role needs for a run.
 func (p *Plan) Disk(role spec.Role) int64 {
 	const spare, block = 4 << 20, 4096
-	columns, batch := int64(len(p.Job.Columns)), int64(p.Parameters.BatchRecords)
+	columns, batch := int64(len(translate.Settings(p.Job).GetColumns())), int64(p.Parameters.BatchRecords)
 	batches := p.Estimate.Records/batch + int64(len(p.Nodes))
 	value := int64(p.Parameters.SlotBits+7) / 8
 	// A ciphertext is about twice as long as the slots in it.

@@ -60,7 +60,7 @@ func (p *planning) predictNoise() {
 		panes = w.Panes
 		records, counted = w.Records*int64(w.Panes), w.Records > 0
 	}
-	floor := app.PrivacyOf(p.settings).NoiseFloor(panes) / min(float64(len(p.Job.Columns)), q.Clip*q.Clip)
+	floor := app.PrivacyOf(p.settings).NoiseFloor(panes) / min(float64(len(p.settings.GetColumns())), q.Clip*q.Clip)
 	enough := int64(math.Ceil(floor / usefulShare))
 	q.Records, q.Assumed = max(records, 1), !counted
 	if !counted {

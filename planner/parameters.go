@@ -133,7 +133,7 @@ func (p *planning) checkRecords() {
 	case total < least && least > p.Job.MinRecords:
 		p.refuse(p.Job.Place.Of(setting), "Too few records", fmt.Sprintf(
 			"The devices hold %s, and protect_records needs %s for %s. The Gram matrix of fewer can give every record away. Add records, or use fewer columns.",
-			text.Count(total, "record"), text.Number(least), text.Count(len(p.Job.Columns), "column")))
+			text.Count(total, "record"), text.Number(least), text.Count(len(p.settings.GetColumns()), "column")))
 	case total < p.Job.MinRecords:
 		p.refuse(p.Job.Place.Of("min_records"), "Too few records", fmt.Sprintf(
 			"The devices hold %s, and min_records is %d. An aggregate of so few says much about each. Add records, or lower min_records.",

@@ -47,6 +47,7 @@ func (p *planning) disclose() {
 		}
 	}
 	p.discloseExposures(learns)
+	p.discloseReceivers(learns)
 	entered := slices.DeleteFunc(slices.Clone(p.Nodes), func(node Node) bool { return node.Member != nil })
 	if app.Named(p.Job.App).Traits().OnRatings {
 		if slices.ContainsFunc(entered, func(node Node) bool { return node.Role == spec.Device }) {
@@ -77,6 +78,8 @@ func (p *planning) qualify(g grant.Grant) string {
 	switch {
 	case g.Form == grant.Noisy:
 		return g.Words + ", with noise"
+	case p.Job.Privacy != nil && g.What == grant.Blame:
+		return "OUTSIDE THE GUARANTEE: " + g.Words
 	case p.Job.Privacy != nil && (g.What == grant.Scores || g.What == grant.Alerts):
 		p.warn(p.Job.Place.Of("release_scores"), "Released scores are outside the guarantee",
 			"They are about single records, and have no noise. Remove release_scores, and they stay on the devices.")
@@ -98,6 +101,20 @@ func (p *planning) discloseExposures(learns map[spec.Role][]string) {
 	if roles != nil && p.protocol.Traits().Insecure == "" {
 		p.warn(nil, "The results can amount to the raw data", fmt.Sprintf(
 			"What is opened lets %s work records out: see EVERY RECORD above. Set %s.", exposure.Who(roles), text.Names(fixes)))
+	}
+}
+
+func (p *planning) discloseReceivers(learns map[spec.Role][]string) {
+	var hosts []string
+	for _, device := range p.WithRole(spec.Device) {
+		for _, receiver := range device.Notify {
+			if !slices.Contains(hosts, receiver.Host) {
+				hosts = append(hosts, receiver.Host)
+			}
+		}
+	}
+	if hosts != nil {
+		learns[spec.Operator] = append(learns[spec.Operator], "each episode's start, end, peak and blame, which devices also send to "+text.Names(hosts))
 	}
 }
 

@@ -56,6 +56,7 @@ func writtenSettings(job *spec.Job) []written {
 		{name: "variance", value: number(job.Variance), tunable: true},
 		{name: "app", value: quoted(job.App)},
 		{name: "protocol", value: quoted(job.Protocol)},
+		{name: "lags", value: fmt.Sprint(job.Lags)},
 		{name: "key_bits", value: number(job.KeyBits)},
 		{name: "min_records", value: number(job.MinRecords)},
 		{name: "min_devices", value: number(job.MinDevices)},
@@ -73,7 +74,7 @@ func writtenSettings(job *spec.Job) []written {
 		if !set {
 			value.Number = setting.Default
 		}
-		shown := map[app.Kind]string{app.Flag: flag(value.Flag), app.Number: fmt.Sprint(value.Number), app.Text: quoted(value.Text)}[setting.Kind]
+		shown := map[app.Kind]string{app.Flag: flag(value.Flag), app.Number: fmt.Sprint(value.Number), app.Text: quoted(value.Text), app.Words: value.Text}[setting.Kind]
 		list = append(list, written{name: setting.Name, value: shown, tunable: setting.Tunable})
 	}
 	if w := job.Window; w != nil {

@@ -92,6 +92,10 @@ func (b block) app(job *Job) *wire.Settings {
 	for _, column := range job.Columns {
 		s.Columns = append(s.Columns, &wire.Column{Name: column.Name})
 	}
+	if job.Privacy != nil {
+		s.Privacy = &wire.Privacy{}
+	}
+	s.Columns = wire.Widen(s.Columns, job.Lags, false)
 	for _, setting := range appSettings() {
 		value := b.option(setting)
 		if hasSetting(traits.Settings, setting.Name) {
@@ -130,6 +134,8 @@ func (b block) option(setting app.Setting) Option {
 		return Option{Flag: b.bool(setting.Name, false)}
 	case app.Number:
 		return Option{Number: b.number(setting.Name, setting.Default)}
+	case app.Words:
+		return Option{Text: strings.Join(b.choices(setting.Name, nil), ",")}
 	default:
 		return Option{Text: b.word(setting.Name, "")}
 	}

@@ -94,6 +94,8 @@ type Job struct {
 	// Options has those of the app's own settings that have no field above, and are not at their defaults.
 	Options        map[string]Option `json:"options,omitempty"`
 	ProtectRecords bool              `json:"protect_records,omitempty"`
+	// Lags counts the earlier rows that each row is joined with.
+	Lags int `json:"lags,omitempty"`
 	// Upload is empty for whichever is smaller.
 	Upload string `json:"upload,omitempty"`
 	Verify bool   `json:"verify,omitempty"`
@@ -169,7 +171,9 @@ type Node struct {
 	SSH    *SSH    `json:"ssh,omitempty"`
 	Member *Member `json:"member,omitempty"`
 	Source *Source `json:"source,omitempty"`
-	Place  Place   `json:"-"`
+	// Notify has the receivers of a live device's episodes.
+	Notify []Receiver `json:"notify,omitempty"`
+	Place  Place      `json:"-"`
 }
 
 // Local reports whether the node is a process on the operator's machine.

@@ -26,7 +26,7 @@ func (l *loader) nodes(blocks hcl.Blocks, scope *hcl.EvalContext) (nodes []Node)
 		case "fog":
 			b = l.open(source, scope, "count for_each layer! owner role address metrics member", sshHeader)
 		case "device":
-			b = l.open(source, scope, "count for_each via metrics member", sshHeader, sourceHeader)
+			b = l.open(source, scope, "count for_each via metrics member", sshHeader, sourceHeader, notifyHeader)
 		default:
 			continue
 		}
@@ -48,6 +48,7 @@ func (l *loader) nodes(blocks hcl.Blocks, scope *hcl.EvalContext) (nodes []Node)
 				b.fog(&node)
 			} else {
 				node.Via, node.Source = b.word("via", ""), b.source()
+				node.Notify = b.receivers()
 			}
 			b.member(&node)
 			nodes = append(nodes, node)

@@ -17,7 +17,7 @@ import (
 )
 
 const jobAttributes = `app protocol normalize rank variance key_bits min_records min_devices
-	timeout on_missing on_out_of_range missing allow_insecure allow_absent salt protect_records federation min_owners share_results upload verify`
+	timeout on_missing on_out_of_range missing allow_insecure allow_absent salt protect_records federation min_owners share_results upload verify lags`
 
 func (l *loader) settings(job *Job, source *hcl.Block, scope *hcl.EvalContext) {
 	l.validName(source)
@@ -47,17 +47,36 @@ func (l *loader) settings(job *Job, source *hcl.Block, scope *hcl.EvalContext) {
 	job.ProtectRecords = b.bool("protect_records", false)
 	job.Upload = strings.TrimPrefix(b.choice("upload", "auto", UploadRecords, UploadSummaries), "auto")
 	job.Verify = b.bool("verify", false)
-	job.Privacy = b.privacy(len(job.Columns))
+	job.Lags = b.lags(job)
+	width := len(job.Columns) * (job.Lags + 1)
+	job.Privacy = b.privacy(width)
 	b.federation(job)
 	shown := b.app(job)
 	b.window(job, app.Named(job.App).Grants(shown))
+	b.suitDetector(job, shown)
 
 	if job.Rank != 0 && job.Variance != 0 {
 		b.invalid("variance", "rank and variance both choose how many components to keep. Remove one.")
 	}
-	if n := len(job.Columns); n > 0 && job.Rank > n {
+	if n := width; n > 0 && job.Rank > n {
 		b.invalid("rank", fmt.Sprintf("A table of %s has no more components than that. Lower the rank, or remove it to keep all.", text.Count(n, "column")))
 	}
+}
+
+func (b block) lags(job *Job) int {
+	lags, setting := b.integer("lags", 0, 0, limits.Columns), "lags"
+	width := len(job.Columns) * (lags + 1)
+	if job.OnMissing == OnMean {
+		if width *= 2; lags == 0 {
+			setting = "on_missing"
+		}
+	}
+	if width > limits.Columns {
+		b.invalid(setting, fmt.Sprintf("With its lags, and a mark for each value that the mean may fill, a record would have %s columns, and %s is the most. Use fewer lags or columns.",
+			text.Number(width), text.Number(limits.Columns)))
+		return 0
+	}
+	return lags
 }
 
 func (b block) columns() (columns []Column) {

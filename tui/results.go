@@ -56,6 +56,9 @@ func (m *model) liveLines(width, room int) (lines []string) {
 				label = "row " + text.Number(alert.Row)
 			}
 			excess := " " + compact(alert.Excess) + "× limit"
+			if alert.Blame != "" {
+				excess = " " + compact(alert.Excess) + "× " + strings.TrimRight(fit(alert.Blame, max(8, width/4)), " ")
+			}
 			lines = append(lines, m.bad.Render("ALERT")+alert.Time.Local().Format(" 15:04:05 ")+
 				strings.TrimRight(fit(alert.Device+" "+label, width-15-ansi.StringWidth(excess)), " ")+excess)
 		}

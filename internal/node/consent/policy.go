@@ -31,6 +31,8 @@ type Policy struct {
 type Offer struct {
 	Source  *wire.Source
 	Columns []string
+	// Receivers get the episodes of a live detector. They are the owner's own.
+	Receivers *wire.Receivers
 }
 
 // Rule lets runs go ahead without a word from the owner.
@@ -68,8 +70,8 @@ func (p *Policy) forbids(a asked) error {
 	if !ok {
 		return fmt.Errorf("its policy has no offer %.80q; ask its owner for the name", a.offer)
 	}
-	for _, name := range s.Names() {
-		if offer.Columns != nil && !slices.Contains(offer.Columns, name) {
+	for _, column := range s.Measured() {
+		if name := column.GetName(); offer.Columns != nil && !slices.Contains(offer.Columns, name) {
 			return fmt.Errorf("its offer %q does not have the column %.80q in columns", a.offer, name)
 		}
 	}
@@ -136,6 +138,9 @@ func (p *Policy) Source(name string, s *wire.Settings) *wire.Source {
 		from.Follow = s.Live() && !source.Named(from.GetKind()).Traits().Endless
 		if s.Live() || !app.Named(s.GetApp()).Traits().ScoresFiles {
 			from.Scored = nil
+		}
+		if !app.Named(s.GetApp()).Traits().ScoresFiles {
+			from.Calibration = nil
 		}
 	}
 	return from

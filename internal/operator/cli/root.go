@@ -94,7 +94,7 @@ func (c *cli) root() *cobra.Command {
 	cobra.EnableCommandSorting = false
 	root.AddCommand(c.initCommand(), c.validateCommand(), c.fmtCommand(), c.planCommand(), c.applyCommand(),
 		c.watchCommand(), c.statusCommand(), c.logsCommand(), c.outputCommand(), c.showCommand(), c.reportCommand(),
-		c.recommendCommand(), c.decompressCommand(), c.forgetCommand(), c.capacityCommand(), c.importCommand(), c.destroyCommand(),
+		c.transformCommand(), c.scoreCommand(), c.recommendCommand(), c.decompressCommand(), c.forgetCommand(), c.capacityCommand(), c.importCommand(), c.destroyCommand(),
 		c.ownerCommand(), c.federationCommand(), c.nodeCommand())
 	root.AddCommand(&cobra.Command{
 		Use: "version", Short: "Show the version", Args: cobra.NoArgs,

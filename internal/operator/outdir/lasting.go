@@ -59,10 +59,12 @@ func (r *Rows) keyOf(row []string) (key string) {
 }
 
 // Add appends a row, unless the file has it.
-func (r *Rows) Add(row []string) {
-	if key := r.keyOf(row); !r.seen[key] {
+func (r *Rows) Add(row []string) (added bool) {
+	key := r.keyOf(row)
+	if added = !r.seen[key]; added {
 		r.all, r.seen[key] = append(r.all, row), true
 	}
+	return added
 }
 
 // Drop takes rows away, for data that is to be forgotten.
@@ -77,10 +79,7 @@ func (r *Rows) Write(w io.Writer) error {
 }
 
 // Save replaces one file of dir by itself, and leaves it marked as a result.
-func (r *Rows) Save(dir, name string) error {
-	if len(r.all) == len(r.Earlier) {
-		return nil
-	}
+func Save(dir, name string, fill func(io.Writer) error) error {
 	if err := cmp.Or(Check(dir, []string{name}), os.MkdirAll(filepath.Dir(dir), 0o777), durable.Mkdir(dir)); err != nil {
 		return err
 	}
@@ -90,7 +89,7 @@ func (r *Rows) Save(dir, name string) error {
 			return err
 		}
 	}
-	return durable.Stream(filepath.Join(dir, name), 0o666, r.Write)
+	return durable.Stream(filepath.Join(dir, name), 0o666, fill)
 }
 
 // Carry copies an earlier result into the set, unless the set has a file of that name.

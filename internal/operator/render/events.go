@@ -34,8 +34,8 @@ func (l *Lines) Show(event executor.Event) {
 		l.window(event)
 	case executor.EventAlert:
 		a := event.Alert
-		l.Out.raw(a.Time.Local().Format(time.TimeOnly+" ") + l.Out.paint(bold+";"+red, "alert") + text.Line(fmt.Sprintf(" %s row %s: %s× its limit",
-			a.Device, strings.TrimSpace(text.Number(a.Row)+" "+a.ID), short(a.Excess))))
+		l.Out.raw(a.Time.Local().Format(time.TimeOnly+" ") + l.Out.paint(bold+";"+red, "alert") + text.Line(fmt.Sprintf(" %s row %s: %s× its limit%s",
+			a.Device, strings.TrimSpace(text.Number(a.Row)+" "+a.ID), short(a.Excess), strings.TrimSuffix(", in "+a.Blame, ", in "))))
 	case executor.EventNote, executor.EventAttached:
 		l.Out.Line(event.Message)
 	case executor.EventWarning:
@@ -72,6 +72,10 @@ func (l *Lines) node(node executor.NodeStatus) {
 	if key := "bad " + node.Name; node.Bad > l.bad[node.Name] && time.Since(l.said[key]) >= progressEvery {
 		l.said[key], l.bad[node.Name] = time.Now(), node.Bad
 		l.Err.Line(strings.TrimSuffix(fmt.Sprintf("%s has left out %s; the latest: %s", node.Name, text.Number(node.Bad), text.Line(node.LastBad)), "; the latest: "))
+	}
+	if key := "caution " + node.Name; node.Caution != "" && l.said[key].IsZero() {
+		l.said[key] = time.Now()
+		l.Err.Diagnostics("Warning: " + node.Name + ": " + node.Caution)
 	}
 	trouble := node.Health == executor.HealthLost || node.Health == executor.HealthStalled
 	switch {

@@ -1,7 +1,9 @@
 package render
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -48,6 +50,7 @@ func (p Page) Result(r *executor.Result) {
 	}
 	p.app(r)
 	p.tally(r.Tally)
+	p.gaps(r.Gaps)
 	if r.Dir != "" {
 		p.Line("\nResults are in " + Near(r.Dir) + ": " + strings.Join(append(r.Files[:len(r.Files):len(r.Files)], "result.json"), ", "))
 	} else if r.DryRun {
@@ -67,6 +70,16 @@ func (p Page) tally(t executor.Tally) {
 	}
 	if parts != nil {
 		p.raw("\nOn the way in: " + text.Names(parts) + ".")
+	}
+}
+
+func (p Page) gaps(gaps map[string]int64) {
+	var parts []string
+	for _, name := range slices.SortedFunc(maps.Keys(gaps), func(a, b string) int { return cmp.Or(cmp.Compare(gaps[b], gaps[a]), cmp.Compare(a, b)) }) {
+		parts = append(parts, fmt.Sprintf("%s in %q", text.Number(gaps[name]), name))
+	}
+	if parts != nil {
+		p.Line("Missing values: " + text.Names(parts) + ".")
 	}
 }
 

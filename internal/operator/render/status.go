@@ -3,6 +3,7 @@ package render
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -26,17 +27,27 @@ func (p Page) Status(s *executor.Status) {
 	p.raw("")
 	rows := [][]string{{"node", "role", "host", "health", "records", "backlog", "sent", ""}}
 	for _, n := range s.Nodes {
-		remark := cmp.Or(n.Reason, n.Supervisor)
-		if n.Reason == "" && n.Bad > 0 {
-			remark = strings.TrimSuffix(text.Number(n.Bad)+" left out: "+n.LastBad, ": ")
-		}
 		rows = append(rows, []string{
 			n.Name, string(n.Role), cmp.Or(n.Host, "this machine"), string(n.Health),
-			text.Number(n.Records), text.Number(n.Backlog), text.Bytes(n.BytesSent), remark,
+			text.Number(n.Records), text.Number(n.Backlog), text.Bytes(n.BytesSent), remark(n),
 		})
 	}
 	for _, n := range s.Leftovers {
 		rows = append(rows, []string{n.Name, string(n.Role), cmp.Or(n.Host, "this machine"), "leftover", "", "", "", n.Reason})
 	}
 	p.table("llllrrrl", rows)
+}
+
+func remark(n executor.NodeStatus) string {
+	parts := []string{n.Reason}
+	if n.Bad > 0 && n.Reason == "" {
+		parts = append(parts, strings.TrimSuffix(text.Number(n.Bad)+" left out: "+n.LastBad, ": "))
+	}
+	if n.Repeats > 0 {
+		parts = append(parts, text.Count(n.Repeats, "repeat")+" dropped")
+	}
+	if n.Dropped > 0 {
+		parts = append(parts, text.Count(n.Dropped, "notification")+" lost for want of room")
+	}
+	return cmp.Or(strings.Join(slices.DeleteFunc(append(parts, n.Caution), func(part string) bool { return part == "" }), "; "), n.Supervisor)
 }

@@ -119,40 +119,6 @@ func loadings(names []string, components [][]float64) figure {
 	return f
 }
 
-// scorePlot draws one dot for all records that would fall on one spot, so that the page stays small.
-func scorePlot(title string, scores [][]float64, column int, limit float64) figure {
-	const top, bottom = 10.0, 150.0
-	f := figure{Title: title, Width: width, Height: 176}
-	limit = max(limit, 1e-300)
-	low, high := math.Floor(math.Log10(limit))-2, math.Log10(limit)+0.3
-	for _, row := range scores {
-		if row[column] > 0 && !math.IsInf(row[column], 0) {
-			high = max(high, math.Log10(row[column]))
-		}
-	}
-	place := func(score float64) float64 {
-		return bottom - max(0, min(1, (math.Log10(max(score, 1e-300))-low)/(high-low)))*(bottom-top)
-	}
-	for exponent := low; exponent <= high; exponent += math.Ceil((high - low) / 6) {
-		f.line(margin, place(math.Pow(10, exponent)), width-margin, place(math.Pow(10, exponent)), "grid")
-		f.label(margin-8, place(math.Pow(10, exponent))+4, "end", fmt.Sprintf("%.4g", math.Pow(10, exponent)))
-	}
-	drawn := map[[2]int]bool{}
-	for i, row := range scores {
-		dot := shape{X: margin + (width-2*margin)*(float64(i)+0.5)/float64(len(scores)), Y: place(row[column]), W: 1.5, Class: "faint"}
-		if row[column] > limit {
-			dot.W, dot.Class = 2.2, "over"
-		}
-		if spot := [2]int{int(dot.X / 3), int(dot.Y / 3)}; !drawn[spot] || dot.Class == "over" && len(f.Dots) < 5000 {
-			drawn[spot], f.Dots = true, append(f.Dots, dot)
-		}
-	}
-	f.line(margin, place(limit), width-margin, place(limit), "limit")
-	f.label(width-margin+6, place(limit)+4, "over", "limit")
-	f.label(width/2, bottom+20, "middle", text.Count(len(scores), "record")+", device by device")
-	return f
-}
-
 func phases(list []executor.PhaseCost) (times, moved figure) {
 	bars := func(title string, measure func(executor.PhaseCost) (float64, string)) figure {
 		f, longest := figure{Title: title, Width: width / 2, Height: 26 * float64(len(list))}, 1e-300

@@ -4,6 +4,7 @@ package report
 
 import (
 	"bytes"
+	"cmp"
 	_ "embed"
 	"encoding/csv"
 	"errors"
@@ -30,6 +31,8 @@ var page = template.Must(template.New("page").Funcs(template.FuncMap{
 	"short":   func(x float64) string { return fmt.Sprintf("%.4g", x) },
 	"at":      func(x float64) string { return strconv.FormatFloat(x, 'f', 1, 64) },
 	"percent": percent,
+	"count":   text.Count[int64],
+	"when":    func(t time.Time) string { return t.UTC().Format(time.DateTime) },
 	"words":   func(name string) string { return text.Line(strings.ReplaceAll(name, "_", " ")) },
 }).Parse(source))
 
@@ -43,7 +46,8 @@ type view struct {
 	Insecure                                bool
 	Kept                                    float64
 	Scree, Loadings, Topology, Times, Moved figure
-	Scores                                  []figure
+	Scores, History                         []figure
+	Unplotted                               int
 }
 
 // Is reports whether content is a report.
@@ -58,7 +62,12 @@ func Write(w io.Writer, r *executor.Result) error {
 		v.Kept += share
 	}
 	v.Times, v.Moved = phases(r.Phases)
-	components, err := readNumbers(filepath.Join(r.Dir, "components.csv"), 1, len(r.SingularValues))
+	var components [][]float64
+	err := readRows(filepath.Join(r.Dir, app.ComponentsFile), 1+len(r.SingularValues), func(cells []string) error {
+		row, err := parse(cells[1:])
+		components = append(components, row)
+		return err
+	})
 	if err == nil && len(components) != len(r.Columns) {
 		err = fmt.Errorf("components.csv does not fit result.json in %s; apply with --rerun", r.Dir)
 	}
@@ -66,41 +75,49 @@ func Write(w io.Writer, r *executor.Result) error {
 		return err
 	}
 	v.Loadings = loadings(r.Columns, components)
-	for _, name := range r.Files {
-		if (name == app.ScoresFile || name == app.AlertsFile) && r.Anomalies != nil {
-			scores, err := readNumbers(filepath.Join(r.Dir, name), 3, 3)
-			if err != nil {
-				return err
-			}
-			limits := r.Anomalies.Limits
-			v.Scores = []figure{scorePlot("Hotelling's T²", scores, 0, limits.T2), scorePlot("Squared residual", scores, 1, limits.Residual),
-				scorePlot("Turn of the first eigenvector", scores, 2, limits.Eigenvector)}
+	var tracks []*track
+	if r.Anomalies != nil {
+		if tracks, err = readTracks(r); err != nil {
+			return err
+		}
+	}
+	const mostPlots = 12
+	x := axisOf(r, tracks)
+	for _, t := range tracks[:min(len(tracks), mostPlots)] {
+		v.Scores = append(v.Scores, scorePlot(t, x, r.Live != nil || !r.Anomalies.Empirical))
+	}
+	v.Unplotted = len(tracks) - len(v.Scores)
+	if r.Live != nil {
+		v.History = []figure{
+			historyPlot("First singular value", r.Live.History, x, func(w executor.Window) float64 { return w.First }),
+			historyPlot("Drift of the first component", r.Live.History, x, func(w executor.Window) float64 { return w.Drift }),
 		}
 	}
 	return page.Execute(w, v)
 }
 
-// readNumbers returns count numbers of each row, from a column on.
-func readNumbers(path string, from, count int) (rows [][]float64, err error) {
+// readRows visits those after the header, each of at least so many cells.
+func readRows(path string, least int, visit func(cells []string) error) error {
 	file, err := os.Open(path)
 	if err != nil {
-		return nil, fmt.Errorf("%w; run \"fogsvd apply\"", err)
+		return fmt.Errorf("%w; run \"fogsvd apply\"", err)
 	}
 	defer func() { _ = file.Close() }()
 	reader := csv.NewReader(file)
 	for line := 1; ; line++ {
 		cells, err := reader.Read()
 		if errors.Is(err, io.EOF) {
-			return rows, nil
-		}
-		row := make([]float64, count)
-		for j := 0; j < count && err == nil && line > 1 && len(cells) >= from+count; j++ {
-			row[j], err = strconv.ParseFloat(cells[from+j], 64)
-		}
-		if err != nil || len(cells) < from+count {
-			return nil, fmt.Errorf("%s is damaged in line %d; apply with --rerun", path, line)
-		} else if line > 1 {
-			rows = append(rows, row)
+			return nil
+		} else if err != nil || len(cells) < least || line > 1 && visit(cells) != nil {
+			return fmt.Errorf("%s is damaged in line %d; apply with --rerun", path, line)
 		}
 	}
+}
+
+func parse(cells []string) (numbers []float64, err error) {
+	for _, cell := range cells {
+		number, invalid := strconv.ParseFloat(cell, 64)
+		numbers, err = append(numbers, number), cmp.Or(err, invalid)
+	}
+	return numbers, err
 }

@@ -62,6 +62,8 @@ type Node struct {
 	// What a device's file was when the run began. The fingerprint is keyed on the device.
 	Fingerprint string `json:"fingerprint,omitempty"`
 	Expected    int64  `json:"expected_records,omitempty"`
+	// Notifies changes when the device's receivers do. It is keyed, since their tokens go into it.
+	Notifies string `json:"notifies,omitempty"`
 	// Unfetched is set while the node may have alerts or windows that are in no file.
 	Unfetched *Unfetched `json:"unfetched,omitempty"`
 }

@@ -23,10 +23,10 @@ func Job(written *spec.Job, s *wire.Settings) *spec.Job {
 	if job.Privacy = nil; s.GetPrivacy() != nil {
 		job.Privacy = &spec.Privacy{Epsilon: s.GetPrivacy().GetEpsilon(), Delta: s.GetPrivacy().GetDelta(), Clip: s.GetPrivacy().GetClip()}
 	}
-	job.Columns = nil
-	for j, c := range s.GetColumns() {
+	job.Columns, job.Lags = nil, s.Lags()
+	for j, c := range s.Measured() {
 		column := spec.Column{Name: c.GetName(), Min: c.GetMin(), Max: c.GetMax(), Decimals: int(c.GetDecimals())}
-		if j < len(own.GetColumns()) && proto.Equal(c, own.GetColumns()[j]) {
+		if j < len(written.Columns) && proto.Equal(c, own.GetColumns()[j]) {
 			column = written.Columns[j]
 		} else if job.Privacy != nil {
 			column.Center, column.Scale = new(c.GetCenter()), new(c.GetScale())

@@ -40,6 +40,7 @@ func Settings(job *spec.Job) *wire.Settings {
 		}
 		s.Columns = append(s.Columns, column)
 	}
+	s.Columns = wire.Widen(s.Columns, job.Lags, s.MarksGaps())
 	if p := job.Privacy; p != nil {
 		s.Privacy = &wire.Privacy{Epsilon: p.Epsilon, Delta: p.Delta, Rho: noise.Rho(p.Epsilon, p.Delta), Clip: p.Clip}
 	}
@@ -68,4 +69,17 @@ func Card(node spec.Node) *wire.NodeCard {
 		return nil
 	}
 	return card
+}
+
+// Receivers returns a device's, or nil if it has none.
+func Receivers(job *spec.Job, node spec.Node) (receivers *wire.Receivers) {
+	for _, r := range node.Notify {
+		receiver := &wire.Receiver{Url: r.URL, Headers: r.Headers, Template: r.Template, CaFile: place(job, node, r.CAFile)}
+		if r.Broker != nil {
+			node.Source = &spec.Source{Kind: spec.SourceMQTT, Broker: r.Broker}
+			receiver.Broker = Source(job, node).GetBroker()
+		}
+		receivers = &wire.Receivers{List: append(receivers.GetList(), receiver)}
+	}
+	return receivers
 }

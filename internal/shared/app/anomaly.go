@@ -34,7 +34,7 @@ var (
 )
 
 func (anomaly) Traits() Traits {
-	return Traits{Name: "anomaly", Settings: []Setting{confidence, oversample, releaseScores}, OnZScores: true, ScoresFiles: true}
+	return Traits{Name: "anomaly", Settings: []Setting{confidence, oversample, releaseScores, smooth, flagOn, limitsFrom, margin, learn}, OnZScores: true, TakesLags: true, ScoresFiles: true}
 }
 
 // released returns what leaves a device, which by default is all that the job's promise allows.
@@ -67,11 +67,15 @@ func (anomaly) Grants(s *wire.Settings) grant.List {
 		labels = "row, id and time"
 	}
 	scores.Words = fmt.Sprintf("three%s scores of each %s, with its device, %s", digits, which, labels)
-	return grant.List{model, scores}
+	if Empirical(s) {
+		scores.Words += ", and how far a flagged one is over that device's own limit"
+	}
+	return grant.List{model, scores, {What: grant.Blame, To: wire.Operator, Words: "for each flagged record, the name of the column that weighs most in it"}}
 }
 
 func (anomaly) Fit(s *wire.Settings, model *apps.Model, outcome *wire.Outcome) error {
 	d := model.Detector(confidence.in(s).GetNumber(), oversample.in(s).GetNumber())
+	d.Limits = widen(d.Limits, s)
 	outcome.Result.Limits = encodeScores(d.Limits)
 	outcome.Detector = &wire.Detector{
 		Means: d.Means, Scales: d.Scales, Eigenvalues: d.Eigenvalues, Eigenvectors: d.Eigenvectors,
@@ -91,11 +95,16 @@ func (a anomaly) Finish(ctx context.Context, s *wire.Settings, device Device, no
 	if err != nil {
 		return err
 	}
+	if Empirical(s) {
+		if err := scorer.Calibrate(ctx, device.Healthy); err != nil {
+			return err
+		}
+	}
 	if a.Grants(s).Opens(wire.Operator, grant.Scores) {
 		return scorer.scoreAll(ctx, device, nil)
 	}
 	return device.Publish(ScoresFile, func(w io.Writer) error {
-		own := csvout.NewTable(w, "row", "id", "t2", "residual", "eigenvector", "flagged")
+		own := csvout.NewTable(w, "row", "id", "t2", "residual", "eigenvector", "flagged", "blame")
 		return errors.Join(scorer.scoreAll(ctx, device, own), own.Flush())
 	})
 }
@@ -105,7 +114,7 @@ func (anomaly) Files(s *wire.Settings) []string {
 	case released(s) == "none":
 		return nil
 	case s.Live():
-		return []string{AlertsFile}
+		return []string{AlertsFile, EpisodesFile}
 	}
-	return []string{ScoresFile}
+	return []string{ScoresFile, EpisodesFile}
 }

@@ -1,128 +1,139 @@
 package app
 
 import (
-	"context"
+	"cmp"
 	"errors"
-	"io"
 	"math"
-	"strconv"
-	"time"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/apps"
-	"github.com/fogsvd/fogsvd/internal/shared/csvout"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-const scoresPage = 8192
-
 var errModel = errors.New("the model does not fit the job's columns")
 
-// Scorer scores a device's records against the left node's detector. Every score that
-// leaves the device comes from here, in the form that the grants have.
+// Scorer scores one device's records, in their order, against the left node's detector.
+// Every score that leaves the device comes from here, in the form that the grants have.
 type Scorer struct {
+	settings *wire.Settings
 	detector *apps.Detector
 	grants   grant.List
+	smooth   int
+	flagOn   []string
+	// limits are those in force, and blamer is for them.
+	limits apps.Scores
+	blamer *apps.Blamer
+	// State is what the next score depends on. A live device stores it, and hands it from one model to the next.
+	State *wire.Scoring
 }
 
-// NewScorer checks that the detector fits the job.
+// NewScorer checks that the detector fits the job. It has all eigenvectors, or the kept ones alone.
 func NewScorer(s *wire.Settings, d *wire.Detector) (*Scorer, error) {
-	if l := len(s.GetColumns()); len(d.GetMeans()) != l || len(d.GetScales()) != l || len(d.GetEigenvalues()) != l || len(d.GetEigenvectors()) != l*l {
+	l, vectors := len(s.Modelled()), len(d.GetEigenvalues())
+	if len(d.GetMeans()) != l || len(d.GetScales()) != l || d.GetKept() < 0 || vectors < int(d.GetKept()) || vectors > l || len(d.GetEigenvectors()) != vectors*l {
 		return nil, errModel
 	}
-	return &Scorer{grants: anomaly{}.Grants(s), detector: &apps.Detector{
+	scorer := &Scorer{settings: s, grants: anomaly{}.Grants(s), smooth: int(smooth.in(s).GetNumber()), flagOn: FlagOn(s), State: &wire.Scoring{}, detector: &apps.Detector{
 		Means: d.GetMeans(), Scales: d.GetScales(), Eigenvalues: d.GetEigenvalues(), Eigenvectors: d.GetEigenvectors(),
 		Kept: int(d.GetKept()), Oversample: oversample.in(s).GetNumber(), Limits: d.GetLimits().Scores(),
-	}}, nil
+	}}
+	scorer.setLimits(scorer.detector.Limits)
+	return scorer, nil
 }
 
-func (s *Scorer) flags(exact apps.Scores) bool { return exact.Excess(s.detector.Limits) > 1 }
+// Settings are those that the scorer was made under.
+func (s *Scorer) Settings() *wire.Settings { return s.settings }
 
-func (s *Scorer) release(record table.Record, exact apps.Scores) *wire.Score {
-	score := encodeScores(exact)
-	if s.grants.FormOf(grant.Scores, grant.Alerts) == grant.Rounded {
-		score = encodeScores(exact.Rounded())
-		score.Flagged = s.flags(exact)
+func (s *Scorer) setLimits(limits apps.Scores) { s.limits, s.blamer = Flagging(limits, s.flagOn), nil }
+
+// smoothed adds a score to the recent ones, and returns their medians.
+func (s *Scorer) smoothed(recent *[]*wire.Score, raw *wire.Score) apps.Scores {
+	*recent = append((*recent)[max(0, len(*recent)+1-s.smooth):], raw)
+	if s.smooth == 1 {
+		return raw.Scores()
 	}
-	score.Row, score.Id = record.Row, record.ID
+	values := make([]float64, len(*recent))
+	median := func(of func(*wire.Score) float64) float64 {
+		for i, score := range *recent {
+			values[i] = of(score)
+		}
+		slices.Sort(values)
+		return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
+	}
+	return apps.Scores{T2: median((*wire.Score).GetT2), Residual: median((*wire.Score).GetResidual), Eigenvector: median((*wire.Score).GetEigenvector)}
+}
+
+func (s *Scorer) blame(record table.Record) string {
+	measured := s.settings.Measured()
+	if s.blamer == nil {
+		s.blamer = s.detector.NewBlamer(len(measured), s.limits)
+	}
+	return measured[floats.MaxIdx(s.blamer.Contributions(record.Exact))].GetName()
+}
+
+// Next returns a record's exact scores, smoothed. If it is the first unflagged one after an episode, it returns that too.
+func (s *Scorer) Next(record table.Record, unixMs int64) (score *wire.Score, ended *wire.Episode) {
+	raw := encodeScores(s.detector.Score(record.Exact))
+	if raw.Excess = raw.Scores().Excess(s.limits); raw.GetExcess() > 1 {
+		raw.Blame = s.blame(record)
+	}
+	score = encodeScores(s.smoothed(&s.State.Recent, raw))
+	score.Row, score.Id, score.UnixMs, score.Excess = record.Row, record.ID, unixMs, score.Scores().Excess(s.limits)
+	if score.Flagged = score.GetExcess() > 1; !score.GetFlagged() {
+		ended, s.State.Episode = s.State.GetEpisode(), nil
+		return score, ended
+	}
+	// A median is over its limit for a while after the records that put it there.
+	worst := slices.MaxFunc(s.State.GetRecent(), func(a, b *wire.Score) int { return cmp.Compare(a.GetExcess(), b.GetExcess()) })
+	if score.Blame = cmp.Or(raw.GetBlame(), worst.GetBlame()); score.GetBlame() == "" {
+		score.Blame = s.blame(record)
+	}
+	episode := cmp.Or(s.State.GetEpisode(), &wire.Episode{First: score, Peak: score})
+	if score.GetExcess() > episode.GetPeak().GetExcess() {
+		episode.Peak = score
+	}
+	episode.Last, episode.Records = score, episode.GetRecords()+1
+	score.Episode, s.State.Episode = episode.GetFirst().GetRow(), episode
+	return score, nil
+}
+
+// Release returns a score as it may leave the device.
+func (s *Scorer) Release(exact *wire.Score) *wire.Score {
+	score := proto.CloneOf(exact)
+	if s.grants.FormOf(grant.Scores, grant.Alerts) == grant.Rounded {
+		rounded := exact.Scores().Rounded()
+		score.T2, score.Residual, score.Eigenvector = rounded.T2, rounded.Residual, rounded.Eigenvector
+		// It follows from the rounded scores, so it adds no digit. Rounding can take a score across its limit.
+		if score.Excess = rounded.Excess(s.limits); Empirical(s.settings) {
+			score.Excess = apps.Scores{T2: score.GetExcess()}.Rounded().T2
+		}
+		score.Excess = max(score.GetExcess(), math.Nextafter(1, 2))
+	}
+	if !score.GetFlagged() {
+		score.Excess = 0
+	}
 	return score
 }
 
-// Excess is the largest ratio of a released score to its limit. It is above 1 for a
-// flagged record and for no other, also where rounding has taken a score across its limit.
-func Excess(score *wire.Score, limits apps.Scores, form grant.Form) float64 {
-	switch excess := score.Scores().Excess(limits); {
-	case form == grant.Exact:
-		return excess
+// ReleaseEpisode is [Scorer.Release] for each of an episode's records.
+func (s *Scorer) ReleaseEpisode(e *wire.Episode) *wire.Episode {
+	return &wire.Episode{First: s.Release(e.GetFirst()), Last: s.Release(e.GetLast()), Peak: s.Release(e.GetPeak()), Records: e.GetRecords()}
+}
+
+// Excess is the largest ratio of a released score to its limit. It is above 1 for a flagged record and for no other.
+// Scores that were stored by the first release are not marked as flagged.
+func Excess(score *wire.Score, limits apps.Scores, marked bool) float64 {
+	excess := score.Scores().Excess(limits)
+	switch {
 	case score.GetFlagged():
-		return max(excess, math.Nextafter(1, 2))
-	default:
+		return score.GetExcess()
+	case marked:
 		return min(excess, 1)
 	}
-}
-
-// Alert returns nil for a record that is within every limit.
-func (s *Scorer) Alert(record table.Record) *wire.Score {
-	exact := s.detector.Score(record.Exact)
-	if !s.flags(exact) {
-		return nil
-	}
-	alert := s.release(record, exact)
-	alert.Excess = Excess(alert, s.detector.Limits, s.grants.FormOf(grant.Alerts))
-	return alert
-}
-
-// WriteAlerts writes the file of a live device that keeps its alerts to itself.
-func WriteAlerts(w io.Writer, alerts []*wire.Score) error {
-	file := csvout.NewTable(w, "row", "id", "t2", "residual", "eigenvector", "excess", "time")
-	for _, a := range alerts {
-		file.Int(a.GetRow()).Text(a.GetId()).Floats(a.GetT2(), a.GetResidual(), a.GetEigenvector(), a.GetExcess())
-		file.Text(time.UnixMilli(a.GetUnixMs()).UTC().Format(time.RFC3339Nano)).End()
-	}
-	return file.Flush()
-}
-
-// scoreAll also writes every exact score to own, if that is not nil.
-func (s *Scorer) scoreAll(ctx context.Context, device Device, own *csvout.Table) error {
-	records, err := device.Scored()
-	if err != nil {
-		return err
-	}
-	defer func() { _ = records.Close() }()
-	for number := int64(0); ctx.Err() == nil; number++ {
-		page, err := s.page(records, own)
-		if err != nil {
-			return err
-		}
-		device.Handled(len(page.GetScores()) + int(page.GetWithheld()))
-		if err := device.KeepScores(number, page); err != nil || page.GetLast() {
-			return err
-		}
-	}
-	return ctx.Err()
-}
-
-func (s *Scorer) page(records table.Source, own *csvout.Table) (*wire.Scores, error) {
-	page := &wire.Scores{}
-	all, flagged := s.grants.Opens(wire.Operator, grant.Scores), s.grants.Opens(wire.Operator, grant.Alerts)
-	for range scoresPage {
-		record, err := records.Next()
-		if errors.Is(err, io.EOF) {
-			page.Last = true
-			break
-		} else if err != nil {
-			return nil, err
-		}
-		exact := s.detector.Score(record.Exact)
-		if own != nil {
-			own.Int(record.Row).Text(record.ID).Floats(exact.T2, exact.Residual, exact.Eigenvector).Text(strconv.FormatBool(s.flags(exact))).End()
-		}
-		if all || flagged && s.flags(exact) {
-			page.Scores = append(page.Scores, s.release(record, exact))
-		} else {
-			page.Withheld++
-		}
-	}
-	return page, nil
+	return excess
 }

@@ -39,6 +39,8 @@ type Traits struct {
 	OnZScores bool
 	// OnRatings says that a record is a user, and a column an item.
 	OnRatings bool
+	// TakesLags says that a record may be several rows.
+	TakesLags bool
 	// ScoresFiles says that a source may name a second file to score.
 	ScoresFiles bool
 }
@@ -48,6 +50,8 @@ type Device interface {
 	// Records reads the records that were uploaded again. Scored reads those that are to be scored.
 	Records() (table.Source, error)
 	Scored() (table.Source, error)
+	// Healthy reads those that empirical limits come from.
+	Healthy() (table.Source, error)
 	// Projection has one of the device's own batches opened to it.
 	Projection(ctx context.Context, batch int64) ([][]float64, error)
 	// Publish keeps a file on the device. KeepScores keeps a page for the operator.
@@ -73,11 +77,12 @@ type Table struct {
 
 // The files that the operator fills from per-record openings.
 const (
-	RecordsFile = "records.csv"
-	ReducedFile = "reduced.csv"
-	ArchiveFile = "table.fsvd"
-	ScoresFile  = "scores.csv"
-	AlertsFile  = "alerts.csv"
+	RecordsFile  = "records.csv"
+	ReducedFile  = "reduced.csv"
+	ArchiveFile  = "table.fsvd"
+	ScoresFile   = "scores.csv"
+	AlertsFile   = "alerts.csv"
+	EpisodesFile = "episodes.csv"
 )
 
 // Names lists the apps, the default first.

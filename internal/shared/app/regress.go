@@ -33,7 +33,9 @@ var (
 	ridge = Setting{Name: "ridge", Kind: Number, Tunable: true, Advice: between(0, 1e100, "It must be from 0 to 1e100, such as 0.1.")}
 )
 
-func (regress) Traits() Traits { return Traits{Name: "regress", Settings: []Setting{target, ridge}} }
+func (regress) Traits() Traits {
+	return Traits{Name: "regress", Settings: []Setting{target, ridge}, TakesLags: true}
+}
 
 func (regress) Grants(s *wire.Settings) grant.List {
 	return grant.List{{What: grant.Fitted, To: wire.Operator, Form: grant.OfSums(s), Words: fmt.Sprintf("the coefficients of %q on all other columns, their standard errors, and R²", target.in(s).GetText())}}

@@ -26,6 +26,8 @@ const (
 	Flag Kind = iota
 	Number
 	Text
+	// Words is a list in a job file, and a text with commas after that.
+	Words
 )
 
 // Check returns what is wrong with the setting's value, or "".

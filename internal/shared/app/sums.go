@@ -16,7 +16,9 @@ func PrivacyOf(s *wire.Settings) *apps.Privacy {
 	if s.GetPrivacy() == nil {
 		return nil
 	}
-	p := &apps.Privacy{Rho: s.GetPrivacy().GetRho(), Clip: s.GetPrivacy().GetClip()}
+	// A row is in so many records, and moves the sums that many times as far.
+	rows := float64(s.Lags() + 1)
+	p := &apps.Privacy{Rho: s.GetPrivacy().GetRho() / (rows * rows), Clip: s.GetPrivacy().GetClip()}
 	for _, column := range s.GetColumns() {
 		p.Centers = append(p.Centers, column.GetCenter())
 		p.Scales = append(p.Scales, column.GetScale())
@@ -106,7 +108,14 @@ func (sums Sums) model(s *wire.Settings) (*apps.Model, error) {
 	// A detector and a blur are made from the components that are dropped, too.
 	grants := Named(s.GetApp()).Grants(s)
 	settings.KeptAlone = !grants.Opens(wire.Device, grant.Detector) && grants.FormOf(grant.Coordinates) != grant.Blurred
-	return apps.Decompose(sums.exact(s), settings)
+	if !s.MarksGaps() {
+		return apps.Decompose(sums.exact(s), settings)
+	}
+	filled, err := sums.exact(s).FillGaps()
+	if err != nil {
+		return nil, err
+	}
+	return apps.Decompose(filled, settings)
 }
 
 // Decompose is the left node's work on the sums of a cohort or a window.

@@ -11,7 +11,9 @@ type svd struct{ defaults }
 
 var releaseRecords = Setting{Name: "release_records", Kind: Flag}
 
-func (svd) Traits() Traits { return Traits{Name: "svd", Settings: []Setting{releaseRecords}} }
+func (svd) Traits() Traits {
+	return Traits{Name: "svd", Settings: []Setting{releaseRecords}, TakesLags: true}
+}
 
 func (svd) Grants(s *wire.Settings) grant.List {
 	if !releaseRecords.in(s).GetFlag() {

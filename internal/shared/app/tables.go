@@ -29,7 +29,7 @@ func (t Table) Write(w io.Writer) error {
 // Aggregates returns the tables of a result that say nothing of any one record or device.
 func Aggregates(s *wire.Settings, result *wire.Result) ([]Table, error) {
 	kept := len(result.GetValues())
-	if kept == 0 || len(result.GetComponents()) != kept*len(s.GetColumns()) {
+	if kept == 0 || len(result.GetComponents()) != kept*len(s.Modelled()) {
 		return nil, errors.New("the left node's result does not fit the job; apply with --rerun")
 	}
 	values := Table{File: ValuesFile, Header: []string{"component", "singular_value", "explained"}}

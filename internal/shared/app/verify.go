@@ -6,10 +6,11 @@ import (
 	"math"
 	"slices"
 
-	"github.com/fogsvd/fogsvd/apps"
-	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/fogsvd/fogsvd/apps"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // ErrOtherFactors says that an outcome does not follow from the sums that it came with.
@@ -29,7 +30,7 @@ func Redo(s *wire.Settings, sums Sums, claimed *wire.Outcome) (*wire.Result, err
 	own, theirs := outcome.GetResult(), claimed.GetResult()
 	same := near(own.GetValues(), theirs.GetValues()) && eachNear(own.GetMeans(), theirs.GetMeans()) && eachNear(own.GetScales(), theirs.GetScales()) &&
 		eachNear([]float64{own.GetEnergy()}, []float64{theirs.GetEnergy()}) && len(own.GetComponents()) == len(theirs.GetComponents()) &&
-		model.HasVectors(mat.NewDense(len(s.GetColumns()), model.Kept(), theirs.GetComponents())) &&
+		model.HasVectors(mat.NewDense(len(s.Modelled()), model.Kept(), theirs.GetComponents())) &&
 		maps.EqualFunc(own.GetFitted(), theirs.GetFitted(), func(a, b *wire.Floats) bool { return near(a.GetValues(), b.GetValues()) }) &&
 		sameDetector(model, outcome.GetDetector(), claimed.GetDetector())
 	if !same {

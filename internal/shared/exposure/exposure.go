@@ -49,6 +49,14 @@ func Of(s *wire.Settings, grants grant.List, records int64) (list []Exposure) {
 			list = append(list, e)
 		}
 	}
+	for _, role := range SeeGram(s, grants, 0) {
+		if s.Lags() > 0 && (role != wire.Operator || s.FullRank() || s.GetVerify()) {
+			list = append(list, Exposure{role, "EVERY RECORD among the first and last " + text.Count(s.Lags(), "row") + " that a device has in a cohort, unless there are many devices", "a privacy block"})
+		}
+		if s.MarksGaps() && grants.Opens(role, grant.Gram) {
+			list = append(list, Exposure{role, "EVERY RECORD that is nearly alone in lacking a column", `on_missing = "skip"`})
+		}
+	}
 	return append(list, ofSmallCohorts(s, grants, records)...)
 }
 

@@ -41,6 +41,8 @@ const (
 	// Scores are those of every record, and Alerts those of the flagged ones.
 	Scores Opening = "scores"
 	Alerts Opening = "alerts"
+	// Blame names the column that weighs most in a flagged record.
+	Blame Opening = "blame"
 )
 
 // What the published protocol opens besides.

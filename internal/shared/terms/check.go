@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/fogsvd/fogsvd/crypto/paillier"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
@@ -25,7 +27,7 @@ func (e UnknownError) Error() string {
 
 // Check is a node's own look at the terms. It takes nothing on the operator's word.
 func Check(t *wire.Terms) error {
-	for _, check := range []func(*wire.Terms) error{checkNames, checkOptions, checkSizes, checkSummaries, checkProtection, checkGrants, checkLayer2} {
+	for _, check := range []func(*wire.Terms) error{checkNames, checkColumns, checkOptions, checkSizes, checkSummaries, checkProtection, checkGrants, checkLayer2} {
 		if err := check(t); err != nil {
 			return err
 		}
@@ -58,6 +60,14 @@ func checkNames(t *wire.Terms) error {
 		}
 	}
 	return CheckFields(t)
+}
+
+func checkColumns(t *wire.Terms) error {
+	s := t.GetSettings()
+	if s.Lags() > limits.Columns || !slices.EqualFunc(s.GetColumns(), wire.Widen(s.Measured(), s.Lags(), s.MarksGaps()), func(a, b *wire.Column) bool { return proto.Equal(a, b) }) {
+		return errors.New("the terms' lagged columns and marks do not follow from their measured ones")
+	}
+	return nil
 }
 
 func checkOptions(t *wire.Terms) error {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/crypto/noise"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
@@ -20,11 +21,12 @@ func Conflicts(s *wire.Settings) (conflicts []Conflict) {
 	if why := unverifiable(s); s.GetVerify() && why != "" {
 		return []Conflict{{"verify", "This job cannot be verified", why}}
 	}
+	conflicts = ofDerivedColumns(s)
 	promise := "protect_records"
 	if s.GetPrivacy() != nil {
 		promise = "privacy"
 	} else if !s.GetProtectRecords() {
-		return nil
+		return conflicts
 	}
 	if traits := protocol.Named(s.GetProtocol()).Traits(); traits.Insecure != "" {
 		conflicts = append(conflicts, Conflict{"protocol", "This protocol cannot protect records", fmt.Sprintf(
@@ -38,6 +40,25 @@ func Conflicts(s *wire.Settings) (conflicts []Conflict) {
 		conflicts = append(conflicts, Conflict{"protect_records", "At full rank the coordinates are the records",
 			"No blur can hide that. Set a rank below the number of columns, or remove protect_records."})
 	}
+	return conflicts
+}
+
+// ofDerivedColumns covers the settings under which one row bears on other records.
+func ofDerivedColumns(s *wire.Settings) (conflicts []Conflict) {
+	refuse := func(when bool, setting, summary, detail string) {
+		if when {
+			conflicts = append(conflicts, Conflict{setting, summary, detail})
+		}
+	}
+	traits, private, mean := app.Named(s.GetApp()).Traits(), s.GetPrivacy() != nil, s.MarksGaps()
+	refuse(s.Lags() > 0 && !traits.TakesLags, "lags", "This app takes no lags", `They are for "svd", "anomaly" and "regress". Remove lags, or change the app.`)
+	refuse(s.Lags() > 0 && s.GetProtectRecords() && !private, "lags", "Lags would give records away",
+		"The Gram matrix then has the same sums twice, one row apart, and their difference is each device's first and last rows. Use a privacy block, which covers lags, or remove lags or protect_records.")
+	refuse(mean && (private || s.GetProtectRecords()), "on_missing", "Filling with the mean would give records away",
+		`It opens the sums of the records that lack each column, and where only one does, those are that record. Use "skip", or do without protect_records and privacy.`)
+	refuse(mean && (Grants(s).Receiver() != "" || traits.OnRatings || protocol.Named(s.GetProtocol()).Traits().Dealt), "on_missing", "This job cannot fill with the mean",
+		`The mean is put in after the Gram matrix is opened, which does not serve a job that projects each record, or protocol paper. Use "previous" or "skip".`)
+	refuse(private && s.GetOnMissing() == "previous", "on_missing", "A repeated value is outside the guarantee", `One row could fill any number of later ones, and the noise is sized for one. Use "skip".`)
 	return conflicts
 }
 

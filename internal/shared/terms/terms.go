@@ -35,6 +35,7 @@ var features = []feature{
 	{"share_results", func(t *wire.Terms) bool { return t.GetSettings().GetShareResults() }},
 	{"summaries", func(t *wire.Terms) bool { return t.GetSettings().GetSummaryRecords() > 0 }},
 	{"verify", func(t *wire.Terms) bool { return t.GetSettings().GetVerify() }},
+	{"lags", func(t *wire.Terms) bool { return t.GetSettings().Lags() > 0 }},
 	{"inherited_keys", func(t *wire.Terms) bool { return t.GetInherited() != nil }},
 }
 
@@ -92,6 +93,9 @@ func commonGrants(s *wire.Settings) grant.List {
 		{What: grant.Factors, To: wire.Operator, Form: form, Words: "the singular values and " + components(s) + each + normalization},
 		{What: grant.Tallies, To: wire.Operator, Words: counts + ", skipped, clipped and rounded"},
 		{What: grant.Counts, To: wire.Masker, Words: "how many records its devices have" + when},
+	}
+	if s.MarksGaps() {
+		grants[0].Words += ", with a further column for each that marks its gaps: so also, for each column, the count and the sums of the records that lack it"
 	}
 	if form == grant.Noisy {
 		grants[2] = grant.Grant{What: grant.Counts, To: wire.Operator, Words: counts}

@@ -127,12 +127,12 @@ func (s *Settings) Option(name string) *Option {
 
 // FullRank says that every component is kept.
 func (s *Settings) FullRank() bool {
-	return int(s.GetRank()) == len(s.GetColumns()) || s.GetVariance() == 1 || s.GetRank() == 0 && s.GetVariance() == 0
+	return int(s.GetRank()) == len(s.Modelled()) || s.GetVariance() == 1 || s.GetRank() == 0 && s.GetVariance() == 0
 }
 
-// Names returns the names of the columns.
+// Names returns the names of the model's columns.
 func (s *Settings) Names() (names []string) {
-	for _, column := range s.GetColumns() {
+	for _, column := range s.Modelled() {
 		names = append(names, column.GetName())
 	}
 	return names

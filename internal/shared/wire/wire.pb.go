@@ -244,6 +244,8 @@ type Run struct {
 	JoinedAt int64 `protobuf:"varint,13,opt,name=joined_at,json=joinedAt,proto3" json:"joined_at,omitempty"`
 	// In a description: when the node took the run on.
 	StartedMs int64 `protobuf:"varint,14,opt,name=started_ms,json=startedMs,proto3" json:"started_ms,omitempty"`
+	// Where a live device sends its episodes. It stores them apart, sealed.
+	Receivers *Receivers `protobuf:"bytes,15,opt,name=receivers,proto3" json:"receivers,omitempty"`
 	// Format 1 has these in place of terms and signed keys.
 	Job           string     `protobuf:"bytes,1,opt,name=job,proto3" json:"job,omitempty"`
 	Id            string     `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
@@ -351,6 +353,13 @@ func (x *Run) GetStartedMs() int64 {
 		return x.StartedMs
 	}
 	return 0
+}
+
+func (x *Run) GetReceivers() *Receivers {
+	if x != nil {
+		return x.Receivers
+	}
+	return nil
 }
 
 func (x *Run) GetJob() string {
@@ -1769,8 +1778,11 @@ type Column struct {
 	Max      int64                  `protobuf:"zigzag64,3,opt,name=max,proto3" json:"max,omitempty"`
 	Decimals int32                  `protobuf:"varint,4,opt,name=decimals,proto3" json:"decimals,omitempty"`
 	// Under privacy.
-	Center        float64 `protobuf:"fixed64,5,opt,name=center,proto3" json:"center,omitempty"`
-	Scale         float64 `protobuf:"fixed64,6,opt,name=scale,proto3" json:"scale,omitempty"`
+	Center float64 `protobuf:"fixed64,5,opt,name=center,proto3" json:"center,omitempty"`
+	Scale  float64 `protobuf:"fixed64,6,opt,name=scale,proto3" json:"scale,omitempty"`
+	// These columns follow from the measured ones, and come after them: one so many rows earlier, or 1 where one has no value.
+	Lag           int32 `protobuf:"varint,7,opt,name=lag,proto3" json:"lag,omitempty"`
+	Gap           bool  `protobuf:"varint,8,opt,name=gap,proto3" json:"gap,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1845,6 +1857,20 @@ func (x *Column) GetScale() float64 {
 		return x.Scale
 	}
 	return 0
+}
+
+func (x *Column) GetLag() int32 {
+	if x != nil {
+		return x.Lag
+	}
+	return 0
+}
+
+func (x *Column) GetGap() bool {
+	if x != nil {
+		return x.Gap
+	}
+	return false
 }
 
 // Roster lists the parties that a node has to know, and where they are.
@@ -2271,9 +2297,15 @@ type Draft struct {
 	Cursor *Cursor                `protobuf:"bytes,1,opt,name=cursor,proto3" json:"cursor,omitempty"`
 	Values []uint64               `protobuf:"varint,2,rep,packed,name=values,proto3" json:"values,omitempty"`
 	// The records before those in values.
-	Before        int64  `protobuf:"varint,3,opt,name=before,proto3" json:"before,omitempty"`
-	Bad           int64  `protobuf:"varint,4,opt,name=bad,proto3" json:"bad,omitempty"`
-	LastBad       string `protobuf:"bytes,5,opt,name=last_bad,json=lastBad,proto3" json:"last_bad,omitempty"`
+	Before  int64  `protobuf:"varint,3,opt,name=before,proto3" json:"before,omitempty"`
+	Bad     int64  `protobuf:"varint,4,opt,name=bad,proto3" json:"bad,omitempty"`
+	LastBad string `protobuf:"bytes,5,opt,name=last_bad,json=lastBad,proto3" json:"last_bad,omitempty"`
+	Repeats int64  `protobuf:"varint,6,opt,name=repeats,proto3" json:"repeats,omitempty"`
+	// The rows that the next one is joined with, oldest first.
+	Earlier []*Reading `protobuf:"bytes,7,rep,name=earlier,proto3" json:"earlier,omitempty"`
+	Scoring *Scoring   `protobuf:"bytes,8,opt,name=scoring,proto3" json:"scoring,omitempty"`
+	// Those that these records have caused, until they are in the outbox.
+	Messages      []*Message `protobuf:"bytes,9,rep,name=messages,proto3" json:"messages,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2343,6 +2375,567 @@ func (x *Draft) GetLastBad() string {
 	return ""
 }
 
+func (x *Draft) GetRepeats() int64 {
+	if x != nil {
+		return x.Repeats
+	}
+	return 0
+}
+
+func (x *Draft) GetEarlier() []*Reading {
+	if x != nil {
+		return x.Earlier
+	}
+	return nil
+}
+
+func (x *Draft) GetScoring() *Scoring {
+	if x != nil {
+		return x.Scoring
+	}
+	return nil
+}
+
+func (x *Draft) GetMessages() []*Message {
+	if x != nil {
+		return x.Messages
+	}
+	return nil
+}
+
+// Reading is one row, as a record has it.
+type Reading struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Values        []uint64               `protobuf:"varint,1,rep,packed,name=values,proto3" json:"values,omitempty"`
+	Exact         []float64              `protobuf:"fixed64,2,rep,packed,name=exact,proto3" json:"exact,omitempty"`
+	Gaps          []bool                 `protobuf:"varint,3,rep,packed,name=gaps,proto3" json:"gaps,omitempty"`
+	Outside       bool                   `protobuf:"varint,4,opt,name=outside,proto3" json:"outside,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Reading) Reset() {
+	*x = Reading{}
+	mi := &file_wire_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Reading) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Reading) ProtoMessage() {}
+
+func (x *Reading) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Reading.ProtoReflect.Descriptor instead.
+func (*Reading) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *Reading) GetValues() []uint64 {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
+func (x *Reading) GetExact() []float64 {
+	if x != nil {
+		return x.Exact
+	}
+	return nil
+}
+
+func (x *Reading) GetGaps() []bool {
+	if x != nil {
+		return x.Gaps
+	}
+	return nil
+}
+
+func (x *Reading) GetOutside() bool {
+	if x != nil {
+		return x.Outside
+	}
+	return false
+}
+
+// Scoring is what a live device's next score depends on.
+type Scoring struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The latest scores before smoothing.
+	Recent []*Score `protobuf:"bytes,1,rep,name=recent,proto3" json:"recent,omitempty"`
+	// The episode that has not ended.
+	Episode       *Episode `protobuf:"bytes,2,opt,name=episode,proto3" json:"episode,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Scoring) Reset() {
+	*x = Scoring{}
+	mi := &file_wire_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Scoring) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Scoring) ProtoMessage() {}
+
+func (x *Scoring) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Scoring.ProtoReflect.Descriptor instead.
+func (*Scoring) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{27}
+}
+
+func (x *Scoring) GetRecent() []*Score {
+	if x != nil {
+		return x.Recent
+	}
+	return nil
+}
+
+func (x *Scoring) GetEpisode() *Episode {
+	if x != nil {
+		return x.Episode
+	}
+	return nil
+}
+
+// Healthy is the latest smoothed scores from which a live device takes its empirical limits.
+type Healthy struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What they were scored under.
+	Under       string    `protobuf:"bytes,1,opt,name=under,proto3" json:"under,omitempty"`
+	T2          []float64 `protobuf:"fixed64,2,rep,packed,name=t2,proto3" json:"t2,omitempty"`
+	Residual    []float64 `protobuf:"fixed64,3,rep,packed,name=residual,proto3" json:"residual,omitempty"`
+	Eigenvector []float64 `protobuf:"fixed64,4,rep,packed,name=eigenvector,proto3" json:"eigenvector,omitempty"`
+	// How many more flagged records chance could account for.
+	Allowance     float64 `protobuf:"fixed64,5,opt,name=allowance,proto3" json:"allowance,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Healthy) Reset() {
+	*x = Healthy{}
+	mi := &file_wire_proto_msgTypes[28]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Healthy) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Healthy) ProtoMessage() {}
+
+func (x *Healthy) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[28]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Healthy.ProtoReflect.Descriptor instead.
+func (*Healthy) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{28}
+}
+
+func (x *Healthy) GetUnder() string {
+	if x != nil {
+		return x.Under
+	}
+	return ""
+}
+
+func (x *Healthy) GetT2() []float64 {
+	if x != nil {
+		return x.T2
+	}
+	return nil
+}
+
+func (x *Healthy) GetResidual() []float64 {
+	if x != nil {
+		return x.Residual
+	}
+	return nil
+}
+
+func (x *Healthy) GetEigenvector() []float64 {
+	if x != nil {
+		return x.Eigenvector
+	}
+	return nil
+}
+
+func (x *Healthy) GetAllowance() float64 {
+	if x != nil {
+		return x.Allowance
+	}
+	return 0
+}
+
+// Episode is consecutive flagged records of one device.
+type Episode struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	First         *Score                 `protobuf:"bytes,1,opt,name=first,proto3" json:"first,omitempty"`
+	Last          *Score                 `protobuf:"bytes,2,opt,name=last,proto3" json:"last,omitempty"`
+	Peak          *Score                 `protobuf:"bytes,3,opt,name=peak,proto3" json:"peak,omitempty"`
+	Records       int64                  `protobuf:"varint,4,opt,name=records,proto3" json:"records,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Episode) Reset() {
+	*x = Episode{}
+	mi := &file_wire_proto_msgTypes[29]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Episode) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Episode) ProtoMessage() {}
+
+func (x *Episode) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[29]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Episode.ProtoReflect.Descriptor instead.
+func (*Episode) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{29}
+}
+
+func (x *Episode) GetFirst() *Score {
+	if x != nil {
+		return x.First
+	}
+	return nil
+}
+
+func (x *Episode) GetLast() *Score {
+	if x != nil {
+		return x.Last
+	}
+	return nil
+}
+
+func (x *Episode) GetPeak() *Score {
+	if x != nil {
+		return x.Peak
+	}
+	return nil
+}
+
+func (x *Episode) GetRecords() int64 {
+	if x != nil {
+		return x.Records
+	}
+	return 0
+}
+
+// Message says that an episode has started, or ended.
+type Message struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Id      string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Ended   bool                   `protobuf:"varint,2,opt,name=ended,proto3" json:"ended,omitempty"`
+	Episode *Episode               `protobuf:"bytes,3,opt,name=episode,proto3" json:"episode,omitempty"`
+	// In an outbox: its number, from 1.
+	Seq           int64 `protobuf:"varint,4,opt,name=seq,proto3" json:"seq,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Message) Reset() {
+	*x = Message{}
+	mi := &file_wire_proto_msgTypes[30]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Message) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Message) ProtoMessage() {}
+
+func (x *Message) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[30]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Message.ProtoReflect.Descriptor instead.
+func (*Message) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{30}
+}
+
+func (x *Message) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *Message) GetEnded() bool {
+	if x != nil {
+		return x.Ended
+	}
+	return false
+}
+
+func (x *Message) GetEpisode() *Episode {
+	if x != nil {
+		return x.Episode
+	}
+	return nil
+}
+
+func (x *Message) GetSeq() int64 {
+	if x != nil {
+		return x.Seq
+	}
+	return 0
+}
+
+// Outbox has the messages that some receiver has yet to take.
+type Outbox struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Messages []*Message             `protobuf:"bytes,1,rep,name=messages,proto3" json:"messages,omitempty"`
+	Last     int64                  `protobuf:"varint,2,opt,name=last,proto3" json:"last,omitempty"`
+	// By receiver, the latest that it has taken.
+	Delivered     map[string]int64 `protobuf:"bytes,3,rep,name=delivered,proto3" json:"delivered,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	Dropped       int64            `protobuf:"varint,4,opt,name=dropped,proto3" json:"dropped,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Outbox) Reset() {
+	*x = Outbox{}
+	mi := &file_wire_proto_msgTypes[31]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Outbox) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Outbox) ProtoMessage() {}
+
+func (x *Outbox) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[31]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Outbox.ProtoReflect.Descriptor instead.
+func (*Outbox) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{31}
+}
+
+func (x *Outbox) GetMessages() []*Message {
+	if x != nil {
+		return x.Messages
+	}
+	return nil
+}
+
+func (x *Outbox) GetLast() int64 {
+	if x != nil {
+		return x.Last
+	}
+	return 0
+}
+
+func (x *Outbox) GetDelivered() map[string]int64 {
+	if x != nil {
+		return x.Delivered
+	}
+	return nil
+}
+
+func (x *Outbox) GetDropped() int64 {
+	if x != nil {
+		return x.Dropped
+	}
+	return 0
+}
+
+type Receivers struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	List          []*Receiver            `protobuf:"bytes,1,rep,name=list,proto3" json:"list,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Receivers) Reset() {
+	*x = Receivers{}
+	mi := &file_wire_proto_msgTypes[32]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Receivers) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Receivers) ProtoMessage() {}
+
+func (x *Receivers) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[32]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Receivers.ProtoReflect.Descriptor instead.
+func (*Receivers) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{32}
+}
+
+func (x *Receivers) GetList() []*Receiver {
+	if x != nil {
+		return x.List
+	}
+	return nil
+}
+
+// Receiver has a broker, or else a URL.
+type Receiver struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Broker        *Broker                `protobuf:"bytes,1,opt,name=broker,proto3" json:"broker,omitempty"`
+	Url           string                 `protobuf:"bytes,2,opt,name=url,proto3" json:"url,omitempty"`
+	Headers       map[string]string      `protobuf:"bytes,3,rep,name=headers,proto3" json:"headers,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Template      string                 `protobuf:"bytes,4,opt,name=template,proto3" json:"template,omitempty"`
+	CaFile        string                 `protobuf:"bytes,5,opt,name=ca_file,json=caFile,proto3" json:"ca_file,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Receiver) Reset() {
+	*x = Receiver{}
+	mi := &file_wire_proto_msgTypes[33]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Receiver) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Receiver) ProtoMessage() {}
+
+func (x *Receiver) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[33]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Receiver.ProtoReflect.Descriptor instead.
+func (*Receiver) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{33}
+}
+
+func (x *Receiver) GetBroker() *Broker {
+	if x != nil {
+		return x.Broker
+	}
+	return nil
+}
+
+func (x *Receiver) GetUrl() string {
+	if x != nil {
+		return x.Url
+	}
+	return ""
+}
+
+func (x *Receiver) GetHeaders() map[string]string {
+	if x != nil {
+		return x.Headers
+	}
+	return nil
+}
+
+func (x *Receiver) GetTemplate() string {
+	if x != nil {
+		return x.Template
+	}
+	return ""
+}
+
+func (x *Receiver) GetCaFile() string {
+	if x != nil {
+		return x.CaFile
+	}
+	return ""
+}
+
 // Dismissal ends a device's part in a live job: all its batches below next are void.
 type Dismissal struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -2356,7 +2949,7 @@ type Dismissal struct {
 
 func (x *Dismissal) Reset() {
 	*x = Dismissal{}
-	mi := &file_wire_proto_msgTypes[26]
+	mi := &file_wire_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2368,7 +2961,7 @@ func (x *Dismissal) String() string {
 func (*Dismissal) ProtoMessage() {}
 
 func (x *Dismissal) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[26]
+	mi := &file_wire_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2381,7 +2974,7 @@ func (x *Dismissal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Dismissal.ProtoReflect.Descriptor instead.
 func (*Dismissal) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{26}
+	return file_wire_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Dismissal) GetDevice() string {
@@ -2419,7 +3012,7 @@ type AlertQuery struct {
 
 func (x *AlertQuery) Reset() {
 	*x = AlertQuery{}
-	mi := &file_wire_proto_msgTypes[27]
+	mi := &file_wire_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2431,7 +3024,7 @@ func (x *AlertQuery) String() string {
 func (*AlertQuery) ProtoMessage() {}
 
 func (x *AlertQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[27]
+	mi := &file_wire_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2444,7 +3037,7 @@ func (x *AlertQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AlertQuery.ProtoReflect.Descriptor instead.
 func (*AlertQuery) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{27}
+	return file_wire_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *AlertQuery) GetAfter() int64 {
@@ -2490,7 +3083,7 @@ type Alerts struct {
 
 func (x *Alerts) Reset() {
 	*x = Alerts{}
-	mi := &file_wire_proto_msgTypes[28]
+	mi := &file_wire_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2502,7 +3095,7 @@ func (x *Alerts) String() string {
 func (*Alerts) ProtoMessage() {}
 
 func (x *Alerts) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[28]
+	mi := &file_wire_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2515,7 +3108,7 @@ func (x *Alerts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Alerts.ProtoReflect.Descriptor instead.
 func (*Alerts) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{28}
+	return file_wire_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Alerts) GetAlerts() []*Score {
@@ -2563,7 +3156,7 @@ type BatchID struct {
 
 func (x *BatchID) Reset() {
 	*x = BatchID{}
-	mi := &file_wire_proto_msgTypes[29]
+	mi := &file_wire_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2575,7 +3168,7 @@ func (x *BatchID) String() string {
 func (*BatchID) ProtoMessage() {}
 
 func (x *BatchID) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[29]
+	mi := &file_wire_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2588,7 +3181,7 @@ func (x *BatchID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BatchID.ProtoReflect.Descriptor instead.
 func (*BatchID) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{29}
+	return file_wire_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *BatchID) GetDevice() string {
@@ -2623,7 +3216,7 @@ type Header struct {
 
 func (x *Header) Reset() {
 	*x = Header{}
-	mi := &file_wire_proto_msgTypes[30]
+	mi := &file_wire_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2635,7 +3228,7 @@ func (x *Header) String() string {
 func (*Header) ProtoMessage() {}
 
 func (x *Header) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[30]
+	mi := &file_wire_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2648,7 +3241,7 @@ func (x *Header) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Header.ProtoReflect.Descriptor instead.
 func (*Header) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{30}
+	return file_wire_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *Header) GetId() *BatchID {
@@ -2711,7 +3304,7 @@ type Batch struct {
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_wire_proto_msgTypes[31]
+	mi := &file_wire_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2723,7 +3316,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[31]
+	mi := &file_wire_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2736,7 +3329,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{31}
+	return file_wire_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *Batch) GetHeader() *Header {
@@ -2792,13 +3385,14 @@ type Note struct {
 	Skipped       int64    `protobuf:"varint,3,opt,name=skipped,proto3" json:"skipped,omitempty"`
 	Clipped       int64    `protobuf:"varint,4,opt,name=clipped,proto3" json:"clipped,omitempty"`
 	Rounded       []int64  `protobuf:"varint,5,rep,packed,name=rounded,proto3" json:"rounded,omitempty"`
+	Gaps          []int64  `protobuf:"varint,6,rep,packed,name=gaps,proto3" json:"gaps,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Note) Reset() {
 	*x = Note{}
-	mi := &file_wire_proto_msgTypes[32]
+	mi := &file_wire_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2810,7 +3404,7 @@ func (x *Note) String() string {
 func (*Note) ProtoMessage() {}
 
 func (x *Note) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[32]
+	mi := &file_wire_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2823,7 +3417,7 @@ func (x *Note) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Note.ProtoReflect.Descriptor instead.
 func (*Note) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{32}
+	return file_wire_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *Note) GetRowSteps() []int64 {
@@ -2861,6 +3455,13 @@ func (x *Note) GetRounded() []int64 {
 	return nil
 }
 
+func (x *Note) GetGaps() []int64 {
+	if x != nil {
+		return x.Gaps
+	}
+	return nil
+}
+
 // Part is what one layer-2 node is sent of a batch, and what it stores.
 type Part struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
@@ -2882,7 +3483,7 @@ type Part struct {
 
 func (x *Part) Reset() {
 	*x = Part{}
-	mi := &file_wire_proto_msgTypes[33]
+	mi := &file_wire_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2894,7 +3495,7 @@ func (x *Part) String() string {
 func (*Part) ProtoMessage() {}
 
 func (x *Part) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[33]
+	mi := &file_wire_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2907,7 +3508,7 @@ func (x *Part) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Part.ProtoReflect.Descriptor instead.
 func (*Part) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{33}
+	return file_wire_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *Part) GetHeader() *Header {
@@ -2987,7 +3588,7 @@ type Forward struct {
 
 func (x *Forward) Reset() {
 	*x = Forward{}
-	mi := &file_wire_proto_msgTypes[34]
+	mi := &file_wire_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2999,7 +3600,7 @@ func (x *Forward) String() string {
 func (*Forward) ProtoMessage() {}
 
 func (x *Forward) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[34]
+	mi := &file_wire_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3012,7 +3613,7 @@ func (x *Forward) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Forward.ProtoReflect.Descriptor instead.
 func (*Forward) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{34}
+	return file_wire_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *Forward) GetHeader() *Header {
@@ -3063,7 +3664,7 @@ type Spooled struct {
 
 func (x *Spooled) Reset() {
 	*x = Spooled{}
-	mi := &file_wire_proto_msgTypes[35]
+	mi := &file_wire_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3075,7 +3676,7 @@ func (x *Spooled) String() string {
 func (*Spooled) ProtoMessage() {}
 
 func (x *Spooled) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[35]
+	mi := &file_wire_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3088,7 +3689,7 @@ func (x *Spooled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Spooled.ProtoReflect.Descriptor instead.
 func (*Spooled) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{35}
+	return file_wire_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *Spooled) GetBatch() *Batch {
@@ -3123,7 +3724,7 @@ type Cohort struct {
 
 func (x *Cohort) Reset() {
 	*x = Cohort{}
-	mi := &file_wire_proto_msgTypes[36]
+	mi := &file_wire_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3135,7 +3736,7 @@ func (x *Cohort) String() string {
 func (*Cohort) ProtoMessage() {}
 
 func (x *Cohort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[36]
+	mi := &file_wire_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3148,7 +3749,7 @@ func (x *Cohort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cohort.ProtoReflect.Descriptor instead.
 func (*Cohort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{36}
+	return file_wire_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *Cohort) GetNumber() int64 {
@@ -3179,7 +3780,7 @@ type Span struct {
 
 func (x *Span) Reset() {
 	*x = Span{}
-	mi := &file_wire_proto_msgTypes[37]
+	mi := &file_wire_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3191,7 +3792,7 @@ func (x *Span) String() string {
 func (*Span) ProtoMessage() {}
 
 func (x *Span) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[37]
+	mi := &file_wire_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3204,7 +3805,7 @@ func (x *Span) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Span.ProtoReflect.Descriptor instead.
 func (*Span) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{37}
+	return file_wire_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *Span) GetDevice() string {
@@ -3256,7 +3857,7 @@ type Ledger struct {
 
 func (x *Ledger) Reset() {
 	*x = Ledger{}
-	mi := &file_wire_proto_msgTypes[38]
+	mi := &file_wire_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3268,7 +3869,7 @@ func (x *Ledger) String() string {
 func (*Ledger) ProtoMessage() {}
 
 func (x *Ledger) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[38]
+	mi := &file_wire_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3281,7 +3882,7 @@ func (x *Ledger) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ledger.ProtoReflect.Descriptor instead.
 func (*Ledger) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{38}
+	return file_wire_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *Ledger) GetLatest() *Cohort {
@@ -3324,7 +3925,7 @@ type Projection struct {
 
 func (x *Projection) Reset() {
 	*x = Projection{}
-	mi := &file_wire_proto_msgTypes[39]
+	mi := &file_wire_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3336,7 +3937,7 @@ func (x *Projection) String() string {
 func (*Projection) ProtoMessage() {}
 
 func (x *Projection) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[39]
+	mi := &file_wire_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3349,7 +3950,7 @@ func (x *Projection) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projection.ProtoReflect.Descriptor instead.
 func (*Projection) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{39}
+	return file_wire_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *Projection) GetCohort() int64 {
@@ -3423,7 +4024,7 @@ type Projected struct {
 
 func (x *Projected) Reset() {
 	*x = Projected{}
-	mi := &file_wire_proto_msgTypes[40]
+	mi := &file_wire_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3435,7 +4036,7 @@ func (x *Projected) String() string {
 func (*Projected) ProtoMessage() {}
 
 func (x *Projected) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[40]
+	mi := &file_wire_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3448,7 +4049,7 @@ func (x *Projected) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projected.ProtoReflect.Descriptor instead.
 func (*Projected) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{40}
+	return file_wire_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *Projected) GetRecords() int32 {
@@ -3495,7 +4096,7 @@ type Floats struct {
 
 func (x *Floats) Reset() {
 	*x = Floats{}
-	mi := &file_wire_proto_msgTypes[41]
+	mi := &file_wire_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3507,7 +4108,7 @@ func (x *Floats) String() string {
 func (*Floats) ProtoMessage() {}
 
 func (x *Floats) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[41]
+	mi := &file_wire_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3520,7 +4121,7 @@ func (x *Floats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Floats.ProtoReflect.Descriptor instead.
 func (*Floats) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{41}
+	return file_wire_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *Floats) GetValues() []float64 {
@@ -3548,7 +4149,7 @@ type Notice struct {
 
 func (x *Notice) Reset() {
 	*x = Notice{}
-	mi := &file_wire_proto_msgTypes[42]
+	mi := &file_wire_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3560,7 +4161,7 @@ func (x *Notice) String() string {
 func (*Notice) ProtoMessage() {}
 
 func (x *Notice) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[42]
+	mi := &file_wire_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3573,7 +4174,7 @@ func (x *Notice) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Notice.ProtoReflect.Descriptor instead.
 func (*Notice) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{42}
+	return file_wire_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *Notice) GetEpoch() int64 {
@@ -3625,7 +4226,7 @@ type Detector struct {
 
 func (x *Detector) Reset() {
 	*x = Detector{}
-	mi := &file_wire_proto_msgTypes[43]
+	mi := &file_wire_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3637,7 +4238,7 @@ func (x *Detector) String() string {
 func (*Detector) ProtoMessage() {}
 
 func (x *Detector) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[43]
+	mi := &file_wire_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3650,7 +4251,7 @@ func (x *Detector) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Detector.ProtoReflect.Descriptor instead.
 func (*Detector) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{43}
+	return file_wire_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *Detector) GetMeans() []float64 {
@@ -3706,14 +4307,17 @@ type Score struct {
 	UnixMs int64   `protobuf:"varint,6,opt,name=unix_ms,json=unixMs,proto3" json:"unix_ms,omitempty"`
 	Excess float64 `protobuf:"fixed64,7,opt,name=excess,proto3" json:"excess,omitempty"`
 	// Set where the scores are rounded, and so may not show it.
-	Flagged       bool `protobuf:"varint,8,opt,name=flagged,proto3" json:"flagged,omitempty"`
+	Flagged bool `protobuf:"varint,8,opt,name=flagged,proto3" json:"flagged,omitempty"`
+	// Of a flagged record: the column that weighs most in it, and the row at which its episode began.
+	Blame         string `protobuf:"bytes,9,opt,name=blame,proto3" json:"blame,omitempty"`
+	Episode       int64  `protobuf:"varint,10,opt,name=episode,proto3" json:"episode,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Score) Reset() {
 	*x = Score{}
-	mi := &file_wire_proto_msgTypes[44]
+	mi := &file_wire_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3725,7 +4329,7 @@ func (x *Score) String() string {
 func (*Score) ProtoMessage() {}
 
 func (x *Score) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[44]
+	mi := &file_wire_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3738,7 +4342,7 @@ func (x *Score) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Score.ProtoReflect.Descriptor instead.
 func (*Score) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{44}
+	return file_wire_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *Score) GetRow() int64 {
@@ -3797,6 +4401,20 @@ func (x *Score) GetFlagged() bool {
 	return false
 }
 
+func (x *Score) GetBlame() string {
+	if x != nil {
+		return x.Blame
+	}
+	return ""
+}
+
+func (x *Score) GetEpisode() int64 {
+	if x != nil {
+		return x.Episode
+	}
+	return 0
+}
+
 type Page struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Number        int64                  `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
@@ -3806,7 +4424,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_wire_proto_msgTypes[45]
+	mi := &file_wire_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3818,7 +4436,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[45]
+	mi := &file_wire_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3831,7 +4449,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{45}
+	return file_wire_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *Page) GetNumber() int64 {
@@ -3846,14 +4464,16 @@ type Scores struct {
 	Scores []*Score               `protobuf:"bytes,1,rep,name=scores,proto3" json:"scores,omitempty"`
 	Last   bool                   `protobuf:"varint,2,opt,name=last,proto3" json:"last,omitempty"`
 	// The records that were scored for this page, and are not on it.
-	Withheld      int64 `protobuf:"varint,3,opt,name=withheld,proto3" json:"withheld,omitempty"`
+	Withheld int64 `protobuf:"varint,3,opt,name=withheld,proto3" json:"withheld,omitempty"`
+	// The rows of a second file that could not be scored.
+	Skipped       int64 `protobuf:"varint,4,opt,name=skipped,proto3" json:"skipped,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Scores) Reset() {
 	*x = Scores{}
-	mi := &file_wire_proto_msgTypes[46]
+	mi := &file_wire_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3865,7 +4485,7 @@ func (x *Scores) String() string {
 func (*Scores) ProtoMessage() {}
 
 func (x *Scores) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[46]
+	mi := &file_wire_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3878,7 +4498,7 @@ func (x *Scores) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Scores.ProtoReflect.Descriptor instead.
 func (*Scores) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{46}
+	return file_wire_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *Scores) GetScores() []*Score {
@@ -3898,6 +4518,13 @@ func (x *Scores) GetLast() bool {
 func (x *Scores) GetWithheld() int64 {
 	if x != nil {
 		return x.Withheld
+	}
+	return 0
+}
+
+func (x *Scores) GetSkipped() int64 {
+	if x != nil {
+		return x.Skipped
 	}
 	return 0
 }
@@ -3939,7 +4566,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_wire_proto_msgTypes[47]
+	mi := &file_wire_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3951,7 +4578,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[47]
+	mi := &file_wire_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3964,7 +4591,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{47}
+	return file_wire_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *Result) GetCohort() *Cohort {
@@ -4128,7 +4755,7 @@ type Window struct {
 
 func (x *Window) Reset() {
 	*x = Window{}
-	mi := &file_wire_proto_msgTypes[48]
+	mi := &file_wire_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4140,7 +4767,7 @@ func (x *Window) String() string {
 func (*Window) ProtoMessage() {}
 
 func (x *Window) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[48]
+	mi := &file_wire_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4153,7 +4780,7 @@ func (x *Window) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Window.ProtoReflect.Descriptor instead.
 func (*Window) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{48}
+	return file_wire_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *Window) GetNumber() int64 {
@@ -4211,7 +4838,7 @@ type Outcome struct {
 
 func (x *Outcome) Reset() {
 	*x = Outcome{}
-	mi := &file_wire_proto_msgTypes[49]
+	mi := &file_wire_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4223,7 +4850,7 @@ func (x *Outcome) String() string {
 func (*Outcome) ProtoMessage() {}
 
 func (x *Outcome) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[49]
+	mi := &file_wire_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4236,7 +4863,7 @@ func (x *Outcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outcome.ProtoReflect.Descriptor instead.
 func (*Outcome) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{49}
+	return file_wire_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *Outcome) GetResult() *Result {
@@ -4316,7 +4943,7 @@ type Evidence struct {
 
 func (x *Evidence) Reset() {
 	*x = Evidence{}
-	mi := &file_wire_proto_msgTypes[50]
+	mi := &file_wire_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4328,7 +4955,7 @@ func (x *Evidence) String() string {
 func (*Evidence) ProtoMessage() {}
 
 func (x *Evidence) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[50]
+	mi := &file_wire_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4341,7 +4968,7 @@ func (x *Evidence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Evidence.ProtoReflect.Descriptor instead.
 func (*Evidence) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{50}
+	return file_wire_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *Evidence) GetTags() []byte {
@@ -4406,14 +5033,21 @@ type Status struct {
 	// The records that a device has read, which a summary sends much later.
 	Read int64 `protobuf:"varint,26,opt,name=read,proto3" json:"read,omitempty"`
 	// Under verify: the hash of the model that the device was given.
-	Model         []byte `protobuf:"bytes,27,opt,name=model,proto3" json:"model,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Model []byte `protobuf:"bytes,27,opt,name=model,proto3" json:"model,omitempty"`
+	// On a live device: messages dropped as repeats, and what its source risks.
+	Repeats int64  `protobuf:"varint,28,opt,name=repeats,proto3" json:"repeats,omitempty"`
+	Caution string `protobuf:"bytes,29,opt,name=caution,proto3" json:"caution,omitempty"`
+	// Whether it is in an episode, and the messages that wait for a receiver or have had to make room.
+	InEpisode       bool  `protobuf:"varint,30,opt,name=in_episode,json=inEpisode,proto3" json:"in_episode,omitempty"`
+	Undelivered     int64 `protobuf:"varint,31,opt,name=undelivered,proto3" json:"undelivered,omitempty"`
+	MessagesDropped int64 `protobuf:"varint,32,opt,name=messages_dropped,json=messagesDropped,proto3" json:"messages_dropped,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Status) Reset() {
 	*x = Status{}
-	mi := &file_wire_proto_msgTypes[51]
+	mi := &file_wire_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4425,7 +5059,7 @@ func (x *Status) String() string {
 func (*Status) ProtoMessage() {}
 
 func (x *Status) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[51]
+	mi := &file_wire_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4438,7 +5072,7 @@ func (x *Status) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Status.ProtoReflect.Descriptor instead.
 func (*Status) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{51}
+	return file_wire_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *Status) GetRun() string {
@@ -4630,6 +5264,41 @@ func (x *Status) GetModel() []byte {
 	return nil
 }
 
+func (x *Status) GetRepeats() int64 {
+	if x != nil {
+		return x.Repeats
+	}
+	return 0
+}
+
+func (x *Status) GetCaution() string {
+	if x != nil {
+		return x.Caution
+	}
+	return ""
+}
+
+func (x *Status) GetInEpisode() bool {
+	if x != nil {
+		return x.InEpisode
+	}
+	return false
+}
+
+func (x *Status) GetUndelivered() int64 {
+	if x != nil {
+		return x.Undelivered
+	}
+	return 0
+}
+
+func (x *Status) GetMessagesDropped() int64 {
+	if x != nil {
+		return x.MessagesDropped
+	}
+	return 0
+}
+
 // Effort is one node's part in one phase.
 type Effort struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -4641,7 +5310,7 @@ type Effort struct {
 
 func (x *Effort) Reset() {
 	*x = Effort{}
-	mi := &file_wire_proto_msgTypes[52]
+	mi := &file_wire_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4653,7 +5322,7 @@ func (x *Effort) String() string {
 func (*Effort) ProtoMessage() {}
 
 func (x *Effort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[52]
+	mi := &file_wire_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4666,7 +5335,7 @@ func (x *Effort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Effort.ProtoReflect.Descriptor instead.
 func (*Effort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{52}
+	return file_wire_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *Effort) GetElapsedNs() int64 {
@@ -4709,7 +5378,7 @@ type Setup struct {
 
 func (x *Setup) Reset() {
 	*x = Setup{}
-	mi := &file_wire_proto_msgTypes[53]
+	mi := &file_wire_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4721,7 +5390,7 @@ func (x *Setup) String() string {
 func (*Setup) ProtoMessage() {}
 
 func (x *Setup) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[53]
+	mi := &file_wire_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4734,7 +5403,7 @@ func (x *Setup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Setup.ProtoReflect.Descriptor instead.
 func (*Setup) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{53}
+	return file_wire_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *Setup) GetNode() string {
@@ -4826,7 +5495,7 @@ type Probe struct {
 
 func (x *Probe) Reset() {
 	*x = Probe{}
-	mi := &file_wire_proto_msgTypes[54]
+	mi := &file_wire_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4838,7 +5507,7 @@ func (x *Probe) String() string {
 func (*Probe) ProtoMessage() {}
 
 func (x *Probe) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[54]
+	mi := &file_wire_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4851,7 +5520,7 @@ func (x *Probe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Probe.ProtoReflect.Descriptor instead.
 func (*Probe) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{54}
+	return file_wire_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *Probe) GetSettings() *Settings {
@@ -4900,7 +5569,7 @@ type Findings struct {
 
 func (x *Findings) Reset() {
 	*x = Findings{}
-	mi := &file_wire_proto_msgTypes[55]
+	mi := &file_wire_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4912,7 +5581,7 @@ func (x *Findings) String() string {
 func (*Findings) ProtoMessage() {}
 
 func (x *Findings) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[55]
+	mi := &file_wire_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4925,7 +5594,7 @@ func (x *Findings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Findings.ProtoReflect.Descriptor instead.
 func (*Findings) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{55}
+	return file_wire_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *Findings) GetPin() string {
@@ -5023,7 +5692,7 @@ type OwnerCard struct {
 
 func (x *OwnerCard) Reset() {
 	*x = OwnerCard{}
-	mi := &file_wire_proto_msgTypes[56]
+	mi := &file_wire_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5035,7 +5704,7 @@ func (x *OwnerCard) String() string {
 func (*OwnerCard) ProtoMessage() {}
 
 func (x *OwnerCard) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[56]
+	mi := &file_wire_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5048,7 +5717,7 @@ func (x *OwnerCard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OwnerCard.ProtoReflect.Descriptor instead.
 func (*OwnerCard) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{56}
+	return file_wire_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *OwnerCard) GetFormatVersion() int32 {
@@ -5084,7 +5753,7 @@ type Federation struct {
 
 func (x *Federation) Reset() {
 	*x = Federation{}
-	mi := &file_wire_proto_msgTypes[57]
+	mi := &file_wire_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5096,7 +5765,7 @@ func (x *Federation) String() string {
 func (*Federation) ProtoMessage() {}
 
 func (x *Federation) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[57]
+	mi := &file_wire_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5109,7 +5778,7 @@ func (x *Federation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Federation.ProtoReflect.Descriptor instead.
 func (*Federation) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{57}
+	return file_wire_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *Federation) GetFormatVersion() int32 {
@@ -5151,7 +5820,7 @@ type NodeCard struct {
 
 func (x *NodeCard) Reset() {
 	*x = NodeCard{}
-	mi := &file_wire_proto_msgTypes[58]
+	mi := &file_wire_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5163,7 +5832,7 @@ func (x *NodeCard) String() string {
 func (*NodeCard) ProtoMessage() {}
 
 func (x *NodeCard) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[58]
+	mi := &file_wire_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5176,7 +5845,7 @@ func (x *NodeCard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeCard.ProtoReflect.Descriptor instead.
 func (*NodeCard) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{58}
+	return file_wire_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *NodeCard) GetFormatVersion() int32 {
@@ -5255,7 +5924,7 @@ type Enrolment struct {
 
 func (x *Enrolment) Reset() {
 	*x = Enrolment{}
-	mi := &file_wire_proto_msgTypes[59]
+	mi := &file_wire_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5267,7 +5936,7 @@ func (x *Enrolment) String() string {
 func (*Enrolment) ProtoMessage() {}
 
 func (x *Enrolment) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[59]
+	mi := &file_wire_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5280,7 +5949,7 @@ func (x *Enrolment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Enrolment.ProtoReflect.Descriptor instead.
 func (*Enrolment) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{59}
+	return file_wire_proto_rawDescGZIP(), []int{67}
 }
 
 func (x *Enrolment) GetOwner() string {
@@ -5322,7 +5991,7 @@ type EnrolmentKey struct {
 
 func (x *EnrolmentKey) Reset() {
 	*x = EnrolmentKey{}
-	mi := &file_wire_proto_msgTypes[60]
+	mi := &file_wire_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5334,7 +6003,7 @@ func (x *EnrolmentKey) String() string {
 func (*EnrolmentKey) ProtoMessage() {}
 
 func (x *EnrolmentKey) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[60]
+	mi := &file_wire_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5347,7 +6016,7 @@ func (x *EnrolmentKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnrolmentKey.ProtoReflect.Descriptor instead.
 func (*EnrolmentKey) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{60}
+	return file_wire_proto_rawDescGZIP(), []int{68}
 }
 
 func (x *EnrolmentKey) GetFormatVersion() int32 {
@@ -5384,7 +6053,7 @@ type Revocation struct {
 
 func (x *Revocation) Reset() {
 	*x = Revocation{}
-	mi := &file_wire_proto_msgTypes[61]
+	mi := &file_wire_proto_msgTypes[69]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5396,7 +6065,7 @@ func (x *Revocation) String() string {
 func (*Revocation) ProtoMessage() {}
 
 func (x *Revocation) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[61]
+	mi := &file_wire_proto_msgTypes[69]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5409,7 +6078,7 @@ func (x *Revocation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Revocation.ProtoReflect.Descriptor instead.
 func (*Revocation) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{61}
+	return file_wire_proto_rawDescGZIP(), []int{69}
 }
 
 func (x *Revocation) GetFormatVersion() int32 {
@@ -5454,7 +6123,7 @@ type Question struct {
 
 func (x *Question) Reset() {
 	*x = Question{}
-	mi := &file_wire_proto_msgTypes[62]
+	mi := &file_wire_proto_msgTypes[70]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5466,7 +6135,7 @@ func (x *Question) String() string {
 func (*Question) ProtoMessage() {}
 
 func (x *Question) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[62]
+	mi := &file_wire_proto_msgTypes[70]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5479,7 +6148,7 @@ func (x *Question) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Question.ProtoReflect.Descriptor instead.
 func (*Question) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{62}
+	return file_wire_proto_rawDescGZIP(), []int{70}
 }
 
 func (x *Question) GetRun() *Run {
@@ -5517,7 +6186,7 @@ type Verdict struct {
 
 func (x *Verdict) Reset() {
 	*x = Verdict{}
-	mi := &file_wire_proto_msgTypes[63]
+	mi := &file_wire_proto_msgTypes[71]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5529,7 +6198,7 @@ func (x *Verdict) String() string {
 func (*Verdict) ProtoMessage() {}
 
 func (x *Verdict) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[63]
+	mi := &file_wire_proto_msgTypes[71]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5542,7 +6211,7 @@ func (x *Verdict) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Verdict.ProtoReflect.Descriptor instead.
 func (*Verdict) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{63}
+	return file_wire_proto_rawDescGZIP(), []int{71}
 }
 
 func (x *Verdict) GetWaits() string {
@@ -5583,7 +6252,7 @@ type Request struct {
 
 func (x *Request) Reset() {
 	*x = Request{}
-	mi := &file_wire_proto_msgTypes[64]
+	mi := &file_wire_proto_msgTypes[72]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5595,7 +6264,7 @@ func (x *Request) String() string {
 func (*Request) ProtoMessage() {}
 
 func (x *Request) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[64]
+	mi := &file_wire_proto_msgTypes[72]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5608,7 +6277,7 @@ func (x *Request) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Request.ProtoReflect.Descriptor instead.
 func (*Request) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{64}
+	return file_wire_proto_rawDescGZIP(), []int{72}
 }
 
 func (x *Request) GetRun() *Run {
@@ -5670,7 +6339,7 @@ type Enrolled struct {
 
 func (x *Enrolled) Reset() {
 	*x = Enrolled{}
-	mi := &file_wire_proto_msgTypes[65]
+	mi := &file_wire_proto_msgTypes[73]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5682,7 +6351,7 @@ func (x *Enrolled) String() string {
 func (*Enrolled) ProtoMessage() {}
 
 func (x *Enrolled) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[65]
+	mi := &file_wire_proto_msgTypes[73]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5695,7 +6364,7 @@ func (x *Enrolled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Enrolled.ProtoReflect.Descriptor instead.
 func (*Enrolled) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{65}
+	return file_wire_proto_rawDescGZIP(), []int{73}
 }
 
 func (x *Enrolled) GetKeys() []string {
@@ -5728,7 +6397,7 @@ const file_wire_proto_rawDesc = "" +
 	"\fNOT_APPROVED\x10\b\x12\x12\n" +
 	"\x0eAGAINST_POLICY\x10\t\x12\r\n" +
 	"\tUNTRUSTED\x10\n" +
-	"\"\xe7\x03\n" +
+	"\"\x9b\x04\n" +
 	"\x03Run\x12&\n" +
 	"\x05terms\x18\v \x01(\v2\x10.fogsvd.v1.TermsR\x05terms\x126\n" +
 	"\vsigned_keys\x18\f \x03(\v2\x15.fogsvd.v1.SignedKeysR\n" +
@@ -5742,7 +6411,8 @@ const file_wire_proto_rawDesc = "" +
 	" \x01(\x03R\bfirstSeq\x12\x1b\n" +
 	"\tjoined_at\x18\r \x01(\x03R\bjoinedAt\x12\x1d\n" +
 	"\n" +
-	"started_ms\x18\x0e \x01(\x03R\tstartedMs\x12\x10\n" +
+	"started_ms\x18\x0e \x01(\x03R\tstartedMs\x122\n" +
+	"\treceivers\x18\x0f \x01(\v2\x14.fogsvd.v1.ReceiversR\treceivers\x12\x10\n" +
 	"\x03job\x18\x01 \x01(\tR\x03job\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12/\n" +
 	"\bsettings\x18\x05 \x01(\v2\x13.fogsvd.v1.SettingsR\bsettings\x12(\n" +
@@ -5880,14 +6550,16 @@ const file_wire_proto_rawDesc = "" +
 	"\tWindowing\x12\x19\n" +
 	"\bevery_ns\x18\x01 \x01(\x03R\aeveryNs\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\x03R\arecords\x12\x14\n" +
-	"\x05panes\x18\x03 \x01(\x05R\x05panes\"\x8a\x01\n" +
+	"\x05panes\x18\x03 \x01(\x05R\x05panes\"\xae\x01\n" +
 	"\x06Column\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03min\x18\x02 \x01(\x12R\x03min\x12\x10\n" +
 	"\x03max\x18\x03 \x01(\x12R\x03max\x12\x1a\n" +
 	"\bdecimals\x18\x04 \x01(\x05R\bdecimals\x12\x16\n" +
 	"\x06center\x18\x05 \x01(\x01R\x06center\x12\x14\n" +
-	"\x05scale\x18\x06 \x01(\x01R\x05scale\"c\n" +
+	"\x05scale\x18\x06 \x01(\x01R\x05scale\x12\x10\n" +
+	"\x03lag\x18\a \x01(\x05R\x03lag\x12\x10\n" +
+	"\x03gap\x18\b \x01(\bR\x03gap\"c\n" +
 	"\x06Roster\x12%\n" +
 	"\x05peers\x18\x01 \x03(\v2\x0f.fogsvd.v1.PeerR\x05peers\x122\n" +
 	"\tamendment\x18\x02 \x01(\v2\x14.fogsvd.v1.AmendmentR\tamendment\"\xbf\x02\n" +
@@ -5931,13 +6603,60 @@ const file_wire_proto_rawDesc = "" +
 	"\tcheck_key\x18\v \x01(\fR\bcheckKey\x1a:\n" +
 	"\fPadKeysEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\x8f\x01\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xb5\x02\n" +
 	"\x05Draft\x12)\n" +
 	"\x06cursor\x18\x01 \x01(\v2\x11.fogsvd.v1.CursorR\x06cursor\x12\x16\n" +
 	"\x06values\x18\x02 \x03(\x04R\x06values\x12\x16\n" +
 	"\x06before\x18\x03 \x01(\x03R\x06before\x12\x10\n" +
 	"\x03bad\x18\x04 \x01(\x03R\x03bad\x12\x19\n" +
-	"\blast_bad\x18\x05 \x01(\tR\alastBad\"M\n" +
+	"\blast_bad\x18\x05 \x01(\tR\alastBad\x12\x18\n" +
+	"\arepeats\x18\x06 \x01(\x03R\arepeats\x12,\n" +
+	"\aearlier\x18\a \x03(\v2\x12.fogsvd.v1.ReadingR\aearlier\x12,\n" +
+	"\ascoring\x18\b \x01(\v2\x12.fogsvd.v1.ScoringR\ascoring\x12.\n" +
+	"\bmessages\x18\t \x03(\v2\x12.fogsvd.v1.MessageR\bmessages\"e\n" +
+	"\aReading\x12\x16\n" +
+	"\x06values\x18\x01 \x03(\x04R\x06values\x12\x14\n" +
+	"\x05exact\x18\x02 \x03(\x01R\x05exact\x12\x12\n" +
+	"\x04gaps\x18\x03 \x03(\bR\x04gaps\x12\x18\n" +
+	"\aoutside\x18\x04 \x01(\bR\aoutside\"a\n" +
+	"\aScoring\x12(\n" +
+	"\x06recent\x18\x01 \x03(\v2\x10.fogsvd.v1.ScoreR\x06recent\x12,\n" +
+	"\aepisode\x18\x02 \x01(\v2\x12.fogsvd.v1.EpisodeR\aepisode\"\x8b\x01\n" +
+	"\aHealthy\x12\x14\n" +
+	"\x05under\x18\x01 \x01(\tR\x05under\x12\x0e\n" +
+	"\x02t2\x18\x02 \x03(\x01R\x02t2\x12\x1a\n" +
+	"\bresidual\x18\x03 \x03(\x01R\bresidual\x12 \n" +
+	"\veigenvector\x18\x04 \x03(\x01R\veigenvector\x12\x1c\n" +
+	"\tallowance\x18\x05 \x01(\x01R\tallowance\"\x97\x01\n" +
+	"\aEpisode\x12&\n" +
+	"\x05first\x18\x01 \x01(\v2\x10.fogsvd.v1.ScoreR\x05first\x12$\n" +
+	"\x04last\x18\x02 \x01(\v2\x10.fogsvd.v1.ScoreR\x04last\x12$\n" +
+	"\x04peak\x18\x03 \x01(\v2\x10.fogsvd.v1.ScoreR\x04peak\x12\x18\n" +
+	"\arecords\x18\x04 \x01(\x03R\arecords\"o\n" +
+	"\aMessage\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
+	"\x05ended\x18\x02 \x01(\bR\x05ended\x12,\n" +
+	"\aepisode\x18\x03 \x01(\v2\x12.fogsvd.v1.EpisodeR\aepisode\x12\x10\n" +
+	"\x03seq\x18\x04 \x01(\x03R\x03seq\"\xe4\x01\n" +
+	"\x06Outbox\x12.\n" +
+	"\bmessages\x18\x01 \x03(\v2\x12.fogsvd.v1.MessageR\bmessages\x12\x12\n" +
+	"\x04last\x18\x02 \x01(\x03R\x04last\x12>\n" +
+	"\tdelivered\x18\x03 \x03(\v2 .fogsvd.v1.Outbox.DeliveredEntryR\tdelivered\x12\x18\n" +
+	"\adropped\x18\x04 \x01(\x03R\adropped\x1a<\n" +
+	"\x0eDeliveredEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"4\n" +
+	"\tReceivers\x12'\n" +
+	"\x04list\x18\x01 \x03(\v2\x13.fogsvd.v1.ReceiverR\x04list\"\xf4\x01\n" +
+	"\bReceiver\x12)\n" +
+	"\x06broker\x18\x01 \x01(\v2\x11.fogsvd.v1.BrokerR\x06broker\x12\x10\n" +
+	"\x03url\x18\x02 \x01(\tR\x03url\x12:\n" +
+	"\aheaders\x18\x03 \x03(\v2 .fogsvd.v1.Receiver.HeadersEntryR\aheaders\x12\x1a\n" +
+	"\btemplate\x18\x04 \x01(\tR\btemplate\x12\x17\n" +
+	"\aca_file\x18\x05 \x01(\tR\x06caFile\x1a:\n" +
+	"\fHeadersEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"M\n" +
 	"\tDismissal\x12\x16\n" +
 	"\x06device\x18\x01 \x01(\tR\x06device\x12\x12\n" +
 	"\x04next\x18\x02 \x01(\x03R\x04next\x12\x14\n" +
@@ -5970,13 +6689,14 @@ const file_wire_proto_rawDesc = "" +
 	"\x04note\x18\x03 \x01(\fR\x04note\x12\x14\n" +
 	"\x05right\x18\x04 \x01(\fR\x05right\x12\x12\n" +
 	"\x04left\x18\x05 \x01(\fR\x04left\x12\x12\n" +
-	"\x04tags\x18\x06 \x03(\fR\x04tags\"\x83\x01\n" +
+	"\x04tags\x18\x06 \x03(\fR\x04tags\"\x97\x01\n" +
 	"\x04Note\x12\x1b\n" +
 	"\trow_steps\x18\x01 \x03(\x03R\browSteps\x12\x10\n" +
 	"\x03ids\x18\x02 \x03(\tR\x03ids\x12\x18\n" +
 	"\askipped\x18\x03 \x01(\x03R\askipped\x12\x18\n" +
 	"\aclipped\x18\x04 \x01(\x03R\aclipped\x12\x18\n" +
-	"\arounded\x18\x05 \x03(\x03R\arounded\"\xeb\x01\n" +
+	"\arounded\x18\x05 \x03(\x03R\arounded\x12\x12\n" +
+	"\x04gaps\x18\x06 \x03(\x03R\x04gaps\"\xeb\x01\n" +
 	"\x04Part\x12)\n" +
 	"\x06header\x18\x01 \x01(\v2\x11.fogsvd.v1.HeaderR\x06header\x12 \n" +
 	"\vciphertexts\x18\x02 \x01(\fR\vciphertexts\x12\x16\n" +
@@ -6044,7 +6764,7 @@ const file_wire_proto_rawDesc = "" +
 	"\veigenvalues\x18\x03 \x03(\x01R\veigenvalues\x12\"\n" +
 	"\feigenvectors\x18\x04 \x03(\x01R\feigenvectors\x12\x12\n" +
 	"\x04kept\x18\x05 \x01(\x05R\x04kept\x12(\n" +
-	"\x06limits\x18\x06 \x01(\v2\x10.fogsvd.v1.ScoreR\x06limits\"\xc2\x01\n" +
+	"\x06limits\x18\x06 \x01(\v2\x10.fogsvd.v1.ScoreR\x06limits\"\xf2\x01\n" +
 	"\x05Score\x12\x10\n" +
 	"\x03row\x18\x01 \x01(\x03R\x03row\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x0e\n" +
@@ -6053,13 +6773,17 @@ const file_wire_proto_rawDesc = "" +
 	"\veigenvector\x18\x05 \x01(\x01R\veigenvector\x12\x17\n" +
 	"\aunix_ms\x18\x06 \x01(\x03R\x06unixMs\x12\x16\n" +
 	"\x06excess\x18\a \x01(\x01R\x06excess\x12\x18\n" +
-	"\aflagged\x18\b \x01(\bR\aflagged\"\x1e\n" +
+	"\aflagged\x18\b \x01(\bR\aflagged\x12\x14\n" +
+	"\x05blame\x18\t \x01(\tR\x05blame\x12\x18\n" +
+	"\aepisode\x18\n" +
+	" \x01(\x03R\aepisode\"\x1e\n" +
 	"\x04Page\x12\x16\n" +
-	"\x06number\x18\x01 \x01(\x03R\x06number\"b\n" +
+	"\x06number\x18\x01 \x01(\x03R\x06number\"|\n" +
 	"\x06Scores\x12(\n" +
 	"\x06scores\x18\x01 \x03(\v2\x10.fogsvd.v1.ScoreR\x06scores\x12\x12\n" +
 	"\x04last\x18\x02 \x01(\bR\x04last\x12\x1a\n" +
-	"\bwithheld\x18\x03 \x01(\x03R\bwithheld\"\xca\x05\n" +
+	"\bwithheld\x18\x03 \x01(\x03R\bwithheld\x12\x18\n" +
+	"\askipped\x18\x04 \x01(\x03R\askipped\"\xca\x05\n" +
 	"\x06Result\x12)\n" +
 	"\x06cohort\x18\x01 \x01(\v2\x11.fogsvd.v1.CohortR\x06cohort\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\x03R\arecords\x12\x16\n" +
@@ -6113,7 +6837,7 @@ const file_wire_proto_rawDesc = "" +
 	"\bEvidence\x12\x12\n" +
 	"\x04tags\x18\x01 \x01(\fR\x04tags\x12\x12\n" +
 	"\x04gram\x18\x02 \x01(\fR\x04gram\x12/\n" +
-	"\bdetector\x18\x03 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\"\xae\x06\n" +
+	"\bdetector\x18\x03 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\"\xce\a\n" +
 	"\x06Status\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x12\x14\n" +
@@ -6144,7 +6868,13 @@ const file_wire_proto_rawDesc = "" +
 	"\x06alerts\x18\x18 \x01(\x03R\x06alerts\x12!\n" +
 	"\fpeer_stopped\x18\x19 \x01(\bR\vpeerStopped\x12\x12\n" +
 	"\x04read\x18\x1a \x01(\x03R\x04read\x12\x14\n" +
-	"\x05model\x18\x1b \x01(\fR\x05model\x1aM\n" +
+	"\x05model\x18\x1b \x01(\fR\x05model\x12\x18\n" +
+	"\arepeats\x18\x1c \x01(\x03R\arepeats\x12\x18\n" +
+	"\acaution\x18\x1d \x01(\tR\acaution\x12\x1d\n" +
+	"\n" +
+	"in_episode\x18\x1e \x01(\bR\tinEpisode\x12 \n" +
+	"\vundelivered\x18\x1f \x01(\x03R\vundelivered\x12)\n" +
+	"\x10messages_dropped\x18  \x01(\x03R\x0fmessagesDropped\x1aM\n" +
 	"\fEffortsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
 	"\x05value\x18\x02 \x01(\v2\x11.fogsvd.v1.EffortR\x05value:\x028\x01\"=\n" +
@@ -6239,7 +6969,8 @@ const file_wire_proto_rawDesc = "" +
 	"\x06denied\x18\x06 \x01(\bR\x06denied\x12%\n" +
 	"\x05added\x18\a \x03(\v2\x0f.fogsvd.v1.PeerR\x05added\"\x1e\n" +
 	"\bEnrolled\x12\x12\n" +
-	"\x04keys\x18\x01 \x03(\tR\x04keys2\xff\t\n" +
+	"\x04keys\x18\x01 \x03(\tR\x04keys2\xb7\n" +
+	"\n" +
 	"\x05Agent\x120\n" +
 	"\aInspect\x12\x10.fogsvd.v1.Probe\x1a\x13.fogsvd.v1.Findings\x12.\n" +
 	"\x03Ask\x12\x13.fogsvd.v1.Question\x1a\x12.fogsvd.v1.Verdict\x120\n" +
@@ -6265,6 +6996,7 @@ const file_wire_proto_rawDesc = "" +
 	"\bDescribe\x12\x10.fogsvd.v1.Empty\x1a\x0e.fogsvd.v1.Run\x121\n" +
 	"\aDismiss\x12\x14.fogsvd.v1.Dismissal\x1a\x10.fogsvd.v1.Empty\x125\n" +
 	"\tGetAlerts\x12\x15.fogsvd.v1.AlertQuery\x1a\x11.fogsvd.v1.Alerts\x126\n" +
+	"\fSetReceivers\x12\x14.fogsvd.v1.Receivers\x1a\x10.fogsvd.v1.Empty\x126\n" +
 	"\x0eOpenRecordGram\x12\x11.fogsvd.v1.Cohort\x1a\x0f.fogsvd.v1.Blob0\x01\x128\n" +
 	"\fOpenProducts\x12\x12.fogsvd.v1.BatchID\x1a\x14.fogsvd.v1.Projected\x12=\n" +
 	"\x11RecoverProjection\x12\x12.fogsvd.v1.BatchID\x1a\x14.fogsvd.v1.Projected2\xcf\x01\n" +
@@ -6287,7 +7019,7 @@ func file_wire_proto_rawDescGZIP() []byte {
 }
 
 var file_wire_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 70)
+var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 80)
 var file_wire_proto_goTypes = []any{
 	(Refusal_Reason)(0),  // 0: fogsvd.v1.Refusal.Reason
 	(*Empty)(nil),        // 1: fogsvd.v1.Empty
@@ -6316,52 +7048,63 @@ var file_wire_proto_goTypes = []any{
 	(*DealtKeys)(nil),    // 24: fogsvd.v1.DealtKeys
 	(*Secrets)(nil),      // 25: fogsvd.v1.Secrets
 	(*Draft)(nil),        // 26: fogsvd.v1.Draft
-	(*Dismissal)(nil),    // 27: fogsvd.v1.Dismissal
-	(*AlertQuery)(nil),   // 28: fogsvd.v1.AlertQuery
-	(*Alerts)(nil),       // 29: fogsvd.v1.Alerts
-	(*BatchID)(nil),      // 30: fogsvd.v1.BatchID
-	(*Header)(nil),       // 31: fogsvd.v1.Header
-	(*Batch)(nil),        // 32: fogsvd.v1.Batch
-	(*Note)(nil),         // 33: fogsvd.v1.Note
-	(*Part)(nil),         // 34: fogsvd.v1.Part
-	(*Forward)(nil),      // 35: fogsvd.v1.Forward
-	(*Spooled)(nil),      // 36: fogsvd.v1.Spooled
-	(*Cohort)(nil),       // 37: fogsvd.v1.Cohort
-	(*Span)(nil),         // 38: fogsvd.v1.Span
-	(*Ledger)(nil),       // 39: fogsvd.v1.Ledger
-	(*Projection)(nil),   // 40: fogsvd.v1.Projection
-	(*Projected)(nil),    // 41: fogsvd.v1.Projected
-	(*Floats)(nil),       // 42: fogsvd.v1.Floats
-	(*Notice)(nil),       // 43: fogsvd.v1.Notice
-	(*Detector)(nil),     // 44: fogsvd.v1.Detector
-	(*Score)(nil),        // 45: fogsvd.v1.Score
-	(*Page)(nil),         // 46: fogsvd.v1.Page
-	(*Scores)(nil),       // 47: fogsvd.v1.Scores
-	(*Result)(nil),       // 48: fogsvd.v1.Result
-	(*Window)(nil),       // 49: fogsvd.v1.Window
-	(*Outcome)(nil),      // 50: fogsvd.v1.Outcome
-	(*Evidence)(nil),     // 51: fogsvd.v1.Evidence
-	(*Status)(nil),       // 52: fogsvd.v1.Status
-	(*Effort)(nil),       // 53: fogsvd.v1.Effort
-	(*Setup)(nil),        // 54: fogsvd.v1.Setup
-	(*Probe)(nil),        // 55: fogsvd.v1.Probe
-	(*Findings)(nil),     // 56: fogsvd.v1.Findings
-	(*OwnerCard)(nil),    // 57: fogsvd.v1.OwnerCard
-	(*Federation)(nil),   // 58: fogsvd.v1.Federation
-	(*NodeCard)(nil),     // 59: fogsvd.v1.NodeCard
-	(*Enrolment)(nil),    // 60: fogsvd.v1.Enrolment
-	(*EnrolmentKey)(nil), // 61: fogsvd.v1.EnrolmentKey
-	(*Revocation)(nil),   // 62: fogsvd.v1.Revocation
-	(*Question)(nil),     // 63: fogsvd.v1.Question
-	(*Verdict)(nil),      // 64: fogsvd.v1.Verdict
-	(*Request)(nil),      // 65: fogsvd.v1.Request
-	(*Enrolled)(nil),     // 66: fogsvd.v1.Enrolled
-	nil,                  // 67: fogsvd.v1.Secrets.PadKeysEntry
-	nil,                  // 68: fogsvd.v1.Ledger.NextEntry
-	nil,                  // 69: fogsvd.v1.Result.FittedEntry
-	nil,                  // 70: fogsvd.v1.Status.EffortsEntry
-	(*Source)(nil),       // 71: fogsvd.v1.Source
-	(*Cursor)(nil),       // 72: fogsvd.v1.Cursor
+	(*Reading)(nil),      // 27: fogsvd.v1.Reading
+	(*Scoring)(nil),      // 28: fogsvd.v1.Scoring
+	(*Healthy)(nil),      // 29: fogsvd.v1.Healthy
+	(*Episode)(nil),      // 30: fogsvd.v1.Episode
+	(*Message)(nil),      // 31: fogsvd.v1.Message
+	(*Outbox)(nil),       // 32: fogsvd.v1.Outbox
+	(*Receivers)(nil),    // 33: fogsvd.v1.Receivers
+	(*Receiver)(nil),     // 34: fogsvd.v1.Receiver
+	(*Dismissal)(nil),    // 35: fogsvd.v1.Dismissal
+	(*AlertQuery)(nil),   // 36: fogsvd.v1.AlertQuery
+	(*Alerts)(nil),       // 37: fogsvd.v1.Alerts
+	(*BatchID)(nil),      // 38: fogsvd.v1.BatchID
+	(*Header)(nil),       // 39: fogsvd.v1.Header
+	(*Batch)(nil),        // 40: fogsvd.v1.Batch
+	(*Note)(nil),         // 41: fogsvd.v1.Note
+	(*Part)(nil),         // 42: fogsvd.v1.Part
+	(*Forward)(nil),      // 43: fogsvd.v1.Forward
+	(*Spooled)(nil),      // 44: fogsvd.v1.Spooled
+	(*Cohort)(nil),       // 45: fogsvd.v1.Cohort
+	(*Span)(nil),         // 46: fogsvd.v1.Span
+	(*Ledger)(nil),       // 47: fogsvd.v1.Ledger
+	(*Projection)(nil),   // 48: fogsvd.v1.Projection
+	(*Projected)(nil),    // 49: fogsvd.v1.Projected
+	(*Floats)(nil),       // 50: fogsvd.v1.Floats
+	(*Notice)(nil),       // 51: fogsvd.v1.Notice
+	(*Detector)(nil),     // 52: fogsvd.v1.Detector
+	(*Score)(nil),        // 53: fogsvd.v1.Score
+	(*Page)(nil),         // 54: fogsvd.v1.Page
+	(*Scores)(nil),       // 55: fogsvd.v1.Scores
+	(*Result)(nil),       // 56: fogsvd.v1.Result
+	(*Window)(nil),       // 57: fogsvd.v1.Window
+	(*Outcome)(nil),      // 58: fogsvd.v1.Outcome
+	(*Evidence)(nil),     // 59: fogsvd.v1.Evidence
+	(*Status)(nil),       // 60: fogsvd.v1.Status
+	(*Effort)(nil),       // 61: fogsvd.v1.Effort
+	(*Setup)(nil),        // 62: fogsvd.v1.Setup
+	(*Probe)(nil),        // 63: fogsvd.v1.Probe
+	(*Findings)(nil),     // 64: fogsvd.v1.Findings
+	(*OwnerCard)(nil),    // 65: fogsvd.v1.OwnerCard
+	(*Federation)(nil),   // 66: fogsvd.v1.Federation
+	(*NodeCard)(nil),     // 67: fogsvd.v1.NodeCard
+	(*Enrolment)(nil),    // 68: fogsvd.v1.Enrolment
+	(*EnrolmentKey)(nil), // 69: fogsvd.v1.EnrolmentKey
+	(*Revocation)(nil),   // 70: fogsvd.v1.Revocation
+	(*Question)(nil),     // 71: fogsvd.v1.Question
+	(*Verdict)(nil),      // 72: fogsvd.v1.Verdict
+	(*Request)(nil),      // 73: fogsvd.v1.Request
+	(*Enrolled)(nil),     // 74: fogsvd.v1.Enrolled
+	nil,                  // 75: fogsvd.v1.Secrets.PadKeysEntry
+	nil,                  // 76: fogsvd.v1.Outbox.DeliveredEntry
+	nil,                  // 77: fogsvd.v1.Receiver.HeadersEntry
+	nil,                  // 78: fogsvd.v1.Ledger.NextEntry
+	nil,                  // 79: fogsvd.v1.Result.FittedEntry
+	nil,                  // 80: fogsvd.v1.Status.EffortsEntry
+	(*Source)(nil),       // 81: fogsvd.v1.Source
+	(*Cursor)(nil),       // 82: fogsvd.v1.Cursor
+	(*Broker)(nil),       // 83: fogsvd.v1.Broker
 }
 var file_wire_proto_depIdxs = []int32{
 	0,   // 0: fogsvd.v1.Refusal.reason:type_name -> fogsvd.v1.Refusal.Reason
@@ -6369,136 +7112,153 @@ var file_wire_proto_depIdxs = []int32{
 	11,  // 2: fogsvd.v1.Run.signed_keys:type_name -> fogsvd.v1.SignedKeys
 	22,  // 3: fogsvd.v1.Run.roster:type_name -> fogsvd.v1.Roster
 	25,  // 4: fogsvd.v1.Run.secrets:type_name -> fogsvd.v1.Secrets
-	71,  // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
-	18,  // 6: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
-	24,  // 7: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.DealtKeys
-	18,  // 8: fogsvd.v1.Terms.settings:type_name -> fogsvd.v1.Settings
-	23,  // 9: fogsvd.v1.Terms.layer2:type_name -> fogsvd.v1.Peer
-	6,   // 10: fogsvd.v1.Terms.fleet:type_name -> fogsvd.v1.Fleet
-	7,   // 11: fogsvd.v1.Terms.grants:type_name -> fogsvd.v1.Grant
-	24,  // 12: fogsvd.v1.Terms.inherited:type_name -> fogsvd.v1.DealtKeys
-	6,   // 13: fogsvd.v1.Amendment.fleet:type_name -> fogsvd.v1.Fleet
-	9,   // 14: fogsvd.v1.Amendment.tuning:type_name -> fogsvd.v1.Tuning
-	19,  // 15: fogsvd.v1.Tuning.options:type_name -> fogsvd.v1.Option
-	10,  // 16: fogsvd.v1.SignedKeys.keys:type_name -> fogsvd.v1.PublicKeys
-	21,  // 17: fogsvd.v1.Sketch.columns:type_name -> fogsvd.v1.Column
-	37,  // 18: fogsvd.v1.Opened.cohort:type_name -> fogsvd.v1.Cohort
-	21,  // 19: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
-	20,  // 20: fogsvd.v1.Settings.window:type_name -> fogsvd.v1.Windowing
-	19,  // 21: fogsvd.v1.Settings.options:type_name -> fogsvd.v1.Option
-	17,  // 22: fogsvd.v1.Settings.privacy:type_name -> fogsvd.v1.Privacy
-	23,  // 23: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
-	8,   // 24: fogsvd.v1.Roster.amendment:type_name -> fogsvd.v1.Amendment
-	59,  // 25: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
-	67,  // 26: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
-	72,  // 27: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
-	45,  // 28: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
-	30,  // 29: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
-	16,  // 30: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
-	31,  // 31: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
-	31,  // 32: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
-	31,  // 33: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
-	34,  // 34: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
-	34,  // 35: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
-	34,  // 36: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
-	32,  // 37: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
-	14,  // 38: fogsvd.v1.Spooled.sketch:type_name -> fogsvd.v1.Sketch
-	38,  // 39: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
-	37,  // 40: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
-	68,  // 41: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
-	44,  // 42: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
-	48,  // 43: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
-	9,   // 44: fogsvd.v1.Notice.tuning:type_name -> fogsvd.v1.Tuning
-	45,  // 45: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
-	45,  // 46: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
-	37,  // 47: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
-	45,  // 48: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
-	49,  // 49: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
-	69,  // 50: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
-	48,  // 51: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
-	40,  // 52: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
-	44,  // 53: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
-	37,  // 54: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
-	9,   // 55: fogsvd.v1.Outcome.tuning:type_name -> fogsvd.v1.Tuning
-	44,  // 56: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
-	70,  // 57: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
-	18,  // 58: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
-	71,  // 59: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
-	23,  // 60: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
-	54,  // 61: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
-	71,  // 62: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
-	13,  // 63: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
-	57,  // 64: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
-	60,  // 65: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
-	60,  // 66: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
-	4,   // 67: fogsvd.v1.Question.run:type_name -> fogsvd.v1.Run
-	4,   // 68: fogsvd.v1.Request.run:type_name -> fogsvd.v1.Run
-	23,  // 69: fogsvd.v1.Request.added:type_name -> fogsvd.v1.Peer
-	42,  // 70: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
-	53,  // 71: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
-	55,  // 72: fogsvd.v1.Agent.Inspect:input_type -> fogsvd.v1.Probe
-	63,  // 73: fogsvd.v1.Agent.Ask:input_type -> fogsvd.v1.Question
-	4,   // 74: fogsvd.v1.Agent.Propose:input_type -> fogsvd.v1.Run
-	4,   // 75: fogsvd.v1.Agent.Start:input_type -> fogsvd.v1.Run
-	22,  // 76: fogsvd.v1.Agent.SetRoster:input_type -> fogsvd.v1.Roster
-	1,   // 77: fogsvd.v1.Agent.Watch:input_type -> fogsvd.v1.Empty
-	1,   // 78: fogsvd.v1.Agent.Finish:input_type -> fogsvd.v1.Empty
-	1,   // 79: fogsvd.v1.Agent.GetResult:input_type -> fogsvd.v1.Empty
-	30,  // 80: fogsvd.v1.Agent.GetNote:input_type -> fogsvd.v1.BatchID
-	1,   // 81: fogsvd.v1.Agent.GetEvidence:input_type -> fogsvd.v1.Empty
-	32,  // 82: fogsvd.v1.Agent.Upload:input_type -> fogsvd.v1.Batch
-	34,  // 83: fogsvd.v1.Agent.Deliver:input_type -> fogsvd.v1.Part
-	34,  // 84: fogsvd.v1.Agent.PassMasked:input_type -> fogsvd.v1.Part
-	37,  // 85: fogsvd.v1.Agent.OpenGram:input_type -> fogsvd.v1.Cohort
-	40,  // 86: fogsvd.v1.Agent.SetProjection:input_type -> fogsvd.v1.Projection
-	30,  // 87: fogsvd.v1.Agent.OpenProjection:input_type -> fogsvd.v1.BatchID
-	2,   // 88: fogsvd.v1.Agent.Tunnel:input_type -> fogsvd.v1.Blob
-	43,  // 89: fogsvd.v1.Agent.AwaitModel:input_type -> fogsvd.v1.Notice
-	46,  // 90: fogsvd.v1.Agent.GetScores:input_type -> fogsvd.v1.Page
-	1,   // 91: fogsvd.v1.Agent.Describe:input_type -> fogsvd.v1.Empty
-	27,  // 92: fogsvd.v1.Agent.Dismiss:input_type -> fogsvd.v1.Dismissal
-	28,  // 93: fogsvd.v1.Agent.GetAlerts:input_type -> fogsvd.v1.AlertQuery
-	37,  // 94: fogsvd.v1.Agent.OpenRecordGram:input_type -> fogsvd.v1.Cohort
-	30,  // 95: fogsvd.v1.Agent.OpenProducts:input_type -> fogsvd.v1.BatchID
-	30,  // 96: fogsvd.v1.Agent.RecoverProjection:input_type -> fogsvd.v1.BatchID
-	2,   // 97: fogsvd.v1.Relay.Park:input_type -> fogsvd.v1.Blob
-	2,   // 98: fogsvd.v1.Relay.Reach:input_type -> fogsvd.v1.Blob
-	1,   // 99: fogsvd.v1.Relay.ListDevices:input_type -> fogsvd.v1.Empty
-	62,  // 100: fogsvd.v1.Relay.Revoke:input_type -> fogsvd.v1.Revocation
-	56,  // 101: fogsvd.v1.Agent.Inspect:output_type -> fogsvd.v1.Findings
-	64,  // 102: fogsvd.v1.Agent.Ask:output_type -> fogsvd.v1.Verdict
-	11,  // 103: fogsvd.v1.Agent.Propose:output_type -> fogsvd.v1.SignedKeys
-	1,   // 104: fogsvd.v1.Agent.Start:output_type -> fogsvd.v1.Empty
-	1,   // 105: fogsvd.v1.Agent.SetRoster:output_type -> fogsvd.v1.Empty
-	52,  // 106: fogsvd.v1.Agent.Watch:output_type -> fogsvd.v1.Status
-	1,   // 107: fogsvd.v1.Agent.Finish:output_type -> fogsvd.v1.Empty
-	48,  // 108: fogsvd.v1.Agent.GetResult:output_type -> fogsvd.v1.Result
-	2,   // 109: fogsvd.v1.Agent.GetNote:output_type -> fogsvd.v1.Blob
-	51,  // 110: fogsvd.v1.Agent.GetEvidence:output_type -> fogsvd.v1.Evidence
-	1,   // 111: fogsvd.v1.Agent.Upload:output_type -> fogsvd.v1.Empty
-	1,   // 112: fogsvd.v1.Agent.Deliver:output_type -> fogsvd.v1.Empty
-	1,   // 113: fogsvd.v1.Agent.PassMasked:output_type -> fogsvd.v1.Empty
-	2,   // 114: fogsvd.v1.Agent.OpenGram:output_type -> fogsvd.v1.Blob
-	1,   // 115: fogsvd.v1.Agent.SetProjection:output_type -> fogsvd.v1.Empty
-	41,  // 116: fogsvd.v1.Agent.OpenProjection:output_type -> fogsvd.v1.Projected
-	2,   // 117: fogsvd.v1.Agent.Tunnel:output_type -> fogsvd.v1.Blob
-	43,  // 118: fogsvd.v1.Agent.AwaitModel:output_type -> fogsvd.v1.Notice
-	47,  // 119: fogsvd.v1.Agent.GetScores:output_type -> fogsvd.v1.Scores
-	4,   // 120: fogsvd.v1.Agent.Describe:output_type -> fogsvd.v1.Run
-	1,   // 121: fogsvd.v1.Agent.Dismiss:output_type -> fogsvd.v1.Empty
-	29,  // 122: fogsvd.v1.Agent.GetAlerts:output_type -> fogsvd.v1.Alerts
-	2,   // 123: fogsvd.v1.Agent.OpenRecordGram:output_type -> fogsvd.v1.Blob
-	41,  // 124: fogsvd.v1.Agent.OpenProducts:output_type -> fogsvd.v1.Projected
-	41,  // 125: fogsvd.v1.Agent.RecoverProjection:output_type -> fogsvd.v1.Projected
-	2,   // 126: fogsvd.v1.Relay.Park:output_type -> fogsvd.v1.Blob
-	2,   // 127: fogsvd.v1.Relay.Reach:output_type -> fogsvd.v1.Blob
-	59,  // 128: fogsvd.v1.Relay.ListDevices:output_type -> fogsvd.v1.NodeCard
-	1,   // 129: fogsvd.v1.Relay.Revoke:output_type -> fogsvd.v1.Empty
-	101, // [101:130] is the sub-list for method output_type
-	72,  // [72:101] is the sub-list for method input_type
-	72,  // [72:72] is the sub-list for extension type_name
-	72,  // [72:72] is the sub-list for extension extendee
-	0,   // [0:72] is the sub-list for field type_name
+	81,  // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
+	33,  // 6: fogsvd.v1.Run.receivers:type_name -> fogsvd.v1.Receivers
+	18,  // 7: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
+	24,  // 8: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.DealtKeys
+	18,  // 9: fogsvd.v1.Terms.settings:type_name -> fogsvd.v1.Settings
+	23,  // 10: fogsvd.v1.Terms.layer2:type_name -> fogsvd.v1.Peer
+	6,   // 11: fogsvd.v1.Terms.fleet:type_name -> fogsvd.v1.Fleet
+	7,   // 12: fogsvd.v1.Terms.grants:type_name -> fogsvd.v1.Grant
+	24,  // 13: fogsvd.v1.Terms.inherited:type_name -> fogsvd.v1.DealtKeys
+	6,   // 14: fogsvd.v1.Amendment.fleet:type_name -> fogsvd.v1.Fleet
+	9,   // 15: fogsvd.v1.Amendment.tuning:type_name -> fogsvd.v1.Tuning
+	19,  // 16: fogsvd.v1.Tuning.options:type_name -> fogsvd.v1.Option
+	10,  // 17: fogsvd.v1.SignedKeys.keys:type_name -> fogsvd.v1.PublicKeys
+	21,  // 18: fogsvd.v1.Sketch.columns:type_name -> fogsvd.v1.Column
+	45,  // 19: fogsvd.v1.Opened.cohort:type_name -> fogsvd.v1.Cohort
+	21,  // 20: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
+	20,  // 21: fogsvd.v1.Settings.window:type_name -> fogsvd.v1.Windowing
+	19,  // 22: fogsvd.v1.Settings.options:type_name -> fogsvd.v1.Option
+	17,  // 23: fogsvd.v1.Settings.privacy:type_name -> fogsvd.v1.Privacy
+	23,  // 24: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
+	8,   // 25: fogsvd.v1.Roster.amendment:type_name -> fogsvd.v1.Amendment
+	67,  // 26: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
+	75,  // 27: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
+	82,  // 28: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
+	27,  // 29: fogsvd.v1.Draft.earlier:type_name -> fogsvd.v1.Reading
+	28,  // 30: fogsvd.v1.Draft.scoring:type_name -> fogsvd.v1.Scoring
+	31,  // 31: fogsvd.v1.Draft.messages:type_name -> fogsvd.v1.Message
+	53,  // 32: fogsvd.v1.Scoring.recent:type_name -> fogsvd.v1.Score
+	30,  // 33: fogsvd.v1.Scoring.episode:type_name -> fogsvd.v1.Episode
+	53,  // 34: fogsvd.v1.Episode.first:type_name -> fogsvd.v1.Score
+	53,  // 35: fogsvd.v1.Episode.last:type_name -> fogsvd.v1.Score
+	53,  // 36: fogsvd.v1.Episode.peak:type_name -> fogsvd.v1.Score
+	30,  // 37: fogsvd.v1.Message.episode:type_name -> fogsvd.v1.Episode
+	31,  // 38: fogsvd.v1.Outbox.messages:type_name -> fogsvd.v1.Message
+	76,  // 39: fogsvd.v1.Outbox.delivered:type_name -> fogsvd.v1.Outbox.DeliveredEntry
+	34,  // 40: fogsvd.v1.Receivers.list:type_name -> fogsvd.v1.Receiver
+	83,  // 41: fogsvd.v1.Receiver.broker:type_name -> fogsvd.v1.Broker
+	77,  // 42: fogsvd.v1.Receiver.headers:type_name -> fogsvd.v1.Receiver.HeadersEntry
+	53,  // 43: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
+	38,  // 44: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
+	16,  // 45: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
+	39,  // 46: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
+	39,  // 47: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
+	39,  // 48: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
+	42,  // 49: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
+	42,  // 50: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
+	42,  // 51: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
+	40,  // 52: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
+	14,  // 53: fogsvd.v1.Spooled.sketch:type_name -> fogsvd.v1.Sketch
+	46,  // 54: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
+	45,  // 55: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
+	78,  // 56: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
+	52,  // 57: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
+	56,  // 58: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
+	9,   // 59: fogsvd.v1.Notice.tuning:type_name -> fogsvd.v1.Tuning
+	53,  // 60: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
+	53,  // 61: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
+	45,  // 62: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
+	53,  // 63: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
+	57,  // 64: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
+	79,  // 65: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
+	56,  // 66: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
+	48,  // 67: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
+	52,  // 68: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
+	45,  // 69: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
+	9,   // 70: fogsvd.v1.Outcome.tuning:type_name -> fogsvd.v1.Tuning
+	52,  // 71: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
+	80,  // 72: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
+	18,  // 73: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
+	81,  // 74: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
+	23,  // 75: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
+	62,  // 76: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
+	81,  // 77: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
+	13,  // 78: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
+	65,  // 79: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
+	68,  // 80: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
+	68,  // 81: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
+	4,   // 82: fogsvd.v1.Question.run:type_name -> fogsvd.v1.Run
+	4,   // 83: fogsvd.v1.Request.run:type_name -> fogsvd.v1.Run
+	23,  // 84: fogsvd.v1.Request.added:type_name -> fogsvd.v1.Peer
+	50,  // 85: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
+	61,  // 86: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
+	63,  // 87: fogsvd.v1.Agent.Inspect:input_type -> fogsvd.v1.Probe
+	71,  // 88: fogsvd.v1.Agent.Ask:input_type -> fogsvd.v1.Question
+	4,   // 89: fogsvd.v1.Agent.Propose:input_type -> fogsvd.v1.Run
+	4,   // 90: fogsvd.v1.Agent.Start:input_type -> fogsvd.v1.Run
+	22,  // 91: fogsvd.v1.Agent.SetRoster:input_type -> fogsvd.v1.Roster
+	1,   // 92: fogsvd.v1.Agent.Watch:input_type -> fogsvd.v1.Empty
+	1,   // 93: fogsvd.v1.Agent.Finish:input_type -> fogsvd.v1.Empty
+	1,   // 94: fogsvd.v1.Agent.GetResult:input_type -> fogsvd.v1.Empty
+	38,  // 95: fogsvd.v1.Agent.GetNote:input_type -> fogsvd.v1.BatchID
+	1,   // 96: fogsvd.v1.Agent.GetEvidence:input_type -> fogsvd.v1.Empty
+	40,  // 97: fogsvd.v1.Agent.Upload:input_type -> fogsvd.v1.Batch
+	42,  // 98: fogsvd.v1.Agent.Deliver:input_type -> fogsvd.v1.Part
+	42,  // 99: fogsvd.v1.Agent.PassMasked:input_type -> fogsvd.v1.Part
+	45,  // 100: fogsvd.v1.Agent.OpenGram:input_type -> fogsvd.v1.Cohort
+	48,  // 101: fogsvd.v1.Agent.SetProjection:input_type -> fogsvd.v1.Projection
+	38,  // 102: fogsvd.v1.Agent.OpenProjection:input_type -> fogsvd.v1.BatchID
+	2,   // 103: fogsvd.v1.Agent.Tunnel:input_type -> fogsvd.v1.Blob
+	51,  // 104: fogsvd.v1.Agent.AwaitModel:input_type -> fogsvd.v1.Notice
+	54,  // 105: fogsvd.v1.Agent.GetScores:input_type -> fogsvd.v1.Page
+	1,   // 106: fogsvd.v1.Agent.Describe:input_type -> fogsvd.v1.Empty
+	35,  // 107: fogsvd.v1.Agent.Dismiss:input_type -> fogsvd.v1.Dismissal
+	36,  // 108: fogsvd.v1.Agent.GetAlerts:input_type -> fogsvd.v1.AlertQuery
+	33,  // 109: fogsvd.v1.Agent.SetReceivers:input_type -> fogsvd.v1.Receivers
+	45,  // 110: fogsvd.v1.Agent.OpenRecordGram:input_type -> fogsvd.v1.Cohort
+	38,  // 111: fogsvd.v1.Agent.OpenProducts:input_type -> fogsvd.v1.BatchID
+	38,  // 112: fogsvd.v1.Agent.RecoverProjection:input_type -> fogsvd.v1.BatchID
+	2,   // 113: fogsvd.v1.Relay.Park:input_type -> fogsvd.v1.Blob
+	2,   // 114: fogsvd.v1.Relay.Reach:input_type -> fogsvd.v1.Blob
+	1,   // 115: fogsvd.v1.Relay.ListDevices:input_type -> fogsvd.v1.Empty
+	70,  // 116: fogsvd.v1.Relay.Revoke:input_type -> fogsvd.v1.Revocation
+	64,  // 117: fogsvd.v1.Agent.Inspect:output_type -> fogsvd.v1.Findings
+	72,  // 118: fogsvd.v1.Agent.Ask:output_type -> fogsvd.v1.Verdict
+	11,  // 119: fogsvd.v1.Agent.Propose:output_type -> fogsvd.v1.SignedKeys
+	1,   // 120: fogsvd.v1.Agent.Start:output_type -> fogsvd.v1.Empty
+	1,   // 121: fogsvd.v1.Agent.SetRoster:output_type -> fogsvd.v1.Empty
+	60,  // 122: fogsvd.v1.Agent.Watch:output_type -> fogsvd.v1.Status
+	1,   // 123: fogsvd.v1.Agent.Finish:output_type -> fogsvd.v1.Empty
+	56,  // 124: fogsvd.v1.Agent.GetResult:output_type -> fogsvd.v1.Result
+	2,   // 125: fogsvd.v1.Agent.GetNote:output_type -> fogsvd.v1.Blob
+	59,  // 126: fogsvd.v1.Agent.GetEvidence:output_type -> fogsvd.v1.Evidence
+	1,   // 127: fogsvd.v1.Agent.Upload:output_type -> fogsvd.v1.Empty
+	1,   // 128: fogsvd.v1.Agent.Deliver:output_type -> fogsvd.v1.Empty
+	1,   // 129: fogsvd.v1.Agent.PassMasked:output_type -> fogsvd.v1.Empty
+	2,   // 130: fogsvd.v1.Agent.OpenGram:output_type -> fogsvd.v1.Blob
+	1,   // 131: fogsvd.v1.Agent.SetProjection:output_type -> fogsvd.v1.Empty
+	49,  // 132: fogsvd.v1.Agent.OpenProjection:output_type -> fogsvd.v1.Projected
+	2,   // 133: fogsvd.v1.Agent.Tunnel:output_type -> fogsvd.v1.Blob
+	51,  // 134: fogsvd.v1.Agent.AwaitModel:output_type -> fogsvd.v1.Notice
+	55,  // 135: fogsvd.v1.Agent.GetScores:output_type -> fogsvd.v1.Scores
+	4,   // 136: fogsvd.v1.Agent.Describe:output_type -> fogsvd.v1.Run
+	1,   // 137: fogsvd.v1.Agent.Dismiss:output_type -> fogsvd.v1.Empty
+	37,  // 138: fogsvd.v1.Agent.GetAlerts:output_type -> fogsvd.v1.Alerts
+	1,   // 139: fogsvd.v1.Agent.SetReceivers:output_type -> fogsvd.v1.Empty
+	2,   // 140: fogsvd.v1.Agent.OpenRecordGram:output_type -> fogsvd.v1.Blob
+	49,  // 141: fogsvd.v1.Agent.OpenProducts:output_type -> fogsvd.v1.Projected
+	49,  // 142: fogsvd.v1.Agent.RecoverProjection:output_type -> fogsvd.v1.Projected
+	2,   // 143: fogsvd.v1.Relay.Park:output_type -> fogsvd.v1.Blob
+	2,   // 144: fogsvd.v1.Relay.Reach:output_type -> fogsvd.v1.Blob
+	67,  // 145: fogsvd.v1.Relay.ListDevices:output_type -> fogsvd.v1.NodeCard
+	1,   // 146: fogsvd.v1.Relay.Revoke:output_type -> fogsvd.v1.Empty
+	117, // [117:147] is the sub-list for method output_type
+	87,  // [87:117] is the sub-list for method input_type
+	87,  // [87:87] is the sub-list for extension type_name
+	87,  // [87:87] is the sub-list for extension extendee
+	0,   // [0:87] is the sub-list for field type_name
 }
 
 func init() { file_wire_proto_init() }
@@ -6513,7 +7273,7 @@ func file_wire_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_wire_proto_rawDesc), len(file_wire_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   70,
+			NumMessages:   80,
 			NumExtensions: 0,
 			NumServices:   2,
 		},

@@ -45,6 +45,7 @@ const (
 	Agent_Describe_FullMethodName          = "/fogsvd.v1.Agent/Describe"
 	Agent_Dismiss_FullMethodName           = "/fogsvd.v1.Agent/Dismiss"
 	Agent_GetAlerts_FullMethodName         = "/fogsvd.v1.Agent/GetAlerts"
+	Agent_SetReceivers_FullMethodName      = "/fogsvd.v1.Agent/SetReceivers"
 	Agent_OpenRecordGram_FullMethodName    = "/fogsvd.v1.Agent/OpenRecordGram"
 	Agent_OpenProducts_FullMethodName      = "/fogsvd.v1.Agent/OpenProducts"
 	Agent_RecoverProjection_FullMethodName = "/fogsvd.v1.Agent/RecoverProjection"
@@ -84,6 +85,7 @@ type AgentClient interface {
 	Describe(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Run, error)
 	Dismiss(ctx context.Context, in *Dismissal, opts ...grpc.CallOption) (*Empty, error)
 	GetAlerts(ctx context.Context, in *AlertQuery, opts ...grpc.CallOption) (*Alerts, error)
+	SetReceivers(ctx context.Context, in *Receivers, opts ...grpc.CallOption) (*Empty, error)
 	// Protocol paper only: the N × N matrix row by row, masked scalar products, and
 	// the masker's answer from those.
 	OpenRecordGram(ctx context.Context, in *Cohort, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Blob], error)
@@ -331,6 +333,16 @@ func (c *agentClient) GetAlerts(ctx context.Context, in *AlertQuery, opts ...grp
 	return out, nil
 }
 
+func (c *agentClient) SetReceivers(ctx context.Context, in *Receivers, opts ...grpc.CallOption) (*Empty, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Empty)
+	err := c.cc.Invoke(ctx, Agent_SetReceivers_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *agentClient) OpenRecordGram(ctx context.Context, in *Cohort, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Blob], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	stream, err := c.cc.NewStream(ctx, &Agent_ServiceDesc.Streams[2], Agent_OpenRecordGram_FullMethodName, cOpts...)
@@ -404,6 +416,7 @@ type AgentServer interface {
 	Describe(context.Context, *Empty) (*Run, error)
 	Dismiss(context.Context, *Dismissal) (*Empty, error)
 	GetAlerts(context.Context, *AlertQuery) (*Alerts, error)
+	SetReceivers(context.Context, *Receivers) (*Empty, error)
 	// Protocol paper only: the N × N matrix row by row, masked scalar products, and
 	// the masker's answer from those.
 	OpenRecordGram(*Cohort, grpc.ServerStreamingServer[Blob]) error
@@ -484,6 +497,9 @@ func (UnimplementedAgentServer) Dismiss(context.Context, *Dismissal) (*Empty, er
 }
 func (UnimplementedAgentServer) GetAlerts(context.Context, *AlertQuery) (*Alerts, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetAlerts not implemented")
+}
+func (UnimplementedAgentServer) SetReceivers(context.Context, *Receivers) (*Empty, error) {
+	return nil, status.Error(codes.Unimplemented, "method SetReceivers not implemented")
 }
 func (UnimplementedAgentServer) OpenRecordGram(*Cohort, grpc.ServerStreamingServer[Blob]) error {
 	return status.Error(codes.Unimplemented, "method OpenRecordGram not implemented")
@@ -893,6 +909,24 @@ func _Agent_GetAlerts_Handler(srv interface{}, ctx context.Context, dec func(int
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Agent_SetReceivers_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(Receivers)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AgentServer).SetReceivers(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Agent_SetReceivers_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AgentServer).SetReceivers(ctx, req.(*Receivers))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _Agent_OpenRecordGram_Handler(srv interface{}, stream grpc.ServerStream) error {
 	m := new(Cohort)
 	if err := stream.RecvMsg(m); err != nil {
@@ -1026,6 +1060,10 @@ var Agent_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "GetAlerts",
 			Handler:    _Agent_GetAlerts_Handler,
+		},
+		{
+			MethodName: "SetReceivers",
+			Handler:    _Agent_SetReceivers_Handler,
 		},
 		{
 			MethodName: "OpenProducts",

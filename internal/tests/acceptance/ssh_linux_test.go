@@ -253,7 +253,8 @@ func TestPreflightReportsAllProblemsAtOnce(t *testing.T) {
 	table := plain.Random(rand.New(rand.NewPCG(5, 5)), 30, 2, 0, 99, 0)
 	table.Deal(t, boxes[4].Home, 10, 10)
 	plain.Write(t, filepath.Join(boxes[4].Home, "1.csv"), "x0,y1\n1,2\n")
-	job := plain.Write(t, filepath.Join(u.dir, "job.hcl"), fmt.Sprintf(oneBoxEach, table.Columns()))
+	job := plain.Write(t, filepath.Join(u.dir, "job.hcl"), strings.Replace(fmt.Sprintf(oneBoxEach, table.Columns()),
+		"role     = each.key", `role = each.key`+"\n"+`address = each.key == "decryptor" ? "`+boxes[1].Address+`:7400" : null`, 1))
 	boxes[1].Root("dropbear -r /mnt/dropbear -p 7400 -P /run/squatter </dev/null >/dev/null 2>&1")
 	boxes[0].Firewall("tcp dport 7400 reject with tcp reset")
 	program, _ := os.Stat(filepath.Join(scratch, "agents", "fogsvd-agent-linux-"+runtime.GOARCH))

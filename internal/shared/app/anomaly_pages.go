@@ -1,0 +1,73 @@
+package app
+
+import (
+	"context"
+	"errors"
+	"io"
+	"strconv"
+	"time"
+
+	"github.com/fogsvd/fogsvd/internal/shared/csvout"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+const scoresPage = 8192
+
+// WriteAlerts writes the file of a live device that keeps its alerts to itself.
+func WriteAlerts(w io.Writer, alerts []*wire.Score) error {
+	file := csvout.NewTable(w, "row", "id", "t2", "residual", "eigenvector", "excess", "time", "blame")
+	for _, a := range alerts {
+		file.Int(a.GetRow()).Text(a.GetId()).Floats(a.GetT2(), a.GetResidual(), a.GetEigenvector(), a.GetExcess())
+		file.Text(time.UnixMilli(a.GetUnixMs()).UTC().Format(time.RFC3339Nano), a.GetBlame()).End()
+	}
+	return file.Flush()
+}
+
+// scoreAll also writes every exact score to own, if that is not nil.
+func (s *Scorer) scoreAll(ctx context.Context, device Device, own *csvout.Table) error {
+	records, err := device.Scored()
+	if err != nil {
+		return err
+	}
+	defer func() { _ = records.Close() }()
+	for number := int64(0); ctx.Err() == nil; number++ {
+		page, err := s.page(records, own)
+		if err != nil {
+			return err
+		}
+		if s.settings.GetPrivacy() == nil { // or else no tally leaves the device
+			page.Skipped = records.Tally().Skipped
+		}
+		device.Handled(len(page.GetScores()) + int(page.GetWithheld()))
+		if err := device.KeepScores(number, page); err != nil || page.GetLast() {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+func (s *Scorer) page(records table.Source, own *csvout.Table) (*wire.Scores, error) {
+	page := &wire.Scores{}
+	all, flagged := s.grants.Opens(wire.Operator, grant.Scores), s.grants.Opens(wire.Operator, grant.Alerts)
+	for range scoresPage {
+		record, err := records.Next()
+		if errors.Is(err, io.EOF) {
+			page.Last = true
+			break
+		} else if err != nil {
+			return nil, err
+		}
+		exact, _ := s.Next(record, 0)
+		if own != nil {
+			own.Int(record.Row).Text(record.ID).Floats(exact.GetT2(), exact.GetResidual(), exact.GetEigenvector()).Text(strconv.FormatBool(exact.GetFlagged()), exact.GetBlame()).End()
+		}
+		if all || flagged && exact.GetFlagged() {
+			page.Scores = append(page.Scores, s.Release(exact))
+		} else {
+			page.Withheld++
+		}
+	}
+	return page, nil
+}
