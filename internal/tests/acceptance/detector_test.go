@@ -261,7 +261,8 @@ func TestLagsComeBeforeShards(t *testing.T) {
 	got := plain.Numbers(t, stdoutRows(t, u.exits(0, "transform", filepath.Join(u.output, "model.json"), path)), 2, 5)
 	var want mat.Dense
 	want.Mul(centered, vectors.Slice(0, 16, 0, 3))
-	want.Apply(func(_, k int, value float64) float64 { return value * math.Copysign(1, got.At(0, k)*want.At(0, k)) }, mat.DenseCopyOf(&want))
+	unsigned := mat.DenseCopyOf(&want)
+	want.Apply(func(_, k int, value float64) float64 { return value * math.Copysign(1, got.At(0, k)*unsigned.At(0, k)) }, unsigned)
 	closeTo(t, "the coordinates", got, &want)
 	says(t, u.exits(1, "score", u.output, path), `use "fogsvd transform"`)
 	says(t, u.exits(1, "transform", job, path), "is no model")
