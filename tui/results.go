@@ -1,6 +1,7 @@
 package tui
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -57,6 +58,7 @@ func (m *model) liveLines(width, room int) (lines []string) {
 			}
 			excess := " " + compact(alert.Excess) + "× limit"
 			if alert.Blame != "" {
+				label = cmp.Or(alert.ID, "#"+text.Number(alert.Row))
 				excess = " " + compact(alert.Excess) + "× " + strings.TrimRight(fit(alert.Blame, max(8, width/4)), " ")
 			}
 			lines = append(lines, m.bad.Render("ALERT")+alert.Time.Local().Format(" 15:04:05 ")+

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
-	"math"
 	"strings"
 	"time"
 
@@ -38,7 +37,7 @@ func (p Page) app(r *executor.Result) {
 func (p Page) anomalies(a *executor.Anomalies) {
 	p.heading(fmt.Sprintf("%s of %s flagged, at confidence %g", text.Number(a.Flagged), text.Count(a.Scored, "record"), a.Confidence))
 	if a.FlagOn != nil {
-		p.raw(fmt.Sprintf("  They form %s. Chance alone would flag up to about %s.", text.Count(a.EpisodeCount, "episode"), text.Number(int64(math.Round(a.ByChance)))))
+		p.raw(fmt.Sprintf("  They form %s. Chance alone would flag %s.", text.Count(a.EpisodeCount, "episode"), text.UpTo(a.ByChance)))
 	}
 	const most = 10
 	rows := [][]string{{"device", "rows", "from", "records", "over its limit", "blame"}}

@@ -32,6 +32,8 @@ var page = template.Must(template.New("page").Funcs(template.FuncMap{
 	"at":      func(x float64) string { return strconv.FormatFloat(x, 'f', 1, 64) },
 	"percent": percent,
 	"count":   text.Count[int64],
+	"upTo":    text.UpTo,
+	"seconds": seconds,
 	"when":    func(t time.Time) string { return t.UTC().Format(time.DateTime) },
 	"words":   func(name string) string { return text.Line(strings.ReplaceAll(name, "_", " ")) },
 }).Parse(source))

@@ -90,7 +90,7 @@ func axisOf(r *executor.Result, tracks []*track) axis {
 }
 
 // These plots are narrow, so that their words can be read on a phone.
-const plotWidth, plotLeft, plotRight, plotTop, plotBottom = 430.0, 44.0, 420.0, 8.0, 112.0
+const plotWidth, plotLeft, plotRight, plotTop, plotBottom = 430.0, 54.0, 420.0, 8.0, 112.0
 
 func (x axis) place(at float64) float64 {
 	return plotLeft + (plotRight-plotLeft)*(at-x.from)/(x.to-x.from)

@@ -4,6 +4,7 @@ package text
 
 import (
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 	"time"
@@ -139,4 +140,12 @@ func IsName(s string) bool {
 	return s != "" && s[0] != '.' && s[0] != '-' && !strings.ContainsFunc(s, func(r rune) bool {
 		return !unicode.IsLetter(r) && !unicode.IsNumber(r) && !strings.ContainsRune("_.-", r)
 	})
+}
+
+// UpTo says a bound on an expected count.
+func UpTo(count float64) string {
+	if count < 1 {
+		return "less than one"
+	}
+	return "up to about " + Number(int64(math.Round(count)))
 }
