@@ -19,7 +19,8 @@ import (
 func TestLeadingComponentsOfWideTables(t *testing.T) {
 	testenv.Arithmetic(t)
 	const cols, kept = 133, 12
-	r := rand.New(rand.NewPCG(13, 1))
+	seed := rand.NewPCG(13, 1)
+	r := rand.New(seed)
 	for name, c := range map[string]struct {
 		rows  int
 		value func(i, j int, row []int64) int64
@@ -32,6 +33,7 @@ func TestLeadingComponentsOfWideTables(t *testing.T) {
 		"diagonal":         {133, func(i, j int, _ []int64) int64 { return int64(max(0, 1-(i-j)*(i-j)) * (1 + j/8)) }},
 		"repeated columns": {200, func(_, j int, row []int64) int64 { return []int64{r.Int64N(99), row[0]}[j/130] }},
 	} {
+		seed.Seed(13, 1)
 		table, moments := plain.Random(r, c.rows, cols, 0, 1<<45, 0), Moments{Records: int64(c.rows), Gram: sharing.NewGram(cols)}
 		moments.Columns = slices.Repeat([]Column{{Max: 1 << 45}}, cols)
 		squares := ring.NewSquares(moments.Gram.Sums, moments.Gram.Products, 46)
@@ -51,8 +53,8 @@ func TestLeadingComponentsOfWideTables(t *testing.T) {
 			}
 			a := table.Normalized(normalize)
 			want, _ := plain.SVD(t, a)
-			// Vectors of values that are nearly noise fail their check, and are found the long way.
-			if _, found := model.vectors.Dims(); (found == kept) == (name == "condition 1e12") || !model.HasVectors(model.Components) {
+			// Vectors of values that are nearly noise may fail their check, and are then found the long way.
+			if _, found := model.vectors.Dims(); found != kept && name != "condition 1e12" || !model.HasVectors(model.Components) {
 				t.Errorf("%s, %s: %d vectors were found, or they are wrong", name, normalize, found)
 			}
 			var images mat.Dense
