@@ -185,3 +185,26 @@ func (u *user) awaitEntry(node, pattern string) {
 	u.t.Helper()
 	eventually(u.t, pattern+" on "+node, func() bool { return u.hasEntry(node, pattern) })
 }
+
+func TestAReleasedLiveJobIsImportedAndRetuned(t *testing.T) {
+	t.Parallel()
+	l := &logger{user: newUser(t), table: plain.Random(rand.New(rand.NewPCG(1, 5)), 1000, 3, -9999, 9999, 2), given: map[string][][]float64{}}
+	metrics := testenv.FreePort(t)
+	job := plain.Write(t, filepath.Join(l.dir, "job.hcl"), fmt.Sprintf(followed, metrics, l.table.Columns()))
+	for _, device := range []string{"a", "b", "c"} {
+		plain.Append(t, l.path(device), l.table.Header())
+	}
+	l.withRelease().apply(".")
+	l.pane("a", "b", "c")
+	eventually(t, "a pane", func() bool { return strings.Contains(fetch(t, "http://"+metrics+"/metrics"), "fogsvd_panes_total 1\n") })
+	for _, name := range []string{"state.json", "operator.key"} {
+		_ = os.Remove(filepath.Join(l.state, "live", name))
+	}
+	says(t, l.exits(1, "plan"), "fogsvd import")
+	says(t, l.exits(0, "import", "--output", l.output), "and the live job")
+	plain.Write(t, job, strings.Replace(read(t, job), `normalize = "center"`, `normalize = "zscore"`, 1))
+	says(t, l.apply("."), `normalize "center" → "zscore" in place`, "0 to add, 0 to change")
+	l.pane("a", "b", "c")
+	checkWindow(t, l.start("watch", "--json").window(2), l.given, 96)
+	l.exits(0, "destroy", "--auto-approve")
+}
