@@ -3,6 +3,7 @@ package executor
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -161,10 +162,12 @@ func (c *collecting) write() error {
 	if err := c.stage(model.File, model.Of(c.plan.Job, c.settings, c.outcome, r.Terms).Write); err != nil {
 		return err
 	}
-	for _, lasting := range []string{app.AlertsFile, windowsFile} {
-		if err := c.files.Carry(lasting); err != nil {
-			return err
-		}
+	err = errors.Join(c.files.Carry(windowsFile), c.files.Carry(app.AlertsFile))
+	if err == nil && slices.Contains(c.files.Names(), app.AlertsFile) {
+		err = c.files.Carry(app.EpisodesFile)
+	}
+	if err != nil {
+		return err
 	}
 	r.Files = c.files.Names()
 	r.Dir = c.dir

@@ -212,35 +212,3 @@ func (n *node) readdressed(saved *state.Node) bool {
 	name, port, err := n.host.Address()
 	return n.Layer > 0 && n.Address == "" && err == nil && (name != wasName || port != "" && port != host.AnyPort && port != wasPort)
 }
-
-// findReturned returns the leftovers that can be removed now, and warns of the others.
-func findReturned(ctx context.Context, o *operator, plan *planner.Plan) (returned []*state.Node) {
-	nodes, back := o.leftovers(), sync.Map{}
-	_ = o.each(ctx, nodes, func(n *node) error {
-		if slices.ContainsFunc(plan.Nodes, func(planned planner.Node) bool { return planned.Name == n.Name && planned.SamePlace(n.Node.Node) }) {
-			return nil
-		} else if n.answers(ctx) {
-			back.Store(n, true)
-		} else {
-			o.warnOf(n, errors.New(leftoverAway))
-		}
-		return nil
-	})
-	for _, n := range nodes {
-		if _, ok := back.Load(n); ok {
-			returned = append(returned, n.Node)
-		}
-	}
-	return returned
-}
-
-const (
-	leftoverAway = "it has left the job, and its agent is still there; apply removes that once its host answers"
-	leftoverBack = "it has left the job, and its host answers again; apply removes its agent"
-)
-
-func (n *node) answers(ctx context.Context) bool {
-	defer n.hangUp()
-	_, err := n.agent.Probe(ctx, &wire.Probe{})
-	return err == nil
-}

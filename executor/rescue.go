@@ -82,13 +82,17 @@ func (n *node) rescue(ctx context.Context) error {
 	}
 	n.earlierTerms = from.Terms
 	defer func() { n.earlierTerms = "" }()
+	dir := from.Output
+	if n.operator.options.OutputDir != "" {
+		dir = n.operator.outputDir()
+	}
 	there, err := n.wake(ctx)
 	switch {
 	case !there || err != nil:
 	case n.Layer == 0:
-		err = n.rescueAlerts(ctx, from.Output)
+		err = n.rescueAlerts(ctx, dir)
 	default:
-		err = n.rescueWindows(ctx, from.Output)
+		err = n.rescueWindows(ctx, dir)
 	}
 	if errors.Is(err, host.ErrUnreachable) || errors.As(err, new(outputError)) || ctx.Err() != nil {
 		return cmp.Or(err, context.Cause(ctx))

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"os/exec"
 	"sync"
 	"syscall"
 	"time"
@@ -196,33 +195,6 @@ func (d *Dialer) route(ctx context.Context, e endpoint, hops int) (opener, error
 		return func(context.Context) (net.Conn, error) { return proxy(e.proxyCommand) }, nil
 	}
 	return func(ctx context.Context) (net.Conn, error) { return link.DialTCP(ctx, e.address()) }, nil
-}
-
-// proxyConn is a line through a ProxyCommand.
-type proxyConn struct {
-	net.Conn
-	stderr *process
-}
-
-func (p *proxyConn) complaint() string {
-	if p == nil {
-		return ""
-	}
-	return p.stderr.complaint()
-}
-
-func proxy(line string) (net.Conn, error) {
-	command, stderr := exec.CommandContext(context.Background(), "/bin/sh", "-c", "exec "+line), &process{marker: "\x00"}
-	command.Stderr, command.WaitDelay = stderr, time.Second
-	in, inErr := command.StdinPipe()
-	out, outErr := command.StdoutPipe()
-	if err := errors.Join(inErr, outErr, command.Start()); err != nil {
-		return nil, err
-	}
-	return &proxyConn{link.Conn(out, in, sync.OnceFunc(func() {
-		_ = command.Process.Kill()
-		_ = command.Wait()
-	})), stderr}, nil
 }
 
 func (l *login) attempt(ctx context.Context, open opener, kind int) (*ssh.Client, error) {

@@ -1,0 +1,39 @@
+package remote
+
+import (
+	"context"
+	"errors"
+	"net"
+	"os/exec"
+	"sync"
+	"time"
+
+	"github.com/fogsvd/fogsvd/internal/shared/link"
+)
+
+// proxyConn is a line through a ProxyCommand.
+type proxyConn struct {
+	net.Conn
+	stderr *process
+}
+
+func (p *proxyConn) complaint() string {
+	if p == nil {
+		return ""
+	}
+	return p.stderr.complaint()
+}
+
+func proxy(line string) (net.Conn, error) {
+	command, stderr := exec.CommandContext(context.Background(), "/bin/sh", "-c", "exec "+line), &process{marker: "\x00"}
+	command.Stderr, command.WaitDelay = stderr, time.Second
+	in, inErr := command.StdinPipe()
+	out, outErr := command.StdoutPipe()
+	if err := errors.Join(inErr, outErr, command.Start()); err != nil {
+		return nil, err
+	}
+	return &proxyConn{link.Conn(out, in, sync.OnceFunc(func() {
+		_ = command.Process.Kill()
+		_ = command.Wait()
+	})), stderr}, nil
+}

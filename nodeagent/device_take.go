@@ -1,0 +1,101 @@
+package nodeagent
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/fogsvd/fogsvd/internal/node/source"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+// take scores a group, stores it, and only then acknowledges it.
+func (d *liveDevice) take(ctx context.Context, group source.Group) error {
+	waiting := group.Waiting
+	if waiting != "" && d.agent.member != nil {
+		waiting = "it waits for its source; its owner's log says why"
+	}
+	if d.progress.wait("source", waiting) && waiting != "" {
+		d.agent.config.Log.Warn(group.Waiting)
+	}
+	// A group is taken whole, even by an agent that is stopping.
+	alerts, err := d.enter(context.WithoutCancel(ctx), group.Records)
+	if err != nil {
+		return err
+	}
+	if group.Cursor != nil {
+		d.volatile = group.Volatile && !group.Urgent()
+		d.draft.Repeats += group.Repeats
+		d.draft.Cursor = group.Cursor
+		d.draft.Bad += group.Bad
+		if group.LastBad != "" && d.grants.Opens(wire.Operator, grant.Tallies) { // the operator reads the log
+			d.draft.LastBad = group.LastBad
+			d.agent.config.Log.Warn("left out", "count", group.Bad, "latest", group.LastBad)
+		}
+		if err := d.alerts.add(alerts); err != nil {
+			return err
+		}
+		d.unsaved = cmp.Or(d.unsaved, time.Now())
+	}
+	// Saving once a second at most spares a flash card.
+	if group.Urgent() || len(alerts)+len(d.draft.GetMessages()) > 0 || !d.volatile && time.Since(d.unsaved) >= time.Second {
+		if err := d.save(); err != nil {
+			return err
+		}
+	}
+	if err := d.outbox.add(d.draft.GetMessages()); err != nil {
+		return err
+	}
+	d.draft.Messages = nil
+	group.Acknowledge()
+	if group.Cursor != nil || d.listening != group.Listening {
+		d.listening = group.Listening
+		d.progress.update(func(s *wire.Status) {
+			s.Listening = group.Listening
+			if d.agent.member == nil { // it names a broker
+				s.Caution = cmp.Or(group.Caution, s.GetCaution())
+			}
+			d.tally(s)
+		})
+	}
+	return nil
+}
+
+// tally shows what was left out, if the terms open that.
+func (d *liveDevice) tally(s *wire.Status) {
+	if d.grants.Opens(wire.Operator, grant.Tallies) {
+		s.Bad, s.LastBad, s.Repeats = d.draft.GetBad(), d.draft.GetLastBad(), d.draft.GetRepeats()
+	}
+	s.InEpisode = d.draft.GetScoring().GetEpisode() != nil && d.grants.Opens(wire.Operator, grant.Alerts)
+	if d.agent.member != nil { // it names a file or a topic
+		s.LastBad = ""
+	}
+}
+
+func (d *liveDevice) save() error {
+	if d.unsaved.IsZero() {
+		return nil
+	}
+	d.unsaved = time.Time{}
+	return d.Put(draftKey, d.draft)
+}
+
+// pause keeps the device from raising an alert between the operator's last fetch and the end of its run.
+func (d *liveDevice) pause() {
+	d.taking.Lock()
+	defer d.taking.Unlock()
+	d.pausedUntil = time.Now().Add(time.Minute)
+}
+
+func (d *liveDevice) takeInTurn(ctx context.Context, group source.Group) error {
+	for ; ctx.Err() == nil; time.Sleep(20 * time.Millisecond) {
+		d.taking.Lock()
+		if time.Now().After(d.pausedUntil) {
+			defer d.taking.Unlock()
+			return d.take(ctx, group)
+		}
+		d.taking.Unlock()
+	}
+	return ctx.Err()
+}
