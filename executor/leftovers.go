@@ -17,7 +17,8 @@ func findReturned(ctx context.Context, o *operator, plan *planner.Plan) (returne
 	_ = o.each(ctx, nodes, func(n *node) error {
 		if slices.ContainsFunc(plan.Nodes, func(planned planner.Node) bool { return planned.Name == n.Name && planned.SamePlace(n.Node.Node) }) {
 			return nil
-		} else if n.answers(ctx) {
+		}
+		if n.answers(ctx) {
 			back.Store(n, true)
 		} else {
 			o.warnOf(n, errors.New(leftoverAway))

@@ -87,7 +87,7 @@ func (h localHost) Remove(context.Context) error {
 }
 
 // Search finds an agent only while it runs, since its folder lies in the job's state.
-func (h localHost) Search(context.Context, string) ([]Orphan, error) { //nolint:unparam // Searcher has the error
+func (h localHost) Search(context.Context, string) ([]Orphan, error) {
 	if h.folder.PID() == 0 {
 		return nil, nil
 	}
