@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"os/exec"
+	"os/user"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -24,13 +25,19 @@ func (f Folder) unitName() string {
 	return fmt.Sprintf("fogsvd-%x.service", sum[:6])
 }
 
-var systemUnits = "/etc/systemd/system"
-
-func unitsDir() string {
+// unitsDir goes by the user's home as systemd knows it, whatever $HOME says.
+var unitsDir = func() string {
 	if os.Getuid() == 0 {
-		return systemUnits
+		return "/etc/systemd/system"
 	}
-	return filepath.Join(source.Home(), ".config", "systemd", "user")
+	return filepath.Join(accountHome(), ".config", "systemd", "user")
+}
+
+func accountHome() string {
+	if u, err := user.Current(); err == nil && u.HomeDir != "" {
+		return u.HomeDir
+	}
+	return source.Home()
 }
 
 func (f Folder) supervisor() string {
@@ -45,9 +52,9 @@ func (f Folder) supervisor() string {
 func (f Folder) unit(executable, verb string, system bool) string {
 	quote := strings.NewReplacer(`\`, `\\`, `"`, `\"`, `%`, `%%`, `$`, `$$`).Replace
 	plain := strings.NewReplacer(`\`, `\\`, `"`, `\"`, `%`, `%%`).Replace
-	target := "default.target"
+	target, home := "default.target", accountHome()
 	if system {
-		target = "multi-user.target"
+		target, home = "multi-user.target", source.Home()
 	}
 	return fmt.Sprintf(`[Unit]
 Description=fogsvd agent
@@ -66,7 +73,7 @@ LimitCORE=0
 
 [Install]
 WantedBy=%s
-`, plain(string(f)), plain(source.Home()), verb, logFile, quote(executable), quote(string(f)), target)
+`, plain(string(f)), plain(home), verb, logFile, quote(executable), quote(string(f)), target)
 }
 
 func tool(ctx context.Context, name string, args ...string) (string, error) {

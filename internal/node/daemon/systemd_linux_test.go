@@ -45,14 +45,14 @@ func TestAUnitIsUsedOnlyWhereItWouldLast(t *testing.T) {
 			_ = os.Chmod(plain.Write(t, filepath.Join(tools, name), "#!/bin/sh\n"+script+"\n"), 0o700)
 		}
 		t.Setenv("PATH", tools)
-		t.Setenv("HOME", t.TempDir())
-		systemUnits = t.TempDir()
+		units := t.TempDir()
+		unitsDir = func() string { return units }
 		if got := f.supervise(t.Context(), "/agent", "serve"); got != c.want || (f.supervisor() != "") != c.want {
 			t.Errorf("%s: supervised is %t", c.name, got)
 		}
 		// A system unit has no $HOME, and at boot systemd follows no link into another file system.
 		unit, _ := os.ReadFile(filepath.Join(unitsDir(), f.unitName()))
-		for _, line := range []string{`Environment="HOME=` + os.Getenv("HOME"), `RequiresMountsFor="` + string(f)} {
+		for _, line := range []string{`Environment="HOME=/`, `RequiresMountsFor="` + string(f)} {
 			if strings.Contains(string(unit), line) != c.want {
 				t.Errorf("%s: systemd's own folder has\n%s", c.name, unit)
 			}

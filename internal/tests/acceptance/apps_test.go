@@ -101,7 +101,7 @@ func TestTheReportStandsAloneAndKeepsTextAsText(t *testing.T) {
 	u.exits(0, "report")
 	content, _ := os.ReadFile(filepath.Join(u.output, "report.html"))
 	page := string(content)
-	says(t, page, "Scree plot", "Loadings", "Squared residual", "Topology", "precompute", "Who learns what", "&lt;/text&gt;&lt;script&gt;", "&lt;img")
+	says(t, page, "Scree plot", "Loadings", "What happened", "<b>vibration</b> on pump[1]", "pump[0]: 2 flagged", "Not verified", "Topology", "precompute", "Who learns what", "&lt;/text&gt;&lt;script&gt;", "&lt;img")
 	for _, banned := range []string{"<script", "<img", "href=", "http", "NaN", "ZgotmplZ"} {
 		if strings.Contains(strings.ReplaceAll(page, "http-equiv", ""), banned) {
 			t.Errorf("the page has %q", banned)

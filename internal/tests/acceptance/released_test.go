@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -56,7 +57,7 @@ func TestReleasedJobsGiveTheSameResults(t *testing.T) {
 	}
 }
 
-// sameAsReleased compares every file but result.json, which has times, byte for byte.
+// sameAsReleased compares every file but result.json, which has times, byte for byte, up to the column of blame.
 func sameAsReleased(t *testing.T, job string) {
 	t.Parallel()
 	now, before := newUser(t), newUser(t).withRelease()
@@ -67,7 +68,11 @@ func sameAsReleased(t *testing.T, job string) {
 		paths, _ := filepath.Glob(filepath.Join(before.output, pattern))
 		for _, path := range paths {
 			name := strings.TrimPrefix(path, before.output)
-			if files++; read(t, path) != read(t, now.output+name) {
+			got := read(t, now.output+name)
+			if name == "/scores.csv" {
+				got = regexp.MustCompile(`(?m),(flagged|true|false),.*$`).ReplaceAllString(got, ",$1")
+			}
+			if files++; read(t, path) != got {
 				t.Errorf("%s differs", name)
 			}
 		}
