@@ -5,8 +5,6 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
-	"fmt"
-	"os"
 	"regexp"
 	"slices"
 	"strings"
@@ -14,6 +12,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/fogsvd/fogsvd/internal/node/preflight"
+	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -50,11 +49,7 @@ func (m *Member) token(offer string) string {
 		return ""
 	}
 	from, mac := policy.Offers[offer].Source, hmac.New(sha256.New, m.config.Identity.Derive("token of an offer"))
-	for _, name := range []string{from.GetPath(), from.GetScored().GetPath()} {
-		if info, err := os.Stat(name); err == nil {
-			_, _ = fmt.Fprintf(mac, "%q %d %d\n", name, info.Size(), info.ModTime().UnixNano())
-		}
-	}
+	mac.Write([]byte(source.Stamp(from) + source.Stamp(from.GetScored()) + source.Stamp(from.GetCalibration())))
 	return hex.EncodeToString(mac.Sum(nil)[:16])
 }
 

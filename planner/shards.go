@@ -21,7 +21,7 @@ func (p *planning) fileOf(device Node) file {
 	if known := p.known.Nodes[device.Name]; known.File != "" {
 		return file{cmp.Or(known.Machine, device.Machine()), known.File}
 	}
-	return file{device.Machine(), p.pathOf(device)}
+	return file{device.Machine(), p.pathOf(device) + choice(device.Source)}
 }
 
 func (p *planning) pathOf(device Node) string {
@@ -121,4 +121,16 @@ func meet(some, others []Node) (other string, device Node, found bool) {
 		}
 	}
 	return "", Node{}, false
+}
+
+// choice tells apart the devices that read other sheets, tables or rows of one file.
+func choice(s *spec.Source) string {
+	var where map[string][]string
+	if s.Shape != nil {
+		where = s.Shape.Where
+	}
+	if s.Sheet+s.Table+s.Query == "" && where == nil {
+		return ""
+	}
+	return fmt.Sprintf(" %q %q", []string{s.Sheet, s.Table, s.Query}, where)
 }

@@ -28,6 +28,8 @@ func (p *planning) checkDevices() {
 			text.Count(len(devices), "device"), p.Job.MinDevices))
 	}
 	p.checkShards(devices)
+	p.checkClients(devices)
+	p.checkRenames(devices)
 }
 
 // checkSources only warns: a file may be put in place between plan and apply,

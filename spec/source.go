@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/hashicorp/hcl/v2"
+
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 )
@@ -30,13 +32,21 @@ func (b block) source() *Source {
 	takes := func(name string) bool {
 		return slices.Contains(strings.Fields(strings.ReplaceAll(attributes, "!", "")), name)
 	}
-	b = b.open(child, b.scope, attributes)
+	var children []hcl.BlockHeaderSchema
+	if source.Named(kind).Traits().Gathers {
+		children = []hcl.BlockHeaderSchema{{Type: "pivot"}, {Type: "align"}}
+	}
+	b = b.open(child, b.scope, attributes, children...)
 	b.require("path")
 	s := &Source{
 		Kind: kind, Place: b.place, Path: b.word("path", ""), Sample: b.word("sample", ""), ID: b.word("id", ""),
 		Header: b.bool("header", true), Decimal: b.choice("decimal", "", ".", ","),
 		Separator: b.word("separator", ""), Encoding: b.word("encoding", ""),
 		Follow: b.bool("follow", false), Score: b.word("score", ""), Calibrate: b.word("calibrate", ""),
+		Sheet: b.word("sheet", ""), Table: b.word("table", ""), Query: b.word("query", ""),
+	}
+	if s.Table != "" && s.Query != "" {
+		b.invalid("query", "There is a table too. Remove one of the two.")
 	}
 	s.Shard, s.Shards = b.shard()
 	if b.has("row_names") {
@@ -46,7 +56,7 @@ func (b block) source() *Source {
 		}
 	}
 	if takes("broker") {
-		s.Broker = b.broker()
+		s.Broker = b.subscription()
 	}
 	if takes("rate") {
 		b.sensor(s)
@@ -57,14 +67,15 @@ func (b block) source() *Source {
 			b.invalid("item", "user, item and rating must name three different columns.")
 		}
 	}
-	if len(s.Separator) > 1 || strings.ContainsAny(s.Separator, "\"\r\n0123456789.+-") {
-		b.invalid("separator", `It must be one character that is not part of a number, such as ",", ";", "\t" or " ".`)
+	if len(s.Separator) > 1 && s.Separator != table.Colons || strings.ContainsAny(s.Separator, "\"\r\n0123456789.+-") {
+		b.invalid("separator", `It must be one character that is not part of a number, such as ",", ";", "\t" or " ", or else "::".`)
 	}
 	if s.Encoding != "" && !table.KnownEncoding(s.Encoding) {
 		b.invalid("encoding", `Name an encoding such as "utf-8", "windows-1252" or "shift_jis".`)
 	}
-	if s.ID != "" && !s.Header {
-		b.invalid("id", "An id column is found by its name in the header. Remove id, or header = false.")
+	s.Shape = b.shape(s)
+	if s.ID != "" && !s.Header && !strings.HasPrefix(s.ID, "column") && !b.has("rename") {
+		b.invalid("id", `An id column is found by its name in the header. Remove id, or header = false, or name it by its place, such as "column1".`)
 	}
 	return s
 }
@@ -87,12 +98,56 @@ func (b block) sensor(s *Source) {
 	}
 }
 
-func (b block) broker() *Broker {
+func (b block) broker() *Broker { return b.brokerFor(b.word("topic", "")) }
+
+// subscription is a broker with one topic filter, or a list of them.
+func (b block) subscription() *Broker {
+	var topics []string
+	if attribute, ok := b.place.attributes["topic"]; ok && isList(b.evaluate(attribute.Expr, b.scope)) {
+		if topics = b.strings("topic"); len(topics) == 0 || slices.Contains(topics, "") {
+			b.invalid("topic", "List at least one topic, and no empty one.")
+		}
+	}
+	if len(topics) == 0 {
+		topics = []string{b.word("topic", "")}
+	}
+	broker := b.brokerFor(topics[0])
+	if len(topics) > 1 {
+		broker.MoreTopics = new(topics[1:])
+	}
+	for _, topic := range topics {
+		if problem := checkFilter(topic); problem != "" && topic != "" {
+			b.invalid("topic", problem)
+		}
+	}
+	return broker
+}
+
+// checkFilter holds a topic filter to sections 4.7 and 4.8 of MQTT 5, which brokers apply to older clients too.
+func checkFilter(topic string) (problem string) {
+	filter := source.Unshared(topic)
+	if group := strings.TrimSuffix(topic, filter); filter == "" || group == "$share//" || strings.ContainsAny(group, "+#") {
+		return `Write a shared subscription as "$share/GROUP/TOPIC".`
+	}
+	if strings.HasPrefix(filter, table.Sparkplug) {
+		return "This is a topic of Sparkplug B, whose payloads fogsvd does not decode. Have the gateway publish JSON on another topic."
+	}
+	levels := strings.Split(filter, "/")
+	for i, level := range levels {
+		if len(level) > 1 && strings.ContainsAny(level, "+#") || level == "#" && i < len(levels)-1 {
+			return `A "+" stands for one whole level, and a "#" for all the last ones, as in "tele/+/SENSOR" and "home/#".`
+		}
+	}
+	return ""
+}
+
+func (b block) brokerFor(topic string) *Broker {
 	b.require("broker", "topic")
 	b.secrets = []string{"password"}
 	broker := &Broker{
-		URL: b.word("broker", ""), Topic: b.word("topic", ""), Username: b.word("username", ""), Password: b.string("password", ""),
+		URL: b.word("broker", ""), Topic: topic, Username: b.word("username", ""), Password: b.string("password", ""),
 		PasswordFile: b.word("password_file", ""), CAFile: b.word("ca_file", ""), ClientID: b.word("client_id", ""),
+		CertFile: b.word("cert_file", ""), KeyFile: b.word("key_file", ""),
 	}
 	address, err := url.Parse(broker.URL)
 	if err != nil {
@@ -108,11 +163,16 @@ func (b block) broker() *Broker {
 		b.invalid("broker", `Write it as "mqtt://host:1883", or "mqtts://host:8883" for TLS.`)
 	case broker.CAFile != "" && port == "1883":
 		b.invalid("ca_file", `It is for TLS. Begin the broker with "mqtts://".`)
+	case broker.CertFile != "" && port == "1883":
+		b.invalid("cert_file", `It is for TLS. Begin the broker with "mqtts://".`)
 	case address.Port() == "":
 		broker.URL = address.Scheme + "://" + address.Host + ":" + port
 	}
 	if broker.HasPassword = broker.Password != ""; (broker.HasPassword || broker.PasswordFile != "") && broker.Username == "" {
 		b.fail(b.place.Of(""), "A password needs a username", "MQTT sends no password without one. Set username.")
+	}
+	if broker.KeyFile != "" && broker.CertFile == "" {
+		b.invalid("key_file", "It is the key of a client certificate. Set cert_file too.")
 	}
 	if broker.HasPassword && broker.PasswordFile != "" {
 		b.invalid("password_file", "There is a password too. Remove one of the two.")

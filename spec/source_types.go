@@ -11,6 +11,9 @@ import (
 const (
 	SourceCSV       = "csv"
 	SourceJSONL     = "jsonl"
+	SourceParquet   = "parquet"
+	SourceXLSX      = "xlsx"
+	SourceSQLite    = "sqlite"
 	SourceRatings   = "ratings"
 	SourceMQTT      = "mqtt"
 	SourceSynthetic = "synthetic"
@@ -47,7 +50,39 @@ type Source struct {
 	// Rate, in records a second, and FaultEvery are a synthetic source's.
 	Rate       float64       `json:"rate,omitempty"`
 	FaultEvery time.Duration `json:"fault_every_ns,omitempty"`
-	Place      Place         `json:"-"`
+	// Sheet is a workbook's, and Table or Query a database's.
+	Sheet string `json:"sheet,omitempty"`
+	Table string `json:"table,omitempty"`
+	Query string `json:"query,omitempty"`
+	// Shape is nil if each row is a record under the job's own names.
+	Shape *Shape `json:"shape,omitempty"`
+	Place Place  `json:"-"`
+}
+
+// Shape says how the rows of a source become records.
+type Shape struct {
+	// Rename maps a job's column to a header, key or topic.
+	Rename map[string]string `json:"rename,omitempty"`
+	// Where keeps the rows that have one of the values in each of these columns.
+	Where map[string][]string `json:"where,omitempty"`
+	Pivot *Pivot              `json:"pivot,omitempty"`
+	Align *Align              `json:"align,omitempty"`
+}
+
+// Pivot names the columns of a long table, which has one value a row.
+type Pivot struct {
+	Key   string `json:"key"`
+	Value string `json:"value"`
+	Time  string `json:"time,omitempty"`
+}
+
+// Align gathers values that come apart: those of each interval of Every, or else until each column has one.
+type Align struct {
+	Every time.Duration `json:"every_ns,omitempty"`
+	// Hold is how long a value stands.
+	Hold time.Duration `json:"hold_ns,omitempty"`
+	// Time names the column with each row's time. Messages have that of their arrival.
+	Time string `json:"time,omitempty"`
 }
 
 // Endless reports whether the source is one for a live job.
@@ -66,4 +101,9 @@ type Broker struct {
 	PasswordFile string `json:"password_file,omitempty"`
 	CAFile       string `json:"ca_file,omitempty"`
 	ClientID     string `json:"client_id,omitempty"`
+	// CertFile and KeyFile are the device's certificate, for a broker that asks for one.
+	CertFile string `json:"cert_file,omitempty"`
+	KeyFile  string `json:"key_file,omitempty"`
+	// MoreTopics follow Topic, if the source has a list.
+	MoreTopics *[]string `json:"more_topics,omitempty"`
 }

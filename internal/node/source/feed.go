@@ -1,7 +1,9 @@
 package source
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -46,6 +48,7 @@ type Group struct {
 	Listening bool
 	Waiting   string
 	acks      []func()
+	cause     error
 }
 
 // Urgent says that the source waits to hear that the group is stored. Any other
@@ -59,13 +62,53 @@ func (g *Group) Acknowledge() {
 	}
 }
 
+var errOutside = errors.New("a value is outside its range; widen min and max")
+
 func (g *Group) add(record table.Record) {
 	record.Values = slices.Clone(record.Values)
 	if g.Records = append(g.Records, record); record.Outside {
 		g.leaveOut(fmt.Errorf("row %d has a value outside its range, so it is scored but kept out of the model", record.Row))
+		g.cause = errOutside
 	}
 }
 
 func (g *Group) leaveOut(why error) {
+	g.cause = why
 	g.Bad, g.LastBad = g.Bad+1, strings.ToValidUTF8(why.Error(), "?")
+}
+
+// stall notices a source that gives no record, however much arrives.
+type stall struct {
+	// private keeps quiet about whatever depends on the values.
+	private bool
+	// worked says that there has been a record, and since counts the rows or messages after the last.
+	worked bool
+	since  int64
+	cause  error
+}
+
+// note takes a group that came of that many rows or messages. awaited is what a record that is being gathered lacks.
+func (s *stall) note(g *Group, count int64, awaited error) {
+	if slices.ContainsFunc(g.Records, func(record table.Record) bool { return !record.Outside }) {
+		s.worked, s.since, s.cause = true, 0, nil
+	} else if count > 0 {
+		s.since, s.cause = s.since+count, cmp.Or(g.cause, awaited, s.cause)
+	}
+}
+
+// explain leaves out the row's number, so that the words stay the same while the cause does.
+func (s *stall) explain(g *Group, unit string, patience int64) {
+	if s.worked {
+		patience = max(patience, 100)
+	}
+	if g.Waiting != "" || s.cause == nil || s.since < patience || s.private && !table.IsMisfit(s.cause) {
+		return
+	}
+	cause := s.cause.Error()
+	if fault := new(table.RowError); errors.As(s.cause, &fault) {
+		if cause = fault.Cause.Error(); fault.Column != "" {
+			cause = fmt.Sprintf("in column %q, %s", fault.Column, cause)
+		}
+	}
+	g.Waiting = strings.ToValidUTF8(fmt.Sprintf("no %s gives a record: %s", unit, cause), "?")
 }

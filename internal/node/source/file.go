@@ -6,42 +6,71 @@ import (
 	"io"
 
 	"github.com/fogsvd/fogsvd/internal/shared/table"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-// recordReader is the records of one open file.
+// fileKind is a kind whose records are in files.
+type fileKind interface {
+	// text opens one as delimited text or JSON Lines.
+	text(s *wire.Source, p part) (*table.File, error)
+}
+
+// fileAttributes are those that all kinds of file with one record a row take.
+const fileAttributes = "path! sample shard id score calibrate rename where "
+
+// files is what those kinds have in common.
+type files struct{ sessionless }
+
+func (files) open(r Reading, rules table.Rules) (table.Source, error) {
+	return openFiles(r, func(texts table.Texts) (recordReader, error) { return table.NewRecords(texts, r.Format(), rules) })
+}
+
+// count checks the headers, and bounds the rows.
+func (files) count(r Reading, texts table.Texts) (table.Census, error) {
+	return table.Count(texts, r.Format(), r.rules())
+}
+
+// recordReader is the records of a source's files.
 type recordReader interface {
 	Next() (table.Record, error)
 	Tally() table.Tally
 }
 
-// fileRecords ends in an error if the file is not the one that was inspected.
+// fileRecords ends in an error if the files are not those that were inspected.
 type fileRecords struct {
 	recordReader
-	file    *table.File
+	parts   *parts
 	reading Reading
 }
 
-func openFile(r Reading, read func(*table.File) (recordReader, error)) (table.Source, error) {
-	file, err := table.OpenPrefix(r.Source.GetPath(), r.size())
+func openFiles(r Reading, read func(table.Texts) (recordReader, error)) (table.Source, error) {
+	p, err := r.parts()
 	if err != nil {
 		return nil, err
 	}
-	records, err := read(file)
+	if len(p.pending) == 0 {
+		return nil, r.rewritten()
+	}
+	records, err := read(p.next)
 	if err != nil {
-		_ = file.Close()
+		_ = p.Close()
 		return nil, err
 	}
-	return fileRecords{records, file, r}, nil
+	return &fileRecords{records, p, r}, nil
 }
 
-func (f fileRecords) Next() (table.Record, error) {
+func (r Reading) rewritten() error {
+	return fmt.Errorf("%s was rewritten while the job ran; apply again to start afresh", r.Source.GetPath())
+}
+
+func (f *fileRecords) Next() (table.Record, error) {
 	record, err := f.recordReader.Next()
-	if r := &f.reading; err != nil && errors.Is(err, io.EOF) && r.Device != nil && fingerprint(r.Device, f.file.Sum()) != r.Source.GetFingerprint() {
-		err = fmt.Errorf("%s was rewritten while the job ran; apply again to start afresh", r.Source.GetPath())
+	if r := &f.reading; err != nil && errors.Is(err, io.EOF) && r.Device != nil && fingerprint(r.Device, f.parts.facts().hash) != r.Source.GetFingerprint() {
+		err = r.rewritten()
 	}
 	return record, err
 }
 
-func (f fileRecords) Close() error { return f.file.Close() }
+func (f *fileRecords) Close() error { return f.parts.Close() }
 
-func (f fileRecords) SkipTo(row int64) bool { return table.Skip(f.recordReader, row) }
+func (f *fileRecords) SkipTo(row int64) bool { return table.Skip(f.recordReader, row) }

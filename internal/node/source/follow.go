@@ -2,6 +2,7 @@ package source
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,6 +34,17 @@ type follower struct {
 	hole int64
 	// atEnd is when the file was last found to have no further line.
 	atEnd time.Time
+	// series is set for a folder or pattern, of which path is the file that is being read.
+	series *series
+	stall  stall
+}
+
+func newFollower(r Reading, rules table.Rules, cursor *wire.Cursor) *follower {
+	f := &follower{path: r.Source.GetPath(), format: r.Format(), rules: rules, cursor: cursor, stall: stall{private: r.Settings.GetPrivacy() != nil}}
+	if IsPattern(f.path) {
+		f.series = &series{source: r.Source}
+	}
+	return f
 }
 
 func (f *follower) Close() {
@@ -51,6 +63,11 @@ func (f *follower) Next(ctx context.Context) (g Group) {
 		pause(ctx)
 	} else {
 		g.Cursor = proto.CloneOf(f.cursor)
+	}
+	f.stall.note(&g, g.Bad, nil)
+	f.stall.explain(&g, "row", 10)
+	if f.series != nil {
+		g.Caution = f.series.caution
 	}
 	return g
 }
@@ -88,7 +105,11 @@ func (f *follower) advance(g *Group) error {
 		return nil
 	}
 	f.atEnd = time.Now()
-	f.checkRotation(len(piece) > whole, g)
+	if f.series != nil {
+		f.checkSeries(len(piece) > whole, g)
+	} else {
+		f.checkRotation(len(piece) > whole, g)
+	}
 	return err
 }
 
@@ -116,7 +137,7 @@ func (f *follower) layout(head []byte) (*table.Records, error) {
 	if bytes.HasPrefix(head, []byte("\x1f\x8b")) || bytes.IndexByte(head[:min(len(head), 16)], 0) >= 0 {
 		return nil, fmt.Errorf("%s is gzip or UTF-16, which cannot be followed; have it written as plain UTF-8", f.path)
 	}
-	return table.NewRecords(bytes.NewReader(head), f.path, f.format, f.rules)
+	return table.NewRecords(table.One(bytes.NewReader(head), f.path), f.format, f.rules)
 }
 
 // begin works out a new file's layout, once that has a row. A file with no header
@@ -143,8 +164,7 @@ func (f *follower) begin(piece []byte) (header, ready bool, err error) {
 	if f.records == nil {
 		return false, false, err
 	}
-	f.records.Continue(piece[:bytes.IndexAny(piece, "\r\n")+1], f.format, max(f.rules.Shard-1, 0), false)
-	if _, unfit := f.records.Next(); unfit != nil {
+	if !f.records.Fits(piece[:bytes.IndexAny(piece, "\r\n")+1]) {
 		return false, false, err
 	}
 	return false, true, nil
@@ -164,7 +184,7 @@ func (f *follower) parse(piece []byte, g *Group) (err error) {
 		}
 	}
 	f.records.Tally()
-	f.records.Continue(piece, f.format, f.cursor.GetRow(), header)
+	f.records.Continue(piece, f.cursor.GetRow(), header, f.cursor.GetCarry())
 	for {
 		record, err := f.records.Next()
 		if err == nil {
@@ -177,16 +197,21 @@ func (f *follower) parse(piece []byte, g *Group) (err error) {
 			break
 		}
 	}
-	f.cursor.Row, g.Bad = f.records.Rows(), g.Bad+f.records.Tally().Skipped
+	f.cursor.Row, f.cursor.Carry = f.records.Rows(), f.records.Carry()
+	if skipped := f.records.Tally().Skipped; skipped > 0 {
+		g.Bad, g.cause = g.Bad+skipped, cmp.Or(g.cause, f.records.WhySkipped())
+	}
 	f.pass(piece)
 	return nil
 }
 
 // checkFollowed is the preflight of a file that may have no row yet.
 func checkFollowed(r Reading) error {
-	f := &follower{path: r.Source.GetPath(), format: r.format(), rules: r.rules(), cursor: &wire.Cursor{}}
+	f := newFollower(r, r.rules(), &wire.Cursor{})
 	defer f.Close()
-	if err := f.open(&Group{}); err != nil {
+	if err := f.open(&Group{}); err != nil && f.series != nil {
+		return err
+	} else if err != nil {
 		return fmt.Errorf("%w; check the source's path", err)
 	}
 	piece, whole, err := f.read()

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/user"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -15,6 +16,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -36,8 +38,10 @@ type Inspector struct {
 
 // facts are what can be said of a file without showing a value.
 type facts struct {
-	rows, size int64
-	hash       []byte
+	table.Census
+	size  int64
+	hash  []byte
+	parts []part
 }
 
 // Home is the user's, also where no login has set $HOME, as in a system unit.
@@ -72,6 +76,7 @@ func (in *Inspector) Inspect(r Reading) (*wire.Source, error) {
 	}
 	switch {
 	case err == nil:
+		r.Source.Cautions = slices.Concat(r.Source.GetCautions(), r.Source.GetScored().GetCautions(), r.Source.GetCalibration().GetCautions())
 		return r.Source, nil
 	case in.Candid:
 		return nil, err
@@ -89,32 +94,63 @@ func (in *Inspector) inspect(r Reading, uploaded bool) error {
 // fileID is the same for all paths to one file, links included.
 func fileID(path string) string {
 	info, err := os.Stat(path)
-	if err != nil {
+	if err != nil && IsPattern(path) && path != filepath.Dir(path) {
+		return fileID(filepath.Dir(path)) + "/" + filepath.Base(path)
+	} else if err != nil {
 		return ""
 	}
 	stat := info.Sys().(*syscall.Stat_t)
 	return fmt.Sprint(stat.Dev, ":", stat.Ino)
 }
 
-// inspectFile fills in the facts of the source's file, which count finds if they are not known yet.
-func (in *Inspector) inspectFile(r Reading, count func(Reading) (facts, error)) error {
+// Stamp changes when a source's files do. It has their names, so it stays on the device.
+func Stamp(s *wire.Source) string {
+	var stamp strings.Builder
+	files, _ := Files(s)
+	for _, file := range files {
+		// SQLite's latest rows may be in its log alone. A reader makes an empty one.
+		for _, name := range []string{file, file + "-wal"} {
+			if info, err := os.Stat(name); err == nil && (name == file || info.Size() > 0) {
+				fmt.Fprintf(&stamp, "%q %d %d\n", name, info.Size(), info.ModTime().UnixNano())
+			}
+		}
+	}
+	return stamp.String()
+}
+
+// inspectFiles fills in the facts of the source's files, which count finds if they are not known yet.
+func (in *Inspector) inspectFiles(r Reading, count func(Reading, table.Texts) (table.Census, error)) error {
 	source := r.Source
 	source.Path = absolute(source.GetPath())
 	source.File = fileID(source.GetPath())
-	key := fmt.Sprintf("%q %#v", []string{source.GetPath(), source.GetId(), source.GetUser(), source.GetItem(), source.GetRating()}, r.format())
-	if info, err := os.Stat(source.GetPath()); err == nil {
-		key += fmt.Sprint(info.Size(), info.ModTime().UnixNano())
+	// Devices may read other sheets, tables or rows of one file, and are then not reading the same records.
+	if choice := fmt.Sprintf("%q %q", []string{source.GetSheet(), source.GetTable(), source.GetQuery()}, r.Format().Where); choice != `["" "" ""] map[]` {
+		source.File += fmt.Sprintf(" %.8x", sha256.Sum256([]byte(choice)))
 	}
-	once, _ := in.results.LoadOrStore(key, sync.OnceValues(func() (facts, error) { return count(Reading{Settings: r.Settings, Source: source}) }))
+	key := fmt.Sprintf("%q %#v %s", []string{source.GetKind(), source.GetPath(), source.GetFile(), source.GetId(), source.GetUser(), source.GetItem(), source.GetRating()}, r.Format(), Stamp(source))
+	once, _ := in.results.LoadOrStore(key, sync.OnceValues(func() (facts, error) {
+		whole := Reading{Settings: r.Settings, Source: source}
+		p, err := whole.parts()
+		if err != nil {
+			return facts{}, err
+		}
+		defer func() { _ = p.Close() }()
+		census, err := count(whole, p.next)
+		found := p.facts()
+		found.Census = census
+		return found, err
+	}))
 	found, err := once.(func() (facts, error))()
 	if err != nil {
 		return err
 	}
 	shards := max(source.GetShards(), 1)
-	source.Rows, source.Size = found.rows, found.size
-	source.ExpectedRecords = (found.rows + shards - max(source.GetShard(), 1)) / shards
+	source.Rows, source.Size, source.Cautions, source.SealedParts = found.Rows, found.size, found.Cautions, nil
+	source.ExpectedRecords = (found.Rows + shards - max(source.GetShard(), 1)) / shards
 	if r.Device != nil {
-		source.Fingerprint = fingerprint(r.Device, found.hash)
+		if source.Fingerprint = fingerprint(r.Device, found.hash); IsPattern(source.GetPath()) {
+			source.SealedParts = r.seal(found.parts)
+		}
 	}
 	return nil
 }

@@ -33,7 +33,7 @@ func (r Reading) withhold(count bool) error {
 	if r.Device != nil {
 		source.SealedSize = uint64(source.GetSize()) ^ r.sizePad()
 	}
-	source.Size = 0
+	source.Size, source.Cautions = 0, nil
 	return nil
 }
 

@@ -11,31 +11,30 @@ import (
 type ratingsKind struct{ sessionless }
 
 func (ratingsKind) Traits() Traits {
-	return Traits{Name: "ratings", Attributes: "path! sample shard user item rating row_names separator decimal encoding", Ratings: true}
+	return Traits{Name: "ratings", Attributes: "path! sample shard user item rating header row_names separator decimal encoding rename where", Endings: ".csv .tsv .dat", Ratings: true}
 }
 
-func readRatings(file *table.File, r Reading, rules table.Rules) (*table.Ratings, error) {
+func (ratingsKind) text(_ *wire.Source, p part) (*table.File, error) {
+	return table.OpenPrefix(p.path, p.size)
+}
+
+func readRatings(texts table.Texts, r Reading, rules table.Rules) (*table.Ratings, error) {
 	columns := table.RatingColumns{User: r.Source.GetUser(), Item: r.Source.GetItem(), Rating: r.Source.GetRating()}
-	return table.NewRatings(file, r.Source.GetPath(), r.format(), rules, columns)
+	return table.NewRatings(texts, r.Format(), rules, columns)
 }
 
 func (ratingsKind) inspect(in *Inspector, r Reading) error {
-	return in.inspectFile(r, func(r Reading) (facts, error) {
-		file, err := table.Open(r.Source.GetPath())
+	return in.inspectFiles(r, func(r Reading, texts table.Texts) (table.Census, error) {
+		ratings, err := readRatings(texts, r, r.rules())
 		if err != nil {
-			return facts{}, err
+			return table.Census{}, err
 		}
-		defer func() { _ = file.Close() }()
-		ratings, err := readRatings(file, r, r.rules())
-		if err != nil {
-			return facts{}, err
-		}
-		return facts{ratings.Users, file.Size(), file.Sum()}, nil
+		return table.Census{Rows: ratings.Users}, nil
 	})
 }
 
 func (ratingsKind) open(r Reading, rules table.Rules) (table.Source, error) {
-	return openFile(r, func(file *table.File) (recordReader, error) { return readRatings(file, r, rules) })
+	return openFiles(r, func(texts table.Texts) (recordReader, error) { return readRatings(texts, r, rules) })
 }
 
 func (ratingsKind) follow(Reading, table.Rules, *wire.Cursor) (Feed, error) {

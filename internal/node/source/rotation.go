@@ -45,6 +45,9 @@ func (f *follower) isRotated(name string) bool {
 // open finds the file that was being read, even if it was renamed or copied aside
 // meanwhile. If it is gone, the one under the path is read from its start.
 func (f *follower) open(g *Group) error {
+	if f.series != nil {
+		return f.openPart(g)
+	}
 	files, begun := f.beside(), f.cursor.GetOffset() > 0
 	for _, info := range files {
 		if inode(info) == f.cursor.GetInode() && (begun || f.isRotated(info.Name())) && f.take(info.Name()) {

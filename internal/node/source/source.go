@@ -4,8 +4,10 @@ package source
 
 import (
 	"cmp"
-	"path/filepath"
+	"os"
 	"slices"
+	"strings"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -15,7 +17,7 @@ import (
 )
 
 // all has the default first.
-var all = []Kind{csvKind{}, jsonlKind{}, ratingsKind{}, mqttKind{}, syntheticKind{}}
+var all = []Kind{csvKind{}, jsonlKind{}, parquetKind{}, xlsxKind{}, sqliteKind{}, ratingsKind{}, mqttKind{}, syntheticKind{}}
 
 // Kind is one kind of source.
 type Kind interface {
@@ -41,6 +43,12 @@ type Traits struct {
 	Ratings bool
 	// Subscribes says that a server keeps records for the device until it leaves.
 	Subscribes bool
+	// Gathers says that it takes pivot and align blocks.
+	Gathers bool
+	// Endings are those of its files' names, apart by spaces.
+	Endings string
+	// Grid says that its files have cells and no text, and Days that their times are a spreadsheet's.
+	Grid, Days bool
 }
 
 // Names lists the kinds, the default first.
@@ -76,6 +84,7 @@ func (r Reading) OpenScored() (table.Source, error) {
 	rules := r.rules()
 	rules.Scored = true
 	rules.OmitsOutside = second == nil
+	rules.Unrounded = second != nil
 	return r.kind().open(r, rules)
 }
 
@@ -93,7 +102,7 @@ func (r Reading) Join() error { return r.kind().join(r) }
 // Leave tells whoever keeps records for the device that its run has ended, unless the next run is to get them.
 func (r Reading) Leave(next *wire.Source) {
 	session := func(b *wire.Broker) [4]string {
-		return [4]string{b.GetUrl(), b.GetTopic(), b.GetUsername(), b.GetClientId()}
+		return [4]string{b.GetUrl(), strings.Join(filters(b), "\x00"), b.GetUsername(), b.GetClientId()}
 	}
 	if session(r.Source.GetBroker()) != session(next.GetBroker()) {
 		r.kind().leave(r)
@@ -103,7 +112,7 @@ func (r Reading) Leave(next *wire.Source) {
 func (r Reading) rules() table.Rules {
 	rules := table.Rules{
 		ID: r.Source.GetId(), Shard: r.Source.GetShard(), Shards: r.Source.GetShards(),
-		SkipMissing:    r.Settings.GetOnMissing() == "skip",
+		SkipMissing: r.Settings.GetOnMissing() == "skip", KeepsGaps: r.Settings.GetOnMissing() == "mean", Previous: r.Settings.GetOnMissing() == "previous",
 		SkipOutOfRange: r.Settings.GetOnOutOfRange() == "skip", Clips: r.Settings.GetOnOutOfRange() == "clip",
 	}
 	for _, c := range r.Settings.GetColumns() {
@@ -112,11 +121,28 @@ func (r Reading) rules() table.Rules {
 	return rules
 }
 
-func (r Reading) format() table.Format {
-	return table.Format{
-		NoHeader: r.Source.GetNoHeader(), Separator: r.Source.GetSeparator(), Decimal: r.Source.GetDecimal(),
-		Encoding: r.Source.GetEncoding(), RowNames: r.Source.GetRowNames(), Missing: r.Settings.GetMissing(),
+// Format says how the source's text is read.
+func (r Reading) Format() table.Format {
+	s, shape, traits := r.Source, r.Source.GetShape(), r.kind().Traits()
+	format := table.Format{
+		NoHeader: s.GetNoHeader(), Separator: s.GetSeparator(), Decimal: s.GetDecimal(), Encoding: s.GetEncoding(), RowNames: s.GetRowNames(),
+		Missing: r.Settings.GetMissing(), Grid: traits.Grid, Days: traits.Days, Messages: s.GetMessages(),
+		Shape: table.Shape{
+			Key: shape.GetKey(), Value: shape.GetValue(), Time: shape.GetTime(),
+			Align: shape.GetAlign(), Every: time.Duration(shape.GetEveryNs()), Hold: time.Duration(shape.GetHoldNs()),
+			Rename: map[string]string{}, Where: map[string][]string{},
+		},
 	}
+	if traits.Grid {
+		format.Separator, format.Encoding = ",", ""
+	}
+	for _, pair := range shape.GetRename() {
+		format.Rename[pair.GetName()] = pair.GetValue()
+	}
+	for _, pair := range shape.GetWhere() {
+		format.Where[pair.GetName()] = append(format.Where[pair.GetName()], pair.GetValue())
+	}
+	return format
 }
 
 // sessionless is a kind that nobody keeps records for.
@@ -131,6 +157,7 @@ func Public(s *wire.Source) *wire.Source {
 	if s = proto.CloneOf(s); s != nil {
 		s.File, s.Fingerprint, s.Scored, s.Calibration = "", "", nil, nil
 		s.Size, s.SealedSize, s.Rows, s.ExpectedRecords = 0, 0, 0, 0
+		s.SealedParts, s.Cautions = nil, nil
 	}
 	if b := s.GetBroker(); b != nil {
 		b.Password, b.SealedPassword = "", nil
@@ -138,11 +165,24 @@ func Public(s *wire.Source) *wire.Source {
 	return s
 }
 
-// OfFile returns the source that reads a whole file, of the kind that its name shows.
+// OfFile returns the source that reads a whole file, folder or pattern, of the kind that its name shows.
+// A folder is of the first kind that it has files of.
 func OfFile(path string) *wire.Source {
-	s := &wire.Source{Kind: "csv", Path: path, Shard: 1, Shards: 1}
-	if filepath.Ext(path) == ".jsonl" {
-		s.Kind = "jsonl"
+	info, err := os.Stat(path)
+	for _, kind := range all {
+		s := &wire.Source{Kind: kind.Traits().Name, Path: path, Shard: 1, Shards: 1}
+		if err == nil && info.IsDir() {
+			if _, err := Files(s); err == nil {
+				return s
+			}
+		} else if slices.Contains(strings.Fields(kind.Traits().Endings), ending(path)) {
+			return s
+		}
 	}
-	return s
+	return &wire.Source{Kind: Names()[0], Path: path, Shard: 1, Shards: 1}
+}
+
+// IsData says that a name ends as the files of some kind do.
+func IsData(path string) bool {
+	return slices.ContainsFunc(all, func(kind Kind) bool { return slices.Contains(strings.Fields(kind.Traits().Endings), ending(path)) })
 }

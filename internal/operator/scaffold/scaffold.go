@@ -4,23 +4,22 @@ package scaffold
 import (
 	"cmp"
 	"fmt"
-	"math"
+	"maps"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/hashicorp/hcl/v2/hclwrite"
 	"github.com/zclconf/go-cty/cty"
 
-	"github.com/fogsvd/fogsvd/internal/shared/decimal"
 	"github.com/fogsvd/fogsvd/internal/shared/exposure"
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
-	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
+	"github.com/fogsvd/fogsvd/spec"
 )
 
-const template = `variable "data" { default = %s }
+const template = `%s
 
 # Every node is a process on this machine until it gets an ssh block.
 fog "gateway" {
@@ -32,18 +31,9 @@ fog "core" {
   layer = 2
 }
 
-# One file stands in for all devices here. Give each its own path in place of shard.
-device "sensor" {
-  count = %d
-  source "csv" {
-    path = var.data
-    shard = "${count.index + 1}/%[2]d"
-%s  }
-}
+%s
 
 job %s {
-  app = "svd"
-  normalize = "zscore"
 %s
   # Every node is told these ranges. They are rounded outwards from the data.
 %s}
@@ -51,50 +41,139 @@ job %s {
 
 var notInName = regexp.MustCompile(`[^\pL\pN_]+`)
 
-// Job returns a job that runs on the surveyed file at path.
-func Job(name, path string, survey *table.Survey) ([]byte, error) {
-	if len(survey.Columns) > limits.Columns {
-		return nil, fmt.Errorf("%s has %s with numbers, and a job has at most %s; write the job by hand with some of them",
-			path, text.Count(len(survey.Columns), "column"), text.Number(limits.Columns))
+// Job returns the job file. place spells a path as seen from the job's folder.
+func (d *Draft) Job(name string, place func(path string) string) ([]byte, error) {
+	var columns strings.Builder
+	if err := d.writeColumns(&columns); err != nil {
+		return nil, fmt.Errorf("%s: %w", d.inputs[0].name, err)
 	}
-	var source, settings, columns strings.Builder
-	set := func(b *strings.Builder, name string, when bool, value string) {
-		if when {
-			fmt.Fprintf(b, "%s = %s\n", name, value)
-		}
-	}
-	format, devices := survey.Format, min(3, survey.Rows)
-	if survey.Gaps {
-		devices = min(devices, survey.Spread)
-	}
-	set(&source, "header", format.NoHeader, "false")
-	set(&source, "row_names", format.RowNames != "", format.RowNames)
-	for _, pair := range [][2]string{{"separator", format.Separator}, {"decimal", format.Decimal}, {"encoding", format.Encoding}} {
-		set(&source, pair[0], pair[1] != "", quote(pair[1]))
-	}
-	if len(survey.Labels) > 0 {
-		fmt.Fprintf(&source, "# id = %s\n", quote(survey.Labels[0]))
-	}
-	if needed := RecordsNeeded(survey); survey.Rows >= needed {
-		settings.WriteString("protect_records = true\n")
-	} else {
-		fmt.Fprintf(&settings, "protect_records = false # it needs %s\n", text.Count(needed, "record"))
-	}
-	set(&settings, "on_missing", survey.Gaps, `"skip"`)
-	set(&settings, "missing", len(format.Missing) > 0, list(format.Missing))
-	set(&settings, "min_records", survey.Rows < 10, fmt.Sprint(survey.Rows))
-	set(&settings, "min_devices", devices < 3, fmt.Sprint(devices))
-	if err := writeColumns(&columns, survey.Columns); err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
+	variable, device, devices := d.device(place)
 	name = cmp.Or(fmt.Sprintf("%.60s", strings.Trim(notInName.ReplaceAllString(name, "_"), "_")), "data")
-	return hclwrite.Format(fmt.Appendf(nil, template, quote(path), min(3, survey.Rows), &source, quote(name), &settings, &columns)), nil
+	return hclwrite.Format(fmt.Appendf(nil, template, variable, device, quote(name), d.settings(devices), &columns)), nil
 }
 
-// RecordsNeeded is how many the surveyed file must have for protect_records.
-func RecordsNeeded(survey *table.Survey) int64 {
-	return exposure.SafeRecords(&wire.Settings{Columns: make([]*wire.Column, len(survey.Columns))})
+// lines are the settings of one block.
+type lines struct{ strings.Builder }
+
+func (l *lines) set(name string, when bool, value string) {
+	if when {
+		fmt.Fprintf(l, "%s = %s\n", name, value)
+	}
 }
+
+// text leaves out an empty value.
+func (l *lines) text(name, value string) { l.set(name, value != "", quote(value)) }
+
+// device returns its block, the variable that it reads, and how many of its instances get records.
+func (d *Draft) device(place func(string) string) (variable, block string, devices int64) {
+	var from lines
+	var head string
+	switch {
+	case d.Broker != nil:
+		topic := "each.key"
+		head, devices = "for_each = toset(var.topics)\n", int64(len(d.topics))
+		if variable = fmt.Sprintf("variable \"topics\" {\ndefault = %s\n}", list(d.topics)); d.Format.Align {
+			head, topic, devices = "", "var.topics", 1
+		}
+		head = "# Add a block like this one for each further device.\ndevice \"sensor\" {\n" + head
+		from.text("broker", d.Broker.GetUrl())
+		from.set("topic", true, topic)
+		from.text("username", d.Broker.GetUsername())
+		for _, file := range [][2]string{
+			{"password_file", d.Broker.GetPasswordFile()}, {"ca_file", d.Broker.GetCaFile()}, {"cert_file", d.Broker.GetCertFile()}, {"key_file", d.Broker.GetKeyFile()},
+		} {
+			from.set(file[0], file[1] != "", quote(place(file[1])))
+		}
+		from.set("client_id", d.Broker.GetClientId() != "" && devices == 1, quote(d.Broker.GetClientId()))
+	case len(d.From) > 1:
+		var paths []string
+		for _, path := range d.From {
+			paths = append(paths, place(path))
+		}
+		variable, devices = fmt.Sprintf("variable \"data\" {\ndefault = %s\n}", list(paths)), int64(len(paths))
+		head = "device \"sensor\" {\ncount = length(var.data)\n"
+		from.set("path", true, "var.data[count.index]")
+		// Each device would score all of it otherwise.
+		from.set("score", d.Score != "", "count.index == 0 ? "+quote(place(d.Score))+" : null")
+	default:
+		count := min(3, d.Records)
+		variable, devices = fmt.Sprintf(`variable "data" { default = %s }`, quote(place(d.From[0]))), min(count, d.dealt)
+		head = fmt.Sprintf("# One file stands in for all devices here. Give each its own path in place of shard.\ndevice \"sensor\" {\ncount = %d\n", count)
+		from.set("path", true, "var.data")
+		from.set("shard", true, fmt.Sprintf(`"${count.index + 1}/%d"`, count))
+		from.set("score", d.Score != "", quote(place(d.Score)))
+	}
+	d.writeFormat(&from)
+	return variable, fmt.Sprintf("%s\nsource %q {\n%s}\n}", head, d.kind, &from), devices
+}
+
+func (d *Draft) writeFormat(from *lines) {
+	format := d.Format
+	from.set("header", format.NoHeader, "false")
+	from.set("row_names", format.RowNames != "", format.RowNames)
+	for _, pair := range [][2]string{
+		{"separator", format.Separator}, {"decimal", format.Decimal}, {"encoding", format.Encoding}, {"sheet", d.Sheet}, {"table", d.Table}, {"query", d.Query}, {"id", d.ID},
+	} {
+		from.text(pair[0], pair[1])
+	}
+	if d.ratings != nil {
+		from.text("user", d.ratings.User)
+		from.text("item", d.ratings.Item)
+		from.text("rating", d.ratings.Rating)
+	}
+	var rename, where lines
+	for _, name := range append(names(d.Columns), d.ID, format.Key, format.Value, format.Time) {
+		rename.text(quote(name), format.Rename[name])
+	}
+	for _, name := range slices.Sorted(maps.Keys(format.Where)) {
+		where.set(quote(name), true, list(format.Where[name]))
+	}
+	from.set("rename", rename.Len() > 0, "{\n"+rename.String()+"}")
+	from.set("where", where.Len() > 0, "{\n"+where.String()+"}")
+	if format.Key != "" {
+		from.WriteString("\npivot {\n")
+		from.text("key", format.Key)
+		from.text("value", format.Value)
+		from.text("time", format.Time)
+		from.WriteString("}\n")
+	}
+	if format.Every > 0 {
+		fmt.Fprintf(from, "\nalign {\nevery = %q\nhold = %q\n}\n", duration(format.Every), duration(format.Hold))
+	} else if format.Align {
+		from.WriteString("\nalign {} # a record once each topic has a new value\n")
+	}
+}
+
+func (d *Draft) settings(devices int64) string {
+	var s lines
+	s.text("app", cmp.Or(d.App, spec.AppSVD))
+	s.text("target", d.Target)
+	s.text("protocol", d.Protocol)
+	s.set("normalize", d.ratings == nil && d.Target == "", `"zscore"`)
+	s.set("rank", d.ratings != nil, fmt.Sprint(max(1, min(10, len(d.Columns)/2, int(d.Records)/4))))
+	s.set("variance", d.App == spec.AppAnomaly || d.App == spec.AppCompress, "0.9")
+	if d.Protected() {
+		s.set("protect_records", true, "true")
+	} else {
+		s.set("protect_records", true, "false # it needs "+text.Count(d.RecordsNeeded(), "record"))
+	}
+	s.set("on_missing", d.gaps, `"skip"`)
+	s.set("missing", len(d.Format.Missing) > 0, list(d.Format.Missing))
+	s.set("min_records", d.Records < 10 && d.Broker == nil, fmt.Sprint(d.Records))
+	s.set("min_devices", devices < 3, fmt.Sprint(devices))
+	if d.Broker != nil {
+		fmt.Fprintf(&s, "\nwindow {\nrecords = %d\npanes = 10\n}\n", max(100, 2*d.RecordsNeeded()))
+	}
+	return s.String()
+}
+
+// RecordsNeeded is how many the data must have for protect_records.
+func (d *Draft) RecordsNeeded() int64 {
+	return exposure.SafeRecords(&wire.Settings{Columns: make([]*wire.Column, len(d.Columns))})
+}
+
+// Protected says that the job sets protect_records.
+func (d *Draft) Protected() bool { return d.Broker != nil || d.Records >= d.RecordsNeeded() }
 
 func quote(s string) string { return string(hclwrite.TokensForValue(cty.StringVal(s)).Bytes()) }
 
@@ -106,52 +185,35 @@ func list(items []string) string {
 	if line := strings.Join(quoted, ", "); len(line) < 90 {
 		return "[" + line + "]"
 	}
-	return "[\n" + strings.Join(quoted, ",\n") + ",\n]"
+	if line, ok := numbered(items); ok {
+		return line
+	}
+	// However long the list, it takes a dozen lines or so.
+	var rows []string
+	for row := range slices.Chunk(quoted, (len(quoted)+11)/12) {
+		rows = append(rows, strings.Join(row, ", "))
+	}
+	return "[\n" + strings.Join(rows, ",\n") + ",\n]"
 }
 
-type grid struct {
-	min, max string
-	decimals int
-}
+var numberInName = regexp.MustCompile(`^([\pL _-]*)(0|[1-9]\d{0,8})([\pL _-]*)$`)
 
-// writeColumns joins neighbours of one range, and keeps the file's order.
-func writeColumns(b *strings.Builder, extents []table.Extent) error {
-	var grids []grid
-	for _, extent := range extents {
-		g, ok := pad(extent)
-		if !ok {
-			return fmt.Errorf("the values of column %q are too far apart for 48 bits; scale it, or write the job by hand without it", extent.Name)
-		}
-		grids = append(grids, g)
+// numbered writes names such as x1 to x900 as a loop.
+func numbered(items []string) (string, bool) {
+	if len(items) < 3 {
+		return "", false
 	}
-	for i := 0; i < len(extents); {
-		g, first := grids[i], i
-		var names []string
-		for ; i < len(extents) && grids[i] == g; i++ {
-			names = append(names, extents[i].Name)
-		}
-		if first > 0 {
-			b.WriteString("\n")
-		}
-		fmt.Fprintf(b, "columns {\nnames = %s\nmin = %s\nmax = %s\ndecimals = %d\n}\n", list(names), g.min, g.max, g.decimals)
+	first, second := numberInName.FindStringSubmatch(items[0]), numberInName.FindStringSubmatch(items[1])
+	if first == nil || second == nil {
+		return "", false
 	}
-	return nil
-}
-
-// pad leaves room for values half as far out again, ends on round numbers, and
-// drops the decimals that would not fit 48 bits.
-func pad(e table.Extent) (grid, bool) {
-	margin := cmp.Or((e.Max-e.Min)/2, math.Abs(e.Max)/2, 1)
-	for decimals := min(e.Decimals, 30); decimals >= 0; decimals-- {
-		scale := math.Pow10(decimals)
-		step := max(1, math.Pow10(int(math.Floor(math.Log10(2*margin*scale)))))
-		low, high := math.Floor((e.Min-margin)*scale/step)*step, math.Ceil((e.Max+margin)*scale/step)*step
-		if e.Min >= 0 && low < high/4 {
-			low = 0
-		}
-		if high-low < 0x1p48 && max(-low, high) < decimal.Limit && low < high {
-			return grid{decimal.Format(int64(low), decimals), decimal.Format(int64(high), decimals), decimals}, true
+	start, _ := strconv.ParseInt(first[2], 10, 64)
+	next, _ := strconv.ParseInt(second[2], 10, 64)
+	step := next - start
+	for i, item := range items {
+		if item != first[1]+strconv.FormatInt(start+int64(i)*step, 10)+first[3] {
+			return "", false
 		}
 	}
-	return grid{}, false
+	return fmt.Sprintf(`[for i in range(%d, %d, %d) : format("%s%%d%s", i)]`, start, start+int64(len(items))*step, step, first[1], first[3]), true
 }

@@ -2,7 +2,8 @@ package translate
 
 import (
 	"cmp"
-	"path/filepath"
+	"maps"
+	"slices"
 	"strconv"
 
 	"google.golang.org/protobuf/proto"
@@ -26,8 +27,9 @@ func Source(job *spec.Job, node spec.Node) *wire.Source {
 	s.Follow, s.Rate, s.FaultEveryNs = from.Follow, from.Rate, int64(from.FaultEvery)
 	if b := from.Broker; b != nil {
 		s.Broker = &wire.Broker{
-			Url: b.URL, Topic: b.Topic, Username: b.Username, Password: b.Password,
+			Url: b.URL, Topic: b.Topic, MoreTopics: b.Topics()[1:], Username: b.Username, Password: b.Password,
 			PasswordFile: place(job, node, b.PasswordFile), CaFile: place(job, node, b.CAFile), ClientId: b.ClientID,
+			CertFile: place(job, node, b.CertFile), KeyFile: place(job, node, b.KeyFile),
 		}
 	}
 	return withSecond(s, place(job, node, from.Score), place(job, node, from.Calibrate))
@@ -47,7 +49,10 @@ func DrySource(job *spec.Job, node spec.Node) *wire.Source {
 	case from.Sample != "":
 		s.Path = job.Resolve(from.Sample)
 		if source.Named(from.Kind).Traits().Endless {
-			s.Kind = spec.SourceJSONL
+			s.Kind, s.Messages = spec.SourceJSONL, from.Broker != nil
+			if shape := s.GetShape(); shape.GetAlign() && shape.GetTime() == "" { // a sample has no times of arrival
+				shape.EveryNs, shape.HoldNs = 0, 0
+			}
 		} else if from.Kind == spec.SourceOffered {
 			s = sampleOfOffer(job, s.GetPath())
 		}
@@ -65,11 +70,9 @@ func DrySource(job *spec.Job, node spec.Node) *wire.Source {
 
 // sampleOfOffer goes by the app and the file's name, since only the member knows the offer's kind.
 func sampleOfOffer(job *spec.Job, path string) *wire.Source {
-	s := &wire.Source{Kind: spec.SourceCSV, Path: path, Shard: 1, Shards: 1}
+	s := source.OfFile(path)
 	if app.Named(job.App).Traits().OnRatings {
 		s.Kind, s.User, s.Item, s.Rating = spec.SourceRatings, "user", "item", "rating"
-	} else if filepath.Ext(path) == ".jsonl" {
-		s.Kind = spec.SourceJSONL
 	}
 	return s
 }
@@ -79,6 +82,7 @@ func layout(from *spec.Source) *wire.Source {
 		Kind: cmp.Or(from.Kind, source.Names()[0]), Shard: from.Shard, Shards: from.Shards, Id: from.ID,
 		NoHeader: !from.Header, Separator: from.Separator, Decimal: from.Decimal, Encoding: from.Encoding,
 		User: from.User, Item: from.Item, Rating: from.Rating,
+		Sheet: from.Sheet, Table: from.Table, Query: from.Query, Shape: Shape(from.Shape),
 	}
 	if from.RowNames != nil {
 		s.RowNames = strconv.FormatBool(*from.RowNames)
@@ -106,4 +110,27 @@ func withSecond(s *wire.Source, scored, calibration string) *wire.Source {
 	}
 	s.Scored, s.Calibration = like(scored), like(calibration)
 	return s
+}
+
+// Shape returns nil for nil.
+func Shape(from *spec.Shape) *wire.Shape {
+	if from == nil {
+		return nil
+	}
+	shape := &wire.Shape{}
+	for _, name := range slices.Sorted(maps.Keys(from.Rename)) {
+		shape.Rename = append(shape.Rename, &wire.Shape_Pair{Name: name, Value: from.Rename[name]})
+	}
+	for _, name := range slices.Sorted(maps.Keys(from.Where)) {
+		for _, value := range from.Where[name] {
+			shape.Where = append(shape.Where, &wire.Shape_Pair{Name: name, Value: value})
+		}
+	}
+	if p := from.Pivot; p != nil {
+		shape.Key, shape.Value, shape.Time = p.Key, p.Value, p.Time
+	}
+	if a := from.Align; a != nil {
+		shape.Align, shape.EveryNs, shape.HoldNs, shape.Time = true, int64(a.Every), int64(a.Hold), cmp.Or(a.Time, shape.GetTime())
+	}
+	return shape
 }

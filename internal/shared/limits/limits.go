@@ -33,6 +33,18 @@ const (
 	// to InflationRatio times their own size.
 	InflatedBytes  = 256 << 20
 	InflationRatio = 200
+	// Files in one folder or pattern.
+	Files = 10_000
+	// JSONDepth is how deep a name reaches into an object, and JSONNesting how deep the object may be.
+	JSONDepth, JSONNesting = 16, 1000
+	// GatheredBytes of a file under pivot or align, whose values are sorted in memory.
+	GatheredBytes = 256 << 20
+	// WorkbookBytes on disk, SheetBytes of its cells unzipped, and WorkbookRestBytes of its styles and the like.
+	WorkbookBytes, SheetBytes, WorkbookRestBytes = 64 << 20, 512 << 20, 16 << 20
+	// ParquetFooterBytes in one file, and ParquetPageBytes for the largest pages of all its columns together.
+	ParquetFooterBytes, ParquetPageBytes = 16 << 20, 256 << 20
+	// QueryBytes in the result of an SQLite query, QueryHeapBytes while it runs, and QueryTime for that.
+	QueryBytes, QueryHeapBytes, QueryTime = 1 << 30, 128 << 20, time.Minute
 )
 
 // The settings of privacy, and the size of a column's center and scale.

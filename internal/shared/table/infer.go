@@ -5,103 +5,91 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
+
+	"github.com/fogsvd/fogsvd/internal/shared/decimal"
 )
 
-// Survey is what a file turns out to hold.
-type Survey struct {
-	Format  Format
-	Rows    int64
-	Columns []Extent
-	// Labels are the columns that hold text.
-	Labels []string
-	// Gaps says that some value of some column is missing.
-	Gaps bool
-	// Spread counts the thirds of the file, dealt row by row, that have a complete row.
-	Spread int64
+// Outline is what the first lines of a file show.
+type Outline struct {
+	// Format has what had to be guessed, beside what was stated.
+	Format Format
+	Names  []string
+	// Numeric marks the columns that mostly hold numbers.
+	Numeric []bool
+	// JSON says that it is JSON Lines, and NumberedHeader that the names were taken for such although they are numbers.
+	JSON, NumberedHeader bool
 }
 
-// Extent is the values seen in one numeric column.
-type Extent struct {
-	Name     string
-	Min, Max float64
-	Decimals int
-}
-
-// Infer reads a whole file of unknown columns. What format leaves empty is detected.
-func Infer(path string, format Format) (*Survey, error) {
-	names, numeric, err := peek(path, &format)
-	if err != nil {
-		return nil, err
+// Peek finds the columns of an unknown file. What format leaves empty is detected.
+func Peek(r io.Reader, name string, format Format) (*Outline, error) {
+	o := &Outline{Format: format}
+	if err := o.peek(r); err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	s := &Survey{Format: format}
 	// The code page decides only how the columns are spelled, so the commonest is taken, and reported.
-	if format.Encoding == "" && slices.ContainsFunc(names, func(name string) bool { return !utf8.ValidString(name) }) {
-		format.Encoding, format.NoHeader = "windows-1252", false
-		return Infer(path, format)
-	}
-	var wanted []string
-	for i, name := range names {
-		switch {
-		case name == "":
-		case numeric[i]:
-			wanted = append(wanted, name)
-		default:
-			s.Labels = append(s.Labels, name)
+	if format.Encoding == "" && slices.ContainsFunc(o.Names, func(name string) bool { return !utf8.ValidString(name) }) {
+		o.Format.Encoding = "windows-1252"
+		for i, name := range o.Names {
+			o.Names[i], _ = charmap.Windows1252.NewDecoder().String(name)
 		}
 	}
-	if len(wanted) == 0 {
-		return nil, fmt.Errorf("%s: no column of numbers was found; check that it is a table with rows, and pass --header if its column names are numbers", path)
-	}
-	return s, s.measure(path, wanted)
+	return o, nil
 }
 
-// peek returns the file's column names, and which columns mostly hold numbers.
-func peek(path string, format *Format) (names []string, numeric []bool, err error) {
-	file, err := Open(path)
+func (o *Outline) peek(r io.Reader) error {
+	decoded, err := toUTF8(r, o.Format.Encoding)
 	if err != nil {
-		return nil, nil, err
-	}
-	defer func() { _ = file.Close() }()
-	decoded, err := toUTF8(file, format.Encoding)
-	if err != nil {
-		return nil, nil, fmt.Errorf("%s: %w", path, err)
+		return err
 	}
 	l := newLines(decoded)
 	if err := l.err(); err != nil {
-		return nil, nil, fmt.Errorf("%s: %w", path, err)
+		return err
 	}
-	if isJSON(l.ahead) {
-		if names, err = allKeys(l.ahead); err != nil {
-			return nil, nil, fmt.Errorf("%s: %w", path, err)
-		}
-		var rows [][][]byte
-		objects := NewObjects(names)
-		for _, line := range l.ahead {
-			if row := make([][]byte, len(names)); objects.Cells(row, trim(line)) == nil {
-				rows = append(rows, row)
-			}
-		}
-		return names, numericColumns(rows, len(names)), nil
+	if o.JSON = o.Format.Messages || isJSON(l.ahead); o.JSON {
+		return o.peekObjects(l.ahead)
 	}
-	list, skip := candidates(l.ahead, format.Separator)
-	bestScore, ahead := 0.0, joinQuoted(l.ahead[skip:])
+	list, skip := candidates(l.ahead, l.settleColons(o.Format.Separator))
+	best, ahead := guess{}, joinQuoted(l.ahead[skip:])
 	for _, separator := range []byte(list) {
-		if header, kinds, score := guessHeader(ahead, separator, *format); score > bestScore {
-			names, numeric, bestScore = header, kinds, score
+		if g := guessHeader(ahead, separator, o.Format); g.score > best.score {
+			best = g
 		}
 	}
-	if format.NoHeader = names == nil; format.NoHeader {
-		// Without a header only the leading columns can be used.
-		for i := 0; i < len(numeric) && numeric[i]; i++ {
-			names = append(names, fmt.Sprintf("column%d", i+1))
+	switch {
+	case best.score == 0:
+		return errors.New("no column of numbers was found; check that it is a table with rows")
+	case best.header == nil && best.misfit > 1:
+		return fmt.Errorf("its rows have %d fields, and its header %d; give every column a header, or pass --separator or --row-names", len(best.numeric), best.misfit)
+	}
+	o.Names, o.Numeric, o.NumberedHeader = best.header, best.numeric, best.numbered
+	if o.Format.NoHeader = o.Names == nil; o.Format.NoHeader {
+		for i := range o.Numeric {
+			o.Names = append(o.Names, ColumnName(i))
 		}
 	}
-	return names, numeric, nil
+	return nil
+}
+
+func (o *Outline) peekObjects(ahead [][]byte) (err error) {
+	if o.Names, err = allKeys(ahead, o.Format.Messages, false); err != nil {
+		return err
+	}
+	t := &reader{format: o.Format, lines: &lines{}, objects: &objects{matcher: newMatcher(o.Names)}}
+	var rows [][][]byte
+	for _, line := range ahead[:min(len(ahead), 1+(1<<20)/len(o.Names))] {
+		if t.cells = make([][]byte, len(o.Names)); len(trim(line)) > 0 && t.object(trim(line)) == nil {
+			rows = append(rows, t.cells)
+		}
+	}
+	o.Numeric = numericColumns(rows, len(o.Names))
+	return nil
 }
 
 // joinQuoted makes one line of a row whose quoted field goes on over several.
@@ -122,7 +110,7 @@ func numericColumns(rows [][][]byte, width int) []bool {
 	for j := range numeric {
 		balance := 0
 		for _, row := range rows {
-			if j < len(row) && isNumber(row[j]) {
+			if j < len(row) && isValue(row[j]) {
 				balance++
 			} else if j < len(row) && !isBlank(row[j]) {
 				balance--
@@ -133,53 +121,109 @@ func numericColumns(rows [][][]byte, width int) []bool {
 	return numeric
 }
 
+// guess is how a file looks under one separator.
+type guess struct {
+	header  []string
+	numeric []bool
+	score   float64
+	// numbered says that the header is numbers. misfit counts the fields of one that the rows do not fit.
+	numbered bool
+	misfit   int
+}
+
 // guessHeader scores a separator by how regular a table it makes: the share of
 // rows that fit counts most, then a header, then the share of columns with numbers.
-func guessHeader(ahead [][]byte, separator byte, format Format) (header []string, numeric []bool, score float64) {
+func guessHeader(ahead [][]byte, separator byte, format Format) (g guess) {
 	rows, _ := sampleRows(ahead, separator, 2, aheadLines)
 	if len(rows) == 0 {
-		return nil, nil, 0
+		return g
 	}
 	width := len(rows[len(rows)*3/4])
-	rows = slices.DeleteFunc(rows, func(row [][]byte) bool { return len(row) != width })
-	numeric = numericColumns(rows[min(1, len(rows)-1):], width)
+	rows = slices.DeleteFunc(rows, func(row [][]byte) bool { return len(row) != width && !format.Grid })
+	// Headers and units must not outvote the rows of a short file.
+	first := max(slices.IndexFunc(rows, func(row [][]byte) bool { return slices.ContainsFunc(row, isValue) }), min(1, len(rows)-1))
+	g.numeric = numericColumns(rows[first:], width)
 	var positions []int
-	for j, is := range numeric {
+	for j, is := range g.numeric {
 		if is {
 			positions = append(positions, j)
 		}
 	}
 	if len(positions) == 0 {
-		return nil, nil, 0
+		return g
 	}
-	score = float64(len(positions)) / float64(width)
-	body := layout{positions: positions, least: width, most: width}
+	g.score = float64(len(positions)) / float64(width)
+	body := layout{positions: positions, least: width, most: width, ragged: format.Grid}
 	var above [][]byte
 	for i, line := range ahead {
 		fields, _ := split(nil, line, separator)
-		if body.holds(fields) && body.numeric(fields) && (above != nil || !format.Headed) {
-			// Rows that this separator does not fit must not pass for a title.
-			score += 8*body.share(ahead[i:], separator) - 4*float64(rowsAmong(ahead[:i]))/float64(len(ahead))
-			break
+		if isAnnotation(line) {
+			continue
+		}
+		if body.holds(fields) && body.numeric(fields) {
+			axis := !g.numbered && !format.NoHeader && used(above) < width-1 && body.isAxis(fields) && len(rows) > 2 && !body.isAxis(rows[len(rows)-1])
+			if !axis && (above != nil || !format.Headed) {
+				// Rows that this separator does not fit must not pass for a title.
+				g.score += 8*body.share(ahead[i:], separator) - 4*float64(rowsAmong(ahead[:i]))/float64(len(ahead))
+				break
+			}
+			g.numbered = axis
 		}
 		// A remark between the header and the rows names fewer columns than the header does.
 		if fields = headerFields(line, separator); used(fields) >= min(used(above), positions[len(positions)-1]+1) && used(fields) > 0 &&
-			(above == nil || repeats(above) || !repeats(fields)) {
-			above = fields
+			(above == nil || repeats(above) || !repeats(fields)) && (used(above) <= positions[len(positions)-1] || used(above) > width || !body.isBelowHeader(fields)) {
+			if above = fields; line[0] != '#' {
+				g.misfit = used(fields)
+			}
 		}
 	}
 	if len(above) == width-1 && format.RowNames != "false" &&
 		(format.RowNames == "true" || slices.ContainsFunc(rows, func(row [][]byte) bool { return used(row) > used(above) })) {
 		above = slices.Insert(above, 0, nil)
-		score -= 0.5
+		g.score -= 0.5
 	}
 	if used(above) > width || len(above) <= positions[len(positions)-1] {
-		return nil, numeric, max(score, 0.01)
+		g.score = max(g.score, 0.01)
+		return g
 	}
 	for _, field := range above[:min(width, len(above))] {
-		header = append(header, strings.Clone(string(field)))
+		g.header = append(g.header, strings.Clone(string(field)))
 	}
-	return header, numeric, score + 2
+	g.score += 2
+	return g
+}
+
+// isAxis knows a header of wavelengths or frequencies, which rise or fall in nearly even steps.
+func (l *layout) isAxis(fields [][]byte) bool {
+	var values []float64
+	for _, p := range l.positions {
+		if p >= len(fields) {
+			return false
+		}
+		if number, ok := decimal.Parse(bytes.Replace(fields[p], []byte{','}, []byte{'.'}, 1), '.'); ok {
+			values = append(values, number.Float())
+		}
+	}
+	for i := 2; i < len(values); i++ {
+		if ratio := (values[i] - values[i-1]) / (values[i-1] - values[i-2]); !(ratio > 0.6 && ratio < 1.6) {
+			return false
+		}
+	}
+	return len(values) >= 6
+}
+
+var unit = regexp.MustCompile(`^(?:[(\[].*[)\]]|.{0,4}[°%µ²³‰Ω].{0,6}|[\pL\d^]{1,5}(?:/[\pL\d^]{1,4})+|-+|[kmMGhun]?(?:Pa|Wh|Hz|bar|[VAWJNgms])|[CFK]|` +
+	`(?i:deg ?[cfk]?|degrees?|celsius|percent|pp[mb]|lu?x|rpm|psi|dBm?|dBA|cm|ft|mph|sec|min|volts?|amps?|watts?|avg|smp|tot|max|std|wvc|ts|rn|counts?|units?))$`)
+
+// isBelowHeader knows a row that cannot be the header if there is one above it: one of units, or a record with no reading.
+func (l *layout) isBelowHeader(fields [][]byte) bool {
+	units := 0
+	for _, p := range l.positions {
+		if p >= len(fields) || isBlank(fields[p]) || !utf8.Valid(fields[p]) && len(fields[p]) < 6 || unit.Match(fields[p]) {
+			units++
+		}
+	}
+	return 2*units > len(l.positions) || slices.ContainsFunc(fields, dateLike.Match)
 }
 
 // repeats tells a row of units from a header.
@@ -205,7 +249,7 @@ func rowsAmong(lines [][]byte) (n int) {
 func (l *layout) numeric(fields [][]byte) bool {
 	balance := 0
 	for _, p := range l.positions {
-		if isNumber(fields[p]) {
+		if isValue(fields[p]) {
 			balance += 2
 		} else if !isBlank(fields[p]) {
 			balance--
@@ -225,47 +269,4 @@ func (l *layout) share(lines [][]byte, separator byte) float64 {
 		}
 	}
 	return float64(fitting) / float64(max(all, 1))
-}
-
-func (s *Survey) measure(path string, names []string) error {
-	file, err := Open(path)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = file.Close() }()
-	t, err := NewReader(file, path, s.Format, names, nil)
-	if err != nil {
-		return err
-	}
-	for _, name := range names {
-		s.Columns = append(s.Columns, Extent{Name: name, Min: math.Inf(1), Max: math.Inf(-1)})
-	}
-	for seen := [3]bool{}; ; {
-		if err := t.Next(); errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
-			return err
-		}
-		complete := true
-		for i := range s.Columns {
-			number, err := t.numbers.read(t.cells[i], false)
-			if errors.Is(err, ErrMissing) {
-				s.Gaps, complete = true, false
-				continue
-			} else if err != nil {
-				return t.Fault(i, err)
-			}
-			c, x := &s.Columns[i], number.Float()
-			c.Min, c.Max, c.Decimals = min(c.Min, x), max(c.Max, x), max(c.Decimals, number.Decimals())
-		}
-		if complete {
-			if s.Rows++; !seen[t.row%3] {
-				seen[t.row%3], s.Spread = true, s.Spread+1
-			}
-		}
-	}
-	if s.Rows == 0 {
-		return fmt.Errorf("%s: no row has a value in every numeric column", path)
-	}
-	return nil
 }

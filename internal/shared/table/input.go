@@ -6,6 +6,7 @@ package table
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"compress/gzip"
 	"crypto/sha256"
 	"errors"
@@ -29,31 +30,61 @@ import (
 // File is an open data file, unzipped if it is gzip.
 type File struct {
 	io.Reader
-	file *os.File
+	file io.Closer
+	seen digest
+}
+
+// digest is the hash and the count of the bytes that have been read.
+type digest struct {
+	hash.Hash
 	size int64
-	hash hash.Hash
+}
+
+func (d *digest) Write(p []byte) (int, error) {
+	d.size += int64(len(p))
+	return d.Hash.Write(p)
+}
+
+// NewFile reads at most size bytes of text that was made from something else, such as a workbook.
+func NewFile(text io.ReadCloser, size int64) *File {
+	f := &File{file: text, seen: digest{Hash: sha256.New()}}
+	f.Reader = io.TeeReader(io.LimitReader(text, size), &f.seen)
+	return f
+}
+
+// Regular refuses a pipe, which could block for ever, and could not be read again after a restart.
+func Regular(path string) (fs.FileInfo, error) {
+	info, err := os.Stat(path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, fmt.Errorf("%s does not exist; check the source's path", path)
+	case err == nil && !info.Mode().IsRegular():
+		return nil, fmt.Errorf("%s is not a regular file; check the source's path", path)
+	}
+	return info, err
 }
 
 // Open opens a regular file as it is now: what is appended later is not read.
 func Open(path string) (*File, error) { return OpenPrefix(path, math.MaxInt64) }
 
-// OpenPrefix is [Open] for at most the first size bytes. It refuses a pipe, which
-// could block for ever, and could not be read again after a restart.
+// OpenPrefix is [Open] for at most the first size bytes after any [Hole].
 func OpenPrefix(path string, size int64) (*File, error) {
-	info, err := os.Stat(path)
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		return nil, fmt.Errorf("%s does not exist; check the source's path", path)
-	case err != nil:
-		return nil, err
-	case !info.Mode().IsRegular():
-		return nil, fmt.Errorf("%s is not a regular file; check the source's path", path)
-	}
-	f := &File{size: min(size, info.Size()), hash: sha256.New()}
-	if f.file, err = os.Open(path); err != nil {
+	info, err := Regular(path)
+	if err != nil {
 		return nil, err
 	}
-	raw := bufio.NewReaderSize(io.TeeReader(io.LimitReader(f.file, f.size), f.hash), int(min(f.size, 128<<10)))
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	hole := Hole(file)
+	if _, err := file.Seek(hole, io.SeekStart); err != nil {
+		_ = file.Close()
+		return nil, err
+	}
+	size = max(0, min(size, info.Size()-hole))
+	f := NewFile(file, size)
+	raw := bufio.NewReaderSize(f.Reader, int(min(size, 128<<10)))
 	f.Reader = raw
 	if magic, _ := raw.Peek(2); string(magic) == "\x1f\x8b" {
 		unzipped, err := gzip.NewReader(raw)
@@ -61,16 +92,16 @@ func OpenPrefix(path string, size int64) (*File, error) {
 			_ = f.Close()
 			return nil, fmt.Errorf("%s: %w", path, errDamagedGzip)
 		}
-		f.Reader = &inflater{unzipped, max(limits.InflatedBytes, limits.InflationRatio*f.size)}
+		f.Reader = &inflater{unzipped, max(limits.InflatedBytes, limits.InflationRatio*size)}
 	}
 	return f, nil
 }
 
-// Size returns how many bytes on disk are read.
-func (f *File) Size() int64 { return f.size }
+// Size returns how many bytes have been read, before any unzipping.
+func (f *File) Size() int64 { return f.seen.size }
 
 // Sum returns the hash of those bytes, once the file is read to its end.
-func (f *File) Sum() []byte { return f.hash.Sum(nil) }
+func (f *File) Sum() []byte { return f.seen.Sum(nil) }
 
 // Close closes the file.
 func (f *File) Close() error { return f.file.Close() }
@@ -105,10 +136,13 @@ func findEncoding(name string) encoding.Encoding {
 // KnownEncoding reports whether name can be a source's encoding.
 func KnownEncoding(name string) bool { return findEncoding(name) != nil }
 
-var otherFormats = [][2]string{
-	{"PK\x03\x04", "a zip archive or an Excel workbook"}, {"\xd0\xcf\x11\xe0", "an Excel workbook"},
-	{"BZh9", "a bzip2 file"}, {"\xfd7zXZ", "an xz file"}, {"\x28\xb5\x2f\xfd", "a zstd file"},
-	{"PAR1\x15", "a Parquet file"}, {"SQLite format", "an SQLite database"}, {"\x1f\x8b", "a gzip file"},
+// otherFormats are how a file starts, what it is then, and what to do.
+var otherFormats = [][3]string{
+	{"PK\x03\x04", "a zip archive or an Excel workbook", `unzip it, or read it with source "xlsx"`},
+	{"\xd0\xcf\x11\xe0", "an Excel workbook of the old kind", "save it as .xlsx or CSV"},
+	{"PAR1\x15", "a Parquet file", `read it with source "parquet"`},
+	{"SQLite format", "an SQLite database", `read it with source "sqlite"`},
+	{"BZh9", "a bzip2 file"}, {"\xfd7zXZ", "an xz file"}, {"\x28\xb5\x2f\xfd", "a zstd file"}, {"\x1f\x8b", "a gzip file"},
 }
 
 // toUTF8 decodes by the file's own mark if it has one, and else as named.
@@ -121,7 +155,7 @@ func toUTF8(r io.Reader, named string) (io.Reader, error) {
 	starts := func(prefix string) bool { return bytes.HasPrefix(head, []byte(prefix)) }
 	for _, format := range otherFormats {
 		if starts(format[0]) {
-			return nil, fmt.Errorf("it is %s, not text; save it as CSV", format[1])
+			return nil, fmt.Errorf("it is %s, not text; %s", format[1], cmp.Or(format[2], "save it as CSV"))
 		}
 	}
 	var zeros [2]int // at even and odd offsets: UTF-16 without a mark has them on one side

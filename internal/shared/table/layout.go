@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/fogsvd/fogsvd/internal/shared/decimal"
+	"github.com/fogsvd/fogsvd/internal/shared/limits"
 )
 
 // layout is where a delimited file keeps the wanted columns.
@@ -17,6 +19,8 @@ type layout struct {
 	positions []int // of the wanted names in a row
 	// A row has at least least fields, and none but empty ones past most.
 	least, most int
+	// ragged rows keep their columns in place however long they are, as those of a sheet do.
+	ragged bool
 }
 
 // Commas and spaces come last, since they also occur inside fields.
@@ -33,7 +37,13 @@ func isNumber(field []byte) bool {
 
 // isComment tells a remark from a row that starts with "#N/A" or an id like "#12".
 func isComment(line []byte, fields [][]byte, least int) bool {
-	return len(line) > 0 && line[0] == '#' && (len(line) == 1 || line[1] == ' ' || line[1] == '#' || len(fields) < least)
+	return len(line) > 0 && line[0] == '#' && (len(line) == 1 || line[1] == ' ' || line[1] == '#' || len(fields) < least || isAnnotation(line))
+}
+
+// isAnnotation knows the lines that InfluxDB puts above each table.
+func isAnnotation(line []byte) bool {
+	word, _, _ := bytes.Cut(line, []byte{','})
+	return spelledAs(word, "#group", "#datatype", "#default")
 }
 
 // sampleRows splits the lines that hold rows, and returns those lines too.
@@ -82,7 +92,7 @@ func findHeader(ahead [][]byte, m matcher, numeric int, format Format) (layout, 
 				continue
 			}
 			header, positions, score := m.locateFields(fields)
-			l := layout{separator, i + 1, positions, used(fields), len(fields)}
+			l := layout{separator, i + 1, positions, used(fields), len(fields), format.Grid}
 			if score == len(positions) && !slices.Contains(positions, repeated) {
 				rows, raw := sampleRows(ahead[i+1:], separator, l.least, 50)
 				if err := l.placeRowNames(format.RowNames, rows, raw, numeric); err != nil {
@@ -102,10 +112,12 @@ func findHeader(ahead [][]byte, m matcher, numeric int, format Format) (layout, 
 		}
 	}
 	if bestScore < 0 {
-		return best, errors.New("it is empty, with not even a header; check the source's path")
+		return best, errEmpty
 	}
 	return best, m.complain(bestHeader, best.positions)
 }
+
+var errEmpty = errors.New("it is empty, with not even a header; check the source's path")
 
 var errRowNames = errors.New("each row has one field more than the header, and the file does not show which; " +
 	"set the source's row_names = true if it is the first, or else give the last column a header")
@@ -113,14 +125,14 @@ var errRowNames = errors.New("each row has one field more than the header, and t
 // placeRowNames shifts the layout if R wrote the file: each row then starts with a
 // name that has no header. Unless that is stated, the rows must show it.
 func (l *layout) placeRowNames(stated string, rows [][][]byte, raw [][]byte, numeric int) error {
-	named := layout{l.separator, l.skip, nil, l.least + 1, l.most + 1}
+	named := layout{l.separator, l.skip, nil, l.least + 1, l.most + 1, false}
 	for _, position := range l.positions {
 		named.positions = append(named.positions, position+1)
 	}
 	if stated == "true" {
 		*l = named
 	}
-	if stated != "" || len(rows) == 0 {
+	if stated != "" || len(rows) == 0 || l.ragged {
 		return nil
 	}
 	quoted, counting, filled, points := true, len(rows) > 2, false, l.separator != ','
@@ -151,29 +163,54 @@ func (l *layout) placeRowNames(stated string, rows [][][]byte, raw [][]byte, num
 	return nil
 }
 
-func (l *layout) holds(row [][]byte) bool { return len(row) >= l.least && used(row) <= l.most }
+func (l *layout) holds(row [][]byte) bool {
+	return len(row) >= l.least && (l.ragged || used(row) <= l.most)
+}
 
 func (l *layout) fits(row [][]byte, numeric int) bool {
 	return l.holds(row) && !slices.ContainsFunc(l.positions[:numeric], func(p int) bool {
-		return !isNumber(row[p]) && !isBlank(row[p])
+		return !isValue(row[p]) && !isBlank(row[p])
 	})
 }
 
-// findColumns lays out a file with no header, whose first fields are the columns.
-func findColumns(ahead [][]byte, columns int, stated string) (layout, error) {
-	list, skip := candidates(ahead, stated)
-	positions := make([]int, columns)
+// ColumnName is the name of a field, counted from 0, in a file with no header.
+func ColumnName(position int) string { return "column" + strconv.Itoa(position+1) }
+
+// fieldsOf returns where names are in a file with no header. Unless each says so, they are its first fields.
+func fieldsOf(names []string, numeric int) ([]int, error) {
+	positions, numbered := make([]int, len(names)), true
+	for i, name := range names {
+		n, _ := strconv.Atoi(strings.TrimPrefix(name, "column"))
+		positions[i], numbered = n-1, numbered && n >= 1 && n <= limits.Fields && name == ColumnName(n-1)
+	}
+	if numbered {
+		return positions, nil
+	}
+	if len(names) > numeric {
+		return nil, errors.New(`with no header, a label is found by its place; give each column a name such as "column3", in rename if need be`)
+	}
 	for i := range positions {
 		positions[i] = i
 	}
+	return positions, nil
+}
+
+// findColumns lays out a file with no header.
+func findColumns(ahead [][]byte, names []string, numeric int, format Format) (layout, error) {
+	list, skip := candidates(ahead, format.Separator)
+	positions, err := fieldsOf(names, numeric)
+	if err != nil {
+		return layout{}, err
+	}
+	columns := slices.Max(positions) + 1
 	var loose *layout
 	for _, separator := range []byte(list) {
 		rows, _ := sampleRows(ahead[skip:], separator, columns, 1)
 		if len(rows) == 0 {
 			continue
 		}
-		l := layout{separator, skip, positions, max(columns, used(rows[0])), max(columns, len(rows[0]))}
-		if l.fits(rows[0], columns) {
+		l := layout{separator, skip, positions, max(columns, used(rows[0])), max(columns, len(rows[0])), format.Grid}
+		if l.fits(rows[0], numeric) {
 			return l, nil
 		}
 		if loose == nil && l.holds(rows[0]) {
@@ -184,7 +221,7 @@ func findColumns(ahead [][]byte, columns int, stated string) (layout, error) {
 		return *loose, nil
 	}
 	if rows, _ := sampleRows(ahead[skip:], 0, 1, 1); len(rows) == 0 && !slices.ContainsFunc(ahead, func(line []byte) bool { return bytes.Contains(line, []byte{'"'}) }) {
-		return layout{list[0], skip, positions, columns, columns}, nil
+		return layout{list[0], skip, positions, columns, columns, format.Grid}, nil
 	}
 	return layout{}, fmt.Errorf("its first row has fewer fields than the job's %d columns; check the source's separator, and remove any title", columns)
 }

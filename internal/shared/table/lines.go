@@ -24,19 +24,53 @@ type lines struct {
 	scanner *bufio.Scanner
 	ahead   [][]byte
 	number  int64
+	// unended says that the last line that was scanned has no line end.
+	unended bool
+	// colons says that "::" parts the fields. The lines have tabs in its place.
+	colons bool
 }
 
 const aheadLines, aheadBytes = 1000, 1 << 20
 
-func scan(r io.Reader) *bufio.Scanner {
-	scanner := bufio.NewScanner(r)
-	scanner.Buffer(make([]byte, 16<<10), limits.LineBytes)
-	scanner.Split(scanLine)
-	return scanner
+func scan(r io.Reader) *lines {
+	l := &lines{scanner: bufio.NewScanner(r)}
+	l.scanner.Buffer(make([]byte, 16<<10), limits.LineBytes)
+	l.scanner.Split(l.scanLine)
+	return l
+}
+
+// Colons is the one separator of two characters. Files of ratings have it.
+const Colons = "::"
+
+func uncolon(line []byte) []byte { return bytes.ReplaceAll(line, []byte(Colons), []byte{'\t'}) }
+
+// settleColons returns the separator to go on with.
+func (l *lines) settleColons(stated string) string {
+	l.colons = stated == Colons || stated == "" && len(l.ahead) > 0 &&
+		bytes.Count(l.ahead[0], []byte(Colons)) >= 2 && !bytes.ContainsAny(l.ahead[0], separators+"{")
+	if !l.colons {
+		return stated
+	}
+	for i, line := range l.ahead {
+		l.ahead[i] = uncolon(line)
+	}
+	return "\t"
+}
+
+// rest returns the lines that are left, if they are at most count. It spoils the line that next returned.
+func (l *lines) rest(count int) (rest [][]byte, all bool) {
+	for len(l.ahead) <= count && l.err() == nil && l.scanner.Scan() {
+		line := bytes.Clone(l.scanner.Bytes())
+		if l.colons {
+			line = uncolon(line)
+		}
+		l.ahead = append(l.ahead, line)
+	}
+	return l.ahead, len(l.ahead) <= count
 }
 
 func newLines(r io.Reader) *lines {
-	l := &lines{scanner: scan(r)}
+	l := scan(r)
 	for size := 0; len(l.ahead) < aheadLines && (size < aheadBytes || len(l.ahead) < 8) && l.scanner.Scan(); {
 		l.ahead = append(l.ahead, bytes.Clone(l.scanner.Bytes()))
 		size += len(l.scanner.Bytes())
@@ -45,7 +79,7 @@ func newLines(r io.Reader) *lines {
 }
 
 // scanLine ends a line at LF, CRLF or a lone CR.
-func scanLine(data []byte, atEOF bool) (advance int, line []byte, err error) {
+func (l *lines) scanLine(data []byte, atEOF bool) (advance int, line []byte, err error) {
 	end := bytes.IndexByte(data, '\n')
 	within := data
 	if end >= 0 {
@@ -57,6 +91,7 @@ func scanLine(data []byte, atEOF bool) (advance int, line []byte, err error) {
 	case end >= 0:
 		return end + 1, bytes.TrimSuffix(within, []byte{'\r'}), nil
 	case atEOF && len(data) > 0:
+		l.unended = data[len(data)-1] != '\r'
 		return len(data), bytes.TrimSuffix(data, []byte{'\r'}), nil
 	}
 	return 0, nil, nil
@@ -78,6 +113,9 @@ func (l *lines) next() ([]byte, error) {
 	}
 	// After an error the scanner would hand out the cut line that it holds.
 	if l.err() == nil && l.scanner.Scan() && l.err() == nil {
+		if l.colons {
+			return uncolon(l.scanner.Bytes()), nil
+		}
 		return l.scanner.Bytes(), nil
 	}
 	if err := l.err(); err != nil {

@@ -34,12 +34,14 @@ const absent, repeated = -1, -2
 type matcher struct {
 	names, folded []string
 	exact         map[string]bool
+	// patterns says that a * in a name stands for any text.
+	patterns bool
 }
 
 func newMatcher(names []string) matcher {
 	m := matcher{names: names, exact: map[string]bool{}}
 	for _, name := range names {
-		m.folded = append(m.folded, fold(name))
+		m.folded = append(m.folded, fold(indexes.Replace(name)))
 		m.exact[name] = true
 	}
 	return m
@@ -59,7 +61,7 @@ func (m matcher) locate(header []string) (positions []int, found int) {
 		if m.exact[cell] {
 			note(exact, cell, i)
 		} else {
-			note(loose, fold(cell), i)
+			note(loose, fold(indexes.Replace(cell)), i)
 		}
 	}
 	for i, name := range m.names {
@@ -67,6 +69,9 @@ func (m matcher) locate(header []string) (positions []int, found int) {
 		if !ok {
 			position, ok = loose[m.folded[i]]
 			delete(loose, m.folded[i]) // one field serves one name
+		}
+		if !ok && strings.Contains(name, "*") {
+			position, ok = m.locatePattern(m.folded[i], header)
 		}
 		if ok {
 			found++
@@ -76,6 +81,44 @@ func (m matcher) locate(header []string) (positions []int, found int) {
 		positions = append(positions, position)
 	}
 	return positions, found
+}
+
+// indexes lets "a[0]" name what "a.0" does.
+var indexes = strings.NewReplacer("[", ".", "]", "")
+
+func (m matcher) locatePattern(pattern string, header []string) (position int, ok bool) {
+	if !m.patterns {
+		return absent, false
+	}
+	for i, cell := range header {
+		if matches(pattern, fold(indexes.Replace(cell))) {
+			if ok {
+				return repeated, true
+			}
+			position, ok = i, true
+		}
+	}
+	return position, ok
+}
+
+// matches takes each * of a pattern for any text.
+func matches(pattern, s string) bool {
+	first, pattern, starred := strings.Cut(pattern, "*")
+	s, ok := strings.CutPrefix(s, first)
+	for ok && starred {
+		var part string
+		if part, pattern, starred = strings.Cut(pattern, "*"); !starred {
+			return strings.HasSuffix(s, part)
+		}
+		_, s, ok = strings.Cut(s, part)
+	}
+	return ok && s == ""
+}
+
+// Locate returns the cell of a header that a name, or a pattern of rename, stands for.
+func Locate(name string, header []string) (position int, ok bool) {
+	positions, _ := Shape{Rename: map[string]string{"": name}}.matcher([]string{""}).locate(header)
+	return positions[0], positions[0] >= 0
 }
 
 // A code page is taken for a header only if it yields the job's own names, so
@@ -120,6 +163,9 @@ func (m matcher) complain(header []string, positions []int) error {
 	for i, position := range positions {
 		switch position {
 		case repeated:
+			if strings.Contains(m.names[i], "*") {
+				return fmt.Errorf("the header has several columns that match %q; spell out more of the name", m.names[i])
+			}
 			return fmt.Errorf("the header has the column %q twice; rename one of them", m.names[i])
 		case absent:
 			lacking = append(lacking, fmt.Sprintf("%q", m.names[i]))
@@ -137,7 +183,7 @@ func (m matcher) complain(header []string, positions []int) error {
 	case len(lacking) == len(positions):
 		hint = " Check the job's column names and the source's separator, or set header = false if the file has none."
 	default:
-		hint = " Check the job's column names."
+		hint = " Check the job's column names, or map them with the source's rename."
 	}
 	return fmt.Errorf("the header has no column %s.%s", text.Names(lacking), hint)
 }

@@ -11,7 +11,7 @@ import (
 
 var (
 	// ErrMissing is the cause of an empty cell or a missing marker.
-	ErrMissing = errors.New(`the value is missing; fill it in, or set on_missing = "skip" to leave such records out`)
+	ErrMissing = errors.New(`the value is missing; fill it in, or set on_missing = "skip" to leave such records out, or "mean" or "previous" to fill them`)
 
 	errAmbiguous = errors.New(`the number can be read with a decimal point or a decimal comma, and the file does not show which; set the source's decimal to "." or ","`)
 	errOtherMark = errors.New(`the number has another decimal mark than the rest of the file; mend it, or set the source's decimal to "." or ","`)
@@ -24,7 +24,32 @@ func spelledAs(cell []byte, words ...string) bool {
 }
 
 func isBlank(cell []byte) bool {
-	return len(cell) == 0 || spelledAs(cell, "NA", "N/A", "#N/A", "<NA>", "NaN", "-NaN", "null", "None")
+	return len(cell) == 0 || spelledAs(cell, "NA", "N/A", "#N/A", "<NA>", "NaN", "-NaN", "null", "None", "unavailable", "unknown")
+}
+
+// truth reads the states of a switch as 1 and 0.
+func truth(cell []byte) (value decimal.Number, ok bool) {
+	if spelledAs(cell, "true", "on") {
+		return decimal.Parse([]byte{'1'}, '.')
+	}
+	return value, spelledAs(cell, "false", "off")
+}
+
+// isValue says that a cell can be read into a column.
+func isValue(cell []byte) bool {
+	if isNumber(cell) {
+		return true
+	}
+	_, ok := truth(cell)
+	return ok
+}
+
+// withPoint respells a number that has been read, so that it no longer depends on its file's mark.
+func (n *numbers) withPoint(cell []byte) []byte {
+	if n.mark != ',' {
+		return cell
+	}
+	return bytes.ReplaceAll(bytes.ReplaceAll(cell, []byte{'.'}, nil), []byte{','}, []byte{'.'})
 }
 
 // numbers reads the numeric cells of one file, which has one decimal mark.
@@ -128,6 +153,9 @@ func (n *numbers) read(cell []byte, whole bool) (decimal.Number, error) {
 		return value, errInfinite
 	case !utf8.Valid(cell):
 		return value, errNotUTF8
+	}
+	if value, ok := truth(cell); ok {
+		return value, nil
 	}
 	return value, errNoNumber
 }

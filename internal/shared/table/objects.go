@@ -2,24 +2,27 @@ package table
 
 import (
 	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
+	"strings"
+
+	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 
-// Objects reads JSON objects whose keys are column names.
-type Objects struct {
+// objects reads JSON objects, and MQTT messages, whose keys are column names.
+type objects struct {
 	matcher
-	// The keys of the last object, and where the names were among them. Objects
-	// from one source nearly always have the same keys.
-	keys      []string
+	flat flat
+	// The keys and the topic of the last object, and where the names were among them.
+	// Objects from one source nearly always have the same keys.
+	paths     []byte
+	topic     string
 	positions []int
+	// bare says that the last message was one value and no object.
+	bare bool
 }
-
-// NewObjects prepares to find the given names.
-func NewObjects(names []string) *Objects { return &Objects{matcher: newMatcher(names)} }
 
 func isJSON(ahead [][]byte) bool {
 	for _, line := range ahead {
@@ -30,70 +33,149 @@ func isJSON(ahead [][]byte) bool {
 	return false
 }
 
-// encoding/json's own errors quote the input.
-var errNotObject = errors.New("it is not one JSON object; JSON Lines has one whole object on each line")
+var (
+	errNotObject  = errors.New("it is not one JSON object; JSON Lines has one whole object on each line")
+	errNotMessage = misfit{errors.New("it is neither one JSON object nor one value; have the sender publish JSON")}
+	errSparkplug  = misfit{errors.New("it is Sparkplug B, which fogsvd does not decode; have the gateway publish JSON on another topic")}
+)
 
-func members(object []byte) (keys []string, values [][]byte, err error) {
-	if !json.Valid(object) {
-		return nil, nil, errNotObject
+// Sparkplug is how the topics of Sparkplug B begin.
+const Sparkplug = "spBv1.0/"
+
+// misfit is a fault in the form of a message, as against one in its values.
+type misfit struct{ error }
+
+// IsMisfit says that an error does not depend on any reading.
+func IsMisfit(err error) bool { return errors.As(err, new(misfit)) }
+
+// TopicKey stands for a message's topic, unless the message has such a key.
+const TopicKey = "topic"
+
+// parse takes a line of JSON Lines, or with a topic the payload of a message.
+func (o *objects) parse(topic string, payload []byte) error {
+	o.bare = topic != "" && len(payload) > 0 && payload[0] != '{' && payload[0] != '['
+	switch {
+	case strings.HasPrefix(topic, Sparkplug):
+		return errSparkplug
+	case o.bare:
+		o.flat.paths = o.flat.paths[:0]
+		o.flat.members = append(o.flat.members[:0], member{value: bytes.Trim(payload, "\"\r")})
+	case topic != "" && !o.flat.parse(payload):
+		return errNotMessage
+	case topic == "" && (len(payload) == 0 || payload[0] != '{' || !o.flat.parse(payload)):
+		return errNotObject
 	}
-	decoder := json.NewDecoder(bytes.NewReader(object))
-	if token, _ := decoder.Token(); token != json.Delim('{') {
-		return nil, nil, errNotObject
-	}
-	for decoder.More() {
-		token, _ := decoder.Token()
-		key, _ := token.(string)
-		var value json.RawMessage
-		if decoder.Decode(&value) != nil {
-			return nil, nil, errNotObject
-		}
-		if quoted := ""; value[0] == '"' && json.Unmarshal(value, &quoted) == nil {
-			value = trim([]byte(quoted))
-		}
-		keys, values = append(keys, key), append(values, value)
-	}
-	return keys, values, nil
+	return nil
 }
 
-// Cells sets cells to the wanted values. An absent key gives an empty cell.
-func (o *Objects) Cells(cells [][]byte, object []byte) error {
-	keys, values, err := members(object)
-	if err != nil {
+// keys returns those of the object that was parsed. A bare value goes by its topic.
+func (o *objects) keys(topic string) []string {
+	if o.bare {
+		return []string{topic}
+	}
+	return o.flat.keys()
+}
+
+// inTopic marks a name that stands for the topic itself.
+const inTopic = -3
+
+// place finds the names. A key may have its topic in front, and a bare value may go by one level of its topic.
+func (o *objects) place(topic string) []int {
+	keys := o.keys(topic)
+	positions, _ := o.locate(keys)
+	try := func(others []string, position func(int) int) {
+		found, _ := o.locate(others)
+		for i, p := range found {
+			if positions[i] == absent && p >= 0 {
+				positions[i] = position(p)
+			}
+		}
+	}
+	if topic == "" {
+		return positions
+	}
+	if !o.bare {
+		for _, joint := range []string{".", "/"} {
+			prefixed := make([]string, len(keys))
+			for i, key := range keys {
+				prefixed[i] = topic + joint + key
+			}
+			try(prefixed, func(p int) int { return p })
+		}
+	}
+	for _, level := range slices.Backward(strings.SplitN(topic, "/", limits.JSONDepth)) {
+		if o.bare && !slices.Contains(positions, 0) {
+			try([]string{level}, func(int) int { return 0 })
+		}
+	}
+	if i := slices.Index(o.names, TopicKey); i >= 0 && positions[i] == absent {
+		positions[i] = inTopic
+	}
+	return positions
+}
+
+// cells sets cells to the wanted values. An absent key gives a nil cell.
+func (o *objects) cells(cells [][]byte, topic string, payload []byte) error {
+	if err := o.parse(topic, payload); err != nil {
 		return err
 	}
-	if o.positions == nil || !slices.Equal(keys, o.keys) {
-		o.keys = keys
-		o.positions, _ = o.locate(keys)
+	if o.positions == nil || topic != o.topic || len(o.paths) == 0 || !bytes.Equal(o.flat.paths, o.paths) || bytes.Count(o.paths, []byte{0}) != len(o.flat.members) {
+		o.paths, o.topic, o.positions = append(o.paths[:0], o.flat.paths...), topic, o.place(topic)
 	}
 	for i, position := range o.positions {
-		switch position {
-		case repeated:
-			return fmt.Errorf("it has the key %q twice; remove one", o.names[i])
-		case absent:
+		switch {
+		case position == repeated:
+			return misfit{fmt.Errorf("it has the key %q twice; remove one", o.names[i])}
+		case position == inTopic:
+			cells[i] = []byte(topic)
+		case position == absent || position >= len(o.flat.members):
 			cells[i] = nil
+		case o.flat.members[position].value == nil:
+			cells[i] = []byte{}
 		default:
-			cells[i] = values[position]
+			cells[i] = o.flat.members[position].value
 		}
 	}
 	return nil
 }
 
+// cutTopic parts a line of "mosquitto_sub -v". A line of JSON Lines has no topic.
+func cutTopic(line []byte) (topic string, payload []byte) {
+	end := bytes.IndexByte(line, '\t')
+	if end < 0 {
+		end = bytes.IndexByte(line, ' ')
+	}
+	if end < 0 || line[0] == '{' {
+		return "", line
+	}
+	return string(line[:end]), trim(line[end+1:])
+}
+
 // allKeys returns the keys of the given objects, in order of first appearance.
-func allKeys(lines [][]byte) (all []string, err error) {
-	seen, last := map[string]bool{}, []string(nil)
+func allKeys(lines [][]byte, messages, nested bool) (all []string, err error) {
+	seen, last, o := map[string]bool{}, []string(nil), &objects{}
 	for _, line := range lines {
-		keys, _, _ := members(trim(line))
+		topic, payload := "", trim(line)
+		if messages {
+			topic, payload = cutTopic(payload)
+		}
+		if o.parse(topic, payload) != nil || len(all) > limits.Fields {
+			continue
+		}
+		keys := o.keys(topic)
 		if slices.Equal(keys, last) {
 			continue
 		}
 		last = keys
 		// Keys of one object are different columns, and across objects they may be one.
-		known := maps.Clone(seen)
-		for _, key := range keys {
-			if !known[fold(key)] {
-				seen[fold(key)], all = true, append(all, key)
+		var added []string
+		for i, key := range keys {
+			if folded := fold(key); !seen[folded] && (nested || !o.flat.members[i].nested) {
+				all, added = append(all, key), append(added, folded)
 			}
+		}
+		for _, folded := range added {
+			seen[folded] = true
 		}
 	}
 	if len(all) == 0 {
@@ -104,8 +186,8 @@ func allKeys(lines [][]byte) (all []string, err error) {
 
 // checkKeys refuses a name that no early object has: it is a misspelling, and
 // not a run of missing values.
-func (o *Objects) checkKeys(ahead [][]byte) error {
-	keys, err := allKeys(ahead)
+func (o *objects) checkKeys(ahead [][]byte) error {
+	keys, err := allKeys(ahead, false, true)
 	if err != nil {
 		return err
 	}
@@ -114,4 +196,24 @@ func (o *Objects) checkKeys(ahead [][]byte) error {
 		positions[i] = max(positions[i], absent) // objects may differ in spelling
 	}
 	return o.complain(keys, positions)
+}
+
+// lacks explains why the last message has no value for name i. It suggests keys, and shows no value.
+func (o *objects) lacks(i int) error {
+	name, keys := o.names[i], o.keys(o.topic)
+	hint := text.Suggest(name, keys)
+	for _, key := range keys {
+		if strings.HasSuffix(fold(key), "."+fold(name)) {
+			hint = fmt.Sprintf(" Did you mean %q?", key)
+		}
+	}
+	if hint == "" {
+		hint = " Check the job's column names, map them with the source's rename, or add an align block if the values come apart."
+	}
+	return misfit{fmt.Errorf("it has no key %q.%s", name, hint)}
+}
+
+// timed says that the last message carries a time of its own.
+func (o *objects) timed() bool {
+	return !o.bare && slices.ContainsFunc(o.flat.keys(), func(key string) bool { return spelledAs([]byte(key), "time", "timestamp", "ts") })
 }

@@ -2,50 +2,103 @@ package table
 
 import (
 	"bytes"
-	"errors"
-	"fmt"
 	"io"
-	"slices"
 
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // Continue makes the next records those of further whole lines of the same file,
 // which follow the given number of rows. With header set, they are its first lines.
-func (r *Records) Continue(piece []byte, format Format, rows int64, header bool) {
+func (r *Records) Continue(piece []byte, rows int64, header bool, carry *wire.Carry) {
 	t := r.reader
 	var input io.Reader = bytes.NewReader(piece)
-	if e := findEncoding(format.Encoding); e != nil {
+	if e := findEncoding(t.format.Encoding); e != nil {
 		input = e.NewDecoder().Reader(input)
 	}
-	t.lines, t.row, t.unit = &lines{scanner: scan(input)}, rows, "row"
-	for i := 0; header && i < t.layout.skip; i++ {
-		_, _ = t.lines.next()
+	colons := t.lines.colons
+	t.lines, t.row, t.unit, t.margins.units = scan(input), rows, "row", 0
+	t.lines.colons = colons
+	r.Restore(carry)
+	if header {
+		for range t.layout.skip {
+			_, _ = t.lines.next()
+		}
+		if !t.format.NoHeader {
+			t.margins.units = unitRows
+		}
+	} else if line := carry.GetHeader(); line != nil && t.objects == nil {
+		t.takeHeader(line, headerFields(line, t.layout.separator))
 	}
+}
+
+// Fits says that a line can be a row of the file that was read last.
+func (r *Records) Fits(line []byte) bool {
+	r.Continue(line, max(r.rules.Shard-1, 0), false, nil)
+	if t := r.reader; t.format.reshapes() {
+		return t.next(nil) == nil
+	}
+	_, err := r.Next()
+	return err == nil
 }
 
 // Rows counts the data rows read so far.
 func (r *Records) Rows() int64 { return r.reader.row }
 
-// NewMessages prepares for [Records.Message].
-func NewMessages(name string, format Format, rules Rules) *Records {
-	numeric, labels := rules.names()
-	wanted := slices.Concat(numeric, labels)
-	t := &Reader{name: name, wanted: wanted, cells: make([][]byte, len(wanted)), objects: NewObjects(wanted), numbers: newNumbers(format), unit: "message"}
-	t.numbers.mark = '.'
-	return &Records{rules: rules, reader: t, values: make([]uint64, len(numeric))}
+// Carry returns what later records depend on, or nil if there is nothing.
+func (r *Records) Carry() *wire.Carry {
+	c := &wire.Carry{Header: r.reader.margins.header}
+	for i, p := range r.previous {
+		if p.known {
+			c.Previous = append(c.Previous, &wire.Carry_Previous{Column: int32(i), Value: p.value})
+		}
+	}
+	if r.reader.format.reshapes() {
+		c.Dealt = r.rows.dealt
+	}
+	if g := r.rows.gatherer; g != nil {
+		c.TimeNs, c.Label = g.at, bytes.Clone(g.label)
+		for i, h := range g.held {
+			if h.has {
+				c.Held = append(c.Held, &wire.Carry_Held{Column: int32(i), Value: bytes.Clone(h.cell), TimeNs: h.time, Fresh: h.fresh})
+			}
+		}
+	}
+	if proto.Size(c) == 0 {
+		return nil
+	}
+	return c
 }
 
-// Message encodes one JSON object. kept is false if the rules skip it.
-func (r *Records) Message(payload []byte, number int64) (record Record, kept bool, err error) {
-	t := r.reader
-	if t.row = number; len(payload) > limits.LineBytes {
-		return record, false, t.Fault(-1, fmt.Errorf("it is longer than %d bytes", limits.LineBytes))
+// Restore goes on from what [Records.Carry] returned.
+func (r *Records) Restore(c *wire.Carry) {
+	clear(r.previous)
+	for _, p := range c.GetPrevious() {
+		if i := int(p.GetColumn()); i >= 0 && i < len(r.previous) {
+			r.previous[i] = value{p.GetValue(), r.rules.Columns[i].Float(p.GetValue()), true}
+		}
 	}
-	if err := t.objects.Cells(t.cells, trim(payload)); errors.Is(err, errNotObject) {
-		return record, false, t.Fault(-1, errors.New("it is not one JSON object"))
-	} else if err != nil {
-		return record, false, t.Fault(-1, err)
+	if r.rows.dealt = r.reader.row; r.reader.format.reshapes() {
+		r.rows.dealt = c.GetDealt()
 	}
-	return r.encode()
+	g := r.rows.gatherer
+	if g == nil {
+		return
+	}
+	clear(g.held)
+	g.open, g.at, g.label, g.ready, g.sorted = false, c.GetTimeNs(), bytes.Clone(c.GetLabel()), nil, nil
+	for _, h := range c.GetHeld() {
+		if i := int(h.GetColumn()); i >= 0 && i < len(g.held) {
+			g.held[i], g.open = held{bytes.Clone(h.GetValue()), h.GetTimeNs(), true, h.GetFresh()}, g.open || h.GetFresh()
+		}
+	}
+}
+
+// WhySkipped returns the fault of the last row, if the rules have skipped it.
+func (r *Records) WhySkipped() error {
+	if r.skipped.cause == nil {
+		return nil
+	}
+	return r.rows.fault(r.skipped.column, r.skipped.cause)
 }

@@ -21,7 +21,7 @@ type quickField struct {
 var powers = [...]int64{1, 10, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18}
 
 // newQuick returns nil if the file or the rules need more than it does.
-func newQuick(t *Reader, rules Rules) *quick {
+func newQuick(t *reader, rules Rules) *quick {
 	if t.objects != nil || t.layout.separator == ' ' || rules.ID != "" || rules.Scored || len(t.numbers.markers) > 0 || t.layout.most == 0 {
 		return nil
 	}

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -27,22 +28,26 @@ type user struct {
 
 // NewRatings reads the whole file, since a user's rows can be anywhere in it.
 // Shards take whole users.
-func NewRatings(r io.Reader, name string, format Format, rules Rules, columns RatingColumns) (*Ratings, error) {
-	reader, err := NewReader(r, name, format, []string{columns.Rating}, []string{columns.User, columns.Item})
+func NewRatings(texts Texts, format Format, rules Rules, columns RatingColumns) (*Ratings, error) {
+	reader, err := openRatings(texts, format, columns)
 	if err != nil {
 		return nil, err
 	}
 	items, positions := map[string]int{}, map[string]int{}
 	for j, column := range rules.Columns {
-		items[column.Name] = j
+		items[cmp.Or(format.Rename[column.Name], column.Name)] = j
 	}
 	all, matched := &Ratings{items: len(items)}, false
-	rules.Columns, rules.ID = rules.Columns[:1], ""
-	cells := &Records{rules: rules, reader: reader, values: make([]uint64, 1)}
+	// A gap is filled with the user's mean, whatever on_missing says.
+	rules.Columns, rules.ID, rules.SkipMissing, rules.KeepsGaps, rules.Previous = rules.Columns[:1], "", rules.bearsGaps(), false, false
+	cells := newRecords(reader, rules)
 	for {
 		userName, itemName, err := nextRating(reader)
 		if errors.Is(err, io.EOF) {
 			break
+		} else if IsLeftOut(err, rules.SkipMissing) {
+			reader.leftOut++
+			continue
 		} else if err != nil {
 			return nil, err
 		}
@@ -72,21 +77,30 @@ func NewRatings(r io.Reader, name string, format Format, rules Rules, columns Ra
 		}
 	}
 	if all.Users > 0 && !matched {
-		return nil, fmt.Errorf("%s: no item in the column %q is among the job's columns; list the items there as the file spells them", name, columns.Item)
+		return nil, fmt.Errorf("%s: no item in the column %q is among the job's columns; list the items there as the file spells them", reader.reader.name, columns.Item)
 	}
-	all.tally = Tally{Skipped: cells.tally.Skipped, Clipped: cells.tally.Clipped}
+	tally := cells.Tally()
+	all.tally = Tally{Skipped: tally.Skipped, Clipped: tally.Clipped}
 	return all, nil
 }
 
-func nextRating(reader *Reader) (user, item string, err error) {
-	if err = reader.Next(); err == nil {
-		user, err = reader.Label(1)
+// openRatings takes the first three fields of a file with no header, unless the columns name others.
+func openRatings(texts Texts, format Format, columns RatingColumns) (*rows, error) {
+	if _, err := fieldsOf([]string{columns.User, columns.Item, columns.Rating}, 0); format.NoHeader && err != nil {
+		columns = RatingColumns{ColumnName(0), ColumnName(1), ColumnName(2)}
+	}
+	return openRows(texts, format, []string{columns.Rating}, []string{columns.User, columns.Item})
+}
+
+func nextRating(reader *rows) (user, item string, err error) {
+	if err = reader.next(); err == nil {
+		user, err = reader.label(1)
 	}
 	if err == nil && user == "" {
-		err = reader.Fault(1, errors.New("the user is missing; fill it in, or remove the row"))
+		err = reader.fault(1, errors.New("the user is missing; fill it in, or remove the row"))
 	}
 	if err == nil {
-		item, err = reader.Label(2)
+		item, err = reader.label(2)
 	}
 	return user, item, err
 }

@@ -7,7 +7,6 @@ import (
 	"io"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/fogsvd/fogsvd/internal/shared/limits"
 )
@@ -15,7 +14,7 @@ import (
 // Format is what a source block says about its file. Empty fields are detected.
 type Format struct {
 	NoHeader bool
-	// Headed tells [Infer] that there is a header, even if it is all numbers.
+	// Headed tells [Peek] that there is a header, even if it is all numbers.
 	Headed    bool
 	Separator string
 	Decimal   string
@@ -24,92 +23,154 @@ type Format struct {
 	RowNames string
 	// Missing lists what stands for no value, besides empty cells, NA and the like.
 	Missing []string
+	// Grid says that the text was made from cells, and Days that its times may be a spreadsheet's.
+	Grid, Days bool
+	// Messages says that each line is a topic and a payload.
+	Messages bool
+	Shape
 }
 
-// Reader yields the wanted cells of each row of a delimited or JSON Lines file.
-type Reader struct {
+// Texts gives the files of a source in turn, each with its name for errors, and then io.EOF.
+type Texts func() (text io.Reader, name string, err error)
+
+// One is a source of one file.
+func One(r io.Reader, name string) Texts {
+	given := false
+	return func() (io.Reader, string, error) {
+		if given {
+			return nil, "", io.EOF
+		}
+		given = true
+		return r, name, nil
+	}
+}
+
+// reader yields the wanted cells of each row of delimited or JSON Lines files.
+type reader struct {
+	texts   Texts
+	format  Format
+	matcher matcher
+	// wanted starts with the numeric names, of which there are that many.
+	wanted  []string
+	numeric int
+
 	name    string
 	lines   *lines
 	layout  layout
-	objects *Objects // set for JSON Lines
+	objects *objects // set for JSON Lines
 	numbers numbers
-	wanted  []string
-	fields  [][]byte
-	cells   [][]byte
-	row     int64
-	line    int64
+	margins margins
+	// layouts counts the headers that have been taken up.
+	layouts int
+
+	fields, cells [][]byte
+	// row counts through all files, and earlier is the rows of those before this one.
+	row, earlier, line int64
 	// unit is set for data that arrives in pieces, whose lines are not counted.
-	unit string
+	unit     string
+	cautions []string
+	// census is set while the rows are only counted.
+	census *lineCounter
 }
 
-// NewReader reads ahead to work out the file's layout. Cells are numbered as
-// numeric and then labels are. name is used in errors.
-func NewReader(r io.Reader, name string, format Format, numeric, labels []string) (*Reader, error) {
-	t := &Reader{name: name, wanted: slices.Concat(numeric, labels), numbers: newNumbers(format)}
-	t.cells = make([][]byte, len(t.wanted))
-	if err := t.start(r, format, len(numeric)); err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
+// nextFile reads ahead in the next file to work out its layout. An empty one is passed over, if there are others.
+func (t *reader) nextFile() error {
+	for empty := error(nil); ; {
+		r, name, err := t.texts()
+		if errors.Is(err, io.EOF) && t.layouts == 0 && empty != nil {
+			return empty
+		} else if err != nil {
+			return err
+		}
+		t.name, t.earlier = name, t.row
+		if err = t.start(r); err == nil {
+			t.layouts++
+			return nil
+		}
+		if err = fmt.Errorf("%s: %w", name, err); !errors.Is(err, errEmpty) {
+			return err
+		}
+		empty = err
 	}
-	return t, nil
 }
 
-func (t *Reader) start(r io.Reader, format Format, numeric int) error {
+func (t *reader) start(r io.Reader) error {
+	format := t.format
 	r, err := toUTF8(r, format.Encoding)
 	if err != nil {
 		return err
 	}
-	t.lines = newLines(r)
+	if t.census != nil {
+		*t.census = lineCounter{text: r}
+		r = t.census
+	}
+	t.lines, t.numbers, t.objects, t.layout, t.margins = newLines(r), newNumbers(format), nil, layout{}, margins{}
 	if err := t.lines.err(); errors.Is(err, errLongLine) {
 		return fmt.Errorf("line %d: %w", len(t.lines.ahead)+1, err)
 	} else if err != nil {
 		return err
 	}
+	format.Separator = t.lines.settleColons(format.Separator)
 	switch ahead := t.lines.ahead; {
-	case isJSON(ahead):
-		t.objects = NewObjects(t.wanted)
-		t.numbers.mark = '.'
+	case format.Messages || isJSON(ahead):
+		t.objects, t.numbers.mark = &objects{matcher: t.matcher}, '.'
+		if format.Align || format.Messages && !isJSON(ahead) { // a key may be rare
+			return nil
+		}
 		return t.objects.checkKeys(ahead)
 	case format.NoHeader:
-		t.layout, err = findColumns(ahead, numeric, format.Separator)
-		if len(t.wanted) > numeric {
-			err = errors.New("a label column needs a header")
-		}
+		t.layout, err = findColumns(ahead, t.matcher.names, t.numeric, format)
 	default:
-		t.layout, err = findHeader(ahead, newMatcher(t.wanted), numeric, format)
+		t.layout, err = findHeader(ahead, t.matcher, t.numeric, format)
 	}
 	if err != nil {
 		return err
 	}
+	t.noteMargins()
 	t.lines.ahead, t.lines.number = t.lines.ahead[t.layout.skip:], int64(t.layout.skip)
 	marks := strings.ReplaceAll(".,", string(t.layout.separator), "") + `"`
 	if t.numbers.separator = t.layout.separator; t.numbers.mark == 0 && slices.ContainsFunc(t.lines.ahead, func(line []byte) bool { return bytes.ContainsAny(line, marks) }) {
 		rows, _ := sampleRows(t.lines.ahead, t.layout.separator, t.layout.least, aheadLines)
-		t.numbers.sniff(rows, t.layout.positions[:numeric], t.layout.separator)
+		t.numbers.sniff(rows, t.layout.positions[:t.numeric], t.layout.separator)
 	}
 	return nil
 }
 
-// Next moves to the next data row, past empty rows and comments. At the end it
-// returns io.EOF. After a [*RowError] it can go on.
-func (t *Reader) Next() error { return t.next(nil) }
-
-// next offers each line to shortcut first, and leaves the cells alone if that takes it.
-func (t *Reader) next(shortcut func(line []byte) bool) error {
+// next moves to the next data row, past empty rows, comments and headers. At the end it
+// returns io.EOF. After a [*RowError] it can go on. It offers each line to shortcut
+// first, and leaves the cells alone if that takes it.
+func (t *reader) next(shortcut func(line []byte) bool) error {
 	for {
 		line, err := t.lines.next()
 		t.line = t.lines.number
-		if errors.Is(err, io.EOF) {
-			return io.EOF
-		} else if err != nil {
-			return fmt.Errorf("%s, line %d: %w", t.name, t.line, err)
+		if err != nil {
+			if !errors.Is(err, io.EOF) {
+				return fmt.Errorf("%s, line %d: %w", t.name, t.line, err)
+			} else if t.unit != "" || t.census != nil && !t.format.reshapes() {
+				return io.EOF
+			} else if err := t.nextFile(); err != nil {
+				return err
+			}
+			continue
+		}
+		// Most lines start with a digit and end as they should, and are then no total and not cut short.
+		if len(line) > 0 && (line[0]-'0' > 9 || t.lines.unended || t.margins.numeric) && t.objects == nil {
+			if t.margins.repeats(line) {
+				continue
+			}
+			if line, err = t.judge(line); err != nil {
+				t.row++
+				return t.fault(-1, err)
+			}
 		}
 		if shortcut != nil && shortcut(line) {
 			t.row++
+			t.margins.units = 0
 			return nil
 		}
 		found := len(trim(line)) > 0
 		if found && t.objects != nil {
-			err = t.objects.Cells(t.cells, trim(line))
+			err = t.object(trim(line))
 		} else if found {
 			found, err = t.cut(line)
 		}
@@ -117,14 +178,26 @@ func (t *Reader) next(shortcut func(line []byte) bool) error {
 			continue
 		}
 		if t.row++; err != nil {
-			return t.Fault(-1, err)
+			return t.fault(-1, err)
 		}
 		return nil
 	}
 }
 
+func (t *reader) object(line []byte) error {
+	topic := ""
+	if t.format.Messages {
+		topic, line = cutTopic(line)
+	}
+	err := t.objects.cells(t.cells, topic, line)
+	if errors.Is(err, errNotObject) && line[0] == '{' && t.atUnendedLine() {
+		return t.cutShort()
+	}
+	return err
+}
+
 // cut fills the cells from a line, and from further ones while a quote is open.
-func (t *Reader) cut(line []byte) (found bool, err error) {
+func (t *reader) cut(line []byte) (found bool, err error) {
 	l := &t.layout
 	fields, err := split(t.fields[:0], line, l.separator)
 	if isComment(line, fields, l.least) {
@@ -132,6 +205,9 @@ func (t *Reader) cut(line []byte) (found bool, err error) {
 	}
 	if errors.Is(err, errOpenQuote) {
 		line = bytes.Clone(line)
+		if t.atUnendedLine() {
+			return true, fmt.Errorf("%w, or %w", errOpenQuote, t.cutShort())
+		}
 		for quotes := 1; quotes%2 == 1; {
 			more, err := t.lines.next()
 			if err != nil || len(line)+len(more) > limits.LineBytes {
@@ -144,8 +220,10 @@ func (t *Reader) cut(line []byte) (found bool, err error) {
 	switch t.fields = fields; {
 	case err != nil:
 		return true, err
-	case used(fields) == 0:
+	case used(fields) == 0, t.isHeading(line, fields):
 		return false, nil
+	case len(fields) < l.least && t.atUnendedLine():
+		return true, t.cutShort()
 	case !l.holds(fields):
 		return true, fmt.Errorf("it has %d fields where %d are expected; mend the row, give every column a header, quote fields that hold a %q, or set the source's separator or row_names",
 			len(fields), l.least, l.separator)
@@ -156,41 +234,33 @@ func (t *Reader) cut(line []byte) (found bool, err error) {
 	return true, nil
 }
 
-// Row counts data rows from 1.
-func (t *Reader) Row() int64 { return t.row }
-
-// Label returns cell i as text.
-func (t *Reader) Label(i int) (string, error) {
-	switch cell := t.cells[i]; {
-	case len(cell) > limits.IDBytes:
-		return "", t.Fault(i, fmt.Errorf("a label is longer than %d bytes; use another column", limits.IDBytes))
-	case !utf8.Valid(cell):
-		return "", t.Fault(i, errNotUTF8)
-	default:
-		return string(cell), nil
-	}
-}
-
 var errNotUTF8 = errors.New(`the text is not UTF-8; set the source's encoding, such as "windows-1252"`)
 
 // RowError is a fault in one row, which leaves the other rows readable.
 type RowError struct {
 	Place string
-	Cause error
+	// Column is empty if the fault is in the whole row.
+	Column string
+	Cause  error
 }
 
-func (e *RowError) Error() string { return e.Place + ": " + e.Cause.Error() }
+func (e *RowError) Error() string {
+	if e.Column == "" {
+		return e.Place + ": " + e.Cause.Error()
+	}
+	return fmt.Sprintf("%s, column %q: %v", e.Place, e.Column, e.Cause)
+}
 
 func (e *RowError) Unwrap() error { return e.Cause }
 
-// Fault places cause in cell i of the current row, or in the whole row if i < 0.
-func (t *Reader) Fault(i int, cause error) error {
-	place := fmt.Sprintf("%s, row %d (line %d)", t.name, t.row, t.line)
+// fault places cause in cell i of the current row, or in the whole row if i < 0.
+func (t *reader) fault(i int, cause error) *RowError {
+	e := &RowError{Place: fmt.Sprintf("%s, row %d (line %d)", t.name, t.row-t.earlier, t.line), Cause: cause}
 	if t.unit != "" {
-		place = fmt.Sprintf("%s, %s %d", t.name, t.unit, t.row)
+		e.Place = fmt.Sprintf("%s, %s %d", t.name, t.unit, t.row)
 	}
 	if i >= 0 {
-		place += fmt.Sprintf(", column %q", t.wanted[i])
+		e.Column = t.wanted[i]
 	}
-	return &RowError{place, cause}
+	return e
 }

@@ -8,6 +8,7 @@ import (
 	"math"
 
 	"github.com/fogsvd/fogsvd/internal/shared/decimal"
+	"github.com/fogsvd/fogsvd/internal/shared/limits"
 )
 
 // Column is a name and an integer grid: Min and Max are in units of 10^-Decimals.
@@ -30,9 +31,15 @@ type Rules struct {
 	Scored bool
 	// OmitsOutside drops those all the same.
 	OmitsOutside bool
+	// Unrounded keeps in Exact the digits that the grid has no room for.
+	Unrounded bool
+	// KeepsGaps passes on a record with missing values, and Previous fills them with the last of their column.
+	KeepsGaps, Previous bool
 }
 
-func (r Rules) takes(row int64) bool { return r.Shards <= 1 || (row-1)%r.Shards == r.Shard-1 }
+func (r *Rules) takes(row int64) bool { return r.Shards <= 1 || (row-1)%r.Shards == r.Shard-1 }
+
+func (r *Rules) bearsGaps() bool { return r.SkipMissing || r.KeepsGaps || r.Previous }
 
 // Tally counts what was done to values on the way in.
 type Tally struct {
@@ -50,7 +57,7 @@ type Record struct {
 	Values []uint64
 	// Rated marks the values that a user gave, as against those filled in.
 	Rated []bool
-	// Exact is the values in their own units, on the grid but not clipped. Outside
+	// Exact is the values in their own units, not clipped, and on the grid unless Unrounded. Outside
 	// says that Values is not to be used, since one is out of range.
 	Exact   []float64
 	Outside bool
@@ -58,17 +65,34 @@ type Record struct {
 	Gaps []bool
 }
 
-// Records encodes the rows of one file.
+// Records encodes the rows of one source.
 type Records struct {
-	rules   Rules
-	reader  *Reader
+	rules  Rules
+	rows   *rows
+	reader *reader
+	// quick serves the reader's layout of that number.
 	quick   *quick
+	layout  int
 	values  []uint64
 	rounded []int
 	tally   Tally
+	// previous is set under on_missing = "previous".
+	previous []value
+	// skipped says why the last record was.
+	skipped struct {
+		column int
+		cause  error
+	}
 }
 
-func (r Rules) names() (numeric, labels []string) {
+// value is a number on its column's grid, and in its own units if it is to be scored.
+type value struct {
+	value int64
+	exact float64
+	known bool
+}
+
+func (r *Rules) names() (numeric, labels []string) {
 	for _, column := range r.Columns {
 		numeric = append(numeric, column.Name)
 	}
@@ -78,88 +102,170 @@ func (r Rules) names() (numeric, labels []string) {
 	return numeric, labels
 }
 
-// NewRecords checks the file's header against the rules.
-func NewRecords(r io.Reader, name string, format Format, rules Rules) (*Records, error) {
+// NewRecords checks the first file's header against the rules.
+func NewRecords(texts Texts, format Format, rules Rules) (*Records, error) {
 	numeric, labels := rules.names()
-	reader, err := NewReader(r, name, format, numeric, labels)
+	rows, err := openRows(texts, format, numeric, labels)
 	if err != nil {
 		return nil, err
 	}
-	return &Records{rules: rules, reader: reader, quick: newQuick(reader, rules), values: make([]uint64, len(numeric))}, nil
+	return newRecords(rows, rules), nil
+}
+
+func newRecords(rows *rows, rules Rules) *Records {
+	r := &Records{rules: rules, rows: rows, reader: rows.reader, values: make([]uint64, len(rules.Columns))}
+	if rules.Previous {
+		r.previous = make([]value, len(rules.Columns))
+	}
+	return r
+}
+
+// plain says that each row is a record, which depends on no other.
+func (r *Records) plain() bool {
+	return r.rows.gatherer == nil && r.rows.where == nil && r.previous == nil
 }
 
 // Next returns the next record, or io.EOF. After a [*RowError] it can go on.
 func (r *Records) Next() (Record, error) {
-	t, taken := r.reader, false
+	t, taken, plain := r.reader, false, r.plain()
 	shortcut := func(line []byte) bool {
+		if r.layout != t.layouts {
+			r.quick, r.layout = newQuick(t, r.rules), t.layouts
+		}
 		taken = r.quick != nil && r.quick.read(line, t.layout.separator, t.numbers.mark, r.values)
 		return taken
 	}
 	for {
-		if err := t.next(shortcut); err != nil {
-			return Record{}, err
-		}
-		if !r.rules.takes(r.reader.row) {
+		var err error
+		if taken = false; !plain {
+			err = r.rows.next()
+		} else if err = t.next(shortcut); taken {
+			if r.rules.takes(t.row) {
+				return Record{Row: t.row, Values: r.values}, nil
+			}
 			continue
+		} else {
+			r.rows.pass()
+			r.rows.dealt = t.row
 		}
-		if taken {
-			return Record{Row: t.row, Values: r.values}, nil
-		}
-		if record, kept, err := r.encode(); kept || err != nil {
-			return record, err
+		own := r.rules.takes(r.rows.dealt)
+		switch {
+		case err == nil && own:
+			if record, kept, err := r.encode(); kept || err != nil {
+				return record, err
+			}
+		case err == nil:
+			for i := range r.previous {
+				_, _, _ = r.read(i) // another shard's row is the previous one all the same
+			}
+		case !IsLeftOut(err, r.rules.bearsGaps()):
+			return Record{}, err
+		case own:
+			r.tally.Skipped++
 		}
 	}
 }
 
+// read puts a cell on its column's grid.
+func (r *Records) read(i int) (v value, rounded bool, err error) {
+	column := &r.rules.Columns[i]
+	number, err := r.rows.numbers.read(r.rows.cells[i], column.Decimals == 0)
+	if err != nil {
+		return v, false, err
+	}
+	v.value, rounded = number.Scale(column.Decimals, column.Min)
+	if v.known = true; rounded && r.rules.Unrounded {
+		v.exact = max(-limits.MostFigure, min(number.Float(), limits.MostFigure))
+	} else if r.rules.Scored {
+		v.exact = column.Float(v.value)
+	}
+	// A reading that is refused must not take the gaps after it along.
+	if r.previous != nil && (r.rules.Clips || v.value >= 0 && v.value <= column.Max-column.Min) {
+		r.previous[i] = v
+	}
+	return v, rounded, nil
+}
+
 func (r *Records) encode() (record Record, kept bool, err error) {
-	t, skip, clipped := r.reader, false, int64(0)
-	r.rounded = r.rounded[:0]
+	clipped, gaps, columns := int64(0), 0, len(r.values)
+	r.rounded, r.skipped.cause = r.rounded[:0], nil
 	for i := range r.rules.Columns {
 		column := &r.rules.Columns[i]
-		number, err := t.numbers.read(t.cells[i], column.Decimals == 0)
+		v, rounded, err := r.read(i)
 		if err != nil {
-			if !r.rules.SkipMissing || !errors.Is(err, ErrMissing) {
-				return record, false, t.Fault(i, err)
+			if !r.rules.bearsGaps() || !errors.Is(err, ErrMissing) {
+				return record, false, r.rows.fault(i, err)
 			}
-			skip = true
-			continue
+			gaps++
+			if v = r.fill(i, &record); !v.known || gaps == columns {
+				r.skipped.column, r.skipped.cause = i, errSkippedGap
+			}
 		}
-		value, rounded := number.Scale(column.Decimals, column.Min)
 		if r.rules.Scored {
-			record.Exact = append(record.Exact, column.Float(value))
+			record.Exact = append(record.Exact, v.exact)
 		}
 		switch top := column.Max - column.Min; {
-		case value >= 0 && value <= top:
+		case v.value >= 0 && v.value <= top:
 			if rounded {
 				r.rounded = append(r.rounded, i)
 			}
 		case r.rules.Clips:
-			value = max(0, min(value, top))
+			v.value = max(0, min(v.value, top))
 			clipped++
 		case r.rules.Scored && !r.rules.OmitsOutside:
 			record.Outside = true
 		case r.rules.SkipOutOfRange:
-			skip = true
+			r.skipped.column, r.skipped.cause = i, errSkippedOutside
 		default:
-			return record, false, t.Fault(i, column.outside())
+			return record, false, r.rows.fault(i, column.outside())
 		}
-		r.values[i] = uint64(value)
+		r.values[i] = uint64(v.value)
 	}
-	if skip {
+	if r.skipped.cause != nil {
 		r.tally.Skipped++
 		return record, false, nil
 	}
-	record.Row, record.Values = t.row, r.values
+	record.Row, record.Values = r.rows.row(), r.values
 	if r.rules.ID != "" {
-		if record.ID, err = t.Label(len(r.values)); err != nil {
+		if record.ID, err = r.rows.label(columns); err != nil {
 			return record, false, err
 		}
 	}
 	r.tally.Clipped += clipped
 	for _, i := range r.rounded {
-		r.tally.round(i, len(r.values))
+		count(&r.tally.Rounded, i, columns)
 	}
 	return record, true, nil
+}
+
+var (
+	errSkippedGap     = skippedGap{}
+	errSkippedOutside = errors.New("the value is outside its range; widen min and max")
+)
+
+// skippedGap is [ErrMissing] without the advice to do what the job does already.
+type skippedGap struct{}
+
+func (skippedGap) Error() string {
+	return "the value is missing; check its sensor, or take the column out of the job"
+}
+
+func (skippedGap) Unwrap() error { return ErrMissing }
+
+// fill counts a gap, and returns what stands in for it, if anything does.
+func (r *Records) fill(i int, record *Record) value {
+	count(&r.tally.Gaps, i, len(r.values))
+	switch {
+	case r.rules.Previous:
+		return r.previous[i]
+	case r.rules.KeepsGaps:
+		if record.Gaps == nil {
+			record.Gaps = make([]bool, len(r.values))
+		}
+		record.Gaps[i] = true
+		return value{0, math.NaN(), true}
+	}
+	return value{}
 }
 
 // Float returns an encoded value in the column's own units.
@@ -170,16 +276,20 @@ func (c *Column) outside() error {
 		decimal.Format(c.Min, c.Decimals), decimal.Format(c.Max, c.Decimals))
 }
 
-func (t *Tally) round(column, columns int) {
-	if t.Rounded == nil {
-		t.Rounded = make([]int64, columns)
+func count(counts *[]int64, column, columns int) {
+	if *counts == nil {
+		*counts = make([]int64, columns)
 	}
-	t.Rounded[column]++
+	(*counts)[column]++
 }
 
 // Tally returns the counts since it was last called.
 func (r *Records) Tally() (t Tally) {
 	t, r.tally = r.tally, Tally{}
+	if r.rules.takes(1) {
+		t.Skipped += r.rows.leftOut
+	}
+	r.rows.leftOut = 0
 	return t
 }
 
@@ -192,8 +302,14 @@ func Skip(records interface{ Next() (Record, error) }, row int64) bool {
 
 // SkipTo is [Skip]. An error is left for Next to meet.
 func (r *Records) SkipTo(row int64) bool {
+	if !r.plain() {
+		return false
+	}
 	plain := func(line []byte) bool { return len(line) > 0 && line[0]-'0' <= 9 && bytes.IndexByte(line, '"') < 0 }
-	for r.reader.row < row && r.reader.next(plain) == nil {
+	for r.reader.row < row {
+		if err := r.reader.next(plain); err != nil && !IsLeftOut(err, true) {
+			break
+		}
 	}
 	return true
 }

@@ -9,12 +9,11 @@
 package wire
 
 import (
+	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
+	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
-
-	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
-	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 )
 
 const (
@@ -62,7 +61,18 @@ type Source struct {
 	// Under privacy, in place of size. The device alone can read it.
 	SealedSize uint64 `protobuf:"fixed64,25,opt,name=sealed_size,json=sealedSize,proto3" json:"sealed_size,omitempty"`
 	// Healthy records, from which the device works out its limits.
-	Calibration   *Source `protobuf:"bytes,26,opt,name=calibration,proto3" json:"calibration,omitempty"`
+	Calibration *Source `protobuf:"bytes,26,opt,name=calibration,proto3" json:"calibration,omitempty"`
+	Shape       *Shape  `protobuf:"bytes,27,opt,name=shape,proto3" json:"shape,omitempty"`
+	// Of a workbook, and of a database.
+	Sheet string `protobuf:"bytes,28,opt,name=sheet,proto3" json:"sheet,omitempty"`
+	Table string `protobuf:"bytes,29,opt,name=table,proto3" json:"table,omitempty"`
+	Query string `protobuf:"bytes,30,opt,name=query,proto3" json:"query,omitempty"`
+	// For each file of a folder or pattern, a hash of its name and its size. The device alone can read them.
+	SealedParts []uint64 `protobuf:"fixed64,31,rep,packed,name=sealed_parts,json=sealedParts,proto3" json:"sealed_parts,omitempty"`
+	// What the preflight found doubtful. They quote no value.
+	Cautions []string `protobuf:"bytes,32,rep,name=cautions,proto3" json:"cautions,omitempty"`
+	// Set in a dry run whose file is a sample of a broker's messages.
+	Messages      bool `protobuf:"varint,33,opt,name=messages,proto3" json:"messages,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -279,6 +289,158 @@ func (x *Source) GetCalibration() *Source {
 	return nil
 }
 
+func (x *Source) GetShape() *Shape {
+	if x != nil {
+		return x.Shape
+	}
+	return nil
+}
+
+func (x *Source) GetSheet() string {
+	if x != nil {
+		return x.Sheet
+	}
+	return ""
+}
+
+func (x *Source) GetTable() string {
+	if x != nil {
+		return x.Table
+	}
+	return ""
+}
+
+func (x *Source) GetQuery() string {
+	if x != nil {
+		return x.Query
+	}
+	return ""
+}
+
+func (x *Source) GetSealedParts() []uint64 {
+	if x != nil {
+		return x.SealedParts
+	}
+	return nil
+}
+
+func (x *Source) GetCautions() []string {
+	if x != nil {
+		return x.Cautions
+	}
+	return nil
+}
+
+func (x *Source) GetMessages() bool {
+	if x != nil {
+		return x.Messages
+	}
+	return false
+}
+
+// Shape says how a source's rows become records.
+type Shape struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Both are in order of name. A name in where comes once for each value that it may have.
+	Rename []*Shape_Pair `protobuf:"bytes,1,rep,name=rename,proto3" json:"rename,omitempty"`
+	Where  []*Shape_Pair `protobuf:"bytes,2,rep,name=where,proto3" json:"where,omitempty"`
+	// The columns of a long table.
+	Key           string `protobuf:"bytes,3,opt,name=key,proto3" json:"key,omitempty"`
+	Value         string `protobuf:"bytes,4,opt,name=value,proto3" json:"value,omitempty"`
+	Time          string `protobuf:"bytes,5,opt,name=time,proto3" json:"time,omitempty"`
+	Align         bool   `protobuf:"varint,6,opt,name=align,proto3" json:"align,omitempty"`
+	EveryNs       int64  `protobuf:"varint,7,opt,name=every_ns,json=everyNs,proto3" json:"every_ns,omitempty"`
+	HoldNs        int64  `protobuf:"varint,8,opt,name=hold_ns,json=holdNs,proto3" json:"hold_ns,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Shape) Reset() {
+	*x = Shape{}
+	mi := &file_source_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Shape) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Shape) ProtoMessage() {}
+
+func (x *Shape) ProtoReflect() protoreflect.Message {
+	mi := &file_source_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Shape.ProtoReflect.Descriptor instead.
+func (*Shape) Descriptor() ([]byte, []int) {
+	return file_source_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Shape) GetRename() []*Shape_Pair {
+	if x != nil {
+		return x.Rename
+	}
+	return nil
+}
+
+func (x *Shape) GetWhere() []*Shape_Pair {
+	if x != nil {
+		return x.Where
+	}
+	return nil
+}
+
+func (x *Shape) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+func (x *Shape) GetValue() string {
+	if x != nil {
+		return x.Value
+	}
+	return ""
+}
+
+func (x *Shape) GetTime() string {
+	if x != nil {
+		return x.Time
+	}
+	return ""
+}
+
+func (x *Shape) GetAlign() bool {
+	if x != nil {
+		return x.Align
+	}
+	return false
+}
+
+func (x *Shape) GetEveryNs() int64 {
+	if x != nil {
+		return x.EveryNs
+	}
+	return 0
+}
+
+func (x *Shape) GetHoldNs() int64 {
+	if x != nil {
+		return x.HoldNs
+	}
+	return 0
+}
+
 type Broker struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
 	Url          string                 `protobuf:"bytes,1,opt,name=url,proto3" json:"url,omitempty"`
@@ -289,14 +451,17 @@ type Broker struct {
 	CaFile       string                 `protobuf:"bytes,6,opt,name=ca_file,json=caFile,proto3" json:"ca_file,omitempty"`
 	ClientId     string                 `protobuf:"bytes,7,opt,name=client_id,json=clientId,proto3" json:"client_id,omitempty"`
 	// In a store, the password is sealed to the device's own identity.
-	SealedPassword []byte `protobuf:"bytes,8,opt,name=sealed_password,json=sealedPassword,proto3" json:"sealed_password,omitempty"`
+	SealedPassword []byte   `protobuf:"bytes,8,opt,name=sealed_password,json=sealedPassword,proto3" json:"sealed_password,omitempty"`
+	CertFile       string   `protobuf:"bytes,9,opt,name=cert_file,json=certFile,proto3" json:"cert_file,omitempty"`
+	KeyFile        string   `protobuf:"bytes,10,opt,name=key_file,json=keyFile,proto3" json:"key_file,omitempty"`
+	MoreTopics     []string `protobuf:"bytes,11,rep,name=more_topics,json=moreTopics,proto3" json:"more_topics,omitempty"`
 	unknownFields  protoimpl.UnknownFields
 	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Broker) Reset() {
 	*x = Broker{}
-	mi := &file_source_proto_msgTypes[1]
+	mi := &file_source_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -308,7 +473,7 @@ func (x *Broker) String() string {
 func (*Broker) ProtoMessage() {}
 
 func (x *Broker) ProtoReflect() protoreflect.Message {
-	mi := &file_source_proto_msgTypes[1]
+	mi := &file_source_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -321,7 +486,7 @@ func (x *Broker) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Broker.ProtoReflect.Descriptor instead.
 func (*Broker) Descriptor() ([]byte, []int) {
-	return file_source_proto_rawDescGZIP(), []int{1}
+	return file_source_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Broker) GetUrl() string {
@@ -380,6 +545,27 @@ func (x *Broker) GetSealedPassword() []byte {
 	return nil
 }
 
+func (x *Broker) GetCertFile() string {
+	if x != nil {
+		return x.CertFile
+	}
+	return ""
+}
+
+func (x *Broker) GetKeyFile() string {
+	if x != nil {
+		return x.KeyFile
+	}
+	return ""
+}
+
+func (x *Broker) GetMoreTopics() []string {
+	if x != nil {
+		return x.MoreTopics
+	}
+	return nil
+}
+
 // Cursor is how far a live source has been read.
 type Cursor struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -395,14 +581,20 @@ type Cursor struct {
 	// Hashes of the latest messages, since a broker may send one again.
 	Recent []uint64 `protobuf:"fixed64,7,rep,packed,name=recent,proto3" json:"recent,omitempty"`
 	// Rotated files that are no newer than this came before the one being read.
-	OlderNs       int64 `protobuf:"varint,8,opt,name=older_ns,json=olderNs,proto3" json:"older_ns,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	OlderNs int64  `protobuf:"varint,8,opt,name=older_ns,json=olderNs,proto3" json:"older_ns,omitempty"`
+	Carry   *Carry `protobuf:"bytes,9,opt,name=carry,proto3" json:"carry,omitempty"`
+	// Of a followed folder or pattern: the file that is being read, and when the one before it was left.
+	Part        string `protobuf:"bytes,10,opt,name=part,proto3" json:"part,omitempty"`
+	PartSinceNs int64  `protobuf:"varint,11,opt,name=part_since_ns,json=partSinceNs,proto3" json:"part_since_ns,omitempty"`
+	// As recent, for the last few messages at QoS 0.
+	RecentVolatile []uint64 `protobuf:"fixed64,12,rep,packed,name=recent_volatile,json=recentVolatile,proto3" json:"recent_volatile,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Cursor) Reset() {
 	*x = Cursor{}
-	mi := &file_source_proto_msgTypes[2]
+	mi := &file_source_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -414,7 +606,7 @@ func (x *Cursor) String() string {
 func (*Cursor) ProtoMessage() {}
 
 func (x *Cursor) ProtoReflect() protoreflect.Message {
-	mi := &file_source_proto_msgTypes[2]
+	mi := &file_source_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -427,7 +619,7 @@ func (x *Cursor) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cursor.ProtoReflect.Descriptor instead.
 func (*Cursor) Descriptor() ([]byte, []int) {
-	return file_source_proto_rawDescGZIP(), []int{2}
+	return file_source_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Cursor) GetRow() int64 {
@@ -486,11 +678,300 @@ func (x *Cursor) GetOlderNs() int64 {
 	return 0
 }
 
+func (x *Cursor) GetCarry() *Carry {
+	if x != nil {
+		return x.Carry
+	}
+	return nil
+}
+
+func (x *Cursor) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *Cursor) GetPartSinceNs() int64 {
+	if x != nil {
+		return x.PartSinceNs
+	}
+	return 0
+}
+
+func (x *Cursor) GetRecentVolatile() []uint64 {
+	if x != nil {
+		return x.RecentVolatile
+	}
+	return nil
+}
+
+// Carry is what the next records take over from the rows that have been read.
+type Carry struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The rows that where, pivot and align have let through.
+	Dealt int64 `protobuf:"varint,1,opt,name=dealt,proto3" json:"dealt,omitempty"`
+	// The latest header, if the file has changed it.
+	Header        []byte            `protobuf:"bytes,2,opt,name=header,proto3" json:"header,omitempty"`
+	Previous      []*Carry_Previous `protobuf:"bytes,3,rep,name=previous,proto3" json:"previous,omitempty"`
+	Held          []*Carry_Held     `protobuf:"bytes,4,rep,name=held,proto3" json:"held,omitempty"`
+	TimeNs        int64             `protobuf:"varint,5,opt,name=time_ns,json=timeNs,proto3" json:"time_ns,omitempty"`
+	Label         []byte            `protobuf:"bytes,6,opt,name=label,proto3" json:"label,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Carry) Reset() {
+	*x = Carry{}
+	mi := &file_source_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Carry) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Carry) ProtoMessage() {}
+
+func (x *Carry) ProtoReflect() protoreflect.Message {
+	mi := &file_source_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Carry.ProtoReflect.Descriptor instead.
+func (*Carry) Descriptor() ([]byte, []int) {
+	return file_source_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Carry) GetDealt() int64 {
+	if x != nil {
+		return x.Dealt
+	}
+	return 0
+}
+
+func (x *Carry) GetHeader() []byte {
+	if x != nil {
+		return x.Header
+	}
+	return nil
+}
+
+func (x *Carry) GetPrevious() []*Carry_Previous {
+	if x != nil {
+		return x.Previous
+	}
+	return nil
+}
+
+func (x *Carry) GetHeld() []*Carry_Held {
+	if x != nil {
+		return x.Held
+	}
+	return nil
+}
+
+func (x *Carry) GetTimeNs() int64 {
+	if x != nil {
+		return x.TimeNs
+	}
+	return 0
+}
+
+func (x *Carry) GetLabel() []byte {
+	if x != nil {
+		return x.Label
+	}
+	return nil
+}
+
+type Shape_Pair struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Value         string                 `protobuf:"bytes,2,opt,name=value,proto3" json:"value,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Shape_Pair) Reset() {
+	*x = Shape_Pair{}
+	mi := &file_source_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Shape_Pair) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Shape_Pair) ProtoMessage() {}
+
+func (x *Shape_Pair) ProtoReflect() protoreflect.Message {
+	mi := &file_source_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Shape_Pair.ProtoReflect.Descriptor instead.
+func (*Shape_Pair) Descriptor() ([]byte, []int) {
+	return file_source_proto_rawDescGZIP(), []int{1, 0}
+}
+
+func (x *Shape_Pair) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Shape_Pair) GetValue() string {
+	if x != nil {
+		return x.Value
+	}
+	return ""
+}
+
+// The last value of each column that has had one, on its grid.
+type Carry_Previous struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Column        int32                  `protobuf:"varint,1,opt,name=column,proto3" json:"column,omitempty"`
+	Value         int64                  `protobuf:"zigzag64,2,opt,name=value,proto3" json:"value,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Carry_Previous) Reset() {
+	*x = Carry_Previous{}
+	mi := &file_source_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Carry_Previous) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Carry_Previous) ProtoMessage() {}
+
+func (x *Carry_Previous) ProtoReflect() protoreflect.Message {
+	mi := &file_source_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Carry_Previous.ProtoReflect.Descriptor instead.
+func (*Carry_Previous) Descriptor() ([]byte, []int) {
+	return file_source_proto_rawDescGZIP(), []int{4, 0}
+}
+
+func (x *Carry_Previous) GetColumn() int32 {
+	if x != nil {
+		return x.Column
+	}
+	return 0
+}
+
+func (x *Carry_Previous) GetValue() int64 {
+	if x != nil {
+		return x.Value
+	}
+	return 0
+}
+
+// The values that wait for the rest of their record, and its time and label.
+type Carry_Held struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Column        int32                  `protobuf:"varint,1,opt,name=column,proto3" json:"column,omitempty"`
+	Value         []byte                 `protobuf:"bytes,2,opt,name=value,proto3" json:"value,omitempty"`
+	TimeNs        int64                  `protobuf:"varint,3,opt,name=time_ns,json=timeNs,proto3" json:"time_ns,omitempty"`
+	Fresh         bool                   `protobuf:"varint,4,opt,name=fresh,proto3" json:"fresh,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Carry_Held) Reset() {
+	*x = Carry_Held{}
+	mi := &file_source_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Carry_Held) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Carry_Held) ProtoMessage() {}
+
+func (x *Carry_Held) ProtoReflect() protoreflect.Message {
+	mi := &file_source_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Carry_Held.ProtoReflect.Descriptor instead.
+func (*Carry_Held) Descriptor() ([]byte, []int) {
+	return file_source_proto_rawDescGZIP(), []int{4, 1}
+}
+
+func (x *Carry_Held) GetColumn() int32 {
+	if x != nil {
+		return x.Column
+	}
+	return 0
+}
+
+func (x *Carry_Held) GetValue() []byte {
+	if x != nil {
+		return x.Value
+	}
+	return nil
+}
+
+func (x *Carry_Held) GetTimeNs() int64 {
+	if x != nil {
+		return x.TimeNs
+	}
+	return 0
+}
+
+func (x *Carry_Held) GetFresh() bool {
+	if x != nil {
+		return x.Fresh
+	}
+	return false
+}
+
 var File_source_proto protoreflect.FileDescriptor
 
 const file_source_proto_rawDesc = "" +
 	"\n" +
-	"\fsource.proto\x12\tfogsvd.v1\"\xe1\x05\n" +
+	"\fsource.proto\x12\tfogsvd.v1\"\xa6\a\n" +
 	"\x06Source\x12\x12\n" +
 	"\x04kind\x18\x01 \x01(\tR\x04kind\x12\x12\n" +
 	"\x04path\x18\x02 \x01(\tR\x04path\x12\x14\n" +
@@ -519,7 +1000,26 @@ const file_source_proto_rawDesc = "" +
 	"\x04file\x18\x18 \x01(\tR\x04file\x12\x1f\n" +
 	"\vsealed_size\x18\x19 \x01(\x06R\n" +
 	"sealedSize\x123\n" +
-	"\vcalibration\x18\x1a \x01(\v2\x11.fogsvd.v1.SourceR\vcalibration\"\xec\x01\n" +
+	"\vcalibration\x18\x1a \x01(\v2\x11.fogsvd.v1.SourceR\vcalibration\x12&\n" +
+	"\x05shape\x18\x1b \x01(\v2\x10.fogsvd.v1.ShapeR\x05shape\x12\x14\n" +
+	"\x05sheet\x18\x1c \x01(\tR\x05sheet\x12\x14\n" +
+	"\x05table\x18\x1d \x01(\tR\x05table\x12\x14\n" +
+	"\x05query\x18\x1e \x01(\tR\x05query\x12!\n" +
+	"\fsealed_parts\x18\x1f \x03(\x06R\vsealedParts\x12\x1a\n" +
+	"\bcautions\x18  \x03(\tR\bcautions\x12\x1a\n" +
+	"\bmessages\x18! \x01(\bR\bmessages\"\x9b\x02\n" +
+	"\x05Shape\x12-\n" +
+	"\x06rename\x18\x01 \x03(\v2\x15.fogsvd.v1.Shape.PairR\x06rename\x12+\n" +
+	"\x05where\x18\x02 \x03(\v2\x15.fogsvd.v1.Shape.PairR\x05where\x12\x10\n" +
+	"\x03key\x18\x03 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x04 \x01(\tR\x05value\x12\x12\n" +
+	"\x04time\x18\x05 \x01(\tR\x04time\x12\x14\n" +
+	"\x05align\x18\x06 \x01(\bR\x05align\x12\x19\n" +
+	"\bevery_ns\x18\a \x01(\x03R\aeveryNs\x12\x17\n" +
+	"\ahold_ns\x18\b \x01(\x03R\x06holdNs\x1a0\n" +
+	"\x04Pair\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value\"\xc5\x02\n" +
 	"\x06Broker\x12\x10\n" +
 	"\x03url\x18\x01 \x01(\tR\x03url\x12\x14\n" +
 	"\x05topic\x18\x02 \x01(\tR\x05topic\x12\x1a\n" +
@@ -528,7 +1028,12 @@ const file_source_proto_rawDesc = "" +
 	"\rpassword_file\x18\x05 \x01(\tR\fpasswordFile\x12\x17\n" +
 	"\aca_file\x18\x06 \x01(\tR\x06caFile\x12\x1b\n" +
 	"\tclient_id\x18\a \x01(\tR\bclientId\x12'\n" +
-	"\x0fsealed_password\x18\b \x01(\fR\x0esealedPassword\"\xbf\x01\n" +
+	"\x0fsealed_password\x18\b \x01(\fR\x0esealedPassword\x12\x1b\n" +
+	"\tcert_file\x18\t \x01(\tR\bcertFile\x12\x19\n" +
+	"\bkey_file\x18\n" +
+	" \x01(\tR\akeyFile\x12\x1f\n" +
+	"\vmore_topics\x18\v \x03(\tR\n" +
+	"moreTopics\"\xc8\x02\n" +
 	"\x06Cursor\x12\x10\n" +
 	"\x03row\x18\x01 \x01(\x03R\x03row\x12\x14\n" +
 	"\x05inode\x18\x02 \x01(\x04R\x05inode\x12\x12\n" +
@@ -537,7 +1042,27 @@ const file_source_proto_rawDesc = "" +
 	"\x04tail\x18\x05 \x01(\fR\x04tail\x12\x1a\n" +
 	"\boverlong\x18\x06 \x01(\bR\boverlong\x12\x16\n" +
 	"\x06recent\x18\a \x03(\x06R\x06recent\x12\x19\n" +
-	"\bolder_ns\x18\b \x01(\x03R\aolderNsB/Z-github.com/fogsvd/fogsvd/internal/shared/wireb\x06proto3"
+	"\bolder_ns\x18\b \x01(\x03R\aolderNs\x12&\n" +
+	"\x05carry\x18\t \x01(\v2\x10.fogsvd.v1.CarryR\x05carry\x12\x12\n" +
+	"\x04part\x18\n" +
+	" \x01(\tR\x04part\x12\"\n" +
+	"\rpart_since_ns\x18\v \x01(\x03R\vpartSinceNs\x12'\n" +
+	"\x0frecent_volatile\x18\f \x03(\x06R\x0erecentVolatile\"\xe5\x02\n" +
+	"\x05Carry\x12\x14\n" +
+	"\x05dealt\x18\x01 \x01(\x03R\x05dealt\x12\x16\n" +
+	"\x06header\x18\x02 \x01(\fR\x06header\x125\n" +
+	"\bprevious\x18\x03 \x03(\v2\x19.fogsvd.v1.Carry.PreviousR\bprevious\x12)\n" +
+	"\x04held\x18\x04 \x03(\v2\x15.fogsvd.v1.Carry.HeldR\x04held\x12\x17\n" +
+	"\atime_ns\x18\x05 \x01(\x03R\x06timeNs\x12\x14\n" +
+	"\x05label\x18\x06 \x01(\fR\x05label\x1a8\n" +
+	"\bPrevious\x12\x16\n" +
+	"\x06column\x18\x01 \x01(\x05R\x06column\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x12R\x05value\x1ac\n" +
+	"\x04Held\x12\x16\n" +
+	"\x06column\x18\x01 \x01(\x05R\x06column\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value\x12\x17\n" +
+	"\atime_ns\x18\x03 \x01(\x03R\x06timeNs\x12\x14\n" +
+	"\x05fresh\x18\x04 \x01(\bR\x05freshB/Z-github.com/fogsvd/fogsvd/internal/shared/wireb\x06proto3"
 
 var (
 	file_source_proto_rawDescOnce sync.Once
@@ -551,21 +1076,32 @@ func file_source_proto_rawDescGZIP() []byte {
 	return file_source_proto_rawDescData
 }
 
-var file_source_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_source_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_source_proto_goTypes = []any{
-	(*Source)(nil), // 0: fogsvd.v1.Source
-	(*Broker)(nil), // 1: fogsvd.v1.Broker
-	(*Cursor)(nil), // 2: fogsvd.v1.Cursor
+	(*Source)(nil),         // 0: fogsvd.v1.Source
+	(*Shape)(nil),          // 1: fogsvd.v1.Shape
+	(*Broker)(nil),         // 2: fogsvd.v1.Broker
+	(*Cursor)(nil),         // 3: fogsvd.v1.Cursor
+	(*Carry)(nil),          // 4: fogsvd.v1.Carry
+	(*Shape_Pair)(nil),     // 5: fogsvd.v1.Shape.Pair
+	(*Carry_Previous)(nil), // 6: fogsvd.v1.Carry.Previous
+	(*Carry_Held)(nil),     // 7: fogsvd.v1.Carry.Held
 }
 var file_source_proto_depIdxs = []int32{
 	0, // 0: fogsvd.v1.Source.scored:type_name -> fogsvd.v1.Source
-	1, // 1: fogsvd.v1.Source.broker:type_name -> fogsvd.v1.Broker
+	2, // 1: fogsvd.v1.Source.broker:type_name -> fogsvd.v1.Broker
 	0, // 2: fogsvd.v1.Source.calibration:type_name -> fogsvd.v1.Source
-	3, // [3:3] is the sub-list for method output_type
-	3, // [3:3] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	1, // 3: fogsvd.v1.Source.shape:type_name -> fogsvd.v1.Shape
+	5, // 4: fogsvd.v1.Shape.rename:type_name -> fogsvd.v1.Shape.Pair
+	5, // 5: fogsvd.v1.Shape.where:type_name -> fogsvd.v1.Shape.Pair
+	4, // 6: fogsvd.v1.Cursor.carry:type_name -> fogsvd.v1.Carry
+	6, // 7: fogsvd.v1.Carry.previous:type_name -> fogsvd.v1.Carry.Previous
+	7, // 8: fogsvd.v1.Carry.held:type_name -> fogsvd.v1.Carry.Held
+	9, // [9:9] is the sub-list for method output_type
+	9, // [9:9] is the sub-list for method input_type
+	9, // [9:9] is the sub-list for extension type_name
+	9, // [9:9] is the sub-list for extension extendee
+	0, // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_source_proto_init() }
@@ -579,7 +1115,7 @@ func file_source_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_source_proto_rawDesc), len(file_source_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   3,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,0 +1,165 @@
+package scaffold
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/fogsvd/fogsvd/internal/shared/table"
+)
+
+var (
+	namedValue = named(`value|state|val|reading|measurement|result|value num`)
+	// The likeliest come first.
+	namedKeys = []func(*table.Profile) bool{
+		named(`field|entity id|statistic id`), named(`variable|metric|parameter|quantity|key|tag|topic|measurement|type|kind`), named(`(?:sensor|channel)(?: .*)?|name|.* name`),
+	}
+)
+
+// findLong returns the key and the value of a table that has one reading a row, or nil.
+func (d *Draft) findLong(columns, texts []*table.Profile) (key, value *table.Profile) {
+	readings := slices.DeleteFunc(slices.Clone(columns), func(p *table.Profile) bool { return d.whyNot(p) != "" || p.Name == "table" && d.Time == "_time" })
+	all := slices.Concat(texts, columns)
+	if i := slices.IndexFunc(texts, func(p *table.Profile) bool { return namedValue(p) && p.Numerals > 0 }); i >= 0 && len(readings) == 0 {
+		readings = texts[i : i+1] // most of a home's entities have words for states
+	}
+	// A key may be a number, such as a channel's.
+	keyed := func(p *table.Profile) bool {
+		return whole(p) && few(p, table.FewValues) && slices.ContainsFunc(namedKeys, func(is func(*table.Profile) bool) bool { return is(p) })
+	}
+	if readings = slices.DeleteFunc(slices.Clone(readings), keyed); len(readings) != 1 {
+		return nil, nil
+	}
+	value = readings[0]
+	keys := slices.DeleteFunc(all, func(p *table.Profile) bool {
+		return p == value || p.Name == d.ID || isTime(p) || p.Values == 0 || len(p.Labels)+len(p.Counts) == 1 || slices.Contains(columns, p) && !keyed(p)
+	})
+	for _, is := range namedKeys {
+		if i := slices.IndexFunc(keys, is); i >= 0 && (keys[i].Labels != nil && 2*int64(len(keys[i].Labels)) <= keys[i].Values || keys[i].Labels == nil && namedValue(value)) {
+			return keys[i], value
+		}
+	}
+	for _, p := range keys {
+		if p.Labels != nil && 2*int64(len(p.Labels)) <= p.Values && (d.Time != "" || namedValue(value)) {
+			return p, value
+		}
+	}
+	return nil, nil
+}
+
+func (d *Draft) series(key, value, when string) (all []table.Series, err error) {
+	err = d.each(func(texts table.Texts, format table.Format) (err error) {
+		all, err = table.SurveySeries(all, texts, format, key, value, when)
+		return err
+	})
+	return all, err
+}
+
+// takeLong makes the job of a long table, in which each key is a column.
+func (d *Draft) takeLong(survey *table.Survey, key, value *table.Profile) error {
+	all, err := d.series(key.Name, value.Name, d.Time)
+	if err != nil {
+		return err
+	}
+	known := names(survey.Columns)
+	for _, s := range all {
+		known = append(known, s.Key)
+	}
+	if err := d.resolve(known); err != nil {
+		return err
+	}
+	// With no time, a record may go by a name, such as a sample's.
+	when, others := d.Time, slices.DeleteFunc(slices.Clone(survey.Columns), func(p *table.Profile) bool {
+		return p == key || p == value || p.Name == d.Time || p.Values == 0 || len(p.Labels)+len(p.Counts) == 1
+	})
+	if when == "" && len(others) > 0 {
+		when = others[0].Name
+	}
+	for _, p := range survey.Columns {
+		d.decide(p.Name, false, "it is no part of the pivot")
+	}
+	d.decide(key.Name, false, "it names the column of each row's value")
+	d.decide(value.Name, false, "it has the values of all columns")
+	if when != "" {
+		d.decide(when, false, "the rows that agree in it make one record")
+	}
+	d.note("The table is long, with one value a row, so the job pivots it by {}.", strconv.Quote(key.Name))
+	var columns []string
+	all = slices.DeleteFunc(all, func(s table.Series) bool {
+		why := ""
+		if s.Texts > 0 || s.Numbers == 0 || s.Key == "" {
+			why = "text"
+		} else if slices.Contains(d.Exclude, s.Key) {
+			why = "excluded"
+		} else {
+			columns = append(columns, s.Key)
+		}
+		d.decide(s.Key, false, why)
+		return why != ""
+	})
+	if columns == nil {
+		return fmt.Errorf("%s: no %s has numbers alone in %q; pass --missing for the words that stand for no value", d.inputs[0].name, key.Name, value.Name)
+	}
+	d.Format.Key, d.Format.Value, d.Format.Time = key.Name, value.Name, when
+	pivoted, err := d.pivot(columns, others)
+	if err != nil {
+		return err
+	}
+	if d.Time != "" && 2*pivoted.Complete <= pivoted.Rows && (d.ID == "" || d.ID == d.Time) && d.align(all) {
+		pivoted = nil
+	}
+	return d.measure(columns, pivoted)
+}
+
+// pivot surveys the records. Where a key has several values for one time, it looks for the column that tells them apart.
+func (d *Draft) pivot(columns []string, others []*table.Profile) (*table.Survey, error) {
+	for stated := d.ID != ""; ; others = others[1:] {
+		survey, err := d.survey(columns, slices.DeleteFunc([]string{d.ID}, func(id string) bool { return id == "" }))
+		if err == nil && d.ID != "" {
+			d.decide(d.ID, false, "it labels the records, and tells those of one time apart")
+		}
+		others = slices.DeleteFunc(others, func(p *table.Profile) bool { return p.Name == "table" || p.Name == d.Format.Time })
+		if !errors.Is(err, table.ErrTwoValues) || stated || len(others) == 0 {
+			return survey, err
+		}
+		d.ID = others[0].Name
+	}
+}
+
+var roundTimes = []time.Duration{
+	10 * time.Millisecond, 100 * time.Millisecond, time.Second, 5 * time.Second, 10 * time.Second, 30 * time.Second, time.Minute, 5 * time.Minute, 10 * time.Minute,
+	15 * time.Minute, 30 * time.Minute, time.Hour, 3 * time.Hour, 6 * time.Hour, 24 * time.Hour, 7 * 24 * time.Hour, 31 * 24 * time.Hour,
+}
+
+func roundUp(ns int64) time.Duration {
+	i, _ := slices.BinarySearch(roundTimes, time.Duration(ns))
+	return roundTimes[min(i, len(roundTimes)-1)]
+}
+
+// align takes the usual time between two values for the interval, and holds a value over the longest pause.
+func (d *Draft) align(all []table.Series) bool {
+	var steps []int64
+	var longest int64
+	for _, s := range all {
+		if s.Last > s.First {
+			steps, longest = append(steps, (s.Last-s.First)/max(s.Numbers-1, 1)), max(longest, s.Longest)
+		}
+	}
+	if steps == nil {
+		return false
+	}
+	slices.Sort(steps)
+	d.Format.Align, d.Format.Every, d.Format.Hold = true, roundUp(steps[(len(steps)-1)/2]*9/10), roundUp(longest)
+	d.decide(d.Time, false, "the rows of one interval make one record")
+	d.warn("The values come at different times, so the job makes a record every {}, and holds a value for up to {}. Both are guesses; see its align block.",
+		duration(d.Format.Every), duration(d.Format.Hold))
+	return true
+}
+
+// duration writes "5m", and not "5m0s".
+func duration(d time.Duration) string {
+	return strings.NewReplacer("h0m0s", "h", "m0s", "m").Replace(d.String())
+}

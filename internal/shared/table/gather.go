@@ -1,0 +1,218 @@
+package table
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"slices"
+
+	"github.com/fogsvd/fogsvd/internal/shared/limits"
+)
+
+// gatherer makes records of values that come apart, under pivot or align.
+type gatherer struct {
+	rows *rows
+	// The reader's cells for a long table's key and value, and for the time, or −1.
+	key, value, time int
+	keys             matcher
+	columns          map[string]int
+	numbers          numbers
+
+	held []held
+	// open says that some value is fresh. at is then the record's time, or the start of its interval.
+	open  bool
+	at    int64
+	label []byte
+	ready []gatheredRow
+
+	// sorted is set once a file that has an end is in memory.
+	sorted *sortedValues
+}
+
+// held is the latest value of a column. It is fresh until it has been in a record.
+type held struct {
+	cell       []byte
+	time       int64
+	has, fresh bool
+}
+
+type gatheredRow struct {
+	cells [][]byte
+	label []byte
+}
+
+// reading is one value on its way into a record. Its cell is empty if the source says that it is missing.
+type reading struct {
+	column      int
+	time        int64
+	cell, label []byte
+}
+
+func newGatherer(r *rows, key, value, time int) *gatherer {
+	format := r.reader.format
+	g := &gatherer{
+		rows: r, key: key, value: value, time: time, keys: format.matcher(r.names[:r.numeric]),
+		columns: map[string]int{}, held: make([]held, r.numeric),
+	}
+	g.numbers.mark = '.'
+	return g
+}
+
+func (g *gatherer) shape() *Shape { return &g.rows.reader.format.Shape }
+
+// byTime says that a record is the rows of one time.
+func (g *gatherer) byTime() bool { return g.time >= 0 && !g.shape().Align }
+
+// sampleIsBare says that a sample of messages has one value a topic, which is gathered with no align block too.
+func (g *gatherer) sampleIsBare() bool {
+	t := g.rows.reader
+	if t.row == 0 && slices.ContainsFunc(t.lines.ahead, func(line []byte) bool {
+		topic, payload := cutTopic(trim(line))
+		return topic != "" && isValue(payload)
+	}) {
+		t.format.Align = true
+	}
+	return t.format.Align
+}
+
+// column returns the one that a long table's key stands for, or a negative number.
+func (g *gatherer) column(key []byte) int {
+	column, known := g.columns[string(key)]
+	if !known {
+		positions, _ := g.keys.locate([]string{string(key)})
+		if column = slices.Index(positions, 0); len(g.columns) < limits.Fields && len(key) <= limits.IDBytes {
+			g.columns[string(key)] = column
+		}
+	}
+	return column
+}
+
+// readings returns the values of the reader's row. now is their time if the row has none.
+func (g *gatherer) readings(list []reading, now int64) ([]reading, error) {
+	r, t := g.rows, g.rows.reader
+	if g.key >= 0 {
+		if column := g.column(t.cells[g.key]); column >= 0 {
+			list = append(list, reading{column: column, cell: t.cells[g.value]})
+		}
+	}
+	for column, from := range r.from[:r.numeric] {
+		// In a wide table, an empty cell only says that this row is about other columns.
+		if from >= 0 && len(t.cells[from]) > 0 {
+			list = append(list, reading{column: column, cell: t.cells[from]})
+		}
+	}
+	if g.time >= 0 && len(list) > 0 {
+		var ok bool
+		if now, ok = parseTime(t.cells[g.time], t.format.Days); !ok && g.byTime() && len(t.cells[g.time]) > 0 {
+			now = g.sorted.ordinal(t.cells[g.time])
+		} else if !ok {
+			return nil, t.fault(g.time, errTime)
+		}
+	}
+	for i := range list {
+		v := &list[i]
+		if v.time = now; len(r.from) > r.numeric {
+			v.label = t.cells[r.from[r.numeric]]
+		}
+		switch _, err := t.numbers.read(v.cell, false); {
+		case errors.Is(err, ErrMissing):
+			v.cell = nil
+		case err == nil || t.census != nil: // a count must not depend on the values
+			v.cell = t.numbers.withPoint(v.cell)
+		default:
+			fault := t.fault(-1, err)
+			fault.Column = r.names[v.column]
+			return nil, fault
+		}
+	}
+	return list, nil
+}
+
+// ErrTwoValues is the cause where a long table mixes several series.
+var ErrTwoValues = errors.New("it has two values for one time; pick one series with the source's where, name the column that tells them apart in id, or add an align block")
+
+// add takes the values of one row, or one of them.
+func (g *gatherer) add(list []reading) error {
+	every := int64(g.shape().Every)
+	for _, v := range list {
+		at := v.time
+		if every > 0 {
+			at -= (at%every + every) % every
+		}
+		if g.byTime() && (at != g.at || !bytes.Equal(v.label, g.label)) || every > 0 && at > g.at {
+			g.close()
+		}
+		h := &g.held[v.column]
+		if g.byTime() && h.fresh && !bytes.Equal(h.cell, v.cell) && g.rows.reader.census == nil {
+			return &RowError{g.rows.reader.name, g.rows.names[v.column], ErrTwoValues}
+		}
+		if !g.open || every == 0 {
+			g.at = at
+		}
+		*h = held{append(h.cell[:0], v.cell...), v.time, true, true}
+		g.open, g.label = true, append(g.label[:0], v.label...)
+	}
+	if every == 0 && !g.byTime() && g.complete() {
+		g.close()
+	}
+	return nil
+}
+
+// complete says that each column has a new value that is not too old.
+func (g *gatherer) complete() bool {
+	hold := int64(g.shape().Hold)
+	return !slices.ContainsFunc(g.held, func(h held) bool { return !h.fresh || hold > 0 && g.at-h.time > hold })
+}
+
+// close ends the open record, if there is one.
+func (g *gatherer) close() {
+	if !g.open {
+		return
+	}
+	row := gatheredRow{make([][]byte, len(g.held)), bytes.Clone(g.label)}
+	for i := range g.held {
+		h := &g.held[i]
+		if h.fresh || h.has && g.shape().Hold > 0 && g.at-h.time <= int64(g.shape().Hold) {
+			row.cells[i] = bytes.Clone(h.cell)
+		}
+		h.fresh = false
+	}
+	g.open, g.ready = false, append(g.ready, row)
+}
+
+// pop makes the oldest finished record the current row.
+func (g *gatherer) pop() bool {
+	if len(g.ready) == 0 {
+		return false
+	}
+	r, row := g.rows, g.ready[0]
+	if copy(r.cells, row.cells); len(r.cells) > r.numeric {
+		r.cells[r.numeric] = row.label
+	}
+	g.ready, r.dealt, r.gathered, r.numbers = g.ready[1:], r.dealt+1, true, &g.numbers
+	return true
+}
+
+// next is that of [rows].
+func (g *gatherer) next() error {
+	if g.rows.reader.unit == "" {
+		return g.nextSorted()
+	}
+	for !g.pop() {
+		err := g.rows.nextKept()
+		if errors.Is(err, io.EOF) && g.byTime() && g.complete() {
+			g.close()
+			continue
+		} else if err != nil {
+			return err
+		}
+		list, err := g.readings(nil, 0)
+		if err == nil {
+			err = g.add(list)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,142 @@
+package table
+
+import (
+	"bytes"
+	"encoding/json"
+	"strconv"
+
+	"github.com/fogsvd/fogsvd/internal/shared/limits"
+)
+
+// flat is a JSON value as a list of dotted paths and what is at each. encoding/json
+// refuses the bare NaN that Python writes, and its errors quote the input.
+type flat struct {
+	// paths has them all in a row, so that two objects' keys are compared at once.
+	paths   []byte
+	members []member
+
+	input []byte
+	at    int
+	path  []byte
+}
+
+type member struct {
+	// end is where its path ends in paths.
+	end    int
+	value  []byte
+	nested bool
+}
+
+// parse reports whether input is one JSON value. The members point into input.
+func (f *flat) parse(input []byte) bool {
+	*f = flat{paths: f.paths[:0], members: f.members[:0], input: input, path: f.path[:0]}
+	return f.value(0) && f.peek() == 0 && f.at == len(input)
+}
+
+func (f *flat) keys() []string {
+	keys, start := make([]string, len(f.members)), 0
+	for i, m := range f.members {
+		keys[i], start = string(f.paths[start:m.end]), m.end+1
+	}
+	return keys
+}
+
+// peek passes over space, and returns 0 at the end.
+func (f *flat) peek() byte {
+	for ; f.at < len(f.input); f.at++ {
+		if c := f.input[f.at]; c != ' ' && c != '\t' && c != '\n' && c != '\r' {
+			return c
+		}
+	}
+	return 0
+}
+
+func (f *flat) take(c byte) bool {
+	if f.peek() != c {
+		return false
+	}
+	f.at++
+	return true
+}
+
+func (f *flat) value(depth int) (ok bool) {
+	first, start := f.peek(), f.at
+	var value []byte
+	nested := first == '{' || first == '['
+	switch {
+	case nested:
+		ok = depth < limits.JSONNesting && f.container(first, depth)
+		value = f.input[start:f.at]
+	case first == '"':
+		value, ok = f.text()
+		value = trim(value)
+	default:
+		value, ok = f.word()
+	}
+	// What lies past the limits cannot be named, and does no harm.
+	room := depth <= limits.JSONDepth && len(f.path) <= limits.IDBytes && len(f.members) < limits.Fields && len(f.paths) < limits.LineBytes
+	if ok && depth > 0 && (room || depth == 1) {
+		f.paths = append(append(f.paths, f.path...), 0)
+		f.members = append(f.members, member{len(f.paths) - 1, value, nested})
+	}
+	return ok
+}
+
+func (f *flat) container(opening byte, depth int) bool {
+	closing, outer := opening+2, len(f.path) // so it is in ASCII, for both kinds
+	if f.at++; f.take(closing) {
+		return true
+	}
+	for index := 0; ; index++ {
+		if depth > 0 {
+			f.path = append(f.path, '.')
+		}
+		if opening == '[' {
+			f.path = strconv.AppendInt(f.path, int64(index), 10)
+		} else if key, ok := f.text(); ok && f.take(':') {
+			f.path = append(f.path, key...)
+		} else {
+			return false
+		}
+		if !f.value(depth + 1) {
+			return false
+		}
+		if f.path = f.path[:outer]; !f.take(',') {
+			return f.take(closing)
+		}
+	}
+}
+
+func (f *flat) text() ([]byte, bool) {
+	if !f.take('"') {
+		return nil, false
+	}
+	for start, escaped := f.at, false; f.at < len(f.input) && f.input[f.at] >= ' '; f.at++ {
+		switch f.input[f.at] {
+		case '\\':
+			f.at, escaped = min(f.at+1, len(f.input)-1), true
+		case '"':
+			if f.at++; !escaped {
+				return f.input[start : f.at-1], true
+			}
+			var unquoted string
+			err := json.Unmarshal(f.input[start-1:f.at], &unquoted)
+			return []byte(unquoted), err == nil
+		}
+	}
+	return nil, false
+}
+
+// word reads a number or a bare name.
+func (f *flat) word() ([]byte, bool) {
+	rest := f.input[f.at:]
+	if end := bytes.IndexAny(rest, ",}] \t\r\n"); end >= 0 {
+		rest = rest[:end]
+	}
+	f.at += len(rest)
+	switch string(rest) {
+	case "true", "false", "null", "NaN", "nan", "Infinity", "-Infinity":
+		return rest, true
+	}
+	return rest, len(rest) > 0 && (rest[0] == '-' || rest[0]-'0' <= 9) && json.Valid(rest)
+}

@@ -1,0 +1,222 @@
+package table
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"math"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// margins are the lines of a delimited file that are no records: titles, headers and
+// units, which come again where files were joined, and the totals at the end.
+type margins struct {
+	// above is the lines down to the header, and any units.
+	above [][]byte
+	// numeric says that one of them could pass for a row.
+	numeric bool
+	// units is how many rows of units may still come.
+	units int
+	// header is set once the file has changed it.
+	header []byte
+	// sample is the first rows, and labels the words for a total that turned out to label rows.
+	sample [][]byte
+	labels []string
+}
+
+const unitRows, footerLines = 3, 16
+
+func (t *reader) noteMargins() {
+	m, ahead := &t.margins, t.lines.ahead
+	m.sample = ahead[t.layout.skip:]
+	if t.format.NoHeader {
+		return
+	}
+	m.units = unitRows
+	for _, line := range ahead[:t.layout.skip] {
+		fields := headerFields(line, t.layout.separator)
+		// A few small numbers can be a header and a row as well.
+		if used(fields) >= 8 || slices.ContainsFunc(fields, func(field []byte) bool { return len(field) > 0 && !isNumber(field) }) {
+			m.above, m.numeric = append(m.above, line), m.numeric || line[0]-'0' <= 9
+		}
+	}
+}
+
+func (m *margins) repeats(line []byte) bool {
+	line = bytes.TrimPrefix(line, []byte("\ufeff"))
+	for _, above := range m.above {
+		if bytes.Equal(line, above) && (m.header == nil || bytes.Equal(line, m.header)) {
+			m.units = unitRows
+			return true
+		}
+	}
+	return false
+}
+
+// isHeading passes over a row of units, and takes up a new header, whose columns may have moved.
+func (t *reader) isHeading(line []byte, fields [][]byte) bool {
+	m, l := &t.margins, &t.layout
+	units := m.units
+	m.units = 0
+	if t.format.NoHeader || t.numeric > 0 && l.holds(fields) && (isBlank(fields[l.positions[0]]) || isNumber(fields[l.positions[0]])) && units == 0 {
+		return false
+	}
+	if t.takeHeader(line, fields) {
+		return true
+	}
+	if units > 0 && t.areUnits(fields) {
+		m.units = units - 1
+		return true
+	}
+	return m.header != nil && slices.ContainsFunc(m.above, func(above []byte) bool { return bytes.Equal(line, above) })
+}
+
+func (t *reader) takeHeader(line []byte, fields [][]byte) bool {
+	if used(fields) < len(t.wanted) || slices.ContainsFunc(fields, isNumber) {
+		return false
+	}
+	_, positions, found := t.matcher.locateFields(fields)
+	if found < len(positions) || slices.Contains(positions, repeated) {
+		return false
+	}
+	l := &t.layout
+	l.positions, l.least, l.most = positions, used(fields), len(fields)
+	if t.format.RowNames == "true" {
+		_ = l.placeRowNames("true", nil, nil, 0) // what is stated cannot fail
+	}
+	t.margins.header, t.margins.units = bytes.Clone(line), unitRows
+	t.layouts++
+	return true
+}
+
+var dateLike = regexp.MustCompile(`\d[-/:.]\d\d?[-/:.]\d|\d:\d\d`)
+
+// areUnits tells units from a record whose readings failed, which has a time, a number, or a word for the failure.
+func (t *reader) areUnits(fields [][]byte) bool {
+	if used(fields) > t.layout.most || slices.ContainsFunc(fields, func(field []byte) bool { return isValue(field) || dateLike.Match(field) }) {
+		return false
+	}
+	named := false
+	for _, position := range t.layout.positions[:t.numeric] {
+		if position >= len(fields) || isBlank(fields[position]) || spelledAs(fields[position], t.numbers.words...) {
+			continue
+		}
+		cell := fields[position]
+		if len(cell) > 1 && cell[0] == '#' || spelledAs(bytes.TrimLeft(cell, "+-"), "inf", "infinity", "err", "error", "fault", "fail", "offline", "timeout") ||
+			cell[0]-'0' <= 9 && !bytes.HasPrefix(cell, []byte("1/")) && !bytes.HasPrefix(cell, []byte("10^")) {
+			return false
+		}
+		named = true
+	}
+	return named
+}
+
+var (
+	errTotal     = errors.New("it sums up the other rows")
+	errCutNumber = errors.New("the file ends inside its last number")
+	errCutLine   = errors.New(`the file ends in the middle of it; remove it, or set on_missing = "skip" to leave it out`)
+)
+
+// IsLeftOut says that an error stands for a row that is no record, and is only counted.
+func IsLeftOut(err error, skipMissing bool) bool {
+	return errors.Is(err, errTotal) || errors.Is(err, errCutNumber) || skipMissing && errors.Is(err, errCutLine)
+}
+
+func (t *reader) caution(words string) {
+	if words = t.name + ": " + words; len(t.cautions) < 10 && !slices.Contains(t.cautions, words) {
+		t.cautions = append(t.cautions, words)
+	}
+}
+
+func (t *reader) atUnendedLine() bool {
+	return t.lines.unended && len(t.lines.ahead) == 0 && t.unit == ""
+}
+
+func (t *reader) cutShort() error {
+	t.caution("its last line is cut short")
+	return errCutLine
+}
+
+// judge returns an error for a total, and for a last line whose number is cut. It returns the line, which it may have moved.
+func (t *reader) judge(line []byte) ([]byte, error) {
+	if word := totalWord(line); word != "" && t.unit == "" && !slices.Contains(t.margins.labels, word) {
+		line = bytes.Clone(line)
+		rest, all := t.lines.rest(footerLines)
+		if word == "subtotal" || all && t.row > t.earlier && !slices.ContainsFunc(rest, t.isRow) {
+			t.caution("a row that sums up the others, such as a total, is left out")
+			return line, errTotal
+		}
+		t.margins.labels = append(t.margins.labels, word)
+		if word == "total" {
+			t.caution(`a row named "Total" lies among the others, and is read as a record; remove it if it is their sum`)
+		}
+	}
+	if t.atUnendedLine() {
+		return line, t.judgeLastNumber(line)
+	}
+	return line, nil
+}
+
+func (t *reader) isRow(line []byte) bool {
+	fields, _ := split(nil, line, t.layout.separator)
+	return totalWord(line) == "" && !isComment(line, fields, t.layout.least) && slices.ContainsFunc(fields, isNumber)
+}
+
+// totalWord returns the line's first field, in lower case, if that is a word for a total or another summary.
+func totalWord(line []byte) string {
+	var word [16]byte
+	i, n := 0, 0
+	for i < len(line) && (line[i] == '"' || strings.IndexByte(separators, line[i]) >= 0) {
+		i++
+	}
+	for ; i < len(line) && n < len(word) && (line[i]|0x20-'a' < 26 || line[i] == ' ' && i+1 < len(line) && line[i+1]|0x20-'a' < 26); i++ {
+		word[n] = line[i] | 0x20
+		n++
+	}
+	if n < 3 || i < len(line) && strings.IndexByte(separators+`":`, line[i]) < 0 {
+		return ""
+	}
+	switch string(word[:n]) {
+	case "total", "totals", "grand total", "subtotal", "sum", "average", "avg", "mean", "median", "minimum", "maximum", "min", "max", "std", "stdev", "count",
+		"summe", "gesamt", "mittelwert", "somme", "moyenne", "totale", "totaal", "suma", "promedio":
+		return string(word[:n])
+	}
+	return ""
+}
+
+// digits counts those before and after a number's mark. The latter is −1 if it has none.
+func (t *reader) digits(cell []byte) (whole, fraction int) {
+	before, after, marked := bytes.Cut(bytes.TrimLeft(cell, "+-"), []byte{cmp.Or(t.numbers.mark, '.')})
+	if !marked {
+		return len(before), -1
+	}
+	return len(before), len(after)
+}
+
+// judgeLastNumber compares the number that a file ends in, with no line end, to the first ones of its column.
+func (t *reader) judgeLastNumber(line []byte) error {
+	fields, err := split(nil, line, t.layout.separator)
+	last := len(fields) - 1
+	if err != nil || !slices.Contains(t.layout.positions[:t.numeric], last) || !t.layout.holds(fields) || line[len(line)-1] == '"' || !isNumber(fields[last]) {
+		return nil
+	}
+	seen, leastWhole, leastFraction, mostFraction := 0, math.MaxInt, math.MaxInt, -1
+	rows, raw := sampleRows(t.margins.sample, t.layout.separator, t.layout.least, aheadLines)
+	for i, row := range rows {
+		if last < len(row) && isNumber(row[last]) && !bytes.Equal(raw[i], line) {
+			whole, fraction := t.digits(row[last])
+			seen, leastWhole, leastFraction, mostFraction = seen+1, min(leastWhole, whole), min(leastFraction, fraction), max(mostFraction, fraction)
+		}
+	}
+	switch whole, fraction := t.digits(fields[last]); {
+	case seen < 8:
+	case fraction < 0 && leastFraction > 0 && whole < leastWhole, fraction == 0 && leastFraction > 0:
+		t.caution("it ends inside a number, so its last row is left out; if that row is whole, end it with a line break")
+		return errCutNumber
+	case fraction < 0 && whole < leastWhole, fraction < leastFraction && (fraction < 0 || leastFraction == mostFraction):
+		t.caution("its last number is shorter than the others and has no line break after it, so it may be cut; it is read as it is")
+	}
+	return nil
+}

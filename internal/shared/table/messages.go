@@ -1,0 +1,103 @@
+package table
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+// Messages makes records of what a broker delivers.
+type Messages struct{ *Records }
+
+// NewMessages goes on from a carry, which is nil at first. name is used in errors.
+func NewMessages(name string, format Format, rules Rules, carry *wire.Carry) Messages {
+	format.Messages = true
+	numeric, labels := rules.names()
+	m := Messages{newRecords(newRows(format, numeric, labels), rules)}
+	t := m.reader
+	t.name, t.unit, t.objects, t.numbers = name, "message", &objects{matcher: t.matcher}, newNumbers(format)
+	t.numbers.mark = '.'
+	m.Restore(carry)
+	return m
+}
+
+// ErrFiltered is the cause for a message that where leaves out.
+var ErrFiltered error = misfit{errors.New("it does not match the source's where")}
+
+// Add takes one message, which [Messages.Take] then turns into records.
+func (m Messages) Add(topic string, payload []byte, number int64, now time.Time) error {
+	t, r := m.reader, m.rows
+	if t.row = number; len(payload) > limits.LineBytes {
+		return t.fault(-1, misfit{fmt.Errorf("it is longer than %d bytes", limits.LineBytes)})
+	}
+	if err := t.objects.cells(t.cells, topic, trim(payload)); err != nil {
+		return t.fault(-1, err)
+	}
+	if !r.kept() {
+		return t.fault(-1, ErrFiltered)
+	}
+	if !t.format.gathers() && !t.objects.bare {
+		r.pass()
+		r.gatherer.ready = append(r.gatherer.ready, gatheredRow{})
+		return nil
+	}
+	list, err := r.gatherer.readings(nil, now.UnixNano())
+	if err != nil {
+		return err
+	}
+	return r.gatherer.add(list)
+}
+
+// Timed says that the message that was added last carries a time of its own.
+func (m Messages) Timed() bool { return m.reader.objects.timed() }
+
+// Tick ends the open record if its interval is over, since no later message may come to say so.
+func (m Messages) Tick(now time.Time) bool {
+	g := m.rows.gatherer
+	every := int64(g.shape().Every)
+	if g.byTime() && g.complete() || g.open && every > 0 && g.time < 0 && (now.UnixNano() >= g.at+every || now.UnixNano() < g.at-every) {
+		g.close()
+	}
+	return len(g.ready) > 0
+}
+
+// Take returns the next record, or io.EOF if more messages are needed. An error says why one is left out.
+func (m Messages) Take() (Record, error) {
+	g := m.rows.gatherer
+	// A row with no cells stands for the message itself.
+	if len(g.ready) > 0 && g.ready[0].cells == nil {
+		g.ready = g.ready[1:]
+	} else if !g.pop() {
+		return Record{}, io.EOF
+	}
+	record, kept, err := m.encode()
+	if kept {
+		return record, nil
+	} else if err == nil {
+		err = m.WhySkipped()
+	}
+	if !m.rows.gathered && errors.Is(err, ErrMissing) {
+		if i := slices.IndexFunc(m.rows.cells[:m.rows.numeric], func(cell []byte) bool { return cell == nil }); i >= 0 {
+			err = m.reader.fault(-1, m.reader.objects.lacks(m.rows.from[i]))
+		}
+	}
+	return record, err
+}
+
+// Awaited explains which value the open record lacks, or is nil.
+func (m Messages) Awaited() error {
+	g := m.rows.gatherer
+	i := slices.IndexFunc(g.held, func(h held) bool { return !h.fresh })
+	if i < 0 || !m.Gathering() || g.open && g.shape().Every > 0 {
+		return nil
+	}
+	return misfit{fmt.Errorf("none has a value for %q; check the source's topic and rename, or set every and hold in its align block if that value is rare", g.keys.names[i])}
+}
+
+// Gathering says that records are made of several messages.
+func (m Messages) Gathering() bool { return m.reader.format.gathers() || m.reader.objects.bare }

@@ -1,0 +1,187 @@
+package table
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+	"unicode/utf8"
+
+	"github.com/fogsvd/fogsvd/internal/shared/decimal"
+	"github.com/fogsvd/fogsvd/internal/shared/limits"
+)
+
+// Shape says how the rows of a source become records. Its zero value makes one of each.
+type Shape struct {
+	// Rename maps a job's column to a header, key or topic, in which * stands for any text.
+	Rename map[string]string
+	// Where keeps the rows that have one of the values in each of these columns.
+	Where map[string][]string
+	// Key and Value name the columns of a long table, whose rows of one Time make a record.
+	Key, Value, Time string
+	// Align gathers values that come apart: those of each interval of Every, or else
+	// until each column has one. A value stands for Hold.
+	Align       bool
+	Every, Hold time.Duration
+}
+
+func (s Shape) gathers() bool { return s.Key != "" || s.Align }
+
+func (s Shape) reshapes() bool { return s.gathers() || len(s.Where) > 0 }
+
+func (s Shape) matcher(names []string) matcher {
+	spelled := make([]string, len(names))
+	for i, name := range names {
+		spelled[i] = cmp.Or(s.Rename[name], name)
+	}
+	m := newMatcher(spelled)
+	m.patterns = len(s.Rename) > 0
+	return m
+}
+
+// condition is one entry of where, on a cell of the reader.
+type condition struct {
+	cell   int
+	values []string
+}
+
+// holds compares numbers by value, and text as it is but for a *.
+func (c condition) holds(cell []byte, mark byte) bool {
+	return slices.ContainsFunc(c.values, func(value string) bool {
+		if matches(value, string(cell)) {
+			return true
+		}
+		want, ok := decimal.Parse([]byte(value), '.')
+		if !ok {
+			want, ok = truth([]byte(value))
+		}
+		got, is := decimal.Parse(cell, cmp.Or(mark, '.'))
+		if !is {
+			got, is = truth(cell)
+		}
+		// Long ids differ past the digits that a number keeps.
+		return ok && is && len(cell) <= 18 && want.Equal(got)
+	})
+}
+
+// rows are those of a source once it is in shape.
+type rows struct {
+	reader *reader
+	// names and cells have the numeric columns, and then the labels.
+	names   []string
+	numeric int
+	cells   [][]byte
+	numbers *numbers
+	// from is where the reader has each name, and −1 for a column of a long table.
+	from  []int
+	where []condition
+	// gatherer is set under pivot and align, and for messages.
+	gatherer *gatherer
+	gathered bool
+	// dealt counts the rows, for shards. leftOut counts those that got into no gathered record.
+	dealt, leftOut int64
+}
+
+func newRows(format Format, numeric, labels []string) *rows {
+	t := &reader{format: format}
+	r := &rows{reader: t, names: slices.Concat(numeric, labels), numeric: len(numeric), numbers: &t.numbers}
+	r.cells = make([][]byte, len(r.names))
+	index := map[string]int{}
+	want := func(name string) int {
+		if name == "" {
+			return -1
+		} else if _, ok := index[name]; !ok {
+			index[name], t.wanted = len(t.wanted), append(t.wanted, name)
+		}
+		return index[name]
+	}
+	value := want(format.Value)
+	for _, name := range numeric {
+		if format.Key != "" {
+			name = ""
+		}
+		r.from = append(r.from, want(name))
+	}
+	t.numeric = len(t.wanted)
+	for _, name := range labels {
+		r.from = append(r.from, want(name))
+	}
+	for _, name := range slices.Sorted(maps.Keys(format.Where)) {
+		r.where = append(r.where, condition{want(name), format.Where[name]})
+	}
+	if format.gathers() || format.Messages {
+		r.gatherer = newGatherer(r, want(format.Key), value, want(format.Time))
+	}
+	t.matcher, t.cells = format.matcher(t.wanted), make([][]byte, len(t.wanted))
+	return r
+}
+
+func openRows(texts Texts, format Format, numeric, labels []string) (*rows, error) {
+	r := newRows(format, numeric, labels)
+	r.reader.texts = texts
+	return r, r.reader.nextFile()
+}
+
+// next moves to the next row. At the end it returns io.EOF. After a [*RowError] it can go on.
+func (r *rows) next() error {
+	if r.reader.format.gathers() || r.reader.format.Messages && r.reader.unit == "" && r.gatherer.sampleIsBare() {
+		return r.gatherer.next()
+	}
+	err := r.nextKept()
+	if err == nil || errors.As(err, new(*RowError)) {
+		r.pass()
+	}
+	return err
+}
+
+// nextKept moves the reader to the next row that where keeps.
+func (r *rows) nextKept() error {
+	for {
+		if err := r.reader.next(nil); err != nil || r.kept() {
+			return err
+		}
+	}
+}
+
+func (r *rows) kept() bool {
+	t := r.reader
+	return !slices.ContainsFunc(r.where, func(c condition) bool { return !c.holds(t.cells[c.cell], t.numbers.mark) })
+}
+
+// pass makes the reader's row the current one.
+func (r *rows) pass() {
+	r.dealt, r.gathered, r.numbers = r.dealt+1, false, &r.reader.numbers
+	for i, cell := range r.from {
+		r.cells[i] = r.reader.cells[cell]
+	}
+}
+
+// row is the number that results give the current row: its own, unless it was gathered from several.
+func (r *rows) row() int64 {
+	if r.gathered && r.reader.unit == "" {
+		return r.dealt
+	}
+	return r.reader.row
+}
+
+func (r *rows) fault(i int, cause error) error {
+	e := r.reader.fault(-1, cause)
+	if e.Column = r.names[i]; r.gathered {
+		e.Place = fmt.Sprintf("%s, gathered record %d", r.reader.name, r.dealt)
+	}
+	return e
+}
+
+// label returns cell i as text.
+func (r *rows) label(i int) (string, error) {
+	switch cell := r.cells[i]; {
+	case len(cell) > limits.IDBytes:
+		return "", r.fault(i, fmt.Errorf("a label is longer than %d bytes; use another column", limits.IDBytes))
+	case !utf8.Valid(cell):
+		return "", r.fault(i, errNotUTF8)
+	default:
+		return string(cell), nil
+	}
+}
