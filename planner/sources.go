@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/spec"
 )
 
 // checkClients refuses two devices that a broker would take for one.
@@ -61,4 +62,51 @@ func (p *planning) checkRenames(devices []Node) {
 			}
 		}
 	}
+}
+
+// checkChoices finds devices that choose their rows from one file in ways that may overlap, which their shards cannot show.
+func (p *planning) checkChoices(devices []Node) {
+	const compared = 64 // a fleet's devices are written alike, so the first ones show it
+	readers := map[file][]Node{}
+	for _, device := range devices {
+		s, key := device.Source, file{device.Machine(), p.pathOf(device)}
+		if s.Path == "" {
+			continue
+		}
+		for _, other := range readers[key] {
+			o := other.Source
+			if choice(s) == choice(o) || apart(s, o) {
+				continue
+			}
+			report := p.warn
+			if (p.Job.ProtectRecords || p.Job.Privacy != nil) && s.Query+o.Query == "" { // nothing can be said of a query
+				report = p.refuse
+			}
+			report(s.Place.Of("path"), "Devices may read the same rows", fmt.Sprintf(
+				"%s and %s read one file, and nothing shows that they keep different rows. Records that both read count twice. "+
+					"Give them different sheets or tables, or different values of one column in where.", other.Name, device.Name))
+			return
+		}
+		if len(readers[key]) < compared {
+			readers[key] = append(readers[key], device)
+		}
+	}
+}
+
+// apart says that two sources of one file have no row in common.
+func apart(a, b *spec.Source) bool {
+	if a.Sheet+a.Table != "" && b.Sheet+b.Table != "" && !strings.EqualFold(a.Sheet+a.Table, b.Sheet+b.Table) {
+		return true
+	}
+	if a.Shape == nil || b.Shape == nil {
+		return false
+	}
+	for column, values := range a.Shape.Where {
+		others := b.Shape.Where[column]
+		if others != nil && !strings.Contains(strings.Join(slices.Concat(values, others), ""), "*") &&
+			!slices.ContainsFunc(values, func(value string) bool { return slices.Contains(others, value) }) {
+			return true
+		}
+	}
+	return false
 }

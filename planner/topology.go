@@ -28,6 +28,7 @@ func (p *planning) checkDevices() {
 			text.Count(len(devices), "device"), p.Job.MinDevices))
 	}
 	p.checkShards(devices)
+	p.checkChoices(devices)
 	p.checkClients(devices)
 	p.checkRenames(devices)
 }

@@ -157,7 +157,7 @@ func (d *Draft) settings(devices int64) string {
 	} else {
 		s.set("protect_records", true, "false # it needs "+text.Count(d.RecordsNeeded(), "record"))
 	}
-	s.set("on_missing", d.gaps, `"skip"`)
+	s.set("on_missing", d.gaps || d.Score != "", `"skip"`)
 	s.set("missing", len(d.Format.Missing) > 0, list(d.Format.Missing))
 	s.set("min_records", d.Records < 10 && d.Broker == nil, fmt.Sprint(d.Records))
 	s.set("min_devices", devices < 3, fmt.Sprint(devices))

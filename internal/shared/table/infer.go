@@ -141,7 +141,8 @@ func guessHeader(ahead [][]byte, separator byte, format Format) (g guess) {
 	width := len(rows[len(rows)*3/4])
 	rows = slices.DeleteFunc(rows, func(row [][]byte) bool { return len(row) != width && !format.Grid })
 	// Headers and units must not outvote the rows of a short file.
-	first := max(slices.IndexFunc(rows, func(row [][]byte) bool { return slices.ContainsFunc(row, isValue) }), min(1, len(rows)-1))
+	first := slices.IndexFunc(rows, func(row [][]byte) bool { return slices.ContainsFunc(row, isValue) })
+	first = max(min(first, (len(rows)-1)/2), min(1, len(rows)-1))
 	g.numeric = numericColumns(rows[first:], width)
 	var positions []int
 	for j, is := range g.numeric {

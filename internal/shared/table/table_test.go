@@ -2,6 +2,7 @@ package table
 
 import (
 	"bytes"
+	"cmp"
 	"compress/gzip"
 	"errors"
 	"fmt"
@@ -27,12 +28,12 @@ const clean = "température,air flow\n21.5,1200\n-3.25,45000.5\n0,7\n"
 var cleanValues = [][]uint64{{52150, 12000}, {49675, 450005}, {50000, 70}}
 
 func readAll(r io.Reader, format Format, rules Rules, general bool) (all [][]uint64, tally Tally, err error) {
-	records, err := NewRecords(r, "f.csv", format, rules)
+	records, err := NewRecords(One(r, "f.csv"), format, rules)
 	if err != nil {
 		return nil, tally, err
 	}
 	if general {
-		records.quick = nil
+		records.layout = records.reader.layouts // so that it makes no quick reader
 	}
 	for {
 		record, err := records.Next()
@@ -96,6 +97,9 @@ var asPeopleHaveThem = map[string]string{
 	"a counter and a last comma": "n,température,air flow\n1,21.5,1200,\n2,-3.25,45000.5,\n3,0,7,\n",
 	"row names and a last comma": "température,air flow,\n\"1\",21.5,1200,\n\"2\",-3.25,45000.5,\n\"3\",0,7,\n",
 	"pandas's index":             ",température,air flow\n0,21.5,1200\n1,-3.25,45000.5\n2,0,7\n",
+	"units below the header":     replaced("flow\n", "flow\n°C,m3/h\n,Avg\n"),
+	"a header that comes again":  replaced("0,7", "température,air flow\n0,7"),
+	"a header that changes":      replaced("0,7", "Air Flow,Température\nm3/h,°C\n7,0"),
 	"JSON Lines":                 `{"température":21.5,"air flow":1200}` + "\r\n\n" + `{"Air_Flow":"45000.5","x":[1],"temp\u00e9rature":-325e-2}` + "\n" + `{"température":0,"air flow":7}`,
 }
 
@@ -118,7 +122,7 @@ func TestFilesAsPeopleHaveThem(t *testing.T) {
 
 func TestEachIsInferredToo(t *testing.T) {
 	for name, content := range asPeopleHaveThem {
-		survey, err := Infer(plain.Write(t, filepath.Join(t.TempDir(), "f.csv"), content), Format{})
+		survey, err := inferFile(plain.Write(t, filepath.Join(t.TempDir(), "f.csv"), content), Format{})
 		if err != nil {
 			t.Errorf("%s: %v", name, err)
 			continue
@@ -190,7 +194,7 @@ func TestAFieldWithNoHeaderIsNotGuessedAt(t *testing.T) {
 		if got, _, err := readFile(t, content, Format{RowNames: rowNames}, testRules); err != nil || !reflect.DeepEqual(got, cleanValues) {
 			t.Errorf("%q with row_names = %s: got %v, %v", content, rowNames, got, err)
 		}
-		survey, err := Infer(plain.Write(t, filepath.Join(t.TempDir(), "f.csv"), content), Format{RowNames: rowNames})
+		survey, err := inferFile(plain.Write(t, filepath.Join(t.TempDir(), "f.csv"), content), Format{RowNames: rowNames})
 		if err != nil || !strings.Contains(fmt.Sprint(survey.Columns), "{température -3.25 21.5 2} {air flow 7 45000.5 1}") {
 			t.Errorf("%q with row_names = %s: inferred %+v, %v", content, rowNames, survey, err)
 		}
@@ -210,7 +214,7 @@ func TestAGzipBombIsRefused(t *testing.T) {
 
 func TestRatings(t *testing.T) {
 	rules := Rules{Columns: []Column{{Name: "a", Max: 50, Decimals: 1}, {Name: "b", Max: 50, Decimals: 1}, {Name: "c", Max: 50, Decimals: 1}}, Shard: 1, Shards: 2}
-	ratings, err := NewRatings(strings.NewReader("who,what,stars\nu,a,5\nv,a,1\nw,z,3\nu,c,3\nu,a,0\n"), "f.csv", Format{}, rules, RatingColumns{"who", "what", "stars"})
+	ratings, err := NewRatings(One(strings.NewReader("who,what,stars\nu,a,5\nv,a,1\nw,z,3\nu,c,3\nu,a,0\n"), "f.csv"), Format{}, rules, RatingColumns{"who", "what", "stars"})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -251,15 +255,15 @@ func FuzzInfer(f *testing.F) {
 	}
 	path := filepath.Join(f.TempDir(), "f.csv")
 	f.Fuzz(func(t *testing.T, content string) {
-		if survey, err := Infer(plain.Write(t, path, content), Format{}); err == nil && (survey.Rows == 0 || !(survey.Columns[0].Min <= survey.Columns[0].Max)) {
+		if survey, err := inferFile(plain.Write(t, path, content), Format{}); err == nil && (survey.Rows == 0 || !(survey.Columns[0].Min <= survey.Columns[0].Max)) {
 			t.Fatalf("got %+v", survey)
 		}
 	})
 }
 
 func TestInferenceNeverTakesARowForTheHeader(t *testing.T) {
-	infer := func(content string, format Format) (*Survey, error) {
-		return Infer(plain.Write(t, filepath.Join(t.TempDir(), "f.csv"), content), format)
+	infer := func(content string, format Format) (*inferred, error) {
+		return inferFile(plain.Write(t, filepath.Join(t.TempDir(), "f.csv"), content), format)
 	}
 	const rest = ",2,3\n4,5,6\n7,8,9\n1,5,9\n"
 	for _, cell := range []string{"inf", "#DIV/0!", "about 3", "７"} {
@@ -267,12 +271,62 @@ func TestInferenceNeverTakesARowForTheHeader(t *testing.T) {
 			t.Errorf("%q in the first row gives %+v, %v", cell, survey, err)
 		}
 	}
-	if survey, err := infer("a,b,c\nm,m,s\n1"+rest, Format{}); err == nil || !strings.Contains(err.Error(), `row 1 (line 2), column "a"`) {
-		t.Errorf("a row of units gives %+v, %v", survey, err)
+	for _, units := range []string{"m,m,s", "°C,%,hPa", "[furlong],[pood],[jiffy]", "V,A,W\nAvg,Smp,Max"} {
+		if survey, err := infer("a,b,c\n"+units+"\n1"+rest, Format{}); err != nil || survey.Rows != 4 || survey.Columns[0].Name != "a" {
+			t.Errorf("the units %q give %+v, %v", units, survey, err)
+		}
 	}
 	for headed, rows := range map[bool]int64{false: 4, true: 3} {
 		if survey, err := infer("1"+rest, Format{Headed: headed}); err != nil || survey.Rows != rows || survey.Format.NoHeader == headed {
 			t.Errorf("with a header of numbers, stated %t: got %+v, %v", headed, survey, err)
 		}
 	}
+}
+
+type extent struct {
+	Name     string
+	Min, Max float64
+	Decimals int
+}
+
+type inferred struct {
+	Format  Format
+	Rows    int64
+	Columns []extent
+}
+
+// inferFile takes the steps that init does, and uses every column of numbers.
+func inferFile(path string, format Format) (*inferred, error) {
+	file, err := Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = file.Close() }()
+	content, err := io.ReadAll(file)
+	if err != nil {
+		return nil, err
+	}
+	outline, err := Peek(bytes.NewReader(content), path, format)
+	if err != nil {
+		return nil, err
+	}
+	var numeric []string
+	for i, name := range outline.Names {
+		if outline.Numeric[i] && name != "" && !slices.Contains(numeric, name) {
+			numeric = append(numeric, name)
+		}
+	}
+	if numeric == nil {
+		return nil, errors.New("no column has numbers")
+	}
+	survey := NewSurvey(numeric, nil)
+	err = survey.Read(One(bytes.NewReader(content), path), outline.Format)
+	found := &inferred{Format: outline.Format, Rows: survey.Rows}
+	for _, p := range survey.Columns {
+		err, found.Columns = cmp.Or(err, p.Fault), append(found.Columns, extent{p.Name, p.Min, p.Max, p.Decimals})
+	}
+	if err == nil && survey.Complete == 0 {
+		err = errors.New("no row is complete")
+	}
+	return found, err
 }
