@@ -207,7 +207,7 @@ func TestSQLiteWhileALoggerWrites(t *testing.T) {
 		expect(t, whole(OfFile(path)), "set the source's table to one of the log and other")
 		for query, want := range map[string]string{
 			`SELECT b AS a, a AS b FROM "the log" WHERE a > 90;`: "[99 98]", "SELECT c FROM other": "no such column: c", "DELETE FROM other": "it must be one SELECT",
-			"SELECT length(randomblob(900000000)) AS a, 1 AS b": "of memory",
+			"SELECT length(randomblob(9000000)) AS a, 1 AS b": "a value is larger than",
 		} {
 			expect(t, whole(&wire.Source{Kind: "sqlite", Path: path, Query: query}), want)
 		}

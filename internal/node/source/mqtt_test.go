@@ -194,7 +194,7 @@ func TestThePreflightLeavesTheQueueAndOldTopicsAreDropped(t *testing.T) {
 	m := newMosquitto(t, "use_username_as_clientid true\n")
 	r := m.reading("old", nil, "a")
 	m.follow(r, nil).Close()
-	m.publish(1, "old\t1\n")
+	m.publish(1, "old\t{\"a\":1}")
 	must(new(Inspector).Inspect(r))
 	l := m.follow(r, nil)
 	l.expect("[10]", 0, 0)
@@ -244,6 +244,6 @@ func TestCertificates(t *testing.T) {
 	}
 	r.Source.Broker = &wire.Broker{Url: "mqtts://" + good, Topic: "s", CaFile: server, CertFile: client, KeyFile: client}
 	l := m.follow(r, nil)
-	m.publish(1, "s\t7")
+	m.publish(1, "s\t{\"a\":7}")
 	l.expect("[70]", 0, 0)
 }

@@ -30,38 +30,56 @@ func SQLite(path, table, query string) (io.ReadCloser, error) {
 	if !startsWith(path, "SQLite format 3\x00") {
 		return nil, errors.New("it is not an SQLite database that can be read; check the kind of the source, and the file's permissions")
 	}
-	path, err := filepath.Abs(path)
+	d, err := openDatabase(path)
 	if err != nil {
 		return nil, err
 	}
-	address := url.URL{Scheme: "file", Path: path, RawQuery: fmt.Sprintf(
-		"mode=ro&_pragma=busy_timeout(10000)&_pragma=query_only(1)&_pragma=trusted_schema(0)&_pragma=hard_heap_limit(%d)", limits.QueryHeapBytes)}
-	db, err := sql.Open("sqlite", address.String())
-	if err != nil {
-		return nil, explain(err)
-	}
-	d := &database{db: db, next: math.MinInt64}
 	if query == "" {
 		if d.table, err = d.chooseTable(table); err != nil {
-			_ = db.Close()
+			_ = d.close()
 			return nil, err
 		}
 		if d.hasRowIDs() {
-			return &stream{more: d.page, close: db.Close}, nil
+			return &stream{more: d.page, close: d.close}, nil
 		}
 		query = "SELECT * FROM " + d.table
 	}
-	defer func() { _ = db.Close() }()
+	defer func() { _ = d.close() }()
 	return d.spool(query)
 }
 
 type database struct {
-	db *sql.DB
+	pool *sql.DB
+	db   *sql.Conn
 	// table is quoted. next is the first rowid that has not been read.
 	table string
 	next  int64
 	begun bool
 }
+
+// openDatabase bounds the size of a value. SQLite bounds its cache itself, and sorts on disk.
+func openDatabase(path string) (*database, error) {
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return nil, err
+	}
+	address := url.URL{Scheme: "file", Path: path, RawQuery: "mode=ro&_pragma=busy_timeout(10000)&_pragma=query_only(1)&_pragma=trusted_schema(0)"}
+	d := &database{next: math.MinInt64}
+	if d.pool, err = sql.Open("sqlite", address.String()); err != nil {
+		return nil, explain(err)
+	}
+	if d.db, err = d.pool.Conn(context.Background()); err != nil {
+		_ = d.pool.Close()
+		return nil, explain(err)
+	}
+	if _, err = sqlite.Limit(d.db, codes.SQLITE_LIMIT_LENGTH, limits.LineBytes); err != nil {
+		_ = d.close()
+		return nil, explain(err)
+	}
+	return d, nil
+}
+
+func (d *database) close() error { return errors.Join(d.db.Close(), d.pool.Close()) }
 
 func (d *database) chooseTable(named string) (string, error) {
 	rows, err := d.db.QueryContext(context.Background(), `SELECT name FROM sqlite_schema WHERE (type = 'table' OR type = 'view' AND ? != '') AND substr(name, 1, 7) != 'sqlite_'`, named)
@@ -252,7 +270,7 @@ func explain(err error) error {
 	case codes.SQLITE_BUSY, codes.SQLITE_LOCKED:
 		return errors.New("its writer keeps it locked; have that commit more often, or use PRAGMA journal_mode = WAL")
 	case codes.SQLITE_NOMEM, codes.SQLITE_TOOBIG:
-		return fmt.Errorf("the query needs over %s of memory; narrow it", text.Bytes(limits.QueryHeapBytes))
+		return fmt.Errorf("a value is larger than %s; give the source a query that leaves its column out", text.Bytes(limits.LineBytes))
 	case codes.SQLITE_CANTOPEN, codes.SQLITE_READONLY, codes.SQLITE_PERM:
 		return errors.New("it cannot be opened for reading alone; let the agent's user read it, and its -wal and -shm files")
 	case codes.SQLITE_ERROR:

@@ -43,8 +43,8 @@ const (
 	WorkbookBytes, SheetBytes, WorkbookRestBytes = 64 << 20, 512 << 20, 16 << 20
 	// ParquetFooterBytes in one file, and ParquetPageBytes for the largest pages of all its columns together.
 	ParquetFooterBytes, ParquetPageBytes = 16 << 20, 256 << 20
-	// QueryBytes in the result of an SQLite query, QueryHeapBytes while it runs, and QueryTime for that.
-	QueryBytes, QueryHeapBytes, QueryTime = 1 << 30, 128 << 20, time.Minute
+	// QueryBytes in the result of an SQLite query, and QueryTime to run it.
+	QueryBytes, QueryTime = 1 << 30, time.Minute
 )
 
 // The settings of privacy, and the size of a column's center and scale.
