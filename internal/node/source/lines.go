@@ -16,7 +16,7 @@ func (csvKind) Traits() Traits {
 }
 
 func (jsonlKind) Traits() Traits {
-	return Traits{Name: "jsonl", Attributes: fileAttributes + "follow", Endings: ".jsonl .ndjson .json", Gathers: true}
+	return Traits{Name: "jsonl", Attributes: fileAttributes + "encoding follow", Endings: ".jsonl .ndjson .json", Gathers: true}
 }
 
 // lines is a file of text with one record a line.

@@ -24,9 +24,12 @@ type objects struct {
 	bare bool
 }
 
+// isRemark is for JSON Lines, which has none by rights.
+func isRemark(line []byte) bool { return bytes.HasPrefix(line, []byte("# ")) || bytes.HasPrefix(line, []byte("//")) }
+
 func isJSON(ahead [][]byte) bool {
 	for _, line := range ahead {
-		if line = trim(line); len(line) > 0 {
+		if line = trim(line); len(line) > 0 && !isRemark(line) {
 			return line[0] == '{' || string(line) == "[" || bytes.HasPrefix(line, []byte("[{"))
 		}
 	}

@@ -168,7 +168,7 @@ func (t *reader) next(shortcut func(line []byte) bool) error {
 			t.margins.units = 0
 			return nil
 		}
-		found := len(trim(line)) > 0
+		found := len(trim(line)) > 0 && (t.objects == nil || !isRemark(line))
 		if found && t.objects != nil {
 			err = t.object(trim(line))
 		} else if found {

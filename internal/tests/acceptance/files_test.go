@@ -1,9 +1,11 @@
 package acceptance
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -43,5 +45,44 @@ func TestInitRunsOnPublicData(t *testing.T) {
 				t.Errorf("got %v, want %v", got, want)
 			}
 		})
+	}
+}
+
+func TestInitOnSharedCases(t *testing.T) {
+	cases := testenv.Shared(t, "cases/files")
+	all := []float64{6.929339, 4.314236, 1.540011}
+	for pattern, want := range map[string][]float64{
+		"epoch-and-counter/data.*": all, "total-row/data.*": all, "long-home-assistant/data.*": all, "truncated-last-value/data.*": all, "truncated-last-line/data.*": all,
+		"toa5/data.*": all, "repeated-header/data.*": all, "hobo-three-serials/*.csv": all, "nested-json/data.*": all, "folder/days": all, "xlsx/data.*": all, "sqlite/data.*": all,
+		"sentinel/data.*": {6.477177, 3.989541, 1.459363}, "jsonl-nan/data.*": {6.802505, 4.170936, 1.526178},
+	} {
+		t.Run(filepath.Dir(pattern), func(t *testing.T) {
+			t.Parallel()
+			u, args := newUser(t), []string{"init", "--protocol", "sealed"}
+			files, _ := filepath.Glob(filepath.Join(cases, pattern))
+			for _, file := range files {
+				args = append(args, "--from", file)
+			}
+			u.exits(0, args...)
+			u.apply(".", "--dry-run")
+			if got := plain.Values(t, u.output); !floats.EqualApprox(got, want, 1e-6) {
+				t.Errorf("got %v, want %v", got, want)
+			}
+		})
+	}
+}
+
+func TestAScoredFileIsNotRounded(t *testing.T) {
+	t.Parallel()
+	u, healthy := newUser(t), "a,b,leak\n"
+	for i := range 40 {
+		healthy += fmt.Sprintf("%d,%d,0\n", i*7%13, i*7%13+i%3)
+	}
+	plain.Write(t, filepath.Join(u.dir, "healthy.csv"), healthy)
+	plain.Write(t, filepath.Join(u.dir, "today.csv"), "a,b,leak\n6,7,0\n6,7,0.45\n")
+	u.exits(0, "init", "--from", "healthy.csv", "--score", "today.csv", "--protocol", "sealed")
+	u.apply(".", "--dry-run")
+	if alerts := plain.ReadCSV(t, filepath.Join(u.output, "alerts.csv"), ','); len(alerts) != 2 || alerts[1][slices.Index(alerts[0], "row")] != "2" {
+		t.Errorf("got %v", alerts)
 	}
 }
