@@ -85,12 +85,18 @@ type stall struct {
 	worked bool
 	since  int64
 	cause  error
+	// last is when the latest record came, and usual how long after the one before.
+	last  time.Time
+	usual time.Duration
 }
 
 // note takes a group that came of that many rows or messages. awaited is what a record that is being gathered lacks.
 func (s *stall) note(g *Group, count int64, awaited error) {
 	if slices.ContainsFunc(g.Records, func(record table.Record) bool { return !record.Outside }) {
-		s.worked, s.since, s.cause = true, 0, nil
+		if s.worked {
+			s.usual = time.Since(s.last)
+		}
+		s.worked, s.since, s.cause, s.last = true, 0, nil, time.Now()
 	} else if count > 0 {
 		s.since, s.cause = s.since+count, cmp.Or(g.cause, awaited, s.cause)
 	}
@@ -100,6 +106,10 @@ func (s *stall) note(g *Group, count int64, awaited error) {
 func (s *stall) explain(g *Group, unit string, patience int64) {
 	if s.worked {
 		patience = max(patience, 100)
+	}
+	// A busy broker may have many messages for others between two records.
+	if s.worked && table.IsMisfit(s.cause) && time.Since(s.last) < max(5*time.Minute, 5*s.usual) {
+		return
 	}
 	if g.Waiting != "" || s.cause == nil || s.since < patience || s.private && !table.IsMisfit(s.cause) {
 		return

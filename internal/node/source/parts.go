@@ -58,7 +58,11 @@ func Files(s *wire.Source) ([]string, error) {
 	}
 	switch {
 	case len(files) > 0:
-		slices.SortFunc(files, byName)
+		keys := map[string]string{}
+		for _, file := range files {
+			keys[file] = sortKey(file)
+		}
+		slices.SortFunc(files, func(a, b string) int { return strings.Compare(keys[a], keys[b]) })
 		return files, nil
 	case pattern == "":
 		return nil, fmt.Errorf(`the folder %s has no file that ends in %s; name its files with a pattern such as "logs/*.txt"`, path, strings.Join(endings, " or "))
@@ -70,13 +74,12 @@ func ending(path string) string {
 	return filepath.Ext(strings.TrimSuffix(strings.ToLower(path), ".gz"))
 }
 
-// byName puts day2 before day10.
-func byName(a, b string) int {
-	padded := func(s string) string {
-		return digits.ReplaceAllStringFunc(s, func(n string) string { return strings.Repeat("0", max(0, 20-len(n))) + n })
-	}
-	return cmp.Or(strings.Compare(padded(a), padded(b)), strings.Compare(a, b))
+// sortKey puts day2 before day10.
+func sortKey(path string) string {
+	return digits.ReplaceAllStringFunc(path, func(n string) string { return strings.Repeat("0", max(0, 20-len(n))) + n }) + "\x00" + path
 }
+
+func byName(a, b string) int { return strings.Compare(sortKey(a), sortKey(b)) }
 
 // part is one file of a source, and how much of it is read.
 type part struct {

@@ -63,6 +63,12 @@ func (f *follower) checkSeries(halfLine bool, g *Group) {
 	if found {
 		i++
 	}
+	// An empty file may have been made ahead of its time.
+	for ; i < len(files); i++ {
+		if info, err := os.Stat(files[i]); err == nil && info.Size() > 0 {
+			break
+		}
+	}
 	if s.listed = time.Now(); i == len(files) {
 		s.later = ""
 		if info, err := os.Stat(f.path); err == nil && inode(info) != f.cursor.GetInode() {

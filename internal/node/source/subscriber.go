@@ -45,7 +45,8 @@ type subscriber struct {
 	latest   uint64
 	caution  string
 	stall    stall
-	columns  int64
+	// rejected counts the group's records that were left out.
+	columns, rejected int64
 
 	messages chan mqtt.Message
 	// onlyVolatile says that the broker grants no more than QoS 0.
@@ -162,7 +163,13 @@ func (s *subscriber) Next(ctx context.Context) (g Group) {
 	if g.Caution = s.caution; s.onlyVolatile.Load() && (s.caution == "" || s.caution == cautionVolatile) {
 		g.Caution = cautionGranted
 	}
-	s.stall.note(&g, s.cursor.GetRow()-row, s.records.Awaited())
+	// A record that was gathered in vain weighs as its messages do, and one that only waits for the clock not at all.
+	fruitless := s.cursor.GetRow() - row
+	if s.records.InInterval() || fruitless == 0 {
+		fruitless = s.rejected * 2 * s.columns
+	}
+	s.rejected = 0
+	s.stall.note(&g, fruitless, s.records.Awaited())
 	// Values that come apart take a round or two to make a record.
 	patience := int64(3)
 	if s.records.Gathering() {
@@ -236,6 +243,7 @@ func (s *subscriber) collect(g *Group) {
 		case errors.Is(err, io.EOF):
 			return
 		default:
+			s.rejected++
 			g.leaveOut(err)
 		}
 	}

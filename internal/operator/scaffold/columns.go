@@ -91,13 +91,16 @@ func (d *Draft) whyNot(p *table.Profile) string {
 		return "a counter"
 	case whole(p) && namedID(p):
 		return "an id, by its name"
-	case whole(p) && namedClass(p) && few(p, 32) && (words(p.Name) != "y" || few(p, 10)):
+	case whole(p) && namedClass(p) && few(p, 32) && (words(p.Name) != "y" || few(p, 10) && !slices.ContainsFunc(d.Decisions, isX)):
 		return "a class label, by its name and its few values"
 	case namedTotal(p) && (p.Falls == 0 && p.Rises >= trendValues || d.Broker != nil):
 		return "a running total"
 	}
 	return ""
 }
+
+// isX shows that a column "y" is an axis.
+func isX(d Decision) bool { return words(d.Column) == "x" }
 
 // asked says that the user wants a column in the job.
 func (d *Draft) asked(name string) bool { return name == d.Target || slices.Contains(d.Include, name) }

@@ -28,6 +28,7 @@ func (d *Draft) openFiles() error {
 		})
 	}
 	takes := strings.Fields(source.Named(d.kind).Traits().Attributes)
+	d.Format.Headed = d.Format.Headed || !slices.Contains(takes, "header")
 	for _, stated := range [][2]string{
 		{"sheet", d.Sheet}, {"table", d.Table}, {"query", d.Query}, {"separator", d.Format.Separator},
 		{"decimal", d.Format.Decimal}, {"encoding", d.Format.Encoding}, {"row_names", d.Format.RowNames},

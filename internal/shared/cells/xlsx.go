@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -130,7 +131,13 @@ type sheetRows struct {
 	rows *excelize.Rows
 	// width is that of the widest row so far. A sheet leaves out the empty cells at a row's end.
 	width, number int
+	commas        bool
 }
+
+var (
+	withComma     = regexp.MustCompile(`^-?[\d.]+,\d+$`)
+	threeDecimals = regexp.MustCompile(`^-?\d{1,3}\.\d\d[1-9]$`)
+)
 
 func (s *sheetRows) more(r *row) error {
 	if !s.rows.Next() {
@@ -147,6 +154,10 @@ func (s *sheetRows) more(r *row) error {
 		// Excel stores 18.9 as 18.899999999999999.
 		if x, err := strconv.ParseFloat(cell, 64); err == nil && len(cell) > 16 && strings.Contains(cell, ".") {
 			cell = strconv.FormatFloat(x, 'g', 15, 64)
+		}
+		// Among texts with a decimal comma, the stored number 1.234 must not pass for thousands.
+		if s.commas = s.commas || strings.Contains(cell, ",") && withComma.MatchString(cell); s.commas && threeDecimals.MatchString(cell) {
+			cell += "0"
 		}
 		r.text(cell)
 	}

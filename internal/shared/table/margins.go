@@ -24,6 +24,7 @@ type margins struct {
 	// sample is the first rows, and labels the words for a total that turned out to label rows.
 	sample [][]byte
 	labels []string
+	footer bool
 }
 
 const unitRows, footerLines = 3, 16
@@ -141,10 +142,11 @@ func (t *reader) cutShort() error {
 
 // judge returns an error for a total, and for a last line whose number is cut. It returns the line, which it may have moved.
 func (t *reader) judge(line []byte) ([]byte, error) {
-	if word := totalWord(line); word != "" && t.unit == "" && !slices.Contains(t.margins.labels, word) {
+	if word := totalWord(line); word != "" && t.unit == "" && !t.format.byName && !slices.Contains(t.margins.labels, word) {
 		line = bytes.Clone(line)
 		rest, all := t.lines.rest(footerLines)
-		if word == "subtotal" || all && t.row > t.earlier && !slices.ContainsFunc(rest, t.isRow) {
+		if word == "subtotal" || all && t.row > t.earlier && t.isFooter(word, rest) {
+			t.margins.footer = true
 			t.caution("a row that sums up the others, such as a total, is left out")
 			return line, errTotal
 		}
@@ -157,6 +159,19 @@ func (t *reader) judge(line []byte) ([]byte, error) {
 		return line, t.judgeLastNumber(line)
 	}
 	return line, nil
+}
+
+// isFooter wants no record in the rest of the file. A word that could as well be a name must not stand alone.
+func (t *reader) isFooter(word string, rest [][]byte) bool {
+	sure := t.margins.footer || word != "min" && word != "max" && word != "count"
+	for _, line := range rest {
+		other := totalWord(line)
+		if t.isRow(line) || other == word {
+			return false
+		}
+		sure = sure || other != ""
+	}
+	return sure
 }
 
 func (t *reader) isRow(line []byte) bool {

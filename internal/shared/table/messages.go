@@ -29,6 +29,8 @@ func NewMessages(name string, format Format, rules Rules, carry *wire.Carry) Mes
 // ErrFiltered is the cause for a message that where leaves out.
 var ErrFiltered error = misfit{errors.New("it does not match the source's where")}
 
+var errNoColumn = misfit{errors.New("it is not one JSON object, and no column goes by its topic; if it is a single value, map the topic with the source's rename")}
+
 // Add takes one message, which [Messages.Take] then turns into records.
 func (m Messages) Add(topic string, payload []byte, number int64, now time.Time) error {
 	t, r := m.reader, m.rows
@@ -49,6 +51,8 @@ func (m Messages) Add(topic string, payload []byte, number int64, now time.Time)
 	list, err := r.gatherer.readings(nil, now.UnixNano())
 	if err != nil {
 		return err
+	} else if list == nil && !t.format.gathers() {
+		return t.fault(-1, errNoColumn)
 	}
 	return r.gatherer.add(list)
 }
@@ -93,7 +97,7 @@ func (m Messages) Take() (Record, error) {
 func (m Messages) Awaited() error {
 	g := m.rows.gatherer
 	i := slices.IndexFunc(g.held, func(h held) bool { return !h.fresh })
-	if i < 0 || !m.Gathering() || g.open && g.shape().Every > 0 {
+	if i < 0 || !m.Gathering() || m.InInterval() {
 		return nil
 	}
 	return misfit{fmt.Errorf("none has a value for %q; check the source's topic and rename, or set every and hold in its align block if that value is rare", g.keys.names[i])}
@@ -101,3 +105,6 @@ func (m Messages) Awaited() error {
 
 // Gathering says that records are made of several messages.
 func (m Messages) Gathering() bool { return m.reader.format.gathers() || m.reader.objects.bare }
+
+// InInterval says that the open record has a value, and waits only for its interval to end.
+func (m Messages) InInterval() bool { return m.rows.gatherer.open && m.reader.format.Every > 0 }

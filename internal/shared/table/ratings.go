@@ -89,6 +89,7 @@ func openRatings(texts Texts, format Format, columns RatingColumns) (*rows, erro
 	if _, err := fieldsOf([]string{columns.User, columns.Item, columns.Rating}, 0); format.NoHeader && err != nil {
 		columns = RatingColumns{ColumnName(0), ColumnName(1), ColumnName(2)}
 	}
+	format.byName = true
 	return openRows(texts, format, []string{columns.Rating}, []string{columns.User, columns.Item})
 }
 

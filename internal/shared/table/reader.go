@@ -28,6 +28,8 @@ type Format struct {
 	// Messages says that each line is a topic and a payload.
 	Messages bool
 	Shape
+	// byName says that rows start with a person's name, and never with a word for a total.
+	byName bool
 }
 
 // Texts gives the files of a source in turn, each with its name for errors, and then io.EOF.

@@ -82,7 +82,8 @@ func TestAScoredFileIsNotRounded(t *testing.T) {
 	plain.Write(t, filepath.Join(u.dir, "today.csv"), "a,b,leak\n6,7,0\n6,7,0.45\n")
 	u.exits(0, "init", "--from", "healthy.csv", "--score", "today.csv", "--protocol", "sealed")
 	u.apply(".", "--dry-run")
-	if alerts := plain.ReadCSV(t, filepath.Join(u.output, "alerts.csv"), ','); len(alerts) != 2 || alerts[1][slices.Index(alerts[0], "row")] != "2" {
-		t.Errorf("got %v", alerts)
+	scores := plain.ReadCSV(t, filepath.Join(u.output, "scores.csv"), ',')
+	if len(scores) != 3 || !slices.Contains(scores[1], "false") || !slices.Contains(scores[2], "true") {
+		t.Errorf("got %v", scores)
 	}
 }
