@@ -32,6 +32,7 @@ func Count(texts Texts, format Format, rules Rules) (c Census, err error) {
 		if tail := t.census.tail; int64(len(tail)) < t.census.size {
 			colons := t.lines.colons
 			t.lines = scan(bytes.NewReader(tail[bytes.IndexAny(tail, "\r\n")+1:]))
+			t.row++ // there were rows before these
 			t.lines.colons = colons
 		} else {
 			t.lines = newLines(bytes.NewReader(tail))
@@ -71,15 +72,15 @@ type lineCounter struct {
 	tail                 []byte
 }
 
-const tailBytes = 64 << 10
+const tailBytes = 16 << 10
 
 func (c *lineCounter) Read(p []byte) (int, error) {
 	n, err := c.text.Read(p)
 	c.size += int64(n)
 	c.feeds += int64(bytes.Count(p[:n], []byte{'\n'}))
 	c.returns += int64(bytes.Count(p[:n], []byte{'\r'}))
-	if len(c.tail) > 4*tailBytes {
-		c.tail = append(c.tail[:0], c.tail[len(c.tail)-tailBytes:]...)
+	if keep := max(0, tailBytes-n); len(c.tail)+n > 2*tailBytes {
+		c.tail = append(c.tail[:0], c.tail[len(c.tail)-keep:]...)
 	}
 	c.tail = append(c.tail, p[:n]...)
 	return n, err

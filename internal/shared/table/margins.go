@@ -46,7 +46,9 @@ func (t *reader) noteMargins() {
 }
 
 func (m *margins) repeats(line []byte) bool {
-	line = bytes.TrimPrefix(line, []byte("\ufeff"))
+	if line[0] == 0xef {
+		line = bytes.TrimPrefix(line, []byte("\ufeff"))
+	}
 	for _, above := range m.above {
 		if bytes.Equal(line, above) && (m.header == nil || bytes.Equal(line, m.header)) {
 			m.units = unitRows
@@ -141,8 +143,8 @@ func (t *reader) cutShort() error {
 }
 
 // judge returns an error for a total, and for a last line whose number is cut. It returns the line, which it may have moved.
-func (t *reader) judge(line []byte) ([]byte, error) {
-	if word := totalWord(line); word != "" && t.unit == "" && !t.format.byName && !slices.Contains(t.margins.labels, word) {
+func (t *reader) judge(line []byte, word string) ([]byte, error) {
+	if word != "" && t.unit == "" && !t.format.byName && !slices.Contains(t.margins.labels, word) {
 		line = bytes.Clone(line)
 		rest, all := t.lines.rest(footerLines)
 		if word == "subtotal" || all && t.row > t.earlier && t.isFooter(word, rest) {
@@ -179,26 +181,38 @@ func (t *reader) isRow(line []byte) bool {
 	return totalWord(line) == "" && !isComment(line, fields, t.layout.least) && slices.ContainsFunc(fields, isNumber)
 }
 
+var totalWords = []string{
+	"total", "totals", "grand total", "subtotal", "sum", "average", "avg", "mean", "median", "minimum", "maximum", "min", "max", "std", "stdev", "count",
+	"summe", "gesamt", "mittelwert", "somme", "moyenne", "totale", "totaal", "suma", "promedio",
+}
+
+// totalStarts has a bit for each pair of letters that one of them starts with, so that most rows are ruled out at once.
+var totalStarts = func() (starts [32]uint32) {
+	for _, word := range totalWords {
+		starts[word[0]&31] |= 1 << (word[1] & 31)
+	}
+	return starts
+}()
+
 // totalWord returns the line's first field, in lower case, if that is a word for a total or another summary.
 func totalWord(line []byte) string {
-	var word [16]byte
-	i, n := 0, 0
-	for i < len(line) && (line[i] == '"' || strings.IndexByte(separators, line[i]) >= 0) {
-		i++
+	for len(line) > 0 && (line[0] <= '"' || line[0] == ',' || line[0] == ';' || line[0] == '|') {
+		line = line[1:]
 	}
-	for ; i < len(line) && n < len(word) && (line[i]|0x20-'a' < 26 || line[i] == ' ' && i+1 < len(line) && line[i+1]|0x20-'a' < 26); i++ {
-		word[n] = line[i] | 0x20
-		n++
-	}
-	if n < 3 || i < len(line) && strings.IndexByte(separators+`":`, line[i]) < 0 {
+	if len(line) < 3 || line[0] < 'A' || totalStarts[line[0]&31]>>(line[1]&31)&1 == 0 {
 		return ""
 	}
-	switch string(word[:n]) {
-	case "total", "totals", "grand total", "subtotal", "sum", "average", "avg", "mean", "median", "minimum", "maximum", "min", "max", "std", "stdev", "count",
-		"summe", "gesamt", "mittelwert", "somme", "moyenne", "totale", "totaal", "suma", "promedio":
-		return string(word[:n])
+	for _, word := range totalWords {
+		if n := len(word); n <= len(line) && line[0]|0x20 == word[0] && bytes.EqualFold(line[:n], []byte(word)) && endsField(line[n:]) {
+			return word
+		}
 	}
 	return ""
+}
+
+// endsField takes a space for a separator only if no further word follows.
+func endsField(rest []byte) bool {
+	return len(rest) == 0 || strings.IndexByte(separators+`":`, rest[0]) >= 0 && (rest[0] != ' ' || len(rest) == 1 || rest[1]|0x20-'a' >= 26)
 }
 
 // digits counts those before and after a number's mark. The latter is −1 if it has none.

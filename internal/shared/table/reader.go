@@ -160,9 +160,11 @@ func (t *reader) next(shortcut func(line []byte) bool) error {
 			if t.margins.repeats(line) {
 				continue
 			}
-			if line, err = t.judge(line); err != nil {
-				t.row++
-				return t.fault(-1, err)
+			if word := totalWord(line); word != "" || t.lines.unended {
+				if line, err = t.judge(line, word); err != nil {
+					t.row++
+					return t.fault(-1, err)
+				}
 			}
 		}
 		if shortcut != nil && shortcut(line) {
