@@ -24,6 +24,7 @@ type margins struct {
 	// sample is the first rows, and labels the words for a total that turned out to label rows.
 	sample [][]byte
 	labels []string
+	footer bool
 }
 
 const unitRows, footerLines = 3, 16
@@ -45,7 +46,9 @@ func (t *reader) noteMargins() {
 }
 
 func (m *margins) repeats(line []byte) bool {
-	line = bytes.TrimPrefix(line, []byte("\ufeff"))
+	if line[0] == 0xef {
+		line = bytes.TrimPrefix(line, []byte("\ufeff"))
+	}
 	for _, above := range m.above {
 		if bytes.Equal(line, above) && (m.header == nil || bytes.Equal(line, m.header)) {
 			m.units = unitRows
@@ -140,11 +143,12 @@ func (t *reader) cutShort() error {
 }
 
 // judge returns an error for a total, and for a last line whose number is cut. It returns the line, which it may have moved.
-func (t *reader) judge(line []byte) ([]byte, error) {
-	if word := totalWord(line); word != "" && t.unit == "" && !slices.Contains(t.margins.labels, word) {
+func (t *reader) judge(line []byte, word string) ([]byte, error) {
+	if word != "" && t.unit == "" && !t.format.byName && !slices.Contains(t.margins.labels, word) {
 		line = bytes.Clone(line)
 		rest, all := t.lines.rest(footerLines)
-		if word == "subtotal" || all && t.row > t.earlier && !slices.ContainsFunc(rest, t.isRow) {
+		if word == "subtotal" || all && t.row > t.earlier && t.isFooter(word, rest) {
+			t.margins.footer = true
 			t.caution("a row that sums up the others, such as a total, is left out")
 			return line, errTotal
 		}
@@ -159,31 +163,56 @@ func (t *reader) judge(line []byte) ([]byte, error) {
 	return line, nil
 }
 
+// isFooter wants no record in the rest of the file. A word that could as well be a name must not stand alone.
+func (t *reader) isFooter(word string, rest [][]byte) bool {
+	sure := t.margins.footer || word != "min" && word != "max" && word != "count"
+	for _, line := range rest {
+		other := totalWord(line)
+		if t.isRow(line) || other == word {
+			return false
+		}
+		sure = sure || other != ""
+	}
+	return sure
+}
+
 func (t *reader) isRow(line []byte) bool {
 	fields, _ := split(nil, line, t.layout.separator)
 	return totalWord(line) == "" && !isComment(line, fields, t.layout.least) && slices.ContainsFunc(fields, isNumber)
 }
 
+var totalWords = []string{
+	"total", "totals", "grand total", "subtotal", "sum", "average", "avg", "mean", "median", "minimum", "maximum", "min", "max", "std", "stdev", "count",
+	"summe", "gesamt", "mittelwert", "somme", "moyenne", "totale", "totaal", "suma", "promedio",
+}
+
+// totalStarts has a bit for each pair of letters that one of them starts with, so that most rows are ruled out at once.
+var totalStarts = func() (starts [32]uint32) {
+	for _, word := range totalWords {
+		starts[word[0]&31] |= 1 << (word[1] & 31)
+	}
+	return starts
+}()
+
 // totalWord returns the line's first field, in lower case, if that is a word for a total or another summary.
 func totalWord(line []byte) string {
-	var word [16]byte
-	i, n := 0, 0
-	for i < len(line) && (line[i] == '"' || strings.IndexByte(separators, line[i]) >= 0) {
-		i++
+	for len(line) > 0 && (line[0] <= '"' || line[0] == ',' || line[0] == ';' || line[0] == '|') {
+		line = line[1:]
 	}
-	for ; i < len(line) && n < len(word) && (line[i]|0x20-'a' < 26 || line[i] == ' ' && i+1 < len(line) && line[i+1]|0x20-'a' < 26); i++ {
-		word[n] = line[i] | 0x20
-		n++
-	}
-	if n < 3 || i < len(line) && strings.IndexByte(separators+`":`, line[i]) < 0 {
+	if len(line) < 3 || line[0] < 'A' || totalStarts[line[0]&31]>>(line[1]&31)&1 == 0 {
 		return ""
 	}
-	switch string(word[:n]) {
-	case "total", "totals", "grand total", "subtotal", "sum", "average", "avg", "mean", "median", "minimum", "maximum", "min", "max", "std", "stdev", "count",
-		"summe", "gesamt", "mittelwert", "somme", "moyenne", "totale", "totaal", "suma", "promedio":
-		return string(word[:n])
+	for _, word := range totalWords {
+		if n := len(word); n <= len(line) && line[0]|0x20 == word[0] && bytes.EqualFold(line[:n], []byte(word)) && endsField(line[n:]) {
+			return word
+		}
 	}
 	return ""
+}
+
+// endsField takes a space for a separator only if no further word follows.
+func endsField(rest []byte) bool {
+	return len(rest) == 0 || strings.IndexByte(separators+`":`, rest[0]) >= 0 && (rest[0] != ' ' || len(rest) == 1 || rest[1]|0x20-'a' >= 26)
 }
 
 // digits counts those before and after a number's mark. The latter is −1 if it has none.

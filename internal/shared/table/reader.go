@@ -28,6 +28,8 @@ type Format struct {
 	// Messages says that each line is a topic and a payload.
 	Messages bool
 	Shape
+	// byName says that rows start with a person's name, and never with a word for a total.
+	byName bool
 }
 
 // Texts gives the files of a source in turn, each with its name for errors, and then io.EOF.
@@ -158,9 +160,11 @@ func (t *reader) next(shortcut func(line []byte) bool) error {
 			if t.margins.repeats(line) {
 				continue
 			}
-			if line, err = t.judge(line); err != nil {
-				t.row++
-				return t.fault(-1, err)
+			if word := totalWord(line); word != "" || t.lines.unended {
+				if line, err = t.judge(line, word); err != nil {
+					t.row++
+					return t.fault(-1, err)
+				}
 			}
 		}
 		if shortcut != nil && shortcut(line) {
@@ -168,7 +172,7 @@ func (t *reader) next(shortcut func(line []byte) bool) error {
 			t.margins.units = 0
 			return nil
 		}
-		found := len(trim(line)) > 0
+		found := len(trim(line)) > 0 && (t.objects == nil || !isRemark(line))
 		if found && t.objects != nil {
 			err = t.object(trim(line))
 		} else if found {
