@@ -22,6 +22,8 @@ type applying struct {
 	// initializing is how long that phase took.
 	initializing time.Duration
 	result       *Result
+	// cautions are what the preflight has noticed in the sources.
+	cautions []string
 }
 
 type step func(*applying, context.Context) error

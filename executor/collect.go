@@ -87,6 +87,7 @@ func (a *applying) collect(ctx context.Context, m *monitor) (*Result, error) {
 			c.result.Synthetic = append(c.result.Synthetic, n.Name)
 		}
 	}
+	c.result.Warnings = append(c.result.Warnings, a.cautions...)
 	c.caution()
 	if err := c.write(); err != nil {
 		return nil, outputError{err}

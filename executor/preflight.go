@@ -42,6 +42,18 @@ func (a *applying) preflight(ctx context.Context) error {
 		return cmp.Or(failures, err)
 	}
 	a.settings = settingsOf(counted)
+	for _, n := range nodes {
+		for _, caution := range n.source.GetCautions() {
+			if !slices.Contains(a.cautions, caution) {
+				a.cautions = append(a.cautions, caution)
+			}
+		}
+	}
+	if a.live() { // a batch job has them in its result
+		for _, caution := range a.cautions {
+			a.warn(caution)
+		}
+	}
 	if a.plan.Resume {
 		return failures
 	}

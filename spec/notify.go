@@ -113,6 +113,9 @@ func (b block) suitDetector(job *Job, s *wire.Settings) {
 		if node.Source != nil && node.Source.Calibrate != "" && !app.Empirical(s) {
 			b.fail(node.Source.Place.Of("calibrate"), "Invalid calibrate", `It is for app "anomaly" with limits = "empirical". Set those in the job block, or remove this line.`)
 		}
+		if job.Privacy != nil && node.Source != nil && node.Source.Shape != nil && node.Source.Shape.Align != nil && node.Source.Shape.Align.Hold > 0 {
+			b.fail(node.Source.Place.Of(""), "A held value is outside the guarantee", "One reading could reach any number of records, and the noise is sized for one. Remove hold, or the privacy block.")
+		}
 		for _, receiver := range node.Notify {
 			switch where := receiver.Place.Of(""); {
 			case node.Member != nil:

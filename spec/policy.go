@@ -28,6 +28,8 @@ type Policy struct {
 type Offer struct {
 	Source  *Source
 	Columns []string
+	// Notify gets the episodes of a live detector that reads it.
+	Notify []Receiver
 }
 
 // Rule is an allow block.
@@ -57,7 +59,7 @@ func LoadPolicy(path string) (*Policy, error) {
 		if _, twice := p.Offers[source.Labels[0]]; l.validName(source) && twice {
 			l.fail(source.DefRange.Ptr(), "Duplicate offer", "Another offer has this name. Rename one.")
 		}
-		p.Offers[source.Labels[0]] = l.open(source, b.scope, "columns", sourceHeader).offer()
+		p.Offers[source.Labels[0]] = l.open(source, b.scope, "columns", sourceHeader, notifyHeader).offer()
 	}
 	if source := b.child("budget"); source != nil {
 		budget := l.open(source, b.scope, "epsilon! delta")
@@ -78,7 +80,7 @@ func LoadPolicy(path string) (*Policy, error) {
 }
 
 func (b block) offer() Offer {
-	offer := Offer{Source: b.source(), Columns: b.choices("columns", nil)}
+	offer := Offer{Source: b.source(), Columns: b.choices("columns", nil), Notify: b.receivers()}
 	if offer.Source != nil && offer.Source.Kind == SourceOffered {
 		b.fail(offer.Source.Place.Of(""), "Wrong kind of source", `An offer says where the records are. Use a block such as source "csv" { path = "readings.csv" }.`)
 	}

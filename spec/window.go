@@ -38,7 +38,7 @@ func (b block) window(job *Job, grants grant.List) {
 		case job.Window == nil && source.Endless():
 			b.fail(source.Place.Of("follow"), "A source with no end needs a window", `Add a block such as window { every = "1m" } to the job, or read a file once.`)
 		case job.Window != nil && !source.Endless():
-			b.fail(source.Place.Of(""), "A live job needs sources that go on", "Set follow = true, or remove the job's window block.")
+			b.fail(source.Place.Of(""), "A live job needs sources that go on", "Set follow = true, which csv and jsonl sources take, or remove the job's window block.")
 		case job.Window != nil && source.Score != "":
 			b.fail(source.Place.Of("score"), "Invalid score", "A live job scores each record as it arrives. Remove this line.")
 		}

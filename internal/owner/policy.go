@@ -38,7 +38,8 @@ func loadPolicy(path string) (*consent.Policy, error) {
 	}
 	policy := &consent.Policy{Offers: map[string]consent.Offer{}}
 	for name, offer := range written.Offers {
-		policy.Offers[name] = consent.Offer{Source: translate.Source(&spec.Job{Dir: written.Dir}, spec.Node{Name: name, Source: offer.Source}), Columns: offer.Columns}
+		job, node := &spec.Job{Dir: written.Dir}, spec.Node{Name: name, Source: offer.Source, Notify: offer.Notify}
+		policy.Offers[name] = consent.Offer{Source: translate.Source(job, node), Columns: offer.Columns, Receivers: translate.Receivers(job, node)}
 	}
 	for _, rule := range written.Rules {
 		policy.Rules = append(policy.Rules, consent.Rule(rule))

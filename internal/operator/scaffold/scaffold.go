@@ -152,6 +152,12 @@ func (d *Draft) settings(devices int64) string {
 	s.set("normalize", d.ratings == nil && d.Target == "", `"zscore"`)
 	s.set("rank", d.ratings != nil, fmt.Sprint(max(1, min(10, len(d.Columns)/2, int(d.Records)/4))))
 	s.set("variance", d.App == spec.AppAnomaly || d.App == spec.AppCompress, "0.9")
+	if d.App == spec.AppAnomaly && (d.Time != "" || d.Broker != nil) {
+		s.set("smooth", true, "5 # a fault has to last three records")
+		s.set("flag_on", true, `["t2", "residual"]`)
+		s.set("limits", true, `"empirical" # from each device's own records, or from its calibrate file`)
+		s.set("learn", d.Broker != nil, `"unflagged"`)
+	}
 	if d.Protected() {
 		s.set("protect_records", true, "true")
 	} else {
