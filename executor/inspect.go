@@ -12,6 +12,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/node/daemon"
 	"github.com/fogsvd/fogsvd/internal/operator/host"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
+	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -151,7 +152,7 @@ func (w *Workspace) Output(ctx context.Context) (result *Result, err error) {
 	} else if err = w.Lock("output"); err == nil {
 		result, err = fetchWindow(ctx, o, o.resultsDir())
 	}
-	if errors.Is(err, errNoAnswer) {
+	if errors.Is(err, errNoAnswer) && link.Reason(err) != wire.Refusal_STOPPED {
 		if kept, unread := ReadResult(o.resultsDir()); unread == nil {
 			o.warn(fmt.Sprintf("These are the results on disk, fetched %s ago, at %s. Newer ones cannot be had: %v",
 				text.Duration(time.Since(kept.Time).Round(time.Second)), kept.Time.Local().Format(time.DateTime), err))

@@ -131,7 +131,7 @@ func (p *parquetRows) fetch() ([]parquet.Row, error) {
 			if err := p.checkPages(&p.parquet.Metadata().RowGroups[p.group]); err != nil {
 				return nil, err
 			}
-			p.rows = p.parquet.RowGroups()[p.group].Rows()
+			p.rows = parquet.NewRowGroupRowReader(bytewiseGroup{p.parquet.RowGroups()[p.group]})
 		}
 		n, err := p.rows.ReadRows(p.batch)
 		if err != nil && !errors.Is(err, io.EOF) {
