@@ -69,7 +69,8 @@ func (b block) where() (where map[string][]string) {
 	value, ok := b.value("where", cty.DynamicPseudoType)
 	if !ok {
 		return nil
-	} else if !value.Type().IsObjectType() && !value.Type().IsMapType() {
+	}
+	if !value.Type().IsObjectType() && !value.Type().IsMapType() {
 		b.invalid("where", form)
 		return nil
 	} else if value.LengthInt() == 0 {

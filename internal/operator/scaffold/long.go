@@ -90,11 +90,12 @@ func (d *Draft) takeLong(survey *table.Survey, key, value *table.Profile) error 
 	var columns []string
 	all = slices.DeleteFunc(all, func(s table.Series) bool {
 		why := ""
-		if s.Texts > 0 || s.Numbers == 0 || s.Key == "" {
+		switch {
+		case s.Texts > 0 || s.Numbers == 0 || s.Key == "":
 			why = "text"
-		} else if slices.Contains(d.Exclude, s.Key) {
+		case slices.Contains(d.Exclude, s.Key):
 			why = "excluded"
-		} else {
+		default:
 			columns = append(columns, s.Key)
 		}
 		d.decide(s.Key, false, why)

@@ -57,7 +57,7 @@ type lines struct{ strings.Builder }
 
 func (l *lines) set(name string, when bool, value string) {
 	if when {
-		fmt.Fprintf(l, "%s = %s\n", name, value)
+		_, _ = fmt.Fprintf(l, "%s = %s\n", name, value)
 	}
 }
 
@@ -138,7 +138,7 @@ func (d *Draft) writeFormat(from *lines) {
 		from.WriteString("}\n")
 	}
 	if format.Every > 0 {
-		fmt.Fprintf(from, "\nalign {\nevery = %q\nhold = %q\n}\n", duration(format.Every), duration(format.Hold))
+		_, _ = fmt.Fprintf(from, "\nalign {\nevery = %q\nhold = %q\n}\n", duration(format.Every), duration(format.Hold))
 	} else if format.Align {
 		from.WriteString("\nalign {} # a record once each topic has a new value\n")
 	}
@@ -168,7 +168,7 @@ func (d *Draft) settings(devices int64) string {
 	s.set("min_records", d.Records < 10 && d.Broker == nil, fmt.Sprint(d.Records))
 	s.set("min_devices", devices < 3, fmt.Sprint(devices))
 	if d.Broker != nil {
-		fmt.Fprintf(&s, "\nwindow {\nrecords = %d\npanes = 10\n}\n", max(100, 2*d.RecordsNeeded()))
+		_, _ = fmt.Fprintf(&s, "\nwindow {\nrecords = %d\npanes = 10\n}\n", max(100, 2*d.RecordsNeeded()))
 	}
 	return s.String()
 }

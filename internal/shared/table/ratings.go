@@ -45,7 +45,8 @@ func NewRatings(texts Texts, format Format, rules Rules, columns RatingColumns) 
 		userName, itemName, err := nextRating(reader)
 		if errors.Is(err, io.EOF) {
 			break
-		} else if IsLeftOut(err, rules.SkipMissing) {
+		}
+		if IsLeftOut(err, rules.SkipMissing) {
 			reader.leftOut++
 			continue
 		} else if err != nil {
