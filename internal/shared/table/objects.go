@@ -25,7 +25,9 @@ type objects struct {
 }
 
 // isRemark is for JSON Lines, which has none by rights.
-func isRemark(line []byte) bool { return bytes.HasPrefix(line, []byte("# ")) || bytes.HasPrefix(line, []byte("//")) }
+func isRemark(line []byte) bool {
+	return bytes.HasPrefix(line, []byte("# ")) || bytes.HasPrefix(line, []byte("//"))
+}
 
 func isJSON(ahead [][]byte) bool {
 	for _, line := range ahead {
