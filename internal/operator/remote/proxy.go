@@ -17,10 +17,12 @@ type proxyConn struct {
 	stderr *process
 }
 
+// complaint is for a line that has failed.
 func (p *proxyConn) complaint() string {
 	if p == nil {
 		return ""
 	}
+	_ = p.Close() // which waits for all that the command has written
 	return p.stderr.complaint()
 }
 
