@@ -15,6 +15,8 @@ import (
 type proxyConn struct {
 	net.Conn
 	stderr *process
+	// end returns once the command has ended, and all that it wrote is read.
+	end func()
 }
 
 // complaint is for a line that has failed.
@@ -22,7 +24,7 @@ func (p *proxyConn) complaint() string {
 	if p == nil {
 		return ""
 	}
-	_ = p.Close() // which waits for all that the command has written
+	p.end()
 	return p.stderr.complaint()
 }
 
@@ -34,8 +36,9 @@ func proxy(line string) (net.Conn, error) {
 	if err := errors.Join(inErr, outErr, command.Start()); err != nil {
 		return nil, err
 	}
-	return &proxyConn{link.Conn(out, in, sync.OnceFunc(func() {
+	end := sync.OnceFunc(func() {
 		_ = command.Process.Kill()
 		_ = command.Wait()
-	})), stderr}, nil
+	})
+	return &proxyConn{link.Conn(out, in, end), stderr, end}, nil
 }
