@@ -192,10 +192,22 @@ func (p *parquetRows) more(r *row) error {
 	return nil
 }
 
+// bytesOf is nil for a value of another kind, which a damaged file can have under any logical type.
+func bytesOf(v parquet.Value) []byte {
+	if v.Kind() != parquet.ByteArray && v.Kind() != parquet.FixedLenByteArray {
+		return nil
+	}
+	return v.ByteArray()
+}
+
 func (c *parquetColumn) write(r *row, v parquet.Value) {
 	switch logical := c.logical.(type) {
 	case *format.DecimalType:
-		r.text(fmt.Sprintf("%de%d", unscaled(v), -logical.Scale))
+		if kind := v.Kind(); kind == parquet.Int32 || kind == parquet.Int64 || bytesOf(v) != nil {
+			r.text(fmt.Sprintf("%de%d", unscaled(v), -logical.Scale))
+		} else {
+			r.text("no decimal")
+		}
 		return
 	case *format.DateType:
 		r.time(time.Unix(int64(v.Int32())*86400, 0))
@@ -211,7 +223,7 @@ func (c *parquetColumn) write(r *row, v parquet.Value) {
 		}
 		return
 	case *format.Float16Type:
-		r.float(half(binary.LittleEndian.Uint16(v.ByteArray())), 64)
+		r.float(half(binary.LittleEndian.Uint16(bytesOf(v))), 64)
 		return
 	case *format.IntType:
 		if !logical.IsSigned && v.Kind() == parquet.Int32 {
@@ -250,7 +262,7 @@ func unscaled(v parquet.Value) *big.Int {
 	case parquet.Int64:
 		return big.NewInt(v.Int64())
 	}
-	raw := v.ByteArray()
+	raw := bytesOf(v)
 	n := new(big.Int).SetBytes(raw)
 	if len(raw) > 0 && raw[0] >= 0x80 {
 		n.Sub(n, new(big.Int).Lsh(big.NewInt(1), uint(8*len(raw))))
