@@ -35,7 +35,7 @@ func TestTheOperatorInvertsExactCoordinates(t *testing.T) {
 		var guesses [][]int64
 		for _, factor := range mat.Col(nil, 0, plain.Numbers(t, plain.ReadCSV(t, filepath.Join(result.Dir, "records.csv"), ',')[1:], 3, 4)) {
 			product := factor*result.SingularValues[0] + floats.Dot(weights, result.Means)
-			guesses = append(guesses, plain.FromCoordinate(weights, product, 256, max(result.Blur, 1e-13))...)
+			guesses = append(guesses, plain.FromCoordinate(t, weights, product, 256, max(result.Blur, 1e-13))...)
 		}
 		return table.Found(guesses)
 	}
@@ -48,6 +48,9 @@ func TestTheOperatorInvertsExactCoordinates(t *testing.T) {
 func (r *recording) leftGram(t *testing.T, columns, bits int) *sharing.Gram {
 	gram := sharing.NewGram(columns)
 	for _, part := range r.parts(t, wire.Left) {
+		if part.GetHeader().GetSummary() { // the left node has no term in one
+			continue
+		}
 		shape := sharing.Shape{Rows: int(part.GetHeader().GetRecords()), Cols: columns, ValueBits: bits}
 		sharing.LeftShare{Shape: shape, Seed1: sharing.Seed(part.GetSeed1()), Seed2: sharing.Seed(part.GetSeed2())}.AddTo(gram)
 	}
@@ -88,7 +91,18 @@ func TestTheLeftNodeInvertsASmallCohort(t *testing.T) {
 		} else if err != nil {
 			return 0, err
 		}
-		return table.Found(plain.FromGram(square(columns, func(i, j int) int64 { return int64(gram.Products.At(ring.Triangle(max(i, j))+min(i, j), 0).Lo) }))), nil
+		seen := square(columns, func(i, j int) int64 { return int64(gram.Products.At(ring.Triangle(max(i, j))+min(i, j), 0).Lo) })
+		pooled := square(columns, func(i, j int) (sum int64) {
+			for _, row := range table.Rows {
+				sum += row[i] * row[j]
+			}
+			return sum
+		})
+		// Otherwise a failed recovery would prove nothing.
+		if !slices.EqualFunc(seen, pooled, slices.Equal) {
+			t.Fatal("the left node's view does not add up to the Gram matrix")
+		}
+		return table.Found(plain.FromGram(t, seen)), nil
 	}
 	few := all
 	few.Rows = all.Rows[:10]
@@ -127,7 +141,7 @@ func TestTheOperatorSubtractsWindows(t *testing.T) {
 				windows = append(windows, l.window(number+1))
 			}
 			first, second := gramOf(windows[0]), gramOf(windows[1])
-			got := table.Found(plain.FromGram(square(columns, func(i, j int) int64 { return int64(math.Round(second.At(i, j) - first.At(i, j))) })))
+			got := table.Found(plain.FromGram(t, square(columns, func(i, j int) int64 { return int64(math.Round(second.At(i, j) - first.At(i, j))) })))
 			warned := strings.Contains(strings.Join(windows[1].Warnings, " "), "The smallest pane so far had 6 records, and 12 columns need 48")
 			if got != c.want || windows[1].Records != int64(2*c.pane) || warned != (c.want > 0) {
 				t.Errorf("the operator recovers %d records from a window of %d, with the warnings %q", got, windows[1].Records, windows[1].Warnings)

@@ -3,6 +3,7 @@ package plain
 import (
 	"math/big"
 	"slices"
+	"testing"
 )
 
 // Big returns x with enough digits for a lattice whose vectors differ in length by 2^100.
@@ -11,7 +12,7 @@ func Big(x float64) *big.Float { return new(big.Float).SetPrec(500).SetFloat64(x
 // Reduce is the algorithm of Lenstra, Lenstra and Lovász. It takes the inner products
 // of a lattice's basis, and returns a short basis as integer combinations of that one.
 // It overwrites gram.
-func Reduce(gram [][]*big.Float) [][]*big.Int {
+func Reduce(tb testing.TB, gram [][]*big.Float) [][]*big.Int {
 	n := len(gram)
 	basis := make([][]*big.Int, n)
 	for i := range basis {
@@ -41,6 +42,9 @@ func Reduce(gram [][]*big.Float) [][]*big.Int {
 				subtract(gram, basis, k, j, times)
 				orthogonalize(k)
 			}
+		}
+		if r[k][k].Sign() <= 0 {
+			tb.Fatal("the inner products are not positive definite, so the reduction might not end")
 		}
 		if k > 0 {
 			m := mu(k, k-1)
@@ -72,8 +76,8 @@ func subtract(gram [][]*big.Float, basis [][]*big.Int, k, j int, times *big.Int)
 }
 
 // vectors returns the reduced basis with both signs.
-func vectors(gram [][]*big.Float) (all [][]int64) {
-	for _, vector := range Reduce(gram) {
+func vectors(tb testing.TB, gram [][]*big.Float) (all [][]int64) {
+	for _, vector := range Reduce(tb, gram) {
 		var plus, minus []int64
 		for _, entry := range vector {
 			plus, minus = append(plus, entry.Int64()), append(minus, -entry.Int64())
@@ -85,7 +89,7 @@ func vectors(gram [][]*big.Float) (all [][]int64) {
 
 // FromGram guesses the rows of a table of integers from its Gram matrix G alone. Under
 // the form xᵀ(G + εI)⁻¹x, each of a few rows has length 1, and other vectors more.
-func FromGram(gram [][]int64) [][]int64 {
+func FromGram(tb testing.TB, gram [][]int64) [][]int64 {
 	form := make([][]*big.Rat, len(gram))
 	for i, row := range gram {
 		for _, entry := range row {
@@ -99,11 +103,11 @@ func FromGram(gram [][]int64) [][]int64 {
 			products[i] = append(products[i], Big(0).SetRat(entry))
 		}
 	}
-	return vectors(products)
+	return vectors(tb, products)
 }
 
 // FromCoordinate guesses a row of integers below size, given its product with weights to within an error.
-func FromCoordinate(weights []float64, product, size, within float64) (guesses [][]int64) {
+func FromCoordinate(tb testing.TB, weights []float64, product, size, within float64) (guesses [][]int64) {
 	// Vector j is the unit vector and its weight. The last is the middle of the range and the product.
 	n := len(weights)
 	rows := make([][]*big.Rat, n+1)
@@ -124,7 +128,7 @@ func FromCoordinate(weights []float64, product, size, within float64) (guesses [
 			products[i] = append(products[i], Big(0).SetRat(entry))
 		}
 	}
-	for _, vector := range vectors(products) {
+	for _, vector := range vectors(tb, products) {
 		if vector[n] == 1 {
 			guesses = append(guesses, vector[:n])
 		}
