@@ -46,7 +46,7 @@ func TestTheOperatorInvertsExactCoordinates(t *testing.T) {
 
 // leftGram adds the left node's own term, from its stored seeds, to the answers that it got.
 func (r *recording) leftGram(t *testing.T, columns, bits int) *sharing.Gram {
-	gram := sharing.NewGram(columns)
+	gram := sharing.NewShortGram(columns)
 	for _, part := range r.parts(t, wire.Left) {
 		if part.GetHeader().GetSummary() { // the left node has no term in one
 			continue
@@ -58,14 +58,16 @@ func (r *recording) leftGram(t *testing.T, columns, bits int) *sharing.Gram {
 	for _, call := range r.calls {
 		if call.method == "OpenGram" && call.reply != nil && !answered[call.to] {
 			answered[call.to] = true
-			term, err := sharing.DecodeGram(call.reply.(*wire.Blob).GetData(), columns)
-			if err != nil {
+			if err := gram.AddEncoded(call.reply.(*wire.Blob).GetData()); err != nil {
 				t.Fatal(err)
 			}
-			gram.Add(term)
 		}
 	}
-	return gram
+	opened, err := gram.Open()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return opened
 }
 
 func square(columns int, entry func(i, j int) int64) [][]int64 {
@@ -85,12 +87,12 @@ func TestTheLeftNodeInvertsASmallCohort(t *testing.T) {
 	all := plain.Random(rand.New(rand.NewPCG(2, 11)), 4*columns, columns, 0, 1023, 0)
 	recovered := func(table plain.Table, settings string, sizes ...int) (int, error) {
 		r, _, err := tryRecording(t, table.Job(t, `protocol = "sealed"`+settings, sizes...))
-		gram := r.leftGram(t, columns, 10)
 		if err != nil && slices.ContainsFunc(r.calls, func(call recordedCall) bool { return call.method == "OpenGram" }) {
 			t.Errorf("a refused run has opened its cohort: %v", err)
 		} else if err != nil {
 			return 0, err
 		}
+		gram := r.leftGram(t, columns, 10)
 		seen := square(columns, func(i, j int) int64 { return int64(gram.Products.At(ring.Triangle(max(i, j))+min(i, j), 0).Lo) })
 		pooled := square(columns, func(i, j int) (sum int64) {
 			for _, row := range table.Rows {

@@ -14,6 +14,9 @@ import (
 	"sync"
 	"testing"
 
+	"google.golang.org/grpc"
+	"google.golang.org/protobuf/proto"
+
 	"github.com/fogsvd/fogsvd/crypto/check"
 	"github.com/fogsvd/fogsvd/crypto/paillier"
 	"github.com/fogsvd/fogsvd/crypto/ring"
@@ -24,8 +27,6 @@ import (
 	"github.com/fogsvd/fogsvd/internal/tests/plain"
 	"github.com/fogsvd/fogsvd/internal/tests/testenv"
 	"github.com/fogsvd/fogsvd/nodeagent"
-	"google.golang.org/grpc"
-	"google.golang.org/protobuf/proto"
 )
 
 // cheating lets a test play fog nodes. It stands before the handlers of the node that is called.
@@ -35,6 +36,8 @@ type cheating struct {
 	before func(method, role string, request proto.Message)
 	after  func(method, role string, reply proto.Message)
 	turn   sync.Mutex
+	// wide gives the columns a range that is too wide for short terms.
+	wide bool
 }
 
 func (c *cheating) attach(node string, config *nodeagent.Config) {
@@ -63,15 +66,27 @@ func (c *cheating) attach(node string, config *nodeagent.Config) {
 
 var verified = plain.Random(rand.New(rand.NewPCG(13, 4)), 62, 4, 0, 999, 0)
 
-// caught runs a job whose devices send a summary, a summary, a record and a record.
 func (c *cheating) caught(t *testing.T, settings, words string) {
+	t.Helper()
+	if err := c.fails(t, settings, words); !errors.Is(err, ErrUnverified) {
+		t.Errorf("the run ends with %v", err)
+	}
+}
+
+// fails runs a job whose devices send a summary, a summary, a record and a record.
+func (c *cheating) fails(t *testing.T, settings, words string) error {
 	t.Helper()
 	c.recording = newRecording()
 	out := filepath.Join(t.TempDir(), "out")
-	result, err := dryRunOn(t.Context(), &host.Network{Adjust: c.attach}, load(t, verified.Job(t, "verify = true\n"+settings, 30, 30, 1, 1)), Options{OutputDir: out})
-	if _, written := os.Stat(out); !errors.Is(err, ErrUnverified) || !strings.Contains(err.Error(), words) || result != nil || written == nil {
-		t.Errorf("the run ends with %v, and its results with %v", err, written)
+	table := verified
+	if c.wide {
+		table.Max = 1 << 30
 	}
+	result, err := dryRunOn(t.Context(), &host.Network{Adjust: c.attach}, load(t, table.Job(t, "verify = true\n"+settings, 30, 30, 1, 1)), Options{OutputDir: out})
+	if _, written := os.Stat(out); err == nil || !strings.Contains(err.Error(), words) || result != nil || written == nil {
+		t.Fatalf("the run ends with %v, and its results with %v", err, written)
+	}
+	return err
 }
 
 func gramOf(rows [][]int64) *sharing.Gram {
@@ -86,7 +101,12 @@ func gramOf(rows [][]int64) *sharing.Gram {
 
 // shift adds to an encoded term or Gram matrix.
 func shift(encoded []byte, by *sharing.Gram) []byte {
-	gram, _ := sharing.DecodeGram(encoded, 4)
+	gram, err := sharing.DecodeGram(encoded, 4)
+	if err != nil { // a short term counts half
+		gram = sharing.NewShortGram(4)
+		_ = gram.AddEncoded(encoded)
+		gram.Add(by)
+	}
 	gram.Add(by)
 	return gram.Encode()
 }
@@ -109,19 +129,33 @@ func TestAChangedTermIsCaught(t *testing.T) {
 		"one entry by 1": one, "a batch dropped": negated(gramOf(verified.Rows[60:61])), "a batch doubled": gramOf(verified.Rows[60:61]), "one batch for another": swapped,
 	} {
 		for _, roles := range [][]string{{wire.Decryptor}, {wire.Right}, {wire.Left}, wire.Layer2} {
-			t.Run(name+"/"+strings.Join(roles, "+"), func(t *testing.T) {
-				c := &cheating{after: func(method, role string, reply proto.Message) {
-					if !slices.Contains(roles, role) {
-						return
-					} else if term, ok := reply.(*wire.Blob); ok && method == "OpenGram" {
-						term.Data = shift(term.GetData(), by)
-					} else if evidence, ok := reply.(*wire.Evidence); ok && role == wire.Left {
-						evidence.Gram = shift(evidence.GetGram(), by)
-					}
-				}}
-				c.caught(t, `protocol = "sealed"`, wrongGram)
-			})
+			for _, wide := range []bool{false, true} {
+				t.Run(fmt.Sprint(name, "/", strings.Join(roles, "+"), "/wide=", wide), func(t *testing.T) {
+					c := &cheating{wide: wide, after: func(method, role string, reply proto.Message) {
+						if !slices.Contains(roles, role) {
+							return
+						} else if term, ok := reply.(*wire.Blob); ok && method == "OpenGram" {
+							term.Data = shift(term.GetData(), by)
+						} else if evidence, ok := reply.(*wire.Evidence); ok && role == wire.Left {
+							evidence.Gram = shift(evidence.GetGram(), by)
+						}
+					}}
+					c.caught(t, `protocol = "sealed"`, wrongGram)
+				})
+			}
 		}
+	}
+}
+
+func TestAShortTermThatIsOffByOneIsCaught(t *testing.T) {
+	t.Parallel()
+	for _, cheat := range []string{wire.Decryptor, wire.Right} {
+		c := &cheating{after: func(method, role string, reply proto.Message) {
+			if term, ok := reply.(*wire.Blob); ok && method == "OpenGram" && role == cheat {
+				term.Data[8*5] ^= 1
+			}
+		}}
+		_ = c.fails(t, `protocol = "sealed"`, sharing.ErrOdd.Error())
 	}
 }
 

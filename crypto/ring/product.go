@@ -95,17 +95,3 @@ func addDotsPortable(lo, hi, x []uint64, stride int, y []uint64) {
 		lo[i], hi[i] = sumLo, sumHi
 	}
 }
-
-// addLowDots is the same mod 2^64, which is all that a high word's products need.
-func addLowDots(sums, x []uint64, stride int, y []uint64) {
-	for i := range sums {
-		sum, a, b := sums[i], x[i*stride:][:len(y)], y
-		for ; len(a) >= 4 && len(b) >= 4; a, b = a[4:], b[4:] {
-			sum += a[0]*b[0] + a[1]*b[1] + (a[2]*b[2] + a[3]*b[3])
-		}
-		for k := range a {
-			sum += a[k] * b[k]
-		}
-		sums[i] = sum
-	}
-}

@@ -80,6 +80,8 @@ func TestTheKernelEqualsThePortableOne(t *testing.T) {
 			want := NewMatrix(count, 1, 128).Add(got)
 			addDots(got.lo, got.hi, x, n+3, y)
 			addDotsPortable(want.lo, want.hi, x, n+3, y)
+			addLowDots(got.hi, x, n+3, y)
+			addLowDotsPortable(want.hi, x, n+3, y)
 			if !reflect.DeepEqual(got, want) {
 				t.Fatalf("%d dots of %d words differ", count, n)
 			}
@@ -186,5 +188,30 @@ func BenchmarkSquares(b *testing.B) {
 	squares, record := NewSquares(NewMatrix(32, 1, 128), NewMatrix(Triangle(32), 1, 128), 12), make([]uint64, 32)
 	for b.Loop() {
 		squares.Add(record)
+	}
+}
+
+func TestLowProductsAreThoseOfTheRing(t *testing.T) {
+	rng := rand.NewChaCha8([32]byte{5})
+	for _, shape := range [][2]int{{0, 3}, {1, 1}, {3, 9}, {4, 4}, {5, 7}, {6, 8}, {131, 110}, {2*lowBlockRows + 3, 21}} {
+		a, b := randomMatrix(t, rng, shape[0], shape[1], 64), randomMatrix(t, rng, shape[0], shape[1], 64)
+		sum := randomMatrix(t, rng, Triangle(shape[1]), 1, 64)
+		want := NewMatrix(Triangle(shape[1]), 1, 128).Add(sum)
+		AddProducts(want, a, b)
+		if AddLowProducts(sum, a, b); !slices.Equal(sum.lo, want.lo) {
+			t.Errorf("the products of %v differ", shape)
+		}
+	}
+}
+
+func BenchmarkAddLowProducts(b *testing.B) {
+	for _, shape := range [][2]int{{4096, 32}, {131, 1000}} {
+		b.Run(fmt.Sprint(shape), func(b *testing.B) {
+			a, sum := randomMatrix(b, rand.NewChaCha8([32]byte{}), shape[0], shape[1], 64), NewMatrix(Triangle(shape[1]), 1, 64)
+			for b.Loop() {
+				AddLowProducts(sum, a, a)
+			}
+			b.ReportMetric(float64(b.Elapsed())/float64(b.N*shape[0]*Triangle(shape[1])), "ns/product")
+		})
 	}
 }

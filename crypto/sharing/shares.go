@@ -50,9 +50,13 @@ func (s Seed) expand(rows, cols, bits int) *ring.Matrix {
 // Pad returns the one-time pad that the two holders of key use for one opening.
 // An id must never serve for two different contents.
 func Pad(key Seed, id string, rows, cols int) *ring.Matrix {
-	mac := hmac.New(sha256.New, key[:])
+	return key.derive(id).expand(rows, cols, 128)
+}
+
+func (s Seed) derive(id string) Seed {
+	mac := hmac.New(sha256.New, s[:])
 	mac.Write([]byte("fogsvd pad v1\x00" + id))
-	return Seed(mac.Sum(nil)).expand(rows, cols, 128)
+	return Seed(mac.Sum(nil))
 }
 
 // Shape describes a batch: its records, its columns, and the width b of its
@@ -72,7 +76,7 @@ func (s Shape) zero() *ring.Matrix {
 
 // Mask returns R = R1 + R2, with room to add A to it.
 func (s Shape) Mask(seed1, seed2 Seed) *ring.Matrix {
-	return s.zero().AddRandom(seed1.stream(), s.ValueBits+HidingBits).AddRandom(seed2.stream(), s.ValueBits+HidingBits)
+	return s.addMask(s.addMask(s.zero(), seed1), seed2)
 }
 
 // Share is what one layer-2 node holds of one batch.

@@ -1,10 +1,14 @@
 package sharing
 
 import (
+	"bytes"
+	"cmp"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"math/big"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/fogsvd/fogsvd/crypto/ring"
@@ -17,9 +21,13 @@ func deal(rng *rand.Rand, shape Shape) (*ring.Matrix, [3]Share) {
 		values[i] = []uint64{0, top, rng.Uint64() & top}[rng.IntN(3)]
 	}
 	a := ring.FromRecords(values, shape.Cols)
+	return a, share(shape, a)
+}
+
+func share(shape Shape, a *ring.Matrix) [3]Share {
 	seed1, seed2 := NewSeed(), NewSeed()
 	x := shape.Mask(seed1, seed2).Add(a)
-	return a, [3]Share{DecryptorShare{shape, x, seed1}, RightShare{shape, x, seed2}, LeftShare{shape, seed1, seed2}}
+	return [3]Share{DecryptorShare{shape, x, seed1}, RightShare{shape, x, seed2}, LeftShare{shape, seed1, seed2}}
 }
 
 func TestTermsAddUpToTheExactResults(t *testing.T) {
@@ -84,20 +92,70 @@ func TestMasksUseTheirWholeWidth(t *testing.T) {
 }
 
 func TestPadsDependOnKeyAndID(t *testing.T) {
-	seen := map[ring.Element]bool{}
+	seen := map[uint64]bool{}
 	for _, key := range []Seed{{1}, {2}} {
 		for _, id := range []string{"a", "b"} {
-			pad := GramPad(key, id, 1)
-			seen[pad.Sums.At(0, 0)], seen[pad.Products.At(0, 0)] = true, true
+			for _, pad := range []*Gram{NewGram(1).Pad(key, id), NewShortGram(1).Pad(key, id)} {
+				seen[pad.Sums.At(0, 0).Lo], seen[pad.Products.At(0, 0).Lo] = true, true
+			}
 		}
 	}
-	if len(seen) != 8 {
-		t.Errorf("8 pads have %d different values", len(seen))
+	if len(seen) != 16 {
+		t.Errorf("16 pads have %d different values", len(seen))
 	}
 }
 
 func TestSeedsDoNotPrint(t *testing.T) {
 	if got := fmt.Sprintf("%v", LeftShare{Seed1: NewSeed(), Seed2: NewSeed()}); got != "{{0 0 0} (secret) (secret)}" {
 		t.Errorf("got %s", got)
+	}
+}
+
+// The most records that fit, all at the top of their range, are where a short term would wrap.
+func TestShortTermsOpenTheSameGramMatrix(t *testing.T) {
+	rng := rand.New(rand.NewPCG(2, 1))
+	for bits := 1; FitsShort(bits, 1); bits++ {
+		shape := Shape{min(1<<(63-2*bits)-1, 511), 1 + rng.IntN(9), bits}
+		if !FitsShort(bits, int64(shape.Rows)) || shape.Rows < 511 && FitsShort(bits, int64(shape.Rows+1)) {
+			t.Fatalf("%+v is not the limit", shape)
+		}
+		mixed, _ := deal(rng, shape)
+		for _, a := range []*ring.Matrix{mixed, ring.FromRecords(slices.Repeat([]uint64{1<<bits - 1}, shape.Rows*shape.Cols), shape.Cols)} {
+			want := &Gram{a.ColumnSums(), NewGram(shape.Cols).Products}
+			ring.AddProducts(want.Products, a, a)
+			for _, asSummary := range []bool{false, true} {
+				terms, summary := [3]*Gram{}, SummaryOf(shape)
+				for i := range terms {
+					terms[i] = NewShortGram(shape.Cols)
+				}
+				if asSummary {
+					for i, share := range share(summary.Shape, summary.Lay(want)) {
+						summary.AddTerm(terms[i], share)
+					}
+				} else {
+					for i, share := range share(shape, a) {
+						share.AddTo(terms[i])
+					}
+				}
+				key := NewSeed()
+				terms[0].Add(terms[0].Pad(key, "1"))
+				terms[1].Sub(terms[1].Pad(key, "1"))
+				err := cmp.Or(terms[2].AddEncoded(terms[0].Encode()), terms[2].AddEncoded(terms[1].Encode()))
+				if got, openErr := terms[2].Open(); cmp.Or(err, openErr) != nil || !bytes.Equal(got.Encode(), want.Encode()) {
+					t.Fatalf("%+v, summary %t: gram is wrong (%v, %v)", shape, asSummary, err, openErr)
+				}
+			}
+		}
+	}
+}
+
+func TestAShortTermOfTheWrongKindOrParityIsRefused(t *testing.T) {
+	short := NewShortGram(3)
+	if short.AddEncoded(NewGram(3).Encode()) == nil || NewGram(3).AddEncoded(short.Encode()) == nil {
+		t.Error("terms of two kinds were added")
+	}
+	short.Products.Set(2, 0, ring.Element{Lo: 1})
+	if _, err := short.Open(); !errors.Is(err, ErrOdd) {
+		t.Errorf("got %v", err)
 	}
 }

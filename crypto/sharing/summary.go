@@ -55,6 +55,9 @@ func (s Summary) Lay(g *Gram) *ring.Matrix {
 func (s Summary) AddTerm(g *Gram, share Share) {
 	var term *ring.Matrix
 	weight := ring.Element{Lo: 1}
+	if g.Short() {
+		weight.Lo = 2
+	}
 	switch share := share.(type) {
 	case DecryptorShare:
 		term = s.zero().Add(share.X).Sub(s.mask(share.Seed1))

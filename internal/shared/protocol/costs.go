@@ -21,6 +21,7 @@ const (
 	expandTime  = 10   // one value of one mask
 	byteTime    = 9.0  // to take one byte in, store it and send it on
 	productTime = 0.45 // one 64-bit product in gram or project
+	shortTime   = 0.15 // the same in a short term
 	squareTime  = 0.1  // one product in a summary
 	entryTime   = 100  // one entry of a Gram matrix: its pad, its encoding and its way
 	factorTime  = 0.4  // times the cube of the columns
@@ -94,15 +95,18 @@ func shareCosts(s *wire.Settings, w Workload) (decryptor, right, left Cost) {
 	if sharing.MaskedBits(int(s.GetValueBits())) > 64 {
 		product *= 3
 	}
-	entry := float64(entryTime)
+	entry, squares := float64(entryTime), 2.0
+	if shortTerms(s, int64(w.Records)) {
+		gram, entry, product, squares = gram/2, entry/2, shortTime, 1
+	}
 	if s.GetPrivacy() != nil {
 		entry += noiseTime
 	}
 	holder := func(terms, masks float64) float64 {
 		return values*masks*expandTime + w.Batches*batchTime + triangle*entry + (w.Records-w.Summarized)*triangle*terms*product + values*w.Outputs*4*productTime
 	}
-	return Cost{Bytes: masked + w.headers() + gram + projection, CPU: masked*byteTime + holder(2, 1)},
-		Cost{Bytes: gram + projection, CPU: masked*byteTime + w.Batches*batchTime + holder(2, 1)},
+	return Cost{Bytes: masked + w.headers() + gram + projection, CPU: masked*byteTime + holder(squares, 1)},
+		Cost{Bytes: gram + projection, CPU: masked*byteTime + w.Batches*batchTime + holder(squares, 1)},
 		Cost{Bytes: w.resultBytes() + 32*w.Columns*w.Outputs + projection + 2*w.Batches*w.Outputs, CPU: holder(1, 2) + w.factoringTime()}
 }
 

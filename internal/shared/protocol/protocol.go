@@ -98,8 +98,10 @@ type Node struct {
 	Identity *identity.Identity
 	// Expected bounds a device's records.
 	Expected int64
-	Peers    Peers
-	Progress Progress
+	// Inherited says that the first release began the run, and may have answered for it.
+	Inherited bool
+	Peers     Peers
+	Progress  Progress
 }
 
 // Peers are the other parties of a run.

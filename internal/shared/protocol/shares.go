@@ -117,10 +117,26 @@ func (s *shares) decode(part, masked *wire.Part) (share sharing.Share, err error
 	return share, err
 }
 
+// shortTerms says that a Gram matrix of that many records is opened in single words. Noise may not fit them.
+func shortTerms(s *wire.Settings, records int64) bool {
+	return s.GetPrivacy() == nil && sharing.FitsShort(int(s.GetValueBits()), records)
+}
+
+func (s *shares) short(records int64) bool {
+	return !s.node.Inherited && shortTerms(s.node.Settings, records)
+}
+
+func (s *shares) newTerm(records int64) *sharing.Gram {
+	if s.short(records) {
+		return sharing.NewShortGram(s.node.columns())
+	}
+	return sharing.NewGram(s.node.columns())
+}
+
 // term returns this node's term of a cohort's Gram matrix. It reads one batch at
 // a time, so its memory does not grow with the records.
 func (s *shares) term(ctx context.Context, cohort *wire.Cohort) (*sharing.Gram, error) {
-	gram := sharing.NewGram(s.node.columns())
+	gram := s.newTerm(cohort.Records())
 	summed := s.running.addTo(gram, cohort)
 	for id := range cohort.Batches() {
 		if summed[keyOf(id)] {
@@ -165,9 +181,9 @@ func (s *shares) AnswerGram(ctx context.Context, cohort *wire.Cohort) ([]byte, e
 	}
 	opening := fmt.Sprintf("%s/gram/%d", s.node.Digest, cohort.GetNumber())
 	if s.node.Role == wire.Decryptor {
-		gram.Add(sharing.GramPad(s.padKeys[wire.Right], opening, s.node.columns()))
+		gram.Add(gram.Pad(s.padKeys[wire.Right], opening))
 	} else {
-		gram.Sub(sharing.GramPad(s.padKeys[wire.Decryptor], opening, s.node.columns()))
+		gram.Sub(gram.Pad(s.padKeys[wire.Decryptor], opening))
 	}
 	return gram.Encode(), nil
 }
@@ -187,13 +203,11 @@ func (s *shares) OpenGram(ctx context.Context, cohort *wire.Cohort) (gram *shari
 		return nil, err
 	}
 	for _, answer := range answers {
-		term, err := sharing.DecodeGram(answer, s.node.columns())
-		if err != nil {
+		if err := gram.AddEncoded(answer); err != nil {
 			return nil, err
 		}
-		gram.Add(term)
 	}
-	return gram, nil
+	return gram.Open()
 }
 
 func (s *shares) Split(own *wire.Projection) (halves [2]*wire.Projection, err error) {

@@ -19,6 +19,7 @@ type runningTerm struct {
 	mu      sync.Mutex
 	gram    *sharing.Gram
 	batches map[batchKey]bool
+	records int64
 	waiting sync.Map
 	count   atomic.Int32
 }
@@ -48,8 +49,9 @@ func (s *shares) Stored(part *wire.Part, isX bool) {
 	if err != nil {
 		return
 	}
-	if t.gram == nil {
-		t.gram, t.batches = sharing.NewGram(s.node.columns()), map[batchKey]bool{}
+	// Once the records outgrow a short term, the batches so far wait for the opening.
+	if t.records += int64(part.GetHeader().GetRecords()); t.gram == nil || t.gram.Short() != s.short(t.records) {
+		t.gram, t.batches = s.newTerm(t.records), map[batchKey]bool{}
 	}
 	share.AddTo(t.gram)
 	t.batches[key] = true
@@ -57,7 +59,7 @@ func (s *shares) Stored(part *wire.Part, isX bool) {
 }
 
 // addTo adds the running term to gram and returns its batches, unless it has one
-// that is not in the cohort.
+// that is not in the cohort, or is of the other kind.
 func (t *runningTerm) addTo(gram *sharing.Gram, cohort *wire.Cohort) map[batchKey]bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -67,7 +69,7 @@ func (t *runningTerm) addTo(gram *sharing.Gram, cohort *wire.Cohort) map[batchKe
 			inside++
 		}
 	}
-	if inside == 0 || inside != len(t.batches) {
+	if inside == 0 || inside != len(t.batches) || t.gram.Short() != gram.Short() {
 		return nil
 	}
 	gram.Add(t.gram)
