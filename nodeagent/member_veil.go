@@ -5,7 +5,6 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -15,6 +14,8 @@ import (
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
+
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 
 // What a member keeps from the operator: its files, their paths, and its log.
@@ -61,14 +62,14 @@ func (r *run) outward(err error) string {
 	return r.agent.member.veil(link.Plain(err).Error())
 }
 
-var absolutePath = regexp.MustCompile(`(^|[\s"'(=])/[^\s"':)]+`)
+var absolutePath = text.Pattern(`(^|[\s"'(=])/[^\s"':)]+`)
 
 // veil takes the paths out of a message, unless the member is nil.
 func (m *Member) veil(message string) string {
 	if m == nil {
 		return message
 	}
-	return absolutePath.ReplaceAllString(strings.ReplaceAll(message, m.folder, "/-"), "${1}its own files")
+	return absolutePath().ReplaceAllString(strings.ReplaceAll(message, m.folder, "/-"), "${1}its own files")
 }
 
 func (m *Member) veilStatus(err error) error {

@@ -2,6 +2,7 @@ package paillier
 
 import (
 	"math/big"
+	"math/rand/v2"
 	"runtime"
 	"slices"
 	"testing"
@@ -55,5 +56,14 @@ func BenchmarkProduct(b *testing.B) {
 	x, y, scratch := slices.Clone(a.unit), a.timesR, a.scratch()
 	for b.Loop() {
 		a.mul(x, x, y, scratch)
+	}
+}
+
+func BenchmarkGenerateKey(b *testing.B) {
+	rng := rand.NewChaCha8([32]byte{})
+	for b.Loop() {
+		if _, _, err := GenerateKey(rng, 2048); err != nil {
+			b.Fatal(err)
+		}
 	}
 }

@@ -59,14 +59,11 @@ func GenerateKey(random io.Reader, bits int) (*PublicKey, *PrivateKey, error) {
 	if err := CheckKeyBits(bits); err != nil {
 		return nil, nil, err
 	}
-	p, err := prime(random, bits/2, nil)
+	pair, err := primes(random, bits/2)
 	if err != nil {
 		return nil, nil, err
 	}
-	q, err := prime(random, bits/2, p)
-	if err != nil {
-		return nil, nil, err
-	}
+	p, q := pair[0], pair[1]
 	private, err := NewPrivateKey(p.Bytes(), q.Bytes())
 	if err != nil {
 		return nil, nil, err
@@ -78,6 +75,6 @@ func GenerateKey(random io.Reader, bits int) (*PublicKey, *PrivateKey, error) {
 	}
 	h := new(big.Int).SetBytes(seed)
 	h.Mul(h, h).Neg(h).Mod(h, n)
-	public, err := NewPublicKey(n.Bytes(), nthPower(h, p, q).Bytes())
+	public, err := NewPublicKey(n.Bytes(), nthPower(h, pair).Bytes())
 	return public, private, err
 }

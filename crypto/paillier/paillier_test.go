@@ -193,3 +193,32 @@ func TestMalformedInputIsRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestTheQuickTestAgreesWithMathBig(t *testing.T) {
+	for _, bits := range []uint{512, 1024} {
+		p, primes := new(big.Int).Lsh(big.NewInt(3), bits-2), 0
+		for p.Add(p, big.NewInt(3)); primes < 2; p.Add(p, big.NewInt(4)) {
+			if hasSmallFactor(p) {
+				continue
+			}
+			prime := p.ProbablyPrime(0)
+			if mayBePrime(p) != prime {
+				t.Fatalf("%x is prime: %t", p, prime)
+			} else if prime {
+				primes++
+			}
+		}
+	}
+}
+
+func TestTheBaseIsAnNthPower(t *testing.T) {
+	rng := rand.NewChaCha8([32]byte{7})
+	pair, err := primes(rng, 512)
+	if err != nil || !suits(pair[0], pair[1]) {
+		t.Fatal(err)
+	}
+	n := new(big.Int).Mul(pair[0], pair[1])
+	if h := below(rng, n); nthPower(h, pair).Cmp(new(big.Int).Exp(h, n, new(big.Int).Mul(n, n))) != 0 {
+		t.Error("the power is wrong")
+	}
+}

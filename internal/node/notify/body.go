@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -64,8 +63,8 @@ func (e Event) fields() map[string]string {
 }
 
 var (
-	placeholder = regexp.MustCompile(`\{\{\s*\.?(\w+)\s*\}\}`)
-	startsJSON  = regexp.MustCompile(`^\s*(\{\s*"|\[\s*["{])`)
+	placeholder = text.Pattern(`\{\{\s*\.?(\w+)\s*\}\}`)
+	startsJSON  = text.Pattern(`^\s*(\{\s*"|\[\s*["{])`)
 )
 
 // body fills a template in one pass, so that no value is read as a placeholder. In JSON, a value cannot leave its string.
@@ -75,13 +74,13 @@ func (e Event) body(template string) (body []byte, contentType string) {
 		return body, "application/json"
 	}
 	fields, escape, contentType := e.fields(), text.Line, "text/plain; charset=utf-8"
-	if startsJSON.MatchString(template) {
+	if startsJSON().MatchString(template) {
 		contentType, escape = "application/json", func(s string) string {
 			quoted, _ := json.Marshal(s)
 			return string(quoted[1 : len(quoted)-1])
 		}
 	}
-	return []byte(placeholder.ReplaceAllStringFunc(template, func(found string) string { return escape(fields[placeholder.FindStringSubmatch(found)[1]]) })), contentType
+	return []byte(placeholder().ReplaceAllStringFunc(template, func(found string) string { return escape(fields[placeholder().FindStringSubmatch(found)[1]]) })), contentType
 }
 
 // CheckTemplate returns what is wrong with one, or "".
@@ -89,12 +88,12 @@ func CheckTemplate(template string) string {
 	const x = "x"
 	sample := Event{ID: x, Episode: x, Event: x, Job: x, Device: x, RecordID: x, Blame: x, Summary: x}
 	names := slices.Sorted(maps.Keys(sample.fields()))
-	for _, found := range placeholder.FindAllStringSubmatch(template, -1) {
+	for _, found := range placeholder().FindAllStringSubmatch(template, -1) {
 		if !slices.Contains(names, found[1]) {
 			return fmt.Sprintf("There is no {{%s}}. Use %s.%s", found[1], strings.Join(names, ", "), text.Suggest(found[1], names))
 		}
 	}
-	if body, _ := sample.body(template); startsJSON.MatchString(template) && !json.Valid(body) {
+	if body, _ := sample.body(template); startsJSON().MatchString(template) && !json.Valid(body) {
 		return `It starts as JSON, and is not. Write it as an object, such as { text = "{{summary}}" }, with each placeholder for a text inside quotes.`
 	}
 	return ""

@@ -76,7 +76,7 @@ func ending(path string) string {
 
 // sortKey puts day2 before day10.
 func sortKey(path string) string {
-	return digits.ReplaceAllStringFunc(path, func(n string) string { return strings.Repeat("0", max(0, 20-len(n))) + n }) + "\x00" + path
+	return digits().ReplaceAllStringFunc(path, func(n string) string { return strings.Repeat("0", max(0, 20-len(n))) + n }) + "\x00" + path
 }
 
 func byName(a, b string) int { return strings.Compare(sortKey(a), sortKey(b)) }

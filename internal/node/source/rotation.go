@@ -5,11 +5,12 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 
 // A logger may write on to its old file for a moment after that was renamed.
@@ -30,8 +31,8 @@ func (f *follower) beside() (files []os.FileInfo) {
 }
 
 var (
-	stamp  = regexp.MustCompile(`^[._-]\d[\dT:._-]*$`)
-	digits = regexp.MustCompile(`\d+`)
+	stamp  = text.Pattern(`^[._-]\d[\dT:._-]*$`)
+	digits = text.Pattern(`\d+`)
 )
 
 // isRotated knows names such as log.csv.1, log.csv-20260131 and log.1.csv.
@@ -39,7 +40,7 @@ func (f *follower) isRotated(name string) bool {
 	base, extension := filepath.Base(f.path), filepath.Ext(f.path)
 	after, _ := strings.CutPrefix(name, base)
 	within, ok := strings.CutPrefix(name, strings.TrimSuffix(base, extension))
-	return after != name && stamp.MatchString(after) || ok && stamp.MatchString(strings.TrimSuffix(within, extension))
+	return after != name && stamp().MatchString(after) || ok && stamp().MatchString(strings.TrimSuffix(within, extension))
 }
 
 // open finds the file that was being read, even if it was renamed or copied aside
@@ -148,7 +149,7 @@ func (f *follower) rotatedSince() os.FileInfo {
 	if own < 0 {
 		return nil
 	}
-	shape := func(info os.FileInfo) string { return digits.ReplaceAllString(info.Name(), "0") }
+	shape := func(info os.FileInfo) string { return digits().ReplaceAllString(info.Name(), "0") }
 	for _, info := range files[own+1:] {
 		if f.isRotated(info.Name()) && shape(info) == shape(files[own]) &&
 			info.ModTime().UnixNano() > max(f.cursor.GetOlderNs(), files[own].ModTime().UnixNano()) {

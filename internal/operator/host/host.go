@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"regexp"
 	"strings"
 	"sync"
 
@@ -19,6 +18,8 @@ import (
 	"github.com/fogsvd/fogsvd/internal/operator/remote"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
+
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 
 // kinds each return nil for a node that is not theirs.
@@ -125,11 +126,11 @@ func (m *Machines) Close() {
 	m.gateways.close()
 }
 
-var unsafeInName = regexp.MustCompile(`[^a-z0-9_]+`)
+var unsafeInName = text.Pattern(`[^a-z0-9_]+`)
 
 // Slug is a folder name for a node. The hash keeps apart names that look alike.
 func Slug(name string) string {
-	plain := strings.Trim(unsafeInName.ReplaceAllString(strings.ToLower(name), "-"), "-")
+	plain := strings.Trim(unsafeInName().ReplaceAllString(strings.ToLower(name), "-"), "-")
 	sum := sha256.Sum256([]byte(name))
 	return strings.TrimPrefix(fmt.Sprintf("%.32s-%x", plain, sum[:4]), "-")
 }

@@ -114,7 +114,7 @@ func (h sshHost) Search(ctx context.Context, job string) (orphans []Orphan, err 
 	const list = `for other in "$job"????????; do [ ! -d "$other/${node##*/}/control" ] || echo "${other##*-}"; done`
 	lineages, err := h.shell.Run(ctx, h.scriptOf(job, "", list), nil)
 	for lineage := range strings.FieldsSeq(string(lineages)) {
-		if len(lineage) != 8 || unsafeInName.MatchString(lineage) {
+		if len(lineage) != 8 || unsafeInName().MatchString(lineage) {
 			continue
 		}
 		found := &wire.Findings{}

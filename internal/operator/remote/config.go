@@ -9,13 +9,14 @@ import (
 	"os"
 	"os/user"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/kevinburke/ssh_config"
+
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 
 // Target is a host as the job names it. Empty fields come from the configuration.
@@ -116,14 +117,14 @@ func unless(none, value string) string {
 }
 
 var (
-	proxyLine = regexp.MustCompile(`(?im)^proxy(jump|command)[ \t=]+(.*)$`)
+	proxyLine = text.Pattern(`(?im)^proxy(jump|command)[ \t=]+(.*)$`)
 	// What may stand unquoted in a shell's command line.
-	plainWord = regexp.MustCompile(`^[\pL\pN_.%@+=,:/][\pL\pN_.%@+=,:/-]*$`)
+	plainWord = text.Pattern(`^[\pL\pN_.%@+=,:/][\pL\pN_.%@+=,:/-]*$`)
 )
 
 // setProxy takes the first of ProxyJump and ProxyCommand, even if that is none. The job's jump comes before both.
 func (e *endpoint) setProxy(t Target, config configuration) error {
-	switch first := proxyLine.FindStringSubmatch(config.text); {
+	switch first := proxyLine().FindStringSubmatch(config.text); {
 	case t.Jump != "":
 		e.jump = unless("none", t.Jump)
 	case first == nil:
@@ -132,7 +133,7 @@ func (e *endpoint) setProxy(t Target, config configuration) error {
 	default:
 		// The command quotes its tokens itself, if at all, so they go in as they are.
 		for token, value := range map[string]string{"%h": e.name, "%n": e.alias, "%r": e.user, "%k": cmp.Or(e.keyAlias, e.alias)} {
-			if strings.Contains(first[2], token) && !plainWord.MatchString(value) {
+			if strings.Contains(first[2], token) && !plainWord().MatchString(value) {
 				return fmt.Errorf("%q cannot stand for %s in its ProxyCommand, where a shell would read it; use a plain name", value, token)
 			}
 		}
@@ -162,13 +163,13 @@ func (e endpoint) tokens(s string) string {
 		"%d", home(), "%u", localUser(), "%i", strconv.Itoa(os.Getuid()), "%l", machine, "%L", short).Replace(s)
 }
 
-var variable = regexp.MustCompile(`\$\{\w+\}`)
+var variable = text.Pattern(`\$\{\w+\}`)
 
 func (e endpoint) path(s string) string {
 	if strings.HasPrefix(s, "~/") {
 		s = "%d" + s[1:]
 	}
-	return e.tokens(variable.ReplaceAllStringFunc(s, func(name string) string {
+	return e.tokens(variable().ReplaceAllStringFunc(s, func(name string) string {
 		return strings.ReplaceAll(os.Getenv(name[2:len(name)-1]), "%", "%%")
 	}))
 }

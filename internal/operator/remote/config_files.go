@@ -9,22 +9,23 @@ import (
 	"os/exec"
 	"os/user"
 	"path/filepath"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/kevinburke/ssh_config"
+
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 
 var (
-	word      = regexp.MustCompile(`"[^"]*"|\S+`)
-	directive = regexp.MustCompile(`(?i)^\s*(host|match|include)[\s=]+(.*)`)
+	word      = text.Pattern(`"[^"]*"|\S+`)
+	directive = text.Pattern(`(?i)^\s*(host|match|include)[\s=]+(.*)`)
 	errMatch  = errors.New("it has a Match block")
 )
 
 func words(s string) (list []string) {
-	for _, w := range word.FindAllString(s, -1) {
+	for _, w := range word().FindAllString(s, -1) {
 		if w[0] == '#' {
 			break
 		}
@@ -88,7 +89,7 @@ func gather(lines *strings.Builder, path, base, alias string, depth int) error {
 	}
 	applies := true
 	for line := range strings.Lines(string(content)) {
-		switch parts := directive.FindStringSubmatch(line); {
+		switch parts := directive().FindStringSubmatch(line); {
 		case parts != nil && strings.EqualFold(parts[1], "match"):
 			return errMatch
 		case parts != nil && strings.EqualFold(parts[1], "host"):

@@ -5,7 +5,6 @@ package render
 import (
 	"fmt"
 	"io"
-	"regexp"
 	"strings"
 
 	"github.com/charmbracelet/x/ansi"
@@ -63,11 +62,11 @@ func (p Page) table(align string, rows [][]string) {
 	}
 }
 
-var severity = regexp.MustCompile(`(?m)^(Error|Warning):`)
+var severity = text.Pattern(`(?m)^(Error|Warning):`)
 
 // Diagnostics writes text whose paragraphs begin with "Error:" or "Warning:".
 func (p Page) Diagnostics(s string) {
-	p.raw(severity.ReplaceAllStringFunc(text.Block(s), func(word string) string {
+	p.raw(severity().ReplaceAllStringFunc(text.Block(s), func(word string) string {
 		if word == "Error:" {
 			return p.paint(bold+";"+red, word)
 		}

@@ -26,17 +26,19 @@ import (
 //go:embed page.html
 var source string
 
-var page = template.Must(template.New("page").Funcs(template.FuncMap{
-	"number": text.Number[int64], "bytes": text.Bytes, "line": text.Line,
-	"short":   func(x float64) string { return fmt.Sprintf("%.4g", x) },
-	"at":      func(x float64) string { return strconv.FormatFloat(x, 'f', 1, 64) },
-	"percent": percent,
-	"count":   text.Count[int64],
-	"upTo":    text.UpTo,
-	"seconds": seconds,
-	"when":    func(t time.Time) string { return t.UTC().Format(time.DateTime) },
-	"words":   func(name string) string { return text.Line(strings.ReplaceAll(name, "_", " ")) },
-}).Parse(source))
+func page() *template.Template {
+	return template.Must(template.New("page").Funcs(template.FuncMap{
+		"number": text.Number[int64], "bytes": text.Bytes, "line": text.Line,
+		"short":   func(x float64) string { return fmt.Sprintf("%.4g", x) },
+		"at":      func(x float64) string { return strconv.FormatFloat(x, 'f', 1, 64) },
+		"percent": percent,
+		"count":   text.Count[int64],
+		"upTo":    text.UpTo,
+		"seconds": seconds,
+		"when":    func(t time.Time) string { return t.UTC().Format(time.DateTime) },
+		"words":   func(name string) string { return text.Line(strings.ReplaceAll(name, "_", " ")) },
+	}).Parse(source))
+}
 
 func percent(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) }
 
@@ -95,7 +97,7 @@ func Write(w io.Writer, r *executor.Result) error {
 			historyPlot("Drift of the first component", r.Live.History, x, func(w executor.Window) float64 { return w.Drift }),
 		}
 	}
-	return page.Execute(w, v)
+	return page().Execute(w, v)
 }
 
 // readRows visits those after the header, each of at least so many cells.

@@ -1,20 +1,20 @@
 package scaffold
 
 import (
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 	"unicode"
 
 	"github.com/fogsvd/fogsvd/internal/shared/table"
+
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 
 var (
-	wordBreak = regexp.MustCompile(`(\p{Ll})(\p{Lu})`)
-	inBracket = regexp.MustCompile(`\s*[(\[].*`)
-	notInWord = regexp.MustCompile(`[^\pL\pN#]+`)
+	wordBreak = text.Pattern(`(\p{Ll})(\p{Lu})`)
+	inBracket = text.Pattern(`\s*[(\[].*`)
+	notInWord = text.Pattern(`[^\pL\pN#]+`)
 )
 
 // words spells the last part of a name in lower case and with single spaces, without its unit.
@@ -22,12 +22,12 @@ func words(name string) string {
 	if i := strings.LastIndex(name, "."); i >= 0 && i < len(name)-1 && unicode.IsLetter(rune(name[i+1])) {
 		name = name[i+1:]
 	}
-	name = wordBreak.ReplaceAllString(inBracket.ReplaceAllString(name, ""), "$1 $2")
-	return strings.TrimSpace(notInWord.ReplaceAllString(strings.ToLower(name), " "))
+	name = wordBreak().ReplaceAllString(inBracket().ReplaceAllString(name, ""), "$1 $2")
+	return strings.TrimSpace(notInWord().ReplaceAllString(strings.ToLower(name), " "))
 }
 
 func named(pattern string) func(*table.Profile) bool {
-	compiled := sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile("^(?:" + pattern + ")$") })
+	compiled := text.Pattern("^(?:" + pattern + ")$")
 	return func(p *table.Profile) bool { return compiled().MatchString(words(p.Name)) }
 }
 

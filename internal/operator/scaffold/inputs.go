@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -121,7 +120,7 @@ func (d *Draft) adopt(first *table.Outline) {
 	}
 }
 
-var serial = regexp.MustCompile(`^(.+?)\s*[(\[#].*\d`)
+var serial = text.Pattern(`^(.+?)\s*[(\[#].*\d`)
 
 // commonName returns the job's name for a column of the first input, or else an input that lacks it.
 // Headers that differ in a serial number, as "Temp (S/N: 111)" does, go by what comes before that.
@@ -145,7 +144,7 @@ func (d *Draft) commonName(name string, taken map[*input][]int) (string, *input)
 		}
 	}
 	in := lacking(name, d.inputs[1:])
-	if match := serial.FindStringSubmatch(name); in != nil && match != nil && lacking(match[1]+"*", d.inputs) == nil {
+	if match := serial().FindStringSubmatch(name); in != nil && match != nil && lacking(match[1]+"*", d.inputs) == nil {
 		d.Format.Rename[match[1]] = match[1] + "*"
 		return match[1], nil
 	}

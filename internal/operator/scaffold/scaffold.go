@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -39,7 +38,7 @@ job %s {
 %s}
 `
 
-var notInName = regexp.MustCompile(`[^\pL\pN_]+`)
+var notInName = text.Pattern(`[^\pL\pN_]+`)
 
 // Job returns the job file. place spells a path as seen from the job's folder.
 func (d *Draft) Job(name string, place func(path string) string) ([]byte, error) {
@@ -48,7 +47,7 @@ func (d *Draft) Job(name string, place func(path string) string) ([]byte, error)
 		return nil, fmt.Errorf("%s: %w", d.inputs[0].name, err)
 	}
 	variable, device, devices := d.device(place)
-	name = cmp.Or(fmt.Sprintf("%.60s", strings.Trim(notInName.ReplaceAllString(name, "_"), "_")), "data")
+	name = cmp.Or(fmt.Sprintf("%.60s", strings.Trim(notInName().ReplaceAllString(name, "_"), "_")), "data")
 	return hclwrite.Format(fmt.Appendf(nil, template, variable, device, quote(name), d.settings(devices), &columns)), nil
 }
 
@@ -202,14 +201,14 @@ func list(items []string) string {
 	return "[\n" + strings.Join(rows, ",\n") + ",\n]"
 }
 
-var numberInName = regexp.MustCompile(`^([\pL _-]*)(0|[1-9]\d{0,8})([\pL _-]*)$`)
+var numberInName = text.Pattern(`^([\pL _-]*)(0|[1-9]\d{0,8})([\pL _-]*)$`)
 
 // numbered writes names such as x1 to x900 as a loop.
 func numbered(items []string) (string, bool) {
 	if len(items) < 3 {
 		return "", false
 	}
-	first, second := numberInName.FindStringSubmatch(items[0]), numberInName.FindStringSubmatch(items[1])
+	first, second := numberInName().FindStringSubmatch(items[0]), numberInName().FindStringSubmatch(items[1])
 	if first == nil || second == nil {
 		return "", false
 	}

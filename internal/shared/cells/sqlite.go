@@ -11,7 +11,6 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -252,7 +251,7 @@ func (t *result) write(r *row, from int) error {
 }
 
 // aboutQuery is those of SQLite's messages that quote the query alone.
-var aboutQuery = regexp.MustCompile(`no such (?:table|column|function): [^(]*[^( ]|near ".*": syntax error|incomplete input|ambiguous column name: \S+`)
+var aboutQuery = text.Pattern(`no such (?:table|column|function): [^(]*[^( ]|near ".*": syntax error|incomplete input|ambiguous column name: \S+`)
 
 func explain(err error) error {
 	var failure *sqlite.Error
@@ -274,7 +273,7 @@ func explain(err error) error {
 	case codes.SQLITE_CANTOPEN, codes.SQLITE_READONLY, codes.SQLITE_PERM:
 		return errors.New("it cannot be opened for reading alone; let the agent's user read it, and its -wal and -shm files")
 	case codes.SQLITE_ERROR:
-		return fmt.Errorf("the query fails (%s); it must be one SELECT", cmp.Or(aboutQuery.FindString(failure.Error()), "try it with sqlite3 to see why"))
+		return fmt.Errorf("the query fails (%s); it must be one SELECT", cmp.Or(aboutQuery().FindString(failure.Error()), "try it with sqlite3 to see why"))
 	}
 	return errDamaged
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -135,8 +134,8 @@ type sheetRows struct {
 }
 
 var (
-	withComma     = regexp.MustCompile(`^-?[\d.]+,\d+$`)
-	threeDecimals = regexp.MustCompile(`^-?\d{1,3}\.\d\d[1-9]$`)
+	withComma     = text.Pattern(`^-?[\d.]+,\d+$`)
+	threeDecimals = text.Pattern(`^-?\d{1,3}\.\d\d[1-9]$`)
 )
 
 func (s *sheetRows) more(r *row) error {
@@ -156,7 +155,7 @@ func (s *sheetRows) more(r *row) error {
 			cell = strconv.FormatFloat(x, 'g', 15, 64)
 		}
 		// Among texts with a decimal comma, the stored number 1.234 must not pass for thousands.
-		if s.commas = s.commas || strings.Contains(cell, ",") && withComma.MatchString(cell); s.commas && threeDecimals.MatchString(cell) {
+		if s.commas = s.commas || strings.Contains(cell, ",") && withComma().MatchString(cell); s.commas && threeDecimals().MatchString(cell) {
 			cell += "0"
 		}
 		r.text(cell)

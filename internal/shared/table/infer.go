@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -14,6 +13,8 @@ import (
 	"golang.org/x/text/encoding/charmap"
 
 	"github.com/fogsvd/fogsvd/internal/shared/decimal"
+
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 
 // Outline is what the first lines of a file show.
@@ -213,18 +214,18 @@ func (l *layout) isAxis(fields [][]byte) bool {
 	return len(values) >= 6
 }
 
-var unit = regexp.MustCompile(`^(?:[(\[].*[)\]]|.{0,4}[°%µ²³‰Ω].{0,6}|[\pL\d^]{1,5}(?:/[\pL\d^]{1,4})+|-+|[kmMGhun]?(?:Pa|Wh|Hz|bar|[VAWJNgms])|[CFK]|` +
+var unit = text.Pattern(`^(?:[(\[].*[)\]]|.{0,4}[°%µ²³‰Ω].{0,6}|[\pL\d^]{1,5}(?:/[\pL\d^]{1,4})+|-+|[kmMGhun]?(?:Pa|Wh|Hz|bar|[VAWJNgms])|[CFK]|` +
 	`(?i:deg ?[cfk]?|degrees?|celsius|percent|pp[mb]|lu?x|rpm|psi|dBm?|dBA|cm|ft|mph|sec|min|volts?|amps?|watts?|avg|smp|tot|max|std|wvc|ts|rn|counts?|units?))$`)
 
 // isBelowHeader knows a row that cannot be the header if there is one above it: one of units, or a record with no reading.
 func (l *layout) isBelowHeader(fields [][]byte) bool {
 	units := 0
 	for _, p := range l.positions {
-		if p >= len(fields) || isBlank(fields[p]) || !utf8.Valid(fields[p]) && len(fields[p]) < 6 || unit.Match(fields[p]) {
+		if p >= len(fields) || isBlank(fields[p]) || !utf8.Valid(fields[p]) && len(fields[p]) < 6 || unit().Match(fields[p]) {
 			units++
 		}
 	}
-	return 2*units > len(l.positions) || slices.ContainsFunc(fields, dateLike.Match)
+	return 2*units > len(l.positions) || slices.ContainsFunc(fields, dateLike().Match)
 }
 
 // repeats tells a row of units from a header.

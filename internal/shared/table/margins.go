@@ -5,9 +5,10 @@ import (
 	"cmp"
 	"errors"
 	"math"
-	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 
 // margins are the lines of a delimited file that are no records: titles, headers and
@@ -94,11 +95,11 @@ func (t *reader) takeHeader(line []byte, fields [][]byte) bool {
 	return true
 }
 
-var dateLike = regexp.MustCompile(`\d[-/:.]\d\d?[-/:.]\d|\d:\d\d`)
+var dateLike = text.Pattern(`\d[-/:.]\d\d?[-/:.]\d|\d:\d\d`)
 
 // areUnits tells units from a record whose readings failed, which has a time, a number, or a word for the failure.
 func (t *reader) areUnits(fields [][]byte) bool {
-	if used(fields) > t.layout.most || slices.ContainsFunc(fields, func(field []byte) bool { return isValue(field) || dateLike.Match(field) }) {
+	if used(fields) > t.layout.most || slices.ContainsFunc(fields, func(field []byte) bool { return isValue(field) || dateLike().Match(field) }) {
 		return false
 	}
 	named := false

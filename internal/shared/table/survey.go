@@ -145,7 +145,7 @@ func (p *Profile) addLabel(cell []byte) {
 		return
 	}
 	// A few hundred show what the rest are.
-	if p.Values++; p.Values > 200 && p.Times == p.Values-1 || p.Values <= 200 && dateLike.Match(cell) {
+	if p.Values++; p.Values > 200 && p.Times == p.Values-1 || p.Values <= 200 && dateLike().Match(cell) {
 		p.Times++
 	}
 	if number := bytes.TrimRightFunc(cell, func(r rune) bool { return r < '0' || r > '9' }); isNumber(number) {
