@@ -20,6 +20,9 @@ func newDecryptor(r *run) (worker, error) {
 func (d *decryptor) deliver(ctx context.Context, masker *wire.Peer, part *wire.Part) error {
 	defer d.progress.During(wire.Precompute)()
 	id := part.GetHeader().GetId()
+	if d.protocol.Traits().PassesX {
+		d.callAhead(wire.Right)
+	}
 	fresh, err := d.takePart(masker, part)
 	if err != nil || !d.protocol.Traits().PassesX {
 		return err

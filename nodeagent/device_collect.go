@@ -18,6 +18,7 @@ import (
 
 func (d *device) collect(ctx context.Context) error {
 	defer d.progress.During(wire.Collect)()
+	d.callAhead(wire.Masker)
 	// One batch is encrypted while another is sent. A slow masker holds up both.
 	queue := make(chan *wire.Spooled)
 	group, ctx := errgroup.WithContext(ctx)

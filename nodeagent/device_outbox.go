@@ -27,7 +27,9 @@ const (
 	longestBackOff          = time.Minute
 )
 
-var errOwnersReceivers = link.Refuse(codes.PermissionDenied, wire.Refusal_AGAINST_POLICY, "on a member, only its owner's policy names a receiver; remove the notify block")
+func ownersReceivers() error {
+	return link.Refuse(codes.PermissionDenied, wire.Refusal_AGAINST_POLICY, "on a member, only its owner's policy names a receiver; remove the notify block")
+}
 
 // outbox has a live device's messages until each receiver has taken them. A message is
 // stored before it is sent, and dropped only after, so it comes at least once.

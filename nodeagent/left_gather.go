@@ -31,6 +31,7 @@ func (l *left) gather(ctx context.Context) (*wire.Cohort, error) {
 		case <-ctx.Done():
 			return nil, ctx.Err()
 		case <-arrived:
+			l.callAhead(wire.Decryptor, wire.Right)
 		case <-time.After(l.timeout()):
 			return l.formCohort(spans)
 		}

@@ -141,6 +141,7 @@ func (m *masker) accept(ctx context.Context, caller *wire.Peer, batch *wire.Batc
 }
 
 func (m *masker) work(ctx context.Context) error {
+	m.callAhead(wire.Layer2...)
 	group, ctx := errgroup.WithContext(ctx)
 	for range forwarders {
 		group.Go(func() error {

@@ -54,12 +54,12 @@ func (m *masker) dialForDevice(ctx context.Context, peer *wire.Peer) (net.Conn, 
 }
 
 func (r *run) openTunnel(role string) (net.Conn, error) {
-	masker, err := r.client(wire.Masker)
+	masker, err := r.link(wire.Masker)
 	if err != nil {
 		return nil, err
 	}
 	ctx, cancel := context.WithCancel(r.ctx)
-	stream, err := masker.Tunnel(metadata.AppendToOutgoingContext(link.Bind(ctx, r.digest), wire.TunnelKey, role))
+	stream, err := wire.NewAgentClient(masker).Tunnel(metadata.AppendToOutgoingContext(link.Bind(ctx, r.digest), wire.TunnelKey, role))
 	if err != nil {
 		cancel()
 		return nil, link.Plain(err)

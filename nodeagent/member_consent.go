@@ -25,7 +25,7 @@ func (a *Agent) checkMemberOffer(offer *wire.Run) error {
 	case offer.GetTerms().GetJob() != a.job:
 		return badTerms(errors.New("the terms are those of another job than the call names"))
 	case offer.GetReceivers() != nil:
-		return errOwnersReceivers
+		return ownersReceivers()
 	case !proto.Equal(offer.GetSource(), want):
 		return link.Refuse(codes.PermissionDenied, wire.Refusal_AGAINST_POLICY, `a member reads only what its policy offers, and takes no path or broker; use source "offered"`)
 	}

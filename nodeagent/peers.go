@@ -34,7 +34,16 @@ func (l *links) close() {
 	}
 }
 
-func (r *run) client(role string) (wire.AgentClient, error) {
+// callAhead connects to peers that are known to serve the run, so that the handshakes overlap with work.
+func (r *run) callAhead(roles ...string) {
+	for _, role := range roles {
+		if conn, err := r.link(role); err == nil {
+			conn.Connect()
+		}
+	}
+}
+
+func (r *run) link(role string) (*grpc.ClientConn, error) {
 	r.links.mu.Lock()
 	defer r.links.mu.Unlock()
 	pin := r.roster.Load().byRole[role].GetPin()
@@ -59,7 +68,7 @@ func (r *run) client(role string) (wire.AgentClient, error) {
 		}
 		r.links.conns[pin] = conn
 	}
-	return wire.NewAgentClient(r.links.conns[pin]), nil
+	return r.links.conns[pin], nil
 }
 
 func (r *run) connected(role string) bool {
@@ -96,7 +105,7 @@ func (r *run) call(ctx context.Context, role string, patience time.Duration, do 
 	}
 	defer r.progress.wait(name, "")
 	err := link.Retry(ctx, patience, func() error {
-		client, err := r.client(role)
+		conn, err := r.link(role)
 		if err != nil {
 			return err
 		}
@@ -107,7 +116,7 @@ func (r *run) call(ctx context.Context, role string, patience time.Duration, do 
 			}
 		})
 		defer through.Stop()
-		return do(link.Bind(ctx, r.digest), client)
+		return do(link.Bind(ctx, r.digest), wire.NewAgentClient(conn))
 	}, func(err error) {
 		reason := fmt.Sprintf("waiting for %s: %v", name, link.Plain(err))
 		if r.progress.setWait(name, wait{reason, link.Reason(err) == wire.Refusal_STOPPED}) {

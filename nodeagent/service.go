@@ -201,7 +201,7 @@ func (service) SetReceivers(ctx context.Context, receivers *wire.Receivers) (*wi
 	case !ok:
 		return nil, errNotLive
 	case d.agent.member != nil:
-		return nil, errOwnersReceivers
+		return nil, ownersReceivers()
 	}
 	return &wire.Empty{}, cmp.Or(d.keepReceivers(receivers), d.outbox.loadReceivers())
 }

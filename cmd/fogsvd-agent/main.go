@@ -5,6 +5,7 @@ import (
 	"os"
 
 	"github.com/fogsvd/fogsvd/internal/node/daemon"
+	_ "github.com/fogsvd/fogsvd/internal/shared/headstart" // spares the start a collection
 )
 
 func main() { os.Exit(daemon.Main(os.Args[1:])) }

@@ -5,6 +5,7 @@ import (
 	"os"
 
 	"github.com/fogsvd/fogsvd/internal/operator/cli"
+	_ "github.com/fogsvd/fogsvd/internal/shared/headstart" // spares the start a collection
 )
 
 func main() { os.Exit(cli.Main(os.Args)) }

@@ -16,6 +16,7 @@ import (
 	"fmt"
 	"math/big"
 	"strings"
+	"sync"
 	"time"
 )
 
@@ -28,8 +29,9 @@ func pinOf(key ed25519.PublicKey) Pin {
 
 // Identity is a party's private key.
 type Identity struct {
-	key         ed25519.PrivateKey
-	certificate tls.Certificate
+	key ed25519.PrivateKey
+	// certificate is made on first use, since most keys are loaded for their pin alone.
+	certificate func() tls.Certificate
 }
 
 // New makes an identity from crypto/rand.
@@ -38,7 +40,7 @@ func New() (*Identity, error) {
 	if err != nil {
 		return nil, err
 	}
-	return fromKey(key)
+	return fromKey(key), nil
 }
 
 // Parse loads what [Identity.Marshal] returns.
@@ -46,19 +48,18 @@ func Parse(data []byte) (*Identity, error) {
 	if block, _ := pem.Decode(data); block != nil {
 		parsed, _ := x509.ParsePKCS8PrivateKey(block.Bytes)
 		if key, ok := parsed.(ed25519.PrivateKey); ok {
-			return fromKey(key)
+			return fromKey(key), nil
 		}
 	}
 	return nil, errors.New("not an Ed25519 private key in PEM form")
 }
 
-func fromKey(key ed25519.PrivateKey) (*Identity, error) {
-	template := &x509.Certificate{SerialNumber: big.NewInt(1), NotBefore: time.Unix(0, 0), NotAfter: time.Unix(1<<37, 0)}
-	der, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	if err != nil {
-		return nil, err
-	}
-	return &Identity{key, tls.Certificate{Certificate: [][]byte{der}, PrivateKey: key}}, nil
+func fromKey(key ed25519.PrivateKey) *Identity {
+	return &Identity{key, sync.OnceValue(func() tls.Certificate {
+		template := &x509.Certificate{SerialNumber: big.NewInt(1), NotBefore: time.Unix(0, 0), NotAfter: time.Unix(1<<37, 0)}
+		der, _ := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key) // cannot fail for Ed25519
+		return tls.Certificate{Certificate: [][]byte{der}, PrivateKey: key}
+	})}
 }
 
 // Marshal returns the private key as PKCS #8 in PEM form.
@@ -106,7 +107,7 @@ func (id *Identity) Client(server Pin) *tls.Config {
 func (id *Identity) config(known func(Pin) bool) *tls.Config {
 	return &tls.Config{
 		MinVersion:   tls.VersionTLS13,
-		Certificates: []tls.Certificate{id.certificate},
+		Certificates: []tls.Certificate{id.certificate()},
 		VerifyConnection: func(state tls.ConnectionState) error {
 			if pin, ok := PeerPin(state); !ok || !known(pin) {
 				return fmt.Errorf("the peer's key %s is not the pinned one", pin)

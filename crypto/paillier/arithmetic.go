@@ -167,11 +167,8 @@ func (a *arithmetic) shift(x residue, m, scratch []uint) {
 
 // reduce subtracts n from top‖x if it is at least n, and says whether it did.
 func (a *arithmetic) reduce(x []uint, top uint, spare []uint) (newTop, did uint) {
-	var borrow uint
 	x, spare = x[:len(a.n)], spare[:len(a.n)]
-	for i, word := range a.n {
-		spare[i], borrow = bits.Sub(x[i], word, borrow)
-	}
+	borrow := subtract(spare, x, a.n)
 	_, below := bits.Sub(top, 0, borrow)
 	take := below - 1
 	for i := range x {

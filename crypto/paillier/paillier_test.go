@@ -162,7 +162,7 @@ func TestAssemblyEqualsPortable(t *testing.T) {
 		return out
 	}
 	for range 500 {
-		size := 32 * (1 + rng.IntN(3))
+		size := 8 * (1 + rng.IntN(12))
 		got, x, y, inverse := words(2*size), words(size), words(size), words(1)[0]
 		want, wantY := slices.Clone(got), slices.Clone(y)
 		if addRows(got, x, y, inverse) != addRowsPortable(want, x, wantY, inverse) || !slices.Equal(got, want) || !slices.Equal(y, wantY) {

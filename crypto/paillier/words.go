@@ -18,12 +18,36 @@ func fromWords(out []byte, words []uint) {
 	}
 }
 
+// add and subtract take whole runs of eight words, within which the compiler keeps the carry in its flag.
 func add(z, x []uint) (carry uint) {
-	z = z[:len(x)]
-	for i, word := range x {
-		z[i], carry = bits.Add(z[i], word, carry)
+	for ; len(x) > 0; z, x = z[8:], x[8:] {
+		z, x := (*[8]uint)(z), (*[8]uint)(x)
+		z[0], carry = bits.Add(z[0], x[0], carry)
+		z[1], carry = bits.Add(z[1], x[1], carry)
+		z[2], carry = bits.Add(z[2], x[2], carry)
+		z[3], carry = bits.Add(z[3], x[3], carry)
+		z[4], carry = bits.Add(z[4], x[4], carry)
+		z[5], carry = bits.Add(z[5], x[5], carry)
+		z[6], carry = bits.Add(z[6], x[6], carry)
+		z[7], carry = bits.Add(z[7], x[7], carry)
 	}
 	return carry
+}
+
+// subtract sets z = x − y.
+func subtract(z, x, y []uint) (borrow uint) {
+	for ; len(y) > 0; z, x, y = z[8:], x[8:], y[8:] {
+		z, x, y := (*[8]uint)(z), (*[8]uint)(x), (*[8]uint)(y)
+		z[0], borrow = bits.Sub(x[0], y[0], borrow)
+		z[1], borrow = bits.Sub(x[1], y[1], borrow)
+		z[2], borrow = bits.Sub(x[2], y[2], borrow)
+		z[3], borrow = bits.Sub(x[3], y[3], borrow)
+		z[4], borrow = bits.Sub(x[4], y[4], borrow)
+		z[5], borrow = bits.Sub(x[5], y[5], borrow)
+		z[6], borrow = bits.Sub(x[6], y[6], borrow)
+		z[7], borrow = bits.Sub(x[7], y[7], borrow)
+	}
+	return borrow
 }
 
 // addRowsPortable adds x·y to t, which is twice as long, and returns the carry.

@@ -13,7 +13,7 @@ func addRowsADX(t, x, y *uint, size int, inverse uint) uint
 func selectAVX2(z, table *uint, words, entries int, index uint)
 
 func addRows(t, x, y []uint, inverse uint) uint {
-	if !fast || len(x)%16 != 0 {
+	if !fast || len(x)%8 != 0 {
 		return addRowsPortable(t, x, y, inverse)
 	}
 	_, _ = t[2*len(x)-1], y[len(x)-1]

@@ -2,66 +2,87 @@
 
 #include "textflag.h"
 
-// PAIR adds two words of x·y to t. Products chain through CF and t through OF.
-#define PAIR(at) \
-	MULXQ at(SI), AX, R8    \
-	ADCXQ BX, AX            \
-	ADOXQ at(DI), AX        \
-	MOVQ  AX, at(DI)        \
-	MULXQ (at+8)(SI), AX, BX \
-	ADCXQ R8, AX            \
-	ADOXQ (at+8)(DI), AX    \
-	MOVQ  AX, (at+8)(DI)
+// R8 to R15 are a window of eight words of t. Low halves chain through CF, and high ones through OF.
+#define STEP(at, low, high, next) \
+	MULXQ at(SI), AX, high \
+	ADCXQ AX, low          \
+	ADOXQ next, high
 
+// ROW adds DX times eight words of x to the window, stores its lowest word, and moves it up by one.
+#define ROW(at) \
+	XORL  AX, AX                   \
+	MOVQ  R8, BX                   \
+	STEP(0, BX, R8, R9)            \
+	MOVQ  BX, at(DI)               \
+	STEP(8, R8, R9, R10)           \
+	STEP(16, R9, R10, R11)         \
+	STEP(24, R10, R11, R12)        \
+	STEP(32, R11, R12, R13)        \
+	STEP(40, R12, R13, R14)        \
+	STEP(48, R13, R14, R15)        \
+	STEP(56, R14, R15, BP)         \
+	ADCXQ BP, R15
+
+#define GIVEN(at) MOVQ at(CX), DX; ROW(at)
+#define CLEARING(at) MOVQ inverse+32(FP), DX; IMULQ R8, DX; MOVQ DX, at(CX); ROW(at)
+#define EIGHT(do) do(0); do(8); do(16); do(24); do(32); do(40); do(48); do(56)
+#define WINDOW(do) do(0, R8); do(8, R9); do(16, R10); do(24, R11); do(32, R12); do(40, R13); do(48, R14); do(56, R15)
+#define LOAD(at, word) MOVQ at(DI), word
+#define ADD(at, word) ADCQ at(DI), word
+#define CARRY(at, word) ADCQ BP, word
+#define STORE(at, word) MOVQ word, at(DI)
+
+// It goes by blocks of eight words of y times eight of x. carry and top are 0 or −1.
 // func addRowsADX(t, x, y *uint, size int, inverse uint) uint
-TEXT ·addRowsADX(SB), NOSPLIT, $0-48
-	MOVQ t+0(FP), R10
-	MOVQ y+16(FP), R11
-	MOVQ size+24(FP), R12
-	MOVQ inverse+32(FP), R13
-	XORQ R14, R14
+TEXT ·addRowsADX(SB), NOSPLIT, $32-48
+	XORL BP, BP
+	MOVQ t+0(FP), DI
+	MOVQ y+16(FP), CX
+	MOVQ size+24(FP), AX
+	MOVQ x+8(FP), SI
+	LEAQ (SI)(AX*8), BX
+	MOVQ BX, xEnd-8(SP)
+	LEAQ (CX)(AX*8), BX
+	MOVQ BX, yEnd-16(SP)
+	MOVQ BP, top-24(SP)
 
-row:
-	MOVQ  R10, DI
-	MOVQ  x+8(FP), SI
-	MOVQ  size+24(FP), CX
-	MOVQ  (R11), DX
-	TESTQ R13, R13
-	JZ    start
-	MOVQ  (DI), DX
-	IMULQ R13, DX
-	MOVQ  DX, (R11)
-
-start:
-	XORQ BX, BX
+rows:
+	WINDOW(LOAD)
+	MOVQ BP, carry-32(SP)
+	MOVQ x+8(FP), SI
+	CMPQ inverse+32(FP), $0
+	JEQ  block
+	EIGHT(CLEARING)
+	JMP  next
 
 block:
-	XORQ R9, R9
-	PAIR(0)
-	PAIR(16)
-	PAIR(32)
-	PAIR(48)
-	PAIR(64)
-	PAIR(80)
-	PAIR(96)
-	PAIR(112)
-	ADCXQ R9, BX
-	ADOXQ R9, BX
-	ADDQ  $128, SI
-	ADDQ  $128, DI
-	SUBQ  $16, CX
-	JNZ   block
+	EIGHT(GIVEN)
 
-	// R14 carries from one row's top word to the next, as 0 or −1.
-	NEGQ R14
-	ADCQ BX, (DI)
-	SBBQ R14, R14
-	ADDQ $8, R10
-	ADDQ $8, R11
-	DECQ R12
-	JNZ  row
-	NEGQ R14
-	MOVQ R14, ret+40(FP)
+next:
+	ADDQ $64, SI
+	ADDQ $64, DI
+	MOVQ carry-32(SP), AX
+	NEGQ AX
+	WINDOW(ADD)
+	SBBQ AX, AX
+	MOVQ AX, carry-32(SP)
+	CMPQ SI, xEnd-8(SP)
+	JNE  block
+
+	MOVQ top-24(SP), BX
+	NEGQ BX
+	WINDOW(CARRY)
+	SBBQ BP, AX
+	MOVQ AX, top-24(SP)
+	WINDOW(STORE)
+	SUBQ SI, DI
+	ADDQ x+8(FP), DI
+	ADDQ $64, DI
+	ADDQ $64, CX
+	CMPQ CX, yEnd-16(SP)
+	JNE  rows
+	NEGQ AX
+	MOVQ AX, ret+40(FP)
 	RET
 
 #define TAKE(at, sum) \

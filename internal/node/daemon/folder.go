@@ -15,6 +15,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/internal/node/store"
+	"github.com/fogsvd/fogsvd/internal/shared/durable"
 	"github.com/fogsvd/fogsvd/internal/shared/trust"
 )
 
@@ -40,6 +41,16 @@ const (
 )
 
 func (f Folder) path(name string) string { return filepath.Join(string(f), name) }
+
+// makeFolders syncs once for all of them.
+func (f Folder) makeFolders() error {
+	for _, name := range []string{controlDir, storeDir, historyDir} {
+		if err := os.MkdirAll(f.path(name), 0o700); err != nil {
+			return err
+		}
+	}
+	return durable.Sync(string(f))
+}
 
 const keyFix = "remove it, and apply again"
 

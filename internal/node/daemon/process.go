@@ -17,7 +17,6 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/internal/node/store"
-	"github.com/fogsvd/fogsvd/internal/shared/durable"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -35,7 +34,7 @@ func (f Folder) Start(ctx context.Context, executable string, setup *wire.Setup)
 		return nil, err
 	}
 	for _, step := range []func() error{
-		func() error { return durable.Mkdir(f.path(controlDir)) },
+		f.makeFolders,
 		f.ensureIdentity,
 		func() error { return store.At(f.path(controlDir)).Delete(failureKey) },
 		func() error { return f.save(setupKey, setup) },

@@ -84,7 +84,7 @@ func paillierCosts(s *wire.Settings, w Workload) (device, masker Cost, decryptin
 	upload := w.Ciphertexts*float64(s.GetKeyBits()/4) + w.headers() + w.notes()
 	return Cost{w.Ciphertexts, upload, w.readingTime() + w.Batches*batchTime + (w.Ciphertexts*encryptTime+tableTime*w.Devices)*cubic},
 		Cost{w.Ciphertexts, upload + 2*w.headers(), w.Ciphertexts*maskTime*scale*scale + 3*w.Batches*batchTime},
-		w.Ciphertexts * decryptTime * max(cubic, 0.25) // the halves of a 1024-bit key have no assembly
+		w.Ciphertexts * decryptTime * cubic
 }
 
 // shareCosts are those of layer 2, once it has its shares.
