@@ -135,25 +135,30 @@ func (a *arithmetic) load(c []byte, scratch []uint) residue {
 
 // exp returns x^e for a big-endian e, in Montgomery form like x.
 func (a *arithmetic) exp(x residue, e []byte, scratch []uint) residue {
+	return power(a.unit, x, e, func(z, x, y residue) { a.mul(z, x, y, scratch) })
+}
+
+// power takes the same steps, and reads the same memory, whatever x and e are.
+func power(unit, x residue, e []byte, mul func(z, x, y residue)) residue {
 	const window = 5
 	size := len(x)
 	table := make([]uint, size<<window)
-	copy(table, a.unit)
+	copy(table, unit)
 	for i := 1; i < 1<<window; i++ {
-		a.mul(table[i*size:][:size], table[(i-1)*size:][:size], x, scratch)
+		mul(table[i*size:][:size], table[(i-1)*size:][:size], x)
 	}
-	power, entry := slices.Clone(a.unit), make(residue, size)
+	z, entry := slices.Clone(unit), make(residue, size)
 	var index uint
 	for bit := 8*len(e) - 1; bit >= 0; bit-- {
-		a.mul(power, power, power, scratch)
+		mul(z, z, z)
 		index = index<<1 | uint(e[len(e)-1-bit/8]>>(bit%8)&1)
 		if bit%window == 0 {
 			selectEntry(entry, table, index)
-			a.mul(power, power, entry, scratch)
+			mul(z, z, entry)
 			index = 0
 		}
 	}
-	return power
+	return z
 }
 
 // shift multiplies x by g^m = 1 + m·n, which adds lo·m to its high digit.

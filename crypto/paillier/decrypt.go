@@ -18,11 +18,16 @@ type PrivateKey struct {
 	n    *bigmod.Modulus
 }
 
+// Without IFMA, AVX2 takes four ciphertexts at once, which pays from three on.
+const quad, leastQuad = 4, 3
+
 // half recovers the plaintext mod one prime, called p here.
 type half struct {
 	prime, order []byte // p and p − 1
 	arith        *arithmetic
-	lanes        *laneArithmetic
+	// lanes, or else quads, take several ciphertexts at once, if the processor has them.
+	lanes *laneArithmetic
+	quads func([]residue, []byte)
 	// weight ≡ −1/q mod p and ≡ 0 mod q.
 	weight *bigmod.Nat
 }
@@ -56,7 +61,7 @@ func (h *half) load(p, q *big.Int, n *bigmod.Modulus) bool {
 	}
 	weight.Mul(weight, weight).Neg(weight).Mod(weight, p).Mul(weight, q)
 	h.prime, h.order, h.arith = p.Bytes(), new(big.Int).Sub(p, one).Bytes(), newArithmetic(p)
-	h.lanes = newLaneArithmetic(new(big.Int).Mul(p, p))
+	h.lanes, h.quads = newLaneArithmetic(new(big.Int).Mul(p, p)), quadPowers(h.arith)
 	var err error
 	h.weight, err = bigmod.NewNat().SetBytes(weight.Bytes(), n)
 	return err == nil
@@ -67,7 +72,14 @@ func (h *half) powers(ciphertexts []byte, size int) (powers []residue) {
 	a, scratch := h.arith, h.arith.scratch()
 	if h.lanes == nil || len(ciphertexts) < leastLanes*size {
 		for c := range slices.Chunk(ciphertexts, size) {
-			powers = append(powers, a.exp(a.load(c, scratch), h.order, scratch))
+			powers = append(powers, a.load(c, scratch))
+		}
+		if h.quads != nil && len(powers) >= leastQuad {
+			h.quads(powers, h.order)
+			return powers
+		}
+		for i, c := range powers {
+			powers[i] = a.exp(c, h.order, scratch)
 		}
 		return powers
 	}
@@ -108,6 +120,8 @@ func (k *PrivateKey) Decrypt(ciphertexts []byte) ([][]byte, error) {
 	together := 1
 	if k.p.lanes != nil {
 		together = lanes
+	} else if k.p.quads != nil {
+		together = quad
 	}
 	groups := slices.Collect(slices.Chunk(ciphertexts, together*size))
 	err := parallel.Try(len(groups), func(group int) error {

@@ -8,9 +8,10 @@ import (
 	"testing"
 )
 
+// Batches take whichever kernel the processor has.
 func TestLanesAgreeWithTextbook(t *testing.T) {
-	if !hasLanes {
-		t.Skip("this processor has no AVX-512 IFMA")
+	if !hasLanes && testing.Short() {
+		t.Skip("its long keys take long")
 	}
 	for _, bits := range []int{1024, 2048, 3072, 4096} {
 		public, private, rng := testKey(t, bits)

@@ -1,0 +1,5 @@
+//go:build !amd64 || purego
+
+package paillier
+
+func quadPowers(*arithmetic) func([]residue, []byte) { return nil }
