@@ -105,18 +105,26 @@ func (c *collecting) fetchAlerts(ctx context.Context) (map[*node][]Alert, error)
 		return position > summary.EarlierAlerts && slices.Contains(c.state.Forgotten, row[0])
 	})
 	own := rows.All()[summary.EarlierAlerts:]
-	slices.SortStableFunc(own, func(x, y []string) int {
-		a, b := alertOf(x), alertOf(y)
+	type parsedRow struct {
+		Alert
+		cells []string
+	}
+	parsed := make([]*parsedRow, len(own))
+	for i, row := range own {
+		parsed[i] = &parsedRow{alertOf(row), row}
+	}
+	slices.SortStableFunc(parsed, func(a, b *parsedRow) int {
 		return cmp.Or(a.Time.Compare(b.Time), cmp.Compare(a.Device, b.Device), cmp.Compare(a.Row, b.Row))
 	})
-	for _, row := range own {
-		summary.add(alertOf(row).Anomaly)
+	for i, row := range parsed {
+		own[i] = row.cells
+		summary.add(row.Anomaly)
 	}
 	files.episodes = slices.DeleteFunc(files.episodes, func(e Episode) bool {
 		return slices.Contains(c.state.Forgotten, e.Device) && !e.End.Before(c.state.Run.Started)
 	})
 	if len(own) > 0 {
-		c.summarizeEpisodes(files.episodes, alertOf(own[0]).Time)
+		c.summarizeEpisodes(files.episodes, parsed[0].Time)
 	}
 	for _, n := range c.result.Nodes {
 		if n.Role == spec.Device {
@@ -124,7 +132,7 @@ func (c *collecting) fetchAlerts(ctx context.Context) (map[*node][]Alert, error)
 		}
 	}
 	summary.countChance()
-	return fetched, errors.Join(c.stage(app.AlertsFile, rows.Write), c.stage(app.EpisodesFile, files.writeEpisodes))
+	return fetched, errors.Join(c.stage(app.AlertsFile, rows.Write), c.stage(episodesFile(c.dir), files.writeEpisodes))
 }
 
 // earlierAlerts counts the rows that come before this run's.

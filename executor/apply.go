@@ -118,7 +118,7 @@ func (a *applying) checkOutput(context.Context) error {
 	if a.outputDir() == "" {
 		return nil
 	}
-	return outdir.Check(a.outputDir(), fileNames(a.settings))
+	return outdir.Check(a.outputDir(), fileNames(a.outputDir(), a.settings))
 }
 
 // follow waits for the agents, which drive the job themselves, and writes the results.

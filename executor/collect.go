@@ -18,8 +18,11 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-func fileNames(s *wire.Settings) []string {
-	names := append([]string{outdir.Index, model.File, app.ValuesFile, app.ComponentsFile}, app.Named(s.GetApp()).Files(s)...)
+func fileNames(dir string, s *wire.Settings) []string {
+	names := append([]string{outdir.Index, outdir.Beside(dir, model.File), app.ValuesFile, app.ComponentsFile}, app.Named(s.GetApp()).Files(s)...)
+	if i := slices.Index(names, app.EpisodesFile); i >= 0 {
+		names[i] = episodesFile(dir)
+	}
 	if s.Live() {
 		names = append(names, windowsFile)
 	}
@@ -160,12 +163,12 @@ func (c *collecting) write() error {
 			return err
 		}
 	}
-	if err := c.stage(model.File, model.Of(c.plan.Job, c.settings, c.outcome, r.Terms).Write); err != nil {
+	if err := c.stage(outdir.Beside(c.dir, model.File), model.Of(c.plan.Job, c.settings, c.outcome, r.Terms).Write); err != nil {
 		return err
 	}
 	err = errors.Join(c.files.Carry(windowsFile), c.files.Carry(app.AlertsFile))
 	if err == nil && slices.Contains(c.files.Names(), app.AlertsFile) {
-		err = c.files.Carry(app.EpisodesFile)
+		err = c.files.Carry(episodesFile(c.dir))
 	}
 	if err != nil {
 		return err

@@ -39,6 +39,8 @@ func (e Episode) Rows() string {
 	return text.Number(e.FirstRow) + " to " + text.Number(e.LastRow)
 }
 
+func episodesFile(dir string) string { return outdir.Beside(dir, app.EpisodesFile) }
+
 var episodesHeader = []string{"device", "first_row", "last_row", "records", "peak_row", "peak", "blame", "first_id", "last_id", "start", "end"}
 
 // extend adds a flagged record to its episode, which is its device's last or a new one.
@@ -99,7 +101,7 @@ func readAlertFiles(dir string) (*alertFiles, error) {
 	if err != nil {
 		return nil, err
 	}
-	episodes, err := outdir.ReadRows(dir, app.EpisodesFile, episodesHeader)
+	episodes, err := outdir.ReadRows(dir, episodesFile(dir), episodesHeader)
 	if err != nil {
 		return nil, err
 	}
@@ -131,7 +133,7 @@ func (f *alertFiles) save(dir string) error {
 	if !f.grown {
 		return nil
 	}
-	return asOutputError(cmp.Or(outdir.Save(dir, app.AlertsFile, f.alerts.Write), outdir.Save(dir, app.EpisodesFile, f.writeEpisodes)))
+	return asOutputError(cmp.Or(outdir.Save(dir, app.AlertsFile, f.alerts.Write), outdir.Save(dir, episodesFile(dir), f.writeEpisodes)))
 }
 
 // summarizeEpisodes counts the episodes that began at this run's first alert or later, and warns of one that the model has been learning.

@@ -82,7 +82,7 @@ func (c *collecting) fetchScores(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	episodes, err := c.table(app.EpisodesFile, episodesHeader...)
+	episodes, err := c.table(episodesFile(c.dir), episodesHeader...)
 	if err != nil {
 		return err
 	}

@@ -57,7 +57,7 @@ func fetchWindow(ctx context.Context, o *operator, dir string) (*Result, error) 
 		return nil, err
 	}
 	defer f.close()
-	if err := outdir.Check(dir, fileNames(f.settings)); err != nil {
+	if err := outdir.Check(dir, fileNames(dir, f.settings)); err != nil {
 		return nil, outputError{err}
 	}
 	c := &collecting{fleet: f, dir: dir, monitor: f.newMonitor(false)}

@@ -58,6 +58,8 @@ type Agent struct {
 	// changing is held while a run is started or ended. It comes before every lock of
 	// a run. Ending a run waits for its calls, so no call that needs a run may take it.
 	changing sync.Mutex
+	// keyTime is the CPU time that the next run's keys have taken. changing guards it.
+	keyTime  time.Duration
 	current  atomic.Pointer[run]
 	changed  signal
 	watchers atomic.Int32

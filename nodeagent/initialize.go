@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/internal/node/source"
+	"github.com/fogsvd/fogsvd/internal/node/usage"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -43,8 +44,9 @@ func (a *Agent) propose(offer *wire.Run) (*wire.SignedKeys, error) {
 		if err := a.checkNew(offer); err != nil {
 			return nil, err
 		}
+		before := usage.CPU()
 		secrets, signed, err := terms.MakeKeys(offer.GetTerms(), offer.GetRole(), a.config.Identity, offer.GetSecrets())
-		if err != nil {
+		if a.keyTime = usage.CPU() - before; err != nil {
 			return nil, badTerms(err)
 		}
 		proposal = &wire.Run{Terms: offer.GetTerms(), Role: offer.GetRole(), Secrets: secrets, SignedKeys: []*wire.SignedKeys{signed}}
@@ -94,6 +96,7 @@ func (a *Agent) start(config *wire.Run) error {
 		return err
 	}
 	r := newRun(a, config)
+	r.progress.cpu, a.keyTime = r.progress.cpu-a.keyTime, 0
 	if err := a.takeOn(r, consent); err != nil {
 		r.stop()
 		return err

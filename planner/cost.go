@@ -47,8 +47,8 @@ func (e Estimate) CPU() (total time.Duration) {
 	return total
 }
 
-// agentTime is what any agent takes to start, in nanoseconds.
-const agentTime = 25_000_000
+// agentTime is what any agent takes to join a run, in nanoseconds.
+const agentTime = 9_000_000
 
 const assumedRecords = 1000
 

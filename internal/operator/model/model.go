@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/fogsvd/fogsvd/apps"
+	"github.com/fogsvd/fogsvd/internal/operator/outdir"
 	"github.com/fogsvd/fogsvd/internal/operator/translate"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/limits"
@@ -103,7 +104,7 @@ func (m *Model) Write(w io.Writer) error { return json.NewEncoder(w).Encode(m) }
 func Read(path string) (*Model, error) {
 	info, err := os.Stat(path)
 	if err == nil && info.IsDir() {
-		path = filepath.Join(path, File)
+		path = filepath.Join(path, outdir.Written(path, File))
 		info, err = os.Stat(path)
 	}
 	if err != nil || !info.Mode().IsRegular() || info.Size() > 1<<28 {

@@ -42,6 +42,25 @@ func owned(dir string) (names []string) {
 	return slices.DeleteFunc(names, func(name string) bool { return name != filepath.Base(name) || strings.Trim(name, "./") == "" })
 }
 
+const aside = "fogsvd-"
+
+// Beside returns the name to write a file under that the first release does not write. Users
+// may keep one of that name there, so ours then steps aside.
+func Beside(dir, name string) string {
+	if _, err := os.Lstat(filepath.Join(dir, name)); dir != "" && err == nil && !slices.Contains(owned(dir), name) {
+		return aside + name
+	}
+	return Written(dir, name)
+}
+
+// Written returns the name that [Beside] has given such a file.
+func Written(dir, name string) string {
+	if dir != "" && slices.Contains(owned(dir), aside+name) {
+		return aside + name
+	}
+	return name
+}
+
 // Check tells before a run whether its files could be written to dir.
 func Check(dir string, names []string) error {
 	ours := owned(dir)

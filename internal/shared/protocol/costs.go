@@ -9,25 +9,25 @@ import (
 )
 
 // Nanoseconds on the machine of docs/performance.md. Paillier's are at 2048 bits. A plan
-// does not know which nodes have IFMA, so decryption and products lie between the two kernels.
+// does not know which nodes have IFMA, so it takes them to have none.
 const (
-	encryptTime = 800_000
-	tableTime   = 12_000_000
-	keyTime     = 20_000_000
+	encryptTime = 750_000
+	tableTime   = 4_000_000
+	keyTime     = 50_000_000
 	maskTime    = 20_000
-	decryptTime = 1_000_000
+	decryptTime = 1_100_000
 	// ParseTime is for one value.
 	ParseTime   = 30
 	expandTime  = 10   // one value of one mask
 	byteTime    = 9.0  // to take one byte in, store it and send it on
-	productTime = 0.45 // one 64-bit product in gram or project
+	productTime = 0.6  // one 64-bit product in gram or project
 	shortTime   = 0.15 // the same in a short term
 	squareTime  = 0.1  // one product in a summary
 	entryTime   = 100  // one entry of a Gram matrix: its pad, its encoding and its way
 	factorTime  = 0.4  // times the cube of the columns
 	rotateTime  = 4.1  // times their square, for each component that is kept
 	noiseTime   = 5000 // one sample
-	batchTime   = 2_000_000
+	batchTime   = 1_500_000
 )
 
 // Bytes that a message takes besides its values and its device's name.

@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"github.com/fogsvd/fogsvd/executor"
+	"github.com/fogsvd/fogsvd/internal/operator/model"
 	"github.com/fogsvd/fogsvd/internal/tests/plain"
 	"github.com/fogsvd/fogsvd/internal/tests/testenv"
 )
@@ -89,6 +90,28 @@ func read(t testing.TB, path string) string {
 		t.Fatal(err)
 	}
 	return string(content)
+}
+
+// The release lets a user keep files of these names among the results.
+func TestAUsersOwnModelAndEpisodesStay(t *testing.T) {
+	t.Parallel()
+	u, job := newUser(t), filepath.Join(releasedTree(t), "examples", "anomaly")
+	u.withRelease().apply(job)
+	names := []string{"model.json", "episodes.csv"}
+	for _, name := range names {
+		plain.Write(t, filepath.Join(u.output, name), "mine")
+	}
+	for range 2 {
+		u.apply(job, "--rerun")
+		for _, name := range names {
+			if read(t, filepath.Join(u.output, name)) != "mine" || !slices.Contains(u.result().Files, "fogsvd-"+name) || read(t, filepath.Join(u.output, "fogsvd-"+name)) == "" {
+				t.Errorf("%s was not left alone, or the run's is not beside it", name)
+			}
+		}
+	}
+	if _, err := model.Read(u.output); err != nil {
+		t.Error(err)
+	}
 }
 
 func TestAReleasedResultStillStands(t *testing.T) {
