@@ -59,9 +59,11 @@ type Agent struct {
 	// a run. Ending a run waits for its calls, so no call that needs a run may take it.
 	changing sync.Mutex
 	// keyTime is the CPU time that the next run's keys have taken. changing guards it.
-	keyTime  time.Duration
-	current  atomic.Pointer[run]
-	changed  signal
+	keyTime time.Duration
+	current atomic.Pointer[run]
+	changed signal
+	// ended is raised after changed, when the node's own work is done or has failed.
+	ended    signal
 	watchers atomic.Int32
 	journal  journal
 }

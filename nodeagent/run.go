@@ -97,6 +97,7 @@ func (r *run) begin() {
 		default:
 			r.agent.config.Log.Info("this node's own work is done")
 			r.progress.update(func(s *wire.Status) { s.Done = true })
+			r.agent.ended.raise()
 		}
 	})
 	r.agent.current.Store(r)
@@ -122,6 +123,7 @@ func (r *run) fail(err error) {
 			r.agent.config.Log.Error("run failed", "cause", link.Plain(err).Error())
 		}
 	})
+	r.agent.ended.raise()
 	r.cancel()
 }
 

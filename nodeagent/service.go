@@ -84,7 +84,7 @@ func (service) Watch(_ *wire.Empty, stream grpc.ServerStreamingServer[wire.Statu
 	defer a.watchers.Add(-1)
 	defer a.changed.raise()
 	for logged := 0; ; {
-		changed, now := a.changed.next(), &wire.Status{}
+		changed, ended, now := a.changed.next(), a.ended.next(), &wire.Status{}
 		if r := a.current.Load(); r != nil {
 			now = r.progress.snapshot()
 		}
@@ -93,14 +93,17 @@ func (service) Watch(_ *wire.Empty, stream grpc.ServerStreamingServer[wire.Statu
 		if err := stream.Send(now); err != nil {
 			return err
 		}
-		// A short job must not wait for its news, and a long one must not pay for it.
+		// News of the end goes at once. The rest is gathered, the more the longer the job.
 		pause := time.After(min(5*time.Millisecond+time.Since(began)/40, 100*time.Millisecond))
 		select {
 		case <-stream.Context().Done():
 			return nil
 		case <-changed:
-			<-pause
 		case <-time.After(heartbeat):
+		}
+		select {
+		case <-pause:
+		case <-ended:
 		}
 	}
 }

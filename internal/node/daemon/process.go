@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"os/exec"
@@ -48,31 +49,39 @@ func (f Folder) Start(ctx context.Context, executable string, setup *wire.Setup)
 		return nil, err
 	}
 	defer func() { _ = log.Close() }()
-	ended := make(chan error, 1)
-	if setup.GetLocal() || !f.supervise(ctx, executable, "serve") {
-		// Its own session keeps it clear of the terminal's and the SSH session's signals.
-		command := &exec.Cmd{
-			Path: executable, Args: []string{Name, "serve", string(f)}, Dir: "/", Stderr: log,
-			Env:         slices.DeleteFunc(os.Environ(), func(entry string) bool { return strings.HasPrefix(entry, "FOGSVD_VAR_") }),
-			SysProcAttr: &syscall.SysProcAttr{Setsid: true},
-		}
-		if err := command.Start(); err != nil {
-			return nil, err
-		}
-		reaped := make(chan struct{})
-		children.Store(command.Process.Pid, reaped)
-		go func() {
-			ended <- command.Wait()
-			children.Delete(command.Process.Pid)
-			close(reaped)
-		}()
+	if !setup.GetLocal() && f.supervise(ctx, executable, "serve") {
+		return f.awaitStart(ctx, nil, nil)
 	}
-	return f.awaitStart(ctx, ended)
+	output, agentsEnd, err := os.Pipe()
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = output.Close() }()
+	// Its own session keeps it clear of the terminal's and the SSH session's signals.
+	command := &exec.Cmd{
+		Path: executable, Args: []string{Name, "serve", string(f)}, Dir: "/", Stdout: agentsEnd, Stderr: log,
+		Env:         slices.DeleteFunc(os.Environ(), func(entry string) bool { return strings.HasPrefix(entry, "FOGSVD_VAR_") }),
+		SysProcAttr: &syscall.SysProcAttr{Setsid: true},
+	}
+	if err := errors.Join(command.Start(), agentsEnd.Close()); err != nil {
+		return nil, err
+	}
+	ready, ended, reaped := make(chan struct{}, 1), make(chan error, 1), make(chan struct{})
+	children.Store(command.Process.Pid, reaped)
+	go func() {
+		_, _ = io.Copy(io.Discard, output)
+		ready <- struct{}{}
+		ended <- command.Wait()
+		children.Delete(command.Process.Pid)
+		close(reaped)
+	}()
+	return f.awaitStart(ctx, ready, ended)
 }
 
-func (f Folder) awaitStart(ctx context.Context, ended <-chan error) (*wire.Findings, error) {
+// awaitStart also looks by itself, since an agent under systemd, or of the first release, gives no sign.
+func (f Folder) awaitStart(ctx context.Context, ready <-chan struct{}, ended <-chan error) (*wire.Findings, error) {
 	deadline := time.After(2 * time.Minute)
-	for pause := 5 * time.Millisecond; ; pause = min(pause*9/8, 100*time.Millisecond) {
+	for {
 		if _, err := os.Stat(f.path(controlDir + "/" + runningKey)); err == nil {
 			if found := f.look(); found.GetRunning() {
 				return found, nil
@@ -86,7 +95,8 @@ func (f Folder) awaitStart(ctx context.Context, ended <-chan error) (*wire.Findi
 			words = cmp.Or(f.failure(), fmt.Sprintf("it ended at once (%v); see %s", err, f.path(logFile)))
 		case <-deadline:
 			words = "it is not ready after two minutes; see " + f.path(logFile)
-		case <-time.After(pause):
+		case <-ready:
+		case <-time.After(50 * time.Millisecond):
 		}
 		if words != "" {
 			return nil, errors.Join(errors.New("the agent did not start: "+words), f.Stop())
@@ -114,12 +124,16 @@ func (f Folder) Stop() error {
 		if err := syscall.Kill(pid, signal); err != nil && !errors.Is(err, syscall.ESRCH) {
 			return fmt.Errorf("cannot stop the agent, process %d: %w", pid, err)
 		}
-		for deadline := time.Now().Add(5 * time.Second); f.PID() == pid && time.Now().Before(deadline); {
-			time.Sleep(time.Millisecond)
-		}
+		deadline := time.Now().Add(5 * time.Second)
 		// A process drops its lock a moment before it has ended.
-		if reaped, ours := children.Load(pid); ours && f.PID() != pid {
-			<-reaped.(chan struct{})
+		if reaped, ours := children.Load(pid); ours {
+			select {
+			case <-reaped.(chan struct{}):
+			case <-time.After(time.Until(deadline)):
+			}
+		}
+		for f.PID() == pid && time.Now().Before(deadline) {
+			time.Sleep(time.Millisecond)
 		}
 	}
 	if pid := f.PID(); pid != 0 {

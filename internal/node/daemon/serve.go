@@ -12,6 +12,9 @@ import (
 	"syscall"
 	"time"
 
+	"golang.org/x/sys/unix"
+	"google.golang.org/protobuf/proto"
+
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/internal/node/store"
 	"github.com/fogsvd/fogsvd/internal/shared/version"
@@ -75,7 +78,7 @@ func (f Folder) serve() error {
 	for _, listener := range listeners {
 		go func() { failed <- agent.Serve(listener) }()
 	}
-	if err := f.save(runningKey, running); err != nil {
+	if err := f.announce(running); err != nil {
 		return err
 	}
 	for !setup.GetTransient() || !agent.Abandoned(abandonedAfter) {
@@ -89,6 +92,21 @@ func (f Folder) serve() error {
 		if _, err := os.Stat(f.path(lockFile)); errors.Is(err, os.ErrNotExist) {
 			return errors.New("its folder was removed")
 		}
+	}
+	return nil
+}
+
+// announce says that the agent is ready. Closing standard output wakes whoever has started it.
+func (f Folder) announce(running *wire.Findings) error {
+	value, err := proto.Marshal(running)
+	if err != nil {
+		return err
+	}
+	if err := store.At(f.path(controlDir)).PutUnsynced(runningKey, value); err != nil {
+		return err
+	}
+	if null, err := os.OpenFile(os.DevNull, os.O_WRONLY, 0); err == nil {
+		_, _ = unix.Dup2(int(null.Fd()), unix.Stdout), null.Close()
 	}
 	return nil
 }

@@ -54,8 +54,20 @@ func Open(dir string) (*Disk, error) {
 
 // Put returns once the entry is on disk. It replaces an entry whole or not at all.
 func (d *Disk) Put(key string, value []byte) error {
-	head := binary.BigEndian.AppendUint32([]byte(magic), checksum(key, value))
-	return durable.Write(filepath.Join(d.dir, key), 0o600, head, value)
+	return durable.Write(filepath.Join(d.dir, key), 0o600, head(key, value), value)
+}
+
+// PutUnsynced is Put for an entry that means nothing once its writer has ended.
+func (d *Disk) PutUnsynced(key string, value []byte) error {
+	pending := filepath.Join(d.dir, "."+key)
+	if err := os.WriteFile(pending, append(head(key, value), value...), 0o600); err != nil {
+		return err
+	}
+	return os.Rename(pending, filepath.Join(d.dir, key))
+}
+
+func head(key string, value []byte) []byte {
+	return binary.BigEndian.AppendUint32([]byte(magic), checksum(key, value))
 }
 
 // Get returns fs.ErrNotExist for a key that has no entry.
@@ -65,10 +77,10 @@ func (d *Disk) Get(key string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	const head = len(magic) + 4
-	if len(data) >= head && binary.BigEndian.Uint32(data[len(magic):]) == checksum(key, data[head:]) {
+	const start = len(magic) + 4
+	if len(data) >= start && binary.BigEndian.Uint32(data[len(magic):]) == checksum(key, data[start:]) {
 		if version := string(data[:len(magic)]); version == magic || version == magic1 {
-			return data[head:], nil
+			return data[start:], nil
 		}
 		if string(data[:len(magicPrefix)]) == magicPrefix {
 			return nil, fmt.Errorf("%s was written by a later fogsvd; upgrade, or start afresh with \"fogsvd apply --rerun\"", path)

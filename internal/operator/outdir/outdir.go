@@ -14,6 +14,7 @@ import (
 	"strings"
 
 	"github.com/fogsvd/fogsvd/internal/shared/durable"
+	"github.com/fogsvd/fogsvd/internal/shared/parallel"
 )
 
 const (
@@ -154,10 +155,8 @@ func (s *Staging) Commit() error {
 	if s.dir == "" {
 		return nil
 	}
-	for i, file := range s.files {
-		if err := errors.Join(s.buffers[i].Flush(), file.Sync()); err != nil {
-			return fmt.Errorf("cannot write the results; free some space, or name another folder with --output: %w", err)
-		}
+	if err := parallel.Try(len(s.files), func(i int) error { return errors.Join(s.buffers[i].Flush(), s.files[i].Sync()) }); err != nil {
+		return fmt.Errorf("cannot write the results; free some space, or name another folder with --output: %w", err)
 	}
 	if err := errors.Join(durable.Sync(s.stage), Check(s.dir, s.names)); err != nil {
 		return err
