@@ -167,6 +167,9 @@ func (a *applying) findJoiners(ctx context.Context) (map[*node]bool, error) {
 	return joiners, a.save()
 }
 
+// turnBits is the room for batch numbers between two dismissals.
+const turnBits = 40
+
 // dismiss ends a device's part in a live job, and returns where its batches would
 // go on from. The left node hears first, so that it forms no pane that the other
 // two cannot open.
@@ -175,7 +178,7 @@ func (f *fleet) dismiss(ctx context.Context, device string, panes bool) (next in
 	if err := f.save(); err != nil {
 		return 0, err
 	}
-	dismissal := &wire.Dismissal{Device: device, Next: f.state.Run.Turns << 40, Panes: panes}
+	dismissal := &wire.Dismissal{Device: device, Next: f.state.Run.Turns << turnBits, Panes: panes}
 	for _, role := range []string{wire.Left, wire.Decryptor, wire.Right} {
 		if err := f.sendDismissal(ctx, f.core[role], dismissal); err != nil {
 			return 0, err

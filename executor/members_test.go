@@ -237,6 +237,21 @@ func TestPaillierAndPrivacyRunWherePoliciesNameThem(t *testing.T) {
 	mentions(t, g.standings()[`d["b/box"]`], "refusing: the run would take it past the budget")
 }
 
+func TestAnOfferThatHoldsValuesRefusesNoise(t *testing.T) {
+	t.Parallel()
+	g := newGuild(t)
+	g.policy("a/ward", `offer "readings" {
+  source "mqtt" {
+    broker = "mqtt://127.0.0.1:1"
+    topic  = "ward/#"
+    align { hold = "1m" }
+  }
+}
+`+members.Always)
+	g.write("privacy { epsilon = 1 }\nwindow { records = 120 }", wards...)
+	mentions(t, g.standings()[`d["a/ward"]`], `refusing: its offer "readings" holds a value for later records`)
+}
+
 func (g *guild) tell(node string, r *wire.Revocation) error {
 	return owner.AtRelay(g.t.Context(), g.nodeKey("a/ward"), g.Card(node), func(ctx context.Context, conn *grpc.ClientConn) error {
 		_, err := wire.NewRelayClient(conn).Revoke(ctx, r)

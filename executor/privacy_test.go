@@ -260,6 +260,26 @@ func TestEachNodeHoldsItsShareAndNothingElse(t *testing.T) {
 	}
 }
 
+// Each short term would give the left node an equation in X, so it may see their sum alone.
+func TestShortTermsTravelUnderAPad(t *testing.T) {
+	t.Parallel()
+	const rows, cols, bits = 12, 4, 12
+	table := plain.Random(rand.New(rand.NewPCG(3, 4)), 3*rows, cols, 0, 1<<bits-1, 0)
+	r, _ := record(t, table.Job(t, "protocol = \"sealed\"\nupload = \"records\"", rows, rows, rows))
+	shape, ofDecryptor, ofRight := sharing.Shape{Rows: rows, Cols: cols, ValueBits: bits}, sharing.NewShortGram(cols), sharing.NewShortGram(cols)
+	for device, left := range r.parts(t, wire.Left) {
+		x, _ := ring.Decode(r.parts(t, wire.Decryptor)[device].GetMasked(), rows, cols, sharing.MaskedBits(bits))
+		sharing.DecryptorShare{Shape: shape, X: x, Seed1: sharing.Seed(left.GetSeed1())}.AddTo(ofDecryptor)
+		sharing.RightShare{Shape: shape, X: x, Seed2: sharing.Seed(left.GetSeed2())}.AddTo(ofRight)
+	}
+	r.expect(t, "the decryptor's term without its pad", ofDecryptor.Products.Encode(64)[:8])
+	r.expect(t, "the right node's term without its pad", ofRight.Products.Encode(64)[:8])
+	r.expect(t, "the right node's sums without their pad", ofRight.Sums.Encode(64)[:8])
+	if ofDecryptor.Add(ofRight); !bytes.Equal(r.answers(t, cols).Encode(), ofDecryptor.Encode()) {
+		t.Error("these are not the terms that the nodes have sent")
+	}
+}
+
 func (r *recording) expectNoValue(t *testing.T, value int64, text string) {
 	t.Helper()
 	little := ring.FromRecords([]uint64{uint64(value)}, 1).Encode(40)

@@ -44,16 +44,9 @@ func TestTheOperatorInvertsExactCoordinates(t *testing.T) {
 	}
 }
 
-// leftGram adds the left node's own term, from its stored seeds, to the answers that it got.
-func (r *recording) leftGram(t *testing.T, columns, bits int) *sharing.Gram {
+// answers adds up the short terms that the left node got.
+func (r *recording) answers(t *testing.T, columns int) *sharing.Gram {
 	gram := sharing.NewShortGram(columns)
-	for _, part := range r.parts(t, wire.Left) {
-		if part.GetHeader().GetSummary() { // the left node has no term in one
-			continue
-		}
-		shape := sharing.Shape{Rows: int(part.GetHeader().GetRecords()), Cols: columns, ValueBits: bits}
-		sharing.LeftShare{Shape: shape, Seed1: sharing.Seed(part.GetSeed1()), Seed2: sharing.Seed(part.GetSeed2())}.AddTo(gram)
-	}
 	answered := map[string]bool{}
 	for _, call := range r.calls {
 		if call.method == "OpenGram" && call.reply != nil && !answered[call.to] {
@@ -62,6 +55,19 @@ func (r *recording) leftGram(t *testing.T, columns, bits int) *sharing.Gram {
 				t.Fatal(err)
 			}
 		}
+	}
+	return gram
+}
+
+// leftGram adds the left node's own term, from its stored seeds, to the answers that it got.
+func (r *recording) leftGram(t *testing.T, columns, bits int) *sharing.Gram {
+	gram := r.answers(t, columns)
+	for _, part := range r.parts(t, wire.Left) {
+		if part.GetHeader().GetSummary() { // the left node has no term in one
+			continue
+		}
+		shape := sharing.Shape{Rows: int(part.GetHeader().GetRecords()), Cols: columns, ValueBits: bits}
+		sharing.LeftShare{Shape: shape, Seed1: sharing.Seed(part.GetSeed1()), Seed2: sharing.Seed(part.GetSeed2())}.AddTo(gram)
 	}
 	opened, err := gram.Open()
 	if err != nil {

@@ -12,6 +12,7 @@ import (
 // versus runs both in turn, on one core each, and reports how many times faster
 // ours is. Ours does as many at once as there are lanes.
 func versus(b *testing.B, theirs func(), ours func() error) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	var slow, quick time.Duration
 	for b.Loop() {
 		start := time.Now()
@@ -29,7 +30,6 @@ func versus(b *testing.B, theirs func(), ours func() error) {
 }
 
 func BenchmarkAgainstTextbook(b *testing.B) {
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	public, private, rng := testKey(b, 2048)
 	book, encryptor := newTextbook(private), NewEncryptor(public, 100000)
 	m, r := below(rng, book.n), below(rng, book.n)

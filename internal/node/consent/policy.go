@@ -78,6 +78,8 @@ func (p *Policy) forbids(a asked) error {
 	switch traits := source.Named(offer.Source.GetKind()).Traits(); {
 	case traits.Endless && !s.Live():
 		return fmt.Errorf("its offer %q has no end, so it serves live jobs alone", a.offer)
+	case s.GetPrivacy() != nil && offer.Source.GetShape().GetHoldNs() > 0:
+		return fmt.Errorf("its offer %q holds a value for later records, and the noise is sized for one; ask its owner for an offer without hold", a.offer)
 	case traits.Ratings != app.Named(s.GetApp()).Traits().OnRatings:
 		return fmt.Errorf("its offer %q is not the kind of source that app %s reads", a.offer, s.GetApp())
 	}

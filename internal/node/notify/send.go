@@ -4,16 +4,11 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
 	"net/http"
 	"net/url"
-	"os"
-	"path/filepath"
-	"strings"
 	"time"
 
 	mqtt "github.com/eclipse/paho.mqtt.golang"
@@ -71,15 +66,9 @@ func (s Sender) Send(ctx context.Context, to *wire.Receiver, message *wire.Messa
 }
 
 func post(request *http.Request, caFile string) error {
-	config := &tls.Config{MinVersion: tls.VersionTLS12}
-	if caFile != "" {
-		if !filepath.IsAbs(caFile) {
-			caFile = filepath.Join(source.Home(), strings.TrimPrefix(caFile, "~/"))
-		}
-		authority, _ := os.ReadFile(caFile)
-		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(authority) {
-			return errors.New("its ca_file is not there, or has no PEM certificate")
-		}
+	config, ok := source.Trusting(caFile)
+	if !ok {
+		return errors.New("its ca_file is not there, or has no PEM certificate")
 	}
 	client := http.Client{
 		Transport: &http.Transport{

@@ -46,12 +46,9 @@ func ClientOptions(broker *wire.Broker, device *identity.Identity) (*mqtt.Client
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the broker's password: %w", err)
 	}
-	config := &tls.Config{MinVersion: tls.VersionTLS12}
-	if broker.GetCaFile() != "" {
-		authority, _ := os.ReadFile(absolute(broker.GetCaFile()))
-		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(authority) {
-			return nil, fmt.Errorf("%s is not there, or has no PEM certificate; check ca_file", broker.GetCaFile())
-		}
+	config, ok := Trusting(broker.GetCaFile())
+	if !ok {
+		return nil, fmt.Errorf("%s is not there, or has no PEM certificate; check ca_file", broker.GetCaFile())
 	}
 	if broker.GetCertFile() != "" {
 		certificate, err := tls.LoadX509KeyPair(absolute(broker.GetCertFile()), absolute(cmp.Or(broker.GetKeyFile(), broker.GetCertFile())))
@@ -68,6 +65,16 @@ func ClientOptions(broker *wire.Broker, device *identity.Identity) (*mqtt.Client
 		options.SetClientID(cmp.Or(broker.GetClientId(), fmt.Sprintf("fogsvd%.8x", device.Derive("broker client id"))))
 	}
 	return options, nil
+}
+
+// Trusting returns the settings of a client that trusts the certificates in caFile, or with none the system's.
+func Trusting(caFile string) (config *tls.Config, ok bool) {
+	if config = (&tls.Config{MinVersion: tls.VersionTLS12}); caFile == "" {
+		return config, true
+	}
+	authority, _ := os.ReadFile(absolute(caFile))
+	config.RootCAs = x509.NewCertPool()
+	return config, config.RootCAs.AppendCertsFromPEM(authority)
 }
 
 // openBroker dials as agents do, since the library's own dial finds no .local name.

@@ -4,6 +4,7 @@ package remote
 
 import (
 	"cmp"
+	"crypto/sha1"
 	"fmt"
 	"net"
 	"os"
@@ -159,7 +160,8 @@ func (e endpoint) knownHostsFiles(config *ssh_config.Config) (files []string) {
 func (e endpoint) tokens(s string) string {
 	machine, _ := os.Hostname()
 	short, _, _ := strings.Cut(machine, ".")
-	return strings.NewReplacer("%%", "%", "%h", e.name, "%p", e.port, "%r", e.user, "%n", e.alias, "%k", cmp.Or(e.keyAlias, e.alias), "%j", e.jump,
+	hash := fmt.Sprintf("%x", sha1.Sum([]byte(machine+e.name+e.port+e.user+e.jump)))
+	return strings.NewReplacer("%%", "%", "%C", hash, "%h", e.name, "%p", e.port, "%r", e.user, "%n", e.alias, "%k", cmp.Or(e.keyAlias, e.alias), "%j", e.jump,
 		"%d", home(), "%u", localUser(), "%i", strconv.Itoa(os.Getuid()), "%l", machine, "%L", short).Replace(s)
 }
 

@@ -32,6 +32,7 @@ func TestConfigurationsAreReadAsSSHReadsThem(t *testing.T) {
 		"a name in capitals":      {config: "HostName %h.Example\nProxyCommand note %h %k"},
 		"the user in a jump":      {config: "Host box\nUser pi\nProxyJump %r@hop\nHost hop\nProxyCommand note %r"},
 		"the key's alias":         {config: "HostKeyAlias filed\nIdentityFile %d/key-%k\nProxyCommand note %k"},
+		"a hash in a path":        {config: "User pi\nIdentityFile %d/key-%C\nProxyCommand note"},
 		"a variable in a path":    {config: "IdentityFile ${HOME}/key-%r\nIdentityFile ${HOME}/%%\nProxyCommand note"},
 		"a match on the job's user": {
 			"Match user deploy\nHostName fe80::1%%deployed\nMatch all\nIdentityFile ${HOME}/key-%p\nProxyCommand note %h %r %p", Target{User: "deploy", Port: 2200},
