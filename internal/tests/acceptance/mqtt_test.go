@@ -126,7 +126,8 @@ func TestEveryWindowOverMosquitto(t *testing.T) {
 	testenv.Long(t)
 	b := newBroker(t)
 	t.Parallel()
-	const rounds = 8
+	// The value is too long to turn up by chance among the digits of times and results.
+	const rounds, refused = 8, "47110815471108"
 	u, table, given := newUser(t), readings(t, rounds*96), map[string][][]float64{}
 	plain.Write(t, filepath.Join(u.dir, "job.hcl"), fmt.Sprintf(subscribed, b.tls, b.dir))
 	b.publish(0, `{"temperature": 1, "humidity": 1, "light": 1, "co2": 1}`, true) // an old reading, which is no new record
@@ -146,7 +147,7 @@ func TestEveryWindowOverMosquitto(t *testing.T) {
 		first := 96 * round
 		switch round {
 		case 1:
-			for _, bad := range []string{"not JSON 4711", `{"temperature": 4711}`, `{"temperature": 47110, "humidity": 1, "light": 1, "co2": 1}`, "", "\xff\x1b[2J"} {
+			for _, bad := range []string{"not JSON " + refused, `{"temperature": 4711}`, `{"temperature": ` + refused + `, "humidity": 1, "light": 1, "co2": 1}`, "", "\xff\x1b[2J"} {
 				b.publish(1, bad, false)
 			}
 		case 3:
@@ -172,8 +173,13 @@ func TestEveryWindowOverMosquitto(t *testing.T) {
 		}
 	}
 	u.exits(0, "output", "--output", u.output)
-	if said += watch.output.String() + u.exits(0, "status") + u.exits(0, "logs", "d[1]"); u.result().Skipped != 5 || strings.Contains(said, brokerPassword) || strings.Contains(said, "47110") {
-		t.Errorf("%d bad messages were counted, or the output has the password or a value", u.result().Skipped)
+	if said += watch.output.String() + u.exits(0, "status") + u.exits(0, "logs", "d[1]"); u.result().Skipped != 5 {
+		t.Errorf("%d bad messages were counted", u.result().Skipped)
+	}
+	for _, secret := range []string{brokerPassword, refused} {
+		if before, _, found := strings.Cut(said, secret); found {
+			t.Errorf("the output has %s after %q", secret, before[max(0, len(before)-200):])
+		}
 	}
 	_ = filepath.WalkDir(u.dir, func(path string, _ fs.DirEntry, _ error) error {
 		if content, _ := os.ReadFile(path); bytes.Contains(content, []byte(brokerPassword)) {
