@@ -115,7 +115,7 @@ func TestSeedsDoNotPrint(t *testing.T) {
 func TestShortTermsOpenTheSameGramMatrix(t *testing.T) {
 	rng := rand.New(rand.NewPCG(2, 1))
 	for bits := 1; FitsShort(bits, 1); bits++ {
-		shape := Shape{min(1<<(63-2*bits)-1, 511), 1 + rng.IntN(9), bits}
+		shape := Shape{1<<min(63-2*bits, 9) - 1, 1 + rng.IntN(9), bits}
 		if !FitsShort(bits, int64(shape.Rows)) || shape.Rows < 511 && FitsShort(bits, int64(shape.Rows+1)) {
 			t.Fatalf("%+v is not the limit", shape)
 		}
