@@ -13,9 +13,8 @@ import (
 	"github.com/fogsvd/fogsvd/internal/node/preflight"
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
-	"github.com/fogsvd/fogsvd/internal/shared/wire"
-
 	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // What a member keeps from the operator: its files, their paths, and its log.

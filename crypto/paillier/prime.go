@@ -50,7 +50,7 @@ func hasSmallFactor(x *big.Int) bool {
 }
 
 // mayBePrime is Miller and Rabin's test to base 2, for p ≡ 3 mod 4. It needs squares alone, and so
-// turns a composite away in a third of the time that math/big takes.
+// turns a composite away sooner than math/big does.
 func mayBePrime(p *big.Int) bool {
 	a := newArithmetic(p)
 	unit, scratch := a.unit[:len(a.n)], a.scratch()

@@ -5,20 +5,6 @@ import "github.com/fogsvd/fogsvd/internal/shared/parallel"
 // Wide says that the matrix has high words. Without them, its arithmetic is mod 2^64.
 func (m *Matrix) Wide() bool { return m.hi != nil }
 
-// Scale multiplies m by a factor and returns m.
-func (m *Matrix) Scale(factor int64) *Matrix {
-	if m.hi == nil {
-		for k := range m.lo {
-			m.lo[k] *= uint64(factor)
-		}
-		return m
-	}
-	for k := range m.lo {
-		m.set(k, m.at(k).Mul(FromInt(factor)))
-	}
-	return m
-}
-
 // The columns of one tile stay in the first-level cache while those of b pass by.
 const lowTileWords, lowBlockRows = 2560, 320
 

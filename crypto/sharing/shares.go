@@ -70,6 +70,10 @@ func (s Shape) mask(seed Seed) *ring.Matrix {
 	return seed.expand(s.Rows, s.Cols, s.ValueBits+HidingBits)
 }
 
+func (s Shape) addMask(to *ring.Matrix, seed Seed) *ring.Matrix {
+	return to.AddRandom(seed.stream(), s.ValueBits+HidingBits)
+}
+
 func (s Shape) zero() *ring.Matrix {
 	return ring.NewMatrix(s.Rows, s.Cols, MaskedBits(s.ValueBits))
 }

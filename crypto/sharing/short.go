@@ -26,9 +26,7 @@ func (g *Gram) Short() bool { return !g.Sums.Wide() }
 
 func (s Shape) lowZero() *ring.Matrix { return ring.NewMatrix(s.Rows, s.Cols, 64) }
 
-func (s Shape) addMask(to *ring.Matrix, seed Seed) *ring.Matrix {
-	return to.AddRandom(seed.stream(), s.ValueBits+HidingBits)
-}
+func doubled(m *ring.Matrix) *ring.Matrix { return m.Add(m) }
 
 func (s DecryptorShare) addShort(g *Gram) {
 	m := s.addMask(s.lowZero().Add(s.X), s.Seed1)
@@ -36,13 +34,13 @@ func (s DecryptorShare) addShort(g *Gram) {
 }
 
 func (s RightShare) addShort(g *Gram) {
-	m := s.addMask(s.lowZero().Sub(s.X).Scale(2), s.Seed2)
+	m := s.addMask(doubled(s.lowZero().Sub(s.X)), s.Seed2)
 	ring.AddLowProducts(g.Products, m, m)
 	g.Sums.Sub(m.ColumnSums())
 }
 
 func (s LeftShare) addShort(g *Gram) {
-	m := s.addMask(s.addMask(s.lowZero(), s.Seed1).Scale(2), s.Seed2)
+	m := s.addMask(doubled(s.addMask(s.lowZero(), s.Seed1)), s.Seed2)
 	ring.AddLowProducts(g.Products, m, m)
 	g.Sums.Sub(m.ColumnSums())
 }

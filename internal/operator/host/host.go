@@ -16,10 +16,9 @@ import (
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/operator/agents"
 	"github.com/fogsvd/fogsvd/internal/operator/remote"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
-
-	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 
 // kinds each return nil for a node that is not theirs.

@@ -7,7 +7,6 @@ import (
 	"unicode"
 
 	"github.com/fogsvd/fogsvd/internal/shared/table"
-
 	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 

@@ -13,7 +13,6 @@ import (
 	"golang.org/x/text/encoding/charmap"
 
 	"github.com/fogsvd/fogsvd/internal/shared/decimal"
-
 	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 
