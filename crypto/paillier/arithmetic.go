@@ -32,19 +32,29 @@ type residue []uint
 func newArithmetic(n *big.Int) *arithmetic {
 	size := n.BitLen() / bits.UintSize
 	a := &arithmetic{modulus: n, n: publicWords(n, size)}
-	inverse := uint(1)
-	for range 6 { // each Newton step doubles the correct bits
-		inverse *= 2 - a.n[0]*inverse
-	}
-	a.inverse = -inverse
+	a.inverse = -invertWord(a.n[0])
 	r, excess := new(big.Int).Lsh(one, uint(n.BitLen())), new(big.Int).Lsh(n, 1)
 	a.excess = publicWords(excess.Sub(excess, r).Add(excess, one), size)
 	a.unit, a.timesR = a.montgomery(one), a.montgomery(r)
 	return a
 }
 
+func invertWord(odd uint) uint {
+	inverse := uint(1)
+	for range 6 { // each Newton step doubles the correct bits
+		inverse *= 2 - odd*inverse
+	}
+	return inverse
+}
+
 func publicWords(x *big.Int, size int) []uint {
 	return toWords(x.FillBytes(make([]byte, size*wordBytes)))
+}
+
+func number(words []uint) *big.Int {
+	b := make([]byte, len(words)*wordBytes)
+	fromWords(b, words)
+	return new(big.Int).SetBytes(b)
 }
 
 // split returns the digits of a public x < n².
@@ -133,28 +143,24 @@ func (a *arithmetic) load(c []byte, scratch []uint) residue {
 	return x
 }
 
-// exp returns x^e for a big-endian e, in Montgomery form like x.
+// exp returns x^e for a big-endian e, in Montgomery form like x. It takes the
+// same steps, and reads the same memory, whatever x and e are.
 func (a *arithmetic) exp(x residue, e []byte, scratch []uint) residue {
-	return power(a.unit, x, e, func(z, x, y residue) { a.mul(z, x, y, scratch) })
-}
-
-// power takes the same steps, and reads the same memory, whatever x and e are.
-func power(unit, x residue, e []byte, mul func(z, x, y residue)) residue {
 	const window = 5
 	size := len(x)
 	table := make([]uint, size<<window)
-	copy(table, unit)
+	copy(table, a.unit)
 	for i := 1; i < 1<<window; i++ {
-		mul(table[i*size:][:size], table[(i-1)*size:][:size], x)
+		a.mul(table[i*size:][:size], table[(i-1)*size:][:size], x, scratch)
 	}
-	z, entry := slices.Clone(unit), make(residue, size)
+	z, entry := slices.Clone(a.unit), make(residue, size)
 	var index uint
 	for bit := 8*len(e) - 1; bit >= 0; bit-- {
-		mul(z, z, z)
+		a.mul(z, z, z, scratch)
 		index = index<<1 | uint(e[len(e)-1-bit/8]>>(bit%8)&1)
 		if bit%window == 0 {
 			selectEntry(entry, table, index)
-			mul(z, z, entry)
+			a.mul(z, z, entry, scratch)
 			index = 0
 		}
 	}

@@ -10,7 +10,7 @@ import (
 )
 
 // versus runs both in turn, on one core each, and reports how many times faster
-// ours is. Ours does as many at once as there are lanes.
+// ours is. Ours does four at once.
 func versus(b *testing.B, theirs func(), ours func() error) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	var slow, quick time.Duration
@@ -22,7 +22,7 @@ func versus(b *testing.B, theirs func(), ours func() error) {
 		if err := ours(); err != nil {
 			b.Fatal(err)
 		}
-		quick += time.Since(start) / lanes
+		quick += time.Since(start) / quad
 	}
 	b.ReportMetric(float64(quick.Nanoseconds())/float64(b.N), "ns/op")
 	b.ReportMetric(float64(slow.Nanoseconds())/float64(b.N), "textbook-ns/op")
@@ -34,7 +34,7 @@ func BenchmarkAgainstTextbook(b *testing.B) {
 	book, encryptor := newTextbook(private), NewEncryptor(public, 100000)
 	m, r := below(rng, book.n), below(rng, book.n)
 	c := book.encrypt(m, r)
-	plaintexts, ciphertext := slices.Repeat([][]byte{fixed(m, 2048)}, lanes), slices.Repeat(fixed(c, 4096), lanes)
+	plaintexts, ciphertext := slices.Repeat([][]byte{fixed(m, 2048)}, quad), slices.Repeat(fixed(c, 4096), quad)
 	encrypt := func() error { _, err := encryptor.Encrypt(rng, plaintexts); return err }
 
 	b.Run("encrypt", func(b *testing.B) { versus(b, func() { book.encrypt(m, r) }, encrypt) })

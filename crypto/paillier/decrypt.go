@@ -16,18 +16,14 @@ import (
 type PrivateKey struct {
 	p, q half
 	n    *bigmod.Modulus
+	// raise takes c to c^(p−1) mod p², and the next c to c^(q−1) mod q².
+	raise func([]residue)
 }
-
-// Without IFMA, AVX2 takes four ciphertexts at once, which pays from three on.
-const quad, leastQuad = 4, 3
 
 // half recovers the plaintext mod one prime, called p here.
 type half struct {
-	prime, order []byte // p and p − 1
-	arith        *arithmetic
-	// lanes, or else quads, take several ciphertexts at once, if the processor has them.
-	lanes *laneArithmetic
-	quads func([]residue, []byte)
+	prime []byte
+	arith *arithmetic
 	// weight ≡ −1/q mod p and ≡ 0 mod q.
 	weight *bigmod.Nat
 }
@@ -51,6 +47,7 @@ func NewPrivateKey(pBytes, qBytes []byte) (*PrivateKey, error) {
 	if !k.p.load(p, q, k.n) || !k.q.load(q, p, k.n) {
 		return nil, malformed
 	}
+	k.raise = pairPowers([2]*arithmetic{k.p.arith, k.q.arith}, [2][]byte{new(big.Int).Sub(p, one).Bytes(), new(big.Int).Sub(q, one).Bytes()})
 	return k, nil
 }
 
@@ -60,41 +57,14 @@ func (h *half) load(p, q *big.Int, n *bigmod.Modulus) bool {
 		return false
 	}
 	weight.Mul(weight, weight).Neg(weight).Mod(weight, p).Mul(weight, q)
-	h.prime, h.order, h.arith = p.Bytes(), new(big.Int).Sub(p, one).Bytes(), newArithmetic(p)
-	h.lanes, h.quads = newLaneArithmetic(new(big.Int).Mul(p, p)), quadPowers(h.arith)
+	h.prime, h.arith = p.Bytes(), newArithmetic(p)
 	var err error
 	h.weight, err = bigmod.NewNat().SetBytes(weight.Bytes(), n)
 	return err == nil
 }
 
-// powers returns c^(p−1) mod p², in Montgomery form, for a few ciphertexts.
-func (h *half) powers(ciphertexts []byte, size int) (powers []residue) {
-	a, scratch := h.arith, h.arith.scratch()
-	if h.lanes == nil || len(ciphertexts) < leastLanes*size {
-		for c := range slices.Chunk(ciphertexts, size) {
-			powers = append(powers, a.load(c, scratch))
-		}
-		if h.quads != nil && len(powers) >= leastQuad {
-			h.quads(powers, h.order)
-			return powers
-		}
-		for i, c := range powers {
-			powers[i] = a.exp(c, h.order, scratch)
-		}
-		return powers
-	}
-	spare, b := h.lanes.zero(), make([]byte, size/2)
-	all := h.lanes.exp(h.lanes.load(ciphertexts, size, spare), h.order, spare)
-	for lane := range len(ciphertexts) / size {
-		all.get(lane, b)
-		powers = append(powers, a.load(b, scratch))
-	}
-	return powers
-}
-
 // term returns L(u)·weight mod n. L(u) = (u − 1)/p is u's high digit.
 func (h *half) term(u residue, n *bigmod.Modulus) (*bigmod.Nat, error) {
-	h.arith.leave(u, h.arith.scratch())
 	digit := make([]byte, len(h.prime))
 	fromWords(digit, u[len(h.arith.n):])
 	l, err := bigmod.NewNat().SetBytes(digit, n)
@@ -117,18 +87,18 @@ func (k *PrivateKey) Decrypt(ciphertexts []byte) ([][]byte, error) {
 		return nil, fmt.Errorf("%d bytes are not whole ciphertexts of %d bytes", len(ciphertexts), size)
 	}
 	out := make([][]byte, len(ciphertexts)/size)
-	together := 1
-	if k.p.lanes != nil {
-		together = lanes
-	} else if k.p.quads != nil {
-		together = quad
-	}
+	const together = quad / 2
 	groups := slices.Collect(slices.Chunk(ciphertexts, together*size))
 	err := parallel.Try(len(groups), func(group int) error {
-		ofP, ofQ := k.p.powers(groups[group], size), k.q.powers(groups[group], size)
-		for i := range ofP {
-			mp, pErr := k.p.term(ofP[i], k.n)
-			mq, qErr := k.q.term(ofQ[i], k.n)
+		var powers []residue
+		scratch := k.p.arith.scratch()
+		for c := range slices.Chunk(groups[group], size) {
+			powers = append(powers, k.p.arith.load(c, scratch), k.q.arith.load(c, scratch))
+		}
+		k.raise(powers)
+		for i := range len(powers) / 2 {
+			mp, pErr := k.p.term(powers[2*i], k.n)
+			mq, qErr := k.q.term(powers[2*i+1], k.n)
 			if pErr != nil || qErr != nil {
 				return fmt.Errorf("ciphertext %d is not of this key", group*together+i+1)
 			}

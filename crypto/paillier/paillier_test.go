@@ -202,7 +202,7 @@ func TestTheQuickTestAgreesWithMathBig(t *testing.T) {
 				continue
 			}
 			prime := p.ProbablyPrime(0)
-			if mayBePrime(p) != prime {
+			if witness([]*big.Int{big.NewInt(2)}, []*big.Int{p})[0] == prime {
 				t.Fatalf("%x is prime: %t", p, prime)
 			} else if prime {
 				primes++

@@ -49,30 +49,40 @@ func hasSmallFactor(x *big.Int) bool {
 	return false
 }
 
-// mayBePrime is Miller and Rabin's test to base 2, for p ≡ 3 mod 4. It needs squares alone, and so
-// turns a composite away sooner than math/big does.
-func mayBePrime(p *big.Int) bool {
-	a := newArithmetic(p)
-	unit, scratch := a.unit[:len(a.n)], a.scratch()
-	x := slices.Clone(unit)
-	for bit := p.BitLen() - 1; bit > 0; bit-- {
-		if a.mulDigit(x, x, x, scratch); p.Bit(bit) == 1 {
-			a.reduce(x, add(x, x), scratch)
-		}
+// witness is Miller and Rabin's test for up to four p ≡ 3 mod 4. It says of each whether its base shows it to be composite.
+func witness(bases, candidates []*big.Int) (composite []bool) {
+	var halves [][]byte
+	for _, p := range candidates {
+		halves = append(halves, new(big.Int).Rsh(p, 1).FillBytes(make([]byte, p.BitLen()/8)))
 	}
-	return slices.Equal(x, unit) || add(x, unit) == 0 && slices.Equal(x, a.n)
+	for i, x := range modularPowers(bases, halves, candidates) {
+		composite = append(composite, x.Cmp(one) != 0 && x.Add(x, one).Cmp(candidates[i]) != 0)
+	}
+	return composite
 }
 
 // likelyPrime returns a p ≡ 3 mod 4 with its top two bits set, which the caller must still confirm. If other
 // is given, gcd(p − 1, other − 1) = 2, so that the residues of Jacobi symbol 1 are cyclic.
 func likelyPrime(random io.Reader, length int, other *big.Int) (*big.Int, error) {
-	const together = 96 // about twelve of which need the test
-	for all, size := make([]byte, together*length/8), length/8; ; {
+	const together = 256 // about thirty of which need the test
+	all, size, twos := make([]byte, together*length/8), length/8, slices.Repeat([]*big.Int{big.NewInt(2)}, quad)
+	defer clear(all)
+	for {
 		if _, err := io.ReadFull(random, all); err != nil {
 			return nil, err
 		}
+		candidates := make([]*big.Int, together)
+		parallel.For(together, func(i int) {
+			b := all[i*size:][:size]
+			b[0] |= 0xc0
+			b[size-1] |= 3
+			if p := new(big.Int).SetBytes(b); !hasSmallFactor(p) && suits(p, other) {
+				candidates[i] = p
+			}
+		})
+		groups := slices.Collect(slices.Chunk(slices.DeleteFunc(candidates, func(p *big.Int) bool { return p == nil }), quad))
 		// The first in order is taken, so that the key depends on random alone.
-		var found [together]atomic.Pointer[big.Int]
+		found := make([]atomic.Pointer[big.Int], len(groups))
 		first := func(end int) *big.Int {
 			for i := range end {
 				if p := found[i].Load(); p != nil {
@@ -81,16 +91,15 @@ func likelyPrime(random io.Reader, length int, other *big.Int) (*big.Int, error)
 			}
 			return nil
 		}
-		parallel.For(together, func(i int) {
-			b := all[i*size:][:size]
-			b[0] |= 0xc0
-			b[size-1] |= 3
-			if p := new(big.Int).SetBytes(b); first(i) == nil && !hasSmallFactor(p) && suits(p, other) && mayBePrime(p) {
-				found[i].Store(p)
+		parallel.For(len(groups), func(i int) {
+			if first(i) != nil {
+				return
+			}
+			if at := slices.Index(witness(twos, groups[i]), false); at >= 0 {
+				found[i].Store(groups[i][at])
 			}
 		})
-		if p := first(together); p != nil {
-			clear(all)
+		if p := first(len(groups)); p != nil {
 			return p, nil
 		}
 	}
@@ -100,8 +109,26 @@ func suits(p, other *big.Int) bool {
 	return other == nil || new(big.Int).GCD(nil, nil, new(big.Int).Rsh(p, 1), new(big.Int).Rsh(other, 1)).Cmp(one) == 0
 }
 
+// confirm is Baillie–PSW, and eight Miller–Rabin rounds whose bases come from seed.
+func confirm(p *big.Int, seed []byte) bool {
+	var bases []*big.Int
+	for b := range slices.Chunk(seed, len(seed)/rounds) {
+		bases = append(bases, new(big.Int).SetBytes(b))
+	}
+	for four := range slices.Chunk(bases, quad) {
+		if slices.Contains(witness(four, slices.Repeat([]*big.Int{p}, quad)), true) {
+			return false
+		}
+	}
+	return p.ProbablyPrime(0)
+}
+
+// FIPS 186-5 asks five rounds of a random candidate of 1024 bits.
+const rounds = 8
+
 // primes returns a key's two.
 func primes(random io.Reader, length int) (pair [2]*big.Int, err error) {
+	seed := make([]byte, rounds*(length/8+16))
 	for confirmed := [2]bool{}; !confirmed[0] || !confirmed[1]; {
 		if pair[0], err = likelyPrime(random, length, nil); err != nil {
 			return pair, err
@@ -109,24 +136,27 @@ func primes(random io.Reader, length int) (pair [2]*big.Int, err error) {
 		if pair[1], err = likelyPrime(random, length, pair[0]); err != nil {
 			return pair, err
 		}
-		// Baillie–PSW and five Miller–Rabin rounds: the candidate is random, not hostile.
-		parallel.For(2, func(i int) { confirmed[i] = pair[i].ProbablyPrime(5) })
+		if _, err := io.ReadFull(random, seed); err != nil {
+			return pair, err
+		}
+		parallel.For(2, func(i int) { confirmed[i] = confirm(pair[i], seed) })
 	}
 	return pair, nil
 }
 
 // nthPower returns h^n mod n², by way of p² and q². A p-th power mod p² depends on its base mod p alone.
 func nthPower(h *big.Int, pair [2]*big.Int) *big.Int {
-	var powers, squares [2]*big.Int
-	parallel.For(2, func(i int) {
-		p, a := pair[i], newArithmetic(pair[i])
-		scratch, out := a.scratch(), make([]byte, p.BitLen()/4)
-		power := a.exp(a.montgomery(new(big.Int).Exp(h, pair[1-i], p)), p.Bytes(), scratch)
-		a.leave(power, scratch)
-		a.join(out, power)
-		powers[i], squares[i] = new(big.Int).SetBytes(out), new(big.Int).Mul(p, p)
-	})
-	x, y := powers[0], powers[1]
-	x.Sub(x, y).Mul(x, new(big.Int).ModInverse(squares[1], squares[0])).Mod(x, squares[0])
-	return x.Mul(x, squares[1]).Add(x, y)
+	p, q := newArithmetic(pair[0]), newArithmetic(pair[1])
+	bases := modularPowers([]*big.Int{h, h}, [][]byte{pair[1].Bytes(), pair[0].Bytes()}, pair[:])
+	powers := []residue{p.montgomery(bases[0]), q.montgomery(bases[1])}
+	pairPowers([2]*arithmetic{p, q}, [2][]byte{pair[0].Bytes(), pair[1].Bytes()})(powers)
+	lift := func(a *arithmetic, x residue) (value, square *big.Int) {
+		out := make([]byte, len(x)*wordBytes)
+		a.join(out, x)
+		return new(big.Int).SetBytes(out), new(big.Int).Mul(a.modulus, a.modulus)
+	}
+	x, pSquare := lift(p, powers[0])
+	y, qSquare := lift(q, powers[1])
+	x.Sub(x, y).Mul(x, new(big.Int).ModInverse(qSquare, pSquare)).Mod(x, pSquare)
+	return x.Mul(x, qSquare).Add(x, y)
 }

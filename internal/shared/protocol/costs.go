@@ -8,14 +8,13 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-// Nanoseconds on the machine of docs/performance.md. Paillier's are at 2048 bits. A plan
-// does not know which nodes have IFMA, so it takes them to have none.
+// Nanoseconds on the machine of docs/performance.md. Paillier's are at 2048 bits.
 const (
-	encryptTime = 750_000
-	tableTime   = 4_000_000
-	keyTime     = 50_000_000
+	encryptTime = 420_000
+	tableTime   = 5_000_000
+	keyTime     = 25_000_000
 	maskTime    = 20_000
-	decryptTime = 1_100_000
+	decryptTime = 780_000
 	// ParseTime is for one value.
 	ParseTime   = 30
 	expandTime  = 10   // one value of one mask

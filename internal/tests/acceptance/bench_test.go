@@ -208,18 +208,16 @@ func BenchmarkTenTimesTheRows(b *testing.B) {
 
 func BenchmarkBesideTheFirstRelease(b *testing.B) {
 	for _, c := range []struct {
-		name, settings, ours, env string
+		name, settings, ours      string
 		rows, cols, bits, devices int
 	}{
-		{"records", sealed, `upload = "records"`, "", 1_000_000, 32, 12, 4},
-		{"wide", sealed + "\nrank = 20", "", "", 2000, 1000, 12, 4},
-		{"paillier", "", "", "", 150, 150, 4, 10},
-		{"paillier-without-IFMA", "", "", "cpu.avx512ifma=off", 150, 150, 4, 10},
-		{"start-up", "", "", "", 100, 4, 12, 3},
+		{"records", sealed, `upload = "records"`, 1_000_000, 32, 12, 4},
+		{"wide", sealed + "\nrank = 20", "", 2000, 1000, 12, 4},
+		{"paillier", "", "", 150, 150, 4, 10},
+		{"start-up", "", "", 100, 4, 12, 3},
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			w, f := newWorkload(b, c.settings, c.rows, c.cols, c.bits, c.devices), figures{}
-			w.env = append(w.env, "GODEBUG="+c.env)
 			for b.Loop() {
 				theirs, _ := w.released().whole()
 				ours, p := w.with(c.ours).whole()

@@ -13,7 +13,7 @@ func TestALocalJobOutlivesItsCLI(t *testing.T) {
 	t.Parallel()
 	table := plain.Random(rand.New(rand.NewPCG(3, 7)), 1500, 8, 0, 4095, 0)
 	u, job := newUser(t), table.Job(t, "upload = \"records\"\nkey_bits = 3072", 1200, 200, 100)
-	u.env = append(u.env, "GODEBUG=cpu.avx512ifma=off") // it must last until it is interrupted
+	u.env = append(u.env, "GODEBUG=cpu.fma=off") // it must last until it is interrupted
 	want, _ := plain.SVD(t, table.Normalized("none"))
 	midJob := func(signal os.Signal) string {
 		apply := u.start(u.applyArgs(job, "--json", "--rerun")...)
