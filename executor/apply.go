@@ -189,6 +189,10 @@ func (f *fleet) wipe(ctx context.Context) {
 			n.hangUp()
 			err = n.finish(ctx)
 		}
+		if n.transient(f.plan.Job) {
+			n.hangUp()
+			_ = n.agent.Stop(ctx) // it need not wait for the others; conclude reports one that stays
+		}
 		return err
 	}); err != nil {
 		f.warn(fmt.Sprintf("Some nodes keep this run's keys and shares until the next run, or \"fogsvd destroy\": %v", err))

@@ -154,6 +154,13 @@ func (a *applying) record(t *wire.Terms) error {
 func (a *applying) gatherKeys(ctx context.Context, o *offer) error {
 	nodes := a.present(layer2...)
 	keys := make([]*wire.SignedKeys, len(nodes))
+	// The handshakes of those who come next overlap with the making of keys.
+	next := a.reachable(spec.Masker, spec.Device)
+	for _, n := range next[:min(len(next), a.parallelism())] {
+		if conn, err := n.line.open(n.dial); err == nil {
+			conn.Connect()
+		}
+	}
 	err := a.each(ctx, nodes, func(n *node) error {
 		return a.insist(ctx, n, func(ctx context.Context, agent wire.AgentClient) (err error) {
 			keys[slices.Index(nodes, n)], err = agent.Propose(ctx, o.to(n))

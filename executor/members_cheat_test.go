@@ -386,7 +386,7 @@ func TestAMaskerThatForgesChangesOrReplaysIsCaught(t *testing.T) {
 	old, batch := uploads[0].message.(*wire.Batch), uploads[1].message.(*wire.Batch)
 
 	// The masker has all that is public, and so can seal records of its own.
-	keys, err := terms.Keys(c.offer.terms, c.offer.keys)
+	keys, err := terms.Keys(c.offer.terms, terms.Digest(c.offer.terms), c.offer.keys)
 	g.must(err)
 	intake, err := c.protocol().NewIntake(protocol.Node{Role: wire.Device, Digest: terms.Digest(c.offer.terms), Settings: c.settings, Keys: keys, Identity: g.nodeKey("a/gateway")})
 	forged := &wire.Batch{Header: batch.GetHeader()}

@@ -59,7 +59,10 @@ func (f *fleet) monitor(ctx context.Context, inCharge bool) (*monitor, context.C
 		pause := 2*time.Millisecond + time.Duration(len(m.views))*50*time.Microsecond
 		for ctx.Err() == nil {
 			m.look(false)
-			time.Sleep(pause)
+			select {
+			case <-ctx.Done():
+			case <-time.After(pause):
+			}
 			select {
 			case <-ctx.Done():
 			case <-m.wake:

@@ -134,10 +134,12 @@ func (o *operator) find(name string) (*node, error) {
 	return newNode(o, o.state.Nodes[name]), nil
 }
 
+func (o *operator) parallelism() int { return max(1, cmp.Or(o.options.Parallelism, 10)) }
+
 // each works on all the nodes even if some fail, and returns every failure.
 func (o *operator) each(ctx context.Context, nodes []*node, do func(n *node) error) error {
 	var group errgroup.Group
-	group.SetLimit(max(1, cmp.Or(o.options.Parallelism, 10)))
+	group.SetLimit(o.parallelism())
 	failures := make([]error, len(nodes))
 	for i, n := range nodes {
 		group.Go(func() error {

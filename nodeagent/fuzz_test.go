@@ -39,7 +39,7 @@ func FuzzPayloads(f *testing.F) {
 		b := newOffer(f, wire.Masker, func(s *wire.Settings) { s.Protocol = name })
 		b.makeKeys("")
 		b.secrets[wire.Masker] = b.run.GetSecrets()
-		keys, _ := terms.Keys(b.run.GetTerms(), b.run.GetSignedKeys())
+		keys, _ := terms.Keys(b.run.GetTerms(), terms.Digest(b.run.GetTerms()), b.run.GetSignedKeys())
 		for _, role := range wire.Layer2 {
 			_ = terms.AgreePads("", role, b.secrets[role], keys)
 		}
@@ -50,7 +50,7 @@ func FuzzPayloads(f *testing.F) {
 		config.Role = []string{wire.Masker, wire.Decryptor, wire.Right, wire.Right, wire.Decryptor, wire.Right}[kind%6]
 		config.Secrets = benches[protocol%3].secrets[config.GetRole()]
 		r := newRun(&Agent{config: Config{Store: &store.Memory{}, Log: slog.New(slog.DiscardHandler)}}, config)
-		if err := r.prepare(); err != nil {
+		if err := r.reload(); err != nil {
 			t.Fatal(err)
 		}
 		// It is cancelled, so that nothing waits for a peer.

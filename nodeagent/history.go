@@ -29,14 +29,14 @@ func (a *Agent) checkNew(config *wire.Run) error {
 }
 
 // remember enters a run in the history. A device does so before it reads a record, so nothing is opened unpaid.
-func (a *Agent) remember(config *wire.Run, consent string) error {
+func (a *Agent) remember(config *wire.Run, digest, consent string) error {
 	t := config.GetTerms()
 	earlier, err := a.history().Served(t.GetRun())
 	if err != nil {
 		return err
 	}
 	served := &wire.Served{
-		Job: t.GetJob(), Run: t.GetRun(), Digest: terms.Digest(t), Role: config.GetRole(), Amendment: config.GetJoinedAt(), UnixMs: time.Now().UnixMilli(),
+		Job: t.GetJob(), Run: t.GetRun(), Digest: digest, Role: config.GetRole(), Amendment: config.GetJoinedAt(), UnixMs: time.Now().UnixMilli(),
 	}
 	if a.member != nil {
 		served.App, served.Columns, served.Consent = t.GetSettings().GetApp(), t.GetSettings().Names(), consent

@@ -54,7 +54,7 @@ func (a *Agent) propose(offer *wire.Run) (*wire.SignedKeys, error) {
 			return nil, err
 		}
 	}
-	return proposal.GetSignedKeys()[0], a.remember(offer, consent)
+	return proposal.GetSignedKeys()[0], a.remember(offer, terms.Digest(offer.GetTerms()), consent)
 }
 
 // proposal returns the stored one, if it is of the terms on offer.
@@ -73,12 +73,18 @@ func (a *Agent) start(config *wire.Run) error {
 	if err := a.checkOffer(config); err != nil {
 		return err
 	}
-	if r := a.current.Load(); r != nil && r.digest == terms.Digest(config.GetTerms()) && config.GetFirstSeq() <= r.config.GetFirstSeq() {
+	r := newRun(a, config)
+	defer func() {
+		if a.current.Load() != r {
+			r.stop()
+		}
+	}()
+	if now := a.current.Load(); now != nil && now.digest == r.digest && config.GetFirstSeq() <= now.config.GetFirstSeq() {
 		return nil
 	}
 	received := proto.Size(config)
 	config.JoinedAt = config.GetRoster().GetAmendment().GetNumber()
-	keys, err := terms.Keys(config.GetTerms(), config.GetSignedKeys())
+	keys, err := r.publicKeys()
 	if err != nil {
 		return badTerms(err)
 	}
@@ -88,17 +94,15 @@ func (a *Agent) start(config *wire.Run) error {
 		return err
 	}
 	if slices.Contains(wire.Layer2, config.GetRole()) {
-		err = a.completeProposal(config, keys)
+		err = a.completeProposal(config, r.digest, keys)
 	} else {
 		err = a.join(config)
 	}
 	if err != nil {
 		return err
 	}
-	r := newRun(a, config)
 	r.progress.cpu, a.keyTime = r.progress.cpu-a.keyTime, 0
-	if err := a.takeOn(r, consent); err != nil {
-		r.stop()
+	if err := a.takeOn(r, keys, consent); err != nil {
 		return err
 	}
 	r.progress.Transfer(wire.Initialize, 0, received)
@@ -108,13 +112,13 @@ func (a *Agent) start(config *wire.Run) error {
 }
 
 // completeProposal gives a layer-2 node's run the secrets that it has made for it.
-func (a *Agent) completeProposal(config *wire.Run, keys map[string]*wire.PublicKeys) error {
+func (a *Agent) completeProposal(config *wire.Run, digest string, keys map[string]*wire.PublicKeys) error {
 	proposal := a.proposal(config)
 	if proposal == nil {
 		return cmp.Or(a.checkNew(config), badTerms(errors.New("this node has made no keys under these terms; apply again")))
 	}
 	config.Secrets = proposal.GetSecrets()
-	if err := terms.AgreePads(terms.Digest(config.GetTerms()), config.GetRole(), config.GetSecrets(), keys); err != nil {
+	if err := terms.AgreePads(digest, config.GetRole(), config.GetSecrets(), keys); err != nil {
 		return badTerms(err)
 	}
 	return nil
@@ -136,20 +140,20 @@ func (a *Agent) join(config *wire.Run) error {
 
 // takeOn stores the run before it enters the history. The other way round, a crash
 // between the two would make the operator's retry look like a replay.
-func (a *Agent) takeOn(r *run, consent string) error {
+func (a *Agent) takeOn(r *run, keys map[string]*wire.PublicKeys, consent string) error {
 	if r.config.GetReceivers() != nil {
 		if err := r.keepReceivers(r.config.GetReceivers()); err != nil {
 			return err
 		}
 		r.config.Receivers = nil
 	}
-	if err := r.prepare(); err != nil {
+	if err := r.prepare(keys); err != nil {
 		return refuse(err)
 	}
 	if err := r.Put(runKey, r.config); err != nil {
 		return err
 	}
-	return errors.Join(a.remember(r.config, consent), a.config.Store.Delete(proposalKey), a.member.use(r.config))
+	return errors.Join(a.remember(r.config, r.digest, consent), a.config.Store.Delete(proposalKey), a.member.use(r.config))
 }
 
 // checkOffer checks all that the operator says of a run.
@@ -198,9 +202,9 @@ func (a *Agent) resume() {
 	r := newRun(a, config)
 	for _, step := range []func() error{
 		func() error { return terms.Check(r.terms) },
-		func() error { return a.remember(config, "") },
+		func() error { return a.remember(config, r.digest, "") },
 		func() error { return a.config.Store.Delete(proposalKey) },
-		r.prepare,
+		r.reload,
 	} {
 		if err == nil {
 			err = step()

@@ -67,15 +67,24 @@ func newRun(a *Agent, config *wire.Run) *run {
 	return r
 }
 
-// prepare loads the run's keys, and its role. The terms have been checked.
-func (r *run) prepare() error {
+func (r *run) publicKeys() (map[string]*wire.PublicKeys, error) {
+	return terms.Keys(r.terms, r.digest, r.config.GetSignedKeys())
+}
+
+// reload prepares a run that comes from the store.
+func (r *run) reload() error {
+	keys, err := r.publicKeys()
+	if err != nil {
+		return err
+	}
+	return r.prepare(keys)
+}
+
+// prepare loads the run's role. The terms have been checked.
+func (r *run) prepare(keys map[string]*wire.PublicKeys) (err error) {
 	role := r.config.GetRole()
 	if newRole[role] == nil {
 		return fmt.Errorf("the role %.80q is unknown", role)
-	}
-	keys, err := terms.Keys(r.terms, r.config.GetSignedKeys())
-	if err != nil {
-		return err
 	}
 	r.node = protocol.Node{
 		Role: role, Digest: r.digest, Settings: r.settings, Grants: r.grants, Keys: keys, Secrets: r.config.GetSecrets(), Identity: r.agent.config.Identity,

@@ -42,12 +42,16 @@ const (
 
 func (f Folder) path(name string) string { return filepath.Join(string(f), name) }
 
-// makeFolders syncs once for all of them.
-func (f Folder) makeFolders() error {
+// furnish makes the node's folders, and its key. That is made on the node, and never leaves.
+func (f Folder) furnish() error {
 	for _, name := range []string{controlDir, storeDir, historyDir} {
 		if err := os.MkdirAll(f.path(name), 0o700); err != nil {
 			return err
 		}
+	}
+	_, missing := os.Stat(f.path(identityFile))
+	if _, err := trust.EnsureKey(f.path(identityFile), keyFix); err != nil || missing != nil {
+		return err // writing the key has synced the folders' names too
 	}
 	return durable.Sync(string(f))
 }
@@ -58,18 +62,21 @@ func (f Folder) identity() (*identity.Identity, error) {
 	return trust.LoadKey(f.path(identityFile), keyFix)
 }
 
-// ensureIdentity makes the node's key, on the node. It never leaves.
-func (f Folder) ensureIdentity() error {
-	_, err := trust.EnsureKey(f.path(identityFile), keyFix)
-	return err
-}
-
 func (f Folder) save(key string, message proto.Message) error {
 	value, err := proto.Marshal(message)
 	if err != nil {
 		return err
 	}
 	return store.At(f.path(controlDir)).Put(key, value)
+}
+
+// note is save for what means nothing after a power cut.
+func (f Folder) note(key string, message proto.Message) error {
+	value, err := proto.Marshal(message)
+	if err != nil {
+		return err
+	}
+	return store.At(f.path(controlDir)).PutUnsynced(key, value)
 }
 
 func (f Folder) load(key string, message proto.Message) error {

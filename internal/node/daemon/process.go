@@ -34,11 +34,14 @@ func (f Folder) Start(ctx context.Context, executable string, setup *wire.Setup)
 	if err := f.Stop(); err != nil {
 		return nil, err
 	}
+	keep := f.save
+	if setup.GetTransient() { // only an apply starts it, and that brings the setup again
+		keep = f.note
+	}
 	for _, step := range []func() error{
-		f.makeFolders,
-		f.ensureIdentity,
+		f.furnish,
 		func() error { return store.At(f.path(controlDir)).Delete(failureKey) },
-		func() error { return f.save(setupKey, setup) },
+		func() error { return keep(setupKey, setup) },
 	} {
 		if err := step(); err != nil {
 			return nil, err
@@ -63,7 +66,7 @@ func (f Folder) Start(ctx context.Context, executable string, setup *wire.Setup)
 		Env:         slices.DeleteFunc(os.Environ(), func(entry string) bool { return strings.HasPrefix(entry, "FOGSVD_VAR_") }),
 		SysProcAttr: &syscall.SysProcAttr{Setsid: true},
 	}
-	if err := errors.Join(command.Start(), agentsEnd.Close()); err != nil {
+	if err := errors.Join(spawn(command, setup.GetLocal()), agentsEnd.Close()); err != nil {
 		return nil, err
 	}
 	ready, ended, reaped := make(chan struct{}, 1), make(chan error, 1), make(chan struct{})

@@ -13,7 +13,6 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/internal/node/store"
@@ -98,11 +97,7 @@ func (f Folder) serve() error {
 
 // announce says that the agent is ready. Closing standard output wakes whoever has started it.
 func (f Folder) announce(running *wire.Findings) error {
-	value, err := proto.Marshal(running)
-	if err != nil {
-		return err
-	}
-	if err := store.At(f.path(controlDir)).PutUnsynced(runningKey, value); err != nil {
+	if err := f.note(runningKey, running); err != nil {
 		return err
 	}
 	if null, err := os.OpenFile(os.DevNull, os.O_WRONLY, 0); err == nil {

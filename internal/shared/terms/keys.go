@@ -49,12 +49,12 @@ func MakeKeys(t *wire.Terms, role string, node *identity.Identity, dealt *wire.S
 	return secrets, &wire.SignedKeys{Role: role, Keys: public, Signature: node.Sign(keysPurpose, signedText(Digest(t), role, public))}, nil
 }
 
-// Keys returns layer 2's public keys by role, if each node has signed its own under these very terms.
-func Keys(t *wire.Terms, signed []*wire.SignedKeys) (map[string]*wire.PublicKeys, error) {
+// Keys returns layer 2's public keys by role, if each node has signed its own under these very terms, which have that digest.
+func Keys(t *wire.Terms, digest string, signed []*wire.SignedKeys) (map[string]*wire.PublicKeys, error) {
 	if t.GetInherited() != nil {
 		return inheritedKeys(t.GetInherited()), nil
 	}
-	keys, digest := map[string]*wire.PublicKeys{}, Digest(t)
+	keys := map[string]*wire.PublicKeys{}
 	for _, party := range t.GetLayer2() {
 		role := party.GetRole()
 		i := slices.IndexFunc(signed, func(s *wire.SignedKeys) bool { return s.GetRole() == role })
