@@ -9,6 +9,8 @@ import (
 	"slices"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/fogsvd/fogsvd/internal/operator/model"
 	"github.com/fogsvd/fogsvd/internal/operator/outdir"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
@@ -151,6 +153,17 @@ func (c *collecting) stage(name string, fill func(io.Writer) error) error {
 	return fill(file)
 }
 
+// stageAside is stage that fills the file beside others, in the group.
+func (c *collecting) stageAside(filling *errgroup.Group, name string, fill func(io.Writer) error) {
+	file, err := c.files.Create(name)
+	filling.Go(func() error {
+		if err != nil {
+			return err
+		}
+		return fill(file)
+	})
+}
+
 // write adds the files that every job has, and puts all in place.
 func (c *collecting) write() error {
 	r := c.result
@@ -158,15 +171,12 @@ func (c *collecting) write() error {
 	if err != nil {
 		return err
 	}
+	var filling errgroup.Group
 	for _, table := range tables {
-		if err := c.stage(table.File, table.Write); err != nil {
-			return err
-		}
+		c.stageAside(&filling, table.File, table.Write)
 	}
-	if err := c.stage(outdir.Beside(c.dir, model.File), model.Of(c.plan.Job, c.settings, c.outcome, r.Terms).Write); err != nil {
-		return err
-	}
-	err = errors.Join(c.files.Carry(windowsFile), c.files.Carry(app.AlertsFile))
+	c.stageAside(&filling, outdir.Beside(c.dir, model.File), model.Of(c.plan.Job, c.settings, c.outcome, r.Terms).Write)
+	err = errors.Join(filling.Wait(), c.files.Carry(windowsFile), c.files.Carry(app.AlertsFile))
 	if err == nil && slices.Contains(c.files.Names(), app.AlertsFile) {
 		err = c.files.Carry(episodesFile(c.dir))
 	}

@@ -9,18 +9,19 @@ import (
 // table t is the product of the bases t·teeth + i, over the bits i of e.
 type comb struct{ teeth, count, steps int }
 
-const maxTableBytes = 4 << 20
+const maxTableBytes = 2 << 20
 
-// chooseComb minimizes the products spent on the tables, of which lanes are built at once, and on the workload.
+// chooseComb minimizes the products spent on the tables, and on the workload, when lanes are done at once.
 func chooseComb(keyBits, workload, lanes int) (best comb) {
 	exponentBits, least := keyBits/2, math.Inf(1)
 	for teeth := 2; teeth <= 8; teeth++ {
-		for count := lanes; count<<teeth*keyBits/4 <= maxTableBytes && count*teeth <= exponentBits; count += lanes {
+		for count := 1; count<<teeth*keyBits/4 <= maxTableBytes && count*teeth <= exponentBits; count++ {
 			steps := (exponentBits + teeth*count - 1) / (teeth * count)
 			// Reading a whole table to hide the index costs a share of one product.
-			lookup := float64(int(1)<<teeth) * 8 / float64(keyBits)
+			lookup := float64(int(1)<<teeth) * 8 / float64(keyBits*min(lanes, 3))
 			each := float64(steps*count)*(1+lookup) + float64(steps-1)
-			if cost := float64(count<<teeth/lanes) + float64(max(workload, 1))*each; cost < least {
+			// An entry costs its memory too, and a base the way into the table.
+			if cost := 1.5*float64(count<<teeth/lanes+count*teeth) + float64(max(workload, 1))*each; cost < least {
 				best, least = comb{teeth, count, steps}, cost
 			}
 		}

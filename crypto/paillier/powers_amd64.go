@@ -4,6 +4,7 @@ package paillier
 
 import (
 	"math/big"
+	"slices"
 
 	"github.com/fogsvd/fogsvd/internal/shared/parallel"
 )
@@ -43,13 +44,9 @@ func combPowers(key *PublicKey, workload int) func(alphas [][]byte) []residue {
 	}
 	a, single := newQuadArithmetic(key.n), key.arith
 	c, entry := chooseComb(key.Bits(), (workload+quad-1)/quad, quad), a.entry(single)
-	bases, scratch := c.bases(key), single.scratch()
-	for _, base := range bases {
-		single.mul(base, base, entry, scratch)
-	}
-	unit, tables := a.gather(a.zero(), entry), make([][]float64, c.count)
-	parallel.For(c.count/quad, func(group int) {
-		a.withWork(func(w *quadWork) { w.fillTables(tables[group*quad:][:quad], unit, bases[group*quad*c.teeth:], c.teeth) })
+	bases, unit, tables := c.bases(key), a.gather(a.zero(), entry), make([][]limb, c.count)
+	parallel.For(c.count, func(t int) {
+		a.withWork(func(w *quadWork) { tables[t] = w.combTable(single, entry, bases[t*c.teeth:][:c.teeth]) })
 	})
 	return func(alphas [][]byte) (powers []residue) {
 		for range alphas {
@@ -63,7 +60,7 @@ func combPowers(key *PublicKey, workload int) func(alphas [][]byte) []residue {
 					for lane, alpha := range alphas {
 						indexes[lane] = c.index(alpha, t, step)
 					}
-					chooseShared(&w.entry[margin], &table[0], len(unit.body()), 1<<c.teeth, &indexes)
+					chooseShared(&w.entry[margin], &table[0], len(unit.body()), 1<<c.teeth/quad, &indexes)
 					w.mul(w.z, w.z, w.entry)
 				}
 				if step > 0 {
@@ -76,33 +73,24 @@ func combPowers(key *PublicKey, workload int) func(alphas [][]byte) []residue {
 	}
 }
 
-// fillTables builds four of a comb's tables at once, one in each lane, and lays each out by itself.
-func (w *quadWork) fillTables(tables [][]float64, unit quads, bases []residue, teeth int) {
-	size := len(unit.body())
-	keep := func(x quads) {
-		for lane, table := range tables {
-			for _, l := range x.body() {
-				table = append(table, l[lane])
-			}
-			tables[lane] = table
-		}
+// combTable returns the products of every choice of the bases, four to an entry. It changes the bases.
+func (w *quadWork) combTable(single *arithmetic, entry residue, bases []residue) []limb {
+	scratch, both := single.scratch(), make(residue, len(entry))
+	single.mul(both, bases[0], bases[1], scratch)
+	for _, x := range append([]residue{both}, bases...) {
+		single.mul(x, x, entry, scratch)
 	}
-	for lane := range tables {
-		tables[lane] = make([]float64, 0, size<<teeth)
-	}
-	keep(unit)
-	for i := range teeth {
-		w.gather(w.entry, bases[i], bases[teeth+i], bases[2*teeth+i], bases[3*teeth+i])
-		for low := range 1 << i {
-			for lane, table := range tables {
-				for j, value := range table[low*size:][:size] {
-					w.z[margin+j][lane] = value
-				}
-			}
+	body := w.gather(w.z, entry, bases[0], bases[1], both).body()
+	table := append(make([]limb, 0, len(body)<<len(bases)/quad), body...)
+	for _, base := range bases[2:] {
+		w.gather(w.entry, base)
+		for earlier := range slices.Chunk(table, len(body)) {
+			copy(body, earlier)
 			w.mul(w.z, w.z, w.entry)
-			keep(w.z)
+			table = append(table, body...)
 		}
 	}
+	return table
 }
 
 // modularPowers is [singleModularPowers], on all at once.

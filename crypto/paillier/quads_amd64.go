@@ -59,10 +59,10 @@ func settle(z, columns *limb, limbs int, constants *[3]limb)
 //go:noescape
 func chooseOwn(z, table *limb, limbs, entries int, indexes *[quad]uint)
 
-// chooseShared is chooseOwn for a table of single residues.
+// chooseShared lets each lane take any lane of the table: index i names lane i%4 of entry i/4.
 //
 //go:noescape
-func chooseShared(z *limb, table *float64, limbs, entries int, indexes *[quad]uint)
+func chooseShared(z, table *limb, limbs, entries int, indexes *[quad]uint)
 
 // newQuadArithmetic takes odd moduli of one length, and repeats them over the lanes.
 func newQuadArithmetic(moduli ...*big.Int) *quadArithmetic {

@@ -182,11 +182,11 @@ columns:
 #define STORE(i, kept) VMOVDQU kept, (32*i)(DI)
 
 // CHOOSE keeps, in each lane, the entry whose number is in Y8, eight limbs at a time. What it
-// reads does not depend on that. A limb of the table has 2^shift bytes.
-#define CHOOSE(keep, shift) \
+// reads does not depend on that.
+#define CHOOSE(keep) \
 	VPCMPEQQ Y10, Y10, Y10     \
 	MOVQ     R8, R10           \
-	SHLQ     $shift, R10       \
+	SHLQ     $5, R10           \
 limbs:                         \
 	EACH(CLEAR)                \
 	VPXOR    Y9, Y9, Y9        \
@@ -201,13 +201,13 @@ entry:                         \
 	JNZ      entry             \
 	EACH(STORE)                \
 	ADDQ     $256, DI          \
-	ADDQ     $(8<<shift), SI   \
+	ADDQ     $256, SI          \
 	SUBQ     $8, R8            \
 	JNZ      limbs             \
 	VZEROUPPER
 
 #define OWN(i, kept) VPAND (32*i)(BX), Y11, Y12; VPOR Y12, kept, kept
-#define SHARED(i, kept) VPBROADCASTQ (8*i)(BX), Y12; VPAND Y11, Y12, Y12; VPOR Y12, kept, kept
+#define SHARED(i, kept) VPERMD (32*i)(BX), Y13, Y12; VPAND Y11, Y12, Y12; VPOR Y12, kept, kept
 
 // func chooseOwn(z, table *limb, limbs, entries int, indexes *[4]uint)
 TEXT ·chooseOwn(SB), NOSPLIT, $0-40
@@ -217,10 +217,10 @@ TEXT ·chooseOwn(SB), NOSPLIT, $0-40
 	MOVQ    entries+24(FP), R9
 	MOVQ    indexes+32(FP), AX
 	VMOVDQU (AX), Y8
-	CHOOSE(OWN, 5)
+	CHOOSE(OWN)
 	RET
 
-// func chooseShared(z *limb, table *float64, limbs, entries int, indexes *[4]uint)
+// func chooseShared(z, table *limb, limbs, entries int, indexes *[4]uint)
 TEXT ·chooseShared(SB), NOSPLIT, $0-40
 	MOVQ    z+0(FP), DI
 	MOVQ    table+8(FP), SI
@@ -228,5 +228,13 @@ TEXT ·chooseShared(SB), NOSPLIT, $0-40
 	MOVQ    entries+24(FP), R9
 	MOVQ    indexes+32(FP), AX
 	VMOVDQU (AX), Y8
-	CHOOSE(SHARED, 3)
+
+	// Y13 numbers the two halves of the lane that each index names. VPERMD heeds three bits of each.
+	VPADDQ   Y8, Y8, Y13
+	VPSHUFD  $0xa0, Y13, Y13
+	VPCMPEQQ Y14, Y14, Y14
+	VPSLLQ   $32, Y14, Y14
+	VPSUBD   Y14, Y13, Y13
+	VPSRLQ   $2, Y8, Y8
+	CHOOSE(SHARED)
 	RET
