@@ -10,112 +10,108 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/xuri/excelize/v2"
-
 	"github.com/fogsvd/fogsvd/internal/shared/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 
 // Workbook reads one sheet of an Excel workbook: the named one, or else the only one that shows numbers.
 // Cells give their stored values, whatever their format shows.
-func Workbook(path, sheet string) (io.ReadCloser, error) {
-	if err := checkWorkbook(path); err != nil {
-		return nil, err
-	}
-	var book *excelize.File
-	var rows *excelize.Rows
-	err := guard(func() (err error) {
-		// Larger parts are unzipped to a temporary file.
-		if book, err = excelize.OpenFile(path, excelize.Options{UnzipSizeLimit: limits.SheetBytes + limits.WorkbookRestBytes, UnzipXMLSizeLimit: 4 << 20}); err != nil {
-			return errDamaged
-		}
-		if sheet, err = chooseSheet(book, sheet); err != nil {
-			return err
-		}
-		if rows, err = book.Rows(sheet); err != nil {
-			return errDamaged
-		}
-		return nil
-	})
+func Workbook(path, named string) (io.ReadCloser, error) {
+	archive, err := openArchive(path)
 	if err != nil {
-		if book != nil {
-			_ = book.Close()
-		}
 		return nil, err
 	}
-	s := &sheetRows{rows: rows}
-	return &stream{more: s.more, close: func() error { return errors.Join(rows.Close(), book.Close()) }}, nil
+	rows, err := (&book{archive: archive}).rows(named)
+	if err != nil {
+		_ = archive.Close()
+		return nil, err
+	}
+	return &stream{more: rows.more, close: func() error { return errors.Join(rows.file.Close(), archive.Close()) }}, nil
 }
 
-// checkWorkbook goes by the sizes in the archive's directory, which unzipping holds it to.
-func checkWorkbook(path string) error {
+var errNoWorkbook = errors.New("it is a zip archive, and no whole .xlsx workbook; unzip it, or save it as .xlsx")
+
+// openArchive goes by the sizes in the archive's directory, which unzipping holds it to.
+func openArchive(path string) (*zip.ReadCloser, error) {
 	if startsWith(path, "\xd0\xcf\x11\xe0") {
-		return errors.New("it is a workbook of the old kind, or has a password; save it as .xlsx with none")
+		return nil, errors.New("it is a workbook of the old kind, or has a password; save it as .xlsx with none")
 	}
 	if info, err := os.Stat(path); err != nil {
-		return err
+		return nil, err
 	} else if info.Size() > limits.WorkbookBytes {
-		return fmt.Errorf("it is larger than %s; save it as CSV", text.Bytes(limits.WorkbookBytes))
+		return nil, fmt.Errorf("it is larger than %s; save it as CSV", text.Bytes(limits.WorkbookBytes))
 	}
 	archive, err := zip.OpenReader(path)
 	if err != nil {
-		return errors.New("it is not an .xlsx workbook, or is cut short; check the kind of the source")
+		return nil, errors.New("it is not an .xlsx workbook, or is cut short; check the kind of the source")
 	}
-	defer func() { _ = archive.Close() }()
-	var sheets, rest uint64
-	isBook := false
-	for _, part := range archive.File {
-		name, size := strings.ToLower(part.Name), min(part.UncompressedSize64, 1<<40)
-		isBook = isBook || strings.HasSuffix(name, "workbook.xml")
-		if strings.HasPrefix(name, "xl/worksheets/sheet") || name == "xl/sharedstrings.xml" {
-			sheets += size
-		} else {
-			rest += size
-		}
+	var size uint64
+	for _, file := range archive.File {
+		size += min(file.UncompressedSize64, 1<<40)
 	}
-	switch {
-	case !isBook:
-		return errors.New("it is a zip archive, and no .xlsx workbook; unzip it, or save it as .xlsx")
-	case sheets > limits.SheetBytes || rest > limits.WorkbookRestBytes:
-		return fmt.Errorf("it unzips to over %s of cells, or %s of styles and pictures; save it as CSV", text.Bytes(limits.SheetBytes), text.Bytes(limits.WorkbookRestBytes))
+	if size > limits.UnzippedBytes {
+		_ = archive.Close()
+		return nil, fmt.Errorf("it unzips to over %s; save it as CSV", text.Bytes(limits.UnzippedBytes))
 	}
-	return nil
+	return archive, nil
 }
 
-func chooseSheet(book *excelize.File, named string) (string, error) {
-	all := book.GetSheetList()
-	if named != "" {
-		if i := slices.IndexFunc(all, func(name string) bool { return strings.EqualFold(name, named) }); i >= 0 {
-			return all[i], nil
+func (b *book) rows(named string) (*sheetRows, error) {
+	if err := b.readIndex(); err != nil {
+		return nil, err
+	}
+	chosen, err := b.chooseSheet(named)
+	if err != nil {
+		return nil, err
+	}
+	p, err := b.open(chosen.part)
+	return &sheetRows{sheet: sheet{part: p, shared: &b.shared}}, err
+}
+
+func (b *book) chooseSheet(named string) (none bookSheet, err error) {
+	names := func(sheets []bookSheet) string {
+		var all []string
+		for _, s := range sheets {
+			all = append(all, s.Name)
 		}
-		return "", fmt.Errorf("it has no sheet %q, but %s; check the source's sheet", named, text.Names(all))
+		return text.Names(all)
 	}
-	if len(all) == 1 {
-		return all[0], nil
+	switch i := slices.IndexFunc(b.sheets, func(s bookSheet) bool { return strings.EqualFold(s.Name, named) }); {
+	case len(b.sheets) == 0:
+		return none, errDamaged
+	case named != "" && i >= 0:
+		return b.sheets[i], nil
+	case named != "":
+		return none, fmt.Errorf("it has no sheet %q, but %s; check the source's sheet", named, names(b.sheets))
+	case len(b.sheets) == 1:
+		return b.sheets[0], nil
 	}
-	tables := slices.DeleteFunc(slices.Clone(all), func(name string) bool { return !showsNumbers(book, name) })
+	tables := slices.DeleteFunc(slices.Clone(b.sheets), func(s bookSheet) bool { return !b.showsNumbers(s) })
 	switch len(tables) {
 	case 0:
-		return "", fmt.Errorf("none of its sheets shows a table of numbers; set the source's sheet to one of %s", text.Names(all))
+		return none, fmt.Errorf("none of its sheets shows a table of numbers; set the source's sheet to one of %s", names(b.sheets))
 	case 1:
 		return tables[0], nil
 	}
-	return "", fmt.Errorf("several of its sheets have numbers; set the source's sheet to one of %s", text.Names(tables))
+	return none, fmt.Errorf("several of its sheets have numbers; set the source's sheet to one of %s", names(tables))
 }
 
-// showsNumbers tells a table from a cover or a page of notes.
-func showsNumbers(book *excelize.File, sheet string) bool {
-	if visible, _ := book.GetSheetVisible(sheet); !visible {
+// showsNumbers tells a table from a cover or a page of notes. A damaged sheet may be a table.
+func (b *book) showsNumbers(candidate bookSheet) bool {
+	if candidate.State != "" && candidate.State != "visible" || candidate.part == "" {
 		return false
 	}
-	rows, err := book.Rows(sheet)
+	p, err := b.open(candidate.part)
 	if err != nil {
-		return false
+		return true
 	}
-	defer func() { _ = rows.Close() }()
-	numeric := 0
-	for i := 0; i < 200 && numeric < 3 && rows.Next(); i++ {
-		cells, _ := rows.Columns(excelize.Options{RawCellValue: true})
+	defer func() { _ = p.file.Close() }()
+	s, numeric := sheet{part: p, shared: &b.shared}, 0
+	for s.number < 200 && numeric < 3 {
+		cells, err := s.row()
+		if err != nil {
+			return !errors.Is(err, io.EOF)
+		}
 		if slices.ContainsFunc(cells, func(cell string) bool {
 			_, err := strconv.ParseFloat(strings.Replace(strings.TrimSpace(cell), ",", ".", 1), 64)
 			return err == nil
@@ -127,10 +123,10 @@ func showsNumbers(book *excelize.File, sheet string) bool {
 }
 
 type sheetRows struct {
-	rows *excelize.Rows
+	sheet
 	// width is that of the widest row so far. A sheet leaves out the empty cells at a row's end.
-	width, number int
-	commas        bool
+	width  int
+	commas bool
 }
 
 var (
@@ -139,15 +135,13 @@ var (
 )
 
 func (s *sheetRows) more(r *row) error {
-	if !s.rows.Next() {
-		if s.rows.Error() != nil {
-			return errDamaged
-		}
-		return io.EOF
+	before := s.number
+	cells, err := s.row()
+	if err != nil {
+		return err
 	}
-	cells, err := s.rows.Columns(excelize.Options{RawCellValue: true})
-	if s.number++; err != nil || s.number > excelize.TotalRows || len(cells) > excelize.MaxColumns {
-		return errDamaged
+	for range s.number - before - 1 { // so that lines are numbered as the rows are
+		r.end()
 	}
 	for _, cell := range cells {
 		// Excel stores 18.9 as 18.899999999999999.

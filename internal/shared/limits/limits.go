@@ -39,8 +39,8 @@ const (
 	JSONDepth, JSONNesting = 16, 1000
 	// GatheredBytes of a file under pivot or align, whose values are sorted in memory.
 	GatheredBytes = 256 << 20
-	// WorkbookBytes on disk, SheetBytes of its cells unzipped, and WorkbookRestBytes of its styles and the like.
-	WorkbookBytes, SheetBytes, WorkbookRestBytes = 64 << 20, 512 << 20, 16 << 20
+	// WorkbookBytes on disk, UnzippedBytes in all its parts, and SheetRowBytes in the XML of one row.
+	WorkbookBytes, UnzippedBytes, SheetRowBytes = 64 << 20, 528 << 20, 16 << 20
 	// ParquetFooterBytes in one file, and ParquetPageBytes for the largest pages of all its columns together.
 	ParquetFooterBytes, ParquetPageBytes = 16 << 20, 256 << 20
 	// QueryBytes in the result of an SQLite query, and QueryTime to run it.
