@@ -206,6 +206,17 @@ func BenchmarkTenTimesTheRows(b *testing.B) {
 	}
 }
 
+// besideRelease adds one round of the first release, and one of this with more settings.
+func (f figures) besideRelease(w workload, settings string) (ours float64) {
+	theirs, _ := w.released().whole()
+	ours, p := w.with(settings).whole()
+	f.add("apply-s", ours)
+	f.add("released-s", theirs)
+	f.add("times-faster", theirs/ours)
+	f.estimates(p, w.result())
+	return ours
+}
+
 func BenchmarkBesideTheFirstRelease(b *testing.B) {
 	for _, c := range []struct {
 		name, settings, ours      string
@@ -214,17 +225,11 @@ func BenchmarkBesideTheFirstRelease(b *testing.B) {
 		{"records", sealed, `upload = "records"`, 1_000_000, 32, 12, 4},
 		{"wide", sealed + "\nrank = 20", "", 2000, 1000, 12, 4},
 		{"paillier", "", "", 150, 150, 4, 10},
-		{"start-up", "", "", 100, 4, 12, 3},
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			w, f := newWorkload(b, c.settings, c.rows, c.cols, c.bits, c.devices), figures{}
 			for b.Loop() {
-				theirs, _ := w.released().whole()
-				ours, p := w.with(c.ours).whole()
-				f.add("apply-s", ours)
-				f.add("released-s", theirs)
-				f.add("times-faster", theirs/ours)
-				if f.estimates(p, w.result()); c.name == "wide" {
+				if ours := f.besideRelease(w, c.ours); c.name == "wide" {
 					f.add("times-numpy", ours/w.numpy())
 					f.add("factoring-%", 100*w.result().Phases[4].Seconds/ours)
 				}
@@ -232,6 +237,14 @@ func BenchmarkBesideTheFirstRelease(b *testing.B) {
 			f.report(b)
 		})
 	}
+}
+
+func BenchmarkStartUp(b *testing.B) {
+	w, f := newWorkload(b, "", 100, 4, 12, 3), figures{}
+	for b.Loop() {
+		f.besideRelease(w, "")
+	}
+	f.report(b)
 }
 
 func BenchmarkPlanOfALargeFleet(b *testing.B) {
