@@ -1,5 +1,5 @@
 // Package headstart puts a program's first garbage collection off from 4 MB to 8 MB. Libraries
-// fill the 4 MB as they are initialized, and a short job needs little more.
+// fill half of the 4 MB as they are initialized, and a short job then needs no collection at all.
 //
 // Import it from a main package alone. It has few imports, so it is initialized early.
 package headstart
@@ -8,6 +8,7 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
+	"time"
 )
 
 func init() {
@@ -20,5 +21,8 @@ func init() {
 		percent = 600
 	}
 	usual := debug.SetGCPercent(percent)
-	runtime.AddCleanup(new([32]byte), func(percent int) { debug.SetGCPercent(percent) }, usual)
+	// It ends with the first collection, or once the job has turned out not to be short.
+	end := func() { debug.SetGCPercent(usual) }
+	runtime.AddCleanup(new([32]byte), func(end func()) { end() }, end)
+	time.AfterFunc(time.Second/2, end)
 }

@@ -99,7 +99,8 @@ func loadPaillier(node Node, sizes Sizes) (k *paillierKeys, err error) {
 		}
 		ciphertexts := sizes.Ciphertexts(records)
 		if most := int64(node.Settings.GetSummaryRecords()); !node.Settings.Live() && node.Settings.Summarizes(node.Expected) {
-			ciphertexts = min(node.Expected/most+1, 100) * sizes.SummaryCiphertexts(most)
+			// Parsing outweighs encrypting here, so a longer file earns no larger tables.
+			ciphertexts = min(node.Expected/most+1, 4) * sizes.SummaryCiphertexts(most)
 		}
 		return paillier.NewEncryptor(k.public, int(ciphertexts))
 	})
