@@ -14,8 +14,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/limits"
 )
 
-// A workbook is a zip archive of XML parts (ECMA-376). We stream them ourselves, since excelize takes
-// a sheet that is cut short for a shorter one, unzips cells to a temporary file, and slows every start.
+// book is a zip archive of XML parts (ECMA-376). docs/architecture.md says why no library reads it.
 type book struct {
 	archive *zip.ReadCloser
 	sheets  []bookSheet

@@ -137,7 +137,7 @@ func TestPairsAgreeOnPadKeysOfTheirOwn(t *testing.T) {
 	for i, role := range wire.Layer2 {
 		secrets[role], signed[i], _ = MakeKeys(terms, role, ids[role], nil)
 	}
-	keys, err := Keys(terms, signed)
+	keys, err := Keys(terms, Digest(terms), signed)
 	for _, role := range wire.Layer2 {
 		err = errors.Join(err, AgreePads(Digest(terms), role, secrets[role], keys))
 	}
