@@ -219,8 +219,10 @@ func TestWarnings(t *testing.T) {
 func TestASlowPlanPointsToSealed(t *testing.T) {
 	job := fleet(3, 1, 3)
 	job.Upload = spec.UploadRecords
-	if small, large := plan(t, job, counted(job, 1000)).Estimate, plan(t, job, counted(job, 1e6)).Estimate; small.Sealed != 0 || large.Sealed <= 0 || large.Sealed > large.CPU()/100 {
-		t.Errorf("sealed would take %v beside %v, and %v beside %v", small.Sealed, small.CPU(), large.Sealed, large.CPU())
+	small, large := plan(t, job, counted(job, 1000)).Estimate, plan(t, job, counted(job, 1e6)).Estimate
+	job.Protocol = spec.ProtocolSealed
+	if want := plan(t, job, counted(job, 1e6)).Estimate.CPU(); small.Sealed != 0 || large.Sealed != want || want <= 0 || want >= large.CPU() {
+		t.Errorf("sealed would take %v beside %v, and %v beside %v, where its own plan says %v", small.Sealed, small.CPU(), large.Sealed, large.CPU(), want)
 	}
 }
 
