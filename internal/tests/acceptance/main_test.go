@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -45,8 +46,10 @@ func built(t testing.TB, command, name string, env ...string) string {
 	root, path := testenv.Root(t), filepath.Join(scratch, name)
 	once, _ := builds.LoadOrStore(name, sync.OnceValues(func() ([]byte, error) {
 		build := exec.CommandContext(context.Background(), "go", "build", "-o", path, "./cmd/"+command)
-		if testenv.Race && env == nil {
-			build.Args = append(build.Args[:2:2], append([]string{"-race"}, build.Args[2:]...)...)
+		if env != nil { // as a release is built, so that each platform is compiled once
+			build.Args = slices.Insert(build.Args, 2, "-trimpath")
+		} else if testenv.Race {
+			build.Args = slices.Insert(build.Args, 2, "-race")
 		}
 		build.Dir, build.Env = root, append(os.Environ(), env...)
 		return build.CombinedOutput()
