@@ -9,8 +9,6 @@ import (
 	"slices"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/fogsvd/fogsvd/internal/operator/model"
 	"github.com/fogsvd/fogsvd/internal/operator/outdir"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
@@ -153,17 +151,6 @@ func (c *collecting) stage(name string, fill func(io.Writer) error) error {
 	return fill(file)
 }
 
-// stageAside is stage that fills the file beside others, in the group.
-func (c *collecting) stageAside(filling *errgroup.Group, name string, fill func(io.Writer) error) {
-	file, err := c.files.Create(name)
-	filling.Go(func() error {
-		if err != nil {
-			return err
-		}
-		return fill(file)
-	})
-}
-
 // write adds the files that every job has, and puts all in place.
 func (c *collecting) write() error {
 	r := c.result
@@ -171,12 +158,15 @@ func (c *collecting) write() error {
 	if err != nil {
 		return err
 	}
-	var filling errgroup.Group
 	for _, table := range tables {
-		c.stageAside(&filling, table.File, table.Write)
+		if err := c.stage(table.File, table.Write); err != nil {
+			return err
+		}
 	}
-	c.stageAside(&filling, outdir.Beside(c.dir, model.File), model.Of(c.plan.Job, c.settings, c.outcome, r.Terms).Write)
-	err = errors.Join(filling.Wait(), c.files.Carry(windowsFile), c.files.Carry(app.AlertsFile))
+	if err := c.stage(outdir.Beside(c.dir, model.File), model.Of(c.plan.Job, c.settings, c.outcome, r.Terms).Write); err != nil {
+		return err
+	}
+	err = errors.Join(c.files.Carry(windowsFile), c.files.Carry(app.AlertsFile))
 	if err == nil && slices.Contains(c.files.Names(), app.AlertsFile) {
 		err = c.files.Carry(episodesFile(c.dir))
 	}
