@@ -58,7 +58,7 @@ func (f *fleet) monitor(ctx context.Context, inCharge bool) (*monitor, context.C
 		// A large fleet gets fewer looks, since each goes over all nodes.
 		pause := 2*time.Millisecond + time.Duration(len(m.views))*50*time.Microsecond
 		for ctx.Err() == nil {
-			m.look(false)
+			due := m.look(false)
 			select {
 			case <-ctx.Done():
 			case <-time.After(pause):
@@ -66,7 +66,7 @@ func (f *fleet) monitor(ctx context.Context, inCharge bool) (*monitor, context.C
 			select {
 			case <-ctx.Done():
 			case <-m.wake:
-			case <-time.After(reportEvery):
+			case <-time.After(time.Until(due)):
 			}
 		}
 	})
@@ -154,10 +154,12 @@ func (f *fleet) revive(ctx context.Context, n *node, restarts *int) {
 	}
 }
 
-// look sends the events that are due, and checks whether the run can go on.
-func (m *monitor) look(last bool) {
+// look sends the events that are due, and checks whether the run can go on. It
+// returns when progress is next due.
+func (m *monitor) look(last bool) (due time.Time) {
 	m.mu.Lock()
 	events := m.report(last)
+	due = m.phases.reportedAt.Add(reportEvery)
 	if m.inCharge && !last {
 		if err := m.verdict(); err != nil {
 			m.fail(err)
@@ -169,6 +171,7 @@ func (m *monitor) look(last bool) {
 	for _, event := range events {
 		m.emit(event)
 	}
+	return due
 }
 
 // verdict leaves devices and maskers that are lost to the left node, which

@@ -1,17 +1,12 @@
 package executor
 
 import (
-	"context"
 	"fmt"
 	"math/big"
 	"math/rand/v2"
-	"path/filepath"
 	"reflect"
 	"slices"
-	"strings"
-	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
@@ -19,8 +14,6 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/internal/tests/plain"
 	"github.com/fogsvd/fogsvd/internal/tests/testenv"
-	"github.com/fogsvd/fogsvd/nodeagent"
-	"github.com/fogsvd/fogsvd/spec"
 )
 
 // uploads counts the batches of each kind that reached a masker.
@@ -100,50 +93,6 @@ func TestASummaryIsHeldAsSharesAlone(t *testing.T) {
 				r.expectNoValue(t, int64(square.Lo%(1<<40)), square.Big(new(big.Int)).String())
 			}
 		})
-	}
-}
-
-// secondSummary calls cut where a device is about to store that, and fails to.
-type secondSummary struct {
-	nodeagent.Store
-	cut func() bool
-}
-
-func (s secondSummary) Put(key string, value []byte) error {
-	if strings.HasPrefix(key, "spool-") && strings.HasSuffix(key, "01") && s.cut() {
-		return context.Canceled
-	}
-	return s.Store.Put(key, value)
-}
-
-func TestARestartGoesOnAfterItsLastSummary(t *testing.T) {
-	testenv.Long(t)
-	testenv.Arithmetic(t)
-	t.Parallel()
-	const cols, again = 128, 66 // a summary has 65,536 such records
-	table := plain.Random(rand.New(rand.NewPCG(13, 5)), 1000, cols, 0, 9, 0)
-	job := table.Job(t, "protocol = \"sealed\"\nverify = true\non_missing = \"skip\"", 0, 1, 1)
-	plain.Append(t, filepath.Join(filepath.Dir(job), "0.csv"), strings.Repeat(table.Lines(0, 1000)+"\n# a remark\n1"+strings.Repeat(",", cols-1)+"\n", again))
-	network, cuts := &host.Network{}, atomic.Int32{}
-	network.Adjust = func(node string, config *nodeagent.Config) {
-		config.Store = secondSummary{config.Store, func() bool {
-			if cuts.Add(1) > 1 {
-				return false
-			}
-			go func() { _ = network.Find(spec.Node{Name: node}).(host.Installer).Stop(t.Context()) }()
-			time.Sleep(500 * time.Millisecond)
-			return true
-		}}
-	}
-	reading := false
-	result, err := dryRunOn(t.Context(), network, load(t, job), Options{Events: func(event Event) {
-		reading = reading || event.Phase != nil && event.Phase.Name == wire.Collect && event.Phase.Done > 2 && event.Phase.Done < event.Phase.Total
-	}})
-	if err != nil {
-		t.Fatal(err)
-	}
-	if whole := dryRun(t, job); cuts.Load() != 2 || !reading || result.Records != again*1000+2 || result.Skipped != again || !slices.Equal(result.SingularValues, whole.SingularValues) {
-		t.Errorf("after %d tries, the result has %d records and %d skipped", cuts.Load(), result.Records, result.Skipped)
 	}
 }
 

@@ -39,7 +39,7 @@ func newDevice(r *run) (worker, error) {
 	d := &device{run: r, uploader: &uploader{run: r}}
 	return d, each(r.store, spoolPrefix, func(_ string, spooled *wire.Spooled) error {
 		d.unsent = append(d.unsent, spooled)
-		d.newest = spooled
+		d.recall(spooled)
 		return nil
 	})
 }

@@ -64,7 +64,7 @@ func newLiveDevice(r *run) (d *liveDevice, err error) {
 		if d.newest == nil {
 			d.sent = spooled.GetBatch().GetHeader().GetId().GetSeq()
 		}
-		d.newest = spooled
+		d.recall(spooled)
 		return nil
 	}); err != nil {
 		return nil, err

@@ -23,6 +23,12 @@ type uploader struct {
 	newest *wire.Spooled
 }
 
+// recall takes up a batch from the store. Its records count as read, so that a restart does not show them as lost.
+func (u *uploader) recall(spooled *wire.Spooled) {
+	u.newest = spooled
+	u.run.progress.update(func(s *wire.Status) { s.Read = spooled.GetBatch().GetHeader().Through() })
+}
+
 func (u *uploader) upload(ctx context.Context, spooled *wire.Spooled) error {
 	err := u.run.call(ctx, wire.Masker, 0, func(ctx context.Context, masker wire.AgentClient) error {
 		if _, err := masker.Upload(ctx, spooled.GetBatch()); status.Code(err) != codes.AlreadyExists {
