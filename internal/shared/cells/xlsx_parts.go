@@ -4,6 +4,7 @@ import (
 	"archive/zip"
 	"encoding/xml"
 	"errors"
+	"fmt"
 	"io"
 	"path"
 	"slices"
@@ -12,6 +13,7 @@ import (
 	"golang.org/x/net/html/charset"
 
 	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 
 // book is a zip archive of XML parts (ECMA-376). docs/architecture.md says why no library reads it.
@@ -136,12 +138,20 @@ func (b *book) read(name string, use func(*part) error) error {
 	}
 	defer func() { _ = p.file.Close() }()
 	if use(p) != nil {
-		return errDamaged
+		return p.fault(fmt.Sprintf("an entry of its part %.80q", name))
 	}
 	if _, err := io.Copy(io.Discard, p.file); err != nil { // the checksum is compared at the end
 		return errDamaged
 	}
 	return nil
+}
+
+// fault says why a piece of the part could not be read.
+func (p *part) fault(piece string) error {
+	if p.ration.N > 0 {
+		return errDamaged
+	}
+	return fmt.Errorf("%s has over %s of XML; shorten it, or save the sheet as CSV", piece, text.Bytes(limits.SheetRowBytes))
 }
 
 // next goes to the next element of that name. It returns io.EOF only at the end of a part that is whole.

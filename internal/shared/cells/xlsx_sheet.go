@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/xml"
 	"errors"
+	"fmt"
 	"io"
 	"strconv"
 	"strings"
@@ -112,8 +113,10 @@ type sheet struct {
 // row returns the cells up to the last that holds anything.
 func (s *sheet) row() (cells []string, err error) {
 	start, err := s.next("row")
-	if err != nil {
+	if errors.Is(err, io.EOF) {
 		return nil, err
+	} else if err != nil {
+		return nil, s.fault(fmt.Sprintf("what comes before row %d", s.number+1))
 	}
 	number, err := strconv.Atoi(cmp.Or(attribute(start, "r"), strconv.Itoa(s.number+1)))
 	if err != nil || number <= s.number || number > sheetHeight {
@@ -134,7 +137,7 @@ func (s *sheet) row() (cells []string, err error) {
 			cells, err = s.place(cells, column, attribute(token, "t"))
 		}
 		if err != nil {
-			return nil, errDamaged
+			return nil, s.fault(fmt.Sprintf("row %d", s.number))
 		}
 	}
 }

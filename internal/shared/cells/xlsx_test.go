@@ -80,7 +80,6 @@ func TestADamagedSheetIsNotAShorterOne(t *testing.T) {
 		sheetOf(`<row><c r="XFE1"><v>1</v></c></row>`),
 		sheetOf(`<row r="1048577"/>`),
 		sheetOf(`<row r="2"/><row r="2"/>`),
-		sheetOf("<row><c><v>" + strings.Repeat("1", 17<<20) + "</v></c></row>"),
 	}
 	whole := sheetOf(row + row)
 	for end := range len(whole) {
@@ -102,6 +101,20 @@ func TestADamagedSheetIsNotAShorterOne(t *testing.T) {
 		}
 		if got, err := readBook(path); err == nil && got != "1\n1\n" {
 			t.Errorf("with byte %d damaged: got %q", i, got)
+		}
+	}
+}
+
+func TestTooLongARowNamesTheLimit(t *testing.T) {
+	const row = `<row><c><v>1</v></c></row>`
+	long := strings.Repeat("1", 17<<20)
+	for place, path := range map[string]string{
+		"row 2":                   bookWith(t, sheetOf(row+"<row><c><v>"+long+"</v></c></row>"), ""),
+		"what comes before row 2": bookWith(t, sheetOf(row+long+row), ""),
+		`sharedStrings.xml"`:      bookWith(t, sheetOf(row), "<si><t>"+long+"</t></si>"),
+	} {
+		if _, err := readBook(path); err == nil || !strings.Contains(err.Error(), place+" has over 16") {
+			t.Errorf("%s: got %v", place, err)
 		}
 	}
 }
