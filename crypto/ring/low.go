@@ -1,7 +1,5 @@
 package ring
 
-import "github.com/fogsvd/fogsvd/internal/shared/parallel"
-
 // Wide says that the matrix has high words. Without them, its arithmetic is mod 2^64.
 func (m *Matrix) Wide() bool { return m.hi != nil }
 
@@ -11,18 +9,8 @@ const lowTileWords, lowBlockRows = 2560, 320
 // AddLowProducts is [AddProducts] mod 2^64, which takes a fraction of the time.
 func AddLowProducts(sum, a, b *Matrix) {
 	a.mustMatch(b)
-	n, width := a.rows, max(4, min(a.cols/8, 96))
-	parallel.For((a.cols+width-1)/width, func(task int) {
-		end := a.cols - task*width
-		for top := 0; top < n; top += lowBlockRows {
-			rows := min(lowBlockRows, n-top)
-			tile := lowTileWords / rows &^ 3
-			for first := 0; first < end; first += tile {
-				for j := max(first, end-width); j < end; j++ {
-					addLowDots(sum.lo[Triangle(j)+first:][:min(tile, j+1-first)], a.lo[first*n+top:], n, b.lo[j*n+top:][:rows])
-				}
-			}
-		}
+	eachTile(a, max(4, min(a.cols/8, 96)), lowBlockRows, func(rows int) int { return lowTileWords / rows &^ 3 }, func(t tile) {
+		addLowDots(sum.lo[t.sum:][:t.cols], a.lo[t.x:], a.rows, b.lo[t.y:][:t.rows])
 	})
 }
 

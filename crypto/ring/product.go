@@ -21,23 +21,34 @@ func AddProducts(sum, a, b *Matrix) {
 	if addPanelProducts(sum, a, b) {
 		return
 	}
+	n := a.rows
+	eachTile(a, max(3, min(a.cols/8, tileCols)), blockRows, func(int) int { return tileCols }, func(t tile) {
+		lo, hi := sum.lo[t.sum:][:t.cols], sum.hi[t.sum:][:t.cols]
+		addDots(lo, hi, a.lo[t.x:], n, b.lo[t.y:][:t.rows])
+		if a.hi != nil {
+			addLowDots(hi, a.hi[t.x:], n, b.lo[t.y:][:t.rows])
+		}
+		if b.hi != nil {
+			addLowDots(hi, a.lo[t.x:], n, b.hi[t.y:][:t.rows])
+		}
+	})
+}
+
+// tile is a block of a, which begins at x, to be multiplied by as many rows of one column of b,
+// which begin at y. Its products go to the triangle's entries from sum on.
+type tile struct{ x, y, sum, rows, cols int }
+
+// eachTile covers the upper triangle of aᵀb, on all cores. A tile has at most height rows, and the columns that width gives for them.
+func eachTile(a *Matrix, taskCols, height int, width func(rows int) int, add func(tile)) {
 	// A task is a few columns of b, the longest first, so that the cores end together.
-	n, width := a.rows, max(3, min(a.cols/8, tileCols))
-	parallel.For((a.cols+width-1)/width, func(task int) {
-		end := a.cols - task*width
-		for top := 0; top < n; top += blockRows {
-			for first := 0; first < end; first += tileCols {
-				for j := max(first, end-width); j < end; j++ {
-					count, y := min(tileCols, j+1-first), j*n+top
-					lo, hi := sum.lo[Triangle(j)+first:][:count], sum.hi[Triangle(j)+first:][:count]
-					rows := min(blockRows, n-top)
-					addDots(lo, hi, a.lo[first*n+top:], n, b.lo[y:][:rows])
-					if a.hi != nil {
-						addLowDots(hi, a.hi[first*n+top:], n, b.lo[y:][:rows])
-					}
-					if b.hi != nil {
-						addLowDots(hi, a.lo[first*n+top:], n, b.hi[y:][:rows])
-					}
+	n := a.rows
+	parallel.For((a.cols+taskCols-1)/taskCols, func(task int) {
+		end := a.cols - task*taskCols
+		for top := 0; top < n; top += height {
+			rows := min(height, n-top)
+			for first, cols := 0, width(rows); first < end; first += cols {
+				for j := max(first, end-taskCols); j < end; j++ {
+					add(tile{x: first*n + top, y: j*n + top, sum: Triangle(j) + first, rows: rows, cols: min(cols, j+1-first)})
 				}
 			}
 		}
