@@ -94,7 +94,7 @@ func (service) Watch(_ *wire.Empty, stream grpc.ServerStreamingServer[wire.Statu
 			return err
 		}
 		// News of the end goes at once. The rest is gathered, the more the longer the job.
-		pause := time.After(min(5*time.Millisecond+time.Since(began)/40, 100*time.Millisecond))
+		pause := time.After(min(40*time.Millisecond+time.Since(began)/40, 100*time.Millisecond))
 		select {
 		case <-stream.Context().Done():
 			return nil
@@ -102,6 +102,8 @@ func (service) Watch(_ *wire.Empty, stream grpc.ServerStreamingServer[wire.Statu
 		case <-time.After(heartbeat):
 		}
 		select {
+		case <-stream.Context().Done(): // a stopping agent waits for its handlers
+			return nil
 		case <-pause:
 		case <-ended:
 		}
