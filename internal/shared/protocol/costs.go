@@ -12,7 +12,7 @@ import (
 const (
 	encryptTime = 420_000
 	tableTime   = 5_000_000
-	keyTime     = 25_000_000
+	keyTime     = 50_000_000
 	maskTime    = 20_000
 	decryptTime = 780_000
 	// ParseTime is for one value.
