@@ -108,7 +108,7 @@ func TestProgressMovesBeforeTheFirstSummary(t *testing.T) {
 		}}
 	})
 	_, err := dryRunOn(t.Context(), network, load(t, job), Options{Events: func(event Event) {
-		if done := collected(event); done > 2 && done < firstSummary { // the other devices have 2
+		if done := collected(event); done > 2 && done < min(firstSummary, event.Phase.Total) { // the other devices have 2
 			moved.give()
 		}
 	}})
