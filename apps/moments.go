@@ -10,7 +10,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
-	"github.com/fogsvd/fogsvd/internal/shared/linalg"
+	"github.com/fogsvd/fogsvd/internal/base/linalg"
 )
 
 // Column is a column's grid: the encoded value a stands for (a + Min)/10^Decimals,

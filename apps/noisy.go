@@ -6,7 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/fogsvd/fogsvd/internal/shared/linalg"
+	"github.com/fogsvd/fogsvd/internal/base/linalg"
 )
 
 // Noisy is what a [Model] under [Privacy] knows of its noise. Like all of that

@@ -11,7 +11,7 @@ import (
 	"github.com/fogsvd/fogsvd/crypto/noise"
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
-	"github.com/fogsvd/fogsvd/internal/shared/parallel"
+	"github.com/fogsvd/fogsvd/internal/base/parallel"
 )
 
 // Privacy is the Gaussian mechanism on the sums and the Gram matrix (Dwork, Talwar,

@@ -7,8 +7,8 @@ import (
 	"math/big"
 	"slices"
 
-	"github.com/fogsvd/fogsvd/internal/shared/linalg"
-	"github.com/fogsvd/fogsvd/internal/shared/parallel"
+	"github.com/fogsvd/fogsvd/internal/base/linalg"
+	"github.com/fogsvd/fogsvd/internal/base/parallel"
 )
 
 // Regression is a least-squares fit in the columns' original units.

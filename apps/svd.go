@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/fogsvd/fogsvd/internal/shared/linalg"
+	"github.com/fogsvd/fogsvd/internal/base/linalg"
 )
 
 // Settings say how to normalize the table, and how many components to keep.

@@ -10,11 +10,12 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/base/csvout"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/operator/outdir"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
-	"github.com/fogsvd/fogsvd/internal/shared/csvout"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
@@ -29,7 +30,7 @@ type Alert struct {
 }
 
 func (n *node) alerts(ctx context.Context, query *wire.AlertQuery) (alerts []Alert, box *wire.Alerts, err error) {
-	err = n.call(ctx, lookPatience, func(ctx context.Context, device wire.AgentClient) (err error) {
+	err = n.call(ctx, lookPatience, func(ctx context.Context, device rpc.AgentClient) (err error) {
 		box, err = device.GetAlerts(ctx, query)
 		return err
 	})

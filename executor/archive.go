@@ -10,9 +10,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/fogsvd/fogsvd/apps"
+	"github.com/fogsvd/fogsvd/internal/base/csvout"
 	"github.com/fogsvd/fogsvd/internal/operator/archive"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
-	"github.com/fogsvd/fogsvd/internal/shared/csvout"
 )
 
 // Compression is the part of a [Result] that app compress adds.

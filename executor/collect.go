@@ -9,12 +9,13 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/base/csvout"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/operator/model"
 	"github.com/fogsvd/fogsvd/internal/operator/outdir"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
-	"github.com/fogsvd/fogsvd/internal/shared/csvout"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -103,7 +104,7 @@ func (c *collecting) fetch(ctx context.Context) error {
 	if c.live() {
 		patience = lookPatience
 	}
-	err := c.core[wire.Left].call(ctx, patience, func(ctx context.Context, left wire.AgentClient) (err error) {
+	err := c.core[wire.Left].call(ctx, patience, func(ctx context.Context, left rpc.AgentClient) (err error) {
 		c.outcome, err = left.GetResult(ctx, &wire.Empty{})
 		return err
 	})

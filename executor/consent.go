@@ -11,9 +11,10 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/planner"
 	"github.com/fogsvd/fogsvd/spec"
@@ -21,7 +22,7 @@ import (
 
 // ask puts an offer to one member.
 func (n *node) ask(ctx context.Context, question *wire.Question) (member planner.Member, verdict *wire.Verdict) {
-	err := n.once(ctx, func(ctx context.Context, agent wire.AgentClient) (err error) {
+	err := n.once(ctx, func(ctx context.Context, agent rpc.AgentClient) (err error) {
 		verdict, err = agent.Ask(ctx, question)
 		return err
 	})

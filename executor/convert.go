@@ -7,10 +7,11 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/exposure"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
@@ -20,7 +21,7 @@ func (f *fleet) convert(from *wire.Result) (*Result, error) {
 	if job.Window != nil && from.GetCohort() == nil {
 		return nil, ErrNoWindow
 	}
-	if l := len(f.settings.Modelled()); kept == 0 || len(from.GetComponents()) != kept*l || len(from.GetMeans()) != l || len(from.GetScales()) != l ||
+	if l := layout.Of(f.settings).Modelled(); kept == 0 || len(from.GetComponents()) != kept*l || len(from.GetMeans()) != l || len(from.GetScales()) != l ||
 		len(from.GetConstant()) != l || len(from.GetCoarse()) != l {
 		return nil, nodeError{f.core[wire.Left], errors.New("its result does not fit the job; apply with --rerun")}
 	}

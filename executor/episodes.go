@@ -8,10 +8,10 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/base/csvout"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/operator/outdir"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
-	"github.com/fogsvd/fogsvd/internal/shared/csvout"
-	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 
 // Episode is consecutive flagged records of one device.

@@ -8,7 +8,9 @@ import (
 	"time"
 
 	"github.com/fogsvd/fogsvd/internal/operator/state"
+	"github.com/fogsvd/fogsvd/internal/shared/kinds"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
@@ -85,7 +87,7 @@ func (o *offer) to(n *node) *wire.Run {
 		run.Receivers = n.receivers()
 	}
 	if n.Role == spec.Device && n.host.Traits().Consents {
-		run.Source = &wire.Source{Kind: wire.Offered}
+		run.Source = &wire.Source{Kind: kinds.Offered}
 	}
 	return run
 }
@@ -162,7 +164,7 @@ func (a *applying) gatherKeys(ctx context.Context, o *offer) error {
 		}
 	}
 	err := a.each(ctx, nodes, func(n *node) error {
-		return a.insist(ctx, n, func(ctx context.Context, agent wire.AgentClient) (err error) {
+		return a.insist(ctx, n, func(ctx context.Context, agent rpc.AgentClient) (err error) {
 			keys[slices.Index(nodes, n)], err = agent.Propose(ctx, o.to(n))
 			return err
 		})
@@ -172,20 +174,20 @@ func (a *applying) gatherKeys(ctx context.Context, o *offer) error {
 }
 
 func (a *applying) startRun(ctx context.Context, n *node, run *wire.Run) error {
-	return a.insist(ctx, n, func(ctx context.Context, agent wire.AgentClient) error {
+	return a.insist(ctx, n, func(ctx context.Context, agent rpc.AgentClient) error {
 		_, err := agent.Start(ctx, run)
 		return err
 	})
 }
 
 // insist makes a call while a run starts, and restarts an agent that dies meanwhile.
-func (a *applying) insist(ctx context.Context, n *node, do func(context.Context, wire.AgentClient) error) error {
+func (a *applying) insist(ctx context.Context, n *node, do func(context.Context, rpc.AgentClient) error) error {
 	// The left node's clock is running, so a node that may be lacking must not use it up.
 	restarts, patience := 0, min(a.plan.Job.Timeout, 30*time.Second)
 	if a.mayLack(n) {
 		patience = min(patience, a.plan.Job.Timeout/4)
 	}
-	return n.call(ctx, patience, func(ctx context.Context, agent wire.AgentClient) error {
+	return n.call(ctx, patience, func(ctx context.Context, agent rpc.AgentClient) error {
 		err := do(ctx, agent)
 		if link.Retryable(err) {
 			a.revive(ctx, n, &restarts)

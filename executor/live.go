@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
@@ -57,7 +58,7 @@ const amendPatience = 30 * time.Second
 
 // describe returns the live job's terms and keys, and its latest amendment.
 func (f *fleet) describe(ctx context.Context) (described *wire.Run, err error) {
-	err = f.core[wire.Left].call(ctx, amendPatience, func(ctx context.Context, left wire.AgentClient) (err error) {
+	err = f.core[wire.Left].call(ctx, amendPatience, func(ctx context.Context, left rpc.AgentClient) (err error) {
 		described, err = left.Describe(ctx, &wire.Empty{})
 		return err
 	})
@@ -190,7 +191,7 @@ func (f *fleet) dismiss(ctx context.Context, device string, panes bool) (next in
 func (f *fleet) sendDismissal(ctx context.Context, n *node, dismissal *wire.Dismissal) error {
 	ctx, cancel := context.WithTimeoutCause(ctx, 2*amendPatience, nodeError{n, errors.New("it is held up by a pane; bring all of layer 2 back, and try again")})
 	defer cancel()
-	return n.call(ctx, amendPatience, func(ctx context.Context, agent wire.AgentClient) error {
+	return n.call(ctx, amendPatience, func(ctx context.Context, agent rpc.AgentClient) error {
 		_, err := agent.Dismiss(ctx, dismissal)
 		return err
 	})

@@ -21,6 +21,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/owner"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/trust"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -58,7 +59,7 @@ func (c *cheat) draw() {
 }
 
 func (c *cheat) propose(n *node) error {
-	return n.once(c.t.Context(), func(ctx context.Context, agent wire.AgentClient) error {
+	return n.once(c.t.Context(), func(ctx context.Context, agent rpc.AgentClient) error {
 		keys, err := agent.Propose(ctx, c.offer.to(n))
 		if err == nil {
 			c.offer.keys = append(c.offer.keys, keys)
@@ -68,7 +69,7 @@ func (c *cheat) propose(n *node) error {
 }
 
 func (c *cheat) send(n *node, run *wire.Run) error {
-	return n.once(c.t.Context(), func(ctx context.Context, agent wire.AgentClient) error {
+	return n.once(c.t.Context(), func(ctx context.Context, agent rpc.AgentClient) error {
 		_, err := agent.Start(ctx, run)
 		return err
 	})
@@ -290,11 +291,11 @@ func TestEachAttemptOfADishonestOperatorIsRefused(t *testing.T) {
 }
 
 // as calls a layer-2 node with the key of another node, whose owner colludes.
-func (c *cheat) as(caller, role string) (context.Context, wire.AgentClient) {
+func (c *cheat) as(caller, role string) (context.Context, rpc.AgentClient) {
 	conn, err := link.Dial(c.nodeKey(caller), identity.Pin(c.core[role].Pin), c.core[role].host.Connect)
 	c.must(err)
 	c.t.Cleanup(func() { _ = conn.Close() })
-	return link.Bind(c.t.Context(), terms.Digest(c.offer.terms)), wire.NewAgentClient(conn)
+	return link.Bind(c.t.Context(), terms.Digest(c.offer.terms)), rpc.NewAgentClient(conn)
 }
 
 func TestLayer2RefusesTheCohortsOfACheatingLeftNode(t *testing.T) {

@@ -27,6 +27,7 @@ import (
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/internal/owner"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/trust"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/internal/tests/members"
@@ -254,7 +255,7 @@ func TestAnOfferThatHoldsValuesRefusesNoise(t *testing.T) {
 
 func (g *guild) tell(node string, r *wire.Revocation) error {
 	return owner.AtRelay(g.t.Context(), g.nodeKey("a/ward"), g.Card(node), func(ctx context.Context, conn *grpc.ClientConn) error {
-		_, err := wire.NewRelayClient(conn).Revoke(ctx, r)
+		_, err := rpc.NewRelayClient(conn).Revoke(ctx, r)
 		return err
 	})
 }

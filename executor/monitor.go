@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -116,7 +117,7 @@ const mostRestarts = 5
 
 func (m *monitor) watch(ctx context.Context, n *node) {
 	for restarts := 0; ; {
-		err := n.once(ctx, func(ctx context.Context, agent wire.AgentClient) error {
+		err := n.once(ctx, func(ctx context.Context, agent rpc.AgentClient) error {
 			stream, err := agent.Watch(ctx, &wire.Empty{})
 			for err == nil {
 				var status *wire.Status

@@ -11,10 +11,11 @@ import (
 	"google.golang.org/grpc/metadata"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
-	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/operator/host"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
+	"github.com/fogsvd/fogsvd/internal/shared/kinds"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
@@ -80,7 +81,7 @@ func (n *node) hangUp() {
 }
 
 // once makes one attempt at a call to the node's agent, under the latest run's terms.
-func (n *node) once(ctx context.Context, do func(context.Context, wire.AgentClient) error) error {
+func (n *node) once(ctx context.Context, do func(context.Context, rpc.AgentClient) error) error {
 	conn, err := n.line.open(n.dial)
 	if err != nil {
 		return err
@@ -89,11 +90,11 @@ func (n *node) once(ctx context.Context, do func(context.Context, wire.AgentClie
 	if run := n.operator.state.Run; run != nil && digest == "" {
 		digest = run.Terms
 	}
-	return do(metadata.AppendToOutgoingContext(link.Bind(ctx, digest), wire.JobKey, n.operator.state.KnownAs()), wire.NewAgentClient(conn))
+	return do(metadata.AppendToOutgoingContext(link.Bind(ctx, digest), wire.JobKey, n.operator.state.KnownAs()), rpc.NewAgentClient(conn))
 }
 
 // call repeats a call until the node answers, or patience runs out.
-func (n *node) call(ctx context.Context, patience time.Duration, do func(context.Context, wire.AgentClient) error) error {
+func (n *node) call(ctx context.Context, patience time.Duration, do func(context.Context, rpc.AgentClient) error) error {
 	err := link.Retry(ctx, patience, func() error { return n.once(ctx, do) }, func(error) {})
 	if err == nil || ctx.Err() != nil {
 		return err
@@ -112,7 +113,7 @@ func (n *node) call(ctx context.Context, patience time.Duration, do func(context
 func (n *node) askStatus(ctx context.Context) (status *wire.Status, err error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	err = n.once(ctx, func(ctx context.Context, agent wire.AgentClient) error {
+	err = n.once(ctx, func(ctx context.Context, agent rpc.AgentClient) error {
 		stream, err := agent.Watch(ctx, &wire.Empty{})
 		if err == nil {
 			status, err = stream.Recv()
@@ -126,14 +127,14 @@ func (n *node) askStatus(ctx context.Context) (status *wire.Status, err error) {
 func (n *node) finish(ctx context.Context) error {
 	ctx, cancel := context.WithTimeoutCause(ctx, 20*time.Second, errNoAnswer)
 	defer cancel()
-	return n.call(ctx, 200*time.Millisecond, func(ctx context.Context, agent wire.AgentClient) error {
+	return n.call(ctx, 200*time.Millisecond, func(ctx context.Context, agent rpc.AgentClient) error {
 		_, err := agent.Finish(ctx, &wire.Empty{})
 		return err
 	})
 }
 
 func (n *node) setRoster(ctx context.Context, roster *wire.Roster, patience time.Duration) error {
-	return n.call(ctx, patience, func(ctx context.Context, agent wire.AgentClient) error {
+	return n.call(ctx, patience, func(ctx context.Context, agent rpc.AgentClient) error {
 		_, err := agent.SetRoster(ctx, roster)
 		return err
 	})
@@ -145,7 +146,7 @@ func (n *node) remove(ctx context.Context) error {
 	if err := n.rescue(ctx); err != nil {
 		return err
 	}
-	if n.Source != nil && source.Named(n.Source.Kind).Traits().Subscribes && n.Pin != "" && n.operator.key != nil {
+	if n.Source != nil && kinds.Named(n.Source.Kind).Subscribes && n.Pin != "" && n.operator.key != nil {
 		_ = n.finish(ctx)
 		n.hangUp()
 	}
@@ -163,7 +164,7 @@ func (c connected) Probe(ctx context.Context, probe *wire.Probe) (*wire.Findings
 		return nil, c.node.operator.keyMissing()
 	}
 	var found *wire.Findings
-	inspect := func(ctx context.Context, agent wire.AgentClient) (err error) {
+	inspect := func(ctx context.Context, agent rpc.AgentClient) (err error) {
 		found, err = agent.Inspect(ctx, probe)
 		return err
 	}

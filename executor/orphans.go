@@ -9,9 +9,10 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/operator/host"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/planner"
 	"github.com/fogsvd/fogsvd/spec"
@@ -75,7 +76,7 @@ func (found orphans) names() string {
 
 // described returns what the node says of its run, or nil.
 func (n *node) described(ctx context.Context) (described *wire.Run) {
-	_ = n.once(ctx, func(ctx context.Context, agent wire.AgentClient) (err error) {
+	_ = n.once(ctx, func(ctx context.Context, agent rpc.AgentClient) (err error) {
 		described, err = agent.Describe(ctx, &wire.Empty{})
 		return err
 	})

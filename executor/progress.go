@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
@@ -148,7 +149,7 @@ func (m *monitor) measure() []Phase {
 		phase(wire.Decompose, 0, left.GetPhase() == wire.Decompose, false),
 		phase(wire.App, m.phases.collected+m.phases.handled, left.GetPhase() == wire.App, m.phases.finished),
 	}
-	columns := int64(len(m.settings.Modelled()))
+	columns := int64(layout.Of(m.settings).Modelled())
 	if list[3].Unit, list[3].Done, list[3].Total = "columns", 0, columns; list[3].State == PhaseDone {
 		list[3].Done = columns
 	}

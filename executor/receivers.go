@@ -9,8 +9,9 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fogsvd/fogsvd/internal/operator/translate"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
+	"github.com/fogsvd/fogsvd/internal/translate"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
@@ -35,7 +36,7 @@ func (n *node) setReceivers(ctx context.Context) error {
 	if n.Notifies == n.notifies() {
 		return nil
 	}
-	err := n.call(ctx, amendPatience, func(ctx context.Context, device wire.AgentClient) error {
+	err := n.call(ctx, amendPatience, func(ctx context.Context, device rpc.AgentClient) error {
 		_, err := device.SetReceivers(ctx, cmp.Or(n.receivers(), &wire.Receivers{}))
 		return err
 	})

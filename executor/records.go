@@ -11,11 +11,12 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/seal"
+	"github.com/fogsvd/fogsvd/internal/base/csvout"
+	"github.com/fogsvd/fogsvd/internal/base/parallel"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
-	"github.com/fogsvd/fogsvd/internal/shared/csvout"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
-	"github.com/fogsvd/fogsvd/internal/shared/parallel"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -129,7 +130,7 @@ func (c *collecting) count(note *wire.Note, device *Tally) {
 func (c *collecting) fetchBatch(ctx context.Context, id *wire.BatchID, key *seal.Key) (b batch, err error) {
 	b = batch{device: id.GetDevice(), note: &wire.Note{}}
 	var sealed *wire.Blob
-	if err := c.core[wire.Left].call(ctx, c.plan.Job.Timeout, func(ctx context.Context, left wire.AgentClient) (err error) {
+	if err := c.core[wire.Left].call(ctx, c.plan.Job.Timeout, func(ctx context.Context, left rpc.AgentClient) (err error) {
 		sealed, err = left.GetNote(ctx, id)
 		return err
 	}); err != nil {
@@ -146,7 +147,7 @@ func (c *collecting) fetchBatch(ctx context.Context, id *wire.BatchID, key *seal
 		return b, nil
 	}
 	b.factor, err = protocol.Receive(ctx, c.protocol(), wire.Operator, func(ctx context.Context, role string) (term *wire.Projected, err error) {
-		err = c.core[role].call(ctx, c.plan.Job.Timeout, func(ctx context.Context, node wire.AgentClient) (err error) {
+		err = c.core[role].call(ctx, c.plan.Job.Timeout, func(ctx context.Context, node rpc.AgentClient) (err error) {
 			term, err = node.OpenProjection(ctx, id)
 			return err
 		})

@@ -11,10 +11,11 @@ import (
 	"github.com/fogsvd/fogsvd/internal/operator/host"
 	"github.com/fogsvd/fogsvd/internal/operator/outdir"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
-	"github.com/fogsvd/fogsvd/internal/operator/translate"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
+	"github.com/fogsvd/fogsvd/internal/translate"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
@@ -120,7 +121,7 @@ func (n *node) rescueAlerts(ctx context.Context, dir string) error {
 
 func (n *node) rescueWindows(ctx context.Context, dir string) error {
 	var result *wire.Result
-	if err := n.call(ctx, lookPatience, func(ctx context.Context, left wire.AgentClient) (err error) {
+	if err := n.call(ctx, lookPatience, func(ctx context.Context, left rpc.AgentClient) (err error) {
 		result, err = left.GetResult(ctx, &wire.Empty{})
 		return err
 	}); err != nil {

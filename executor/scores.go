@@ -9,10 +9,11 @@ import (
 	"strconv"
 
 	"github.com/fogsvd/fogsvd/apps"
+	"github.com/fogsvd/fogsvd/internal/base/csvout"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
-	"github.com/fogsvd/fogsvd/internal/shared/csvout"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -92,7 +93,7 @@ func (c *collecting) fetchScores(ctx context.Context) error {
 		var scores []*wire.Score
 		withheld, skipped := int64(0), int64(0)
 		for number, last := int64(0), false; !last; number++ {
-			if err := n.call(ctx, c.plan.Job.Timeout, func(ctx context.Context, device wire.AgentClient) error {
+			if err := n.call(ctx, c.plan.Job.Timeout, func(ctx context.Context, device rpc.AgentClient) error {
 				page, err := device.GetScores(ctx, &wire.Page{Number: number})
 				scores = append(scores, page.GetScores()...)
 				withheld += page.GetWithheld()

@@ -8,9 +8,10 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/check"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
@@ -32,7 +33,7 @@ func (c *collecting) verify(ctx context.Context) error {
 	var tags check.Tag
 	var evidence *wire.Evidence
 	for _, role := range wire.Layer2 { // the left node comes last
-		if err := c.core[role].call(ctx, c.plan.Job.Timeout, func(ctx context.Context, node wire.AgentClient) (err error) {
+		if err := c.core[role].call(ctx, c.plan.Job.Timeout, func(ctx context.Context, node rpc.AgentClient) (err error) {
 			evidence, err = node.GetEvidence(ctx, &wire.Empty{})
 			return err
 		}); err != nil {

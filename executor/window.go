@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/base/csvout"
 	"github.com/fogsvd/fogsvd/internal/operator/outdir"
-	"github.com/fogsvd/fogsvd/internal/shared/csvout"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -22,7 +23,7 @@ func TestAStrangerGetsNoConnection(t *testing.T) {
 	if strings.Contains(err.Error(), "not in this node's run") || b.agent.current.Load() == nil {
 		t.Errorf("the stranger got past the handshake: %v", err)
 	}
-	_, err = wire.NewAgentClient(b.dial(wire.Device, b.ids["stranger"].Pin())).Upload(b.context(), &wire.Batch{})
+	_, err = rpc.NewAgentClient(b.dial(wire.Device, b.ids["stranger"].Pin())).Upload(b.context(), &wire.Batch{})
 	refused(t, err, codes.Unavailable, "not the pinned one")
 }
 
@@ -40,10 +41,10 @@ func TestEachCallIsOpenOnlyToItsRoles(t *testing.T) {
 		"OpenRecordGram": "paper", "OpenProducts": "paper", "RecoverProjection": "paper",
 	}
 	var methods []string
-	for _, method := range wire.Agent_ServiceDesc.Methods {
+	for _, method := range rpc.Agent_ServiceDesc.Methods {
 		methods = append(methods, method.MethodName)
 	}
-	for _, stream := range wire.Agent_ServiceDesc.Streams {
+	for _, stream := range rpc.Agent_ServiceDesc.Streams {
 		methods = append(methods, stream.StreamName)
 	}
 	for _, role := range parties[1:] {

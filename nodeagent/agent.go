@@ -22,7 +22,7 @@ import (
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/internal/node/store"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
-	"github.com/fogsvd/fogsvd/internal/shared/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 )
 
 // Config is what an agent needs from its host. Later releases may add fields.
@@ -84,7 +84,7 @@ func New(config Config) *Agent {
 func newServer(config Config, knows func(identity.Pin) bool, d door) *grpc.Server {
 	server := link.NewServer(config.Identity.Server(knows),
 		append([]grpc.ServerOption{grpc.UnaryInterceptor(d.guardCall), grpc.StreamInterceptor(d.guardStream)}, config.ServerOptions...)...)
-	wire.RegisterAgentServer(server, service{})
+	rpc.RegisterAgentServer(server, service{})
 	return server
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -35,7 +36,7 @@ func (d *decryptor) deliver(ctx context.Context, masker *wire.Peer, part *wire.P
 			return err
 		}
 	}
-	return d.call(ctx, wire.Right, 0, func(ctx context.Context, right wire.AgentClient) error {
+	return d.call(ctx, wire.Right, 0, func(ctx context.Context, right rpc.AgentClient) error {
 		_, err := right.PassMasked(ctx, &wire.Part{Header: part.GetHeader(), Masked: part.GetMasked()})
 		return err
 	})

@@ -16,6 +16,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -89,7 +90,7 @@ func (r *run) publishResults(notice *wire.Notice) error {
 }
 
 func (r *run) awaitModel(ctx context.Context, known *wire.Notice) (notice *wire.Notice, err error) {
-	err = r.call(ctx, wire.Left, 0, func(ctx context.Context, left wire.AgentClient) (err error) {
+	err = r.call(ctx, wire.Left, 0, func(ctx context.Context, left rpc.AgentClient) (err error) {
 		notice, err = left.AwaitModel(ctx, &wire.Notice{Epoch: known.GetEpoch()})
 		return err
 	})
@@ -116,7 +117,7 @@ func (r *run) Healthy() (table.Source, error) {
 func (d *device) Projection(ctx context.Context, batch int64) ([][]float64, error) {
 	id := &wire.BatchID{Device: d.config.GetNode(), Seq: batch}
 	return protocol.Receive(ctx, d.protocol, wire.Device, func(ctx context.Context, role string) (term *wire.Projected, err error) {
-		err = d.call(ctx, role, 0, func(ctx context.Context, node wire.AgentClient) (err error) {
+		err = d.call(ctx, role, 0, func(ctx context.Context, node rpc.AgentClient) (err error) {
 			if role == wire.Masker {
 				term, err = node.RecoverProjection(ctx, id)
 			} else {

@@ -10,6 +10,7 @@ import (
 	"github.com/fogsvd/fogsvd/crypto/seal"
 	"github.com/fogsvd/fogsvd/internal/node/heap"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -30,7 +31,7 @@ func (u *uploader) recall(spooled *wire.Spooled) {
 }
 
 func (u *uploader) upload(ctx context.Context, spooled *wire.Spooled) error {
-	err := u.run.call(ctx, wire.Masker, 0, func(ctx context.Context, masker wire.AgentClient) error {
+	err := u.run.call(ctx, wire.Masker, 0, func(ctx context.Context, masker rpc.AgentClient) error {
 		if _, err := masker.Upload(ctx, spooled.GetBatch()); status.Code(err) != codes.AlreadyExists {
 			return err
 		}

@@ -167,7 +167,7 @@ func (a *Agent) checkOffer(offer *wire.Run) error {
 		if err := a.checkMemberOffer(offer); err != nil {
 			return err
 		}
-	} else if kind := offer.GetSource().GetKind(); offer.GetRole() == wire.Device && !slices.Contains(source.Names(), kind) {
+	} else if kind := offer.GetSource().GetKind(); offer.GetRole() == wire.Device && !source.Reads(kind) {
 		return badTerms(terms.UnknownError(fmt.Sprintf("sources of kind %.80q", kind)))
 	}
 	if err := terms.CheckDealt(t, offer.GetRole(), offer.GetSecrets()); err != nil {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -138,7 +139,7 @@ func (l *left) spread(ctx context.Context, message *wire.Projection) error {
 		return err
 	}
 	for i, request := range parts {
-		if err := l.call(ctx, wire.Layer2[i], l.timeout(), func(ctx context.Context, node wire.AgentClient) error {
+		if err := l.call(ctx, wire.Layer2[i], l.timeout(), func(ctx context.Context, node rpc.AgentClient) error {
 			_, err := node.SetProjection(ctx, request)
 			return err
 		}); err != nil {

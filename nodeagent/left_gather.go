@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 

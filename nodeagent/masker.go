@@ -14,6 +14,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/node/heap"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -165,7 +166,7 @@ func (m *masker) work(ctx context.Context) error {
 func (m *masker) forward(ctx context.Context, forward *wire.Forward) error {
 	id := forward.GetHeader().GetId()
 	for i, part := range []*wire.Part{forward.GetDecryptor(), forward.GetRight(), forward.GetLeft()} {
-		if err := m.call(ctx, wire.Layer2[i], 0, func(ctx context.Context, node wire.AgentClient) error {
+		if err := m.call(ctx, wire.Layer2[i], 0, func(ctx context.Context, node rpc.AgentClient) error {
 			_, err := node.Deliver(ctx, part)
 			return err
 		}); err != nil {

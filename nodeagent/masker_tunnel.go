@@ -14,6 +14,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/node/preflight"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -59,7 +60,7 @@ func (r *run) openTunnel(role string) (net.Conn, error) {
 		return nil, err
 	}
 	ctx, cancel := context.WithCancel(r.ctx)
-	stream, err := wire.NewAgentClient(masker).Tunnel(metadata.AppendToOutgoingContext(link.Bind(ctx, r.digest), wire.TunnelKey, role))
+	stream, err := rpc.NewAgentClient(masker).Tunnel(metadata.AppendToOutgoingContext(link.Bind(ctx, r.digest), wire.TunnelKey, role))
 	if err != nil {
 		cancel()
 		return nil, link.Plain(err)

@@ -8,8 +8,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/internal/node/consent"
-	"github.com/fogsvd/fogsvd/internal/node/series"
 	"github.com/fogsvd/fogsvd/internal/node/source"
+	"github.com/fogsvd/fogsvd/internal/shared/kinds"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -19,7 +19,7 @@ import (
 func (a *Agent) checkMemberOffer(offer *wire.Run) error {
 	var want *wire.Source
 	if offer.GetRole() == wire.Device {
-		want = &wire.Source{Kind: wire.Offered}
+		want = &wire.Source{Kind: kinds.Offered}
 	}
 	switch {
 	case offer.GetTerms().GetJob() != a.job:
@@ -114,7 +114,7 @@ func (a *Agent) openOffer(config *wire.Run) error {
 	settings.Privacy = nil
 	policy, err := a.member.desk.Policy()
 	if err == nil {
-		config.Source, err = new(source.Inspector).Inspect(series.Measuring(source.Reading{Settings: settings, Source: policy.Source(name, settings), Device: a.config.Identity}))
+		config.Source, err = new(source.Inspector).Inspect(source.Reading{Settings: settings, Source: policy.Source(name, settings), Device: a.config.Identity})
 		config.Receivers = policy.Offers[name].Receivers
 	}
 	if err != nil {

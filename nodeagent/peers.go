@@ -15,6 +15,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -88,8 +89,38 @@ func (r *run) countCall(ctx context.Context, method string, request, reply any, 
 	return err
 }
 
-// Ask is a call for an opening. It waits for the job's timeout, or in a live job for ever.
-func (r *run) Ask(ctx context.Context, role string, do func(context.Context, wire.AgentClient) error) error {
+// OpenGram, OpenRecordGram and OpenProducts are those of [protocol.Peers].
+func (r *run) OpenGram(ctx context.Context, role string, cohort *wire.Cohort) ([]byte, error) {
+	var summand *wire.Blob
+	err := r.askToOpen(ctx, role, func(ctx context.Context, node rpc.AgentClient) (err error) {
+		summand, err = node.OpenGram(ctx, cohort)
+		return err
+	})
+	return summand.GetData(), err
+}
+
+func (r *run) OpenRecordGram(ctx context.Context, cohort *wire.Cohort, read func(next func() (*wire.Blob, error)) error) error {
+	return r.askToOpen(ctx, wire.Decryptor, func(ctx context.Context, decryptor rpc.AgentClient) error {
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		stream, err := decryptor.OpenRecordGram(ctx, cohort)
+		if err != nil {
+			return err
+		}
+		return read(stream.Recv)
+	})
+}
+
+func (r *run) OpenProducts(ctx context.Context, id *wire.BatchID) (products *wire.Projected, err error) {
+	err = r.askToOpen(ctx, wire.Decryptor, func(ctx context.Context, decryptor rpc.AgentClient) (err error) {
+		products, err = decryptor.OpenProducts(ctx, id)
+		return err
+	})
+	return products, err
+}
+
+// askToOpen is a call for an opening. It waits for the job's timeout, or in a live job for ever.
+func (r *run) askToOpen(ctx context.Context, role string, do func(context.Context, rpc.AgentClient) error) error {
 	if r.settings.Live() {
 		return r.call(ctx, role, 0, do)
 	}
@@ -98,7 +129,7 @@ func (r *run) Ask(ctx context.Context, role string, do func(context.Context, wir
 
 // call repeats do against the peer of a role until it gets an answer, and shows
 // the operator what it waits for. Zero patience lasts as long as the run.
-func (r *run) call(ctx context.Context, role string, patience time.Duration, do func(context.Context, wire.AgentClient) error) error {
+func (r *run) call(ctx context.Context, role string, patience time.Duration, do func(context.Context, rpc.AgentClient) error) error {
 	name := r.roster.Load().byRole[role].GetName()
 	if r.config.GetRole() == wire.Device && role != wire.Masker {
 		name += " through " + r.roster.Load().byRole[wire.Masker].GetName()
@@ -116,7 +147,7 @@ func (r *run) call(ctx context.Context, role string, patience time.Duration, do 
 			}
 		})
 		defer through.Stop()
-		return do(link.Bind(ctx, r.digest), wire.NewAgentClient(conn))
+		return do(link.Bind(ctx, r.digest), rpc.NewAgentClient(conn))
 	}, func(err error) {
 		reason := fmt.Sprintf("waiting for %s: %v", name, link.Plain(err))
 		if r.progress.setWait(name, wait{reason, link.Reason(err) == wire.Refusal_STOPPED}) {

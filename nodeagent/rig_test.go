@@ -16,6 +16,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/node/store"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -145,8 +146,8 @@ func (b *bench) dial(self string, server identity.Pin) *grpc.ClientConn {
 	return conn
 }
 
-func (b *bench) as(name string) wire.AgentClient {
-	return wire.NewAgentClient(b.dial(name, b.ids[b.run.GetRole()].Pin()))
+func (b *bench) as(name string) rpc.AgentClient {
+	return rpc.NewAgentClient(b.dial(name, b.ids[b.run.GetRole()].Pin()))
 }
 
 func (b *bench) context() context.Context {

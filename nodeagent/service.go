@@ -12,12 +12,13 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/node/preflight"
 	"github.com/fogsvd/fogsvd/internal/node/source"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // service hands each call to the role that serves it. The type assertions hold
 // because access.go admits a call only on the roles, and under the grants, that it names.
-type service struct{ wire.UnimplementedAgentServer }
+type service struct{ rpc.UnimplementedAgentServer }
 
 func roleOf[Role worker](ctx context.Context) Role { return callOf(ctx).run.role.(Role) }
 

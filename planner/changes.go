@@ -5,7 +5,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/spec"
 )
 

@@ -3,7 +3,7 @@ package planner
 import (
 	"slices"
 
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/spec"
 )
 

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/spec"
 )
 

@@ -8,8 +8,9 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/fogsvd/fogsvd/internal/base/decimal"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
-	"github.com/fogsvd/fogsvd/internal/shared/decimal"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -89,13 +90,14 @@ func appsThat(test func(app.App) bool) string {
 // what the app has been shown of the job.
 func (b block) app(job *Job) *wire.Settings {
 	traits, s := app.Named(job.App).Traits(), &wire.Settings{ProtectRecords: job.ProtectRecords}
+	var readings []layout.Reading
 	for _, column := range job.Columns {
-		s.Columns = append(s.Columns, &wire.Column{Name: column.Name})
+		readings = append(readings, layout.Reading{Name: column.Name})
 	}
 	if job.Privacy != nil {
 		s.Privacy = &wire.Privacy{}
 	}
-	s.Columns = wire.Widen(s.Columns, job.Lags, false)
+	s.Columns = layout.New(s, readings, job.Lags).Encode()
 	for _, setting := range appSettings() {
 		value := b.option(setting)
 		if hasSetting(traits.Settings, setting.Name) {
@@ -121,7 +123,7 @@ func (b block) app(job *Job) *wire.Settings {
 		b.refineItems(job.Columns)
 	}
 	for _, node := range job.Nodes {
-		if node.Source != nil && node.Source.Kind != SourceOffered {
+		if node.Source != nil && !node.Source.traits().OwnersChoice {
 			b.suitSource(traits, node.Source)
 		}
 	}

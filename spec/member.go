@@ -8,7 +8,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/trust"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -28,7 +28,7 @@ type Member struct {
 
 // member reads a node's card, which stands in for the settings of its host.
 func (b block) member(node *Node) {
-	offered := node.Source != nil && node.Source.Kind == SourceOffered
+	offered := node.Source != nil && node.Source.traits().OwnersChoice
 	if !b.has("member") {
 		if offered {
 			b.fail(node.Source.Place.Of(""), "Only a member offers a source", `Set member to the device's card, or give it a source with a path.`)

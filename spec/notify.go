@@ -10,9 +10,9 @@ import (
 	ctyjson "github.com/zclconf/go-cty/cty/json"
 	"golang.org/x/net/http/httpguts"
 
-	"github.com/fogsvd/fogsvd/internal/node/notify"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/message"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -97,7 +97,7 @@ func (b block) template() (template string) {
 		encoded, _ := ctyjson.SimpleJSONValue{Value: value}.MarshalJSON()
 		template = string(encoded)
 	}
-	if advice := notify.CheckTemplate(template); advice != "" {
+	if advice := message.CheckTemplate(template); advice != "" {
 		b.fail(nil, "Invalid template", fmt.Sprintf("At %s. %s", b.place.Of("template"), advice))
 	}
 	return template

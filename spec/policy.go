@@ -9,8 +9,8 @@ import (
 	"github.com/hashicorp/hcl/v2"
 	"github.com/zclconf/go-cty/cty"
 
+	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -81,7 +81,7 @@ func LoadPolicy(path string) (*Policy, error) {
 
 func (b block) offer() Offer {
 	offer := Offer{Source: b.source(), Columns: b.choices("columns", nil), Notify: b.receivers()}
-	if offer.Source != nil && offer.Source.Kind == SourceOffered {
+	if offer.Source != nil && offer.Source.traits().OwnersChoice {
 		b.fail(offer.Source.Place.Of(""), "Wrong kind of source", `An offer says where the records are. Use a block such as source "csv" { path = "readings.csv" }.`)
 	}
 	return offer

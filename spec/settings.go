@@ -9,11 +9,11 @@ import (
 	"github.com/hashicorp/hcl/v2"
 	"github.com/zclconf/go-cty/cty"
 
+	"github.com/fogsvd/fogsvd/internal/base/decimal"
+	"github.com/fogsvd/fogsvd/internal/base/limits"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
-	"github.com/fogsvd/fogsvd/internal/shared/decimal"
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
-	"github.com/fogsvd/fogsvd/internal/shared/text"
 )
 
 const jobAttributes = `app protocol normalize rank variance key_bits min_records min_devices

@@ -8,7 +8,7 @@ import (
 
 	"github.com/hashicorp/hcl/v2"
 
-	"github.com/fogsvd/fogsvd/internal/node/source"
+	"github.com/fogsvd/fogsvd/internal/shared/kinds"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 )
 
@@ -19,24 +19,21 @@ func (b block) source() *Source {
 		return nil
 	}
 	kind := child.Labels[0]
-	if kind == SourceOffered {
-		b = b.open(child, b.scope, "name! sample")
+	traits := kinds.Named(kind)
+	if traits.OwnersChoice {
+		b = b.open(child, b.scope, traits.Attributes)
 		b.require("name")
 		return &Source{Kind: kind, Offer: b.word("name", ""), Sample: b.word("sample", ""), Shard: 1, Shards: 1, Header: true, Place: b.place}
 	}
-	if kinds := slices.Sorted(slices.Values(append(source.Names(), SourceOffered))); !slices.Contains(kinds, kind) {
-		b.fail(child.LabelRanges[0].Ptr(), "Unknown kind of source", notOneOf(kind, kinds))
+	if names := slices.Sorted(slices.Values(kinds.Names())); !slices.Contains(names, kind) {
+		b.fail(child.LabelRanges[0].Ptr(), "Unknown kind of source", notOneOf(kind, names))
 		return nil
 	}
-	attributes := source.Named(kind).Traits().Attributes
-	takes := func(name string) bool {
-		return slices.Contains(strings.Fields(strings.ReplaceAll(attributes, "!", "")), name)
-	}
 	var children []hcl.BlockHeaderSchema
-	if source.Named(kind).Traits().Gathers {
+	if traits.Gathers {
 		children = []hcl.BlockHeaderSchema{{Type: "pivot"}, {Type: "align"}}
 	}
-	b = b.open(child, b.scope, attributes, children...)
+	b = b.open(child, b.scope, traits.Attributes, children...)
 	b.require("path")
 	s := &Source{
 		Kind: kind, Place: b.place, Path: b.word("path", ""), Sample: b.word("sample", ""), ID: b.word("id", ""),
@@ -55,13 +52,13 @@ func (b block) source() *Source {
 			b.invalid("row_names", "Row names are the field that the header lacks. Remove row_names, or header = false.")
 		}
 	}
-	if takes("broker") {
+	if traits.Takes("broker") {
 		s.Broker = b.subscription()
 	}
-	if takes("rate") {
+	if traits.Takes("rate") {
 		b.sensor(s)
 	}
-	if takes("rating") {
+	if traits.Takes("rating") {
 		s.User, s.Item, s.Rating = b.word("user", "user"), b.word("item", "item"), b.word("rating", "rating")
 		if s.User == s.Item || s.User == s.Rating || s.Item == s.Rating {
 			b.invalid("item", "user, item and rating must name three different columns.")
@@ -125,7 +122,7 @@ func (b block) subscription() *Broker {
 
 // checkFilter holds a topic filter to sections 4.7 and 4.8 of MQTT 5, which brokers apply to older clients too.
 func checkFilter(topic string) (problem string) {
-	filter := source.Unshared(topic)
+	filter := kinds.Unshared(topic)
 	if group := strings.TrimSuffix(topic, filter); filter == "" || group == "$share//" || strings.ContainsAny(group, "+#") {
 		return `Write a shared subscription as "$share/GROUP/TOPIC".`
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/zclconf/go-cty/cty"
 	"github.com/zclconf/go-cty/cty/convert"
 
-	"github.com/fogsvd/fogsvd/internal/node/source"
+	"github.com/fogsvd/fogsvd/internal/shared/kinds"
 )
 
 // shape reads rename, where, pivot and align. It returns nil if the source has none.
@@ -22,7 +22,7 @@ func (b block) shape(s *Source) *Shape {
 		shape.Align = b.open(child, b.scope, "every hold time").align(s, shape.Pivot)
 	}
 	if shape.Pivot != nil || shape.Align != nil {
-		if s.Broker != nil && slices.ContainsFunc(s.Broker.Topics(), func(topic string) bool { return source.Unshared(topic) != topic }) {
+		if s.Broker != nil && slices.ContainsFunc(s.Broker.Topics(), func(topic string) bool { return kinds.Unshared(topic) != topic }) {
 			b.invalid("topic", "A shared subscription deals the values of one record to different devices, so it goes with neither pivot nor align. Give each device its own topic.")
 		}
 	} else if shape.Rename == nil && shape.Where == nil {

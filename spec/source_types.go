@@ -3,21 +3,20 @@ package spec
 import (
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/node/source"
-	"github.com/fogsvd/fogsvd/internal/shared/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/kinds"
 )
 
 // The values of [Source.Kind].
 const (
-	SourceCSV       = "csv"
-	SourceJSONL     = "jsonl"
-	SourceParquet   = "parquet"
-	SourceXLSX      = "xlsx"
-	SourceSQLite    = "sqlite"
-	SourceRatings   = "ratings"
-	SourceMQTT      = "mqtt"
-	SourceSynthetic = "synthetic"
-	SourceOffered   = wire.Offered
+	SourceCSV       = kinds.CSV
+	SourceJSONL     = kinds.JSONL
+	SourceParquet   = kinds.Parquet
+	SourceXLSX      = kinds.XLSX
+	SourceSQLite    = kinds.SQLite
+	SourceRatings   = kinds.Ratings
+	SourceMQTT      = kinds.MQTT
+	SourceSynthetic = kinds.Synthetic
+	SourceOffered   = kinds.Offered
 )
 
 // Source says where a device's records come from.
@@ -88,7 +87,7 @@ type Align struct {
 // Endless reports whether the source is one for a live job.
 func (s *Source) Endless() bool { return s.Follow || s.traits().Endless }
 
-func (s *Source) traits() source.Traits { return source.Named(s.Kind).Traits() }
+func (s *Source) traits() kinds.Traits { return kinds.Named(s.Kind) }
 
 // Broker is an MQTT subscription. Its files are on the device.
 type Broker struct {

@@ -6,9 +6,9 @@ import (
 
 	"github.com/hashicorp/hcl/v2"
 
+	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -34,7 +34,7 @@ func (b block) window(job *Job, grants grant.List) {
 	}
 	for _, node := range job.Nodes {
 		switch source := node.Source; {
-		case source == nil || source.Kind == SourceOffered || source.traits().Ratings:
+		case source == nil || source.traits().OwnersChoice || source.traits().Ratings:
 		case job.Window == nil && source.Endless():
 			b.fail(source.Place.Of("follow"), "A source with no end needs a window", `Add a block such as window { every = "1m" } to the job, or read a file once.`)
 		case job.Window != nil && !source.Endless():

@@ -4,8 +4,8 @@ package main
 import (
 	"os"
 
-	"github.com/fogsvd/fogsvd/internal/node/daemon"
-	_ "github.com/fogsvd/fogsvd/internal/shared/headstart" // spares the start a collection
+	_ "github.com/fogsvd/fogsvd/internal/base/headstart" // spares the start a collection
+	"github.com/fogsvd/fogsvd/internal/daemon"
 )
 
 func main() { os.Exit(daemon.Main(os.Args[1:])) }

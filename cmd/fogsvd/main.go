@@ -4,8 +4,8 @@ package main
 import (
 	"os"
 
-	"github.com/fogsvd/fogsvd/internal/operator/cli"
-	_ "github.com/fogsvd/fogsvd/internal/shared/headstart" // spares the start a collection
+	_ "github.com/fogsvd/fogsvd/internal/base/headstart" // spares the start a collection
+	"github.com/fogsvd/fogsvd/internal/cli"
 )
 
 func main() { os.Exit(cli.Main(os.Args)) }

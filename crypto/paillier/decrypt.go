@@ -8,7 +8,7 @@ import (
 
 	"filippo.io/bigmod"
 
-	"github.com/fogsvd/fogsvd/internal/shared/parallel"
+	"github.com/fogsvd/fogsvd/internal/base/parallel"
 )
 
 // PrivateKey decrypts mod p² and mod q², and joins the halves by the Chinese

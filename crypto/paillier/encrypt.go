@@ -6,7 +6,7 @@ import (
 	"math/big"
 	"slices"
 
-	"github.com/fogsvd/fogsvd/internal/shared/parallel"
+	"github.com/fogsvd/fogsvd/internal/base/parallel"
 )
 
 // Encryptor encrypts under one key, with tables of powers of hs. It is safe for concurrent use.

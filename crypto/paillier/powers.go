@@ -4,7 +4,7 @@ import (
 	"math/big"
 	"slices"
 
-	"github.com/fogsvd/fogsvd/internal/shared/parallel"
+	"github.com/fogsvd/fogsvd/internal/base/parallel"
 )
 
 // Decrypting, encrypting and finding primes each spend their time in one of the functions here. They take

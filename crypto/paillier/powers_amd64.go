@@ -6,7 +6,7 @@ import (
 	"math/big"
 	"slices"
 
-	"github.com/fogsvd/fogsvd/internal/shared/parallel"
+	"github.com/fogsvd/fogsvd/internal/base/parallel"
 )
 
 // entry is the way from an [arithmetic] into quads. A product with it there changes one R for the other,

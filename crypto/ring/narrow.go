@@ -1,6 +1,6 @@
 package ring
 
-import "github.com/fogsvd/fogsvd/internal/shared/parallel"
+import "github.com/fogsvd/fogsvd/internal/base/parallel"
 
 // NarrowBits is the widest value whose products [Squares] adds up in single words.
 const NarrowBits = 29

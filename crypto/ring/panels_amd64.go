@@ -6,8 +6,9 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/fogsvd/fogsvd/internal/shared/parallel"
 	"golang.org/x/sys/cpu"
+
+	"github.com/fogsvd/fogsvd/internal/base/parallel"
 )
 
 // With AVX-512 IFMA an entry is three limbs of 52 bits, of which shares of records need two.

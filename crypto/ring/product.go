@@ -3,7 +3,7 @@ package ring
 import (
 	"math/bits"
 
-	"github.com/fogsvd/fogsvd/internal/shared/parallel"
+	"github.com/fogsvd/fogsvd/internal/base/parallel"
 )
 
 // Triangle returns the number of entries on and above the diagonal of an n × n

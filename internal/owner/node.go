@@ -14,11 +14,11 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/base/durable"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/node/consent"
 	"github.com/fogsvd/fogsvd/internal/node/history"
 	"github.com/fogsvd/fogsvd/internal/node/store"
-	"github.com/fogsvd/fogsvd/internal/shared/durable"
-	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/internal/shared/trust"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"

@@ -7,7 +7,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/noise"
 	"github.com/fogsvd/fogsvd/internal/node/consent"
-	"github.com/fogsvd/fogsvd/internal/operator/translate"
+	"github.com/fogsvd/fogsvd/internal/translate"
 	"github.com/fogsvd/fogsvd/spec"
 )
 

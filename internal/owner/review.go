@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 

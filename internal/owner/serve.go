@@ -15,11 +15,11 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
+	"github.com/fogsvd/fogsvd/internal/base/version"
 	"github.com/fogsvd/fogsvd/internal/node/consent"
 	"github.com/fogsvd/fogsvd/internal/node/store"
 	"github.com/fogsvd/fogsvd/internal/shared/relay"
 	"github.com/fogsvd/fogsvd/internal/shared/trust"
-	"github.com/fogsvd/fogsvd/internal/shared/version"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/nodeagent"
 )

@@ -6,12 +6,12 @@ import (
 	"time"
 
 	"github.com/fogsvd/fogsvd/crypto/noise"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/node/consent"
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/exposure"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
-	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/internal/shared/trust"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )

@@ -10,10 +10,11 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/exposure"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/kinds"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -70,12 +71,12 @@ func (p *Policy) forbids(a asked) error {
 	if !ok {
 		return fmt.Errorf("its policy has no offer %.80q; ask its owner for the name", a.offer)
 	}
-	for _, column := range s.Measured() {
-		if name := column.GetName(); offer.Columns != nil && !slices.Contains(offer.Columns, name) {
+	for _, reading := range layout.Of(s).Readings {
+		if name := reading.Name; offer.Columns != nil && !slices.Contains(offer.Columns, name) {
 			return fmt.Errorf("its offer %q does not have the column %.80q in columns", a.offer, name)
 		}
 	}
-	switch traits := source.Named(offer.Source.GetKind()).Traits(); {
+	switch traits := kinds.Named(offer.Source.GetKind()); {
 	case traits.Endless && !s.Live():
 		return fmt.Errorf("its offer %q has no end, so it serves live jobs alone", a.offer)
 	case s.GetPrivacy() != nil && offer.Source.GetShape().GetHoldNs() > 0:
@@ -137,7 +138,7 @@ func Counts(s *wire.Settings) bool {
 func (p *Policy) Source(name string, s *wire.Settings) *wire.Source {
 	from := proto.CloneOf(p.Offers[name].Source)
 	if from != nil {
-		from.Follow = s.Live() && !source.Named(from.GetKind()).Traits().Endless
+		from.Follow = s.Live() && !kinds.Named(from.GetKind()).Endless
 		if s.Live() || !app.Named(s.GetApp()).Traits().ScoresFiles {
 			from.Scored = nil
 		}

@@ -1,3 +1,4 @@
+// Package notify tells a receiver that an episode has started or ended.
 package notify
 
 import (
@@ -16,6 +17,7 @@ import (
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/message"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -45,11 +47,11 @@ type Sender struct {
 }
 
 // Send returns nil once the receiver has taken the message. Its errors hold no token.
-func (s Sender) Send(ctx context.Context, to *wire.Receiver, message *wire.Message) error {
+func (s Sender) Send(ctx context.Context, to *wire.Receiver, m *wire.Message) error {
 	ctx, cancel := context.WithTimeoutCause(ctx, patience, errors.New("it does not answer"))
 	defer cancel()
-	event := eventOf(s.Job, s.Device, message)
-	body, contentType := event.body(to.GetTemplate())
+	event := message.Of(s.Job, s.Device, m)
+	body, contentType := event.Body(to.GetTemplate())
 	if to.GetBroker() != nil {
 		return s.publish(ctx, to.GetBroker(), body)
 	}

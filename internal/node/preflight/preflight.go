@@ -13,7 +13,6 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/internal/node/history"
-	"github.com/fogsvd/fogsvd/internal/node/series"
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -30,7 +29,7 @@ type Node struct {
 func Examine(ctx context.Context, probe *wire.Probe, found *wire.Findings, node Node) {
 	if probe.GetSource() != nil {
 		var err error
-		found.Source, err = node.Inspector.Inspect(series.Measuring(source.Reading{Settings: probe.GetSettings(), Source: probe.GetSource(), Device: node.Identity}))
+		found.Source, err = node.Inspector.Inspect(source.Reading{Settings: probe.GetSettings(), Source: probe.GetSource(), Device: node.Identity})
 		if err != nil {
 			found.Problems = append(found.Problems, err.Error())
 		}

@@ -7,18 +7,10 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/internal/node/source"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
-
-// Measuring returns the reading of a job's measured columns, which is what a source has.
-func Measuring(r source.Reading) source.Reading {
-	if measured := r.Settings.Measured(); len(measured) < len(r.Settings.GetColumns()) {
-		r.Settings = proto.CloneOf(r.Settings)
-		r.Settings.Columns = measured
-	}
-	return r
-}
 
 // Joiner turns rows into records, one after another.
 type Joiner struct {
@@ -31,8 +23,9 @@ type Joiner struct {
 
 // New returns a joiner, and the reading whose rows it takes. Rows are joined before they are dealt to shards.
 func New(r source.Reading) (*Joiner, source.Reading) {
-	j := &Joiner{lags: r.Settings.Lags(), marks: r.Settings.MarksGaps()}
-	if r = Measuring(r); j.lags > 0 {
+	l := layout.Of(r.Settings)
+	j := &Joiner{lags: l.Lags, marks: l.MarksGaps}
+	if j.lags > 0 {
 		j.shard, j.shards = r.Source.GetShard(), r.Source.GetShards()
 		r.Source = proto.CloneOf(r.Source)
 		for _, file := range []*wire.Source{r.Source, r.Source.GetScored()} {

@@ -22,7 +22,8 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/crypto/seal"
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/base/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/kinds"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -143,14 +144,6 @@ func filters(broker *wire.Broker) []string {
 	return append([]string{broker.GetTopic()}, broker.GetMoreTopics()...)
 }
 
-// Unshared returns the filter of a shared subscription, and any other as it is.
-func Unshared(filter string) string {
-	if rest, shared := strings.CutPrefix(filter, "$share/"); shared {
-		_, filter, _ = strings.Cut(rest, "/")
-	}
-	return strings.TrimPrefix(filter, "$queue/")
-}
-
 // covers says that a topic matches a filter, by section 4.7 of MQTT 3.1.1.
 func covers(filter, topic string) bool {
 	if strings.HasPrefix(topic, "$") && !strings.HasPrefix(filter, "$") {
@@ -222,7 +215,7 @@ func visit(ctx context.Context, broker *wire.Broker, hear func(mqtt.Message), st
 	// As one of a shared group, it would take the others' messages.
 	topics := filters(broker)
 	for i, topic := range topics {
-		topics[i] = Unshared(topic)
+		topics[i] = kinds.Unshared(topic)
 	}
 	granted, err := subscribeTo(ctx, client, topics)
 	if err != nil {

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/fogsvd/fogsvd/internal/shared/cells"
+	"github.com/fogsvd/fogsvd/internal/base/cells"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -17,18 +17,6 @@ type (
 	xlsxKind    struct{ converted }
 	sqliteKind  struct{ converted }
 )
-
-func (parquetKind) Traits() Traits {
-	return Traits{Name: "parquet", Attributes: fileAttributes, Endings: ".parquet .pq", Gathers: true, Grid: true}
-}
-
-func (xlsxKind) Traits() Traits {
-	return Traits{Name: "xlsx", Attributes: fileAttributes + "sheet header decimal", Endings: ".xlsx .xlsm", Gathers: true, Grid: true, Days: true}
-}
-
-func (sqliteKind) Traits() Traits {
-	return Traits{Name: "sqlite", Attributes: fileAttributes + "table query", Endings: ".db .sqlite .sqlite3 .db3 .sdb", Gathers: true, Grid: true}
-}
 
 func (parquetKind) text(_ *wire.Source, p part) (*table.File, error) {
 	return convert(p, cells.Parquet)

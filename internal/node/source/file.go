@@ -15,9 +15,6 @@ type fileKind interface {
 	text(s *wire.Source, p part) (*table.File, error)
 }
 
-// fileAttributes are those that all kinds of file with one record a row take.
-const fileAttributes = "path! sample shard id score calibrate rename where "
-
 // files is what those kinds have in common.
 type files struct{ sessionless }
 

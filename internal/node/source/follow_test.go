@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 

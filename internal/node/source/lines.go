@@ -11,14 +11,6 @@ type (
 	jsonlKind struct{ lines }
 )
 
-func (csvKind) Traits() Traits {
-	return Traits{Name: "csv", Attributes: fileAttributes + "header row_names separator decimal encoding follow", Endings: ".csv .tsv .dat", Gathers: true}
-}
-
-func (jsonlKind) Traits() Traits {
-	return Traits{Name: "jsonl", Attributes: fileAttributes + "encoding follow", Endings: ".jsonl .ndjson .json", Gathers: true}
-}
-
 // lines is a file of text with one record a line.
 type lines struct{ files }
 

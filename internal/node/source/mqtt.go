@@ -14,10 +14,6 @@ import (
 // mqttKind is a subscription whose messages are JSON objects or single values.
 type mqttKind struct{}
 
-func (mqttKind) Traits() Traits {
-	return Traits{Name: "mqtt", Attributes: "broker! topic! username password password_file ca_file cert_file key_file client_id id sample rename where", Gathers: true, Endless: true, Subscribes: true}
-}
-
 func (mqttKind) inspect(_ *Inspector, r Reading) error {
 	return visit(context.Background(), r.Source.GetBroker(), func(mqtt.Message) {}, func(granted subscription) error {
 		if granted.volatile {

@@ -13,9 +13,10 @@ import (
 
 	"github.com/bmatcuk/doublestar/v4"
 
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/base/limits"
+	"github.com/fogsvd/fogsvd/internal/base/text"
+	"github.com/fogsvd/fogsvd/internal/shared/kinds"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
-	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -52,7 +53,7 @@ func Files(s *wire.Source) ([]string, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	endings := strings.Fields(Named(s.GetKind()).Traits().Endings)
+	endings := strings.Fields(kinds.Named(s.GetKind()).Endings)
 	if pattern == "" {
 		files = slices.DeleteFunc(files, func(file string) bool { return !slices.Contains(endings, ending(file)) })
 	}
@@ -150,7 +151,7 @@ func (p *parts) next() (io.Reader, string, error) {
 	}
 	first := p.pending[0]
 	p.pending, p.path = p.pending[1:], first.path
-	kind, ok := Named(p.source.GetKind()).(fileKind)
+	kind, ok := readerOf(p.source).(fileKind)
 	if !ok {
 		return nil, "", fmt.Errorf("a source of kind %s has no file", p.source.GetKind())
 	}

@@ -10,10 +10,6 @@ import (
 // ratingsKind is a file of user, item and rating, which gives one record for each user.
 type ratingsKind struct{ sessionless }
 
-func (ratingsKind) Traits() Traits {
-	return Traits{Name: "ratings", Attributes: "path! sample shard user item rating header row_names separator decimal encoding rename where", Endings: ".csv .tsv .dat", Ratings: true}
-}
-
 func (ratingsKind) text(_ *wire.Source, p part) (*table.File, error) {
 	return table.OpenPrefix(p.path, p.size)
 }

@@ -10,7 +10,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 )
 
 // A logger may write on to its old file for a moment after that was renamed.

@@ -12,16 +12,20 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
+	"github.com/fogsvd/fogsvd/internal/shared/kinds"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-// all has the default first.
-var all = []Kind{csvKind{}, jsonlKind{}, parquetKind{}, xlsxKind{}, sqliteKind{}, ratingsKind{}, mqttKind{}, syntheticKind{}}
+// readers has one for each of [kinds.All] that a device reads.
+var readers = map[string]reader{
+	kinds.CSV: csvKind{}, kinds.JSONL: jsonlKind{}, kinds.Parquet: parquetKind{}, kinds.XLSX: xlsxKind{}, kinds.SQLite: sqliteKind{},
+	kinds.Ratings: ratingsKind{}, kinds.MQTT: mqttKind{}, kinds.Synthetic: syntheticKind{},
+}
 
-// Kind is one kind of source.
-type Kind interface {
-	Traits() Traits
+// reader reads one kind of source.
+type reader interface {
 	// inspect is the preflight. It fills in what it finds in the reading's source.
 	inspect(in *Inspector, r Reading) error
 	// open reads the records of a batch job, and follow those of a live one.
@@ -32,35 +36,8 @@ type Kind interface {
 	leave(r Reading)
 }
 
-// Traits are what a source block is checked against.
-type Traits struct {
-	Name string
-	// Attributes are those of its block, apart by spaces. A "!" marks a required one.
-	Attributes string
-	// Endless says that it serves live jobs alone.
-	Endless bool
-	// Ratings says that a record is a user, and a column an item.
-	Ratings bool
-	// Subscribes says that a server keeps records for the device until it leaves.
-	Subscribes bool
-	// Gathers says that it takes pivot and align blocks.
-	Gathers bool
-	// Endings are those of its files' names, apart by spaces.
-	Endings string
-	// Grid says that its files have cells and no text, and Days that their times are a spreadsheet's.
-	Grid, Days bool
-}
-
-// Names lists the kinds, the default first.
-func Names() (names []string) {
-	for _, kind := range all {
-		names = append(names, kind.Traits().Name)
-	}
-	return names
-}
-
-// Named returns a kind, or the default for a name that is not among [Names].
-func Named(name string) Kind { return all[max(0, slices.Index(Names(), name))] }
+// Reads reports whether a device can read sources of that kind.
+func Reads(kind string) bool { return readers[kind] != nil }
 
 // Reading is one device's source under one job's settings.
 type Reading struct {
@@ -70,7 +47,15 @@ type Reading struct {
 	Device *identity.Identity
 }
 
-func (r Reading) kind() Kind { return Named(r.Source.GetKind()) }
+func (r Reading) kind() reader { return readerOf(r.Source) }
+
+// readerOf takes a source that names no kind for the default one.
+func readerOf(s *wire.Source) reader {
+	if known, ok := readers[s.GetKind()]; ok {
+		return known
+	}
+	return readers[kinds.All[0].Name]
+}
 
 // Open checks the source's header, and returns its records. Given the device,
 // they are those of the file that was inspected, or they end in an error.
@@ -115,15 +100,15 @@ func (r Reading) rules() table.Rules {
 		SkipMissing: r.Settings.GetOnMissing() == "skip", KeepsGaps: r.Settings.GetOnMissing() == "mean", Previous: r.Settings.GetOnMissing() == "previous",
 		SkipOutOfRange: r.Settings.GetOnOutOfRange() == "skip", Clips: r.Settings.GetOnOutOfRange() == "clip",
 	}
-	for _, c := range r.Settings.GetColumns() {
-		rules.Columns = append(rules.Columns, table.Column{Name: c.GetName(), Min: c.GetMin(), Max: c.GetMax(), Decimals: int(c.GetDecimals())})
+	for _, c := range layout.Of(r.Settings).Readings {
+		rules.Columns = append(rules.Columns, table.Column{Name: c.Name, Min: c.Min, Max: c.Max, Decimals: c.Decimals})
 	}
 	return rules
 }
 
 // Format says how the source's text is read.
 func (r Reading) Format() table.Format {
-	s, shape, traits := r.Source, r.Source.GetShape(), r.kind().Traits()
+	s, shape, traits := r.Source, r.Source.GetShape(), kinds.Named(r.Source.GetKind())
 	format := table.Format{
 		NoHeader: s.GetNoHeader(), Separator: s.GetSeparator(), Decimal: s.GetDecimal(), Encoding: s.GetEncoding(), RowNames: s.GetRowNames(),
 		Missing: r.Settings.GetMissing(), Grid: traits.Grid, Days: traits.Days, Messages: s.GetMessages(),
@@ -169,20 +154,20 @@ func Public(s *wire.Source) *wire.Source {
 // A folder is of the first kind that it has files of.
 func OfFile(path string) *wire.Source {
 	info, err := os.Stat(path)
-	for _, kind := range all {
-		s := &wire.Source{Kind: kind.Traits().Name, Path: path, Shard: 1, Shards: 1}
+	for _, kind := range kinds.All {
+		s := &wire.Source{Kind: kind.Name, Path: path, Shard: 1, Shards: 1}
 		if err == nil && info.IsDir() {
 			if _, err := Files(s); err == nil {
 				return s
 			}
-		} else if slices.Contains(strings.Fields(kind.Traits().Endings), ending(path)) {
+		} else if kind.Ends(ending(path)) {
 			return s
 		}
 	}
-	return &wire.Source{Kind: Names()[0], Path: path, Shard: 1, Shards: 1}
+	return &wire.Source{Kind: kinds.All[0].Name, Path: path, Shard: 1, Shards: 1}
 }
 
 // IsData says that a name ends as the files of some kind do.
 func IsData(path string) bool {
-	return slices.ContainsFunc(all, func(kind Kind) bool { return slices.Contains(strings.Fields(kind.Traits().Endings), ending(path)) })
+	return slices.ContainsFunc(kinds.All, func(kind kinds.Traits) bool { return kind.Ends(ending(path)) })
 }

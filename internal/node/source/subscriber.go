@@ -16,6 +16,7 @@ import (
 	mqtt "github.com/eclipse/paho.mqtt.golang"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/fogsvd/fogsvd/internal/shared/kinds"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -187,7 +188,7 @@ func (s *subscriber) take(message mqtt.Message, g *Group) {
 	if message.Retained() {
 		return
 	}
-	if !slices.ContainsFunc(filters(s.broker), func(filter string) bool { return covers(Unshared(filter), message.Topic()) }) {
+	if !slices.ContainsFunc(filters(s.broker), func(filter string) bool { return covers(kinds.Unshared(filter), message.Topic()) }) {
 		s.caution = cautionStray
 		return
 	}

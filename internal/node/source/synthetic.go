@@ -18,10 +18,6 @@ import (
 // where a dry run has no file at hand.
 type syntheticKind struct{ sessionless }
 
-func (syntheticKind) Traits() Traits {
-	return Traits{Name: "synthetic", Attributes: "rate fault_every", Endless: true}
-}
-
 func (syntheticKind) inspect(_ *Inspector, r Reading) error {
 	r.Source.Rows, r.Source.ExpectedRecords = r.Source.GetSynthetic(), r.Source.GetSynthetic()
 	return nil

@@ -15,7 +15,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/fogsvd/fogsvd/internal/shared/durable"
+	"github.com/fogsvd/fogsvd/internal/base/durable"
 )
 
 // An entry is the magic, which holds the version, a CRC-32C of the key and the

@@ -13,8 +13,8 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/fogsvd/fogsvd/internal/node/daemon"
-	"github.com/fogsvd/fogsvd/internal/shared/version"
+	"github.com/fogsvd/fogsvd/internal/base/version"
+	"github.com/fogsvd/fogsvd/internal/daemon"
 )
 
 const module = "github.com/fogsvd/fogsvd"
@@ -105,7 +105,7 @@ func (f *Finder) build(ctx context.Context, root, name, target string) (string, 
 		f.Note("Building the agent for " + target + " from this checkout.")
 	}
 	command := exec.CommandContext(ctx, "go", "build", "-trimpath", "-buildvcs=false", "-o", path,
-		"-ldflags", "-s -w -X "+module+"/internal/shared/version.release="+version.String(), "./cmd/"+daemon.Name)
+		"-ldflags", "-s -w -X "+module+"/internal/base/version.release="+version.String(), "./cmd/"+daemon.Name)
 	command.Dir, command.Env = root, append(os.Environ(), "CGO_ENABLED=0", "GOOS=linux", "GOARCH="+target)
 	if level, ok := strings.CutPrefix(target, "armv"); ok {
 		command.Env = append(command.Env, "GOARCH=arm", "GOARM="+level)

@@ -14,7 +14,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fogsvd/fogsvd/internal/node/daemon"
+	"github.com/fogsvd/fogsvd/internal/daemon"
 	"github.com/fogsvd/fogsvd/internal/operator/agents"
 	"github.com/fogsvd/fogsvd/internal/operator/remote"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"

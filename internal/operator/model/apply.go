@@ -14,14 +14,15 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/apps"
+	"github.com/fogsvd/fogsvd/internal/base/csvout"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/node/series"
 	"github.com/fogsvd/fogsvd/internal/node/source"
-	"github.com/fogsvd/fogsvd/internal/operator/translate"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
-	"github.com/fogsvd/fogsvd/internal/shared/csvout"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
-	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
+	"github.com/fogsvd/fogsvd/internal/translate"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
@@ -117,7 +118,9 @@ func (m *Model) predict(ctx context.Context, s *wire.Settings, in Input, w io.Wr
 	slopes, means := slices.Insert(slices.Clone(m.Coefficients[1:]), target, 0), m.Means
 	if m.Lags == 0 {
 		slopes, means = m.Coefficients[1:], slices.Delete(slices.Clone(means), target, target+1)
-		s.Columns = wire.Widen(slices.Delete(slices.Clone(s.Measured()), target, target+1), 0, s.MarksGaps())
+		l := layout.Of(s)
+		l.Readings = slices.Delete(l.Readings, target, target+1)
+		s.Columns = l.Encode()
 	}
 	return m.stream(ctx, s, in, w, []string{"row", "id", "prediction"}, func(out *csvout.Table, record table.Record) {
 		out.Int(record.Row).Text(record.ID).Floats(m.Coefficients[0] + floats.Dot(slopes, filled(record.Exact, means))).End()

@@ -11,11 +11,11 @@ import (
 	"slices"
 
 	"github.com/fogsvd/fogsvd/apps"
+	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/operator/outdir"
-	"github.com/fogsvd/fogsvd/internal/operator/translate"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
+	"github.com/fogsvd/fogsvd/internal/translate"
 	"github.com/fogsvd/fogsvd/spec"
 )
 

@@ -14,7 +14,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/fogsvd/fogsvd/internal/shared/durable"
+	"github.com/fogsvd/fogsvd/internal/base/durable"
 )
 
 // Rows is a result file that only grows.

@@ -13,8 +13,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fogsvd/fogsvd/internal/shared/durable"
-	"github.com/fogsvd/fogsvd/internal/shared/parallel"
+	"github.com/fogsvd/fogsvd/internal/base/durable"
+	"github.com/fogsvd/fogsvd/internal/base/parallel"
 )
 
 const (

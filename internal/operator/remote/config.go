@@ -17,7 +17,7 @@ import (
 
 	"github.com/kevinburke/ssh_config"
 
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 )
 
 // Target is a host as the job names it. Empty fields come from the configuration.

@@ -15,7 +15,7 @@ import (
 
 	"github.com/kevinburke/ssh_config"
 
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 )
 
 var (

@@ -16,8 +16,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/shared/durable"
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/base/durable"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/planner"
 	"github.com/fogsvd/fogsvd/spec"
 )

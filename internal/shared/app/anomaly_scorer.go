@@ -11,6 +11,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -34,7 +35,7 @@ type Scorer struct {
 
 // NewScorer checks that the detector fits the job. It has all eigenvectors, or the kept ones alone.
 func NewScorer(s *wire.Settings, d *wire.Detector) (*Scorer, error) {
-	l, vectors := len(s.Modelled()), len(d.GetEigenvalues())
+	l, vectors := layout.Of(s).Modelled(), len(d.GetEigenvalues())
 	if len(d.GetMeans()) != l || len(d.GetScales()) != l || d.GetKept() < 0 || vectors < int(d.GetKept()) || vectors > l || len(d.GetEigenvectors()) != vectors*l {
 		return nil, errModel
 	}
@@ -69,11 +70,11 @@ func (s *Scorer) smoothed(recent *[]*wire.Score, raw *wire.Score) apps.Scores {
 }
 
 func (s *Scorer) blame(record table.Record) string {
-	measured := s.settings.Measured()
+	measured := layout.Of(s.settings).Readings
 	if s.blamer == nil {
 		s.blamer = s.detector.NewBlamer(len(measured), s.limits)
 	}
-	return measured[floats.MaxIdx(s.blamer.Contributions(record.Exact))].GetName()
+	return measured[floats.MaxIdx(s.blamer.Contributions(record.Exact))].Name
 }
 
 // Next returns a record's exact scores, smoothed. If it is the first unflagged one after an episode, it returns that too.

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -36,8 +37,8 @@ func TestLiveEmpiricalLimitsHoldAndDoNotLearnAFault(t *testing.T) {
 }
 
 func TestARowInSeveralRecordsGetsMoreNoise(t *testing.T) {
-	measured := []*wire.Column{{Name: "a", Scale: 1}}
-	s := &wire.Settings{Columns: wire.Widen(measured, 2, false), Privacy: &wire.Privacy{Rho: 0.9, Clip: 1}}
+	measured := []layout.Reading{{Name: "a", Scale: 1}}
+	s := &wire.Settings{Columns: layout.Layout{Readings: measured, Lags: 2}.Encode(), Privacy: &wire.Privacy{Rho: 0.9, Clip: 1}}
 	if rho := PrivacyOf(s).Rho; math.Abs(rho-0.1) > 1e-15 {
 		t.Errorf("three times the sensitivity needs a ninth of ρ for each record, and it has %g", rho)
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -17,7 +18,7 @@ func PrivacyOf(s *wire.Settings) *apps.Privacy {
 		return nil
 	}
 	// A row is in so many records, and moves the sums that many times as far.
-	rows := float64(s.Lags() + 1)
+	rows := float64(layout.Of(s).Reach())
 	p := &apps.Privacy{Rho: s.GetPrivacy().GetRho() / (rows * rows), Clip: s.GetPrivacy().GetClip()}
 	for _, column := range s.GetColumns() {
 		p.Centers = append(p.Centers, column.GetCenter())
@@ -108,7 +109,7 @@ func (sums Sums) model(s *wire.Settings) (*apps.Model, error) {
 	// A detector and a blur are made from the components that are dropped, too.
 	grants := Named(s.GetApp()).Grants(s)
 	settings.KeptAlone = !grants.Opens(wire.Device, grant.Detector) && grants.FormOf(grant.Coordinates) != grant.Blurred
-	if !s.MarksGaps() {
+	if !layout.Of(s).MarksGaps {
 		return apps.Decompose(sums.exact(s), settings)
 	}
 	filled, err := sums.exact(s).FillGaps()

@@ -7,7 +7,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/fogsvd/fogsvd/internal/shared/csvout"
+	"github.com/fogsvd/fogsvd/internal/base/csvout"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -29,7 +30,7 @@ func (t Table) Write(w io.Writer) error {
 // Aggregates returns the tables of a result that say nothing of any one record or device.
 func Aggregates(s *wire.Settings, result *wire.Result) ([]Table, error) {
 	kept := len(result.GetValues())
-	if kept == 0 || len(result.GetComponents()) != kept*len(s.Modelled()) {
+	if kept == 0 || len(result.GetComponents()) != kept*layout.Of(s).Modelled() {
 		return nil, errors.New("the left node's result does not fit the job; apply with --rerun")
 	}
 	values := Table{File: ValuesFile, Header: []string{"component", "singular_value", "explained"}}

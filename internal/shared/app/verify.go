@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/fogsvd/fogsvd/apps"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -30,7 +31,7 @@ func Redo(s *wire.Settings, sums Sums, claimed *wire.Outcome) (*wire.Result, err
 	own, theirs := outcome.GetResult(), claimed.GetResult()
 	same := near(own.GetValues(), theirs.GetValues()) && eachNear(own.GetMeans(), theirs.GetMeans()) && eachNear(own.GetScales(), theirs.GetScales()) &&
 		eachNear([]float64{own.GetEnergy()}, []float64{theirs.GetEnergy()}) && len(own.GetComponents()) == len(theirs.GetComponents()) &&
-		model.HasVectors(mat.NewDense(len(s.Modelled()), model.Kept(), theirs.GetComponents())) &&
+		model.HasVectors(mat.NewDense(layout.Of(s).Modelled(), model.Kept(), theirs.GetComponents())) &&
 		maps.EqualFunc(own.GetFitted(), theirs.GetFitted(), func(a, b *wire.Floats) bool { return near(a.GetValues(), b.GetValues()) }) &&
 		sameDetector(model, outcome.GetDetector(), claimed.GetDetector())
 	if !same {

@@ -11,9 +11,10 @@ import (
 	"math/bits"
 	"slices"
 
+	"github.com/fogsvd/fogsvd/internal/base/limits"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -50,10 +51,10 @@ func Of(s *wire.Settings, grants grant.List, records int64) (list []Exposure) {
 		}
 	}
 	for _, role := range SeeGram(s, grants, 0) {
-		if s.Lags() > 0 && (role != wire.Operator || s.FullRank() || s.GetVerify()) {
-			list = append(list, Exposure{role, "EVERY RECORD among the first and last " + text.Count(s.Lags(), "row") + " that a device has in a cohort, unless there are many devices", "a privacy block"})
+		if layout.Of(s).Lags > 0 && (role != wire.Operator || s.FullRank() || s.GetVerify()) {
+			list = append(list, Exposure{role, "EVERY RECORD among the first and last " + text.Count(layout.Of(s).Lags, "row") + " that a device has in a cohort, unless there are many devices", "a privacy block"})
 		}
-		if s.MarksGaps() && grants.Opens(role, grant.Gram) {
+		if layout.Of(s).MarksGaps && grants.Opens(role, grant.Gram) {
 			list = append(list, Exposure{role, "EVERY RECORD that is nearly alone in lacking a column", `on_missing = "skip"`})
 		}
 	}

@@ -35,12 +35,9 @@ func Receive(ctx context.Context, p Running, receiver string, ask func(ctx conte
 func askGram(ctx context.Context, peers Peers, cohort *wire.Cohort) (answers [2][]byte, err error) {
 	group, ctx := errgroup.WithContext(ctx)
 	for i, role := range []string{wire.Decryptor, wire.Right} {
-		group.Go(func() error {
-			return peers.Ask(ctx, role, func(ctx context.Context, node wire.AgentClient) error {
-				reply, err := node.OpenGram(ctx, cohort)
-				answers[i] = reply.GetData()
-				return err
-			})
+		group.Go(func() (err error) {
+			answers[i], err = peers.OpenGram(ctx, role, cohort)
+			return err
 		})
 	}
 	err = group.Wait()

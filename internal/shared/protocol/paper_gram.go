@@ -6,12 +6,11 @@ import (
 	"math/big"
 
 	"gonum.org/v1/gonum/mat"
-	"google.golang.org/grpc"
 
 	"github.com/fogsvd/fogsvd/crypto/paper"
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
-	"github.com/fogsvd/fogsvd/internal/shared/linalg"
+	"github.com/fogsvd/fogsvd/internal/base/linalg"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -111,12 +110,9 @@ func (p *published) SendRecordGram(cohort *wire.Cohort, send func(*wire.Blob) er
 func (p *published) factorRecordGram(ctx context.Context, cohort *wire.Cohort) error {
 	records := cohort.Records()
 	rows := make([][]linalg.Double, records)
-	if err := p.node.Peers.Ask(ctx, wire.Decryptor, func(ctx context.Context, decryptor wire.AgentClient) error {
-		ctx, cancel := context.WithCancel(ctx)
-		defer cancel()
-		stream, err := decryptor.OpenRecordGram(ctx, cohort)
+	if err := p.node.Peers.OpenRecordGram(ctx, cohort, func(next func() (*wire.Blob, error)) (err error) {
 		for i := 0; i < len(rows) && err == nil; i++ {
-			rows[i], err = p.receiveRow(stream, i+1)
+			rows[i], err = p.receiveRow(next, i+1)
 			p.node.Progress.Summed(3) // it stands for all three nodes' work
 		}
 		return err
@@ -135,8 +131,8 @@ func (p *published) factorRecordGram(ctx context.Context, cohort *wire.Cohort) e
 	return p.held.Put(vectorsKey, stored)
 }
 
-func (p *published) receiveRow(stream grpc.ServerStreamingClient[wire.Blob], length int) ([]linalg.Double, error) {
-	blob, err := stream.Recv()
+func (p *published) receiveRow(next func() (*wire.Blob, error), length int) ([]linalg.Double, error) {
+	blob, err := next()
 	if err != nil {
 		return nil, err
 	}

@@ -28,11 +28,9 @@ func newPaperMask(node Node) (m paperMask, err error) {
 }
 
 // RecoverProducts fetches a batch's masked scalar products, and takes them mod S mod W.
-func (p paperMask) RecoverProducts(ctx context.Context, id *wire.BatchID) (products *wire.Projected, err error) {
-	if err := p.node.Peers.Ask(ctx, wire.Decryptor, func(ctx context.Context, decryptor wire.AgentClient) (err error) {
-		products, err = decryptor.OpenProducts(ctx, id)
-		return err
-	}); err != nil {
+func (p paperMask) RecoverProducts(ctx context.Context, id *wire.BatchID) (*wire.Projected, error) {
+	products, err := p.node.Peers.OpenProducts(ctx, id)
+	if err != nil {
 		return nil, err
 	}
 	exponents := products.GetExponents()

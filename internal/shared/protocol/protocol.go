@@ -104,11 +104,16 @@ type Node struct {
 	Progress  Progress
 }
 
-// Peers are the other parties of a run.
+// Peers are the other parties of a run. Each call is repeated for as long as the job allows.
 type Peers interface {
+	// Named returns nil for a party that is not in the run.
 	Named(name string) *wire.Peer
-	// Ask repeats a call to the layer-2 node of a role for as long as the job allows.
-	Ask(ctx context.Context, role string, call func(context.Context, wire.AgentClient) error) error
+	// OpenGram returns the padded summand of the layer-2 node of a role.
+	OpenGram(ctx context.Context, role string, cohort *wire.Cohort) ([]byte, error)
+	// OpenRecordGram has read take the decryptor's rows from next. After a lost connection, it calls read again from the first row.
+	OpenRecordGram(ctx context.Context, cohort *wire.Cohort, read func(next func() (*wire.Blob, error)) error) error
+	// OpenProducts returns the decryptor's masked scalar products of one batch.
+	OpenProducts(ctx context.Context, id *wire.BatchID) (*wire.Projected, error)
 }
 
 // Progress takes counts and times.

@@ -13,8 +13,9 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -33,7 +34,7 @@ func meet(stream link.Stream, greeting []byte, cancel context.CancelFunc) (net.C
 func Reach(ctx context.Context, gateway *grpc.ClientConn, device identity.Pin) (net.Conn, error) {
 	lasting, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer context.AfterFunc(ctx, cancel)()
-	stream, err := wire.NewRelayClient(gateway).Reach(lasting)
+	stream, err := rpc.NewRelayClient(gateway).Reach(lasting)
 	if err != nil {
 		cancel()
 		return nil, fmt.Errorf("its gateway does not answer: %w", link.Plain(err))
@@ -65,7 +66,7 @@ func Park(ctx context.Context, gateway *grpc.ClientConn, card *wire.NodeCard, in
 
 func park(ctx context.Context, gateway *grpc.ClientConn, greeting []byte) (net.Conn, error) {
 	ctx, cancel := context.WithCancel(ctx)
-	stream, err := wire.NewRelayClient(gateway).Park(ctx)
+	stream, err := rpc.NewRelayClient(gateway).Park(ctx)
 	if err != nil {
 		cancel()
 		return nil, link.Plain(err)
@@ -75,7 +76,7 @@ func park(ctx context.Context, gateway *grpc.ClientConn, greeting []byte) (net.C
 
 // Devices returns the cards of those that are connected to a gateway.
 func Devices(ctx context.Context, gateway *grpc.ClientConn) (cards []*wire.NodeCard, err error) {
-	stream, err := wire.NewRelayClient(gateway).ListDevices(ctx, &wire.Empty{})
+	stream, err := rpc.NewRelayClient(gateway).ListDevices(ctx, &wire.Empty{})
 	for err == nil && len(cards) <= limits.Nodes {
 		var card *wire.NodeCard
 		if card, err = stream.Recv(); err == nil {

@@ -13,12 +13,13 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // Gateway is the relay's server.
 type Gateway struct {
-	wire.UnimplementedRelayServer
+	rpc.UnimplementedRelayServer
 	Identity *identity.Identity
 	Operator identity.Pin
 	// Admit checks a device's card, and Keep checks and stores a revocation.
@@ -47,7 +48,7 @@ type call struct {
 func (g *Gateway) Server(options ...grpc.ServerOption) *grpc.Server {
 	g.devices = map[identity.Pin]*berth{}
 	server := link.NewServer(g.Identity.Server(func(identity.Pin) bool { return true }), append(slices.Clone(options), grpc.MaxRecvMsgSize(1<<16))...)
-	wire.RegisterRelayServer(server, g)
+	rpc.RegisterRelayServer(server, g)
 	return server
 }
 

@@ -6,7 +6,7 @@ import (
 	"io"
 	"slices"
 
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/base/limits"
 )
 
 // gatherer makes records of values that come apart, under pivot or align.

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 )
 
 // margins are the lines of a delimited file that are no records: titles, headers and

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 

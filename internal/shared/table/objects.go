@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/base/limits"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 )
 
 // objects reads JSON objects, and MQTT messages, whose keys are column names.

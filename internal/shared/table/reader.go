@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/base/limits"
 )
 
 // Format is what a source block says about its file. Empty fields are detected.

@@ -7,8 +7,8 @@ import (
 	"io"
 	"math"
 
-	"github.com/fogsvd/fogsvd/internal/shared/decimal"
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/base/decimal"
+	"github.com/fogsvd/fogsvd/internal/base/limits"
 )
 
 // Column is a name and an integer grid: Min and Max are in units of 10^-Decimals.

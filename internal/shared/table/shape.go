@@ -9,8 +9,8 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/fogsvd/fogsvd/internal/shared/decimal"
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/base/decimal"
+	"github.com/fogsvd/fogsvd/internal/base/limits"
 )
 
 // Shape says how the rows of a source become records. Its zero value makes one of each.

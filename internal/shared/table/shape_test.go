@@ -12,7 +12,7 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/base/limits"
 )
 
 var twoColumns = Rules{Columns: []Column{{Name: "t", Max: 9999}, {Name: "h", Max: 9999}}}

@@ -10,8 +10,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/base/limits"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 )
 
 // sortedValues are all the values of a file under pivot or align. They are sorted by

@@ -9,8 +9,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
-	"github.com/fogsvd/fogsvd/internal/shared/text"
+	"github.com/fogsvd/fogsvd/internal/base/limits"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 )
 
 // Survey is what the rows of one or more sources turn out to hold.

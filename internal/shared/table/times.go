@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/shared/decimal"
+	"github.com/fogsvd/fogsvd/internal/base/decimal"
 )
 
 // Dates with the day or the month first are left out, since a file seldom shows which it has.

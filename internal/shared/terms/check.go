@@ -11,9 +11,10 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/paillier"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -64,7 +65,7 @@ func checkNames(t *wire.Terms) error {
 
 func checkColumns(t *wire.Terms) error {
 	s := t.GetSettings()
-	if s.Lags() > limits.Columns || !slices.EqualFunc(s.GetColumns(), wire.Widen(s.Measured(), s.Lags(), s.MarksGaps()), func(a, b *wire.Column) bool { return proto.Equal(a, b) }) {
+	if l := layout.Of(s); l.Lags > limits.Columns || !slices.EqualFunc(s.GetColumns(), l.Encode(), func(a, b *wire.Column) bool { return proto.Equal(a, b) }) {
 		return errors.New("the terms' lagged columns and marks do not follow from their measured ones")
 	}
 	return nil

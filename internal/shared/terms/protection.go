@@ -6,9 +6,10 @@ import (
 
 	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/crypto/noise"
+	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
-	"github.com/fogsvd/fogsvd/internal/shared/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -50,9 +51,9 @@ func ofDerivedColumns(s *wire.Settings) (conflicts []Conflict) {
 			conflicts = append(conflicts, Conflict{setting, summary, detail})
 		}
 	}
-	traits, private, mean := app.Named(s.GetApp()).Traits(), s.GetPrivacy() != nil, s.MarksGaps()
-	refuse(s.Lags() > 0 && !traits.TakesLags, "lags", "This app takes no lags", `They are for "svd", "anomaly" and "regress". Remove lags, or change the app.`)
-	refuse(s.Lags() > 0 && s.GetProtectRecords() && !private, "lags", "Lags would give records away",
+	traits, private, mean := app.Named(s.GetApp()).Traits(), s.GetPrivacy() != nil, layout.Of(s).MarksGaps
+	refuse(layout.Of(s).Lags > 0 && !traits.TakesLags, "lags", "This app takes no lags", `They are for "svd", "anomaly" and "regress". Remove lags, or change the app.`)
+	refuse(layout.Of(s).Lags > 0 && s.GetProtectRecords() && !private, "lags", "Lags would give records away",
 		"The Gram matrix then has the same sums twice, one row apart, and their difference is each device's first and last rows. Use a privacy block, which covers lags, or remove lags or protect_records.")
 	refuse(mean && (private || s.GetProtectRecords()), "on_missing", "Filling with the mean would give records away",
 		`It opens the sums of the records that lack each column, and where only one does, those are that record. Use "skip", or do without protect_records and privacy.`)

@@ -11,10 +11,11 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
-	"github.com/fogsvd/fogsvd/internal/shared/text"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -35,7 +36,7 @@ var features = []feature{
 	{"share_results", func(t *wire.Terms) bool { return t.GetSettings().GetShareResults() }},
 	{"summaries", func(t *wire.Terms) bool { return t.GetSettings().GetSummaryRecords() > 0 }},
 	{"verify", func(t *wire.Terms) bool { return t.GetSettings().GetVerify() }},
-	{"lags", func(t *wire.Terms) bool { return t.GetSettings().Lags() > 0 }},
+	{"lags", func(t *wire.Terms) bool { return layout.Of(t.GetSettings()).Lags > 0 }},
 	{"inherited_keys", func(t *wire.Terms) bool { return t.GetInherited() != nil }},
 }
 
@@ -94,7 +95,7 @@ func commonGrants(s *wire.Settings) grant.List {
 		{What: grant.Tallies, To: wire.Operator, Words: counts + ", skipped, clipped and rounded"},
 		{What: grant.Counts, To: wire.Masker, Words: "how many records its devices have" + when},
 	}
-	if s.MarksGaps() {
+	if layout.Of(s).MarksGaps {
 		grants[0].Words += ", with a further column for each that marks its gaps: so also, for each column, the count and the sums of the records that lack it"
 	}
 	if form == grant.Noisy {

@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
-	"github.com/fogsvd/fogsvd/internal/shared/durable"
+	"github.com/fogsvd/fogsvd/internal/base/durable"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 

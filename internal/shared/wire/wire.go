@@ -1,7 +1,8 @@
 // Package wire holds the messages between agents and in their stores.
 package wire
 
-//go:generate protoc --go_out=. --go_opt=paths=source_relative --go-grpc_out=. --go-grpc_opt=paths=source_relative source.proto wire.proto
+//go:generate protoc --go_out=. --go_opt=paths=source_relative source.proto wire.proto
+//go:generate protoc --go-grpc_out=../rpc --go-grpc_opt=paths=source_relative rpc.proto
 
 import (
 	"crypto/sha256"
@@ -127,19 +128,18 @@ func (s *Settings) Option(name string) *Option {
 
 // FullRank says that every component is kept.
 func (s *Settings) FullRank() bool {
-	return int(s.GetRank()) == len(s.Modelled()) || s.GetVariance() == 1 || s.GetRank() == 0 && s.GetVariance() == 0
+	return int(s.GetRank()) == len(s.Names()) || s.GetVariance() == 1 || s.GetRank() == 0 && s.GetVariance() == 0
 }
 
 // Names returns the names of the model's columns.
 func (s *Settings) Names() (names []string) {
-	for _, column := range s.Modelled() {
-		names = append(names, column.GetName())
+	for _, column := range s.GetColumns() {
+		if !column.GetGap() {
+			names = append(names, column.GetName())
+		}
 	}
 	return names
 }
-
-// Offered is the kind of a source that a member's policy names.
-const Offered = "offered"
 
 // Federated says that the job has members, who trust neither the operator nor a masker.
 func (s *Settings) Federated() bool { return s.GetFederation() != "" }

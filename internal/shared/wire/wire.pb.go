@@ -10,12 +10,11 @@
 package wire
 
 import (
+	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
+	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
-
-	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
-	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 )
 
 const (
@@ -43,6 +42,8 @@ const (
 	Refusal_AGAINST_POLICY Refusal_Reason = 9
 	// A party is not who the federation and its cards say.
 	Refusal_UNTRUSTED Refusal_Reason = 10
+	// The terms are not bound, so the operator's program is of an earlier release.
+	Refusal_UNBOUND Refusal_Reason = 11
 )
 
 // Enum value maps for Refusal_Reason.
@@ -59,6 +60,7 @@ var (
 		8:  "NOT_APPROVED",
 		9:  "AGAINST_POLICY",
 		10: "UNTRUSTED",
+		11: "UNBOUND",
 	}
 	Refusal_Reason_value = map[string]int32{
 		"UNSPECIFIED":         0,
@@ -72,6 +74,7 @@ var (
 		"NOT_APPROVED":        8,
 		"AGAINST_POLICY":      9,
 		"UNTRUSTED":           10,
+		"UNBOUND":             11,
 	}
 )
 
@@ -408,7 +411,10 @@ type Terms struct {
 	// Set for a run that began in format 1, and keeps the keys that it was dealt.
 	Inherited *DealtKeys `protobuf:"bytes,10,opt,name=inherited,proto3" json:"inherited,omitempty"`
 	// Under verify: the hash of the key that every device is to get.
-	CheckKeyHash  []byte `protobuf:"bytes,11,opt,name=check_key_hash,json=checkKeyHash,proto3" json:"check_key_hash,omitempty"`
+	CheckKeyHash []byte `protobuf:"bytes,11,opt,name=check_key_hash,json=checkKeyHash,proto3" json:"check_key_hash,omitempty"`
+	// Each pad is bound to the whole content of its opening, each batch names its device's
+	// owner, and every size follows from the columns. Only runs of earlier releases lack this.
+	Bound         bool `protobuf:"varint,12,opt,name=bound,proto3" json:"bound,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -518,6 +524,13 @@ func (x *Terms) GetCheckKeyHash() []byte {
 		return x.CheckKeyHash
 	}
 	return nil
+}
+
+func (x *Terms) GetBound() bool {
+	if x != nil {
+		return x.Bound
+	}
+	return false
 }
 
 // Fleet is the operator, the maskers and the devices, as the root of a Merkle tree.
@@ -1777,12 +1790,15 @@ type Column struct {
 	Min      int64                  `protobuf:"zigzag64,2,opt,name=min,proto3" json:"min,omitempty"`
 	Max      int64                  `protobuf:"zigzag64,3,opt,name=max,proto3" json:"max,omitempty"`
 	Decimals int32                  `protobuf:"varint,4,opt,name=decimals,proto3" json:"decimals,omitempty"`
-	// Under privacy.
+	// Under privacy, and the center also where it fills gaps.
 	Center float64 `protobuf:"fixed64,5,opt,name=center,proto3" json:"center,omitempty"`
 	Scale  float64 `protobuf:"fixed64,6,opt,name=scale,proto3" json:"scale,omitempty"`
 	// These columns follow from the measured ones, and come after them: one so many rows earlier, or 1 where one has no value.
-	Lag           int32 `protobuf:"varint,7,opt,name=lag,proto3" json:"lag,omitempty"`
-	Gap           bool  `protobuf:"varint,8,opt,name=gap,proto3" json:"gap,omitempty"`
+	Lag int32 `protobuf:"varint,7,opt,name=lag,proto3" json:"lag,omitempty"`
+	Gap bool  `protobuf:"varint,8,opt,name=gap,proto3" json:"gap,omitempty"`
+	// Set for a column that is 1 where the reading level_of has that level.
+	LevelOf       string `protobuf:"bytes,9,opt,name=level_of,json=levelOf,proto3" json:"level_of,omitempty"`
+	Level         string `protobuf:"bytes,10,opt,name=level,proto3" json:"level,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1871,6 +1887,20 @@ func (x *Column) GetGap() bool {
 		return x.Gap
 	}
 	return false
+}
+
+func (x *Column) GetLevelOf() string {
+	if x != nil {
+		return x.LevelOf
+	}
+	return ""
+}
+
+func (x *Column) GetLevel() string {
+	if x != nil {
+		return x.Level
+	}
+	return ""
 }
 
 // Roster lists the parties that a node has to know, and where they are.
@@ -3209,7 +3239,9 @@ type Header struct {
 	// In a device's last batch: how far it is from its earlier runs, up to a few records.
 	Differences []*Difference `protobuf:"bytes,5,rep,name=differences,proto3" json:"differences,omitempty"`
 	// The batch is the Gram matrix of its records, in their place.
-	Summary       bool `protobuf:"varint,6,opt,name=summary,proto3" json:"summary,omitempty"`
+	Summary bool `protobuf:"varint,6,opt,name=summary,proto3" json:"summary,omitempty"`
+	// Under a federation: the device's owner, as the device knows it.
+	Owner         string `protobuf:"bytes,7,opt,name=owner,proto3" json:"owner,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3284,6 +3316,13 @@ func (x *Header) GetSummary() bool {
 		return x.Summary
 	}
 	return false
+}
+
+func (x *Header) GetOwner() string {
+	if x != nil {
+		return x.Owner
+	}
+	return ""
 }
 
 // Batch is a device's upload.
@@ -3656,8 +3695,10 @@ type Spooled struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Batch *Batch                 `protobuf:"bytes,1,opt,name=batch,proto3" json:"batch,omitempty"`
 	// After a summary: the row of its last record, and the sketch up to there, so that a restart parses none of those again.
-	Row           int64   `protobuf:"varint,2,opt,name=row,proto3" json:"row,omitempty"`
-	Sketch        *Sketch `protobuf:"bytes,3,opt,name=sketch,proto3" json:"sketch,omitempty"`
+	Row    int64   `protobuf:"varint,2,opt,name=row,proto3" json:"row,omitempty"`
+	Sketch *Sketch `protobuf:"bytes,3,opt,name=sketch,proto3" json:"sketch,omitempty"`
+	// The tallies up to the end of this batch. They leave the device with its last batch alone.
+	Tallies       *Note `protobuf:"bytes,4,opt,name=tallies,proto3" json:"tallies,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3709,6 +3750,13 @@ func (x *Spooled) GetRow() int64 {
 func (x *Spooled) GetSketch() *Sketch {
 	if x != nil {
 		return x.Sketch
+	}
+	return nil
+}
+
+func (x *Spooled) GetTallies() *Note {
+	if x != nil {
+		return x.Tallies
 	}
 	return nil
 }
@@ -6382,9 +6430,9 @@ const file_wire_proto_rawDesc = "" +
 	"wire.proto\x12\tfogsvd.v1\x1a\fsource.proto\"\a\n" +
 	"\x05Empty\"\x1a\n" +
 	"\x04Blob\x12\x12\n" +
-	"\x04data\x18\x01 \x01(\fR\x04data\"\x87\x02\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\"\x94\x02\n" +
 	"\aRefusal\x121\n" +
-	"\x06reason\x18\x01 \x01(\x0e2\x19.fogsvd.v1.Refusal.ReasonR\x06reason\"\xc8\x01\n" +
+	"\x06reason\x18\x01 \x01(\x0e2\x19.fogsvd.v1.Refusal.ReasonR\x06reason\"\xd5\x01\n" +
 	"\x06Reason\x12\x0f\n" +
 	"\vUNSPECIFIED\x10\x00\x12\v\n" +
 	"\aSTOPPED\x10\x01\x12\r\n" +
@@ -6397,7 +6445,8 @@ const file_wire_proto_rawDesc = "" +
 	"\fNOT_APPROVED\x10\b\x12\x12\n" +
 	"\x0eAGAINST_POLICY\x10\t\x12\r\n" +
 	"\tUNTRUSTED\x10\n" +
-	"\"\x9b\x04\n" +
+	"\x12\v\n" +
+	"\aUNBOUND\x10\v\"\x9b\x04\n" +
 	"\x03Run\x12&\n" +
 	"\x05terms\x18\v \x01(\v2\x10.fogsvd.v1.TermsR\x05terms\x126\n" +
 	"\vsigned_keys\x18\f \x03(\v2\x15.fogsvd.v1.SignedKeysR\n" +
@@ -6416,7 +6465,7 @@ const file_wire_proto_rawDesc = "" +
 	"\x03job\x18\x01 \x01(\tR\x03job\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12/\n" +
 	"\bsettings\x18\x05 \x01(\v2\x13.fogsvd.v1.SettingsR\bsettings\x12(\n" +
-	"\x04keys\x18\a \x01(\v2\x14.fogsvd.v1.DealtKeysR\x04keys\"\x84\x03\n" +
+	"\x04keys\x18\a \x01(\v2\x14.fogsvd.v1.DealtKeysR\x04keys\"\x9a\x03\n" +
 	"\x05Terms\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x05R\aversion\x12\x10\n" +
 	"\x03job\x18\x02 \x01(\tR\x03job\x12\x10\n" +
@@ -6429,7 +6478,8 @@ const file_wire_proto_rawDesc = "" +
 	"\tnotes_key\x18\t \x01(\fR\bnotesKey\x122\n" +
 	"\tinherited\x18\n" +
 	" \x01(\v2\x14.fogsvd.v1.DealtKeysR\tinherited\x12$\n" +
-	"\x0echeck_key_hash\x18\v \x01(\fR\fcheckKeyHash\"/\n" +
+	"\x0echeck_key_hash\x18\v \x01(\fR\fcheckKeyHash\x12\x14\n" +
+	"\x05bound\x18\f \x01(\bR\x05bound\"/\n" +
 	"\x05Fleet\x12\x12\n" +
 	"\x04size\x18\x01 \x01(\x03R\x04size\x12\x12\n" +
 	"\x04root\x18\x02 \x01(\fR\x04root\"?\n" +
@@ -6550,7 +6600,7 @@ const file_wire_proto_rawDesc = "" +
 	"\tWindowing\x12\x19\n" +
 	"\bevery_ns\x18\x01 \x01(\x03R\aeveryNs\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\x03R\arecords\x12\x14\n" +
-	"\x05panes\x18\x03 \x01(\x05R\x05panes\"\xae\x01\n" +
+	"\x05panes\x18\x03 \x01(\x05R\x05panes\"\xdf\x01\n" +
 	"\x06Column\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03min\x18\x02 \x01(\x12R\x03min\x12\x10\n" +
@@ -6559,7 +6609,10 @@ const file_wire_proto_rawDesc = "" +
 	"\x06center\x18\x05 \x01(\x01R\x06center\x12\x14\n" +
 	"\x05scale\x18\x06 \x01(\x01R\x05scale\x12\x10\n" +
 	"\x03lag\x18\a \x01(\x05R\x03lag\x12\x10\n" +
-	"\x03gap\x18\b \x01(\bR\x03gap\"c\n" +
+	"\x03gap\x18\b \x01(\bR\x03gap\x12\x19\n" +
+	"\blevel_of\x18\t \x01(\tR\alevelOf\x12\x14\n" +
+	"\x05level\x18\n" +
+	" \x01(\tR\x05level\"c\n" +
 	"\x06Roster\x12%\n" +
 	"\x05peers\x18\x01 \x03(\v2\x0f.fogsvd.v1.PeerR\x05peers\x122\n" +
 	"\tamendment\x18\x02 \x01(\v2\x14.fogsvd.v1.AmendmentR\tamendment\"\xbf\x02\n" +
@@ -6675,14 +6728,15 @@ const file_wire_proto_rawDesc = "" +
 	"\x05saved\x18\x05 \x01(\x03R\x05saved\"3\n" +
 	"\aBatchID\x12\x16\n" +
 	"\x06device\x18\x01 \x01(\tR\x06device\x12\x10\n" +
-	"\x03seq\x18\x02 \x01(\x03R\x03seq\"\xc5\x01\n" +
+	"\x03seq\x18\x02 \x01(\x03R\x03seq\"\xdb\x01\n" +
 	"\x06Header\x12\"\n" +
 	"\x02id\x18\x01 \x01(\v2\x12.fogsvd.v1.BatchIDR\x02id\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\x05R\arecords\x12\x12\n" +
 	"\x04last\x18\x03 \x01(\bR\x04last\x12\x16\n" +
 	"\x06before\x18\x04 \x01(\x03R\x06before\x127\n" +
 	"\vdifferences\x18\x05 \x03(\v2\x15.fogsvd.v1.DifferenceR\vdifferences\x12\x18\n" +
-	"\asummary\x18\x06 \x01(\bR\asummary\"\xa6\x01\n" +
+	"\asummary\x18\x06 \x01(\bR\asummary\x12\x14\n" +
+	"\x05owner\x18\a \x01(\tR\x05owner\"\xa6\x01\n" +
 	"\x05Batch\x12)\n" +
 	"\x06header\x18\x01 \x01(\v2\x11.fogsvd.v1.HeaderR\x06header\x12 \n" +
 	"\vciphertexts\x18\x02 \x01(\fR\vciphertexts\x12\x12\n" +
@@ -6712,11 +6766,12 @@ const file_wire_proto_rawDesc = "" +
 	"\x06digest\x18\x02 \x01(\fR\x06digest\x12-\n" +
 	"\tdecryptor\x18\x03 \x01(\v2\x0f.fogsvd.v1.PartR\tdecryptor\x12%\n" +
 	"\x05right\x18\x04 \x01(\v2\x0f.fogsvd.v1.PartR\x05right\x12#\n" +
-	"\x04left\x18\x05 \x01(\v2\x0f.fogsvd.v1.PartR\x04left\"n\n" +
+	"\x04left\x18\x05 \x01(\v2\x0f.fogsvd.v1.PartR\x04left\"\x99\x01\n" +
 	"\aSpooled\x12&\n" +
 	"\x05batch\x18\x01 \x01(\v2\x10.fogsvd.v1.BatchR\x05batch\x12\x10\n" +
 	"\x03row\x18\x02 \x01(\x03R\x03row\x12)\n" +
-	"\x06sketch\x18\x03 \x01(\v2\x11.fogsvd.v1.SketchR\x06sketch\"G\n" +
+	"\x06sketch\x18\x03 \x01(\v2\x11.fogsvd.v1.SketchR\x06sketch\x12)\n" +
+	"\atallies\x18\x04 \x01(\v2\x0f.fogsvd.v1.NoteR\atallies\"G\n" +
 	"\x06Cohort\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\x03R\x06number\x12%\n" +
 	"\x05spans\x18\x02 \x03(\v2\x0f.fogsvd.v1.SpanR\x05spans\"x\n" +
@@ -6969,42 +7024,7 @@ const file_wire_proto_rawDesc = "" +
 	"\x06denied\x18\x06 \x01(\bR\x06denied\x12%\n" +
 	"\x05added\x18\a \x03(\v2\x0f.fogsvd.v1.PeerR\x05added\"\x1e\n" +
 	"\bEnrolled\x12\x12\n" +
-	"\x04keys\x18\x01 \x03(\tR\x04keys2\xb7\n" +
-	"\n" +
-	"\x05Agent\x120\n" +
-	"\aInspect\x12\x10.fogsvd.v1.Probe\x1a\x13.fogsvd.v1.Findings\x12.\n" +
-	"\x03Ask\x12\x13.fogsvd.v1.Question\x1a\x12.fogsvd.v1.Verdict\x120\n" +
-	"\aPropose\x12\x0e.fogsvd.v1.Run\x1a\x15.fogsvd.v1.SignedKeys\x12)\n" +
-	"\x05Start\x12\x0e.fogsvd.v1.Run\x1a\x10.fogsvd.v1.Empty\x120\n" +
-	"\tSetRoster\x12\x11.fogsvd.v1.Roster\x1a\x10.fogsvd.v1.Empty\x12.\n" +
-	"\x05Watch\x12\x10.fogsvd.v1.Empty\x1a\x11.fogsvd.v1.Status0\x01\x12,\n" +
-	"\x06Finish\x12\x10.fogsvd.v1.Empty\x1a\x10.fogsvd.v1.Empty\x120\n" +
-	"\tGetResult\x12\x10.fogsvd.v1.Empty\x1a\x11.fogsvd.v1.Result\x12.\n" +
-	"\aGetNote\x12\x12.fogsvd.v1.BatchID\x1a\x0f.fogsvd.v1.Blob\x124\n" +
-	"\vGetEvidence\x12\x10.fogsvd.v1.Empty\x1a\x13.fogsvd.v1.Evidence\x12,\n" +
-	"\x06Upload\x12\x10.fogsvd.v1.Batch\x1a\x10.fogsvd.v1.Empty\x12,\n" +
-	"\aDeliver\x12\x0f.fogsvd.v1.Part\x1a\x10.fogsvd.v1.Empty\x12/\n" +
-	"\n" +
-	"PassMasked\x12\x0f.fogsvd.v1.Part\x1a\x10.fogsvd.v1.Empty\x12.\n" +
-	"\bOpenGram\x12\x11.fogsvd.v1.Cohort\x1a\x0f.fogsvd.v1.Blob\x128\n" +
-	"\rSetProjection\x12\x15.fogsvd.v1.Projection\x1a\x10.fogsvd.v1.Empty\x12:\n" +
-	"\x0eOpenProjection\x12\x12.fogsvd.v1.BatchID\x1a\x14.fogsvd.v1.Projected\x12.\n" +
-	"\x06Tunnel\x12\x0f.fogsvd.v1.Blob\x1a\x0f.fogsvd.v1.Blob(\x010\x01\x122\n" +
-	"\n" +
-	"AwaitModel\x12\x11.fogsvd.v1.Notice\x1a\x11.fogsvd.v1.Notice\x12/\n" +
-	"\tGetScores\x12\x0f.fogsvd.v1.Page\x1a\x11.fogsvd.v1.Scores\x12,\n" +
-	"\bDescribe\x12\x10.fogsvd.v1.Empty\x1a\x0e.fogsvd.v1.Run\x121\n" +
-	"\aDismiss\x12\x14.fogsvd.v1.Dismissal\x1a\x10.fogsvd.v1.Empty\x125\n" +
-	"\tGetAlerts\x12\x15.fogsvd.v1.AlertQuery\x1a\x11.fogsvd.v1.Alerts\x126\n" +
-	"\fSetReceivers\x12\x14.fogsvd.v1.Receivers\x1a\x10.fogsvd.v1.Empty\x126\n" +
-	"\x0eOpenRecordGram\x12\x11.fogsvd.v1.Cohort\x1a\x0f.fogsvd.v1.Blob0\x01\x128\n" +
-	"\fOpenProducts\x12\x12.fogsvd.v1.BatchID\x1a\x14.fogsvd.v1.Projected\x12=\n" +
-	"\x11RecoverProjection\x12\x12.fogsvd.v1.BatchID\x1a\x14.fogsvd.v1.Projected2\xcf\x01\n" +
-	"\x05Relay\x12,\n" +
-	"\x04Park\x12\x0f.fogsvd.v1.Blob\x1a\x0f.fogsvd.v1.Blob(\x010\x01\x12-\n" +
-	"\x05Reach\x12\x0f.fogsvd.v1.Blob\x1a\x0f.fogsvd.v1.Blob(\x010\x01\x126\n" +
-	"\vListDevices\x12\x10.fogsvd.v1.Empty\x1a\x13.fogsvd.v1.NodeCard0\x01\x121\n" +
-	"\x06Revoke\x12\x15.fogsvd.v1.Revocation\x1a\x10.fogsvd.v1.EmptyB/Z-github.com/fogsvd/fogsvd/internal/shared/wireb\x06proto3"
+	"\x04keys\x18\x01 \x03(\tR\x04keysB/Z-github.com/fogsvd/fogsvd/internal/shared/wireb\x06proto3"
 
 var (
 	file_wire_proto_rawDescOnce sync.Once
@@ -7107,158 +7127,99 @@ var file_wire_proto_goTypes = []any{
 	(*Broker)(nil),       // 83: fogsvd.v1.Broker
 }
 var file_wire_proto_depIdxs = []int32{
-	0,   // 0: fogsvd.v1.Refusal.reason:type_name -> fogsvd.v1.Refusal.Reason
-	5,   // 1: fogsvd.v1.Run.terms:type_name -> fogsvd.v1.Terms
-	11,  // 2: fogsvd.v1.Run.signed_keys:type_name -> fogsvd.v1.SignedKeys
-	22,  // 3: fogsvd.v1.Run.roster:type_name -> fogsvd.v1.Roster
-	25,  // 4: fogsvd.v1.Run.secrets:type_name -> fogsvd.v1.Secrets
-	81,  // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
-	33,  // 6: fogsvd.v1.Run.receivers:type_name -> fogsvd.v1.Receivers
-	18,  // 7: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
-	24,  // 8: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.DealtKeys
-	18,  // 9: fogsvd.v1.Terms.settings:type_name -> fogsvd.v1.Settings
-	23,  // 10: fogsvd.v1.Terms.layer2:type_name -> fogsvd.v1.Peer
-	6,   // 11: fogsvd.v1.Terms.fleet:type_name -> fogsvd.v1.Fleet
-	7,   // 12: fogsvd.v1.Terms.grants:type_name -> fogsvd.v1.Grant
-	24,  // 13: fogsvd.v1.Terms.inherited:type_name -> fogsvd.v1.DealtKeys
-	6,   // 14: fogsvd.v1.Amendment.fleet:type_name -> fogsvd.v1.Fleet
-	9,   // 15: fogsvd.v1.Amendment.tuning:type_name -> fogsvd.v1.Tuning
-	19,  // 16: fogsvd.v1.Tuning.options:type_name -> fogsvd.v1.Option
-	10,  // 17: fogsvd.v1.SignedKeys.keys:type_name -> fogsvd.v1.PublicKeys
-	21,  // 18: fogsvd.v1.Sketch.columns:type_name -> fogsvd.v1.Column
-	45,  // 19: fogsvd.v1.Opened.cohort:type_name -> fogsvd.v1.Cohort
-	21,  // 20: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
-	20,  // 21: fogsvd.v1.Settings.window:type_name -> fogsvd.v1.Windowing
-	19,  // 22: fogsvd.v1.Settings.options:type_name -> fogsvd.v1.Option
-	17,  // 23: fogsvd.v1.Settings.privacy:type_name -> fogsvd.v1.Privacy
-	23,  // 24: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
-	8,   // 25: fogsvd.v1.Roster.amendment:type_name -> fogsvd.v1.Amendment
-	67,  // 26: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
-	75,  // 27: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
-	82,  // 28: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
-	27,  // 29: fogsvd.v1.Draft.earlier:type_name -> fogsvd.v1.Reading
-	28,  // 30: fogsvd.v1.Draft.scoring:type_name -> fogsvd.v1.Scoring
-	31,  // 31: fogsvd.v1.Draft.messages:type_name -> fogsvd.v1.Message
-	53,  // 32: fogsvd.v1.Scoring.recent:type_name -> fogsvd.v1.Score
-	30,  // 33: fogsvd.v1.Scoring.episode:type_name -> fogsvd.v1.Episode
-	53,  // 34: fogsvd.v1.Episode.first:type_name -> fogsvd.v1.Score
-	53,  // 35: fogsvd.v1.Episode.last:type_name -> fogsvd.v1.Score
-	53,  // 36: fogsvd.v1.Episode.peak:type_name -> fogsvd.v1.Score
-	30,  // 37: fogsvd.v1.Message.episode:type_name -> fogsvd.v1.Episode
-	31,  // 38: fogsvd.v1.Outbox.messages:type_name -> fogsvd.v1.Message
-	76,  // 39: fogsvd.v1.Outbox.delivered:type_name -> fogsvd.v1.Outbox.DeliveredEntry
-	34,  // 40: fogsvd.v1.Receivers.list:type_name -> fogsvd.v1.Receiver
-	83,  // 41: fogsvd.v1.Receiver.broker:type_name -> fogsvd.v1.Broker
-	77,  // 42: fogsvd.v1.Receiver.headers:type_name -> fogsvd.v1.Receiver.HeadersEntry
-	53,  // 43: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
-	38,  // 44: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
-	16,  // 45: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
-	39,  // 46: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
-	39,  // 47: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
-	39,  // 48: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
-	42,  // 49: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
-	42,  // 50: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
-	42,  // 51: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
-	40,  // 52: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
-	14,  // 53: fogsvd.v1.Spooled.sketch:type_name -> fogsvd.v1.Sketch
-	46,  // 54: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
-	45,  // 55: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
-	78,  // 56: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
-	52,  // 57: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
-	56,  // 58: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
-	9,   // 59: fogsvd.v1.Notice.tuning:type_name -> fogsvd.v1.Tuning
-	53,  // 60: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
-	53,  // 61: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
-	45,  // 62: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
-	53,  // 63: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
-	57,  // 64: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
-	79,  // 65: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
-	56,  // 66: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
-	48,  // 67: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
-	52,  // 68: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
-	45,  // 69: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
-	9,   // 70: fogsvd.v1.Outcome.tuning:type_name -> fogsvd.v1.Tuning
-	52,  // 71: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
-	80,  // 72: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
-	18,  // 73: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
-	81,  // 74: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
-	23,  // 75: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
-	62,  // 76: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
-	81,  // 77: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
-	13,  // 78: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
-	65,  // 79: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
-	68,  // 80: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
-	68,  // 81: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
-	4,   // 82: fogsvd.v1.Question.run:type_name -> fogsvd.v1.Run
-	4,   // 83: fogsvd.v1.Request.run:type_name -> fogsvd.v1.Run
-	23,  // 84: fogsvd.v1.Request.added:type_name -> fogsvd.v1.Peer
-	50,  // 85: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
-	61,  // 86: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
-	63,  // 87: fogsvd.v1.Agent.Inspect:input_type -> fogsvd.v1.Probe
-	71,  // 88: fogsvd.v1.Agent.Ask:input_type -> fogsvd.v1.Question
-	4,   // 89: fogsvd.v1.Agent.Propose:input_type -> fogsvd.v1.Run
-	4,   // 90: fogsvd.v1.Agent.Start:input_type -> fogsvd.v1.Run
-	22,  // 91: fogsvd.v1.Agent.SetRoster:input_type -> fogsvd.v1.Roster
-	1,   // 92: fogsvd.v1.Agent.Watch:input_type -> fogsvd.v1.Empty
-	1,   // 93: fogsvd.v1.Agent.Finish:input_type -> fogsvd.v1.Empty
-	1,   // 94: fogsvd.v1.Agent.GetResult:input_type -> fogsvd.v1.Empty
-	38,  // 95: fogsvd.v1.Agent.GetNote:input_type -> fogsvd.v1.BatchID
-	1,   // 96: fogsvd.v1.Agent.GetEvidence:input_type -> fogsvd.v1.Empty
-	40,  // 97: fogsvd.v1.Agent.Upload:input_type -> fogsvd.v1.Batch
-	42,  // 98: fogsvd.v1.Agent.Deliver:input_type -> fogsvd.v1.Part
-	42,  // 99: fogsvd.v1.Agent.PassMasked:input_type -> fogsvd.v1.Part
-	45,  // 100: fogsvd.v1.Agent.OpenGram:input_type -> fogsvd.v1.Cohort
-	48,  // 101: fogsvd.v1.Agent.SetProjection:input_type -> fogsvd.v1.Projection
-	38,  // 102: fogsvd.v1.Agent.OpenProjection:input_type -> fogsvd.v1.BatchID
-	2,   // 103: fogsvd.v1.Agent.Tunnel:input_type -> fogsvd.v1.Blob
-	51,  // 104: fogsvd.v1.Agent.AwaitModel:input_type -> fogsvd.v1.Notice
-	54,  // 105: fogsvd.v1.Agent.GetScores:input_type -> fogsvd.v1.Page
-	1,   // 106: fogsvd.v1.Agent.Describe:input_type -> fogsvd.v1.Empty
-	35,  // 107: fogsvd.v1.Agent.Dismiss:input_type -> fogsvd.v1.Dismissal
-	36,  // 108: fogsvd.v1.Agent.GetAlerts:input_type -> fogsvd.v1.AlertQuery
-	33,  // 109: fogsvd.v1.Agent.SetReceivers:input_type -> fogsvd.v1.Receivers
-	45,  // 110: fogsvd.v1.Agent.OpenRecordGram:input_type -> fogsvd.v1.Cohort
-	38,  // 111: fogsvd.v1.Agent.OpenProducts:input_type -> fogsvd.v1.BatchID
-	38,  // 112: fogsvd.v1.Agent.RecoverProjection:input_type -> fogsvd.v1.BatchID
-	2,   // 113: fogsvd.v1.Relay.Park:input_type -> fogsvd.v1.Blob
-	2,   // 114: fogsvd.v1.Relay.Reach:input_type -> fogsvd.v1.Blob
-	1,   // 115: fogsvd.v1.Relay.ListDevices:input_type -> fogsvd.v1.Empty
-	70,  // 116: fogsvd.v1.Relay.Revoke:input_type -> fogsvd.v1.Revocation
-	64,  // 117: fogsvd.v1.Agent.Inspect:output_type -> fogsvd.v1.Findings
-	72,  // 118: fogsvd.v1.Agent.Ask:output_type -> fogsvd.v1.Verdict
-	11,  // 119: fogsvd.v1.Agent.Propose:output_type -> fogsvd.v1.SignedKeys
-	1,   // 120: fogsvd.v1.Agent.Start:output_type -> fogsvd.v1.Empty
-	1,   // 121: fogsvd.v1.Agent.SetRoster:output_type -> fogsvd.v1.Empty
-	60,  // 122: fogsvd.v1.Agent.Watch:output_type -> fogsvd.v1.Status
-	1,   // 123: fogsvd.v1.Agent.Finish:output_type -> fogsvd.v1.Empty
-	56,  // 124: fogsvd.v1.Agent.GetResult:output_type -> fogsvd.v1.Result
-	2,   // 125: fogsvd.v1.Agent.GetNote:output_type -> fogsvd.v1.Blob
-	59,  // 126: fogsvd.v1.Agent.GetEvidence:output_type -> fogsvd.v1.Evidence
-	1,   // 127: fogsvd.v1.Agent.Upload:output_type -> fogsvd.v1.Empty
-	1,   // 128: fogsvd.v1.Agent.Deliver:output_type -> fogsvd.v1.Empty
-	1,   // 129: fogsvd.v1.Agent.PassMasked:output_type -> fogsvd.v1.Empty
-	2,   // 130: fogsvd.v1.Agent.OpenGram:output_type -> fogsvd.v1.Blob
-	1,   // 131: fogsvd.v1.Agent.SetProjection:output_type -> fogsvd.v1.Empty
-	49,  // 132: fogsvd.v1.Agent.OpenProjection:output_type -> fogsvd.v1.Projected
-	2,   // 133: fogsvd.v1.Agent.Tunnel:output_type -> fogsvd.v1.Blob
-	51,  // 134: fogsvd.v1.Agent.AwaitModel:output_type -> fogsvd.v1.Notice
-	55,  // 135: fogsvd.v1.Agent.GetScores:output_type -> fogsvd.v1.Scores
-	4,   // 136: fogsvd.v1.Agent.Describe:output_type -> fogsvd.v1.Run
-	1,   // 137: fogsvd.v1.Agent.Dismiss:output_type -> fogsvd.v1.Empty
-	37,  // 138: fogsvd.v1.Agent.GetAlerts:output_type -> fogsvd.v1.Alerts
-	1,   // 139: fogsvd.v1.Agent.SetReceivers:output_type -> fogsvd.v1.Empty
-	2,   // 140: fogsvd.v1.Agent.OpenRecordGram:output_type -> fogsvd.v1.Blob
-	49,  // 141: fogsvd.v1.Agent.OpenProducts:output_type -> fogsvd.v1.Projected
-	49,  // 142: fogsvd.v1.Agent.RecoverProjection:output_type -> fogsvd.v1.Projected
-	2,   // 143: fogsvd.v1.Relay.Park:output_type -> fogsvd.v1.Blob
-	2,   // 144: fogsvd.v1.Relay.Reach:output_type -> fogsvd.v1.Blob
-	67,  // 145: fogsvd.v1.Relay.ListDevices:output_type -> fogsvd.v1.NodeCard
-	1,   // 146: fogsvd.v1.Relay.Revoke:output_type -> fogsvd.v1.Empty
-	117, // [117:147] is the sub-list for method output_type
-	87,  // [87:117] is the sub-list for method input_type
-	87,  // [87:87] is the sub-list for extension type_name
-	87,  // [87:87] is the sub-list for extension extendee
-	0,   // [0:87] is the sub-list for field type_name
+	0,  // 0: fogsvd.v1.Refusal.reason:type_name -> fogsvd.v1.Refusal.Reason
+	5,  // 1: fogsvd.v1.Run.terms:type_name -> fogsvd.v1.Terms
+	11, // 2: fogsvd.v1.Run.signed_keys:type_name -> fogsvd.v1.SignedKeys
+	22, // 3: fogsvd.v1.Run.roster:type_name -> fogsvd.v1.Roster
+	25, // 4: fogsvd.v1.Run.secrets:type_name -> fogsvd.v1.Secrets
+	81, // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
+	33, // 6: fogsvd.v1.Run.receivers:type_name -> fogsvd.v1.Receivers
+	18, // 7: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
+	24, // 8: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.DealtKeys
+	18, // 9: fogsvd.v1.Terms.settings:type_name -> fogsvd.v1.Settings
+	23, // 10: fogsvd.v1.Terms.layer2:type_name -> fogsvd.v1.Peer
+	6,  // 11: fogsvd.v1.Terms.fleet:type_name -> fogsvd.v1.Fleet
+	7,  // 12: fogsvd.v1.Terms.grants:type_name -> fogsvd.v1.Grant
+	24, // 13: fogsvd.v1.Terms.inherited:type_name -> fogsvd.v1.DealtKeys
+	6,  // 14: fogsvd.v1.Amendment.fleet:type_name -> fogsvd.v1.Fleet
+	9,  // 15: fogsvd.v1.Amendment.tuning:type_name -> fogsvd.v1.Tuning
+	19, // 16: fogsvd.v1.Tuning.options:type_name -> fogsvd.v1.Option
+	10, // 17: fogsvd.v1.SignedKeys.keys:type_name -> fogsvd.v1.PublicKeys
+	21, // 18: fogsvd.v1.Sketch.columns:type_name -> fogsvd.v1.Column
+	45, // 19: fogsvd.v1.Opened.cohort:type_name -> fogsvd.v1.Cohort
+	21, // 20: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
+	20, // 21: fogsvd.v1.Settings.window:type_name -> fogsvd.v1.Windowing
+	19, // 22: fogsvd.v1.Settings.options:type_name -> fogsvd.v1.Option
+	17, // 23: fogsvd.v1.Settings.privacy:type_name -> fogsvd.v1.Privacy
+	23, // 24: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
+	8,  // 25: fogsvd.v1.Roster.amendment:type_name -> fogsvd.v1.Amendment
+	67, // 26: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
+	75, // 27: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
+	82, // 28: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
+	27, // 29: fogsvd.v1.Draft.earlier:type_name -> fogsvd.v1.Reading
+	28, // 30: fogsvd.v1.Draft.scoring:type_name -> fogsvd.v1.Scoring
+	31, // 31: fogsvd.v1.Draft.messages:type_name -> fogsvd.v1.Message
+	53, // 32: fogsvd.v1.Scoring.recent:type_name -> fogsvd.v1.Score
+	30, // 33: fogsvd.v1.Scoring.episode:type_name -> fogsvd.v1.Episode
+	53, // 34: fogsvd.v1.Episode.first:type_name -> fogsvd.v1.Score
+	53, // 35: fogsvd.v1.Episode.last:type_name -> fogsvd.v1.Score
+	53, // 36: fogsvd.v1.Episode.peak:type_name -> fogsvd.v1.Score
+	30, // 37: fogsvd.v1.Message.episode:type_name -> fogsvd.v1.Episode
+	31, // 38: fogsvd.v1.Outbox.messages:type_name -> fogsvd.v1.Message
+	76, // 39: fogsvd.v1.Outbox.delivered:type_name -> fogsvd.v1.Outbox.DeliveredEntry
+	34, // 40: fogsvd.v1.Receivers.list:type_name -> fogsvd.v1.Receiver
+	83, // 41: fogsvd.v1.Receiver.broker:type_name -> fogsvd.v1.Broker
+	77, // 42: fogsvd.v1.Receiver.headers:type_name -> fogsvd.v1.Receiver.HeadersEntry
+	53, // 43: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
+	38, // 44: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
+	16, // 45: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
+	39, // 46: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
+	39, // 47: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
+	39, // 48: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
+	42, // 49: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
+	42, // 50: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
+	42, // 51: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
+	40, // 52: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
+	14, // 53: fogsvd.v1.Spooled.sketch:type_name -> fogsvd.v1.Sketch
+	41, // 54: fogsvd.v1.Spooled.tallies:type_name -> fogsvd.v1.Note
+	46, // 55: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
+	45, // 56: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
+	78, // 57: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
+	52, // 58: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
+	56, // 59: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
+	9,  // 60: fogsvd.v1.Notice.tuning:type_name -> fogsvd.v1.Tuning
+	53, // 61: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
+	53, // 62: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
+	45, // 63: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
+	53, // 64: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
+	57, // 65: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
+	79, // 66: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
+	56, // 67: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
+	48, // 68: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
+	52, // 69: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
+	45, // 70: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
+	9,  // 71: fogsvd.v1.Outcome.tuning:type_name -> fogsvd.v1.Tuning
+	52, // 72: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
+	80, // 73: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
+	18, // 74: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
+	81, // 75: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
+	23, // 76: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
+	62, // 77: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
+	81, // 78: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
+	13, // 79: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
+	65, // 80: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
+	68, // 81: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
+	68, // 82: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
+	4,  // 83: fogsvd.v1.Question.run:type_name -> fogsvd.v1.Run
+	4,  // 84: fogsvd.v1.Request.run:type_name -> fogsvd.v1.Run
+	23, // 85: fogsvd.v1.Request.added:type_name -> fogsvd.v1.Peer
+	50, // 86: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
+	61, // 87: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
+	88, // [88:88] is the sub-list for method output_type
+	88, // [88:88] is the sub-list for method input_type
+	88, // [88:88] is the sub-list for extension type_name
+	88, // [88:88] is the sub-list for extension extendee
+	0,  // [0:88] is the sub-list for field type_name
 }
 
 func init() { file_wire_proto_init() }
@@ -7275,7 +7236,7 @@ func file_wire_proto_init() {
 			NumEnums:      1,
 			NumMessages:   80,
 			NumExtensions: 0,
-			NumServices:   2,
+			NumServices:   0,
 		},
 		GoTypes:           file_wire_proto_goTypes,
 		DependencyIndexes: file_wire_proto_depIdxs,

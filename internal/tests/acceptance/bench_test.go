@@ -20,7 +20,7 @@ import (
 	"time"
 
 	"github.com/fogsvd/fogsvd/executor"
-	"github.com/fogsvd/fogsvd/internal/shared/parallel"
+	"github.com/fogsvd/fogsvd/internal/base/parallel"
 	"github.com/fogsvd/fogsvd/internal/tests/plain"
 	"github.com/fogsvd/fogsvd/spec"
 )

@@ -5,7 +5,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/fogsvd/fogsvd/internal/operator/scaffold"
+	"github.com/fogsvd/fogsvd/internal/cli/scaffold"
 	"github.com/fogsvd/fogsvd/internal/tests/plain"
 	"github.com/fogsvd/fogsvd/internal/tests/testenv"
 )

@@ -20,7 +20,7 @@ import (
 	"time"
 
 	"github.com/fogsvd/fogsvd/executor"
-	_ "github.com/fogsvd/fogsvd/internal/operator/cli" // so that a change to it runs these tests again
+	_ "github.com/fogsvd/fogsvd/internal/cli" // so that a change to it runs these tests again
 	"github.com/fogsvd/fogsvd/internal/tests/testenv"
 )
 

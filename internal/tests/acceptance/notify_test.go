@@ -21,7 +21,7 @@ import (
 	mqtt "github.com/eclipse/paho.mqtt.golang"
 
 	"github.com/fogsvd/fogsvd/executor"
-	"github.com/fogsvd/fogsvd/internal/node/notify"
+	"github.com/fogsvd/fogsvd/internal/shared/message"
 	"github.com/fogsvd/fogsvd/internal/tests/plain"
 	"github.com/fogsvd/fogsvd/internal/tests/testenv"
 )
@@ -68,20 +68,20 @@ job "plant" {
 type inbox struct{ sync.Map }
 
 func (i *inbox) take(body []byte) {
-	var event notify.Event
+	var event message.Event
 	if json.Unmarshal(body, &event) == nil {
 		i.Store(event.ID, event)
 	}
 }
 
-func (i *inbox) await(t *testing.T, starts, ends int) (events []notify.Event) {
+func (i *inbox) await(t *testing.T, starts, ends int) (events []message.Event) {
 	t.Helper()
 	eventually(t, fmt.Sprint(starts, " starts and ", ends, " ends"), func() bool {
 		events = nil
 		counts := map[string]int{}
 		for _, event := range i.Range {
-			events = append(events, event.(notify.Event))
-			counts[event.(notify.Event).Event]++
+			events = append(events, event.(message.Event))
+			counts[event.(message.Event).Event]++
 		}
 		return counts["start"] == starts && counts["end"] == ends
 	})

@@ -1,0 +1,175 @@
+package cells
+
+import (
+	"cmp"
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+
+	"github.com/fogsvd/fogsvd/internal/base/limits"
+	"github.com/fogsvd/fogsvd/internal/base/text"
+)
+
+// The size of a sheet in Excel.
+const sheetHeight, sheetWidth = 1 << 20, 1 << 14
+
+// content is what a cell, or a shared text, holds.
+type content struct {
+	value, text string
+	formula     bool
+}
+
+// content reads to the end of the element that has just begun.
+func (p *part) content() (content, error) {
+	var value, words []byte
+	var into *[]byte
+	formula := false
+	for depth := 1; depth > 0; {
+		token, err := p.Token()
+		switch token := token.(type) {
+		case xml.StartElement:
+			switch depth++; token.Name.Local {
+			case "v":
+				into = &value
+			case "t":
+				into = &words
+			case "f":
+				formula = true
+			case "rPh", "extLst": // a guide to pronunciation, and extensions
+				depth, err = depth-1, p.Skip()
+			}
+		case xml.EndElement:
+			depth, into = depth-1, nil
+		case xml.CharData:
+			if into != nil {
+				*into = append(*into, token...)
+			}
+		}
+		if err != nil {
+			return content{}, errDamaged
+		}
+	}
+	return content{string(value), unescape(string(words)), formula}, nil
+}
+
+var escaped = text.Pattern(`_x[[:xdigit:]]{4}_`)
+
+// unescape undoes a workbook's own way to write what XML cannot hold.
+func unescape(s string) string {
+	if !strings.Contains(s, "_x") {
+		return s
+	}
+	return escaped().ReplaceAllStringFunc(s, func(code string) string {
+		n, _ := strconv.ParseUint(code[2:6], 16, 16)
+		return string(rune(n))
+	})
+}
+
+// sharedTexts lie end to end, since a log may have a time as text in each of a million rows.
+type sharedTexts struct {
+	all    []byte
+	starts []uint32
+}
+
+func (s *sharedTexts) read(p *part) error {
+	for s.starts = []uint32{0}; ; {
+		if _, err := p.next("si"); errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		c, err := p.content()
+		if err != nil {
+			return err
+		}
+		s.all = append(s.all, c.text[:min(len(c.text), limits.IDBytes+1)]...)
+		s.starts = append(s.starts, uint32(len(s.all)))
+	}
+}
+
+// stored returns the value of a cell of that kind.
+func (s *sharedTexts) stored(kind string, c content) (string, error) {
+	if kind != "s" || c.value == "" {
+		return cmp.Or(c.text, c.value), nil
+	}
+	i, err := strconv.Atoi(strings.TrimSpace(c.value))
+	if err != nil || i < 0 || i >= len(s.starts)-1 {
+		return "", errDamaged
+	}
+	return string(s.all[s.starts[i]:s.starts[i+1]]), nil
+}
+
+// sheet gives its rows in order, and none of those that the file leaves out.
+type sheet struct {
+	*part
+	shared *sharedTexts
+	// number is that of the latest row, from 1.
+	number int
+}
+
+// row returns the cells up to the last that holds anything.
+func (s *sheet) row() (cells []string, err error) {
+	start, err := s.next("row")
+	if errors.Is(err, io.EOF) {
+		return nil, err
+	} else if err != nil {
+		return nil, s.fault(fmt.Sprintf("what comes before row %d", s.number+1))
+	}
+	number, err := strconv.Atoi(cmp.Or(attribute(start, "r"), strconv.Itoa(s.number+1)))
+	if err != nil || number <= s.number || number > sheetHeight {
+		return nil, errDamaged
+	}
+	s.number = number
+	for column := 0; ; {
+		token, err := s.Token()
+		switch token := token.(type) {
+		case xml.EndElement:
+			return cells, nil
+		case xml.StartElement:
+			if token.Name.Local != "c" {
+				err = s.Skip()
+				break
+			}
+			column = columnOf(attribute(token, "r"), column+1)
+			cells, err = s.place(cells, column, attribute(token, "t"))
+		}
+		if err != nil {
+			return nil, s.fault(fmt.Sprintf("row %d", s.number))
+		}
+	}
+}
+
+// place reads the cell that has just begun into its column, which counts from 1.
+func (s *sheet) place(cells []string, column int, kind string) ([]string, error) {
+	c, err := s.content()
+	if err != nil || column < 1 || column > sheetWidth {
+		return nil, errDamaged
+	}
+	value, err := s.shared.stored(kind, c)
+	if err != nil || value == "" && !c.formula {
+		return cells, err
+	}
+	cells = append(cells, make([]string, max(0, column-len(cells)))...)
+	if cells[column-1] != "" {
+		return nil, errDamaged
+	}
+	cells[column-1] = value
+	return cells, nil
+}
+
+// columnOf reads the letters of a name like AB12.
+func columnOf(name string, unnamed int) (column int) {
+	if name == "" {
+		return unnamed
+	}
+	for _, letter := range strings.ToUpper(strings.Trim(name, "$0123456789")) {
+		if letter < 'A' || letter > 'Z' || column > sheetWidth {
+			return 0
+		}
+		column = column*26 + int(letter-'A') + 1
+	}
+	return column
+}

@@ -1,0 +1,53 @@
+package render
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/fogsvd/fogsvd/executor"
+	"github.com/fogsvd/fogsvd/internal/base/text"
+)
+
+// Status writes one table.
+func (p Page) Status(s *executor.Status) {
+	title := "Job " + s.Job + " has not run yet"
+	if s.State != "" {
+		title = fmt.Sprintf("Job %s: the run of %s is %s", s.Job, s.Started.Local().Format(time.DateTime), s.State)
+	}
+	if s.State == "failed" {
+		title = fmt.Sprintf("Job %s: the run of %s failed", s.Job, s.Started.Local().Format(time.DateTime))
+	}
+	p.raw(p.paint(bold, text.Line(title)))
+	if s.Error != "" {
+		p.Line(s.Error)
+	}
+	p.raw("")
+	rows := [][]string{{"node", "role", "host", "health", "records", "backlog", "sent", ""}}
+	for _, n := range s.Nodes {
+		rows = append(rows, []string{
+			n.Name, string(n.Role), cmp.Or(n.Host, "this machine"), string(n.Health),
+			text.Number(n.Records), text.Number(n.Backlog), text.Bytes(n.BytesSent), remark(n),
+		})
+	}
+	for _, n := range s.Leftovers {
+		rows = append(rows, []string{n.Name, string(n.Role), cmp.Or(n.Host, "this machine"), "leftover", "", "", "", n.Reason})
+	}
+	p.table("llllrrrl", rows)
+}
+
+func remark(n executor.NodeStatus) string {
+	parts := []string{n.Reason}
+	if n.Bad > 0 && n.Reason == "" {
+		parts = append(parts, strings.TrimSuffix(text.Number(n.Bad)+" left out: "+n.LastBad, ": "))
+	}
+	if n.Repeats > 0 {
+		parts = append(parts, text.Count(n.Repeats, "repeat")+" dropped")
+	}
+	if n.Dropped > 0 {
+		parts = append(parts, text.Count(n.Dropped, "notification")+" lost for want of room")
+	}
+	return cmp.Or(strings.Join(slices.DeleteFunc(append(parts, n.Caution), func(part string) bool { return part == "" }), "; "), n.Supervisor)
+}

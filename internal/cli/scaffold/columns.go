@@ -1,0 +1,183 @@
+package scaffold
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/fogsvd/fogsvd/internal/base/text"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
+)
+
+var (
+	wordBreak = text.Pattern(`(\p{Ll})(\p{Lu})`)
+	inBracket = text.Pattern(`\s*[(\[].*`)
+	notInWord = text.Pattern(`[^\pL\pN#]+`)
+)
+
+// words spells the last part of a name in lower case and with single spaces, without its unit.
+func words(name string) string {
+	if i := strings.LastIndex(name, "."); i >= 0 && i < len(name)-1 && unicode.IsLetter(rune(name[i+1])) {
+		name = name[i+1:]
+	}
+	name = wordBreak().ReplaceAllString(inBracket().ReplaceAllString(name, ""), "$1 $2")
+	return strings.TrimSpace(notInWord().ReplaceAllString(strings.ToLower(name), " "))
+}
+
+func named(pattern string) func(*table.Profile) bool {
+	compiled := text.Pattern("^(?:" + pattern + ")$")
+	return func(p *table.Profile) bool { return compiled().MatchString(words(p.Name)) }
+}
+
+// What columns are commonly called.
+var (
+	namedTime     = named(`(?:.* )?(?:time ?stamp|date ?time|date|epoch|unix|unixtime|utc)(?: .*)?|time(?: (?:s|ms|us|ns|sec))?|ts|zeit|datum|.* at|last (?:changed|updated|seen)`)
+	namedClock    = named(`t|(?:.* )?(?:up ?time|elapsed|millis|seconds|time)(?: .*)?`)
+	namedCalendar = named(`year|month|day|hour|minute|second|week|weekday|doy|day of (?:year|week)`)
+	namedCounter  = named(`#|no|nr|index|idx|row|record|rec|recno|seq|sequence|counter|f cnt|fcnt|unnamed 0|(?:row|record|sample|scan|line|seq|message|packet) (?:no|nr|num|number|count)`)
+	namedID       = named(`(?:.* )?(?:id|uid|uuid|serial|serial (?:no|number))|(?:node|device|sensor|station|mote|user|item|row)(?:id)?|subject|patient|site|channel|sn|zip`)
+	namedClass    = named(`(?:.* )?(?:class|label|category)|target|y|outcome|anomaly|is .*|outlier|fault|fault number|cluster|group|species|type`)
+	namedLink     = named(`(?:.* )?(?:rssi|lqi|linkquality|link quality|snr|heap)|f port`)
+	namedTotal    = named(`(?:.* )?(?:total|cumulative|odometer)(?: .*)?`)
+)
+
+// Fewer values than this may run evenly by chance.
+const trendValues = 8
+
+func whole(p *table.Profile) bool { return p.Decimals == 0 }
+
+func few(p *table.Profile, most int) bool { return p.Counts != nil && len(p.Counts) <= most }
+
+// runs says that a column goes one way, but for a restart now and then.
+func runs(p *table.Profile) bool {
+	return p.Rises+p.Falls > 0 && 10*min(p.Rises, p.Falls) <= max(p.Rises, p.Falls)
+}
+
+func even(p *table.Profile) bool { return p.Values >= trendValues && 10*p.Even >= 7*(p.Values-2) }
+
+// timeOf says which kind of time a numeric column holds, if any.
+func timeOf(p *table.Profile) string {
+	steady := runs(p) && p.Values >= trendValues
+	for _, unit := range []float64{1, 1e3, 1e6, 1e9} {
+		if p.Min > 6e8*unit && p.Max < 4.2e9*unit && (steady || namedTime(p) || namedClock(p)) {
+			return "a time since 1970"
+		}
+	}
+	switch {
+	case p.Min > 3e4 && p.Max < 7e4 && (namedTime(p) || even(p)):
+		return "a spreadsheet's time"
+	case namedTime(p) && (runs(p) || p.Min == p.Max || p.Min > 1e7 || words(p.Name) != "ts" && p.Max <= 1), namedClock(p) && steady && (even(p) || words(p.Name) != "t"):
+		return "a time"
+	}
+	return ""
+}
+
+// whyNot says why a numeric column is no reading, if it is none.
+func (d *Draft) whyNot(p *table.Profile) string {
+	switch {
+	case p.Name == d.ID:
+		return "it labels the records"
+	case slices.Contains(d.Exclude, p.Name):
+		return "excluded"
+	case d.asked(p.Name):
+		return ""
+	case timeOf(p) != "":
+		return timeOf(p)
+	case whole(p) && namedCalendar(p):
+		return "part of a date"
+	case whole(p) && namedCounter(p) && (runs(p) || words(p.Name) != "no"), whole(p) && even(p):
+		return "a counter"
+	case whole(p) && namedID(p):
+		return "an id, by its name"
+	case whole(p) && namedClass(p) && few(p, 32) && (words(p.Name) != "y" || few(p, 10) && !slices.ContainsFunc(d.Decisions, isX)):
+		return "a class label, by its name and its few values"
+	case namedTotal(p) && (p.Falls == 0 && p.Rises >= trendValues || d.Broker != nil):
+		return "a running total"
+	}
+	return ""
+}
+
+// isX shows that a column "y" is an axis.
+func isX(d Decision) bool { return words(d.Column) == "x" }
+
+// asked says that the user wants a column in the job.
+func (d *Draft) asked(name string) bool { return name == d.Target || slices.Contains(d.Include, name) }
+
+// choose returns the columns that hold readings.
+func (d *Draft) choose(columns []*table.Profile) (used []*table.Profile) {
+	for _, p := range columns {
+		if why := d.whyNot(p); why != "" {
+			d.decide(p.Name, false, why)
+		} else {
+			used = append(used, p)
+		}
+	}
+	drop := func(why string, is func(*table.Profile) bool) {
+		used = slices.DeleteFunc(used, func(p *table.Profile) bool {
+			if !is(p) || d.asked(p.Name) {
+				return false
+			}
+			d.decide(p.Name, false, why)
+			return true
+		})
+	}
+	// The Things Stack wraps a device's own values in many of the network's.
+	decoded := func(p *table.Profile) bool { return strings.Contains(p.Name, "decoded_payload.") }
+	if slices.ContainsFunc(used, decoded) {
+		drop("it is outside the decoded payload", func(p *table.Profile) bool { return !decoded(p) })
+	}
+	// Where most columns are signal strengths, those are the readings.
+	if others := slices.DeleteFunc(slices.Clone(used), namedLink); 2*len(others) >= len(used) {
+		drop("it is about the device or its link, by its name", namedLink)
+	}
+	return used
+}
+
+// doubt warns of a column that is used, but may be no reading. It returns words for its decision.
+func (d *Draft) doubt(p *table.Profile) string {
+	last := p == d.Columns[len(d.Columns)-1] && len(d.Columns) > 2
+	var doubt string
+	switch {
+	case d.asked(p.Name) || d.Broker != nil || p.Values < 2*trendValues:
+	case last && whole(p) && few(p, 12) && p.Min < p.Max && p.Max-p.Min < 12:
+		doubt = "a class label, since it comes last and has few values"
+	case even(p) || min(p.Rises, p.Falls) == 0 && p.Rises+p.Falls >= 2*trendValues:
+		doubt = "a time or a running total, since it goes only one way"
+	case namedTime(p):
+		doubt = "a time, by its name"
+	}
+	if doubt == "" {
+		return ""
+	}
+	d.warn("{} is used, but it may be {}. If so, start again with --exclude.", strconv.Quote(p.Name), doubt)
+	return "; unsure"
+}
+
+func isTime(p *table.Profile) bool {
+	return p.Values > 0 && 10*p.Times >= 9*p.Values || timeOf(p) != ""
+}
+
+func (d *Draft) findTime(columns, texts []*table.Profile) {
+	for _, p := range slices.Concat(texts, columns) {
+		// InfluxDB has the bounds of its query before the time.
+		if isTime(p) && (d.Time == "" || d.Time == "_start" || d.Time == "_stop") {
+			d.Time = p.Name
+		}
+	}
+}
+
+func (d *Draft) whyText(p *table.Profile) string {
+	switch {
+	case p.Name == d.ID:
+		return "it labels the records"
+	case p.Values == 0:
+		return "it has no value"
+	case isTime(p):
+		return "a date or time"
+	case p.Numerals > p.Values/5:
+		d.warn("{} is left out, though some of it is numbers, or numbers with a unit. To use it, pass --include, and --missing for its other words.", strconv.Quote(p.Name))
+		return "text, but with numbers; unsure"
+	}
+	return "text"
+}

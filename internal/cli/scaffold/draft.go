@@ -1,0 +1,303 @@
+package scaffold
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/fogsvd/fogsvd/internal/base/limits"
+	"github.com/fogsvd/fogsvd/internal/base/text"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+	"github.com/fogsvd/fogsvd/spec"
+)
+
+// Options are what the user has said.
+type Options struct {
+	// From has files, folders or patterns. Each of several is one device's.
+	From []string
+	// Broker is set in place of From, with the messages that were Heard from it.
+	Broker *wire.Broker
+	Heard  []byte
+
+	Format              table.Format
+	Sheet, Table, Query string
+
+	App, Protocol, ID, Score, Target string
+	Exclude, Include                 []string
+}
+
+// Draft is a job that is being worked out from the data.
+type Draft struct {
+	Options
+	// Decisions has one for each column of the data.
+	Decisions []Decision
+	// Notes say what was assumed, and Warnings what may be wrong.
+	Notes, Warnings []string
+	// Time names the data's time column, if it has one.
+	Time string
+	// Records counts those that the job will read, and Columns are the job's.
+	Records int64
+	Columns []*table.Profile
+
+	kind   string
+	inputs []*input
+	// topics are those of the devices, for a broker.
+	topics  []string
+	ratings *table.RatingColumns
+	gaps    bool
+	// dealt is how many devices would get a record, if one file is dealt to three.
+	dealt int64
+}
+
+// Decision is what became of one column, and why.
+type Decision struct {
+	Column string
+	Used   bool
+	Why    string
+}
+
+// input is one device's data.
+type input struct {
+	name    string
+	open    func() (table.Texts, io.Closer, error)
+	outline *table.Outline
+	grid    table.Format
+}
+
+func (d *Draft) note(format string, args ...string) { d.Notes = append(d.Notes, sprint(format, args)) }
+
+func (d *Draft) warn(format string, args ...string) {
+	if words := sprint(format, args); !slices.Contains(d.Warnings, words) {
+		d.Warnings = append(d.Warnings, words)
+	}
+}
+
+// sprint puts each argument in the place of one "{}".
+func sprint(format string, args []string) string {
+	var b strings.Builder
+	for _, arg := range args {
+		before, after, _ := strings.Cut(format, "{}")
+		b.WriteString(before + arg)
+		format = after
+	}
+	return b.String() + format
+}
+
+// Examine reads the data, and decides what the job makes of it.
+func Examine(options Options) (*Draft, error) {
+	d := &Draft{Options: options}
+	d.Format.Rename = map[string]string{}
+	if err := d.settleApp(); err != nil {
+		return nil, err
+	}
+	var err error
+	if d.Broker != nil {
+		err = d.sortMessages()
+	} else {
+		err = d.openFiles()
+	}
+	if err != nil {
+		return nil, err
+	}
+	numeric, labels, err := d.commonColumns()
+	if err != nil {
+		return nil, err
+	}
+	survey, err := d.survey(numeric, labels)
+	if err != nil {
+		return nil, err
+	}
+	columns, texts := survey.Columns[:len(numeric)], survey.Columns[len(numeric):]
+	d.findTime(columns, texts)
+	if d.ratings = d.findRatings(survey, columns); d.ratings != nil {
+		return d, d.takeRatings(survey)
+	} else if app.Named(d.App).Traits().OnRatings {
+		return nil, fmt.Errorf("%s has no columns that look like user, item and rating; give them those names in its header", d.inputs[0].name)
+	}
+	if key, value := d.findLong(columns, texts); key != nil {
+		return d, d.takeLong(survey, key, value)
+	}
+	return d, d.takeWide(survey, columns, texts)
+}
+
+func (d *Draft) settleApp() error {
+	switch {
+	case d.App == "" && d.Target != "":
+		d.App = spec.AppRegress
+	case d.App == "" && d.Score != "":
+		d.App = spec.AppAnomaly
+	}
+	switch {
+	case d.App != "" && !slices.Contains(app.Names(), d.App):
+		return fmt.Errorf("--app takes one of %s.%s", strings.Join(app.Names(), ", "), text.Suggest(d.App, app.Names()))
+	case !slices.Contains([]string{"", spec.ProtocolPaillier, spec.ProtocolSealed}, d.Protocol):
+		return errors.New("--protocol takes paillier or sealed")
+	case (d.App == spec.AppRegress) != (d.Target != ""):
+		return errors.New("--app regress and --target go together; the target is the column that the others predict")
+	case d.Score != "" && (d.Broker != nil || !app.Named(d.App).Traits().ScoresFiles):
+		return errors.New("--score is for --app anomaly on files; remove it, or change the app")
+	case d.Broker != nil && app.Named(d.App).Grants(&wire.Settings{}).Receiver() != "":
+		return fmt.Errorf("app %s cannot be live, so it cannot read from a broker; choose another", d.App)
+	}
+	return nil
+}
+
+// format is the one that the job will read an input with.
+func (d *Draft) format(in *input) table.Format {
+	format := d.Format
+	format.Grid, format.Days = in.grid.Grid, in.grid.Days
+	if format.Grid {
+		format.Separator = in.grid.Separator
+	}
+	return format
+}
+
+// each reads all inputs.
+func (d *Draft) each(read func(table.Texts, table.Format) error) error {
+	for _, in := range d.inputs {
+		texts, closer, err := in.open()
+		if err != nil {
+			return err
+		}
+		if err := errors.Join(read(texts, d.format(in)), closer.Close()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *Draft) survey(numeric, labels []string) (*table.Survey, error) {
+	survey := table.NewSurvey(numeric, labels)
+	err := d.each(survey.Read)
+	for _, caution := range survey.Cautions {
+		d.warn("{}.", caution)
+	}
+	return survey, err
+}
+
+func (d *Draft) decide(column string, used bool, why string) {
+	if i := slices.IndexFunc(d.Decisions, func(known Decision) bool { return known.Column == column }); i >= 0 {
+		d.Decisions[i] = Decision{column, used, why}
+	} else {
+		d.Decisions = append(d.Decisions, Decision{column, used, why})
+	}
+}
+
+func names(columns []*table.Profile) (list []string) {
+	for _, column := range columns {
+		list = append(list, column.Name)
+	}
+	return list
+}
+
+// takeWide makes the job of a table with one record a row.
+func (d *Draft) takeWide(survey *table.Survey, columns, texts []*table.Profile) error {
+	if err := d.resolve(names(survey.Columns)); err != nil {
+		return err
+	}
+	surveyed := columns
+	columns = slices.Clone(columns)
+	for _, p := range texts {
+		if d.decide(p.Name, false, d.whyText(p)); d.asked(p.Name) {
+			columns = append(columns, p) // measuring it will name the first cell that is no number
+		}
+	}
+	used := d.choose(columns)
+	if len(used) == 0 {
+		return fmt.Errorf("%s has no column of readings, only %s; pass --include with those that are", d.inputs[0].name, text.Names(names(survey.Columns)))
+	}
+	if !slices.Equal(used, surveyed) {
+		survey = nil
+	}
+	return d.measure(names(used), survey)
+}
+
+// measure finds the ranges of the job's columns, and what their gaps cost. survey is nil unless it is of just those.
+func (d *Draft) measure(columns []string, survey *table.Survey) (err error) {
+	if len(columns) > limits.Columns {
+		return fmt.Errorf("%s has %s with numbers, and a job has at most %s; leave some out with --exclude, which takes patterns such as \"x1*\"",
+			d.inputs[0].name, text.Count(len(columns), "column"), text.Number(limits.Columns))
+	}
+	if survey == nil {
+		var labels []string
+		if d.ID != "" {
+			labels = []string{d.ID}
+		}
+		if survey, err = d.survey(columns, labels); err != nil {
+			return err
+		}
+	}
+	d.Columns = survey.Columns[:len(columns)]
+	for _, p := range d.Columns {
+		if p.Fault != nil {
+			return fmt.Errorf("%w (for init, pass --missing or --exclude)", p.Fault)
+		}
+	}
+	if d.findSentinels() {
+		return d.measure(columns, nil)
+	}
+	if costly := d.costliest(survey); costly != nil {
+		return d.measure(slices.DeleteFunc(columns, func(name string) bool { return name == costly.Name }), nil)
+	}
+	if d.Records, d.gaps = survey.Complete, survey.Complete < survey.Rows; d.Records == 0 {
+		return fmt.Errorf("%s: no row has a value in every column; leave out those with the most gaps, %s, with --exclude", d.inputs[0].name, text.Names(gappiest(d.Columns)))
+	}
+	for _, has := range survey.Thirds {
+		if has {
+			d.dealt++
+		}
+	}
+	d.describe(survey)
+	return nil
+}
+
+func gappiest(columns []*table.Profile) []string {
+	columns = slices.DeleteFunc(slices.Clone(columns), func(p *table.Profile) bool { return p.Gaps == 0 })
+	slices.SortStableFunc(columns, func(a, b *table.Profile) int { return cmp.Compare(b.Gaps, a.Gaps) })
+	return names(columns)
+}
+
+// costliest returns a column that has no value, or that alone costs most of the rows, and leaves it out.
+func (d *Draft) costliest(survey *table.Survey) *table.Profile {
+	for _, p := range d.Columns {
+		switch share := fmt.Sprintf("%s of %s", text.Number(p.Gaps), text.Count(survey.Rows, "row")); {
+		case d.asked(p.Name) || len(d.Columns) == 1:
+		case p.Values == 0:
+			d.decide(p.Name, false, "it has no value")
+			return p
+		case 2*p.Gaps > survey.Rows && (2*p.OnlyGap > survey.Rows || 10*p.Gaps > 9*survey.Rows):
+			d.decide(p.Name, false, "it is missing in "+share)
+			d.warn(`{} is missing in {}, which it would cost, so it is left out. To keep it, pass --include, and set on_missing = "mean" or "previous".`, strconv.Quote(p.Name), share)
+			return p
+		}
+	}
+	return nil
+}
+
+func (d *Draft) describe(survey *table.Survey) {
+	for _, p := range d.Columns {
+		why := fmt.Sprintf("numbers from %.6g to %.6g", p.Min, p.Max)
+		if p.Min == p.Max {
+			why = fmt.Sprintf("always %.6g", p.Min)
+		}
+		if p.Gaps > 0 {
+			why += ", " + text.Number(p.Gaps) + " missing"
+		}
+		if p.Name == d.Target {
+			why = "the target, with " + why
+		}
+		d.decide(p.Name, true, why+d.doubt(p))
+	}
+	if lost := survey.Rows - survey.Complete; 2*lost > survey.Rows {
+		d.warn(`Gaps cost {} of {}, most of them in {}. Set on_missing = "mean" or "previous" to keep those rows.`,
+			text.Number(lost), text.Count(survey.Rows, "row"), text.Names(gappiest(d.Columns)))
+	} else if lost > 0 {
+		d.note("Some values are missing, so the job skips {}.", text.Count(lost, "row"))
+	}
+}
