@@ -204,7 +204,11 @@ func (i *importing) takeIdle() error {
 func (i *importing) takeLive(ctx context.Context, left *wire.Run) error {
 	t := left.GetTerms()
 	settings := terms.Tune(t.GetSettings(), left.GetRoster().GetAmendment().GetTuning())
-	run := &state.Run{ID: t.GetRun(), Terms: terms.Digest(t), Status: state.Running, Started: time.UnixMilli(left.GetStartedMs()).UTC(), Output: i.outputDir(), Turns: left.GetFirstSeq() >> turnBits}
+	run := &state.Run{
+		ID: t.GetRun(), Terms: terms.Digest(t), Bound: t.GetBound(),
+		Status: state.Running, Started: time.UnixMilli(left.GetStartedMs()).UTC(), Output: i.outputDir(),
+		Turns: left.GetFirstSeq() >> turnBits,
+	}
 	deployed, lacking := translate.Job(i.job, settings), []string{}
 	deployed.Nodes = nil
 	for _, written := range i.job.Nodes {

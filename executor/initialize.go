@@ -132,7 +132,10 @@ func (a *applying) noteSources() {
 
 // record enters the run in the state before any node hears of it.
 func (a *applying) record(t *wire.Terms) error {
-	run := &state.Run{ID: t.GetRun(), Terms: terms.Digest(t), Status: state.Starting, Started: time.Now().UTC(), Plan: a.plan, Output: a.outputDir()}
+	run := &state.Run{
+		ID: t.GetRun(), Terms: terms.Digest(t), Bound: t.GetBound(),
+		Status: state.Starting, Started: time.Now().UTC(), Plan: a.plan, Output: a.outputDir(),
+	}
 	var cohort []string
 	for _, n := range a.nodes {
 		if n.absent {

@@ -14,6 +14,7 @@ import (
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/crypto/seal"
 	"github.com/fogsvd/fogsvd/internal/operator/host"
+	"github.com/fogsvd/fogsvd/internal/operator/standin"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/internal/shared/trust"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -99,7 +100,7 @@ func (o *operator) notesKey(run string) (*seal.Key, error) {
 
 func (o *operator) sourceOf(job *spec.Job, node spec.Node) *wire.Source {
 	if o.dry() {
-		return translate.DrySource(job, node)
+		return standin.Source(job, node)
 	}
 	return translate.Source(job, node)
 }
