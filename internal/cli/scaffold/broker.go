@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/fogsvd/fogsvd/internal/base/text"
+	"github.com/fogsvd/fogsvd/internal/cli/survey"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/spec"
 )
@@ -19,7 +20,7 @@ type heard struct {
 	topic   string
 	lines   []byte
 	count   int
-	outline *table.Outline
+	outline *survey.Outline
 }
 
 func (h *heard) keys() (keys []string) {
@@ -54,7 +55,7 @@ func (d *Draft) sortMessages() error {
 		}
 		h := topics[topic]
 		// Zigbee2MQTT and discovery describe devices on such topics.
-		if h.outline, _ = table.Peek(bytes.NewReader(h.lines), topic, d.Format); h.outline != nil && h.keys() != nil && !strings.Contains(topic, "/bridge/") && !strings.HasSuffix(topic, "/config") {
+		if h.outline, _ = survey.Peek(bytes.NewReader(h.lines), topic, d.Format); h.outline != nil && h.keys() != nil && !strings.Contains(topic, "/bridge/") && !strings.HasSuffix(topic, "/config") {
 			all = append(all, h)
 		}
 	}

@@ -7,7 +7,7 @@ import (
 	"unicode"
 
 	"github.com/fogsvd/fogsvd/internal/base/text"
-	"github.com/fogsvd/fogsvd/internal/shared/table"
+	"github.com/fogsvd/fogsvd/internal/cli/survey"
 )
 
 var (
@@ -25,9 +25,9 @@ func words(name string) string {
 	return strings.TrimSpace(notInWord().ReplaceAllString(strings.ToLower(name), " "))
 }
 
-func named(pattern string) func(*table.Profile) bool {
+func named(pattern string) func(*survey.Profile) bool {
 	compiled := text.Pattern("^(?:" + pattern + ")$")
-	return func(p *table.Profile) bool { return compiled().MatchString(words(p.Name)) }
+	return func(p *survey.Profile) bool { return compiled().MatchString(words(p.Name)) }
 }
 
 // What columns are commonly called.
@@ -45,19 +45,19 @@ var (
 // Fewer values than this may run evenly by chance.
 const trendValues = 8
 
-func whole(p *table.Profile) bool { return p.Decimals == 0 }
+func whole(p *survey.Profile) bool { return p.Decimals == 0 }
 
-func few(p *table.Profile, most int) bool { return p.Counts != nil && len(p.Counts) <= most }
+func few(p *survey.Profile, most int) bool { return p.Counts != nil && len(p.Counts) <= most }
 
 // runs says that a column goes one way, but for a restart now and then.
-func runs(p *table.Profile) bool {
+func runs(p *survey.Profile) bool {
 	return p.Rises+p.Falls > 0 && 10*min(p.Rises, p.Falls) <= max(p.Rises, p.Falls)
 }
 
-func even(p *table.Profile) bool { return p.Values >= trendValues && 10*p.Even >= 7*(p.Values-2) }
+func even(p *survey.Profile) bool { return p.Values >= trendValues && 10*p.Even >= 7*(p.Values-2) }
 
 // timeOf says which kind of time a numeric column holds, if any.
-func timeOf(p *table.Profile) string {
+func timeOf(p *survey.Profile) string {
 	steady := runs(p) && p.Values >= trendValues
 	for _, unit := range []float64{1, 1e3, 1e6, 1e9} {
 		if p.Min > 6e8*unit && p.Max < 4.2e9*unit && (steady || namedTime(p) || namedClock(p)) {
@@ -74,7 +74,7 @@ func timeOf(p *table.Profile) string {
 }
 
 // whyNot says why a numeric column is no reading, if it is none.
-func (d *Draft) whyNot(p *table.Profile) string {
+func (d *Draft) whyNot(p *survey.Profile) string {
 	switch {
 	case p.Name == d.ID:
 		return "it labels the records"
@@ -105,7 +105,7 @@ func isX(d Decision) bool { return words(d.Column) == "x" }
 func (d *Draft) asked(name string) bool { return name == d.Target || slices.Contains(d.Include, name) }
 
 // choose returns the columns that hold readings.
-func (d *Draft) choose(columns []*table.Profile) (used []*table.Profile) {
+func (d *Draft) choose(columns []*survey.Profile) (used []*survey.Profile) {
 	for _, p := range columns {
 		if why := d.whyNot(p); why != "" {
 			d.decide(p.Name, false, why)
@@ -113,8 +113,8 @@ func (d *Draft) choose(columns []*table.Profile) (used []*table.Profile) {
 			used = append(used, p)
 		}
 	}
-	drop := func(why string, is func(*table.Profile) bool) {
-		used = slices.DeleteFunc(used, func(p *table.Profile) bool {
+	drop := func(why string, is func(*survey.Profile) bool) {
+		used = slices.DeleteFunc(used, func(p *survey.Profile) bool {
 			if !is(p) || d.asked(p.Name) {
 				return false
 			}
@@ -123,9 +123,9 @@ func (d *Draft) choose(columns []*table.Profile) (used []*table.Profile) {
 		})
 	}
 	// The Things Stack wraps a device's own values in many of the network's.
-	decoded := func(p *table.Profile) bool { return strings.Contains(p.Name, "decoded_payload.") }
+	decoded := func(p *survey.Profile) bool { return strings.Contains(p.Name, "decoded_payload.") }
 	if slices.ContainsFunc(used, decoded) {
-		drop("it is outside the decoded payload", func(p *table.Profile) bool { return !decoded(p) })
+		drop("it is outside the decoded payload", func(p *survey.Profile) bool { return !decoded(p) })
 	}
 	// Where most columns are signal strengths, those are the readings.
 	if others := slices.DeleteFunc(slices.Clone(used), namedLink); 2*len(others) >= len(used) {
@@ -135,7 +135,7 @@ func (d *Draft) choose(columns []*table.Profile) (used []*table.Profile) {
 }
 
 // doubt warns of a column that is used, but may be no reading. It returns words for its decision.
-func (d *Draft) doubt(p *table.Profile) string {
+func (d *Draft) doubt(p *survey.Profile) string {
 	last := p == d.Columns[len(d.Columns)-1] && len(d.Columns) > 2
 	var doubt string
 	switch {
@@ -154,11 +154,11 @@ func (d *Draft) doubt(p *table.Profile) string {
 	return "; unsure"
 }
 
-func isTime(p *table.Profile) bool {
+func isTime(p *survey.Profile) bool {
 	return p.Values > 0 && 10*p.Times >= 9*p.Values || timeOf(p) != ""
 }
 
-func (d *Draft) findTime(columns, texts []*table.Profile) {
+func (d *Draft) findTime(columns, texts []*survey.Profile) {
 	for _, p := range slices.Concat(texts, columns) {
 		// InfluxDB has the bounds of its query before the time.
 		if isTime(p) && (d.Time == "" || d.Time == "_start" || d.Time == "_stop") {
@@ -167,7 +167,7 @@ func (d *Draft) findTime(columns, texts []*table.Profile) {
 	}
 }
 
-func (d *Draft) whyText(p *table.Profile) string {
+func (d *Draft) whyText(p *survey.Profile) string {
 	switch {
 	case p.Name == d.ID:
 		return "it labels the records"

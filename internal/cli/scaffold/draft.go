@@ -11,6 +11,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/base/text"
+	"github.com/fogsvd/fogsvd/internal/cli/survey"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -43,7 +44,7 @@ type Draft struct {
 	Time string
 	// Records counts those that the job will read, and Columns are the job's.
 	Records int64
-	Columns []*table.Profile
+	Columns []*survey.Profile
 
 	kind   string
 	inputs []*input
@@ -66,7 +67,7 @@ type Decision struct {
 type input struct {
 	name    string
 	open    func() (table.Texts, io.Closer, error)
-	outline *table.Outline
+	outline *survey.Outline
 	grid    table.Format
 }
 
@@ -109,39 +110,50 @@ func Examine(options Options) (*Draft, error) {
 	if err != nil {
 		return nil, err
 	}
-	survey, err := d.survey(numeric, labels)
+	found, err := d.survey(numeric, labels)
 	if err != nil {
 		return nil, err
 	}
-	columns, texts := survey.Columns[:len(numeric)], survey.Columns[len(numeric):]
+	columns, texts := found.Columns[:len(numeric)], found.Columns[len(numeric):]
 	d.findTime(columns, texts)
-	if d.ratings = d.findRatings(survey, columns); d.ratings != nil {
-		return d, d.takeRatings(survey)
+	if d.ratings = d.findRatings(found, columns); d.ratings != nil {
+		return d, d.takeRatings(found)
 	} else if app.Named(d.App).Traits().OnRatings {
 		return nil, fmt.Errorf("%s has no columns that look like user, item and rating; give them those names in its header", d.inputs[0].name)
 	}
 	if key, value := d.findLong(columns, texts); key != nil {
-		return d, d.takeLong(survey, key, value)
+		return d, d.takeLong(found, key, value)
 	}
-	return d, d.takeWide(survey, columns, texts)
+	return d, d.takeWide(found, columns, texts)
+}
+
+// AppsWithTarget lists those that take [Options.Target]. The first is chosen if no app is named.
+func AppsWithTarget() []string {
+	return app.Having(func(traits app.Traits) bool { return traits.Takes("target") })
+}
+
+// AppsWithScore is the same for [Options.Score].
+func AppsWithScore() []string {
+	return app.Having(func(traits app.Traits) bool { return traits.ScoresFiles })
 }
 
 func (d *Draft) settleApp() error {
 	switch {
 	case d.App == "" && d.Target != "":
-		d.App = spec.AppRegress
+		d.App = AppsWithTarget()[0]
 	case d.App == "" && d.Score != "":
-		d.App = spec.AppAnomaly
+		d.App = AppsWithScore()[0]
 	}
 	switch {
 	case d.App != "" && !slices.Contains(app.Names(), d.App):
 		return fmt.Errorf("--app takes one of %s.%s", strings.Join(app.Names(), ", "), text.Suggest(d.App, app.Names()))
 	case !slices.Contains([]string{"", spec.ProtocolPaillier, spec.ProtocolSealed}, d.Protocol):
 		return errors.New("--protocol takes paillier or sealed")
-	case (d.App == spec.AppRegress) != (d.Target != ""):
-		return errors.New("--app regress and --target go together; the target is the column that the others predict")
+	case app.Named(d.App).Traits().Takes("target") != (d.Target != ""):
+		return fmt.Errorf("--app %s and --target go together; the target is the column that the others predict",
+			strings.Join(AppsWithTarget(), " or "))
 	case d.Score != "" && (d.Broker != nil || !app.Named(d.App).Traits().ScoresFiles):
-		return errors.New("--score is for --app anomaly on files; remove it, or change the app")
+		return fmt.Errorf("--score is for --app %s on files; remove it, or change the app", strings.Join(AppsWithScore(), " or "))
 	case d.Broker != nil && app.Named(d.App).Grants(&wire.Settings{}).Receiver() != "":
 		return fmt.Errorf("app %s cannot be live, so it cannot read from a broker; choose another", d.App)
 	}
@@ -172,13 +184,13 @@ func (d *Draft) each(read func(table.Texts, table.Format) error) error {
 	return nil
 }
 
-func (d *Draft) survey(numeric, labels []string) (*table.Survey, error) {
-	survey := table.NewSurvey(numeric, labels)
-	err := d.each(survey.Read)
-	for _, caution := range survey.Cautions {
+func (d *Draft) survey(numeric, labels []string) (*survey.Survey, error) {
+	found := survey.New(numeric, labels)
+	err := d.each(found.Read)
+	for _, caution := range found.Cautions {
 		d.warn("{}.", caution)
 	}
-	return survey, err
+	return found, err
 }
 
 func (d *Draft) decide(column string, used bool, why string) {
@@ -189,7 +201,7 @@ func (d *Draft) decide(column string, used bool, why string) {
 	}
 }
 
-func names(columns []*table.Profile) (list []string) {
+func names(columns []*survey.Profile) (list []string) {
 	for _, column := range columns {
 		list = append(list, column.Name)
 	}
@@ -197,8 +209,8 @@ func names(columns []*table.Profile) (list []string) {
 }
 
 // takeWide makes the job of a table with one record a row.
-func (d *Draft) takeWide(survey *table.Survey, columns, texts []*table.Profile) error {
-	if err := d.resolve(names(survey.Columns)); err != nil {
+func (d *Draft) takeWide(found *survey.Survey, columns, texts []*survey.Profile) error {
+	if err := d.resolve(names(found.Columns)); err != nil {
 		return err
 	}
 	surveyed := columns
@@ -210,30 +222,30 @@ func (d *Draft) takeWide(survey *table.Survey, columns, texts []*table.Profile) 
 	}
 	used := d.choose(columns)
 	if len(used) == 0 {
-		return fmt.Errorf("%s has no column of readings, only %s; pass --include with those that are", d.inputs[0].name, text.Names(names(survey.Columns)))
+		return fmt.Errorf("%s has no column of readings, only %s; pass --include with those that are", d.inputs[0].name, text.Names(names(found.Columns)))
 	}
 	if !slices.Equal(used, surveyed) {
-		survey = nil
+		found = nil
 	}
-	return d.measure(names(used), survey)
+	return d.measure(names(used), found)
 }
 
-// measure finds the ranges of the job's columns, and what their gaps cost. survey is nil unless it is of just those.
-func (d *Draft) measure(columns []string, survey *table.Survey) (err error) {
+// measure finds the ranges of the job's columns, and what their gaps cost. found is nil unless it is of just those.
+func (d *Draft) measure(columns []string, found *survey.Survey) (err error) {
 	if len(columns) > limits.Columns {
 		return fmt.Errorf("%s has %s with numbers, and a job has at most %s; leave some out with --exclude, which takes patterns such as \"x1*\"",
 			d.inputs[0].name, text.Count(len(columns), "column"), text.Number(limits.Columns))
 	}
-	if survey == nil {
+	if found == nil {
 		var labels []string
 		if d.ID != "" {
 			labels = []string{d.ID}
 		}
-		if survey, err = d.survey(columns, labels); err != nil {
+		if found, err = d.survey(columns, labels); err != nil {
 			return err
 		}
 	}
-	d.Columns = survey.Columns[:len(columns)]
+	d.Columns = found.Columns[:len(columns)]
 	for _, p := range d.Columns {
 		if p.Fault != nil {
 			return fmt.Errorf("%w (for init, pass --missing or --exclude)", p.Fault)
@@ -242,36 +254,36 @@ func (d *Draft) measure(columns []string, survey *table.Survey) (err error) {
 	if d.findSentinels() {
 		return d.measure(columns, nil)
 	}
-	if costly := d.costliest(survey); costly != nil {
+	if costly := d.costliest(found); costly != nil {
 		return d.measure(slices.DeleteFunc(columns, func(name string) bool { return name == costly.Name }), nil)
 	}
-	if d.Records, d.gaps = survey.Complete, survey.Complete < survey.Rows; d.Records == 0 {
+	if d.Records, d.gaps = found.Complete, found.Complete < found.Rows; d.Records == 0 {
 		return fmt.Errorf("%s: no row has a value in every column; leave out those with the most gaps, %s, with --exclude", d.inputs[0].name, text.Names(gappiest(d.Columns)))
 	}
-	for _, has := range survey.Thirds {
+	for _, has := range found.Thirds {
 		if has {
 			d.dealt++
 		}
 	}
-	d.describe(survey)
+	d.describe(found)
 	return nil
 }
 
-func gappiest(columns []*table.Profile) []string {
-	columns = slices.DeleteFunc(slices.Clone(columns), func(p *table.Profile) bool { return p.Gaps == 0 })
-	slices.SortStableFunc(columns, func(a, b *table.Profile) int { return cmp.Compare(b.Gaps, a.Gaps) })
+func gappiest(columns []*survey.Profile) []string {
+	columns = slices.DeleteFunc(slices.Clone(columns), func(p *survey.Profile) bool { return p.Gaps == 0 })
+	slices.SortStableFunc(columns, func(a, b *survey.Profile) int { return cmp.Compare(b.Gaps, a.Gaps) })
 	return names(columns)
 }
 
 // costliest returns a column that has no value, or that alone costs most of the rows, and leaves it out.
-func (d *Draft) costliest(survey *table.Survey) *table.Profile {
+func (d *Draft) costliest(found *survey.Survey) *survey.Profile {
 	for _, p := range d.Columns {
-		switch share := fmt.Sprintf("%s of %s", text.Number(p.Gaps), text.Count(survey.Rows, "row")); {
+		switch share := fmt.Sprintf("%s of %s", text.Number(p.Gaps), text.Count(found.Rows, "row")); {
 		case d.asked(p.Name) || len(d.Columns) == 1:
 		case p.Values == 0:
 			d.decide(p.Name, false, "it has no value")
 			return p
-		case 2*p.Gaps > survey.Rows && (2*p.OnlyGap > survey.Rows || 10*p.Gaps > 9*survey.Rows):
+		case 2*p.Gaps > found.Rows && (2*p.OnlyGap > found.Rows || 10*p.Gaps > 9*found.Rows):
 			d.decide(p.Name, false, "it is missing in "+share)
 			d.warn(`{} is missing in {}, which it would cost, so it is left out. To keep it, pass --include, and set on_missing = "mean" or "previous".`, strconv.Quote(p.Name), share)
 			return p
@@ -280,7 +292,7 @@ func (d *Draft) costliest(survey *table.Survey) *table.Profile {
 	return nil
 }
 
-func (d *Draft) describe(survey *table.Survey) {
+func (d *Draft) describe(found *survey.Survey) {
 	for _, p := range d.Columns {
 		why := fmt.Sprintf("numbers from %.6g to %.6g", p.Min, p.Max)
 		if p.Min == p.Max {
@@ -294,9 +306,9 @@ func (d *Draft) describe(survey *table.Survey) {
 		}
 		d.decide(p.Name, true, why+d.doubt(p))
 	}
-	if lost := survey.Rows - survey.Complete; 2*lost > survey.Rows {
+	if lost := found.Rows - found.Complete; 2*lost > found.Rows {
 		d.warn(`Gaps cost {} of {}, most of them in {}. Set on_missing = "mean" or "previous" to keep those rows.`,
-			text.Number(lost), text.Count(survey.Rows, "row"), text.Names(gappiest(d.Columns)))
+			text.Number(lost), text.Count(found.Rows, "row"), text.Names(gappiest(d.Columns)))
 	} else if lost > 0 {
 		d.note("Some values are missing, so the job skips {}.", text.Count(lost, "row"))
 	}

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/fogsvd/fogsvd/internal/base/text"
+	"github.com/fogsvd/fogsvd/internal/cli/survey"
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/kinds"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
@@ -48,7 +49,7 @@ func (d *Draft) peek(in *input) error {
 	defer func() { _ = closer.Close() }()
 	first, name, err := texts()
 	if err == nil {
-		in.outline, err = table.Peek(first, name, d.format(in))
+		in.outline, err = survey.Peek(first, name, d.format(in))
 	}
 	return err
 }
@@ -105,7 +106,7 @@ func (d *Draft) commonColumns() (numeric, labels []string, err error) {
 }
 
 // adopt takes over what had to be guessed, and says so.
-func (d *Draft) adopt(first *table.Outline) {
+func (d *Draft) adopt(first *survey.Outline) {
 	d.Format.NoHeader = first.Format.NoHeader
 	if first.JSON && d.kind == spec.SourceCSV {
 		d.kind = spec.SourceJSONL

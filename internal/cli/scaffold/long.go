@@ -8,33 +8,34 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/cli/survey"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 )
 
 var (
 	namedValue = named(`value|state|val|reading|measurement|result|value num`)
 	// The likeliest come first.
-	namedKeys = []func(*table.Profile) bool{
+	namedKeys = []func(*survey.Profile) bool{
 		named(`field|entity id|statistic id`), named(`variable|metric|parameter|quantity|key|tag|topic|measurement|type|kind`), named(`(?:sensor|channel)(?: .*)?|name|.* name`),
 	}
 )
 
 // findLong returns the key and the value of a table that has one reading a row, or nil.
-func (d *Draft) findLong(columns, texts []*table.Profile) (key, value *table.Profile) {
-	readings := slices.DeleteFunc(slices.Clone(columns), func(p *table.Profile) bool { return d.whyNot(p) != "" || p.Name == "table" && d.Time == "_time" })
+func (d *Draft) findLong(columns, texts []*survey.Profile) (key, value *survey.Profile) {
+	readings := slices.DeleteFunc(slices.Clone(columns), func(p *survey.Profile) bool { return d.whyNot(p) != "" || p.Name == "table" && d.Time == "_time" })
 	all := slices.Concat(texts, columns)
-	if i := slices.IndexFunc(texts, func(p *table.Profile) bool { return namedValue(p) && p.Numerals > 0 }); i >= 0 && len(readings) == 0 {
+	if i := slices.IndexFunc(texts, func(p *survey.Profile) bool { return namedValue(p) && p.Numerals > 0 }); i >= 0 && len(readings) == 0 {
 		readings = texts[i : i+1] // most of a home's entities have words for states
 	}
 	// A key may be a number, such as a channel's.
-	keyed := func(p *table.Profile) bool {
-		return whole(p) && few(p, table.FewValues) && slices.ContainsFunc(namedKeys, func(is func(*table.Profile) bool) bool { return is(p) })
+	keyed := func(p *survey.Profile) bool {
+		return whole(p) && few(p, survey.FewValues) && slices.ContainsFunc(namedKeys, func(is func(*survey.Profile) bool) bool { return is(p) })
 	}
 	if readings = slices.DeleteFunc(slices.Clone(readings), keyed); len(readings) != 1 {
 		return nil, nil
 	}
 	value = readings[0]
-	keys := slices.DeleteFunc(all, func(p *table.Profile) bool {
+	keys := slices.DeleteFunc(all, func(p *survey.Profile) bool {
 		return p == value || p.Name == d.ID || isTime(p) || p.Values == 0 || len(p.Labels)+len(p.Counts) == 1 || slices.Contains(columns, p) && !keyed(p)
 	})
 	for _, is := range namedKeys {
@@ -50,21 +51,21 @@ func (d *Draft) findLong(columns, texts []*table.Profile) (key, value *table.Pro
 	return nil, nil
 }
 
-func (d *Draft) series(key, value, when string) (all []table.Series, err error) {
+func (d *Draft) series(key, value, when string) (all []survey.Series, err error) {
 	err = d.each(func(texts table.Texts, format table.Format) (err error) {
-		all, err = table.SurveySeries(all, texts, format, key, value, when)
+		all, err = survey.ReadSeries(all, texts, format, key, value, when)
 		return err
 	})
 	return all, err
 }
 
 // takeLong makes the job of a long table, in which each key is a column.
-func (d *Draft) takeLong(survey *table.Survey, key, value *table.Profile) error {
+func (d *Draft) takeLong(found *survey.Survey, key, value *survey.Profile) error {
 	all, err := d.series(key.Name, value.Name, d.Time)
 	if err != nil {
 		return err
 	}
-	known := names(survey.Columns)
+	known := names(found.Columns)
 	for _, s := range all {
 		known = append(known, s.Key)
 	}
@@ -72,13 +73,13 @@ func (d *Draft) takeLong(survey *table.Survey, key, value *table.Profile) error 
 		return err
 	}
 	// With no time, a record may go by a name, such as a sample's.
-	when, others := d.Time, slices.DeleteFunc(slices.Clone(survey.Columns), func(p *table.Profile) bool {
+	when, others := d.Time, slices.DeleteFunc(slices.Clone(found.Columns), func(p *survey.Profile) bool {
 		return p == key || p == value || p.Name == d.Time || p.Values == 0 || len(p.Labels)+len(p.Counts) == 1
 	})
 	if when == "" && len(others) > 0 {
 		when = others[0].Name
 	}
-	for _, p := range survey.Columns {
+	for _, p := range found.Columns {
 		d.decide(p.Name, false, "it is no part of the pivot")
 	}
 	d.decide(key.Name, false, "it names the column of each row's value")
@@ -88,7 +89,7 @@ func (d *Draft) takeLong(survey *table.Survey, key, value *table.Profile) error 
 	}
 	d.note("The table is long, with one value a row, so the job pivots it by {}.", strconv.Quote(key.Name))
 	var columns []string
-	all = slices.DeleteFunc(all, func(s table.Series) bool {
+	all = slices.DeleteFunc(all, func(s survey.Series) bool {
 		why := ""
 		switch {
 		case s.Texts > 0 || s.Numbers == 0 || s.Key == "":
@@ -116,15 +117,15 @@ func (d *Draft) takeLong(survey *table.Survey, key, value *table.Profile) error 
 }
 
 // pivot surveys the records. Where a key has several values for one time, it looks for the column that tells them apart.
-func (d *Draft) pivot(columns []string, others []*table.Profile) (*table.Survey, error) {
+func (d *Draft) pivot(columns []string, others []*survey.Profile) (*survey.Survey, error) {
 	for stated := d.ID != ""; ; others = others[1:] {
-		survey, err := d.survey(columns, slices.DeleteFunc([]string{d.ID}, func(id string) bool { return id == "" }))
+		found, err := d.survey(columns, slices.DeleteFunc([]string{d.ID}, func(id string) bool { return id == "" }))
 		if err == nil && d.ID != "" {
 			d.decide(d.ID, false, "it labels the records, and tells those of one time apart")
 		}
-		others = slices.DeleteFunc(others, func(p *table.Profile) bool { return p.Name == "table" || p.Name == d.Format.Time })
+		others = slices.DeleteFunc(others, func(p *survey.Profile) bool { return p.Name == "table" || p.Name == d.Format.Time })
 		if !errors.Is(err, table.ErrTwoValues) || stated || len(others) == 0 {
-			return survey, err
+			return found, err
 		}
 		d.ID = others[0].Name
 	}
@@ -141,7 +142,7 @@ func roundUp(ns int64) time.Duration {
 }
 
 // align takes the usual time between two values for the interval, and holds a value over the longest pause.
-func (d *Draft) align(all []table.Series) bool {
+func (d *Draft) align(all []survey.Series) bool {
 	var steps []int64
 	var longest int64
 	for _, s := range all {

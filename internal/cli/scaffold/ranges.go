@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/fogsvd/fogsvd/internal/base/decimal"
-	"github.com/fogsvd/fogsvd/internal/shared/table"
+	"github.com/fogsvd/fogsvd/internal/cli/survey"
 )
 
 type grid struct {
@@ -19,20 +19,20 @@ type grid struct {
 const manyColumns = 40
 
 // grid returns a column's range. A scale of ratings has no room to spare, and a few messages show little.
-func (d *Draft) grid(p *table.Profile) (grid, bool) {
+func (d *Draft) grid(p *survey.Profile) (grid, bool) {
 	switch {
 	case d.ratings != nil && p.Min < p.Max:
 		return grid{fmt.Sprint(p.Min), fmt.Sprint(p.Max), p.Decimals}, true
 	case d.Broker != nil:
 		most := math.Pow10(int(math.Ceil(math.Log10(max(-p.Min, p.Max, 100)))) + 1)
-		return pad(&table.Profile{Min: -most / 2, Max: most / 2, Decimals: max(p.Decimals, 3)})
+		return pad(&survey.Profile{Min: -most / 2, Max: most / 2, Decimals: max(p.Decimals, 3)})
 	}
 	return pad(p)
 }
 
 // shared returns the columns on one range, unless some would then lose decimals that they have room for alone.
-func shared(columns []*table.Profile) []*table.Profile {
-	all, finest := table.Profile{Min: math.Inf(1), Max: math.Inf(-1)}, 0
+func shared(columns []*survey.Profile) []*survey.Profile {
+	all, finest := survey.Profile{Min: math.Inf(1), Max: math.Inf(-1)}, 0
 	for _, p := range columns {
 		own, _ := pad(p)
 		all.Min, all.Max, all.Decimals = min(all.Min, p.Min), max(all.Max, p.Max), max(all.Decimals, p.Decimals)
@@ -42,9 +42,9 @@ func shared(columns []*table.Profile) []*table.Profile {
 	if g, ok := pad(&all); !ok || g.decimals < finest {
 		return columns
 	}
-	joined := make([]*table.Profile, len(columns))
+	joined := make([]*survey.Profile, len(columns))
 	for i, p := range columns {
-		joined[i] = &table.Profile{Name: p.Name, Min: all.Min, Max: all.Max, Decimals: all.Decimals}
+		joined[i] = &survey.Profile{Name: p.Name, Min: all.Min, Max: all.Max, Decimals: all.Decimals}
 	}
 	return joined
 }
@@ -79,7 +79,7 @@ func (d *Draft) writeColumns(b *strings.Builder) error {
 
 // pad leaves room for values half as far out again, ends on round numbers, and
 // drops the decimals that would not fit 48 bits.
-func pad(e *table.Profile) (grid, bool) {
+func pad(e *survey.Profile) (grid, bool) {
 	margin := cmp.Or((e.Max-e.Min)/2, math.Abs(e.Max)/2, 1)
 	for decimals := min(e.Decimals, 30); decimals >= 0; decimals-- {
 		scale := math.Pow10(decimals)

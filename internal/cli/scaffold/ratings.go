@@ -8,6 +8,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/base/text"
+	"github.com/fogsvd/fogsvd/internal/cli/survey"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/spec"
@@ -20,21 +21,21 @@ var (
 )
 
 // findRatings returns the columns of a file of ratings, or nil. With no such names, it goes by the first three.
-func (d *Draft) findRatings(survey *table.Survey, numeric []*table.Profile) *table.RatingColumns {
+func (d *Draft) findRatings(found *survey.Survey, numeric []*survey.Profile) *table.RatingColumns {
 	asked := app.Named(d.App).Traits().OnRatings
 	if d.App != "" && !asked || d.Broker != nil {
 		return nil
 	}
-	var order []*table.Profile
+	var order []*survey.Profile
 	for _, decision := range d.Decisions {
-		if i := slices.IndexFunc(survey.Columns, func(p *table.Profile) bool { return p.Name == decision.Column }); i >= 0 && len(order) < 12 {
-			order = append(order, survey.Columns[i])
+		if i := slices.IndexFunc(found.Columns, func(p *survey.Profile) bool { return p.Name == decision.Column }); i >= 0 && len(order) < 12 {
+			order = append(order, found.Columns[i])
 		}
 	}
-	user, rating := slices.IndexFunc(order, namedUser), slices.IndexFunc(order, func(p *table.Profile) bool { return namedRating(p) && slices.Contains(numeric, p) })
+	user, rating := slices.IndexFunc(order, namedUser), slices.IndexFunc(order, func(p *survey.Profile) bool { return namedRating(p) && slices.Contains(numeric, p) })
 	item := slices.IndexFunc(order, namedItem)
 	if item < 0 && user >= 0 && rating >= 0 && len(order) <= 4 {
-		item = slices.IndexFunc(order, func(p *table.Profile) bool { return p != order[user] && p != order[rating] && !isTime(p) })
+		item = slices.IndexFunc(order, func(p *survey.Profile) bool { return p != order[user] && p != order[rating] && !isTime(p) })
 	}
 	if min(user, item, rating) < 0 {
 		if user, item, rating = 0, 1, 2; len(order) < 3 || !slices.Contains(numeric, order[2]) || !asked && !d.looksRated(order) {
@@ -45,7 +46,7 @@ func (d *Draft) findRatings(survey *table.Survey, numeric []*table.Profile) *tab
 }
 
 // looksRated wants no header, two ids that repeat, a small scale, perhaps a time, and no pair of ids twice.
-func (d *Draft) looksRated(order []*table.Profile) bool {
+func (d *Draft) looksRated(order []*survey.Profile) bool {
 	user, item, rating := order[0], order[1], order[2]
 	if !d.Format.NoHeader || len(order) > 4 || len(order) == 4 && order[3].Min < 6e8 && !isTime(order[3]) ||
 		!whole(user) || !whole(item) || isTime(user) || even(user) || !few(rating, 11) || rating.Min < 0 || rating.Max > 10 || rating.Values < 2*trendValues {
@@ -72,12 +73,12 @@ func (d *Draft) looksRated(order []*table.Profile) bool {
 }
 
 // takeRatings makes the job in which each user is a record, and each item a column.
-func (d *Draft) takeRatings(survey *table.Survey) error {
+func (d *Draft) takeRatings(found *survey.Survey) error {
 	if d.kind != spec.SourceCSV && d.kind != spec.SourceJSONL {
 		return fmt.Errorf("%s looks like ratings, which are read from CSV or JSON Lines; save it as one of those, or pass --app svd", d.inputs[0].name)
 	}
 	d.kind, d.App, d.ID, d.Time = spec.SourceRatings, spec.AppRecommend, "", ""
-	rating := survey.Columns[slices.Index(names(survey.Columns), d.ratings.Rating)]
+	rating := found.Columns[slices.Index(names(found.Columns), d.ratings.Rating)]
 	if rating.Fault != nil {
 		return rating.Fault
 	}
@@ -89,23 +90,23 @@ func (d *Draft) takeRatings(survey *table.Survey) error {
 	if err != nil {
 		return err
 	}
-	for _, p := range survey.Columns {
+	for _, p := range found.Columns {
 		d.decide(p.Name, false, "it is no part of a rating")
 	}
 	d.decide(d.ratings.User, true, text.Count(len(users), "user"))
 	d.decide(d.ratings.Item, true, text.Count(len(items), "item"))
 	d.decide(rating.Name, true, fmt.Sprintf("%s from %g to %g", text.Count(rating.Values, "rating"), rating.Min, rating.Max))
 	d.note("These are ratings, so each user is a record and each item a column. If they are not, start again with --app svd.")
-	if items = slices.DeleteFunc(items, func(s table.Series) bool { return s.Key == "" || slices.Contains(d.Exclude, s.Key) }); len(items) > limits.Columns {
+	if items = slices.DeleteFunc(items, func(s survey.Series) bool { return s.Key == "" || slices.Contains(d.Exclude, s.Key) }); len(items) > limits.Columns {
 		d.warn("A job has at most {} items, so it takes those that are rated most, of {}.", text.Number(limits.Columns), text.Number(len(items)))
-		slices.SortStableFunc(items, func(a, b table.Series) int { return cmp.Compare(b.Numbers, a.Numbers) })
+		slices.SortStableFunc(items, func(a, b survey.Series) int { return cmp.Compare(b.Numbers, a.Numbers) })
 		items = items[:limits.Columns]
 	}
-	slices.SortFunc(items, func(a, b table.Series) int {
+	slices.SortFunc(items, func(a, b survey.Series) int {
 		return cmp.Or(cmp.Compare(len(a.Key), len(b.Key)), strings.Compare(a.Key, b.Key))
 	})
 	for _, s := range items {
-		d.Columns = append(d.Columns, &table.Profile{Name: s.Key, Min: rating.Min, Max: rating.Max, Decimals: rating.Decimals})
+		d.Columns = append(d.Columns, &survey.Profile{Name: s.Key, Min: rating.Min, Max: rating.Max, Decimals: rating.Decimals})
 	}
 	if len(d.Columns) < 2 || rating.Values == 0 {
 		return fmt.Errorf("%s has ratings of fewer than two items, so there is nothing to recommend", d.inputs[0].name)

@@ -13,9 +13,9 @@ import (
 	"github.com/zclconf/go-cty/cty"
 
 	"github.com/fogsvd/fogsvd/internal/base/text"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/exposure"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
-	"github.com/fogsvd/fogsvd/spec"
 )
 
 const template = `%s
@@ -145,13 +145,14 @@ func (d *Draft) writeFormat(from *lines) {
 
 func (d *Draft) settings(devices int64) string {
 	var s lines
-	s.text("app", cmp.Or(d.App, spec.AppSVD))
+	traits := app.Named(d.App).Traits()
+	s.text("app", traits.Name)
 	s.text("target", d.Target)
 	s.text("protocol", d.Protocol)
 	s.set("normalize", d.ratings == nil && d.Target == "", `"zscore"`)
 	s.set("rank", d.ratings != nil, fmt.Sprint(max(1, min(10, len(d.Columns)/2, int(d.Records)/4))))
-	s.set("variance", d.App == spec.AppAnomaly || d.App == spec.AppCompress, "0.9")
-	if d.App == spec.AppAnomaly && (d.Time != "" || d.Broker != nil) {
+	s.set("variance", traits.Truncates, "0.9")
+	if traits.Takes("smooth") && (d.Time != "" || d.Broker != nil) {
 		s.set("smooth", true, "5 # a fault has to last three records")
 		s.set("flag_on", true, `["t2", "residual"]`)
 		s.set("limits", true, `"empirical" # from each device's own records, or from its calibrate file`)

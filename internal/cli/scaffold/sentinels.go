@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/fogsvd/fogsvd/internal/shared/table"
+	"github.com/fogsvd/fogsvd/internal/cli/survey"
 )
 
 // sentinels are what loggers and sensors write when they have no reading.
@@ -40,7 +40,7 @@ func (d *Draft) findSentinels() (found bool) {
 
 func isReading(x float64) bool { return !isSentinel(x) }
 
-func (d *Draft) addSentinel(x float64, in *table.Profile) bool {
+func (d *Draft) addSentinel(x float64, in *survey.Profile) bool {
 	spelled := strconv.FormatFloat(x, 'g', 12, 64)
 	if slices.Contains(d.Format.Missing, spelled) || slices.Contains(d.Include, in.Name) {
 		return false

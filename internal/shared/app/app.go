@@ -43,6 +43,13 @@ type Traits struct {
 	TakesLags bool
 	// ScoresFiles says that a source may name a second file to score.
 	ScoresFiles bool
+	// Truncates says that the app is of use only if it drops some components.
+	Truncates bool
+}
+
+// Takes reports whether the app has a setting of that name.
+func (t Traits) Takes(name string) bool {
+	return slices.ContainsFunc(t.Settings, func(setting Setting) bool { return setting.Name == name })
 }
 
 // Device is what an app may use of the device that it finishes on.
@@ -91,6 +98,11 @@ func Names() (names []string) {
 		names = append(names, app.Traits().Name)
 	}
 	return names
+}
+
+// Having lists the apps whose traits pass a test.
+func Having(trait func(Traits) bool) []string {
+	return slices.DeleteFunc(Names(), func(name string) bool { return !trait(Named(name).Traits()) })
 }
 
 // Named returns an app, or the default for a name that is not among [Names].

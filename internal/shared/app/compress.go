@@ -9,7 +9,7 @@ import (
 // compress keeps the table as its rank-k factors.
 type compress struct{ defaults }
 
-func (compress) Traits() Traits { return Traits{Name: "compress"} }
+func (compress) Traits() Traits { return Traits{Name: "compress", Truncates: true} }
 
 func (compress) Grants(s *wire.Settings) grant.List { return grant.List{coordinates(s)} }
 

@@ -68,7 +68,7 @@ func (g *gatherer) sampleIsBare() bool {
 	t := g.rows.reader
 	if t.row == 0 && slices.ContainsFunc(t.lines.ahead, func(line []byte) bool {
 		topic, payload := cutTopic(trim(line))
-		return topic != "" && isValue(payload)
+		return topic != "" && IsValue(payload)
 	}) {
 		t.format.Align = true
 	}

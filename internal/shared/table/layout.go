@@ -29,27 +29,28 @@ const separators = "\t;|, "
 // headerLines is how far down a header is looked for.
 const headerLines = 100
 
-func isNumber(field []byte) bool {
+// IsNumber says that a field is a number under either decimal mark.
+func IsNumber(field []byte) bool {
 	_, point := decimal.Parse(field, '.')
 	_, comma := decimal.Parse(field, ',')
 	return point || comma
 }
 
-// isComment tells a remark from a row that starts with "#N/A" or an id like "#12".
-func isComment(line []byte, fields [][]byte, least int) bool {
-	return len(line) > 0 && line[0] == '#' && (len(line) == 1 || line[1] == ' ' || line[1] == '#' || len(fields) < least || isAnnotation(line))
+// IsComment tells a remark from a row that starts with "#N/A" or an id like "#12".
+func IsComment(line []byte, fields [][]byte, least int) bool {
+	return len(line) > 0 && line[0] == '#' && (len(line) == 1 || line[1] == ' ' || line[1] == '#' || len(fields) < least || IsAnnotation(line))
 }
 
-// isAnnotation knows the lines that InfluxDB puts above each table.
-func isAnnotation(line []byte) bool {
+// IsAnnotation knows the lines that InfluxDB puts above each table.
+func IsAnnotation(line []byte) bool {
 	word, _, _ := bytes.Cut(line, []byte{','})
 	return spelledAs(word, "#group", "#datatype", "#default")
 }
 
-// sampleRows splits the lines that hold rows, and returns those lines too.
-func sampleRows(ahead [][]byte, separator byte, least, count int) (rows [][][]byte, raw [][]byte) {
+// SampleRows splits the lines that hold rows, and returns those lines too.
+func SampleRows(ahead [][]byte, separator byte, least, count int) (rows [][][]byte, raw [][]byte) {
 	for _, line := range ahead {
-		if fields, err := split(make([][]byte, 0, least+1), line, separator); err == nil && used(fields) > 0 && !isComment(line, fields, least) {
+		if fields, err := Split(make([][]byte, 0, least+1), line, separator); err == nil && Used(fields) > 0 && !IsComment(line, fields, least) {
 			if rows, raw = append(rows, fields), append(raw, line); len(rows) == count {
 				break
 			}
@@ -71,9 +72,9 @@ func candidates(ahead [][]byte, stated string) (list string, skip int) {
 	return list, skip
 }
 
-// headerFields splits a line as a header, which numpy writes behind "# ".
-func headerFields(line []byte, separator byte) [][]byte {
-	fields, _ := split(nil, bytes.TrimPrefix(line, []byte("# ")), separator)
+// HeaderFields splits a line as a header, which numpy writes behind "# ".
+func HeaderFields(line []byte, separator byte) [][]byte {
+	fields, _ := Split(nil, bytes.TrimPrefix(line, []byte("# ")), separator)
 	return fields
 }
 
@@ -87,14 +88,14 @@ func findHeader(ahead [][]byte, m matcher, numeric int, format Format) (layout, 
 	bestScore := -1
 	for i := first; i < min(len(ahead), headerLines); i++ {
 		for _, separator := range []byte(list) {
-			fields := headerFields(ahead[i], separator)
-			if used(fields) == 0 {
+			fields := HeaderFields(ahead[i], separator)
+			if Used(fields) == 0 {
 				continue
 			}
 			header, positions, score := m.locateFields(fields)
-			l := layout{separator, i + 1, positions, used(fields), len(fields), format.Grid}
+			l := layout{separator, i + 1, positions, Used(fields), len(fields), format.Grid}
 			if score == len(positions) && !slices.Contains(positions, repeated) {
-				rows, raw := sampleRows(ahead[i+1:], separator, l.least, 50)
+				rows, raw := SampleRows(ahead[i+1:], separator, l.least, 50)
 				if err := l.placeRowNames(format.RowNames, rows, raw, numeric); err != nil {
 					return l, err
 				}
@@ -144,12 +145,12 @@ func (l *layout) placeRowNames(stated string, rows [][][]byte, raw [][]byte, num
 		name, err := strconv.Atoi(string(row[0]))
 		quoted = quoted && bytes.HasPrefix(trim(raw[i]), []byte{'"'})
 		counting, previous = counting && err == nil && name > previous, name
-		filled = filled || used(row) > l.least
+		filled = filled || Used(row) > l.least
 		// A decimal comma adds a field too, so a file of commas must show a decimal point.
-		points = points || slices.ContainsFunc(row, func(field []byte) bool { return bytes.Contains(field, []byte{'.'}) && isNumber(field) })
+		points = points || slices.ContainsFunc(row, func(field []byte) bool { return bytes.Contains(field, []byte{'.'}) && IsNumber(field) })
 	}
 	// R quotes the names that it counts up, and no number.
-	byR := quoted && (filled || counting && bytes.Count(raw[0], []byte{'"'}) < 2*used(rows[0]))
+	byR := quoted && (filled || counting && bytes.Count(raw[0], []byte{'"'}) < 2*Used(rows[0]))
 	likely := byR && (points || len(bytes.Trim(rows[0][0], "0123456789")) == 0) || filled && counting && points
 	// A counter, or a separator that ends each row, looks the same.
 	unnamed := layout{positions: l.positions, least: l.least, most: l.most + 1}
@@ -164,12 +165,12 @@ func (l *layout) placeRowNames(stated string, rows [][][]byte, raw [][]byte, num
 }
 
 func (l *layout) holds(row [][]byte) bool {
-	return len(row) >= l.least && (l.ragged || used(row) <= l.most)
+	return len(row) >= l.least && (l.ragged || Used(row) <= l.most)
 }
 
 func (l *layout) fits(row [][]byte, numeric int) bool {
 	return l.holds(row) && !slices.ContainsFunc(l.positions[:numeric], func(p int) bool {
-		return !isValue(row[p]) && !isBlank(row[p])
+		return !IsValue(row[p]) && !IsBlank(row[p])
 	})
 }
 
@@ -205,11 +206,11 @@ func findColumns(ahead [][]byte, names []string, numeric int, format Format) (la
 	columns := slices.Max(positions) + 1
 	var loose *layout
 	for _, separator := range []byte(list) {
-		rows, _ := sampleRows(ahead[skip:], separator, columns, 1)
+		rows, _ := SampleRows(ahead[skip:], separator, columns, 1)
 		if len(rows) == 0 {
 			continue
 		}
-		l := layout{separator, skip, positions, max(columns, used(rows[0])), max(columns, len(rows[0])), format.Grid}
+		l := layout{separator, skip, positions, max(columns, Used(rows[0])), max(columns, len(rows[0])), format.Grid}
 		if l.fits(rows[0], numeric) {
 			return l, nil
 		}
@@ -220,7 +221,7 @@ func findColumns(ahead [][]byte, names []string, numeric int, format Format) (la
 	if loose != nil {
 		return *loose, nil
 	}
-	if rows, _ := sampleRows(ahead[skip:], 0, 1, 1); len(rows) == 0 && !slices.ContainsFunc(ahead, func(line []byte) bool { return bytes.Contains(line, []byte{'"'}) }) {
+	if rows, _ := SampleRows(ahead[skip:], 0, 1, 1); len(rows) == 0 && !slices.ContainsFunc(ahead, func(line []byte) bool { return bytes.Contains(line, []byte{'"'}) }) {
 		return layout{list[0], skip, positions, columns, columns, format.Grid}, nil
 	}
 	return layout{}, fmt.Errorf("its first row has fewer fields than the job's %d columns; check the source's separator, and remove any title", columns)

@@ -124,10 +124,10 @@ func (l *lines) next() ([]byte, error) {
 	return nil, io.EOF
 }
 
-// split appends the fields of a line to fields, unquoted and trimmed. The
+// Split appends the fields of a line to fields, unquoted and trimmed. The
 // separator ' ' stands for any run of spaces and tabs. encoding/csv knows
 // neither that nor padding around quotes, and allocates for every row.
-func split(fields [][]byte, line []byte, separator byte) ([][]byte, error) {
+func Split(fields [][]byte, line []byte, separator byte) ([][]byte, error) {
 	padding := func(c byte) bool { return c == ' ' || c == '\t' && separator != '\t' }
 	for i := 0; ; i++ {
 		for i < len(line) && padding(line[i]) {
@@ -187,8 +187,8 @@ func unquote(s []byte) (field []byte, length int, closed bool) {
 	return nil, 0, false
 }
 
-// used returns the number of fields up to the last one that is not empty.
-func used(fields [][]byte) int {
+// Used returns the number of fields up to the last one that is not empty.
+func Used(fields [][]byte) int {
 	n := len(fields)
 	for n > 0 && len(fields[n-1]) == 0 {
 		n--

@@ -38,9 +38,9 @@ func (t *reader) noteMargins() {
 	}
 	m.units = unitRows
 	for _, line := range ahead[:t.layout.skip] {
-		fields := headerFields(line, t.layout.separator)
+		fields := HeaderFields(line, t.layout.separator)
 		// A few small numbers can be a header and a row as well.
-		if used(fields) >= 8 || slices.ContainsFunc(fields, func(field []byte) bool { return len(field) > 0 && !isNumber(field) }) {
+		if Used(fields) >= 8 || slices.ContainsFunc(fields, func(field []byte) bool { return len(field) > 0 && !IsNumber(field) }) {
 			m.above, m.numeric = append(m.above, line), m.numeric || line[0]-'0' <= 9
 		}
 	}
@@ -64,7 +64,7 @@ func (t *reader) isHeading(line []byte, fields [][]byte) bool {
 	m, l := &t.margins, &t.layout
 	units := m.units
 	m.units = 0
-	if t.format.NoHeader || t.numeric > 0 && l.holds(fields) && (isBlank(fields[l.positions[0]]) || isNumber(fields[l.positions[0]])) && units == 0 {
+	if t.format.NoHeader || t.numeric > 0 && l.holds(fields) && (IsBlank(fields[l.positions[0]]) || IsNumber(fields[l.positions[0]])) && units == 0 {
 		return false
 	}
 	if t.takeHeader(line, fields) {
@@ -78,7 +78,7 @@ func (t *reader) isHeading(line []byte, fields [][]byte) bool {
 }
 
 func (t *reader) takeHeader(line []byte, fields [][]byte) bool {
-	if used(fields) < len(t.wanted) || slices.ContainsFunc(fields, isNumber) {
+	if Used(fields) < len(t.wanted) || slices.ContainsFunc(fields, IsNumber) {
 		return false
 	}
 	_, positions, found := t.matcher.locateFields(fields)
@@ -86,7 +86,7 @@ func (t *reader) takeHeader(line []byte, fields [][]byte) bool {
 		return false
 	}
 	l := &t.layout
-	l.positions, l.least, l.most = positions, used(fields), len(fields)
+	l.positions, l.least, l.most = positions, Used(fields), len(fields)
 	if t.format.RowNames == "true" {
 		_ = l.placeRowNames("true", nil, nil, 0) // what is stated cannot fail
 	}
@@ -97,14 +97,17 @@ func (t *reader) takeHeader(line []byte, fields [][]byte) bool {
 
 var dateLike = text.Pattern(`\d[-/:.]\d\d?[-/:.]\d|\d:\d\d`)
 
+// IsDate says that a cell looks like a date or a time of day.
+func IsDate(cell []byte) bool { return dateLike().Match(cell) }
+
 // areUnits tells units from a record whose readings failed, which has a time, a number, or a word for the failure.
 func (t *reader) areUnits(fields [][]byte) bool {
-	if used(fields) > t.layout.most || slices.ContainsFunc(fields, func(field []byte) bool { return isValue(field) || dateLike().Match(field) }) {
+	if Used(fields) > t.layout.most || slices.ContainsFunc(fields, func(field []byte) bool { return IsValue(field) || IsDate(field) }) {
 		return false
 	}
 	named := false
 	for _, position := range t.layout.positions[:t.numeric] {
-		if position >= len(fields) || isBlank(fields[position]) || spelledAs(fields[position], t.numbers.words...) {
+		if position >= len(fields) || IsBlank(fields[position]) || spelledAs(fields[position], t.numbers.words...) {
 			continue
 		}
 		cell := fields[position]
@@ -120,12 +123,13 @@ func (t *reader) areUnits(fields [][]byte) bool {
 var (
 	errTotal     = errors.New("it sums up the other rows")
 	errCutNumber = errors.New("the file ends inside its last number")
-	errCutLine   = errors.New(`the file ends in the middle of it; remove it, or set on_missing = "skip" to leave it out`)
+	// ErrCutLine is the cause for a last line that lacks some of its fields.
+	ErrCutLine = errors.New(`the file ends in the middle of it; remove it, or set on_missing = "skip" to leave it out`)
 )
 
 // IsLeftOut says that an error stands for a row that is no record, and is only counted.
 func IsLeftOut(err error, skipMissing bool) bool {
-	return errors.Is(err, errTotal) || errors.Is(err, errCutNumber) || skipMissing && errors.Is(err, errCutLine)
+	return errors.Is(err, errTotal) || errors.Is(err, errCutNumber) || skipMissing && errors.Is(err, ErrCutLine)
 }
 
 func (t *reader) caution(words string) {
@@ -140,7 +144,7 @@ func (t *reader) atUnendedLine() bool {
 
 func (t *reader) cutShort() error {
 	t.caution("its last line is cut short")
-	return errCutLine
+	return ErrCutLine
 }
 
 // judge returns an error for a total, and for a last line whose number is cut. It returns the line, which it may have moved.
@@ -178,8 +182,8 @@ func (t *reader) isFooter(word string, rest [][]byte) bool {
 }
 
 func (t *reader) isRow(line []byte) bool {
-	fields, _ := split(nil, line, t.layout.separator)
-	return totalWord(line) == "" && !isComment(line, fields, t.layout.least) && slices.ContainsFunc(fields, isNumber)
+	fields, _ := Split(nil, line, t.layout.separator)
+	return totalWord(line) == "" && !IsComment(line, fields, t.layout.least) && slices.ContainsFunc(fields, IsNumber)
 }
 
 var totalWords = []string{
@@ -227,15 +231,15 @@ func (t *reader) digits(cell []byte) (whole, fraction int) {
 
 // judgeLastNumber compares the number that a file ends in, with no line end, to the first ones of its column.
 func (t *reader) judgeLastNumber(line []byte) error {
-	fields, err := split(nil, line, t.layout.separator)
+	fields, err := Split(nil, line, t.layout.separator)
 	last := len(fields) - 1
-	if err != nil || !slices.Contains(t.layout.positions[:t.numeric], last) || !t.layout.holds(fields) || line[len(line)-1] == '"' || !isNumber(fields[last]) {
+	if err != nil || !slices.Contains(t.layout.positions[:t.numeric], last) || !t.layout.holds(fields) || line[len(line)-1] == '"' || !IsNumber(fields[last]) {
 		return nil
 	}
 	seen, leastWhole, leastFraction, mostFraction := 0, math.MaxInt, math.MaxInt, -1
-	rows, raw := sampleRows(t.margins.sample, t.layout.separator, t.layout.least, aheadLines)
+	rows, raw := SampleRows(t.margins.sample, t.layout.separator, t.layout.least, aheadLines)
 	for i, row := range rows {
-		if last < len(row) && isNumber(row[last]) && !bytes.Equal(raw[i], line) {
+		if last < len(row) && IsNumber(row[last]) && !bytes.Equal(raw[i], line) {
 			whole, fraction := t.digits(row[last])
 			seen, leastWhole, leastFraction, mostFraction = seen+1, min(leastWhole, whole), min(leastFraction, fraction), max(mostFraction, fraction)
 		}

@@ -155,7 +155,7 @@ func (m matcher) locateFields(fields [][]byte) (header []string, positions []int
 func (m matcher) complain(header []string, positions []int) error {
 	var words, lacking []string
 	for _, cell := range header {
-		if !m.exact[cell] && !isNumber([]byte(cell)) && utf8.ValidString(cell) {
+		if !m.exact[cell] && !IsNumber([]byte(cell)) && utf8.ValidString(cell) {
 			words = append(words, cell)
 		}
 	}

@@ -23,7 +23,8 @@ func spelledAs(cell []byte, words ...string) bool {
 	return slices.ContainsFunc(words, func(word string) bool { return bytes.EqualFold(cell, []byte(word)) })
 }
 
-func isBlank(cell []byte) bool {
+// IsBlank says that a cell is empty, or one of the usual words for no value.
+func IsBlank(cell []byte) bool {
 	return len(cell) == 0 || spelledAs(cell, "NA", "N/A", "#N/A", "<NA>", "NaN", "-NaN", "null", "None", "unavailable", "unknown")
 }
 
@@ -35,9 +36,9 @@ func truth(cell []byte) (value decimal.Number, ok bool) {
 	return value, spelledAs(cell, "false", "off")
 }
 
-// isValue says that a cell can be read into a column.
-func isValue(cell []byte) bool {
-	if isNumber(cell) {
+// IsValue says that a cell can be read into a column.
+func IsValue(cell []byte) bool {
+	if IsNumber(cell) {
 		return true
 	}
 	_, ok := truth(cell)
@@ -142,9 +143,9 @@ func (n *numbers) read(cell []byte, whole bool) (decimal.Number, error) {
 	switch {
 	case ok && (len(n.markers) == 0 || !slices.ContainsFunc(n.markers, value.Equal)):
 		return value, nil
-	case ok, isBlank(cell), spelledAs(cell, n.words...):
+	case ok, IsBlank(cell), spelledAs(cell, n.words...):
 		return value, ErrMissing
-	case isNumber(cell):
+	case IsNumber(cell):
 		if other, _ := decimal.Parse(cell, '.'+','-mark); slices.ContainsFunc(n.markers, other.Equal) {
 			return value, ErrMissing
 		}

@@ -29,7 +29,7 @@ func (r *Records) Continue(piece []byte, rows int64, header bool, carry *wire.Ca
 			t.margins.units = unitRows
 		}
 	} else if line := carry.GetHeader(); line != nil && t.objects == nil {
-		t.takeHeader(line, headerFields(line, t.layout.separator))
+		t.takeHeader(line, HeaderFields(line, t.layout.separator))
 	}
 }
 

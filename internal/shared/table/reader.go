@@ -14,7 +14,7 @@ import (
 // Format is what a source block says about its file. Empty fields are detected.
 type Format struct {
 	NoHeader bool
-	// Headed tells [Peek] that there is a header, even if it is all numbers.
+	// Headed tells init that there is a header, even if it is all numbers.
 	Headed    bool
 	Separator string
 	Decimal   string
@@ -132,7 +132,7 @@ func (t *reader) start(r io.Reader) error {
 	t.lines.ahead, t.lines.number = t.lines.ahead[t.layout.skip:], int64(t.layout.skip)
 	marks := strings.ReplaceAll(".,", string(t.layout.separator), "") + `"`
 	if t.numbers.separator = t.layout.separator; t.numbers.mark == 0 && slices.ContainsFunc(t.lines.ahead, func(line []byte) bool { return bytes.ContainsAny(line, marks) }) {
-		rows, _ := sampleRows(t.lines.ahead, t.layout.separator, t.layout.least, aheadLines)
+		rows, _ := SampleRows(t.lines.ahead, t.layout.separator, t.layout.least, aheadLines)
 		t.numbers.sniff(rows, t.layout.positions[:t.numeric], t.layout.separator)
 	}
 	return nil
@@ -203,8 +203,8 @@ func (t *reader) object(line []byte) error {
 // cut fills the cells from a line, and from further ones while a quote is open.
 func (t *reader) cut(line []byte) (found bool, err error) {
 	l := &t.layout
-	fields, err := split(t.fields[:0], line, l.separator)
-	if isComment(line, fields, l.least) {
+	fields, err := Split(t.fields[:0], line, l.separator)
+	if IsComment(line, fields, l.least) {
 		return false, nil
 	}
 	if errors.Is(err, errOpenQuote) {
@@ -219,12 +219,12 @@ func (t *reader) cut(line []byte) (found bool, err error) {
 			}
 			line, quotes = append(append(line, '\n'), more...), quotes+bytes.Count(more, []byte{'"'})
 		}
-		fields, err = split(t.fields[:0], line, l.separator)
+		fields, err = Split(t.fields[:0], line, l.separator)
 	}
 	switch t.fields = fields; {
 	case err != nil:
 		return true, err
-	case used(fields) == 0, t.isHeading(line, fields):
+	case Used(fields) == 0, t.isHeading(line, fields):
 		return false, nil
 	case len(fields) < l.least && t.atUnendedLine():
 		return true, t.cutShort()

@@ -1,0 +1,57 @@
+package survey
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/fogsvd/fogsvd/internal/base/limits"
+	"github.com/fogsvd/fogsvd/internal/base/text"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
+)
+
+// Series is the rows of one key of a long table, or of one item of ratings.
+type Series struct {
+	Key            string
+	Numbers, Texts int64
+	// First and Last are its times in nanoseconds, and Longest the longest time from one row to the next.
+	First, Last, Longest int64
+}
+
+// ReadSeries adds to known the series of a source, in order of first appearance. when may be empty.
+func ReadSeries(known []Series, texts table.Texts, format table.Format, key, value, when string) ([]Series, error) {
+	index := map[string]int{}
+	for i, s := range known {
+		index[s.Key] = i
+	}
+	r, err := table.OpenCells(texts, format, []string{value}, []string{key, cmp.Or(when, key)})
+	for err == nil || table.IsLeftOut(err, true) {
+		err = r.Next()
+		if err != nil {
+			continue
+		}
+		at, _ := r.Time(2)
+		i, ok := index[string(r.Text(1))]
+		if !ok {
+			i = len(known)
+			if i >= 16*limits.Fields {
+				return nil, fmt.Errorf("%s: the column %q has over %s different values", r.File(), key, text.Number(i))
+			}
+			known = append(known, Series{Key: string(r.Text(1)), First: at, Last: at})
+			index[known[i].Key] = i
+		}
+		s := &known[i]
+		s.Longest = max(s.Longest, at-s.Last, s.First-at)
+		s.First, s.Last = min(s.First, at), max(s.Last, at)
+		if table.IsValue(r.Text(0)) {
+			s.Numbers++
+		} else if !table.IsBlank(r.Text(0)) {
+			s.Texts++
+		}
+	}
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	return known, err
+}

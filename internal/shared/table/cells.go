@@ -1,0 +1,40 @@
+package table
+
+import "github.com/fogsvd/fogsvd/internal/base/decimal"
+
+// Cells are the rows of a source as text, for a caller that knows no ranges yet.
+type Cells struct{ rows *rows }
+
+// OpenCells checks the first file's header. A row has the numeric columns, and then the labels.
+func OpenCells(texts Texts, format Format, numeric, labels []string) (Cells, error) {
+	rows, err := openRows(texts, format, numeric, labels)
+	return Cells{rows}, err
+}
+
+// Next moves to the next row. At the end it returns io.EOF. After a [*RowError] it can go on.
+func (c Cells) Next() error { return c.rows.next() }
+
+// Text returns cell i, which is good until the next row.
+func (c Cells) Text(i int) []byte { return c.rows.cells[i] }
+
+// Number reads cell i with the file's decimal mark. For a gap it returns [ErrMissing].
+func (c Cells) Number(i int) (decimal.Number, error) {
+	return c.rows.numbers.read(c.rows.cells[i], false)
+}
+
+// Time reads cell i as nanoseconds since 1970.
+func (c Cells) Time(i int) (ns int64, ok bool) {
+	return parseTime(c.rows.cells[i], c.rows.reader.format.Days)
+}
+
+// Fault places cause in cell i of the current row.
+func (c Cells) Fault(i int, cause error) error { return c.rows.fault(i, cause) }
+
+// Dealt counts the rows so far, as shards count them.
+func (c Cells) Dealt() int64 { return c.rows.dealt }
+
+// File names the one that is being read.
+func (c Cells) File() string { return c.rows.reader.name }
+
+// Cautions say what was doubtful about the files so far.
+func (c Cells) Cautions() []string { return c.rows.reader.cautions }
