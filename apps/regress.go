@@ -13,7 +13,7 @@ import (
 
 // Regression is a least-squares fit in the columns' original units.
 type Regression struct {
-	// Coefficients has the intercept, and then one for each column but the target.
+	// Coefficients has the intercept, and then one for each column that explains the target.
 	Coefficients, StandardErrors []float64
 	RSquared                     float64
 	// ResidualError estimates the deviation of the noise, from Freedom degrees of freedom.
@@ -34,14 +34,27 @@ func (e CollinearError) Error() string { return fmt.Sprintf("the columns %v are 
 //
 // Under [Privacy], Λ grows until A stands clear of the noise, and the standard errors include the noise.
 func (m *Model) Regress(target int, ridge float64) (*Regression, error) {
-	l := len(m.moments.Columns)
-	switch {
-	case target < 0 || target >= l || l < 2 || !(ridge >= 0 && ridge <= 1e100):
-		return nil, fmt.Errorf("there is no regression of column %d of %d with a ridge of %g", target, l, ridge)
-	case ridge == 0 && m.Records <= int64(l):
-		return nil, fmt.Errorf("a fit of %d coefficients needs at least %d records, and has %d; add records, or set ridge above 0", l, l+1, m.Records)
+	var others []int
+	for j := range m.moments.Columns {
+		if j != target {
+			others = append(others, j)
+		}
 	}
-	p, err := newLeastSquares(m, target, ridge)
+	return m.RegressOn(target, others, ridge)
+}
+
+// RegressOn is [Model.Regress] on some of the other columns. The coefficients come in their order.
+func (m *Model) RegressOn(target int, others []int, ridge float64) (*Regression, error) {
+	l, count := len(m.moments.Columns), len(others)+1
+	unfit := func(j int) bool { return j < 0 || j >= l || j == target }
+	switch {
+	case target < 0 || target >= l || count < 2 || slices.ContainsFunc(others, unfit) || !(ridge >= 0 && ridge <= 1e100):
+		return nil, fmt.Errorf("there is no regression of column %d of %d with a ridge of %g", target, l, ridge)
+	case ridge == 0 && m.Records <= int64(count):
+		return nil, fmt.Errorf("a fit of %d coefficients needs at least %d records, and has %d; add records, or set ridge above 0",
+			count, count+1, m.Records)
+	}
+	p, err := newLeastSquares(m, target, others, ridge)
 	if err != nil {
 		return nil, err
 	}
@@ -66,20 +79,18 @@ type leastSquares struct {
 	means, penalties []*big.Float
 }
 
-func newLeastSquares(m *Model, target int, ridge float64) (*leastSquares, error) {
-	p := &leastSquares{moments: m.moments, noisy: m.Noisy, target: target}
+func newLeastSquares(m *Model, target int, others []int, ridge float64) (*leastSquares, error) {
+	p := &leastSquares{moments: m.moments, noisy: m.Noisy, target: target, others: others}
 	for j := range m.moments.Columns {
 		p.steps = append(p.steps, linalg.NewFloat().SetInt(m.moments.steps(j)))
-		if j == target {
-			continue
-		}
+	}
+	for _, j := range others {
 		penalty := long(ridge)
 		if m.scaled && m.Noisy != nil {
 			penalty.Mul(penalty, long(m.Scales[j]*m.Scales[j]))
 		} else if m.scaled && !m.Constant[j] {
 			penalty.Mul(penalty, p.centered(j, j)).Quo(penalty, long(float64(m.Records-1)))
 		}
-		p.others = append(p.others, j)
 		p.means = append(p.means, p.mean(j))
 		p.penalties = append(p.penalties, penalty)
 	}
@@ -217,10 +228,12 @@ func (p *leastSquares) variances(system *linalg.System, slopes []*big.Float) (va
 	return variances, short(spare.Add(spare, long(float64(p.moments.Records-1-int64(len(p.others)))))), nil
 }
 
-// byColumn rounds a vector, and gives it an entry for the target.
-func (p *leastSquares) byColumn(x []*big.Float, target float64) (all []float64) {
-	for _, entry := range x {
-		all = append(all, short(entry))
+// byColumn rounds a vector, and gives it an entry for the target, and 0 for each column that is left out.
+func (p *leastSquares) byColumn(x []*big.Float, target float64) []float64 {
+	all := make([]float64, len(p.moments.Columns))
+	all[p.target] = target
+	for i, j := range p.others {
+		all[j] = short(x[i])
 	}
-	return slices.Insert(all, p.target, target)
+	return all
 }

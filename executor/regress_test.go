@@ -33,7 +33,7 @@ func relative(got, want []float64) (worst float64) {
 func sameFit(t *testing.T, result *Result, want plain.Fit) {
 	t.Helper()
 	rows := plain.ReadCSV(t, filepath.Join(result.Dir, "coefficients.csv"), ',')
-	if !slices.Equal(rows[0], []string{"column", "coefficient", "standard_error"}) || rows[1][0] != "(intercept)" {
+	if !slices.Equal(rows[0], []string{"column", "coefficient", "standard_error", "p_value", "low", "high"}) || rows[1][0] != "(intercept)" {
 		t.Fatalf("the file begins with %q", rows[:2])
 	}
 	got := plain.Numbers(t, rows[1:], 1, 3)

@@ -12,7 +12,6 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/internal/node/series"
-	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
@@ -100,18 +99,18 @@ func (r *run) awaitModel(ctx context.Context, known *wire.Notice) (notice *wire.
 // The methods below are those of [app.Device].
 
 func (d *device) Records() (table.Source, error) {
-	return series.Open(d.agent.reading(d.config), source.Reading.Open)
+	return series.Open(d.agent.reading(d.config))
 }
 
 func (d *device) Scored() (table.Source, error) {
-	return series.Open(d.agent.reading(d.config), source.Reading.OpenScored)
+	return series.OpenScored(d.agent.reading(d.config))
 }
 
 func (r *run) Healthy() (table.Source, error) {
 	reading := r.agent.reading(r.config)
 	reading.Source = proto.CloneOf(reading.Source)
 	reading.Source.Scored = reading.Source.GetCalibration()
-	return series.Open(reading, source.Reading.OpenScored)
+	return series.OpenScored(reading)
 }
 
 func (d *device) Projection(ctx context.Context, batch int64) ([][]float64, error) {

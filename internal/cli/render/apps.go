@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/charmbracelet/x/ansi"
+
 	"github.com/fogsvd/fogsvd/executor"
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
@@ -75,9 +77,37 @@ func (p Page) appTable(t executor.Table) {
 		}
 		rows = append(rows, row)
 	}
-	p.table("l"+strings.Repeat("r", len(t.Header)-1), rows)
+	p.foldedTable(rows)
 	if more := len(t.Labels) - most; more > 0 {
 		p.raw("  and " + text.Number(more) + " more")
+	}
+}
+
+// foldedTable writes labels and numbers. The columns that pass the edge of a narrow terminal go in a further table.
+func (p Page) foldedTable(rows [][]string) {
+	const edge = 80
+	width := func(j int) (most int) {
+		for _, row := range rows {
+			most = max(most, 2+ansi.StringWidth(text.Line(row[j])))
+		}
+		return most
+	}
+	for from, to := 1, 1; from < len(rows[0]); from = to {
+		for used := width(0); to < len(rows[0]) && (to == from || used+width(to) <= edge); to++ {
+			used += width(to)
+		}
+		// The last two are the ends of an interval, and stay together.
+		if to == len(rows[0])-1 && to-from > 1 {
+			to--
+		}
+		var part [][]string
+		for _, row := range rows {
+			part = append(part, append([]string{row[0]}, row[from:to]...))
+		}
+		if from > 1 {
+			p.raw("")
+		}
+		p.table("l"+strings.Repeat("r", to-from), part)
 	}
 }
 

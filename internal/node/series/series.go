@@ -1,4 +1,5 @@
-// Package series makes records of a source's rows: it joins each row with those before it, and marks its gaps.
+// Package series makes records of a source's rows, as package layout describes them: it
+// spreads each level over its columns, joins each row with those before it, and marks its gaps.
 package series
 
 import (
@@ -14,18 +15,19 @@ import (
 
 // Joiner turns rows into records, one after another.
 type Joiner struct {
-	lags          int
-	marks         bool
+	layout layout.Layout
+	// idle says that each row is its own record.
+	idle          bool
 	shard, shards int64
-	// Earlier are the latest rows, oldest first. A live device stores them.
+	// Earlier are the latest rows, oldest first. They are all the state there is, and a live device stores them.
 	Earlier []*wire.Reading
 }
 
 // New returns a joiner, and the reading whose rows it takes. Rows are joined before they are dealt to shards.
 func New(r source.Reading) (*Joiner, source.Reading) {
 	l := layout.Of(r.Settings)
-	j := &Joiner{lags: l.Lags, marks: l.MarksGaps}
-	if j.lags > 0 {
+	j := &Joiner{layout: l, idle: l.Lags == 0 && !l.MarksGaps && !l.HasLevels()}
+	if l.Lags > 0 {
 		j.shard, j.shards = r.Source.GetShard(), r.Source.GetShards()
 		r.Source = proto.CloneOf(r.Source)
 		for _, file := range []*wire.Source{r.Source, r.Source.GetScored()} {
@@ -37,66 +39,76 @@ func New(r source.Reading) (*Joiner, source.Reading) {
 	return j, r
 }
 
-func (j *Joiner) idle() bool { return j.lags == 0 && !j.marks }
-
 // Join returns a row's record, unless it is among the first rows, or another shard's.
+// A record that is Outside may be scored, and must not be shared. So it is for those between two blocks.
 func (j *Joiner) Join(row table.Record) (record table.Record, ok bool) {
-	if j.idle() {
+	if j.idle {
 		return row, true
 	}
-	own := &wire.Reading{Values: slices.Clone(row.Values), Exact: slices.Clone(row.Exact), Gaps: make([]bool, len(row.Values)), Outside: row.Outside}
-	copy(own.Gaps, row.Gaps)
+	own := j.spread(row)
+	turn, between := row.Row-1, false
+	if j.layout.Blocks {
+		own.Count = j.counted() + 1
+		size := j.layout.Stride()
+		turn = (own.GetCount() - 1) / size
+		between = own.GetCount()%size != 0
+	}
 	rows := append(slices.Clip(j.Earlier), own)
-	j.Earlier = rows[max(0, len(rows)-j.lags):]
-	if len(rows) <= j.lags || j.shards > 1 && (row.Row-1)%j.shards != j.shard-1 {
+	j.Earlier = rows[max(0, len(rows)-j.layout.Lags):]
+	if len(rows) <= j.layout.Lags || j.shards > 1 && turn%j.shards != j.shard-1 {
 		return record, false
 	}
-	record = table.Record{Row: row.Row, ID: row.ID}
+	record = table.Record{Row: row.Row, ID: row.ID, Outside: between}
 	for _, part := range slices.Backward(rows) {
-		record.Values, record.Exact = append(record.Values, part.GetValues()...), append(record.Exact, part.GetExact()...)
-		record.Gaps, record.Outside = append(record.Gaps, part.GetGaps()...), record.Outside || part.GetOutside()
+		record.Values = append(record.Values, part.GetValues()...)
+		record.Exact = append(record.Exact, part.GetExact()...)
+		record.Gaps = append(record.Gaps, part.GetGaps()...)
+		record.Outside = record.Outside || part.GetOutside()
 	}
-	for _, gap := range record.Gaps {
-		if j.marks && gap {
-			record.Values = append(record.Values, 1)
-		} else if j.marks {
-			record.Values = append(record.Values, 0)
+	if j.layout.MarksGaps {
+		for _, gap := range record.Gaps {
+			record.Values = append(record.Values, bit(gap))
 		}
 	}
 	return record, true
 }
 
-// Open returns the records of a batch job. open is [source.Reading.Open], or the like.
-func Open(r source.Reading, open func(source.Reading) (table.Source, error)) (table.Source, error) {
-	j, r := New(r)
-	rows, err := open(r)
-	if err != nil || j.idle() {
-		return rows, err
+// counted is how many rows have been joined. Their own numbers do not say, since some rows are skipped.
+func (j *Joiner) counted() int64 {
+	if len(j.Earlier) == 0 {
+		return 0
 	}
-	return joined{rows, j}, nil
+	return j.Earlier[len(j.Earlier)-1].GetCount()
 }
 
-type joined struct {
-	table.Source
-	joiner *Joiner
-}
-
-func (s joined) Next() (table.Record, error) {
-	for {
-		row, err := s.Source.Next()
-		if err != nil {
-			return row, err
+// spread gives each level a column. A value that is no level, which is only ever scored, is 0 in all of them.
+func (j *Joiner) spread(row table.Record) *wire.Reading {
+	width := j.layout.RowWidth()
+	own := &wire.Reading{Values: make([]uint64, 0, width), Gaps: make([]bool, 0, width), Outside: row.Outside}
+	for i, reading := range j.layout.Readings {
+		gap := row.Gaps != nil && row.Gaps[i]
+		for level := range max(1, len(reading.Levels)) {
+			value := row.Values[i]
+			if reading.Levels != nil {
+				value = bit(!gap && value == uint64(level))
+			}
+			own.Values = append(own.Values, value)
+			own.Gaps = append(own.Gaps, gap)
+			switch {
+			case row.Exact == nil:
+			case reading.Levels == nil || gap:
+				own.Exact = append(own.Exact, row.Exact[i])
+			default:
+				own.Exact = append(own.Exact, float64(value))
+			}
 		}
-		if record, ok := s.joiner.Join(row); ok {
-			return record, nil
-		}
 	}
+	return own
 }
 
-// Tally is the first shard's alone, where each reads every row.
-func (s joined) Tally() table.Tally {
-	if tally := s.Source.Tally(); s.joiner.shard <= 1 {
-		return tally
+func bit(set bool) uint64 {
+	if set {
+		return 1
 	}
-	return table.Tally{}
+	return 0
 }

@@ -62,7 +62,7 @@ func (g *Group) Acknowledge() {
 	}
 }
 
-var errOutside = errors.New("a value is outside its range; widen min and max")
+var errOutside = errors.New("a value is outside its range or its levels; widen min and max, or add the level")
 
 func (g *Group) add(record table.Record) {
 	record.Values = slices.Clone(record.Values)

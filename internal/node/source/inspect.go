@@ -16,6 +16,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -145,8 +146,12 @@ func (in *Inspector) inspectFiles(r Reading, count func(Reading, table.Texts) (t
 		return err
 	}
 	shards := max(source.GetShards(), 1)
-	source.Rows, source.Size, source.Cautions, source.SealedParts = found.Rows, found.size, found.Cautions, nil
-	source.ExpectedRecords = (found.Rows + shards - max(source.GetShard(), 1)) / shards
+	// The planner deals Rows to the shards, so it counts blocks where those are dealt.
+	source.Rows = found.Rows / layout.Of(r.Settings).Stride()
+	source.Size = found.size
+	source.Cautions = found.Cautions
+	source.SealedParts = nil
+	source.ExpectedRecords = (source.GetRows() + shards - max(source.GetShard(), 1)) / shards
 	if r.Device != nil {
 		if source.Fingerprint = fingerprint(r.Device, found.hash); IsPattern(source.GetPath()) {
 			source.SealedParts = r.seal(found.parts)

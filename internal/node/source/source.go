@@ -97,11 +97,14 @@ func (r Reading) Leave(next *wire.Source) {
 func (r Reading) rules() table.Rules {
 	rules := table.Rules{
 		ID: r.Source.GetId(), Shard: r.Source.GetShard(), Shards: r.Source.GetShards(),
-		SkipMissing: r.Settings.GetOnMissing() == "skip", KeepsGaps: r.Settings.GetOnMissing() == "mean", Previous: r.Settings.GetOnMissing() == "previous",
+		SkipMissing: r.Settings.GetOnMissing() == "skip", KeepsGaps: r.Settings.GetOnMissing() == "mean",
+		Previous: r.Settings.GetOnMissing() == "previous", Centers: r.Settings.GetOnMissing() == "center",
 		SkipOutOfRange: r.Settings.GetOnOutOfRange() == "skip", Clips: r.Settings.GetOnOutOfRange() == "clip",
 	}
 	for _, c := range layout.Of(r.Settings).Readings {
-		rules.Columns = append(rules.Columns, table.Column{Name: c.Name, Min: c.Min, Max: c.Max, Decimals: c.Decimals})
+		rules.Columns = append(rules.Columns, table.Column{
+			Name: c.Name, Min: c.Min, Max: c.Max, Decimals: c.Decimals, Levels: c.Levels, Center: c.Center,
+		})
 	}
 	return rules
 }

@@ -7,9 +7,11 @@ import (
 	"io"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"strconv"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -24,7 +26,7 @@ func (syntheticKind) inspect(_ *Inspector, r Reading) error {
 }
 
 func (syntheticKind) open(r Reading, rules table.Rules) (table.Source, error) {
-	s := newSynthetic(rules, r.Source.GetPath(), r.Source.GetSynthetic())
+	s := newSynthetic(rules, r.Source.GetPath(), r.Source.GetSynthetic()*layout.Of(r.Settings).Stride())
 	s.users = r.Source.GetUser() != ""
 	return s, nil
 }
@@ -38,7 +40,7 @@ type synthetic struct {
 	table.Rules
 	random     *rand.Rand
 	row, count int64
-	// fault is added to the first column, as a share of its range.
+	// fault is added to the first column of numbers, as a share of its range.
 	fault float64
 	users bool
 }
@@ -56,16 +58,28 @@ func (s *synthetic) Next() (table.Record, error) {
 		record.ID = "synthetic-" + strconv.FormatInt(s.row, 10)
 	}
 	first, second := s.random.NormFloat64(), s.random.NormFloat64()
+	faulty := slices.IndexFunc(s.Columns, func(c table.Column) bool { return c.Levels == nil })
 	for j, column := range s.Columns {
 		sine, cosine := math.Sincos(float64(j))
 		share := 0.5 + 0.12*cosine*first + 0.06*sine*second + 0.02*s.random.NormFloat64()
-		if j == 0 {
+		if j == faulty {
 			share += s.fault
+		}
+		if levels := len(column.Levels); levels > 1 {
+			share = float64(s.level(levels)) / float64(levels-1)
 		}
 		record.Values = append(record.Values, uint64(math.Round(max(0, min(share, 1))*float64(column.Max-column.Min))))
 		record.Exact, record.Rated = append(record.Exact, column.Float(int64(record.Values[j]))), append(record.Rated, (int(s.row)+j)%3 == 0)
 	}
 	return record, nil
+}
+
+// level gives each level a row first, since a fit needs them all.
+func (s *synthetic) level(levels int) int {
+	if s.row <= int64(levels) {
+		return int(s.row) - 1
+	}
+	return s.random.IntN(levels)
 }
 
 func (*synthetic) Tally() table.Tally { return table.Tally{} }

@@ -53,7 +53,7 @@ func (m *Model) open(s *wire.Settings, in Input, path string) (table.Source, err
 	if ratings {
 		return source.Reading{Settings: s, Source: from}.Open()
 	}
-	return series.Open(source.Reading{Settings: s, Source: from}, source.Reading.OpenScored)
+	return series.OpenScored(source.Reading{Settings: s, Source: from})
 }
 
 // stream writes a table, with what row adds for each record.

@@ -70,11 +70,11 @@ func (s *Scorer) smoothed(recent *[]*wire.Score, raw *wire.Score) apps.Scores {
 }
 
 func (s *Scorer) blame(record table.Record) string {
-	measured := layout.Of(s.settings).Readings
+	l := layout.Of(s.settings)
 	if s.blamer == nil {
-		s.blamer = s.detector.NewBlamer(len(measured), s.limits)
+		s.blamer = s.detector.NewGroupBlamer(l.ByReading(), s.limits)
 	}
-	return measured[floats.MaxIdx(s.blamer.Contributions(record.Exact))].Name
+	return l.Readings[floats.MaxIdx(s.blamer.Contributions(record.Exact))].Name
 }
 
 // Next returns a record's exact scores, smoothed. If it is the first unflagged one after an episode, it returns that too.

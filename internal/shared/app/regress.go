@@ -9,6 +9,7 @@ import (
 	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -18,20 +19,45 @@ type regress struct{ defaults }
 const coefficientsFile = "coefficients.csv"
 
 var (
-	target = Setting{Name: "target", Kind: Text, Tunable: true, Advice: func(value *wire.Option, s *wire.Settings) string {
-		names := s.Names()
-		switch {
-		case value.GetText() == "":
-			return `App "regress" needs the column to explain. Add a line such as target = "power".`
-		case !slices.Contains(names, value.GetText()):
-			return fmt.Sprintf("The job has no column %q. Name one of those in its columns blocks.%s", value.GetText(), text.Suggest(value.GetText(), names))
-		case len(names) == 1:
-			return "It is the job's only column. Add the columns that are to explain it."
-		}
-		return ""
-	}}
-	ridge = Setting{Name: "ridge", Kind: Number, Tunable: true, Advice: between(0, 1e100, "It must be from 0 to 1e100, such as 0.1.")}
+	target = Setting{Name: "target", Kind: Text, Tunable: true, Advice: adviseTarget}
+	ridge  = Setting{Name: "ridge", Kind: Number, Tunable: true, Advice: between(0, 1e100, "It must be from 0 to 1e100, such as 0.1.")}
 )
+
+func adviseTarget(value *wire.Option, s *wire.Settings) string {
+	name, names := value.GetText(), s.Names()
+	if name == "" {
+		return `App "regress" needs the column to explain. Add a line such as target = "power".`
+	}
+	for _, reading := range layout.Of(s).Readings {
+		if reading.Name == name && reading.Levels != nil {
+			return fmt.Sprintf("The column %q has levels. Name the one to explain, such as %q.", name, name+"="+reading.Levels[len(reading.Levels)-1])
+		}
+	}
+	if !slices.Contains(names, name) {
+		return fmt.Sprintf("The job has no column %q. Name one of those in its columns blocks.%s", name, text.Suggest(name, names))
+	}
+	if len(Predictors(s, name)) == 0 {
+		return "It is the job's only column. Add the columns that are to explain it."
+	}
+	return ""
+}
+
+// Predictors returns the places of the columns that explain a target. A column's levels add up to 1, so its
+// first is left out. So are the target's fellow levels in its own row, which would explain it perfectly.
+func Predictors(s *wire.Settings, target string) (places []int) {
+	l := layout.Of(s)
+	columns, explained := l.Columns()[:l.Modelled()], slices.Index(s.Names(), target)
+	if explained < 0 {
+		return nil
+	}
+	for j, c := range columns {
+		own := c.Reading == columns[explained].Reading && c.Lag == columns[explained].Lag
+		if !own && c.Level != 0 {
+			places = append(places, j)
+		}
+	}
+	return places
+}
 
 func (regress) Traits() Traits {
 	return Traits{Name: "regress", Settings: []Setting{target, ridge}, TakesLags: true}
@@ -42,13 +68,17 @@ func (regress) Grants(s *wire.Settings) grant.List {
 }
 
 func (regress) Fit(s *wire.Settings, model *apps.Model, outcome *wire.Outcome) error {
-	names := s.Names()
-	fit, err := model.Regress(slices.Index(names, target.in(s).GetText()), ridge.in(s).GetNumber())
+	names, explained := s.Names(), target.in(s).GetText()
+	fit, err := model.RegressOn(slices.Index(names, explained), Predictors(s, explained), ridge.in(s).GetNumber())
 	if collinear := new(apps.CollinearError); errors.As(err, collinear) {
 		err = explainCollinear(*collinear, names)
 	}
 	switch {
 	case err == nil:
+		if ridge.in(s).GetNumber() > 0 {
+			outcome.Result.Warnings = append(outcome.Result.Warnings,
+				"The p-values and intervals leave out the bias of the ridge, so they are no test of the true coefficients.")
+		}
 		outcome.Result.Fitted = map[string]*wire.Floats{
 			"coefficients":    {Values: fit.Coefficients},
 			"standard_errors": {Values: fit.StandardErrors},
@@ -77,17 +107,22 @@ func (regress) Files(*wire.Settings) []string { return []string{coefficientsFile
 
 func (regress) Present(s *wire.Settings, result *wire.Result) (Findings, error) {
 	explained, fitted := target.in(s).GetText(), result.GetFitted()
-	table := Table{File: coefficientsFile, Header: []string{"column", "coefficient", "standard_error"}}
+	table := Table{File: coefficientsFile, Header: []string{"column", "coefficient", "standard_error", "p_value", "low", "high"}}
 	if len(fitted) == 0 && s.Live() {
 		return Findings{Tables: []Table{table}}, nil
 	}
-	table.Labels = slices.Insert(slices.DeleteFunc(s.Names(), func(name string) bool { return name == explained }), 0, "(intercept)")
+	table.Labels = []string{"(intercept)"}
+	names := s.Names()
+	for _, j := range Predictors(s, explained) {
+		table.Labels = append(table.Labels, names[j])
+	}
 	coefficients, standardErrors, quality := fitted["coefficients"].GetValues(), fitted["standard_errors"].GetValues(), fitted["quality"].GetValues()
 	if len(coefficients) != len(table.Labels) || len(standardErrors) != len(table.Labels) || len(quality) != 3 {
 		return Findings{}, errors.New("its coefficients do not fit the job; apply with --rerun")
 	}
 	for i, coefficient := range coefficients {
-		table.Values = append(table.Values, []float64{coefficient, standardErrors[i]})
+		t := apps.Student(coefficient, standardErrors[i], quality[2])
+		table.Values = append(table.Values, []float64{coefficient, standardErrors[i], t.P, t.Low, t.High})
 	}
 	table.Title = fmt.Sprintf("Least squares of %s: R² = %.6g, residual standard error %.4g", explained, quality[0], quality[1])
 	return Findings{

@@ -50,11 +50,17 @@ func Of(s *wire.Settings, grants grant.List, records int64) (list []Exposure) {
 			list = append(list, e)
 		}
 	}
+	l := layout.Of(s)
 	for _, role := range SeeGram(s, grants, 0) {
-		if layout.Of(s).Lags > 0 && (role != wire.Operator || s.FullRank() || s.GetVerify()) {
-			list = append(list, Exposure{role, "EVERY RECORD among the first and last " + text.Count(layout.Of(s).Lags, "row") + " that a device has in a cohort, unless there are many devices", "a privacy block"})
+		whole := role != wire.Operator || s.FullRank() || s.GetVerify()
+		if l.Reach() > 1 && whole {
+			words := "EVERY RECORD among the first and last " + text.Count(l.Lags, "row") + " that a device has in a cohort"
+			list = append(list, Exposure{role, words + ", unless there are many devices", protect})
 		}
-		if layout.Of(s).MarksGaps && grants.Opens(role, grant.Gram) {
+		if l.HasLevels() && whole {
+			list = append(list, Exposure{role, "EVERY RECORD that is nearly alone in having a level", "a privacy block"})
+		}
+		if l.MarksGaps && grants.Opens(role, grant.Gram) {
 			list = append(list, Exposure{role, "EVERY RECORD that is nearly alone in lacking a column", `on_missing = "skip"`})
 		}
 	}
@@ -83,18 +89,25 @@ func ofRecordGrant(s *wire.Settings, g grant.Grant) (e Exposure, exposes bool) {
 		return Exposure{g.To, within(3*exactBits) + ", from its exact scores", protect}, true
 	case scores && g.Form == grant.Exact:
 		return Exposure{g.To, within(3*exactBits) + ", from its exact scores", `release_scores = "none"`}, true
-	case scores && (recordBits(s) <= 3*roundedBits || len(s.GetColumns()) <= 3):
+	case scores && (rowBits(s) <= 3*roundedBits || len(layout.Of(s).Readings) <= 3): // under lags too, each row has its own scores
 		return Exposure{g.To, every + ", nearly: it is too small to hide behind three rounded scores", `release_scores = "none"`}, true
 	}
 	return e, false
 }
 
-func recordBits(s *wire.Settings) (total int) {
-	for _, column := range s.GetColumns() {
-		total += bits.Len64(uint64(column.GetMax() - column.GetMin()))
+// rowBits counts what a row can say. A level says which it is, however many columns it takes.
+func rowBits(s *wire.Settings) (total int) {
+	l := layout.Of(s)
+	for _, reading := range l.Readings {
+		total += bits.Len64(uint64(reading.Max - reading.Min))
+	}
+	if l.MarksGaps {
+		total += len(l.Readings)
 	}
 	return total
 }
+
+func recordBits(s *wire.Settings) int { return rowBits(s) * (layout.Of(s).Lags + 1) }
 
 // kept is the most components that the job may keep.
 func kept(s *wire.Settings) int { return cmp.Or(int(s.GetRank()), len(s.GetColumns())) }

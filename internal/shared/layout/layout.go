@@ -96,6 +96,14 @@ func (l Layout) Reach() int {
 	return l.Lags + 1
 }
 
+// Stride counts the rows from one shared record to the next.
+func (l Layout) Stride() int64 {
+	if l.Blocks {
+		return int64(l.Lags + 1)
+	}
+	return 1
+}
+
 // RowWidth counts the columns that one row gives.
 func (l Layout) RowWidth() (width int) {
 	for _, reading := range l.Readings {
@@ -144,6 +152,15 @@ func (l Layout) Columns() (columns []Column) {
 		}
 	}
 	return columns
+}
+
+// ByReading returns the places of each reading's modelled columns: its levels, at all lags.
+func (l Layout) ByReading() [][]int {
+	places := make([][]int, len(l.Readings))
+	for j, c := range l.Columns()[:l.Modelled()] {
+		places[c.Reading] = append(places[c.Reading], j)
+	}
+	return places
 }
 
 // Name is what results call a column, such as flow, flow[-2] or mode=heat.

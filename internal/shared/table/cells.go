@@ -7,7 +7,7 @@ type Cells struct{ rows *rows }
 
 // OpenCells checks the first file's header. A row has the numeric columns, and then the labels.
 func OpenCells(texts Texts, format Format, numeric, labels []string) (Cells, error) {
-	rows, err := openRows(texts, format, numeric, labels)
+	rows, err := openRows(texts, format, numbered(numeric...), labels)
 	return Cells{rows}, err
 }
 

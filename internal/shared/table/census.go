@@ -16,8 +16,7 @@ type Census struct {
 
 // Count checks each file's header against the rules, and reads it to its end. A bad value or row is left for later.
 func Count(texts Texts, format Format, rules Rules) (c Census, err error) {
-	numeric, labels := rules.names()
-	r := newRows(format, numeric, labels)
+	r := newRows(format, rules.Columns, rules.labels())
 	t := r.reader
 	t.texts, t.census = texts, &lineCounter{}
 	if err = t.nextFile(); err == nil && format.reshapes() {

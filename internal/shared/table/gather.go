@@ -68,7 +68,7 @@ func (g *gatherer) sampleIsBare() bool {
 	t := g.rows.reader
 	if t.row == 0 && slices.ContainsFunc(t.lines.ahead, func(line []byte) bool {
 		topic, payload := cutTopic(trim(line))
-		return topic != "" && IsValue(payload)
+		return topic != "" && (IsValue(payload) || slices.ContainsFunc(t.readings, func(l *levels) bool { return l.has(bytes.Trim(payload, `"`)) }))
 	}) {
 		t.format.Align = true
 	}
@@ -114,11 +114,12 @@ func (g *gatherer) readings(list []reading, now int64) ([]reading, error) {
 		if v.time = now; len(r.from) > r.numeric {
 			v.label = t.cells[r.from[r.numeric]]
 		}
-		switch _, err := t.numbers.read(v.cell, false); {
+		cell, err := g.respell(v)
+		switch {
 		case errors.Is(err, ErrMissing):
 			v.cell = nil
 		case err == nil || t.census != nil: // a count must not depend on the values
-			v.cell = t.numbers.withPoint(v.cell)
+			v.cell = cell
 		default:
 			fault := t.fault(-1, err)
 			fault.Column = r.names[v.column]
@@ -126,6 +127,16 @@ func (g *gatherer) readings(list []reading, now int64) ([]reading, error) {
 		}
 	}
 	return list, nil
+}
+
+// respell frees a value from its file's decimal mark and markers, since it is read again once its record is complete.
+func (g *gatherer) respell(v *reading) ([]byte, error) {
+	file := &g.rows.reader.numbers
+	if levels := g.rows.levels[v.column]; levels != nil {
+		return levels.respell(v.cell, *file)
+	}
+	_, err := file.read(v.cell, false)
+	return file.withPoint(v.cell), err
 }
 
 // ErrTwoValues is the cause where a long table mixes several series.

@@ -79,9 +79,9 @@ func HeaderFields(line []byte, separator byte) [][]byte {
 }
 
 // findHeader takes the first line that holds all names and fits the rows below
-// it. A title can mention the names too, but does not fit. The first numeric
-// names are expected to hold numbers.
-func findHeader(ahead [][]byte, m matcher, numeric int, format Format) (layout, error) {
+// it. A title can mention the names too, but does not fit. The first
+// names are those of the readings.
+func findHeader(ahead [][]byte, m matcher, wanted readings, format Format) (layout, error) {
 	list, first := candidates(ahead, format.Separator)
 	var best layout
 	var bestHeader []string
@@ -96,10 +96,10 @@ func findHeader(ahead [][]byte, m matcher, numeric int, format Format) (layout, 
 			l := layout{separator, i + 1, positions, Used(fields), len(fields), format.Grid}
 			if score == len(positions) && !slices.Contains(positions, repeated) {
 				rows, raw := SampleRows(ahead[i+1:], separator, l.least, 50)
-				if err := l.placeRowNames(format.RowNames, rows, raw, numeric); err != nil {
+				if err := l.placeRowNames(format.RowNames, rows, raw, wanted); err != nil {
 					return l, err
 				}
-				if len(rows) > 0 && l.fits(rows[0], numeric) {
+				if len(rows) > 0 && l.fits(rows[0], wanted) {
 					return l, nil
 				}
 				if len(rows) == 0 || l.holds(rows[0]) {
@@ -125,7 +125,7 @@ var errRowNames = errors.New("each row has one field more than the header, and t
 
 // placeRowNames shifts the layout if R wrote the file: each row then starts with a
 // name that has no header. Unless that is stated, the rows must show it.
-func (l *layout) placeRowNames(stated string, rows [][][]byte, raw [][]byte, numeric int) error {
+func (l *layout) placeRowNames(stated string, rows [][][]byte, raw [][]byte, wanted readings) error {
 	named := layout{l.separator, l.skip, nil, l.least + 1, l.most + 1, false}
 	for _, position := range l.positions {
 		named.positions = append(named.positions, position+1)
@@ -156,9 +156,9 @@ func (l *layout) placeRowNames(stated string, rows [][][]byte, raw [][]byte, num
 	unnamed := layout{positions: l.positions, least: l.least, most: l.most + 1}
 	switch certain := byR && filled; {
 	case !likely:
-	case certain || !unnamed.fits(rows[0], numeric):
+	case certain || !unnamed.fits(rows[0], wanted):
 		*l = named
-	case named.fits(rows[0], numeric):
+	case named.fits(rows[0], wanted):
 		return errRowNames
 	}
 	return nil
@@ -168,10 +168,8 @@ func (l *layout) holds(row [][]byte) bool {
 	return len(row) >= l.least && (l.ragged || Used(row) <= l.most)
 }
 
-func (l *layout) fits(row [][]byte, numeric int) bool {
-	return l.holds(row) && !slices.ContainsFunc(l.positions[:numeric], func(p int) bool {
-		return !IsValue(row[p]) && !IsBlank(row[p])
-	})
+func (l *layout) fits(row [][]byte, wanted readings) bool {
+	return l.holds(row) && wanted.fit(row, l.positions)
 }
 
 // ColumnName is the name of a field, counted from 0, in a file with no header.
@@ -197,9 +195,9 @@ func fieldsOf(names []string, numeric int) ([]int, error) {
 }
 
 // findColumns lays out a file with no header.
-func findColumns(ahead [][]byte, names []string, numeric int, format Format) (layout, error) {
+func findColumns(ahead [][]byte, names []string, wanted readings, format Format) (layout, error) {
 	list, skip := candidates(ahead, format.Separator)
-	positions, err := fieldsOf(names, numeric)
+	positions, err := fieldsOf(names, len(wanted))
 	if err != nil {
 		return layout{}, err
 	}
@@ -211,7 +209,7 @@ func findColumns(ahead [][]byte, names []string, numeric int, format Format) (la
 			continue
 		}
 		l := layout{separator, skip, positions, max(columns, Used(rows[0])), max(columns, len(rows[0])), format.Grid}
-		if l.fits(rows[0], numeric) {
+		if l.fits(rows[0], wanted) {
 			return l, nil
 		}
 		if loose == nil && l.holds(rows[0]) {

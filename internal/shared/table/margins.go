@@ -33,6 +33,7 @@ const unitRows, footerLines = 3, 16
 func (t *reader) noteMargins() {
 	m, ahead := &t.margins, t.lines.ahead
 	m.sample = ahead[t.layout.skip:]
+	m.labels = t.readings.lowered() // a level such as "average" is no total
 	if t.format.NoHeader {
 		return
 	}
@@ -64,7 +65,7 @@ func (t *reader) isHeading(line []byte, fields [][]byte) bool {
 	m, l := &t.margins, &t.layout
 	units := m.units
 	m.units = 0
-	if t.format.NoHeader || t.numeric > 0 && l.holds(fields) && (IsBlank(fields[l.positions[0]]) || IsNumber(fields[l.positions[0]])) && units == 0 {
+	if t.format.NoHeader || units == 0 && len(t.readings) > 0 && l.holds(fields) && t.isFirstReading(fields[l.positions[0]]) {
 		return false
 	}
 	if t.takeHeader(line, fields) {
@@ -75,6 +76,10 @@ func (t *reader) isHeading(line []byte, fields [][]byte) bool {
 		return true
 	}
 	return m.header != nil && slices.ContainsFunc(m.above, func(above []byte) bool { return bytes.Equal(line, above) })
+}
+
+func (t *reader) isFirstReading(cell []byte) bool {
+	return IsBlank(cell) || IsNumber(cell) || t.readings[0].has(cell)
 }
 
 func (t *reader) takeHeader(line []byte, fields [][]byte) bool {
@@ -88,7 +93,7 @@ func (t *reader) takeHeader(line []byte, fields [][]byte) bool {
 	l := &t.layout
 	l.positions, l.least, l.most = positions, Used(fields), len(fields)
 	if t.format.RowNames == "true" {
-		_ = l.placeRowNames("true", nil, nil, 0) // what is stated cannot fail
+		_ = l.placeRowNames("true", nil, nil, nil) // what is stated cannot fail
 	}
 	t.margins.header, t.margins.units = bytes.Clone(line), unitRows
 	t.layouts++
@@ -106,7 +111,10 @@ func (t *reader) areUnits(fields [][]byte) bool {
 		return false
 	}
 	named := false
-	for _, position := range t.layout.positions[:t.numeric] {
+	for i, position := range t.layout.positions[:len(t.readings)] {
+		if position < len(fields) && t.readings[i].has(fields[position]) {
+			return false
+		}
 		if position >= len(fields) || IsBlank(fields[position]) || spelledAs(fields[position], t.numbers.words...) {
 			continue
 		}
@@ -115,7 +123,8 @@ func (t *reader) areUnits(fields [][]byte) bool {
 			cell[0]-'0' <= 9 && !bytes.HasPrefix(cell, []byte("1/")) && !bytes.HasPrefix(cell, []byte("10^")) {
 			return false
 		}
-		named = true
+		// Where there are levels, any other text is a bad value, which must not go unseen.
+		named = named || t.readings[i] == nil
 	}
 	return named
 }
@@ -233,7 +242,7 @@ func (t *reader) digits(cell []byte) (whole, fraction int) {
 func (t *reader) judgeLastNumber(line []byte) error {
 	fields, err := Split(nil, line, t.layout.separator)
 	last := len(fields) - 1
-	if err != nil || !slices.Contains(t.layout.positions[:t.numeric], last) || !t.layout.holds(fields) || line[len(line)-1] == '"' || !IsNumber(fields[last]) {
+	if err != nil || !slices.Contains(t.layout.positions[:len(t.readings)], last) || !t.layout.holds(fields) || line[len(line)-1] == '"' || !IsNumber(fields[last]) {
 		return nil
 	}
 	seen, leastWhole, leastFraction, mostFraction := 0, math.MaxInt, math.MaxInt, -1

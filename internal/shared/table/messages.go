@@ -17,8 +17,7 @@ type Messages struct{ *Records }
 // NewMessages goes on from a carry, which is nil at first. name is used in errors.
 func NewMessages(name string, format Format, rules Rules, carry *wire.Carry) Messages {
 	format.Messages = true
-	numeric, labels := rules.names()
-	m := Messages{newRecords(newRows(format, numeric, labels), rules)}
+	m := Messages{newRecords(newRows(format, rules.Columns, rules.labels()), rules)}
 	t := m.reader
 	t.name, t.unit, t.objects, t.numbers = name, "message", &objects{matcher: t.matcher}, newNumbers(format)
 	t.numbers.mark = '.'

@@ -11,7 +11,7 @@ import (
 
 var (
 	// ErrMissing is the cause of an empty cell or a missing marker.
-	ErrMissing = errors.New(`the value is missing; fill it in, or set on_missing = "skip" to leave such records out, or "mean" or "previous" to fill them`)
+	ErrMissing = errors.New(`the value is missing; fill it in, or set on_missing = "skip" to leave such records out, or "mean", "previous" or "center" to fill them`)
 
 	errAmbiguous = errors.New(`the number can be read with a decimal point or a decimal comma, and the file does not show which; set the source's decimal to "." or ","`)
 	errOtherMark = errors.New(`the number has another decimal mark than the rest of the file; mend it, or set the source's decimal to "." or ","`)
@@ -95,12 +95,12 @@ func (n *numbers) learn(cell []byte) (settled, ambiguous bool) {
 	return point != comma, point && comma
 }
 
-func (n *numbers) sniff(rows [][][]byte, positions []int, separator byte) {
+func (n *numbers) sniff(rows [][][]byte, positions []int, wanted readings, separator byte) {
 	n.separator = separator
 	bare, padded := make([]bool, len(positions)), make([]bool, len(positions))
 	for _, row := range rows {
-		for i, position := range positions {
-			if position >= len(row) {
+		for i, position := range positions[:len(wanted)] {
+			if position >= len(row) || wanted[i].has(row[position]) {
 				continue
 			}
 			cell := row[position]

@@ -2,7 +2,7 @@ package table
 
 import "slices"
 
-// quick reads the rows that are nothing but plain numbers in range, in one pass
+// quick reads the rows that are nothing but plain numbers in range and levels, in one pass
 // and with no allocation. Any other row goes the general way, which this one
 // must agree with.
 type quick struct {
@@ -16,6 +16,7 @@ type quickField struct {
 	column, decimals int
 	min              int64
 	span             uint64
+	levels           *levels
 }
 
 var powers = [...]int64{1, 10, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18}
@@ -27,7 +28,7 @@ func newQuick(t *reader, rules Rules) *quick {
 	}
 	q := &quick{slices.Repeat([]quickField{{column: -1}}, t.layout.most), t.layout.least}
 	for i, c := range rules.Columns {
-		q.fields[t.layout.positions[i]] = quickField{i, c.Decimals, c.Min, uint64(c.Max - c.Min)}
+		q.fields[t.layout.positions[i]] = quickField{i, c.Decimals, c.Min, uint64(c.Max - c.Min), t.readings[i]}
 	}
 	return q
 }
@@ -40,11 +41,19 @@ func (q *quick) read(line []byte, separator, mark byte, values []uint64) bool {
 	i := 0
 	for n := range q.fields {
 		field := &q.fields[n]
-		if field.column < 0 {
+		if field.column < 0 || field.levels != nil {
+			start := i
 			for ; i < len(line) && line[i] != separator; i++ {
 				if line[i] == '"' {
 					return false
 				}
+			}
+			if field.levels != nil {
+				place, ok := field.levels.places[string(line[start:i])]
+				if !ok {
+					return false
+				}
+				values[field.column] = uint64(place)
 			}
 		} else {
 			negative := i < len(line) && line[i] == '-'

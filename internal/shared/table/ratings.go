@@ -39,7 +39,10 @@ func NewRatings(texts Texts, format Format, rules Rules, columns RatingColumns) 
 	}
 	all, matched := &Ratings{items: len(items)}, false
 	// A gap is filled with the user's mean, whatever on_missing says.
-	rules.Columns, rules.ID, rules.SkipMissing, rules.KeepsGaps, rules.Previous = rules.Columns[:1], "", rules.bearsGaps(), false, false
+	rules.SkipMissing = rules.bearsGaps()
+	rules.KeepsGaps, rules.Previous, rules.Centers = false, false, false
+	rules.Columns = rules.Columns[:1]
+	rules.ID = ""
 	cells := newRecords(reader, rules)
 	for {
 		userName, itemName, err := nextRating(reader)
@@ -91,7 +94,7 @@ func openRatings(texts Texts, format Format, columns RatingColumns) (*rows, erro
 		columns = RatingColumns{ColumnName(0), ColumnName(1), ColumnName(2)}
 	}
 	format.byName = true
-	return openRows(texts, format, []string{columns.Rating}, []string{columns.User, columns.Item})
+	return openRows(texts, format, numbered(columns.Rating), []string{columns.User, columns.Item})
 }
 
 func nextRating(reader *rows) (user, item string, err error) {

@@ -52,9 +52,9 @@ type reader struct {
 	texts   Texts
 	format  Format
 	matcher matcher
-	// wanted starts with the numeric names, of which there are that many.
-	wanted  []string
-	numeric int
+	// wanted starts with the names of the readings, and ends with those of labels.
+	wanted   []string
+	readings readings
 
 	name    string
 	lines   *lines
@@ -121,9 +121,9 @@ func (t *reader) start(r io.Reader) error {
 		}
 		return t.objects.checkKeys(ahead)
 	case format.NoHeader:
-		t.layout, err = findColumns(ahead, t.matcher.names, t.numeric, format)
+		t.layout, err = findColumns(ahead, t.matcher.names, t.readings, format)
 	default:
-		t.layout, err = findHeader(ahead, t.matcher, t.numeric, format)
+		t.layout, err = findHeader(ahead, t.matcher, t.readings, format)
 	}
 	if err != nil {
 		return err
@@ -133,7 +133,7 @@ func (t *reader) start(r io.Reader) error {
 	marks := strings.ReplaceAll(".,", string(t.layout.separator), "") + `"`
 	if t.numbers.separator = t.layout.separator; t.numbers.mark == 0 && slices.ContainsFunc(t.lines.ahead, func(line []byte) bool { return bytes.ContainsAny(line, marks) }) {
 		rows, _ := SampleRows(t.lines.ahead, t.layout.separator, t.layout.least, aheadLines)
-		t.numbers.sniff(rows, t.layout.positions[:t.numeric], t.layout.separator)
+		t.numbers.sniff(rows, t.layout.positions, t.readings, t.layout.separator)
 	}
 	return nil
 }

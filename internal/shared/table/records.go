@@ -6,9 +6,11 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"strconv"
 
 	"github.com/fogsvd/fogsvd/internal/base/decimal"
 	"github.com/fogsvd/fogsvd/internal/base/limits"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 )
 
 // Column is a name and an integer grid: Min and Max are in units of 10^-Decimals.
@@ -16,6 +18,10 @@ type Column struct {
 	Name     string
 	Min, Max int64
 	Decimals int
+	// Levels is set for a text or a code, whose value is the place of its level. Min and Decimals are then 0.
+	Levels []string
+	// Center is in the column's own units.
+	Center float64
 }
 
 // Rules say which rows become records, and how.
@@ -35,11 +41,16 @@ type Rules struct {
 	Unrounded bool
 	// KeepsGaps passes on a record with missing values, and Previous fills them with the last of their column.
 	KeepsGaps, Previous bool
+	// Centers fills them with their column's center, or with its first level.
+	Centers bool
 }
 
 func (r *Rules) takes(row int64) bool { return r.Shards <= 1 || (row-1)%r.Shards == r.Shard-1 }
 
-func (r *Rules) bearsGaps() bool { return r.SkipMissing || r.KeepsGaps || r.Previous }
+func (r *Rules) bearsGaps() bool { return r.SkipMissing || r.KeepsGaps || r.Previous || r.Centers }
+
+// clips is false for levels, of which none is nearer to a stray value than another.
+func (r *Rules) clips(column *Column) bool { return r.Clips && column.Levels == nil }
 
 // Tally counts what was done to values on the way in.
 type Tally struct {
@@ -58,7 +69,7 @@ type Record struct {
 	// Rated marks the values that a user gave, as against those filled in.
 	Rated []bool
 	// Exact is the values in their own units, not clipped, and on the grid unless Unrounded. Outside
-	// says that Values is not to be used, since one is out of range.
+	// says that Values is not to be used, since one is out of range, or since the record lies between two blocks.
 	Exact   []float64
 	Outside bool
 	// Gaps is nil unless the record lacks values that the pooled mean is to fill. Those are 0 in Values, and NaN in Exact.
@@ -76,8 +87,8 @@ type Records struct {
 	values  []uint64
 	rounded []int
 	tally   Tally
-	// previous is set under on_missing = "previous".
-	previous []value
+	// previous and centers are set if on_missing names them.
+	previous, centers []value
 	// skipped says why the last record was.
 	skipped struct {
 		column int
@@ -92,20 +103,16 @@ type value struct {
 	known bool
 }
 
-func (r *Rules) names() (numeric, labels []string) {
-	for _, column := range r.Columns {
-		numeric = append(numeric, column.Name)
+func (r *Rules) labels() []string {
+	if r.ID == "" {
+		return nil
 	}
-	if r.ID != "" {
-		labels = []string{r.ID}
-	}
-	return numeric, labels
+	return []string{r.ID}
 }
 
 // NewRecords checks the first file's header against the rules.
 func NewRecords(texts Texts, format Format, rules Rules) (*Records, error) {
-	numeric, labels := rules.names()
-	rows, err := openRows(texts, format, numeric, labels)
+	rows, err := openRows(texts, format, rules.Columns, rules.labels())
 	if err != nil {
 		return nil, err
 	}
@@ -116,6 +123,11 @@ func newRecords(rows *rows, rules Rules) *Records {
 	r := &Records{rules: rules, rows: rows, reader: rows.reader, values: make([]uint64, len(rules.Columns))}
 	if rules.Previous {
 		r.previous = make([]value, len(rules.Columns))
+	}
+	if rules.Centers {
+		for _, column := range rules.Columns {
+			r.centers = append(r.centers, column.center())
+		}
 	}
 	return r
 }
@@ -166,22 +178,36 @@ func (r *Records) Next() (Record, error) {
 	}
 }
 
-// read puts a cell on its column's grid.
+// read puts a cell on its column's grid, and keeps it for the gaps that follow.
 func (r *Records) read(i int) (v value, rounded bool, err error) {
+	if levels := r.rows.levels[i]; levels != nil {
+		v.value, err = levels.read(r.rows.cells[i], *r.rows.numbers)
+		v.exact = float64(v.value)
+	} else {
+		v, rounded, err = r.readNumber(i)
+	}
+	if err != nil {
+		return value{}, false, err
+	}
+	v.known = true
+	// A reading that is refused must not take the gaps after it along.
+	if column := &r.rules.Columns[i]; r.previous != nil && (r.rules.clips(column) || v.value >= 0 && v.value <= column.Max-column.Min) {
+		r.previous[i] = v
+	}
+	return v, rounded, nil
+}
+
+func (r *Records) readNumber(i int) (v value, rounded bool, err error) {
 	column := &r.rules.Columns[i]
 	number, err := r.rows.numbers.read(r.rows.cells[i], column.Decimals == 0)
 	if err != nil {
 		return v, false, err
 	}
 	v.value, rounded = number.Scale(column.Decimals, column.Min)
-	if v.known = true; rounded && r.rules.Unrounded {
+	if rounded && r.rules.Unrounded {
 		v.exact = max(-limits.MostFigure, min(number.Float(), limits.MostFigure))
 	} else if r.rules.Scored {
 		v.exact = column.Float(v.value)
-	}
-	// A reading that is refused must not take the gaps after it along.
-	if r.previous != nil && (r.rules.Clips || v.value >= 0 && v.value <= column.Max-column.Min) {
-		r.previous[i] = v
 	}
 	return v, rounded, nil
 }
@@ -209,11 +235,13 @@ func (r *Records) encode() (record Record, kept bool, err error) {
 			if rounded {
 				r.rounded = append(r.rounded, i)
 			}
-		case r.rules.Clips:
+		case r.rules.clips(column):
 			v.value = max(0, min(v.value, top))
 			clipped++
 		case r.rules.Scored && !r.rules.OmitsOutside:
 			record.Outside = true
+		case column.Levels != nil && (r.rules.SkipOutOfRange || r.rules.Clips):
+			r.skipped.column, r.skipped.cause = i, errSkippedLevel
 		case r.rules.SkipOutOfRange:
 			r.skipped.column, r.skipped.cause = i, errSkippedOutside
 		default:
@@ -241,6 +269,7 @@ func (r *Records) encode() (record Record, kept bool, err error) {
 var (
 	errSkippedGap     = skippedGap{}
 	errSkippedOutside = errors.New("the value is outside its range; widen min and max")
+	errSkippedLevel   = errors.New("the value is none of its levels; add it to them")
 )
 
 // skippedGap is [ErrMissing] without the advice to do what the job does already.
@@ -258,6 +287,8 @@ func (r *Records) fill(i int, record *Record) value {
 	switch {
 	case r.rules.Previous:
 		return r.previous[i]
+	case r.rules.Centers:
+		return r.centers[i]
 	case r.rules.KeepsGaps:
 		if record.Gaps == nil {
 			record.Gaps = make([]bool, len(r.values))
@@ -271,7 +302,26 @@ func (r *Records) fill(i int, record *Record) value {
 // Float returns an encoded value in the column's own units.
 func (c *Column) Float(value int64) float64 { return float64(value+c.Min) / math.Pow10(c.Decimals) }
 
+// center is rounded as a cell with the same digits would be.
+func (c *Column) center() value {
+	if c.Levels != nil {
+		return value{known: true}
+	}
+	number, _ := decimal.Parse(strconv.AppendFloat(nil, c.Center, 'e', -1, 64), '.')
+	steps, _ := number.Scale(c.Decimals, c.Min)
+	steps = max(0, min(steps, c.Max-c.Min))
+	return value{steps, c.Float(steps), true}
+}
+
 func (c *Column) outside() error {
+	if c.Levels != nil {
+		var quoted []string
+		for _, level := range c.Levels {
+			quoted = append(quoted, strconv.Quote(level))
+		}
+		return fmt.Errorf(`the value is none of the levels %s; add it to them, list it in the job's missing, or set on_out_of_range = "skip"`,
+			text.Names(quoted))
+	}
 	return fmt.Errorf(`the value is outside the range %s to %s; widen min and max, or set on_out_of_range = "skip" or "clip"`,
 		decimal.Format(c.Min, c.Decimals), decimal.Format(c.Max, c.Decimals))
 }

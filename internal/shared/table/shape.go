@@ -72,6 +72,7 @@ type rows struct {
 	// names and cells have the numeric columns, and then the labels.
 	names   []string
 	numeric int
+	levels  readings
 	cells   [][]byte
 	numbers *numbers
 	// from is where the reader has each name, and −1 for a column of a long table.
@@ -84,9 +85,22 @@ type rows struct {
 	dealt, leftOut int64
 }
 
-func newRows(format Format, numeric, labels []string) *rows {
+// numbered returns columns of numbers that have no range.
+func numbered(names ...string) (columns []Column) {
+	for _, name := range names {
+		columns = append(columns, Column{Name: name})
+	}
+	return columns
+}
+
+func newRows(format Format, columns []Column, labels []string) *rows {
 	t := &reader{format: format}
-	r := &rows{reader: t, names: slices.Concat(numeric, labels), numeric: len(numeric), numbers: &t.numbers}
+	r := &rows{reader: t, numeric: len(columns), numbers: &t.numbers}
+	for _, column := range columns {
+		r.names = append(r.names, column.Name)
+		r.levels = append(r.levels, newLevels(column.Levels))
+	}
+	r.names = append(r.names, labels...)
 	r.cells = make([][]byte, len(r.names))
 	index := map[string]int{}
 	want := func(name string) int {
@@ -98,13 +112,21 @@ func newRows(format Format, numeric, labels []string) *rows {
 		return index[name]
 	}
 	value := want(format.Value)
-	for _, name := range numeric {
+	for _, name := range r.names[:r.numeric] {
 		if format.Key != "" {
 			name = ""
 		}
 		r.from = append(r.from, want(name))
 	}
-	t.numeric = len(t.wanted)
+	t.readings = make(readings, len(t.wanted))
+	for i, cell := range r.from {
+		if cell >= 0 {
+			t.readings[cell] = r.levels[i]
+		}
+	}
+	if value >= 0 {
+		t.readings[value] = r.levels.together()
+	}
 	for _, name := range labels {
 		r.from = append(r.from, want(name))
 	}
@@ -118,8 +140,8 @@ func newRows(format Format, numeric, labels []string) *rows {
 	return r
 }
 
-func openRows(texts Texts, format Format, numeric, labels []string) (*rows, error) {
-	r := newRows(format, numeric, labels)
+func openRows(texts Texts, format Format, columns []Column, labels []string) (*rows, error) {
+	r := newRows(format, columns, labels)
 	r.reader.texts = texts
 	return r, r.reader.nextFile()
 }

@@ -2435,11 +2435,13 @@ func (x *Draft) GetMessages() []*Message {
 
 // Reading is one row, as a record has it.
 type Reading struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Values        []uint64               `protobuf:"varint,1,rep,packed,name=values,proto3" json:"values,omitempty"`
-	Exact         []float64              `protobuf:"fixed64,2,rep,packed,name=exact,proto3" json:"exact,omitempty"`
-	Gaps          []bool                 `protobuf:"varint,3,rep,packed,name=gaps,proto3" json:"gaps,omitempty"`
-	Outside       bool                   `protobuf:"varint,4,opt,name=outside,proto3" json:"outside,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Values  []uint64               `protobuf:"varint,1,rep,packed,name=values,proto3" json:"values,omitempty"`
+	Exact   []float64              `protobuf:"fixed64,2,rep,packed,name=exact,proto3" json:"exact,omitempty"`
+	Gaps    []bool                 `protobuf:"varint,3,rep,packed,name=gaps,proto3" json:"gaps,omitempty"`
+	Outside bool                   `protobuf:"varint,4,opt,name=outside,proto3" json:"outside,omitempty"`
+	// Where lags take blocks, the usable rows up to and with this one.
+	Count         int64 `protobuf:"varint,5,opt,name=count,proto3" json:"count,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2500,6 +2502,13 @@ func (x *Reading) GetOutside() bool {
 		return x.Outside
 	}
 	return false
+}
+
+func (x *Reading) GetCount() int64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
 }
 
 // Scoring is what a live device's next score depends on.
@@ -6666,12 +6675,13 @@ const file_wire_proto_rawDesc = "" +
 	"\arepeats\x18\x06 \x01(\x03R\arepeats\x12,\n" +
 	"\aearlier\x18\a \x03(\v2\x12.fogsvd.v1.ReadingR\aearlier\x12,\n" +
 	"\ascoring\x18\b \x01(\v2\x12.fogsvd.v1.ScoringR\ascoring\x12.\n" +
-	"\bmessages\x18\t \x03(\v2\x12.fogsvd.v1.MessageR\bmessages\"e\n" +
+	"\bmessages\x18\t \x03(\v2\x12.fogsvd.v1.MessageR\bmessages\"{\n" +
 	"\aReading\x12\x16\n" +
 	"\x06values\x18\x01 \x03(\x04R\x06values\x12\x14\n" +
 	"\x05exact\x18\x02 \x03(\x01R\x05exact\x12\x12\n" +
 	"\x04gaps\x18\x03 \x03(\bR\x04gaps\x12\x18\n" +
-	"\aoutside\x18\x04 \x01(\bR\aoutside\"a\n" +
+	"\aoutside\x18\x04 \x01(\bR\aoutside\x12\x14\n" +
+	"\x05count\x18\x05 \x01(\x03R\x05count\"a\n" +
 	"\aScoring\x12(\n" +
 	"\x06recent\x18\x01 \x03(\v2\x10.fogsvd.v1.ScoreR\x06recent\x12,\n" +
 	"\aepisode\x18\x02 \x01(\v2\x12.fogsvd.v1.EpisodeR\aepisode\"\x8b\x01\n" +
