@@ -1,18 +1,13 @@
 package executor
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"sync"
-	"time"
 
-	"github.com/fogsvd/fogsvd/internal/base/csvout"
 	"github.com/fogsvd/fogsvd/internal/base/text"
-	"github.com/fogsvd/fogsvd/internal/operator/outdir"
+	"github.com/fogsvd/fogsvd/internal/operator/results"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/rpc"
@@ -20,28 +15,18 @@ import (
 	"github.com/fogsvd/fogsvd/spec"
 )
 
-// Alert is a record that a live device has flagged.
-type Alert struct {
-	Anomaly
-	// Time is by the device's clock.
-	Time time.Time `json:"time"`
-	// Unread says that no watch or output has had it before.
-	Unread bool `json:"unread"`
-}
-
-func (n *node) alerts(ctx context.Context, query *wire.AlertQuery) (alerts []Alert, box *wire.Alerts, err error) {
+// alerts asks a live device for its alerts. It also returns how many the device has had to drop.
+func (n *node) alerts(ctx context.Context, query *wire.AlertQuery) (alerts []results.Alert, dropped int64, err error) {
+	var box *wire.Alerts
 	err = n.call(ctx, lookPatience, func(ctx context.Context, device rpc.AgentClient) (err error) {
 		box, err = device.GetAlerts(ctx, query)
 		return err
 	})
-	for _, a := range box.GetAlerts() {
-		alerts = append(alerts, Alert{anomalyOf(n.Name, a), time.UnixMilli(a.GetUnixMs()).UTC(), a.GetRow() > box.GetRead()})
-	}
-	return alerts, box, err
+	return results.AlertsOf(n.Name, box), box.GetDropped(), err
 }
 
 // mark tells a device that its alerts have been read, and perhaps saved.
-func (n *node) mark(ctx context.Context, alerts []Alert, saved bool) {
+func (n *node) mark(ctx context.Context, alerts []results.Alert, saved bool) {
 	if len(alerts) == 0 {
 		return
 	}
@@ -53,99 +38,103 @@ func (n *node) mark(ctx context.Context, alerts []Alert, saved bool) {
 	_, _, _ = n.alerts(ctx, query) // at worst they are unread once more
 }
 
-func (a Alert) row() []string {
-	return new(csvout.Table).Text(a.Device).Int(a.Row).Text(a.ID).Floats(a.T2, a.Residual, a.Eigenvector, a.Excess).Text(a.Time.Format(time.RFC3339Nano), a.Blame).Row()
+// heldAlerts are those that the devices of a fleet had when they were asked.
+type heldAlerts struct {
+	byDevice map[*node][]results.Alert
+	all      []results.Alert
+	warnings []string
 }
 
-func alertOf(row []string) Alert {
-	a := Alert{Anomaly: Anomaly{Device: row[0], ID: text.Uncell(row[2]), Blame: text.Uncell(row[8])}}
-	a.Row, _ = strconv.ParseInt(row[1], 10, 64)
-	for i, score := range []*float64{&a.T2, &a.Residual, &a.Eigenvector, &a.Excess} {
-		*score, _ = strconv.ParseFloat(row[3+i], 64)
-	}
-	a.Time, _ = time.Parse(time.RFC3339Nano, row[7])
-	return a
-}
-
-// gatherAlerts adds what the devices have to the rows, and returns what each had.
-func (f *fleet) gatherAlerts(ctx context.Context, files *alertFiles) (fetched map[*node][]Alert, warnings []string) {
-	fetched, dropped, mu := map[*node][]Alert{}, int64(0), sync.Mutex{}
-	if err := f.each(ctx, f.present(spec.Device), func(n *node) error {
-		alerts, box, err := n.alerts(ctx, &wire.AlertQuery{})
+// gatherAlerts asks every device. One that does not answer only gives a warning.
+func (f *fleet) gatherAlerts(ctx context.Context) heldAlerts {
+	held := heldAlerts{byDevice: map[*node][]results.Alert{}}
+	var mu sync.Mutex
+	var allDropped int64
+	devices := f.present(spec.Device)
+	err := f.each(ctx, devices, func(n *node) error {
+		alerts, dropped, err := n.alerts(ctx, &wire.AlertQuery{})
 		mu.Lock()
 		defer mu.Unlock()
-		fetched[n], dropped = alerts, dropped+box.GetDropped()
-		files.add(alerts)
+		held.byDevice[n] = alerts
+		allDropped += dropped
 		return err
-	}); err != nil {
-		warnings = append(warnings, fmt.Sprintf("Some alerts may still wait on their devices: %v", err))
+	})
+	for _, n := range devices {
+		held.all = append(held.all, held.byDevice[n]...)
 	}
-	if dropped > 0 {
-		warnings = append(warnings, text.Count(dropped, "alert")+" had to make room on the devices before anyone fetched them.")
+	if err != nil {
+		held.warnings = append(held.warnings, fmt.Sprintf("Some alerts may still wait on their devices: %v", err))
 	}
-	return fetched, warnings
+	if allDropped > 0 {
+		held.warnings = append(held.warnings, text.Count(allDropped, "alert")+" had to make room on the devices before anyone fetched them.")
+	}
+	return held
 }
 
-// fetchAlerts adds to the alerts that are in the file, since devices keep few of those.
-func (c *collecting) fetchAlerts(ctx context.Context) (map[*node][]Alert, error) {
-	if !c.grants.Opens(wire.Operator, grant.Alerts) {
-		return nil, nil
+func (f *fleet) opensAlerts() bool { return f.grants.Opens(wire.Operator, grant.Alerts) }
+
+// saveAlerts is for when there is no window to write them with.
+func (f *fleet) saveAlerts(ctx context.Context, dir string) error {
+	if !f.opensAlerts() {
+		return nil
 	}
-	files, err := readAlertFiles(c.dir)
+	held := f.gatherAlerts(ctx)
+	return asOutputError(results.SaveAlerts(dir, held.all))
+}
+
+// fetchAlerts adds the devices' alerts to those in the files, since a device keeps only its latest.
+func (c *collecting) fetchAlerts(ctx context.Context) (heldAlerts, error) {
+	if !c.fleet.opensAlerts() {
+		return heldAlerts{}, nil
+	}
+	files, err := results.ReadAlerts(c.dir)
 	if err != nil {
-		return nil, err
+		return heldAlerts{}, err
 	}
-	rows := files.alerts
-	fetched, warnings := c.gatherAlerts(ctx, files)
-	c.result.Warnings = append(c.result.Warnings, warnings...)
-	summary := c.result.Anomalies
-	summary.EarlierAlerts = c.earlierAlerts(rows, fetched)
-	position := 0
-	rows.Drop(func(row []string) bool {
-		position++
-		return position > summary.EarlierAlerts && slices.Contains(c.state.Forgotten, row[0])
-	})
-	own := rows.All()[summary.EarlierAlerts:]
-	type parsedRow struct {
-		Alert
-		cells []string
-	}
-	parsed := make([]*parsedRow, len(own))
-	for i, row := range own {
-		parsed[i] = &parsedRow{alertOf(row), row}
-	}
-	slices.SortStableFunc(parsed, func(a, b *parsedRow) int {
-		return cmp.Or(a.Time.Compare(b.Time), cmp.Compare(a.Device, b.Device), cmp.Compare(a.Row, b.Row))
-	})
-	for i, row := range parsed {
-		own[i] = row.cells
-		summary.add(row.Anomaly)
-	}
-	files.episodes = slices.DeleteFunc(files.episodes, func(e Episode) bool {
-		return slices.Contains(c.state.Forgotten, e.Device) && !e.End.Before(c.state.Run.Started)
-	})
-	if len(own) > 0 {
-		c.summarizeEpisodes(files.episodes, parsed[0].Time)
-	}
+	held := c.fleet.gatherAlerts(ctx)
+	c.result.warn(held.warnings...)
+	run := results.Run{EarlierAlerts: c.earlierAlerts(files, held.all), Started: c.run.Started}
+	files.Add(held.all)
+	files.Forget(run, c.fleet.state.Forgotten)
+	summary, episodes := files.Arrange(run)
+
+	anomalies := c.result.Anomalies
+	anomalies.EarlierAlerts = run.EarlierAlerts
 	for _, n := range c.result.Nodes {
 		if n.Role == spec.Device {
-			summary.Scored += n.Records
+			anomalies.Scored += n.Records
 		}
 	}
-	summary.countChance()
-	return fetched, errors.Join(c.stage(app.AlertsFile, rows.Write), c.stage(episodesFile(c.dir), files.writeEpisodes))
+	anomalies.summarize(summary)
+	if app.LearnsFlagged(c.fleet.settings) {
+		c.result.warnOfLongEpisodes(episodes)
+	}
+	return held, c.files.AddAlerts(files)
 }
 
-// earlierAlerts counts the rows that come before this run's.
-func (c *collecting) earlierAlerts(rows *outdir.Rows, fetched map[*node][]Alert) int {
-	if last, err := ReadResult(c.dir); err == nil && last.Run == c.state.Run.ID && last.Anomalies != nil {
-		return max(0, min(last.Anomalies.EarlierAlerts, len(rows.Earlier)))
+// earlierAlerts counts the rows of the file that come before this run's.
+func (c *collecting) earlierAlerts(files *results.AlertFiles, held []results.Alert) int {
+	last, err := ReadResult(c.dir)
+	if err == nil && last.Run == c.run.ID && last.Anomalies != nil {
+		return max(0, min(last.Anomalies.EarlierAlerts, files.Saved()))
 	}
-	// Those that were saved with no window are on their devices still.
-	for i, row := range rows.Earlier {
-		if held, saved := fetched[c.byName[row[0]]], alertOf(row); len(held) > 0 && held[0].Row == saved.Row && held[0].Time.Equal(saved.Time) {
-			return i
+	// This run has written no window yet, so any alerts that it has saved are still on their devices too.
+	return files.SavedBefore(held)
+}
+
+// warnOfLongEpisodes is for a live model that learns from flagged records too.
+func (r *Result) warnOfLongEpisodes(episodes []results.Episode) {
+	// An episode is long if it has half of the records that one device adds to a pane.
+	share := r.Live.Records / int64(max(1, r.Live.Panes*len(r.Included)))
+	long := max(share/2, 10)
+	var devices []string
+	for _, e := range episodes {
+		if e.Records >= long && !slices.Contains(devices, e.Device) {
+			devices = append(devices, e.Device)
 		}
 	}
-	return len(rows.Earlier)
+	if devices != nil {
+		r.warn("The model has taken in a long episode of " + text.Names(devices) + ", and may now count that fault as normal. " +
+			`learn = "unflagged" keeps flagged records out.`)
+	}
 }

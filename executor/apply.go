@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/operator/outdir"
+	"github.com/fogsvd/fogsvd/internal/operator/results"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/planner"
@@ -15,8 +15,14 @@ import (
 
 // applying is one apply.
 type applying struct {
-	*fleet
-	planned planned
+	operator *operator
+	state    *state.State
+	reporter *reporter
+	plan     *planner.Plan
+	planned  planned
+	// fleet has no nodes until they are enrolled.
+	fleet *fleet
+
 	// started says that this apply is in charge of the run in the state.
 	started bool
 	// initializing is how long that phase took.
@@ -101,8 +107,12 @@ func (w *Workspace) Apply(ctx context.Context, plan *planner.Plan) (*Result, err
 	case len(plan.Nodes) == 0:
 		return nil, w.Destroy(ctx, false)
 	}
-	// The fleet has no nodes until they are enrolled.
-	a := &applying{fleet: &fleet{operator: w.operator, plan: plan, settings: settingsOf(plan)}, planned: w.planned, started: plan.Resume && plan.Job.Window == nil}
+	o := w.operator
+	a := &applying{
+		operator: o, state: o.state, reporter: o.reporter,
+		plan: plan, planned: w.planned, fleet: emptyFleet(o, plan),
+		started: plan.Resume && plan.Job.Window == nil,
+	}
 	var err error
 	for _, step := range stepsOf(plan) {
 		if err = step(a, ctx); err != nil {
@@ -115,17 +125,22 @@ func (w *Workspace) Apply(ctx context.Context, plan *planner.Plan) (*Result, err
 var errStale = errors.New("the state has changed since this plan was made; plan again")
 
 func (a *applying) checkOutput(context.Context) error {
-	if a.outputDir() == "" {
+	dir := a.operator.outputDir()
+	if dir == "" {
 		return nil
 	}
-	return outdir.Check(a.outputDir(), fileNames(a.outputDir(), a.settings))
+	return results.Check(dir, a.fleet.settings)
 }
+
+func (a *applying) keepResults(ctx context.Context) error { return a.operator.keepResults(ctx) }
+
+func (a *applying) markUnfetched(context.Context) error { return a.operator.markUnfetched() }
 
 // follow waits for the agents, which drive the job themselves, and writes the results.
 func (a *applying) follow(ctx context.Context) error {
-	m, ctx := a.monitor(ctx, true)
+	m, ctx := a.fleet.monitor(ctx, true)
 	defer m.stop()
-	err := m.await(ctx, a.core[wire.Left])
+	err := m.await(ctx, a.fleet.core[wire.Left])
 	if err == nil {
 		a.result, err = a.collect(ctx, m)
 	}
@@ -135,9 +150,9 @@ func (a *applying) follow(ctx context.Context) error {
 		return err
 	}
 	a.state.Run.Status = state.Collected
-	a.state.Run.Output = a.outputDir()
+	a.state.Run.Output = a.operator.outputDir()
 	a.state.Run.Absent = slices.Concat(a.state.Run.Absent, a.result.Absent, a.result.Unfinished)
-	return a.save()
+	return a.operator.save()
 }
 
 // conclude wipes a run that is over, and stops the local agents. A run that was
@@ -145,35 +160,35 @@ func (a *applying) follow(ctx context.Context) error {
 func (a *applying) conclude(ctx context.Context, cause error) error {
 	interrupted := ctx.Err() != nil && cause != nil
 	ctx = context.WithoutCancel(ctx)
-	defer a.close()
+	defer a.fleet.close()
 	var failure error
 	switch run := a.state.Run; {
 	case run == nil:
 	case run.Status == state.Collected && cause == nil:
-		a.wipe(ctx)
+		a.fleet.wipe(ctx)
 		run.Status = state.Done
-		failure = a.save()
+		failure = a.operator.save()
 	case !a.started || cause == nil:
 	case run.Status == state.Starting || !interrupted && !errors.Is(cause, errNoAnswer) && !errors.As(cause, new(outputError)):
-		a.wipe(ctx)
+		a.fleet.wipe(ctx)
 		run.Status = state.Failed
 		run.Error = cause.Error()
-		failure = a.save()
+		failure = a.operator.save()
 	case interrupted:
 		cause = fmt.Errorf("%w; the run is kept, and \"fogsvd apply\" picks it up", cause)
 	}
-	a.close()
-	local := slices.DeleteFunc(slices.Clone(a.nodes), func(n *node) bool {
+	a.fleet.close()
+	local := slices.DeleteFunc(slices.Clone(a.fleet.nodes), func(n *node) bool {
 		return !n.transient(a.plan.Job) && (!n.host.Traits().Local || a.state.Run != nil && a.state.Run.Status == state.Running)
 	})
-	failure = problemsOf(cause, failure, a.each(ctx, local, func(n *node) error { return n.agent.Stop(ctx) }))
+	failure = problemsOf(cause, failure, a.fleet.each(ctx, local, func(n *node) error { return n.agent.Stop(ctx) }))
 	switch {
 	case a.result != nil && cause == nil:
-		a.emit(Event{Type: EventResult, Result: a.result})
-	case failure == nil && a.live():
-		a.note("The job is live, and goes on by itself. Next: fogsvd watch, output or destroy.")
+		a.reporter.emit(Event{Type: EventResult, Result: a.result})
+	case failure == nil && a.fleet.live():
+		a.reporter.note("The job is live, and goes on by itself. Next: fogsvd watch, output or destroy.")
 	case failure == nil:
-		a.note("Applied. The last results stand.")
+		a.reporter.note("Applied. The last results stand.")
 	}
 	if all := (problems{}); errors.As(failure, &all) && len(all) == 1 {
 		return all[0]
@@ -195,6 +210,6 @@ func (f *fleet) wipe(ctx context.Context) {
 		}
 		return err
 	}); err != nil {
-		f.warn(fmt.Sprintf("Some nodes keep this run's keys and shares until the next run, or \"fogsvd destroy\": %v", err))
+		f.reporter.warn(fmt.Sprintf("Some nodes keep this run's keys and shares until the next run, or \"fogsvd destroy\": %v", err))
 	}
 }

@@ -3,32 +3,16 @@ package executor
 import (
 	"context"
 	"encoding/json"
-	"errors"
-	"fmt"
-	"io"
-	"slices"
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/base/csvout"
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/operator/model"
-	"github.com/fogsvd/fogsvd/internal/operator/outdir"
-	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/operator/results"
+	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
-
-func fileNames(dir string, s *wire.Settings) []string {
-	names := append([]string{outdir.Index, outdir.Beside(dir, model.File), app.ValuesFile, app.ComponentsFile}, app.Named(s.GetApp()).Files(s)...)
-	if i := slices.Index(names, app.EpisodesFile); i >= 0 {
-		names[i] = episodesFile(dir)
-	}
-	if s.Live() {
-		names = append(names, windowsFile)
-	}
-	return names
-}
 
 // outputError is a failure to write on this machine. The nodes keep the run, so
 // that the next apply only has to fetch it.
@@ -45,53 +29,75 @@ func asOutputError(err error) error {
 
 // collecting is a result on its way from the nodes into files.
 type collecting struct {
-	*fleet
-	monitor *monitor
-	dir     string
-	files   *outdir.Staging
+	fleet    *fleet
+	run      *state.Run
+	monitor  *monitor
+	reporter *reporter
+
+	// files are on their way into dir.
+	dir   string
+	files *results.Set
+
+	// outcome is what the left node has sent, and result is what the operator makes of it.
 	outcome *wire.Result
 	result  *Result
-	rounded []int64 // by column
+	// rounded counts the rounded values of each column.
+	rounded []int64
 	// model is the hash of what devices must have been given, in a verified result.
 	model []byte
 }
 
-func (a *applying) collect(ctx context.Context, m *monitor) (*Result, error) {
-	began := time.Now()
-	files, err := outdir.Stage(a.outputDir())
+// beginCollecting starts a set of files for dir, which the caller closes.
+func beginCollecting(f *fleet, m *monitor, dir string) (*collecting, error) {
+	files, err := results.Begin(dir)
 	if err != nil {
 		return nil, outputError{err}
 	}
-	defer files.Close()
-	c := &collecting{fleet: a.fleet, monitor: m, dir: a.outputDir(), files: files}
+	return &collecting{fleet: f, run: f.state.Run, monitor: m, reporter: f.reporter, dir: dir, files: files}, nil
+}
+
+// batchSteps are those that fetch a batch job's result.
+func (c *collecting) batchSteps() []func(context.Context) error {
+	grants := c.fleet.grants
 	steps := []func(context.Context) error{c.fetch}
-	if a.settings.GetVerify() {
+	if c.fleet.settings.GetVerify() {
 		steps = append(steps, c.verify)
 	}
 	steps = append(steps, c.settleCohort, c.preview)
-	if a.grants.Opens(wire.Operator, grant.Tallies) {
+	if grants.Opens(wire.Operator, grant.Tallies) {
 		steps = append(steps, c.fetchBatches)
 	}
 	switch {
-	case a.grants.Opens(wire.Operator, grant.Scores, grant.Alerts):
+	case grants.Opens(wire.Operator, grant.Scores, grant.Alerts):
 		steps = append(steps, c.fetchScores)
-	case a.grants.EndsOnDevices():
+	case grants.EndsOnDevices():
 		steps = append(steps, c.awaitDevices)
 	}
-	for _, step := range steps {
+	return steps
+}
+
+// collect fetches a batch job's result, and writes its files.
+func (a *applying) collect(ctx context.Context, m *monitor) (*Result, error) {
+	began := time.Now()
+	c, err := beginCollecting(a.fleet, m, a.operator.outputDir())
+	if err != nil {
+		return nil, err
+	}
+	defer c.files.Close()
+	for _, step := range c.batchSteps() {
 		if err := step(ctx); err != nil {
 			return nil, err
 		}
 	}
 	m.settle(ctx)
 	m.advance(0, true)
-	c.account(map[string]time.Duration{wire.Initialize: a.initializing, wire.App: time.Since(began)})
-	for _, n := range a.nodes {
+	m.account(c.result, map[string]time.Duration{wire.Initialize: a.initializing, wire.App: time.Since(began)})
+	for _, n := range a.fleet.nodes {
 		if n.source.GetSynthetic() > 0 {
 			c.result.Synthetic = append(c.result.Synthetic, n.Name)
 		}
 	}
-	c.result.Warnings = append(c.result.Warnings, a.cautions...)
+	c.result.warn(a.cautions...)
 	c.caution()
 	if err := c.write(); err != nil {
 		return nil, outputError{err}
@@ -99,19 +105,32 @@ func (a *applying) collect(ctx context.Context, m *monitor) (*Result, error) {
 	return c.result, nil
 }
 
-func (c *collecting) fetch(ctx context.Context) error {
-	patience := c.plan.Job.Timeout
-	if c.live() {
+func (c *collecting) fetch(ctx context.Context) (err error) {
+	c.outcome, c.result, err = c.fleet.fetchResult(ctx)
+	return err
+}
+
+// fetchResult returns what the left node has found, both as it was sent and as a [Result].
+func (f *fleet) fetchResult(ctx context.Context) (*wire.Result, *Result, error) {
+	patience := f.plan.Job.Timeout
+	if f.live() {
 		patience = lookPatience
 	}
-	err := c.core[wire.Left].call(ctx, patience, func(ctx context.Context, left rpc.AgentClient) (err error) {
-		c.outcome, err = left.GetResult(ctx, &wire.Empty{})
+	outcome, err := f.core[wire.Left].outcome(ctx, patience)
+	if err != nil {
+		return nil, nil, err
+	}
+	result, err := f.convert(outcome)
+	return outcome, result, err
+}
+
+// outcome asks a left node for its latest result.
+func (n *node) outcome(ctx context.Context, patience time.Duration) (outcome *wire.Result, err error) {
+	err = n.call(ctx, patience, func(ctx context.Context, left rpc.AgentClient) (err error) {
+		outcome, err = left.GetResult(ctx, &wire.Empty{})
 		return err
 	})
-	if err == nil {
-		c.result, err = c.convert(c.outcome)
-	}
-	return err
+	return outcome, err
 }
 
 // settleCohort covers the devices that drop out of a run, which no plan foresees.
@@ -120,71 +139,42 @@ func (c *collecting) settleCohort(context.Context) error {
 	for _, device := range c.result.Included {
 		cohort = append(cohort, device.Name)
 	}
-	if few := c.state.Settle(cohort, c.plan.Job.MinDevices); few != nil && c.plan.Privacy == nil {
-		c.result.Warnings = append(c.result.Warnings, fmt.Sprintf(
-			"This run turned out to differ from an earlier one only by %s. The left node and the operator could subtract the two, and learn the aggregate of that alone.", text.Names(few)))
+	plan := c.fleet.plan
+	few := c.fleet.state.Settle(cohort, plan.Job.MinDevices)
+	if few != nil && plan.Privacy == nil {
+		c.result.warn("This run turned out to differ from an earlier one only by " + text.Names(few) + ". " +
+			"The left node and the operator could subtract the two, and learn the aggregate of that alone.")
 	}
 	return nil
 }
 
 // preview shows the singular values while the per-record results are still on their way.
 func (c *collecting) preview(context.Context) error {
-	early, err := c.convert(c.outcome)
+	early, err := c.fleet.convert(c.outcome)
 	if err == nil {
-		c.emit(Event{Type: EventFactors, Result: early})
+		c.reporter.emit(Event{Type: EventFactors, Result: early})
 	}
 	return err
 }
 
-func (c *collecting) table(name string, header ...string) (*csvout.Table, error) {
-	file, err := c.files.Create(name)
-	if err != nil {
-		return nil, outputError{err}
-	}
-	return csvout.NewTable(file, header...), nil
-}
-
-func (c *collecting) stage(name string, fill func(io.Writer) error) error {
-	file, err := c.files.Create(name)
-	if err != nil {
-		return err
-	}
-	return fill(file)
-}
-
 // write adds the files that every job has, and puts all in place.
 func (c *collecting) write() error {
-	r := c.result
-	tables, err := app.Aggregates(c.settings, c.outcome)
+	settings := c.fleet.settings
+	if err := c.files.AddAggregates(settings, c.outcome); err != nil {
+		return err
+	}
+	if err := c.files.AddModel(model.Of(c.fleet.plan.Job, settings, c.outcome, c.result.Terms)); err != nil {
+		return err
+	}
+	names, err := c.files.Complete()
 	if err != nil {
 		return err
 	}
-	for _, table := range tables {
-		if err := c.stage(table.File, table.Write); err != nil {
-			return err
-		}
-	}
-	if err := c.stage(outdir.Beside(c.dir, model.File), model.Of(c.plan.Job, c.settings, c.outcome, r.Terms).Write); err != nil {
-		return err
-	}
-	err = errors.Join(c.files.Carry(windowsFile), c.files.Carry(app.AlertsFile))
-	if err == nil && slices.Contains(c.files.Names(), app.AlertsFile) {
-		err = c.files.Carry(episodesFile(c.dir))
-	}
+	c.result.Files = names
+	c.result.Dir = c.dir
+	index, err := json.MarshalIndent(c.result, "", "  ")
 	if err != nil {
 		return err
 	}
-	r.Files = c.files.Names()
-	r.Dir = c.dir
-	slices.Sort(r.Files)
-	index, err := c.files.Create(outdir.Index)
-	if err != nil {
-		return err
-	}
-	encoder := json.NewEncoder(index)
-	encoder.SetIndent("", "  ")
-	if err := encoder.Encode(r); err != nil {
-		return err
-	}
-	return c.files.Commit()
+	return c.files.Commit(append(index, '\n'))
 }

@@ -92,11 +92,11 @@ func draftFleet(o *operator, plan *planner.Plan, known planner.Known) *fleet {
 
 // requestRun keeps the run's id in the state, so that an approval outlasts this apply.
 func (a *applying) requestRun(ctx context.Context, o *offer) error {
-	if len(consenters(a.present())) == 0 {
+	if len(consenters(a.fleet.present())) == 0 {
 		return nil
 	}
 	a.state.Requested = o.terms.GetRun()
-	if err := a.save(); err != nil {
+	if err := a.operator.save(); err != nil {
 		return err
 	}
 	return a.awaitConsent(ctx, o, func(*node) bool { return false })
@@ -104,7 +104,10 @@ func (a *applying) requestRun(ctx context.Context, o *offer) error {
 
 // consenting is an apply's wait for its members.
 type consenting struct {
-	*applying
+	reporter *reporter
+	// patience is how long a member may go without answering.
+	patience time.Duration
+
 	mu sync.Mutex
 	// said has each member's latest answer, and heard when it last gave one.
 	said  map[*node]planner.Member
@@ -113,14 +116,17 @@ type consenting struct {
 
 // awaitConsent asks until every member is ready. An owner may take days, so only a member that does not answer runs out of time.
 func (a *applying) awaitConsent(ctx context.Context, o *offer, amends func(*node) bool) error {
-	missing, began := consenters(a.reachable()), time.Now()
+	missing, began := consenters(a.fleet.reachable()), time.Now()
 	if len(missing) == 0 {
 		return nil
 	}
-	c := &consenting{applying: a, said: map[*node]planner.Member{}, heard: map[*node]time.Time{}}
+	c := &consenting{
+		reporter: a.reporter, patience: a.plan.Job.Timeout,
+		said: map[*node]planner.Member{}, heard: map[*node]time.Time{},
+	}
 	phase := Phase{Name: "approve", State: PhaseRunning, Total: int64(len(missing)), Unit: "members"}
 	for named := ""; ; {
-		err := a.each(ctx, missing, func(n *node) error {
+		err := a.fleet.each(ctx, missing, func(n *node) error {
 			member, verdict := n.ask(ctx, &wire.Question{Run: o.to(n), Lodge: true, Amends: amends(n)})
 			if member.Standing == planner.Ready && n.Role == spec.Device {
 				n.source = &wire.Source{Fingerprint: verdict.GetFingerprint()}
@@ -137,13 +143,13 @@ func (a *applying) awaitConsent(ctx context.Context, o *offer, amends func(*node
 		if len(missing) == 0 {
 			phase.State = PhaseDone
 		}
-		a.emit(Event{Type: EventPhase, Phase: new(phase)})
+		a.reporter.emit(Event{Type: EventPhase, Phase: new(phase)})
 		if len(missing) == 0 {
 			return nil
 		}
 		if now := c.nameMissing(missing); now != named {
 			named = now
-			a.note(now)
+			a.reporter.note(now)
 		}
 		select {
 		case <-ctx.Done():
@@ -171,10 +177,10 @@ func (c *consenting) hear(ctx context.Context, n *node, member planner.Member) e
 		health, cause = HealthFailed, fmt.Errorf("it refuses: %s", member.Reason)
 	}
 	if member != c.said[n] && ctx.Err() == nil {
-		c.emit(Event{Type: EventNode, Node: n.status(health, cause)})
+		c.reporter.emit(Event{Type: EventNode, Node: n.status(health, cause)})
 	}
 	c.said[n] = member
-	if health == HealthFailed || time.Since(c.heard[n]) > c.plan.Job.Timeout {
+	if health == HealthFailed || time.Since(c.heard[n]) > c.patience {
 		return cause
 	}
 	return nil

@@ -27,7 +27,7 @@ func (f *fleet) convert(from *wire.Result) (*Result, error) {
 	}
 	r := &Result{
 		Version: ResultVersion, Job: job.Name, Run: f.state.Run.ID, Terms: f.state.Run.Terms, Time: time.Now().UTC().Truncate(time.Second),
-		App: job.App, Protocol: job.Protocol, Normalize: job.Normalize, DryRun: f.dry(),
+		App: job.App, Protocol: job.Protocol, Normalize: job.Normalize, DryRun: f.dry,
 		Records: from.GetRecords(), Rank: int(from.GetRank()), Means: from.GetMeans(), Scales: from.GetScales(),
 		SingularValues: from.GetValues(), Components: slices.Collect(slices.Chunk(from.GetComponents(), kept)),
 		Error: math.Sqrt(from.GetEnergyDropped()), Absent: append([]string{}, from.GetAbsent()...), Disclosures: f.plan.Disclosures,
@@ -65,17 +65,16 @@ func (f *fleet) convert(from *wire.Result) (*Result, error) {
 	return r, nil
 }
 
-// account adds what each phase and node cost. own has the operator's times.
-func (c *collecting) account(own map[string]time.Duration) {
-	m := c.monitor
+// account adds to a result what each phase and node cost. own has the operator's times.
+func (m *monitor) account(r *Result, own map[string]time.Duration) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, name := range append([]string{wire.Initialize}, agentPhases...) {
 		e := m.effort(name)
-		c.result.Phases = append(c.result.Phases, PhaseCost{name, max(e.elapsed, own[name]).Seconds(), e.bytes})
+		r.Phases = append(r.Phases, PhaseCost{Name: name, Seconds: max(e.elapsed, own[name]).Seconds(), Bytes: e.bytes})
 	}
-	for _, n := range c.present() {
-		c.result.Nodes = append(c.result.Nodes, *m.describe(n))
+	for _, n := range m.fleet.present() {
+		r.Nodes = append(r.Nodes, *m.describe(n))
 	}
 }
 
@@ -111,15 +110,15 @@ func (c *collecting) caution() {
 // warnOfSmallCohort says what the plan could not, since it did not know the count.
 func (c *collecting) warnOfSmallCohort() {
 	records, which := c.result.Records, "This cohort"
-	if c.live() {
+	if c.fleet.live() {
 		records, which = c.outcome.GetLeastPane(), "The smallest pane so far"
-	} else if e := c.plan.Estimate; !e.Assumed && e.Records < exposure.SafeRecords(c.settings) {
+	} else if e := c.fleet.plan.Estimate; !e.Assumed && e.Records < exposure.SafeRecords(c.fleet.settings) {
 		return
 	}
-	if roles := exposure.SeeGram(c.settings, c.grants, records); roles != nil && records > 0 {
+	if roles := exposure.SeeGram(c.fleet.settings, c.fleet.grants, records); roles != nil && records > 0 {
 		c.result.Warnings = append(c.result.Warnings, fmt.Sprintf(
 			"%s had %s, and %s need %s. So %s can work out EVERY RECORD of it. protect_records = true closes this.",
-			which, text.Count(records, "record"), text.Count(len(c.result.Columns), "column"), text.Number(exposure.SafeRecords(c.settings)), exposure.Who(roles)))
+			which, text.Count(records, "record"), text.Count(len(c.result.Columns), "column"), text.Number(exposure.SafeRecords(c.fleet.settings)), exposure.Who(roles)))
 	}
 }
 

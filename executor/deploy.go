@@ -25,11 +25,11 @@ func (a *applying) remove(ctx context.Context) error {
 		return nil
 	}
 	var mu sync.Mutex
-	err := a.each(ctx, nodes, func(n *node) error {
+	err := a.fleet.each(ctx, nodes, func(n *node) error {
 		removeOrKeep(ctx, n, &mu)
 		return nil
 	})
-	return problemsOf(err, a.save())
+	return problemsOf(err, a.operator.save())
 }
 
 // removeOrKeep keeps a node that cannot be removed as a leftover. It changes the state under mu.
@@ -47,7 +47,7 @@ func removeOrKeep(ctx context.Context, n *node, mu *sync.Mutex) {
 	o.state.Leftovers = slices.DeleteFunc(o.state.Leftovers, func(other *state.Node) bool { return other == n.Node })
 	if err != nil {
 		o.state.Leftovers = append(o.state.Leftovers, n.Node)
-		o.warnOf(n, fmt.Errorf("its agent could not be removed, and the first apply or destroy that finds its host will try again: %w", err))
+		o.reporter.warnOf(n, fmt.Errorf("its agent could not be removed, and the first apply or destroy that finds its host will try again: %w", err))
 	}
 }
 
@@ -71,18 +71,18 @@ func (a *applying) enrol(context.Context) error {
 			return back
 		})
 	}
-	a.state.Operator = a.ownerDir
+	a.state.Operator = a.operator.ownerDir
 	if a.state.Lineage == "" {
 		a.state.Lineage = state.NewID()
 	}
 	a.fleet = newFleet(a.operator, a.plan)
-	for _, n := range a.nodes {
-		n.absent = a.plan.Resume && !a.live() && slices.Contains(a.state.Run.Absent, n.Name)
+	for _, n := range a.fleet.nodes {
+		n.absent = a.plan.Resume && !a.fleet.live() && slices.Contains(a.state.Run.Absent, n.Name)
 	}
 	if err := a.assignAddresses(); err != nil {
 		return err
 	}
-	return a.save()
+	return a.operator.save()
 }
 
 // start brings back the agent of a node that is in a run.
@@ -116,7 +116,7 @@ func (n *node) launch(ctx context.Context, setup *wire.Setup) (_ *wire.Findings,
 // deploy starts every agent. The run can do without a device or masker whose
 // host does not answer if the job allows it, or if it is under way already.
 func (a *applying) deploy(ctx context.Context) error {
-	nodes, began, mu := a.present(), time.Now(), sync.Mutex{}
+	nodes, began, mu := a.fleet.present(), time.Now(), sync.Mutex{}
 	phase := Phase{Name: "deploy", State: PhaseRunning, Total: int64(len(nodes)), Unit: "nodes"}
 	advance := func(by int64) {
 		mu.Lock()
@@ -126,12 +126,12 @@ func (a *applying) deploy(ctx context.Context) error {
 		if phase.Done == phase.Total {
 			phase.State = PhaseDone
 		}
-		a.emit(Event{Type: EventPhase, Phase: new(phase)})
+		a.reporter.emit(Event{Type: EventPhase, Phase: new(phase)})
 	}
 	advance(0)
 	ports := a.portsByHost()
-	err := a.each(ctx, nodes, func(n *node) error {
-		a.emit(Event{Type: EventNode, Node: n.status(HealthDeploying, nil)})
+	err := a.fleet.each(ctx, nodes, func(n *node) error {
+		a.reporter.emit(Event{Type: EventNode, Node: n.status(HealthDeploying, nil)})
 		if slices.Contains(a.planned.failed, n.Name) {
 			_ = n.agent.Stop(ctx) // starting it says what is wrong
 		}
@@ -142,13 +142,13 @@ func (a *applying) deploy(ctx context.Context) error {
 			if n.picksItsPort() {
 				n.Listen, n.Dial = found.GetAddress(), found.GetAddress()
 			}
-			a.emit(Event{Type: EventNode, Node: n.status(HealthIdle, nil)})
+			a.reporter.emit(Event{Type: EventNode, Node: n.status(HealthIdle, nil)})
 		case errors.Is(err, host.ErrUnreachable) && (a.mayLack(n) || n.Layer < 2 && a.plan.Resume):
 			n.absent = !a.plan.Resume
 			n.unreachable = true
-			a.emit(Event{Type: EventNode, Node: n.status(HealthLost, err)})
+			a.reporter.emit(Event{Type: EventNode, Node: n.status(HealthLost, err)})
 		default:
-			a.emit(Event{Type: EventNode, Node: n.status(HealthFailed, err)})
+			a.reporter.emit(Event{Type: EventNode, Node: n.status(HealthFailed, err)})
 			if errors.Is(err, host.ErrUnreachable) && n.Layer < 2 {
 				err = fmt.Errorf("%w. To go on without it, set allow_absent = true in the job", err)
 			}
@@ -157,8 +157,8 @@ func (a *applying) deploy(ctx context.Context) error {
 		advance(1)
 		return nil
 	})
-	for _, n := range a.present(spec.Device) {
-		n.absent = a.byName[n.Via].absent
+	for _, n := range a.fleet.present(spec.Device) {
+		n.absent = a.fleet.byName[n.Via].absent
 	}
-	return problemsOf(err, a.save())
+	return problemsOf(err, a.operator.save())
 }

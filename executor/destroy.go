@@ -20,10 +20,10 @@ func (w *Workspace) PlanDestroy() *planner.Plan {
 		plan.Changes = append(plan.Changes, planner.Change{Node: leftover.Name, Role: leftover.Role, Action: planner.Remove, Reason: "its host did not answer before", Leftover: true})
 	}
 	if job := w.Job(); job != nil && job.Privacy != nil && slices.ContainsFunc(job.Nodes, func(n spec.Node) bool { return n.Layer == 0 && n.Member == nil }) {
-		defer o.warn("The devices' privacy ledgers go with their agents. What their records have spent stays spent, so note it down: \"fogsvd plan --rerun\" shows it.")
+		defer o.reporter.warn("The devices' privacy ledgers go with their agents. What their records have spent stays spent, so note it down: \"fogsvd plan --rerun\" shows it.")
 	}
 	w.planned = planned{plan: plan, serial: o.state.Serial}
-	o.emit(Event{Type: EventPlan, Plan: plan})
+	o.reporter.emit(Event{Type: EventPlan, Plan: plan})
 	return plan
 }
 
@@ -52,7 +52,7 @@ func (w *Workspace) Destroy(ctx context.Context, abandon bool) error {
 		if err != nil && (!abandon || ctx.Err() != nil) {
 			return err
 		} else if err != nil {
-			o.warnOf(n, fmt.Errorf("abandoned, with whatever is left there: %w", err))
+			o.reporter.warnOf(n, fmt.Errorf("abandoned, with whatever is left there: %w", err))
 		}
 		mu.Lock()
 		defer mu.Unlock()

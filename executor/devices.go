@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"path"
 	"time"
 
 	"github.com/fogsvd/fogsvd/internal/operator/host"
@@ -16,14 +15,14 @@ func (c *collecting) fromDevices(ctx context.Context, fetch func(n *node) error)
 	m, handled, progressed := c.monitor, int64(0), time.Now()
 	var missing []error
 	for _, device := range c.result.Included {
-		n := c.byName[device.Name]
+		n := c.fleet.byName[device.Name]
 		var failure error
 		var model []byte
 		err := m.until(ctx, func() bool {
 			if now := m.phases.handled; now != handled {
 				handled, progressed = now, time.Now()
 			}
-			if health, reason := m.views[n].health(); health != HealthDone && time.Since(progressed) > c.plan.Job.Timeout {
+			if health, reason := m.views[n].health(); health != HealthDone && time.Since(progressed) > c.fleet.plan.Job.Timeout {
 				failure = nodeError{n, fmt.Errorf("%w (it is %s: %s)", errNoAnswer, health, reason)}
 			}
 			model = m.views[n].status.GetModel()
@@ -44,29 +43,19 @@ func (c *collecting) fromDevices(ctx context.Context, fetch func(n *node) error)
 			return failure
 		}
 	}
-	if missing != nil && !c.plan.Job.AllowAbsent {
-		return fmt.Errorf("%w\n\nThe last step of app %s is on the devices. Bring them back and apply again, or set allow_absent = true", problemsOf(missing...), c.plan.Job.App)
+	if missing != nil && !c.fleet.plan.Job.AllowAbsent {
+		return fmt.Errorf("%w\n\nThe last step of app %s is on the devices. Bring them back and apply again, or set allow_absent = true", problemsOf(missing...), c.fleet.plan.Job.App)
 	}
 	return nil
 }
 
-// devicesDir is where a dry run puts the files of its devices, which end with it.
-const devicesDir = "devices"
-
 // awaitDevices is for an app whose results stay on the devices.
 func (c *collecting) awaitDevices(ctx context.Context) error {
 	return c.fromDevices(ctx, func(n *node) error {
-		passing, ok := n.host.(interface{ Published() map[string][]byte })
+		passing, ok := n.host.(host.Passing)
 		if !ok {
 			return nil
 		}
-		for name, content := range passing.Published() {
-			file, err := c.files.Create(path.Join(devicesDir, host.Slug(n.Name), name))
-			if err != nil {
-				return outputError{err}
-			}
-			_, _ = file.Write(content)
-		}
-		return nil
+		return asOutputError(c.files.AddDeviceFiles(host.Slug(n.Name), passing.Published()))
 	})
 }

@@ -2,8 +2,11 @@ package executor
 
 import (
 	"cmp"
+	"context"
 	"slices"
 
+	"github.com/fogsvd/fogsvd/crypto/identity"
+	"github.com/fogsvd/fogsvd/crypto/seal"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
@@ -17,7 +20,14 @@ import (
 
 // fleet is the nodes of one plan, for the length of one command.
 type fleet struct {
-	*operator
+	// These are what a fleet takes from its operator. save writes the state.
+	state       *state.State
+	save        func() error
+	key         *identity.Identity
+	reporter    *reporter
+	parallelism int
+	dry         bool
+
 	plan     *planner.Plan
 	settings *wire.Settings
 	grants   grant.List
@@ -34,9 +44,18 @@ func settingsOf(plan *planner.Plan) *wire.Settings {
 	return s
 }
 
+// emptyFleet has a plan's settings, and none of its nodes yet.
+func emptyFleet(o *operator, plan *planner.Plan) *fleet {
+	settings := settingsOf(plan)
+	return &fleet{
+		state: o.state, save: o.save, key: o.key, reporter: o.reporter, parallelism: o.parallelism(), dry: o.dry(),
+		plan: plan, settings: settings, grants: terms.Grants(settings),
+		byName: map[string]*node{}, core: map[string]*node{},
+	}
+}
+
 func newFleet(o *operator, plan *planner.Plan) *fleet {
-	f := &fleet{operator: o, plan: plan, settings: settingsOf(plan), byName: map[string]*node{}, core: map[string]*node{}}
-	f.grants = terms.Grants(f.settings)
+	f := emptyFleet(o, plan)
 	for _, planned := range plan.Nodes {
 		n := newNode(o, cmp.Or(o.state.Nodes[planned.Name], &state.Node{Node: planned}))
 		f.nodes = append(f.nodes, n)
@@ -60,6 +79,15 @@ func runningFleet(o *operator) (*fleet, error) {
 		n.absent = slices.Contains(o.state.Run.Absent, n.Name)
 	}
 	return f, nil
+}
+
+func (f *fleet) each(ctx context.Context, nodes []*node, do func(n *node) error) error {
+	return forEachNode(ctx, f.parallelism, nodes, do)
+}
+
+// notesKey opens what devices seal to the operator in a run.
+func (f *fleet) notesKey(run string) (*seal.Key, error) {
+	return seal.NewKey(f.key.Derive("notes of run " + run))
 }
 
 func (f *fleet) live() bool { return f.settings.Live() }

@@ -40,7 +40,7 @@ func (w *Workspace) Forget(ctx context.Context, device string) error {
 		n.Unfetched = nil
 		removeOrKeep(ctx, n, &sync.Mutex{})
 		if err := f.sendDismissal(ctx, f.byName[n.Via], &wire.Dismissal{Device: name}); err != nil {
-			o.warn(fmt.Sprintf("Its masker may hold batches still, which layer 2 will refuse: %v", err))
+			o.reporter.warn(fmt.Sprintf("Its masker may hold batches still, which layer 2 will refuse: %v", err))
 		}
 	}
 	if !slices.Contains(o.state.Forgotten, name) {

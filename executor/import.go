@@ -69,7 +69,11 @@ func (w *Workspace) Import(ctx context.Context, job *spec.Job, options ImportOpt
 		return err
 	}
 	o.state.Lineage, o.state.Operator = lineage+state.NewID()[len(lineage):], o.ownerDir
-	return (&importing{operator: o, job: job, runs: map[string]*wire.Run{}, away: map[string]*node{}}).run(ctx)
+	i := &importing{
+		operator: o, state: o.state, reporter: o.reporter, job: job,
+		runs: map[string]*wire.Run{}, away: map[string]*node{},
+	}
+	return i.run(ctx)
 }
 
 func (found orphans) pick(wanted string) (string, error) {
@@ -91,8 +95,10 @@ func (found orphans) pick(wanted string) (string, error) {
 
 // importing is a state on its way back from the hosts.
 type importing struct {
-	*operator
-	job *spec.Job
+	operator *operator
+	state    *state.State
+	reporter *reporter
+	job      *spec.Job
 
 	mu sync.Mutex
 	// runs has what each agent says of its run, and away the nodes whose hosts do not answer.
@@ -105,7 +111,7 @@ func (i *importing) run(ctx context.Context) error {
 	for _, written := range i.job.Nodes {
 		nodes = append(nodes, newNode(i.operator, &state.Node{Node: written}))
 	}
-	if err := i.each(ctx, nodes, func(n *node) error { return i.adopt(ctx, n) }); err != nil {
+	if err := i.operator.each(ctx, nodes, func(n *node) error { return i.adopt(ctx, n) }); err != nil {
 		return err
 	}
 	var live *wire.Run
@@ -126,14 +132,14 @@ func (i *importing) run(ctx context.Context) error {
 	} else if err := i.takeIdle(); err != nil {
 		return err
 	}
-	if err := i.save(); err != nil {
+	if err := i.operator.save(); err != nil {
 		return err
 	}
 	kept := ""
 	if i.state.Run != nil {
 		kept = ", and the live job with its windows and alerts"
 	}
-	i.note(fmt.Sprintf("Imported %s%s. Next: fogsvd plan", text.Count(len(i.state.Nodes), "node"), kept))
+	i.reporter.note(fmt.Sprintf("Imported %s%s. Next: fogsvd plan", text.Count(len(i.state.Nodes), "node"), kept))
 	return nil
 }
 
@@ -142,7 +148,7 @@ func (i *importing) adopt(ctx context.Context, n *node) error {
 	defer n.hangUp()
 	found, err := n.agent.Probe(ctx, &wire.Probe{})
 	if errors.Is(err, host.ErrUnreachable) {
-		i.warnOf(n, err)
+		i.reporter.warnOf(n, err)
 		i.mu.Lock()
 		defer i.mu.Unlock()
 		i.away[n.Name] = n
@@ -172,7 +178,7 @@ func (i *importing) adopt(ctx context.Context, n *node) error {
 		return errors.New("its agent does not say what it runs; import again, and if it is a member, have its owner upgrade it")
 	}
 	if run.GetTerms().GetSettings().Live() && (run.GetRole() == wire.Left || grant.Decode(run.GetTerms().GetGrants()).Opens(wire.Operator, grant.Alerts) && n.Layer == 0) {
-		n.Unfetched = &state.Unfetched{Terms: terms.Digest(run.GetTerms()), Output: i.outputDir()}
+		n.Unfetched = &state.Unfetched{Terms: terms.Digest(run.GetTerms()), Output: i.operator.outputDir()}
 	}
 	i.mu.Lock()
 	defer i.mu.Unlock()
@@ -206,7 +212,7 @@ func (i *importing) takeLive(ctx context.Context, left *wire.Run) error {
 	settings := terms.Tune(t.GetSettings(), left.GetRoster().GetAmendment().GetTuning())
 	run := &state.Run{
 		ID: t.GetRun(), Terms: terms.Digest(t), Bound: t.GetBound(),
-		Status: state.Running, Started: time.UnixMilli(left.GetStartedMs()).UTC(), Output: i.outputDir(),
+		Status: state.Running, Started: time.UnixMilli(left.GetStartedMs()).UTC(), Output: i.operator.outputDir(),
 		Turns: left.GetFirstSeq() >> turnBits,
 	}
 	deployed, lacking := translate.Job(i.job, settings), []string{}
@@ -261,7 +267,7 @@ func (i *importing) recognize(ctx context.Context, n *node, run *state.Run) {
 		return
 	}
 	if asked && n.Member == nil {
-		found, _ := n.agent.Probe(ctx, &wire.Probe{Settings: own.GetTerms().GetSettings(), Source: i.sourceOf(i.job, n.Node.Node)})
+		found, _ := n.agent.Probe(ctx, &wire.Probe{Settings: own.GetTerms().GetSettings(), Source: i.operator.sourceOf(i.job, n.Node.Node)})
 		if found.GetSource() != nil && !proto.Equal(source.Public(found.GetSource()), own.GetSource()) {
 			return
 		}

@@ -22,22 +22,22 @@ var tiers = [][]spec.Role{layer2, {spec.Masker}, {spec.Device}}
 // initialize is the paper's first phase. Layer 2 makes its keys under the terms,
 // and the operator carries the public halves to every node.
 func (a *applying) initialize(ctx context.Context) error {
-	for _, n := range a.nodes {
+	for _, n := range a.fleet.nodes {
 		n.Expected = n.source.GetExpectedRecords()
 	}
-	offer, err := a.drawOffer()
+	offer, err := a.fleet.drawOffer()
 	if err != nil {
 		return err
 	}
 	if err := a.requestRun(ctx, offer); err != nil {
 		return err
 	}
-	if err := a.each(ctx, a.reachable(), func(n *node) error { return n.rescue(ctx) }); err != nil {
+	if err := a.fleet.each(ctx, a.fleet.reachable(), func(n *node) error { return n.rescue(ctx) }); err != nil {
 		return err
 	}
 	began := time.Now()
-	phase := Phase{Name: wire.Initialize, State: PhaseRunning, Total: int64(len(a.present())), Unit: "nodes"}
-	a.emit(Event{Type: EventPhase, Phase: new(phase)})
+	phase := Phase{Name: wire.Initialize, State: PhaseRunning, Total: int64(len(a.fleet.present())), Unit: "nodes"}
+	a.reporter.emit(Event{Type: EventPhase, Phase: new(phase)})
 	a.noteSources()
 	if err := a.record(offer.terms); err != nil {
 		return err
@@ -46,11 +46,11 @@ func (a *applying) initialize(ctx context.Context) error {
 		return err
 	}
 	for _, tier := range tiers {
-		nodes := a.present(tier...)
-		if err := a.each(ctx, nodes, func(n *node) error {
+		nodes := a.fleet.present(tier...)
+		if err := a.fleet.each(ctx, nodes, func(n *node) error {
 			err := a.startRun(ctx, n, offer.to(n))
 			if errors.Is(err, errNoAnswer) && a.mayLack(n) {
-				a.warn(err.Error())
+				a.reporter.warn(err.Error())
 				return nil
 			}
 			return err
@@ -62,11 +62,11 @@ func (a *applying) initialize(ctx context.Context) error {
 		if phase.Done == phase.Total {
 			phase.State = PhaseDone
 		}
-		a.emit(Event{Type: EventPhase, Phase: new(phase)})
+		a.reporter.emit(Event{Type: EventPhase, Phase: new(phase)})
 	}
 	a.initializing = time.Since(began)
 	a.state.Run.Status = state.Running
-	return a.save()
+	return a.operator.save()
 }
 
 // offer is what the operator tells the nodes of a run.
@@ -122,9 +122,9 @@ func (f *fleet) drawOffer() (*offer, error) {
 
 // noteSources keeps what each device's source was when the run began.
 func (a *applying) noteSources() {
-	for _, n := range a.nodes {
+	for _, n := range a.fleet.nodes {
 		n.Fingerprint = n.source.Fingerprints()
-		if a.live() && !n.absent {
+		if a.fleet.live() && !n.absent {
 			n.Fingerprint, n.Notifies = n.membership(), n.notifies()
 		}
 	}
@@ -134,17 +134,17 @@ func (a *applying) noteSources() {
 func (a *applying) record(t *wire.Terms) error {
 	run := &state.Run{
 		ID: t.GetRun(), Terms: terms.Digest(t), Bound: t.GetBound(),
-		Status: state.Starting, Started: time.Now().UTC(), Plan: a.plan, Output: a.outputDir(),
+		Status: state.Starting, Started: time.Now().UTC(), Plan: a.plan, Output: a.operator.outputDir(),
 	}
 	var cohort []string
-	for _, n := range a.nodes {
+	for _, n := range a.fleet.nodes {
 		if n.absent {
 			run.Absent = append(run.Absent, n.Name)
 		} else if n.Role == spec.Device {
 			cohort = append(cohort, n.Name)
 		}
 	}
-	if a.live() {
+	if a.fleet.live() {
 		run.Members = cohort
 	}
 	a.state.Run, a.state.Requested = run, ""
@@ -153,20 +153,20 @@ func (a *applying) record(t *wire.Terms) error {
 		a.state.Forgotten = nil
 	}
 	a.started = true
-	return a.save()
+	return a.operator.save()
 }
 
 func (a *applying) gatherKeys(ctx context.Context, o *offer) error {
-	nodes := a.present(layer2...)
+	nodes := a.fleet.present(layer2...)
 	keys := make([]*wire.SignedKeys, len(nodes))
 	// The handshakes of those who come next overlap with the making of keys.
-	next := a.reachable(spec.Masker, spec.Device)
-	for _, n := range next[:min(len(next), a.parallelism())] {
+	next := a.fleet.reachable(spec.Masker, spec.Device)
+	for _, n := range next[:min(len(next), a.fleet.parallelism)] {
 		if conn, err := n.line.open(n.dial); err == nil {
 			conn.Connect()
 		}
 	}
-	err := a.each(ctx, nodes, func(n *node) error {
+	err := a.fleet.each(ctx, nodes, func(n *node) error {
 		return a.insist(ctx, n, func(ctx context.Context, agent rpc.AgentClient) (err error) {
 			keys[slices.Index(nodes, n)], err = agent.Propose(ctx, o.to(n))
 			return err
@@ -193,7 +193,7 @@ func (a *applying) insist(ctx context.Context, n *node, do func(context.Context,
 	return n.call(ctx, patience, func(ctx context.Context, agent rpc.AgentClient) error {
 		err := do(ctx, agent)
 		if link.Retryable(err) {
-			a.revive(ctx, n, &restarts)
+			a.fleet.revive(ctx, n, &restarts)
 		}
 		return err
 	})
@@ -201,9 +201,9 @@ func (a *applying) insist(ctx context.Context, n *node, do func(context.Context,
 
 // resume tells the nodes of a run under way where their peers are now.
 func (a *applying) resume(ctx context.Context) error {
-	a.note("Picking up the run that began at " + a.state.Run.Started.Local().Format(time.DateTime) + ".")
-	parties := a.parties()
+	a.reporter.note("Picking up the run that began at " + a.state.Run.Started.Local().Format(time.DateTime) + ".")
+	parties := a.fleet.parties()
 	// A node that does not take it is reported by the monitor, with its own reason.
-	_ = a.each(ctx, a.reachable(), func(n *node) error { return n.setRoster(ctx, parties.roster(n), time.Second) })
+	_ = a.fleet.each(ctx, a.fleet.reachable(), func(n *node) error { return n.setRoster(ctx, parties.roster(n), time.Second) })
 	return context.Cause(ctx)
 }

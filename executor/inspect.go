@@ -99,7 +99,7 @@ func (w *Workspace) Status(ctx context.Context) (*Status, error) {
 		s.Leftovers[slices.Index(leftovers, n)] = *status
 		return nil
 	})
-	o.emit(Event{Type: EventStatus, Status: s})
+	o.reporter.emit(Event{Type: EventStatus, Status: s})
 	return s, nil
 }
 
@@ -154,7 +154,7 @@ func (w *Workspace) Output(ctx context.Context) (result *Result, err error) {
 	}
 	if errors.Is(err, errNoAnswer) && link.Reason(err) != wire.Refusal_STOPPED {
 		if kept, unread := ReadResult(o.resultsDir()); unread == nil {
-			o.warn(fmt.Sprintf("These are the results on disk, fetched %s ago, at %s. Newer ones cannot be had: %v",
+			o.reporter.warn(fmt.Sprintf("These are the results on disk, fetched %s ago, at %s. Newer ones cannot be had: %v",
 				text.Duration(time.Since(kept.Time).Round(time.Second)), kept.Time.Local().Format(time.DateTime), err))
 			result, err = kept, nil
 		}
@@ -163,9 +163,9 @@ func (w *Workspace) Output(ctx context.Context) (result *Result, err error) {
 		return nil, err
 	}
 	if run := o.state.Run; run != nil && run.ID != result.Run {
-		o.warn("These results are not from the latest run, which is " + run.Status + ".")
+		o.reporter.warn("These results are not from the latest run, which is " + run.Status + ".")
 	}
-	o.emit(Event{Type: EventResult, Result: result})
+	o.reporter.emit(Event{Type: EventResult, Result: result})
 	return result, nil
 }
 

@@ -21,7 +21,7 @@ func findReturned(ctx context.Context, o *operator, plan *planner.Plan) (returne
 		if n.answers(ctx) {
 			back.Store(n, true)
 		} else {
-			o.warnOf(n, errors.New(leftoverAway))
+			o.reporter.warnOf(n, errors.New(leftoverAway))
 		}
 		return nil
 	})

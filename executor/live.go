@@ -35,12 +35,12 @@ func (n *node) membership() string {
 
 // awaitListening returns once what the sources give from now on will be read.
 func (a *applying) awaitListening(ctx context.Context) error {
-	m, ctx := a.monitor(ctx, true)
+	m, ctx := a.fleet.monitor(ctx, true)
 	defer m.stop()
 	began := time.Now()
 	var notListening []*node
 	err := m.until(ctx, func() bool {
-		notListening = slices.DeleteFunc(a.present(), func(n *node) bool {
+		notListening = slices.DeleteFunc(a.fleet.present(), func(n *node) bool {
 			status := m.views[n].status
 			return n.unreachable || status.GetListening() || n.Role != spec.Device && status != nil
 		})
@@ -48,7 +48,7 @@ func (a *applying) awaitListening(ctx context.Context) error {
 	})
 	for _, n := range notListening {
 		if err == nil {
-			a.warnOf(n, errors.New(`it is not reading its source yet; "fogsvd status" says why`))
+			a.reporter.warnOf(n, errors.New(`it is not reading its source yet; "fogsvd status" says why`))
 		}
 	}
 	return err
@@ -81,33 +81,33 @@ var amendmentTiers = [][]spec.Role{{spec.Left}, {spec.Decryptor, spec.Right}, {s
 
 // amend brings a live job in line with the plan while it runs.
 func (a *applying) amend(ctx context.Context) error {
-	described, err := a.describe(ctx)
+	described, err := a.fleet.describe(ctx)
 	if err != nil {
 		return fmt.Errorf("%w.\nIf it cannot be mended, start afresh with --rerun", err)
 	}
 	if described.GetTerms().GetInherited() != nil {
-		a.note("This job began under an earlier release, whose operator made the keys. After --rerun, the nodes make their own.")
+		a.reporter.note("This job began under an earlier release, whose operator made the keys. After --rerun, the nodes make their own.")
 	}
 	joiners, err := a.findJoiners(ctx)
 	if err != nil {
 		return err
 	}
-	o := &offer{terms: described.GetTerms(), keys: described.GetSignedKeys(), parties: a.parties().amend(described, a.settings)}
+	o := &offer{terms: described.GetTerms(), keys: described.GetSignedKeys(), parties: a.fleet.parties().amend(described, a.fleet.settings)}
 	if err := a.awaitConsent(ctx, o, func(n *node) bool { return !joiners[n] }); err != nil {
 		return err
 	}
 	firsts := map[*node]int64{}
-	for _, n := range a.present(spec.Device) {
+	for _, n := range a.fleet.present(spec.Device) {
 		if !joiners[n] {
 			continue
 		}
 		// A file is read again from its start, so panes with its rows would count them twice. A member may read one.
-		if firsts[n], err = a.dismiss(ctx, n.Name, n.Source.Follow || n.Member != nil); err != nil {
+		if firsts[n], err = a.fleet.dismiss(ctx, n.Name, n.Source.Follow || n.Member != nil); err != nil {
 			return err
 		}
 	}
 	for _, tier := range amendmentTiers {
-		if err := a.each(ctx, a.reachable(tier...), func(n *node) error {
+		if err := a.fleet.each(ctx, a.fleet.reachable(tier...), func(n *node) error {
 			run := o.to(n)
 			if !joiners[n] {
 				return cmp.Or(n.setRoster(ctx, run.GetRoster(), amendPatience), n.setReceivers(ctx))
@@ -124,7 +124,7 @@ func (a *applying) amend(ctx context.Context) error {
 	run := a.state.Run
 	run.Plan = a.plan
 	run.Absent = nil
-	for _, n := range a.nodes {
+	for _, n := range a.fleet.nodes {
 		if joiners[n] {
 			n.Fingerprint, n.Notifies = n.membership(), n.notifies()
 		}
@@ -132,7 +132,7 @@ func (a *applying) amend(ctx context.Context) error {
 			run.Absent = append(run.Absent, n.Name)
 		}
 	}
-	return a.save()
+	return a.operator.save()
 }
 
 // findJoiners returns the maskers and devices that have to start over in the job.
@@ -140,7 +140,7 @@ func (a *applying) amend(ctx context.Context) error {
 func (a *applying) findJoiners(ctx context.Context) (map[*node]bool, error) {
 	var mu sync.Mutex
 	joiners := map[*node]bool{}
-	if err := a.each(ctx, a.reachable(spec.Masker, spec.Device), func(n *node) error {
+	if err := a.fleet.each(ctx, a.fleet.reachable(spec.Masker, spec.Device), func(n *node) error {
 		status, err := n.askStatus(ctx)
 		mu.Lock()
 		defer mu.Unlock()
@@ -150,8 +150,8 @@ func (a *applying) findJoiners(ctx context.Context) (map[*node]bool, error) {
 	}); err != nil {
 		return nil, err
 	}
-	for _, n := range a.present(spec.Device) {
-		masker := a.byName[n.Via]
+	for _, n := range a.fleet.present(spec.Device) {
+		masker := a.fleet.byName[n.Via]
 		if !joiners[n] && !joiners[masker] && n.Fingerprint == n.membership() {
 			continue
 		}
@@ -165,7 +165,7 @@ func (a *applying) findJoiners(ctx context.Context) (map[*node]bool, error) {
 			a.state.Run.Members = append(a.state.Run.Members, n.Name)
 		}
 	}
-	return joiners, a.save()
+	return joiners, a.operator.save()
 }
 
 // turnBits is the room for batch numbers between two dismissals.
@@ -201,8 +201,8 @@ func (f *fleet) sendDismissal(ctx context.Context, n *node, dismissal *wire.Dism
 // panes stay until they slide out of the window.
 func (a *applying) retire(ctx context.Context) error {
 	for _, device := range a.state.Run.Plan.WithRole(spec.Device) {
-		if a.byName[device.Name] == nil {
-			if _, err := a.dismiss(ctx, device.Name, false); err != nil {
+		if a.fleet.byName[device.Name] == nil {
+			if _, err := a.fleet.dismiss(ctx, device.Name, false); err != nil {
 				return err
 			}
 		}

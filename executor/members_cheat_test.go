@@ -36,11 +36,13 @@ type cheat struct {
 	*fleet
 	*guild
 	offer *offer
+	// dir has the state.
+	dir string
 }
 
 func (g *guild) cheat() *cheat {
 	w, plan := g.planOf("job.hcl", nil)
-	c := &cheat{fleet: draftFleet(w.operator, plan, planner.Known{}), guild: g}
+	c := &cheat{fleet: draftFleet(w.operator, plan, planner.Known{}), guild: g, dir: w.operator.dir}
 	for _, n := range c.nodes {
 		n.Dial = n.Address
 	}

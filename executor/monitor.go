@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -15,7 +16,9 @@ import (
 
 // monitor follows every node's status, and turns it into events.
 type monitor struct {
-	*fleet
+	fleet    *fleet
+	run      *state.Run
+	reporter *reporter
 	// inCharge makes it restart stopped agents, and end the wait on a failure.
 	inCharge bool
 	fail     context.CancelCauseFunc
@@ -41,7 +44,10 @@ type view struct {
 }
 
 func (f *fleet) newMonitor(inCharge bool) *monitor {
-	m := &monitor{fleet: f, inCharge: inCharge, wake: make(chan struct{}, 1), views: map[*node]*view{}, looked: make(chan struct{})}
+	m := &monitor{
+		fleet: f, run: f.state.Run, reporter: f.reporter, inCharge: inCharge,
+		wake: make(chan struct{}, 1), views: map[*node]*view{}, looked: make(chan struct{}),
+	}
 	for _, n := range f.present() {
 		m.views[n] = &view{}
 	}
@@ -95,7 +101,7 @@ func (m *monitor) see(n *node, status *wire.Status) {
 	m.update(n, func(v *view) {
 		v.status = status
 		v.log = append(v.log, status.GetLog()...)
-		if status.GetRun() == m.state.Run.ID || status.GetError() != "" {
+		if status.GetRun() == m.run.ID || status.GetError() != "" {
 			v.lost = nil
 		} else {
 			v.lose(errNoRun)
@@ -137,7 +143,7 @@ func (m *monitor) watch(ctx context.Context, n *node) {
 		case <-time.After(200 * time.Millisecond):
 		}
 		if m.inCharge {
-			m.revive(ctx, n, &restarts)
+			m.fleet.revive(ctx, n, &restarts)
 		}
 	}
 }
@@ -150,7 +156,7 @@ func (f *fleet) revive(ctx context.Context, n *node, restarts *int) {
 	if found, err := n.agent.Probe(ctx, &wire.Probe{}); err == nil && found.GetPin() == n.Pin && !found.GetRunning() {
 		*restarts++
 		if f.start(ctx, n) == nil {
-			f.warnOf(n, errors.New("its agent had stopped, and was started again"))
+			f.reporter.warnOf(n, errors.New("its agent had stopped, and was started again"))
 		}
 	}
 }
@@ -170,7 +176,7 @@ func (m *monitor) look(last bool) (due time.Time) {
 	m.looked = make(chan struct{})
 	m.mu.Unlock()
 	for _, event := range events {
-		m.emit(event)
+		m.reporter.emit(event)
 	}
 	return due
 }
@@ -180,14 +186,14 @@ func (m *monitor) look(last bool) (due time.Time) {
 func (m *monitor) verdict() error {
 	var failures, lost []error
 	overdue := false
-	for _, n := range m.present() {
+	for _, n := range m.fleet.present() {
 		switch v := m.views[n]; {
 		case v.status.GetError() != "":
 			failures = append(failures, nodeError{n, errors.New(v.status.GetError())})
 		case n.Layer == 2 && errors.Is(v.lost, errNoRun):
 			failures = append(failures, nodeError{n, fmt.Errorf("%w, and the others cannot finish without its shares; apply again to start afresh", v.lost)})
 		case n.Layer == 2 && v.lost != nil:
-			overdue = overdue || time.Since(v.since) > m.plan.Job.Timeout
+			overdue = overdue || time.Since(v.since) > m.fleet.plan.Job.Timeout
 			lost = append(lost, nodeError{n, indispensable(n, v.lost)})
 		}
 	}
@@ -215,7 +221,7 @@ func withRemedy(err error) error {
 // explain adds what the lost and stalled nodes say, which is often the real cause.
 func (m *monitor) explain(err error) error {
 	var lines []string
-	for _, n := range m.present() {
+	for _, n := range m.fleet.present() {
 		v := m.views[n]
 		if health, reason := v.health(); len(lines) < 8 && (health == HealthLost && n.Layer < 2 || health == HealthStalled && !v.status.GetPeerStopped()) {
 			lines = append(lines, fmt.Sprintf("\n  %s is %s: %s", n, health, reason))
@@ -269,7 +275,7 @@ func (m *monitor) await(ctx context.Context, n *node) error {
 func (m *monitor) settle(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Second+time.Duration(len(m.views))*20*time.Millisecond)
 	defer cancel()
-	_ = m.each(ctx, m.present(), func(n *node) error {
+	_ = m.fleet.each(ctx, m.fleet.present(), func(n *node) error {
 		m.mu.Lock()
 		lost := m.views[n].lost
 		m.mu.Unlock()

@@ -12,7 +12,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
-	"github.com/fogsvd/fogsvd/crypto/seal"
 	"github.com/fogsvd/fogsvd/internal/operator/host"
 	"github.com/fogsvd/fogsvd/internal/operator/standin"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
@@ -24,8 +23,8 @@ import (
 
 // operator is the party that runs commands: its key, its state and its hosts.
 type operator struct {
-	*reporter
-	options Options
+	reporter *reporter
+	options  Options
 	// jobDir has the job's files, and dir its state. A dry run has no dir.
 	jobDir, dir string
 	state       *state.State
@@ -36,6 +35,8 @@ type operator struct {
 	// ownerDir has the key in place of the state, in a job with members.
 	ownerDir string
 }
+
+func (o *operator) note(message string) { o.reporter.note(message) }
 
 func (o *operator) dry() bool { return o.dir == "" }
 
@@ -93,11 +94,6 @@ func (o *operator) keyMissing() error {
 	return fmt.Errorf("%s has lost its operator.key, which the agents obey; put it back, or run \"fogsvd apply\" to give them a new one", o.dir)
 }
 
-// notesKey opens what devices seal to the operator in a run.
-func (o *operator) notesKey(run string) (*seal.Key, error) {
-	return seal.NewKey(o.key.Derive("notes of run " + run))
-}
-
 func (o *operator) sourceOf(job *spec.Job, node spec.Node) *wire.Source {
 	if o.dry() {
 		return standin.Source(job, node)
@@ -137,10 +133,14 @@ func (o *operator) find(name string) (*node, error) {
 
 func (o *operator) parallelism() int { return max(1, cmp.Or(o.options.Parallelism, 10)) }
 
-// each works on all the nodes even if some fail, and returns every failure.
 func (o *operator) each(ctx context.Context, nodes []*node, do func(n *node) error) error {
+	return forEachNode(ctx, o.parallelism(), nodes, do)
+}
+
+// forEachNode works on all the nodes even if some fail, and returns every failure.
+func forEachNode(ctx context.Context, parallelism int, nodes []*node, do func(n *node) error) error {
 	var group errgroup.Group
-	group.SetLimit(o.parallelism())
+	group.SetLimit(parallelism)
 	failures := make([]error, len(nodes))
 	for i, n := range nodes {
 		group.Go(func() error {

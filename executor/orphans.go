@@ -93,7 +93,7 @@ func noticeOrphans(ctx context.Context, o *operator, plan *planner.Plan) error {
 	case err != nil || len(found.nodes) == 0:
 		return err
 	case !found.sure:
-		o.warn(fmt.Sprintf(`An earlier release has left agents that may be this job's: %s. If they are, "fogsvd import" takes them back.`, found.names()))
+		o.reporter.warn(fmt.Sprintf(`An earlier release has left agents that may be this job's: %s. If they are, "fogsvd import" takes them back.`, found.names()))
 		return nil
 	}
 	return fmt.Errorf("%w: %s.\nIf the state is elsewhere, name it with --state. If it is lost, \"fogsvd import\" takes the agents back, with their history. "+

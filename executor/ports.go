@@ -19,10 +19,10 @@ const firstPort = 7400
 // assignAddresses keeps the port that a node has.
 func (a *applying) assignAddresses() error {
 	taken := map[string]bool{}
-	for _, n := range a.nodes {
+	for _, n := range a.fleet.nodes {
 		taken[n.Address], taken[n.Dial] = true, true
 	}
-	for _, n := range a.present(spec.Masker, spec.Decryptor, spec.Right, spec.Left) {
+	for _, n := range a.fleet.present(spec.Masker, spec.Decryptor, spec.Right, spec.Left) {
 		name, port, err := n.host.Address()
 		if err != nil {
 			return nodeError{n, err}
@@ -67,7 +67,7 @@ func (n *node) findsItsPort() bool {
 // portsByHost returns the ports that the job's fog nodes have been given.
 func (a *applying) portsByHost() map[string][]string {
 	ports := map[string][]string{}
-	for _, n := range a.nodes {
+	for _, n := range a.fleet.nodes {
 		if name, port, err := net.SplitHostPort(n.Dial); err == nil {
 			ports[name] = append(ports[name], port)
 		}
@@ -78,13 +78,13 @@ func (a *applying) portsByHost() map[string][]string {
 // launchNew is launch, and lets a new node find a free port.
 func (a *applying) launchNew(ctx context.Context, n *node, ports map[string][]string) (*wire.Findings, error) {
 	if !n.findsItsPort() {
-		return a.launch(ctx, n)
+		return a.fleet.launch(ctx, n)
 	}
 	name, own, _ := net.SplitHostPort(n.Dial)
 	found, err := n.launch(ctx, &wire.Setup{NextFree: true, Reserved: slices.DeleteFunc(slices.Clone(ports[name]), func(port string) bool { return port == own })})
 	if _, port, _ := net.SplitHostPort(found.GetSetup().GetListen()); err == nil && port != own {
 		n.Listen, n.Dial = found.GetSetup().GetListen(), net.JoinHostPort(name, port)
-		a.note(fmt.Sprintf("%s listens at port %s, since %s is in use there.", n, port, own))
+		a.reporter.note(fmt.Sprintf("%s listens at port %s, since %s is in use there.", n, port, own))
 	}
 	return found, err
 }

@@ -1,16 +1,14 @@
 package executor
 
 import (
-	"bytes"
 	"context"
-	"encoding/csv"
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/operator/host"
+	"github.com/fogsvd/fogsvd/internal/operator/results"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/spec"
@@ -61,16 +59,14 @@ func (w *Workspace) Recommend(ctx context.Context, device, user, item string) ([
 	if err != nil {
 		return nil, nodeError{n, err}
 	}
-	rows, err := csv.NewReader(bytes.NewReader(found)).ReadAll()
+	parsed, err := results.ParsePredictions(found, user, item)
 	list := []Prediction{}
-	for _, row := range rows {
-		if len(row) == 4 && (item == "" || row[1] == text.Cell(item)) {
-			rating, _ := strconv.ParseFloat(row[2], 64)
-			list = append(list, Prediction{user, text.Uncell(row[1]), rating, row[3] == "true"})
-		}
+	if err != nil {
+		return list, err
 	}
-	if err == nil {
-		o.emit(Event{Type: EventPredictions, Predictions: list})
+	for _, prediction := range parsed {
+		list = append(list, Prediction(prediction))
 	}
-	return list, err
+	o.reporter.emit(Event{Type: EventPredictions, Predictions: list})
+	return list, nil
 }

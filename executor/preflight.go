@@ -26,7 +26,7 @@ func (a *applying) preflight(ctx context.Context) error {
 	}
 	var all problems
 	errors.As(failures, &all)
-	nodes := slices.DeleteFunc(a.reachable(), func(n *node) bool {
+	nodes := slices.DeleteFunc(a.fleet.reachable(), func(n *node) bool {
 		return slices.ContainsFunc(all, func(err error) bool {
 			var about nodeError
 			return !errors.As(err, &about) || about.node == n
@@ -34,14 +34,14 @@ func (a *applying) preflight(ctx context.Context) error {
 	})
 	findings, err := a.probeAll(ctx, nodes)
 	failures = problemsOf(failures, err)
-	for _, n := range a.present(spec.Device) {
-		n.absent = a.byName[n.Via].absent
+	for _, n := range a.fleet.present(spec.Device) {
+		n.absent = a.fleet.byName[n.Via].absent
 	}
 	counted, err := a.planAgain(findings)
 	if err != nil {
 		return cmp.Or(failures, err)
 	}
-	a.settings = settingsOf(counted)
+	a.fleet.settings = settingsOf(counted)
 	for _, n := range nodes {
 		for _, caution := range n.source.GetCautions() {
 			if !slices.Contains(a.cautions, caution) {
@@ -49,9 +49,9 @@ func (a *applying) preflight(ctx context.Context) error {
 			}
 		}
 	}
-	if a.live() { // a batch job has them in its result
+	if a.fleet.live() { // a batch job has them in its result
 		for _, caution := range a.cautions {
-			a.warn(caution)
+			a.reporter.warn(caution)
 		}
 	}
 	if a.plan.Resume {
@@ -63,7 +63,7 @@ func (a *applying) preflight(ctx context.Context) error {
 				text.Bytes(need), text.Bytes(found.GetFreeBytes()))})
 		}
 	}
-	if present := len(a.present(spec.Device)); failures == nil && present < a.plan.Job.MinDevices {
+	if present := len(a.fleet.present(spec.Device)); failures == nil && present < a.plan.Job.MinDevices {
 		return fmt.Errorf("only %s can be reached, and min_devices is %d; bring more back, and apply again", text.Count(present, "device"), a.plan.Job.MinDevices)
 	}
 	return failures
@@ -78,8 +78,8 @@ func (a *applying) probeAll(ctx context.Context, nodes []*node) (map[*node]*wire
 			peers[n.Name] = n.peer()
 		}
 	}
-	return findings, a.each(ctx, nodes, func(n *node) error {
-		probe := &wire.Probe{Settings: a.settings, Source: a.sourceOf(a.plan.Job, n.Node.Node)}
+	return findings, a.fleet.each(ctx, nodes, func(n *node) error {
+		probe := &wire.Probe{Settings: a.fleet.settings, Source: a.operator.sourceOf(a.plan.Job, n.Node.Node)}
 		for _, target := range dials[n.Name] {
 			if peer := peers[target.Name]; peer != nil {
 				probe.Dial = append(probe.Dial, peer)
@@ -112,7 +112,7 @@ func (a *applying) probeAll(ctx context.Context, nodes []*node) (map[*node]*wire
 // passes on the warnings that the first plan could not give, for want of agents to ask.
 func (a *applying) planAgain(findings map[*node]*wire.Findings) (*planner.Plan, error) {
 	known := planner.Known{Nodes: map[string]planner.KnownNode{}, Forgotten: a.state.Forgotten, Rerun: true}
-	for _, n := range a.nodes {
+	for _, n := range a.fleet.nodes {
 		known.Nodes[n.Name] = planner.KnownNode{
 			Rows: n.source.GetRows(), Counted: n.source != nil && n.Member == nil || n.absent, File: n.source.GetFile(), Machine: findings[n].GetMachine(),
 		}
@@ -123,7 +123,7 @@ func (a *applying) planAgain(findings map[*node]*wire.Findings) (*planner.Plan, 
 	}
 	for _, warning := range counted.Warnings {
 		if !slices.ContainsFunc(a.plan.Warnings, func(shown *hcl.Diagnostic) bool { return shown.Summary == warning.Summary }) {
-			a.warn(warning.Summary + ". " + warning.Detail)
+			a.reporter.warn(warning.Summary + ". " + warning.Detail)
 		}
 	}
 	return counted, nil

@@ -44,7 +44,7 @@ func (m *monitor) report(all bool) (events []Event) {
 	if all = all || time.Since(p.reportedAt) >= reportEvery; all {
 		p.reportedAt = time.Now()
 	}
-	for _, n := range m.present() {
+	for _, n := range m.fleet.present() {
 		v := m.views[n]
 		if !v.fresh && !p.finished {
 			continue
@@ -66,8 +66,8 @@ func (m *monitor) report(all bool) (events []Event) {
 		if p.began[phase.Name].IsZero() {
 			// On attaching to a job, the nodes know how long it has been going.
 			p.began[phase.Name] = time.Now().Add(-m.effort(phase.Name).elapsed)
-			if m.live() {
-				p.began[phase.Name] = m.state.Run.Started
+			if m.fleet.live() {
+				p.began[phase.Name] = m.run.Started
 			}
 		}
 		if phase.Seconds = time.Since(p.began[phase.Name]).Seconds(); phase.State != shown.State || all {
@@ -124,8 +124,8 @@ func (m *monitor) measure() []Phase {
 	}
 	// A member does not say how many records are to come, so each is taken to have as many as the others.
 	total += uncounted * max(1, total/max(finished, 1))
-	left := m.views[m.core[wire.Left]].status
-	if m.live() {
+	left := m.views[m.fleet.core[wire.Left]].status
+	if m.fleet.live() {
 		return m.measureLive(taken, left)
 	}
 	reached := slices.Index(agentPhases, left.GetPhase())
@@ -149,7 +149,7 @@ func (m *monitor) measure() []Phase {
 		phase(wire.Decompose, 0, left.GetPhase() == wire.Decompose, false),
 		phase(wire.App, m.phases.collected+m.phases.handled, left.GetPhase() == wire.App, m.phases.finished),
 	}
-	columns := int64(layout.Of(m.settings).Modelled())
+	columns := int64(layout.Of(m.fleet.settings).Modelled())
 	if list[3].Unit, list[3].Done, list[3].Total = "columns", 0, columns; list[3].State == PhaseDone {
 		list[3].Done = columns
 	}
@@ -158,7 +158,7 @@ func (m *monitor) measure() []Phase {
 
 // measureLive has no totals but the open pane's, since a live job has no end.
 func (m *monitor) measureLive(taken map[spec.Role]int64, left *wire.Status) []Phase {
-	window, alerts := m.plan.Job.Window, int64(0)
+	window, alerts := m.fleet.plan.Job.Window, int64(0)
 	for _, v := range m.views {
 		alerts += v.status.GetAlerts()
 	}
@@ -173,7 +173,7 @@ func (m *monitor) measureLive(taken map[spec.Role]int64, left *wire.Status) []Ph
 		pane,
 		{Name: wire.Decompose, State: PhaseRunning, Done: left.GetPanes(), Unit: "windows"},
 	}
-	if m.grants.Opens(wire.Operator, grant.Alerts) {
+	if m.fleet.grants.Opens(wire.Operator, grant.Alerts) {
 		list = append(list, Phase{Name: wire.App, State: PhaseRunning, Done: alerts, Unit: "alerts"})
 	}
 	return list

@@ -7,13 +7,11 @@ import (
 	"fmt"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/seal"
-	"github.com/fogsvd/fogsvd/internal/base/csvout"
 	"github.com/fogsvd/fogsvd/internal/base/parallel"
-	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/operator/results"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/rpc"
@@ -28,79 +26,53 @@ type batch struct {
 	factor [][]float64
 }
 
-// fetchBatches goes over the cohort, a few batches at a time.
+// batchesAtOnce is how many are on their way to the operator at a time.
+const batchesAtOnce = 6
+
+// fetchBatches goes over the cohort, adds up the devices' tallies, and writes any per-record results.
 func (c *collecting) fetchBatches(ctx context.Context) error {
-	key, err := c.notesKey(c.state.Run.ID)
+	key, err := c.fleet.notesKey(c.run.ID)
 	if err != nil {
 		return err
 	}
-	sinks, err := c.recordSinks()
+	factors := c.result.factors()
+	files, err := c.files.BeginRecords(c.fleet.settings, factors)
 	if err != nil {
 		return outputError{err}
 	}
-	devices := map[string]*DeviceResult{}
-	for i := range c.result.Included {
-		devices[c.result.Included[i].Name] = &c.result.Included[i]
+	tallies := map[string]*Tally{}
+	for i, device := range c.result.Included {
+		tallies[device.Name] = &c.result.Included[i].Tally
 	}
-	err = parallel.InOrder(ctx, slices.Collect(c.outcome.GetCohort().Batches()), 6, func(ctx context.Context, id *wire.BatchID) (batch, error) {
-		return c.fetchBatch(ctx, id, key)
-	}, func(b batch) error {
-		c.count(b.note, &devices[b.device].Tally)
+	fetch := func(ctx context.Context, id *wire.BatchID) (batch, error) { return c.fetchBatch(ctx, id, key) }
+	write := func(b batch) error {
+		c.count(b.note, tallies[b.device])
 		row := int64(0)
 		for i, factor := range b.factor {
 			row += b.note.GetRowSteps()[i]
-			for _, sink := range sinks {
-				sink.add(b.device, row, b.note.ID(i), factor)
-			}
+			files.Add(results.Record{Device: b.device, Row: row, ID: b.note.ID(i), Factor: factor})
 		}
 		c.monitor.advance(int64(len(b.factor)), false)
 		return nil
-	})
-	for _, sink := range sinks {
-		err = cmp.Or(err, asOutputError(sink.end()))
 	}
-	return err
-}
-
-// recordSink takes the per-record factor, one record at a time.
-type recordSink struct {
-	add func(device string, row int64, id string, factor []float64)
-	end func() error
-}
-
-// sinks has the files that are filled from the per-record factor.
-var sinks = map[string]func(*collecting) (*recordSink, error){
-	app.RecordsFile: func(c *collecting) (*recordSink, error) {
-		return c.tableSink(app.RecordsFile, slices.Repeat([]float64{1}, len(c.result.SingularValues)))
-	},
-	app.ReducedFile: func(c *collecting) (*recordSink, error) { return c.tableSink(app.ReducedFile, c.result.SingularValues) },
-	app.ArchiveFile: (*collecting).archiveSink,
-}
-
-func (c *collecting) recordSinks() (open []*recordSink, err error) {
-	for _, name := range c.app().Files(c.settings) {
-		if sinks[name] == nil {
-			continue
-		}
-		sink, err := sinks[name](c)
-		if err != nil {
-			return nil, err
-		}
-		open = append(open, sink)
+	err = parallel.InOrder(ctx, slices.Collect(c.outcome.GetCohort().Batches()), batchesAtOnce, fetch, write)
+	archiveBytes, unwritten := files.End()
+	if archiveBytes > 0 {
+		measured := factors.Compression(archiveBytes, c.fleet.plan.Job.Columns, c.outcome.GetEnergy())
+		c.result.Compression = new(Compression(measured))
 	}
-	return open, nil
+	return cmp.Or(err, asOutputError(unwritten))
 }
 
-// tableSink writes each component of the factor times a weight.
-func (c *collecting) tableSink(name string, weights []float64) (*recordSink, error) {
-	table, err := c.table(name, csvout.Components(len(weights), "device", "row", "id")...)
-	if err != nil {
-		return nil, err
+func (r *Result) factors() results.Factors {
+	f := results.Factors{
+		Columns: r.Columns, Means: r.Means, Scales: r.Scales, Values: r.SingularValues, Components: r.Components,
+		Records: r.Records, Error: r.Error, Blur: r.Blur,
 	}
-	weighted := make([]float64, len(weights))
-	return &recordSink{func(device string, row int64, id string, factor []float64) {
-		table.Text(device).Int(row).Text(id).Floats(floats.MulTo(weighted, factor, weights)...).End()
-	}, table.Flush}, nil
+	for _, device := range r.Included {
+		f.Devices = append(f.Devices, device.Name)
+	}
+	return f
 }
 
 func (c *collecting) count(note *wire.Note, device *Tally) {
@@ -127,34 +99,53 @@ func (c *collecting) count(note *wire.Note, device *Tally) {
 	}
 }
 
-func (c *collecting) fetchBatch(ctx context.Context, id *wire.BatchID, key *seal.Key) (b batch, err error) {
-	b = batch{device: id.GetDevice(), note: &wire.Note{}}
-	var sealed *wire.Blob
-	if err := c.core[wire.Left].call(ctx, c.plan.Job.Timeout, func(ctx context.Context, left rpc.AgentClient) (err error) {
-		sealed, err = left.GetNote(ctx, id)
-		return err
-	}); err != nil {
-		return b, err
-	}
-	note, err := key.Open(id.Context(c.state.Run.Terms, "note"), sealed.GetData())
-	if err == nil {
-		err = proto.Unmarshal(note, b.note)
-	}
+func (c *collecting) fetchBatch(ctx context.Context, id *wire.BatchID, key *seal.Key) (batch, error) {
+	note, err := c.fleet.fetchNote(ctx, id, key)
 	if err != nil {
-		return b, fmt.Errorf("the note of %s cannot be read (%w); apply again", id.Label(), err)
+		return batch{}, err
 	}
-	if !c.grants.Opens(wire.Operator, grant.Coordinates) {
+	b := batch{device: id.GetDevice(), note: note}
+	if !c.fleet.grants.Opens(wire.Operator, grant.Coordinates) {
 		return b, nil
 	}
-	b.factor, err = protocol.Receive(ctx, c.protocol(), wire.Operator, func(ctx context.Context, role string) (term *wire.Projected, err error) {
-		err = c.core[role].call(ctx, c.plan.Job.Timeout, func(ctx context.Context, node rpc.AgentClient) (err error) {
-			term, err = node.OpenProjection(ctx, id)
+	b.factor, err = c.fleet.fetchProjection(ctx, id)
+	if err != nil {
+		return batch{}, err
+	}
+	if len(b.factor) != len(note.GetRowSteps()) || len(b.factor) > 0 && len(b.factor[0]) != len(c.result.SingularValues) {
+		return batch{}, errors.New("the projection of " + id.Label() + " does not fit its note; apply again")
+	}
+	return b, nil
+}
+
+// fetchNote gets from the left node what a device has sealed to the operator with a batch.
+func (f *fleet) fetchNote(ctx context.Context, id *wire.BatchID, key *seal.Key) (*wire.Note, error) {
+	var sealed *wire.Blob
+	err := f.core[wire.Left].call(ctx, f.plan.Job.Timeout, func(ctx context.Context, left rpc.AgentClient) (err error) {
+		sealed, err = left.GetNote(ctx, id)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	note := &wire.Note{}
+	opened, err := key.Open(id.Context(f.state.Run.Terms, "note"), sealed.GetData())
+	if err == nil {
+		err = proto.Unmarshal(opened, note)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("the note of %s cannot be read (%w); apply again", id.Label(), err)
+	}
+	return note, nil
+}
+
+// fetchProjection adds up layer 2's summands of a batch's per-record factor.
+func (f *fleet) fetchProjection(ctx context.Context, id *wire.BatchID) ([][]float64, error) {
+	return protocol.Receive(ctx, f.protocol(), wire.Operator, func(ctx context.Context, role string) (summand *wire.Projected, err error) {
+		err = f.core[role].call(ctx, f.plan.Job.Timeout, func(ctx context.Context, node rpc.AgentClient) (err error) {
+			summand, err = node.OpenProjection(ctx, id)
 			return err
 		})
-		return term, err
+		return summand, err
 	})
-	if err == nil && (len(b.factor) != len(b.note.GetRowSteps()) || len(b.factor) > 0 && len(b.factor[0]) != len(c.result.SingularValues)) {
-		err = errors.New("the projection of " + id.Label() + " does not fit its note; apply again")
-	}
-	return b, err
 }

@@ -68,7 +68,7 @@ func (w *Workspace) Plan(ctx context.Context, job *spec.Job, rerun bool) (*plann
 	}
 	w.planned = planned{plan, o.state.Serial, rerun, failed, returned}
 	logIn(ctx, o, leaving(o, plan))
-	o.emit(Event{Type: EventPlan, Plan: plan})
+	o.reporter.emit(Event{Type: EventPlan, Plan: plan})
 	warnOfRenaming(o)
 	return plan, nil
 }
@@ -84,7 +84,7 @@ func warnOfRenaming(o *operator) {
 			continue
 		}
 		if plan := other.Run.Plan; plan.Job.Window != nil || slices.ContainsFunc(plan.Nodes, func(n planner.Node) bool { return !n.Local() }) {
-			o.warn(fmt.Sprintf("The job %s has agents too. If this is that job renamed, keep them and its history with: fogsvd import --from %[1]s. Or remove them with: fogsvd destroy --job %[1]s", name))
+			o.reporter.warn(fmt.Sprintf("The job %s has agents too. If this is that job renamed, keep them and its history with: fogsvd import --from %[1]s. Or remove them with: fogsvd destroy --job %[1]s", name))
 		}
 	}
 }
@@ -142,7 +142,7 @@ func (n *node) refresh(ctx context.Context, job *spec.Job, probe *wire.Probe) (k
 	found, err := n.agent.Probe(ctx, probe)
 	switch {
 	case errors.Is(err, host.ErrUnreachable):
-		o.warnOf(n, err)
+		o.reporter.warnOf(n, err)
 		known.Agent = planner.AgentUnreachable
 		return known, nil
 	case link.Reason(err) == wire.Refusal_OTHER_VERSION && n.Member != nil: // the plan shows it as too old
@@ -185,10 +185,10 @@ func (n *node) refresh(ctx context.Context, job *spec.Job, probe *wire.Probe) (k
 	switch {
 	case silence != nil:
 		known.Agent = planner.AgentFailed
-		o.warnOf(n, silence)
+		o.reporter.warnOf(n, silence)
 	case status.GetError() != "":
 		known.Agent = planner.AgentFailed
-		o.warnOf(n, errors.New(status.GetError()))
+		o.reporter.warnOf(n, errors.New(status.GetError()))
 	case status != nil && status.GetRun() != o.state.Run.ID:
 		known.Agent = planner.AgentMissing
 	case !obeys || !reflect.DeepEqual(saved.SSH, n.SSH) || saved.Address != n.Address || saved.Metrics != n.Metrics || n.readdressed(saved),

@@ -43,6 +43,6 @@ func (w *Workspace) rename(ctx context.Context, from string) error {
 	if err := o.save(); err != nil {
 		return err
 	}
-	o.note(fmt.Sprintf("The job %s is now %s, with its agents and its history. Next: fogsvd apply", from, s.Job))
+	o.reporter.note(fmt.Sprintf("The job %s is now %s, with its agents and its history. Next: fogsvd apply", from, s.Job))
 	return nil
 }

@@ -6,21 +6,19 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"sync"
 
 	"github.com/fogsvd/fogsvd/internal/operator/host"
-	"github.com/fogsvd/fogsvd/internal/operator/outdir"
+	"github.com/fogsvd/fogsvd/internal/operator/results"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
-	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/internal/translate"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
 // markUnfetched notes on the left node and the devices of a live job where their windows and alerts belong.
-func (o *operator) markUnfetched(context.Context) error {
+func (o *operator) markUnfetched() error {
 	if !o.runsLive() {
 		return nil
 	}
@@ -39,7 +37,7 @@ func (o *operator) keepResults(ctx context.Context) error {
 	if !o.runsLive() || o.key == nil {
 		return nil
 	}
-	if err := o.markUnfetched(ctx); err != nil {
+	if err := o.markUnfetched(); err != nil {
 		return err
 	}
 	left := newNode(o, cmp.Or(o.state.Nodes[o.state.Run.Plan.WithRole(spec.Left)[0].Name], &state.Node{}))
@@ -50,9 +48,9 @@ func (o *operator) keepResults(ctx context.Context) error {
 	case errors.As(err, new(outputError)):
 		return fmt.Errorf("the live job's results would be lost, so it goes on as it was: %w", err)
 	case err == nil:
-		o.note(fmt.Sprintf("Fetched window %d, and all that came before it, into %s.", result.Live.Number, result.Dir))
+		o.reporter.note(fmt.Sprintf("Fetched window %d, and all that came before it, into %s.", result.Live.Number, result.Dir))
 	case !errors.Is(err, ErrNoWindow) && ctx.Err() == nil:
-		o.warn(fmt.Sprintf("The live job's latest window cannot be fetched: %v", err))
+		o.reporter.warn(fmt.Sprintf("The live job's latest window cannot be fetched: %v", err))
 	}
 	return context.Cause(ctx)
 }
@@ -70,9 +68,6 @@ func (n *node) wake(ctx context.Context) (there bool, err error) {
 	}
 	return true, err
 }
-
-// rescuing lets one node at a time add to the files.
-var rescuing sync.Mutex
 
 // rescue fetches the last of a node's alerts or windows, just before its run is wiped.
 // It fails if there may be another chance, or if they cannot be written.
@@ -98,7 +93,7 @@ func (n *node) rescue(ctx context.Context) error {
 	if errors.Is(err, host.ErrUnreachable) || errors.As(err, new(outputError)) || ctx.Err() != nil {
 		return cmp.Or(err, context.Cause(ctx))
 	} else if err != nil && link.Reason(err) != wire.Refusal_OTHER_RUN {
-		n.operator.warn(fmt.Sprintf("Any alerts or windows that %s had not handed over are lost: %v", n, err))
+		n.operator.reporter.warn(fmt.Sprintf("Any alerts or windows that %s had not handed over are lost: %v", n, err))
 	}
 	n.Unfetched = nil
 	return nil
@@ -109,29 +104,13 @@ func (n *node) rescueAlerts(ctx context.Context, dir string) error {
 	if len(alerts) == 0 {
 		return err
 	}
-	rescuing.Lock()
-	defer rescuing.Unlock()
-	files, err := readAlertFiles(dir)
-	if err != nil {
-		return outputError{err}
-	}
-	files.add(alerts)
-	return files.save(dir)
+	return asOutputError(results.SaveAlerts(dir, alerts))
 }
 
 func (n *node) rescueWindows(ctx context.Context, dir string) error {
-	var result *wire.Result
-	if err := n.call(ctx, lookPatience, func(ctx context.Context, left rpc.AgentClient) (err error) {
-		result, err = left.GetResult(ctx, &wire.Empty{})
-		return err
-	}); err != nil {
+	outcome, err := n.outcome(ctx, lookPatience)
+	if err != nil {
 		return err
 	}
-	rescuing.Lock()
-	defer rescuing.Unlock()
-	rows, err := readWindows(dir, liveOf(result).History)
-	if err == nil && len(rows.All()) > len(rows.Earlier) {
-		err = outdir.Save(dir, windowsFile, rows.Write)
-	}
-	return asOutputError(err)
+	return asOutputError(results.SaveWindows(dir, results.WindowsOf(outcome)))
 }

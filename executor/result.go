@@ -123,6 +123,8 @@ type PhaseCost struct {
 	Bytes   int64   `json:"bytes"`
 }
 
+func (r *Result) warn(warnings ...string) { r.Warnings = append(r.Warnings, warnings...) }
+
 // ReadResult reads result.json in dir. Components stays empty.
 func ReadResult(dir string) (*Result, error) {
 	path := filepath.Join(dir, outdir.Index)

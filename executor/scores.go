@@ -3,13 +3,8 @@ package executor
 import (
 	"cmp"
 	"context"
-	"errors"
-	"math"
-	"slices"
-	"strconv"
+	"time"
 
-	"github.com/fogsvd/fogsvd/apps"
-	"github.com/fogsvd/fogsvd/internal/base/csvout"
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
@@ -17,113 +12,56 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-// Anomalies is the part of a [Result] that app anomaly adds.
-type Anomalies struct {
-	Confidence float64     `json:"confidence"`
-	Limits     apps.Scores `json:"limits"`
-	// Released is what left the devices, as release_scores names it. Under "none", the rest is empty.
-	Released string `json:"released,omitempty"`
-	Scored   int64  `json:"scored"`
-	Flagged  int64  `json:"flagged"`
-	// FlagOn names the scores that flag. If Empirical, each device has limits of its own in place of Limits.
-	FlagOn    []string `json:"flag_on,omitempty"`
-	Empirical bool     `json:"empirical,omitempty"`
-	// ByChance is about the most flags that healthy records would get.
-	ByChance float64 `json:"flags_by_chance"`
-	// Skipped counts the rows of scored files that got no score.
-	Skipped int64 `json:"rows_not_scored"`
-	// Episodes has those with the highest peaks, of EpisodeCount.
-	EpisodeCount int64     `json:"episode_count"`
-	Episodes     []Episode `json:"episodes"`
-	// EarlierAlerts counts the first rows of alerts.csv, which are from earlier runs.
-	EarlierAlerts int `json:"earlier_alerts,omitempty"`
-	// Top has the flagged records that are furthest over a limit.
-	Top []Anomaly `json:"top"`
-}
-
-// Anomaly is one scored record.
-type Anomaly struct {
-	Device string `json:"device"`
-	Row    int64  `json:"row"`
-	ID     string `json:"id,omitempty"`
-	apps.Scores
-	// Excess is the largest ratio of a score to its limit.
-	Excess float64 `json:"excess"`
-	// Blame names the column that weighs most in a flagged record.
-	Blame string `json:"blame,omitempty"`
-	// episode is the row at which its episode began.
-	episode int64
-}
-
-func anomalyOf(device string, s *wire.Score) Anomaly {
-	return Anomaly{Device: device, Row: s.GetRow(), ID: s.GetId(), Scores: s.Scores(), Excess: s.GetExcess(), Blame: s.GetBlame(), episode: s.GetEpisode()}
-}
-
-// countChance takes the scores to be independent, which gives the most.
-func (a *Anomalies) countChance() {
-	a.ByChance = float64(a.Scored) * (1 - math.Pow(a.Confidence, float64(len(a.FlagOn))))
-}
-
-func (a *Anomalies) add(anomaly Anomaly) {
-	const top = 10
-	if anomaly.Excess <= 1 {
-		return
-	}
-	a.Flagged++
-	at, _ := slices.BinarySearchFunc(a.Top, anomaly, func(a, b Anomaly) int { return cmp.Or(cmp.Compare(b.Excess, a.Excess), -1) })
-	a.Top = slices.Insert(a.Top, at, anomaly)[:min(len(a.Top)+1, top)]
-}
-
-func (a Anomaly) write(table *csvout.Table) {
-	table.Text(a.Device).Int(a.Row).Text(a.ID).Floats(a.T2, a.Residual, a.Eigenvector).Text(strconv.FormatBool(a.Excess > 1), a.Blame).End()
-}
-
+// fetchScores fetches each device's scores into the files of a batch job.
 func (c *collecting) fetchScores(ctx context.Context) error {
-	table, err := c.table(app.ScoresFile, "device", "row", "id", "t2", "residual", "eigenvector", "flagged", "blame")
+	anomalies := c.result.Anomalies
+	marked := anomalies.Empirical || c.fleet.grants.FormOf(grant.Scores, grant.Alerts) != grant.Exact
+	files, err := c.files.BeginScores(app.Flagging(anomalies.Limits, anomalies.FlagOn), marked)
 	if err != nil {
-		return err
+		return outputError{err}
 	}
-	episodes, err := c.table(episodesFile(c.dir), episodesHeader...)
-	if err != nil {
-		return err
-	}
-	summary := c.result.Anomalies
 	err = c.fromDevices(ctx, func(n *node) error {
 		// A device counts whole or not at all, should it drop off half way.
-		var scores []*wire.Score
-		withheld, skipped := int64(0), int64(0)
-		for number, last := int64(0), false; !last; number++ {
-			if err := n.call(ctx, c.plan.Job.Timeout, func(ctx context.Context, device rpc.AgentClient) error {
-				page, err := device.GetScores(ctx, &wire.Page{Number: number})
-				scores = append(scores, page.GetScores()...)
-				withheld += page.GetWithheld()
-				skipped += page.GetSkipped()
-				last = page.GetLast()
-				return err
-			}); err != nil {
-				return err
-			}
+		sent, err := n.scores(ctx, c.fleet.plan.Job.Timeout)
+		if err != nil {
+			return err
 		}
-		summary.Skipped += skipped
-		summary.Scored += withheld + int64(len(scores))
-		var own []Episode
-		limits, marked := app.Flagging(summary.Limits, summary.FlagOn), summary.Empirical || c.grants.FormOf(grant.Scores, grant.Alerts) != grant.Exact
-		for _, score := range scores {
-			anomaly := anomalyOf(n.Name, score)
-			anomaly.Excess = app.Excess(score, limits, marked)
-			anomaly.write(table)
-			if summary.add(anomaly); anomaly.Excess > 1 {
-				own = extend(own, Alert{Anomaly: anomaly})
-			}
-		}
-		for _, episode := range own {
-			episode.cells(episodes).End()
-			summary.addEpisode(episode)
-		}
+		anomalies.Skipped += sent.skipped
+		anomalies.Scored += sent.withheld + int64(len(sent.scores))
+		files.AddDevice(n.Name, sent.scores)
 		return nil
 	})
-	if summary.countChance(); summary.Skipped > 0 {
-		c.result.Warnings = append(c.result.Warnings, text.Count(summary.Skipped, "row")+" of the scored files had a gap, and got no score.")
+	summary, unwritten := files.End()
+	anomalies.summarize(summary)
+	if anomalies.Skipped > 0 {
+		c.result.warn(text.Count(anomalies.Skipped, "row") + " of the scored files had a gap, and got no score.")
 	}
-	return cmp.Or(err, asOutputError(errors.Join(table.Flush(), episodes.Flush())))
+	return cmp.Or(err, asOutputError(unwritten))
+}
+
+// deviceScores are the scores that a device has released, and counts of the rows that have none there.
+type deviceScores struct {
+	scores            []*wire.Score
+	withheld, skipped int64
+}
+
+// scores fetches all pages of a device's scores.
+func (n *node) scores(ctx context.Context, patience time.Duration) (deviceScores, error) {
+	var all deviceScores
+	for number := int64(0); ; number++ {
+		var page *wire.Scores
+		err := n.call(ctx, patience, func(ctx context.Context, device rpc.AgentClient) (err error) {
+			page, err = device.GetScores(ctx, &wire.Page{Number: number})
+			return err
+		})
+		if err != nil {
+			return deviceScores{}, err
+		}
+		all.scores = append(all.scores, page.GetScores()...)
+		all.withheld += page.GetWithheld()
+		all.skipped += page.GetSkipped()
+		if page.GetLast() {
+			return all, nil
+		}
+	}
 }

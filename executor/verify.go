@@ -24,8 +24,8 @@ func unverified(cause error) error {
 }
 
 // checkKey is the same for a run each time, so that a later apply can verify it.
-func (o *operator) checkKey(run string) sharing.Seed {
-	return sharing.Seed(o.key.Derive("check key of " + run))
+func (f *fleet) checkKey(run string) sharing.Seed {
+	return sharing.Seed(f.key.Derive("check key of " + run))
 }
 
 // verify puts the operator's own factors, of a Gram matrix that it has checked, in place of the left node's.
@@ -33,7 +33,7 @@ func (c *collecting) verify(ctx context.Context) error {
 	var tags check.Tag
 	var evidence *wire.Evidence
 	for _, role := range wire.Layer2 { // the left node comes last
-		if err := c.core[role].call(ctx, c.plan.Job.Timeout, func(ctx context.Context, node rpc.AgentClient) (err error) {
+		if err := c.fleet.core[role].call(ctx, c.fleet.plan.Job.Timeout, func(ctx context.Context, node rpc.AgentClient) (err error) {
 			evidence, err = node.GetEvidence(ctx, &wire.Empty{})
 			return err
 		}); err != nil {
@@ -41,7 +41,7 @@ func (c *collecting) verify(ctx context.Context) error {
 		}
 		share, err := check.Decode(evidence.GetTags())
 		if err != nil {
-			return unverified(nodeError{c.core[role], err})
+			return unverified(nodeError{c.fleet.core[role], err})
 		}
 		tags = tags.Add(share)
 	}
@@ -54,16 +54,16 @@ func (c *collecting) verify(ctx context.Context) error {
 	if err != nil {
 		return unverified(err)
 	}
-	if c.outcome, err = app.Redo(c.settings, sums, &wire.Outcome{Result: claimed, Detector: evidence.GetDetector()}); err != nil {
-		return unverified(nodeError{c.core[wire.Left], err})
+	if c.outcome, err = app.Redo(c.fleet.settings, sums, &wire.Outcome{Result: claimed, Detector: evidence.GetDetector()}); err != nil {
+		return unverified(nodeError{c.fleet.core[wire.Left], err})
 	}
 	c.outcome.Cohort, c.outcome.Absent, c.outcome.Warnings = claimed.GetCohort(), absent, claimed.GetWarnings()
 	notice := &wire.Notice{Detector: evidence.GetDetector()}
-	if c.grants.Opens(wire.Device, grant.Factors) {
+	if c.fleet.grants.Opens(wire.Device, grant.Factors) {
 		notice.Result = claimed.Shared()
 	}
 	c.model = notice.ModelHash()
-	if c.result, err = c.convert(c.outcome); err == nil {
+	if c.result, err = c.fleet.convert(c.outcome); err == nil {
 		c.result.Verified = true
 	}
 	return err
@@ -76,31 +76,31 @@ const mostBatches = 1 << 26
 func (c *collecting) absentFrom(cohort *wire.Cohort) (absent []string, err error) {
 	seen, batches := map[string]bool{}, int64(0)
 	for _, span := range cohort.GetSpans() {
-		n := c.byName[span.GetDevice()]
+		n := c.fleet.byName[span.GetDevice()]
 		batches += min(span.GetEnd(), mostBatches)
 		if n == nil || n.Role != spec.Device || n.absent || seen[n.Name] || span.GetFirst() != 0 || span.GetEnd() < 1 || batches >= mostBatches {
 			return nil, fmt.Errorf("the cohort has batches of %.80q that no device has sent", span.GetDevice())
 		}
 		seen[n.Name] = true
 	}
-	for _, n := range c.nodes {
+	for _, n := range c.fleet.nodes {
 		if n.Role == spec.Device && !seen[n.Name] {
 			absent = append(absent, n.Name)
 		}
 	}
-	if absent != nil && !c.plan.Job.AllowAbsent {
+	if absent != nil && !c.fleet.plan.Job.AllowAbsent {
 		return nil, fmt.Errorf("the cohort leaves out %s", text.Names(absent))
 	}
 	return absent, nil
 }
 
 func (c *collecting) checkedSums(cohort *wire.Cohort, encoded []byte, tags check.Tag) (sums app.Sums, err error) {
-	columns := len(c.settings.GetColumns())
+	columns := len(c.fleet.settings.GetColumns())
 	sums = app.Sums{Records: cohort.Records(), Cohorts: 1}
 	if sums.Gram, err = sharing.DecodeGram(encoded, columns); err != nil {
 		return sums, err
 	}
-	key := check.NewKey(c.checkKey(c.state.Run.ID), columns)
+	key := check.NewKey(c.fleet.checkKey(c.run.ID), columns)
 	want := key.OfGram(sums.Records, sums.Gram)
 	for _, span := range cohort.GetSpans() {
 		for seq := range span.GetEnd() {
@@ -109,7 +109,7 @@ func (c *collecting) checkedSums(cohort *wire.Cohort, encoded []byte, tags check
 		}
 	}
 	// The range keeps an entry from being off by a multiple of the tags' prime.
-	if want != tags || sums.Check(c.settings) != nil {
+	if want != tags || sums.Check(c.fleet.settings) != nil {
 		return sums, errors.New("the Gram matrix is not that of the records that the devices read")
 	}
 	return sums, nil

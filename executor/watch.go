@@ -54,7 +54,7 @@ func attach(ctx context.Context, o *operator, seen *seen) error {
 	}
 	defer f.close()
 	logIn(ctx, o, f.present())
-	o.emit(Event{Type: EventAttached, Plan: f.plan, Message: "Watching the run that began at " + o.state.Run.Started.Local().Format(time.DateTime) + "."})
+	o.reporter.emit(Event{Type: EventAttached, Plan: f.plan, Message: "Watching the run that began at " + o.state.Run.Started.Local().Format(time.DateTime) + "."})
 	m, ctx := f.monitor(ctx, false)
 	defer m.stop()
 	changed := state.Changes(o.dir, o.state.Serial)
@@ -77,7 +77,7 @@ var ErrUncollected = errors.New(`the nodes have done their part; "fogsvd apply" 
 func (m *monitor) needsApply() error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	left := m.core[wire.Left]
+	left := m.fleet.core[wire.Left]
 	switch {
 	case m.views[left].status.GetDone():
 		return ErrUncollected
@@ -106,26 +106,26 @@ func (m *monitor) statusOrNil(n *node) *wire.Status {
 }
 
 func (m *monitor) relayWindow(ctx context.Context, s *seen) {
-	if s.run != m.state.Run.ID {
-		*s = seen{run: m.state.Run.ID, alerts: map[string]seenAlerts{}}
+	if s.run != m.run.ID {
+		*s = seen{run: m.run.ID, alerts: map[string]seenAlerts{}}
 	}
-	epoch := m.statusOrNil(m.core[wire.Left]).GetEpoch()
+	epoch := m.statusOrNil(m.fleet.core[wire.Left]).GetEpoch()
 	if epoch <= s.epoch {
 		return
 	}
-	c := &collecting{fleet: m.fleet}
-	switch err := c.fetch(ctx); {
-	case err == nil && c.outcome.GetEpoch() > s.epoch:
-		s.epoch = c.outcome.GetEpoch()
-		m.emit(Event{Type: EventWindow, Result: c.result})
+	outcome, result, err := m.fleet.fetchResult(ctx)
+	switch {
+	case err == nil && outcome.GetEpoch() > s.epoch:
+		s.epoch = outcome.GetEpoch()
+		m.reporter.emit(Event{Type: EventWindow, Result: result})
 	case errors.Is(err, ErrNoWindow):
 		s.epoch = epoch
-		m.emit(Event{Type: EventWindow, Message: "The window is empty, since a device was forgotten."})
+		m.reporter.emit(Event{Type: EventWindow, Message: "The window is empty, since a device was forgotten."})
 	}
 }
 
 func (m *monitor) relayAlerts(ctx context.Context, passed map[string]seenAlerts) {
-	for _, n := range m.present(spec.Device) {
+	for _, n := range m.fleet.present(spec.Device) {
 		key := n.Name + n.Fingerprint
 		status, seen := m.statusOrNil(n), passed[key]
 		if status == nil || status.GetAlerts() == seen.raised {
@@ -139,7 +139,7 @@ func (m *monitor) relayAlerts(ctx context.Context, passed map[string]seenAlerts)
 		}
 		for _, alert := range alerts {
 			seen.row = alert.Row
-			m.emit(Event{Type: EventAlert, Alert: &alert})
+			m.reporter.emit(Event{Type: EventAlert, Alert: alertOf(alert)})
 		}
 		passed[key] = seenAlerts{status.GetAlerts(), seen.row}
 		n.mark(ctx, alerts, false)

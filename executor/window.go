@@ -1,19 +1,16 @@
 package executor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"time"
 
-	"github.com/fogsvd/fogsvd/internal/base/csvout"
-	"github.com/fogsvd/fogsvd/internal/operator/outdir"
-	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/operator/results"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
-
-const windowsFile = "windows.csv"
 
 // Window is one window of a live job.
 type Window struct {
@@ -37,8 +34,8 @@ type Live struct {
 
 func liveOf(from *wire.Result) *Live {
 	live := &Live{Panes: int(from.GetPanes())}
-	for _, w := range from.GetHistory() {
-		live.Window = Window{w.GetNumber(), time.UnixMilli(w.GetUnixMs()).UTC(), w.GetRecords(), w.GetFirstValue(), w.GetDrift()}
+	for _, window := range results.WindowsOf(from) {
+		live.Window = Window(window)
 		live.History = append(live.History, live.Window)
 	}
 	return live
@@ -57,68 +54,42 @@ func fetchWindow(ctx context.Context, o *operator, dir string) (*Result, error) 
 		return nil, err
 	}
 	defer f.close()
-	if err := outdir.Check(dir, fileNames(dir, f.settings)); err != nil {
+	if err := results.Check(dir, f.settings); err != nil {
 		return nil, outputError{err}
 	}
-	c := &collecting{fleet: f, dir: dir, monitor: f.newMonitor(false)}
-	if err := c.fetch(ctx); err != nil {
-		if failure := f.saveAlerts(ctx, dir); failure != nil {
-			return nil, failure
-		}
+	outcome, result, err := f.fetchResult(ctx)
+	if err != nil {
+		unsaved := f.saveAlerts(ctx, dir)
+		return nil, cmp.Or(unsaved, err)
+	}
+	m := f.newMonitor(false)
+	c, err := beginCollecting(f, m, dir)
+	if err != nil {
 		return nil, err
 	}
-	if c.files, err = outdir.Stage(dir); err != nil {
-		return nil, outputError{err}
-	}
 	defer c.files.Close()
-	c.monitor.settle(ctx)
-	c.account(nil)
+	c.outcome = outcome
+	c.result = result
+	m.settle(ctx)
+	m.account(result, nil)
 	c.caution()
-	for _, n := range c.result.Nodes {
-		c.result.Skipped += n.Bad
+	for _, n := range result.Nodes {
+		result.Skipped += n.Bad
 	}
-	fetched, err := c.fetchAlerts(ctx)
-	if err := errors.Join(err, c.writeHistory()); err != nil {
+	held, alertsErr := c.fetchAlerts(ctx)
+	windowsErr := c.files.AddWindows(results.WindowsOf(outcome))
+	if err := errors.Join(alertsErr, windowsErr); err != nil {
 		return nil, outputError{err}
 	}
 	if err := c.write(); err != nil {
 		return nil, outputError{err}
 	}
-	_ = f.each(ctx, f.present(spec.Device), func(n *node) error { n.mark(ctx, fetched[n], true); return nil })
-	return c.result, nil
-}
-
-// saveAlerts is for when there is no window to write them with.
-func (f *fleet) saveAlerts(ctx context.Context, dir string) error {
-	if !f.grants.Opens(wire.Operator, grant.Alerts) {
+	// A device may let go of its alerts only now that they are on disk.
+	_ = f.each(ctx, f.present(spec.Device), func(n *node) error {
+		n.mark(ctx, held.byDevice[n], true)
 		return nil
-	}
-	files, err := readAlertFiles(dir)
-	if err != nil {
-		return outputError{err}
-	}
-	f.gatherAlerts(ctx, files)
-	return files.save(dir)
-}
-
-// readWindows returns the file's rows, and those of a history after them.
-func readWindows(dir string, history []Window) (*outdir.Rows, error) {
-	rows, err := outdir.ReadRows(dir, windowsFile, []string{"window", "time", "records", "first_singular_value", "drift"}, 0, 1)
-	if err != nil {
-		return nil, err
-	}
-	for _, w := range history {
-		rows.Add(new(csvout.Table).Int(w.Number).Text(w.Time.Format(time.RFC3339Nano)).Int(w.Records).Floats(w.First, w.Drift).Row())
-	}
-	return rows, nil
-}
-
-func (c *collecting) writeHistory() error {
-	rows, err := readWindows(c.dir, c.result.Live.History)
-	if err != nil {
-		return err
-	}
-	return c.stage(windowsFile, rows.Write)
+	})
+	return result, nil
 }
 
 // forgetResults brings the files on this machine up to date, or says that it cannot yet.
@@ -129,7 +100,7 @@ func forgetResults(ctx context.Context, o *operator) error {
 	}
 	_, err := fetchWindow(ctx, o, dir)
 	if errors.Is(err, ErrNoWindow) {
-		o.warn(fmt.Sprintf("The files in %s are from before. \"fogsvd output\" replaces them once there is a new window.", dir))
+		o.reporter.warn(fmt.Sprintf("The files in %s are from before. \"fogsvd output\" replaces them once there is a new window.", dir))
 		return nil
 	}
 	return err

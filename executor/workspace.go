@@ -79,8 +79,8 @@ func Open(name, jobDir string, options Options) (*Workspace, error) {
 		JobDir: jobDir, StateDir: o.dir, LocalAgent: options.LocalAgent,
 		Job:    func() (name, lineage string) { return o.state.KnownAs(), o.state.Lineage },
 		Key:    func() *identity.Identity { return o.key },
-		Dialer: remote.Dialer{Ask: options.Ask, AcceptNew: options.AcceptNewHostKeys, Note: o.note},
-		Agents: agents.Finder{Near: jobDir, Note: o.note},
+		Dialer: remote.Dialer{Ask: options.Ask, AcceptNew: options.AcceptNewHostKeys, Note: o.reporter.note},
+		Agents: agents.Finder{Near: jobDir, Note: o.reporter.note},
 	}
 	w := &Workspace{operator: o}
 	return w, w.load(name)

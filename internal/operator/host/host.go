@@ -70,6 +70,12 @@ type Reader interface {
 	Lookup(ctx context.Context, file, user string) ([]byte, error)
 }
 
+// Passing is a host whose files end with this process, so the operator keeps them with the results.
+type Passing interface {
+	// Published returns the files that the app has left on the node, by name. The node must have been started.
+	Published() map[string][]byte
+}
+
 // Searcher is a host on which the operator can look for agents that its state does not have.
 type Searcher interface {
 	// Search returns the node's agents under jobs that are, or may be, the one of that name.

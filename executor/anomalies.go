@@ -1,0 +1,98 @@
+package executor
+
+import (
+	"math"
+	"time"
+
+	"github.com/fogsvd/fogsvd/apps"
+	"github.com/fogsvd/fogsvd/internal/base/text"
+	"github.com/fogsvd/fogsvd/internal/operator/results"
+)
+
+// Anomalies is the part of a [Result] that app anomaly adds.
+type Anomalies struct {
+	Confidence float64     `json:"confidence"`
+	Limits     apps.Scores `json:"limits"`
+	// Released is what left the devices, as release_scores names it. Under "none", the rest is empty.
+	Released string `json:"released,omitempty"`
+	Scored   int64  `json:"scored"`
+	Flagged  int64  `json:"flagged"`
+	// FlagOn names the scores that flag. If Empirical, each device has limits of its own in place of Limits.
+	FlagOn    []string `json:"flag_on,omitempty"`
+	Empirical bool     `json:"empirical,omitempty"`
+	// ByChance is about the most flags that healthy records would get.
+	ByChance float64 `json:"flags_by_chance"`
+	// Skipped counts the rows of scored files that got no score.
+	Skipped int64 `json:"rows_not_scored"`
+	// Episodes has those with the highest peaks, of EpisodeCount.
+	EpisodeCount int64     `json:"episode_count"`
+	Episodes     []Episode `json:"episodes"`
+	// EarlierAlerts counts the first rows of alerts.csv, which are from earlier runs.
+	EarlierAlerts int `json:"earlier_alerts,omitempty"`
+	// Top has the flagged records that are furthest over a limit.
+	Top []Anomaly `json:"top"`
+}
+
+// Anomaly is one scored record.
+type Anomaly struct {
+	Device string `json:"device"`
+	Row    int64  `json:"row"`
+	ID     string `json:"id,omitempty"`
+	apps.Scores
+	// Excess is the largest ratio of a score to its limit.
+	Excess float64 `json:"excess"`
+	// Blame names the column that weighs most in a flagged record.
+	Blame string `json:"blame,omitempty"`
+}
+
+// Episode is consecutive flagged records of one device.
+type Episode struct {
+	Device   string `json:"device"`
+	FirstRow int64  `json:"first_row"`
+	LastRow  int64  `json:"last_row"`
+	Records  int64  `json:"records"`
+	// Peak is the largest ratio of a score to its limit, at PeakRow. Blame is that record's.
+	PeakRow int64   `json:"peak_row"`
+	Peak    float64 `json:"peak"`
+	Blame   string  `json:"blame"`
+	FirstID string  `json:"first_id,omitempty"`
+	LastID  string  `json:"last_id,omitempty"`
+	// Start and End are by the device's clock, in a live job.
+	Start time.Time `json:"start,omitzero"`
+	End   time.Time `json:"end,omitzero"`
+}
+
+// Rows says where the episode is in its source.
+func (e Episode) Rows() string {
+	if e.FirstRow == e.LastRow {
+		return text.Number(e.FirstRow)
+	}
+	return text.Number(e.FirstRow) + " to " + text.Number(e.LastRow)
+}
+
+// Alert is a record that a live device has flagged.
+type Alert struct {
+	Anomaly
+	// Time is by the device's clock.
+	Time time.Time `json:"time"`
+	// Unread says that no watch or output has had it before.
+	Unread bool `json:"unread"`
+}
+
+func alertOf(a results.Alert) *Alert {
+	return &Alert{Anomaly: Anomaly(a.Score), Time: a.Time, Unread: a.Unread}
+}
+
+// summarize takes over what the files say. Scored must be set by then.
+func (a *Anomalies) summarize(summary results.Summary) {
+	a.Flagged = summary.Flagged
+	a.EpisodeCount = summary.EpisodeCount
+	for _, score := range summary.Top {
+		a.Top = append(a.Top, Anomaly(score))
+	}
+	for _, episode := range summary.Episodes {
+		a.Episodes = append(a.Episodes, Episode(episode))
+	}
+	// Taking the scores to be independent gives the most flags.
+	a.ByChance = float64(a.Scored) * (1 - math.Pow(a.Confidence, float64(len(a.FlagOn))))
+}
