@@ -162,7 +162,7 @@ func (w workload) with(settings string) workload {
 
 // released is the workload for the program of the first release.
 func (w workload) released() workload {
-	w.user = w.withRelease()
+	w.user = w.withRelease(firstRelease)
 	return w
 }
 

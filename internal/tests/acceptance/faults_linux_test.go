@@ -300,7 +300,7 @@ func otherVersion(t *trial) {
 	changed := plain.Write(t.t, filepath.Join(scratch, "wire.go"), strings.Replace(string(source), `const Version = "`, `const Version = "9`, 1))
 	overlay, _ := json.Marshal(map[string]map[string]string{"Replace": {path: changed}})
 	other, _ := os.ReadFile(built(t.t, "fogsvd-agent", "other-version", "CGO_ENABLED=0", "GOARCH="+runtime.GOARCH,
-		"GOFLAGS=-buildvcs=false -overlay="+plain.Write(t.t, filepath.Join(scratch, "wire.json"), string(overlay))))
+		"GOFLAGS="+os.Getenv("GOFLAGS")+" -buildvcs=false -overlay="+plain.Write(t.t, filepath.Join(scratch, "wire.json"), string(overlay))))
 	program := filepath.Join(t.store(t.victim), "..", "..", "fogsvd-agent")
 	_ = os.Chown(plain.Write(t.t, program+".new", string(other)), 1000, 1000)
 	_ = os.Chmod(program+".new", 0o700)

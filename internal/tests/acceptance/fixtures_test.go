@@ -2,40 +2,58 @@ package acceptance
 
 import (
 	"archive/zip"
-	"bytes"
 	"encoding/binary"
-	"flag"
 	"hash/crc32"
-	"io/fs"
+	"io"
 	"math/rand/v2"
+	"net"
+	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
 	"testing"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/executor"
 	"github.com/fogsvd/fogsvd/internal/node/store"
+	"github.com/fogsvd/fogsvd/internal/shared/message"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/internal/tests/plain"
+	"github.com/fogsvd/fogsvd/internal/tests/testenv"
 )
 
-var writeFixtures = flag.Bool("write-fixtures", false, "have the released program write testdata/format-1 again")
-
-// The release wrote the fixtures in this folder. All their records and keys are synthetic.
+// The releases wrote the fixtures in this folder. All their records and keys are synthetic.
 const fixtureHome = "/srv/fixture"
 
-func fixturePath(name string) string { return filepath.Join("testdata", "format-1", name+".zip") }
+// The first release wrote format 1, and the second format 2.
+const (
+	format1 = "format-1"
+	format2 = "format-2"
+)
+
+// fixtureWebhook is the receiver that a device of the live job in format 2 has in its store.
+const fixtureWebhook = "127.0.0.1:17410"
+
+func fixturePath(format, name string) string { return filepath.Join("testdata", format, name+".zip") }
 
 var fixtureTable = plain.Random(rand.New(rand.NewPCG(1, 9)), 1150, 8, 0, 4095, 0)
 
+func forEachFormat(t *testing.T, test func(t *testing.T, format string)) {
+	t.Parallel()
+	for _, format := range []string{format1, format2} {
+		t.Run(format, func(t *testing.T) {
+			t.Parallel()
+			test(t, format)
+		})
+	}
+}
+
 // unpack gives a user the files of a fixture, and moves the paths in them along.
-func unpack(t *testing.T, name string) *user {
+func unpack(t *testing.T, format, name string) *user {
 	u := newUser(t)
-	archive, err := zip.OpenReader(fixturePath(name))
+	archive, err := zip.OpenReader(fixturePath(format, name))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -43,42 +61,82 @@ func unpack(t *testing.T, name string) *user {
 	if err := os.CopyFS(u.dir, archive); err != nil {
 		t.Fatal(err)
 	}
-	for _, pattern := range []string{"state/*/state.json", "*.plan"} {
-		paths, _ := filepath.Glob(filepath.Join(u.dir, pattern))
-		for _, path := range paths {
-			plain.Write(t, path, strings.ReplaceAll(read(t, path), fixtureHome, u.dir))
+	for _, file := range archive.File {
+		path := filepath.Join(u.dir, file.Name)
+		content := read(t, path)
+		switch {
+		case !strings.Contains(content, fixtureHome):
+		case strings.HasSuffix(path, ".json") || strings.HasSuffix(path, ".plan"):
+			plain.Write(t, path, strings.ReplaceAll(content, fixtureHome, u.dir))
+		case strings.HasSuffix(path, "run"):
+			moveSource(t, path, u.dir)
 		}
-	}
-	runs, _ := filepath.Glob(filepath.Join(u.state, "*", "nodes", "d-*", "store", "run"))
-	for _, path := range runs {
-		moveSource(t, path, u.dir)
 	}
 	return u
 }
 
-// moveSource rewrites a device's run as format 1 has it.
+// moveSource rewrites a device's run, and keeps the entry's format.
 func moveSource(t *testing.T, path, dir string) {
-	value, err := store.At(filepath.Dir(path)).Get("run")
+	key := filepath.Base(path)
+	value, err := store.At(filepath.Dir(path)).Get(key)
 	run := &wire.Run{}
 	if err != nil || proto.Unmarshal(value, run) != nil {
 		t.Fatalf("%s does not open: %v", path, err)
 	}
 	run.Source.Path = strings.Replace(run.GetSource().GetPath(), fixtureHome, dir, 1)
 	value, _ = proto.Marshal(run)
-	sum := crc32.Checksum(append([]byte("run"), value...), crc32.MakeTable(crc32.Castagnoli))
-	plain.Write(t, path, string(binary.BigEndian.AppendUint32([]byte("fogsvd store 1\n"), sum))+string(value))
+	magic, _, _ := strings.Cut(read(t, path), "\n")
+	sum := crc32.Checksum(append([]byte(key), value...), crc32.MakeTable(crc32.Castagnoli))
+	plain.Write(t, path, string(binary.BigEndian.AppendUint32([]byte(magic+"\n"), sum))+string(value))
 }
 
-func TestStoresOfABatchRunInFormat1(t *testing.T) {
-	t.Parallel()
-	u := unpack(t, "batch")
+func TestAStoredBatchRunIsFinished(t *testing.T) { forEachFormat(t, finishStoredRun) }
+
+func finishStoredRun(t *testing.T, format string) {
+	u := unpack(t, format, "batch")
 	says(t, u.apply("."), "Picking up")
 	plain.SameTable(t, plain.Product(t, u.output, false), fixtureTable.Normalized("none"))
 }
 
-func TestStoresOfALiveJobInFormat1(t *testing.T) {
+func TestALiveJobInFormat1GoesOn(t *testing.T) {
 	t.Parallel()
-	u := unpack(t, "live")
+	u := unpack(t, format1, "live")
+	resumeStoredLiveJob(t, u)
+	u.exits(0, "destroy", "--auto-approve")
+}
+
+func TestALiveJobInFormat2GoesOnAndSendsWhatWaited(t *testing.T) {
+	t.Parallel()
+	testenv.ClaimPort(t, fixtureWebhook)
+	var received inbox
+	server := &http.Server{Handler: http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		received.take(body)
+	})}
+	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", fixtureWebhook)
+	if err != nil {
+		t.Fatal(err)
+	}
+	go func() { _ = server.Serve(listener) }()
+	defer func() { _ = server.Close() }()
+
+	u := unpack(t, format2, "live")
+	outbox := read(t, filepath.Join(string(u.folder("sensor-2")), "store", "outbox"))
+	resumeStoredLiveJob(t, u)
+	eventually(t, "the start and the end of the stored episode", func() bool {
+		var kinds []string
+		for _, value := range received.Range {
+			event := value.(message.Event)
+			if event.FirstRow == 201 && strings.Contains(outbox, event.Episode) {
+				kinds = append(kinds, event.Event)
+			}
+		}
+		return slices.Contains(kinds, "start") && slices.Contains(kinds, "end")
+	})
+	u.exits(0, "destroy", "--auto-approve")
+}
+
+func resumeStoredLiveJob(t *testing.T, u *user) {
 	before := u.result()
 	says(t, u.apply("."), "keeps its history")
 	watch := u.start("watch", "--json")
@@ -97,12 +155,12 @@ func TestStoresOfALiveJobInFormat1(t *testing.T) {
 			return event.Alert.Unread && event.Alert.Time.Before(before.Time.AddDate(0, 0, 1)) && event.Alert.Row == 201
 		})
 	})
-	u.exits(0, "destroy", "--auto-approve")
 }
 
-func TestAPlanAndAnArchiveInFormat1(t *testing.T) {
-	t.Parallel()
-	u := unpack(t, "files")
+func TestAStoredPlanAndArchiveOpen(t *testing.T) { forEachFormat(t, openPlanAndArchive) }
+
+func openPlanAndArchive(t *testing.T, format string) {
+	u := unpack(t, format, "files")
 	u.exits(0, "decompress", "table.fsvd", "--out", "now.csv")
 	if read(t, filepath.Join(u.dir, "now.csv")) != read(t, filepath.Join(u.dir, "table.csv")) {
 		t.Error("the archive gives another table")
@@ -111,78 +169,14 @@ func TestAPlanAndAnArchiveInFormat1(t *testing.T) {
 	says(t, u.exits(0, "apply", "next.plan", "--output", u.output), "180 records from 3 devices")
 }
 
-func TestWriteFixtures(t *testing.T) {
-	if !*writeFixtures {
-		t.Skip("it runs with -write-fixtures")
-	}
-	for name, write := range map[string]func(*user){"batch": interruptedBatch, "live": interruptedLive, "files": planAndArchive} {
-		u := newUser(t).withRelease()
-		u.dir, u.state, u.output = fixtureHome, fixtureHome+"/state", fixtureHome+"/out"
-		if err := os.Mkdir(fixtureHome, 0o700); err != nil {
-			t.Fatal(err)
+func TestASavedModelGivesTheSameScores(t *testing.T) {
+	t.Parallel()
+	u := unpack(t, format2, "models")
+	for app, command := range modelCommands {
+		got := u.exits(0, command, filepath.Join(app, "model.json"), "next.csv")
+		want := read(t, filepath.Join(u.dir, app+".csv"))
+		if strings.Count(want, "\n") < 40 || !extends(got, want) {
+			t.Errorf("the model of app %s gave\n%s\nand now gives\n%s", app, want, got)
 		}
-		write(u)
-		for _, pid := range agentsUnder(fixtureHome) {
-			_ = syscall.Kill(pid, syscall.SIGKILL)
-		}
-		eventually(t, "the agents to end", func() bool { return agentsUnder(fixtureHome) == nil })
-		pack(t, fixturePath(name))
-		_ = os.RemoveAll(fixtureHome)
 	}
-}
-
-// pack leaves out locks, sockets and logs, which name the machine.
-func pack(t *testing.T, path string) {
-	var packed bytes.Buffer
-	archive := zip.NewWriter(&packed)
-	err := fs.WalkDir(os.DirFS(fixtureHome), ".", func(name string, entry fs.DirEntry, err error) error {
-		if err != nil || !entry.Type().IsRegular() || strings.HasSuffix(name, "lock") || strings.HasSuffix(name, ".log") || strings.HasSuffix(name, ".backup") {
-			return err
-		}
-		file, err := archive.Create(name)
-		if err == nil {
-			_, err = file.Write([]byte(read(t, filepath.Join(fixtureHome, name))))
-		}
-		return err
-	})
-	if err != nil || archive.Close() != nil {
-		t.Fatal(err)
-	}
-	plain.Write(t, path, packed.String())
-}
-
-// interruptedBatch stops when every role holds something, and a batch is still on its masker.
-func interruptedBatch(u *user) {
-	job := fixtureTable.Job(u.t, "release_records = true", 1080, 40, 30)
-	if err := os.CopyFS(u.dir, os.DirFS(filepath.Dir(job))); err != nil {
-		u.t.Fatal(err)
-	}
-	apply := u.start(u.applyArgs(".")...)
-	eventually(u.t, "the middle of the run", func() bool {
-		return u.hasEntry("core-0", "part-*") && u.hasEntry("core-1", "part-*") && u.hasEntry("core-2", "part-*") &&
-			u.hasEntry("d-0", "spool-*") && u.hasEntry("gateway-?", "forward-*")
-	})
-	_ = apply.command.Process.Kill()
-}
-
-// interruptedLive stops after windows, an output, and then alerts that nobody has read.
-func interruptedLive(u *user) {
-	job := read(u.t, filepath.Join(releasedTree(u.t), "examples", "live", "job.hcl"))
-	plain.Write(u.t, filepath.Join(u.dir, "job.hcl"), strings.NewReplacer(`"12s"`, `"10s"`, `"2s"`, `"200ms"`).Replace(job))
-	u.apply(".")
-	u.awaitEntry("core-?", "pane-5")
-	u.exits(0, "output")
-	u.awaitEntry("sensor-2", "alerts")
-	u.awaitEntry("core-?", "pane-60")
-}
-
-func planAndArchive(u *user) {
-	if err := os.CopyFS(u.dir, os.DirFS(filepath.Join(releasedTree(u.t), "examples", "compress"))); err != nil {
-		u.t.Fatal(err)
-	}
-	u.exits(0, "plan", "--out", "next.plan")
-	u.apply(".", "--dry-run")
-	_ = os.Rename(filepath.Join(u.output, "table.fsvd"), filepath.Join(u.dir, "table.fsvd"))
-	_ = os.RemoveAll(u.output)
-	u.exits(0, "decompress", "table.fsvd", "--out", "table.csv")
 }

@@ -25,26 +25,6 @@ func enrolledJob(table plain.Table, gateways ...string) string {
 		`member = "a/gateway/node.card"`, `for_each = ["`+strings.Join(gateways, `", "`)+"\"]\nmember = \"${each.key}/node.card\"").Replace(job)
 }
 
-// listDevices waits until that many are connected.
-func (u *user) listDevices(count int, gateways ...string) {
-	args := []string{"federation", "devices", "federation.hcl", "--out", "cards", "--json"}
-	for _, gateway := range gateways {
-		args = append(args, gateway+"/node.card")
-	}
-	var output string
-	defer func() {
-		if u.t.Failed() {
-			u.t.Logf("of %d devices, the last list had:\n%s", count, output)
-		}
-	}()
-	eventually(u.t, "the devices", func() bool {
-		time.Sleep(200 * time.Millisecond)
-		var status int
-		status, output = u.start(args...).wait()
-		return status == 0 && strings.Count(output, "\n") == count
-	})
-}
-
 // memoryOf returns a figure of a process from /proc, in MiB.
 func memoryOf(p *process, file, name string) float64 {
 	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/%s", p.command.Process.Pid, file))

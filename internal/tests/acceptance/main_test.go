@@ -40,23 +40,29 @@ func TestMain(m *testing.M) {
 
 var builds sync.Map
 
+// buildOnce runs the first command that is given for a path, and has every later caller wait for it.
+func buildOnce(t testing.TB, path string, build *exec.Cmd) {
+	t.Helper()
+	once, _ := builds.LoadOrStore(path, sync.OnceValues(build.CombinedOutput))
+	output, err := once.(func() ([]byte, error))()
+	if err != nil {
+		t.Fatalf("%v\n%s", err, output)
+	}
+}
+
 // built returns the path of one of our commands, built once with the given environment.
 func built(t testing.TB, command, name string, env ...string) string {
 	t.Helper()
-	root, path := testenv.Root(t), filepath.Join(scratch, name)
-	once, _ := builds.LoadOrStore(name, sync.OnceValues(func() ([]byte, error) {
-		build := exec.CommandContext(context.Background(), "go", "build", "-o", path, "./cmd/"+command)
-		if env != nil { // as a release is built, so that each platform is compiled once
-			build.Args = slices.Insert(build.Args, 2, "-trimpath")
-		} else if testenv.Race {
-			build.Args = slices.Insert(build.Args, 2, "-race")
-		}
-		build.Dir, build.Env = root, append(os.Environ(), env...)
-		return build.CombinedOutput()
-	}))
-	if output, err := once.(func() ([]byte, error))(); err != nil {
-		t.Fatalf("%v\n%s", err, output)
+	path := filepath.Join(scratch, name)
+	build := exec.CommandContext(context.Background(), "go", "build", "-o", path, "./cmd/"+command)
+	if env != nil { // as a release is built, so that each platform is compiled once
+		build.Args = slices.Insert(build.Args, 2, "-trimpath")
+	} else if testenv.Race {
+		build.Args = slices.Insert(build.Args, 2, "-race")
 	}
+	build.Dir = testenv.Root(t)
+	build.Env = append(os.Environ(), env...)
+	buildOnce(t, path, build)
 	return path
 }
 

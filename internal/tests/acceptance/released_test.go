@@ -7,10 +7,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/fogsvd/fogsvd/executor"
@@ -19,49 +17,68 @@ import (
 	"github.com/fogsvd/fogsvd/internal/tests/testenv"
 )
 
-// release is the commit whose programs, files and running jobs must keep working.
-const release = "19a8c46"
+// The commits whose programs, files and running jobs must keep working.
+const (
+	firstRelease  = "19a8c46"
+	secondRelease = "b2a5129"
+)
 
-var buildRelease = sync.OnceValues(func() ([]byte, error) {
-	const script = `mkdir "$2"; git -C "$(git rev-parse --show-toplevel)" archive "$1" | tar -x -C "$2"; cd "$2"; go build -o fogsvd ./cmd/fogsvd`
-	return exec.CommandContext(context.Background(), "sh", "-ec", script, "sh", release, filepath.Join(scratch, release)).CombinedOutput()
-})
+// forEachRelease runs a parallel subtest for each release.
+func forEachRelease(t *testing.T, test func(t *testing.T, release string)) {
+	testenv.Long(t)
+	t.Parallel()
+	for _, release := range []string{firstRelease, secondRelease} {
+		t.Run(release, func(t *testing.T) {
+			t.Parallel()
+			test(t, release)
+		})
+	}
+}
 
-// releasedTree returns the source of the release, with its CLI built in it.
-func releasedTree(t testing.TB) string {
+// releasedTree returns the source of a release, with its CLI built in it.
+func releasedTree(t testing.TB, release string) string {
 	t.Helper()
 	testenv.Long(t)
 	if exec.CommandContext(t.Context(), "git", "cat-file", "-e", release).Run() != nil {
 		testenv.Skip(t, "it needs the commit "+release+"; run it in a full clone")
 	}
-	if output, err := buildRelease(); err != nil {
-		t.Fatalf("%v\n%s", err, output)
+	const script = `mkdir "$2"; git archive "$1" | tar -x -C "$2"; cd "$2"; go build -o fogsvd ./cmd/fogsvd`
+	tree := filepath.Join(scratch, release)
+	build := exec.CommandContext(context.Background(), "sh", "-ec", script, "sh", release, tree)
+	build.Dir = testenv.Root(t)
+	if testenv.Race {
+		// Only the race detector needs cgo, and with it the release would be compiled a second time.
+		build.Env = append(os.Environ(), "CGO_ENABLED=0")
 	}
-	return filepath.Join(scratch, release)
+	buildOnce(t, tree, build)
+	return tree
 }
 
-// withRelease returns the same user with the released CLI.
-func (u *user) withRelease() *user {
+// withRelease returns the same user with a released CLI.
+func (u *user) withRelease(release string) *user {
 	earlier := *u
-	earlier.program = filepath.Join(releasedTree(u.t), "fogsvd")
+	earlier.program = filepath.Join(releasedTree(u.t, release), "fogsvd")
 	return &earlier
 }
 
 func TestReleasedJobsGiveTheSameResults(t *testing.T) {
 	testenv.Arithmetic(t)
-	jobs, _ := filepath.Glob(filepath.Join(releasedTree(t), "examples", "*", "job.hcl"))
-	for _, job := range jobs {
-		t.Run(filepath.Base(filepath.Dir(job)), func(t *testing.T) { sameAsReleased(t, job) })
-	}
-	for _, name := range []string{"wine", "cardio", "digits"} {
-		t.Run(name, func(t *testing.T) { sameAsReleased(t, testenv.Shared(t, "jobs/"+name+".hcl")) })
-	}
+	forEachRelease(t, func(t *testing.T, release string) {
+		jobs, _ := filepath.Glob(filepath.Join(releasedTree(t, release), "examples", "*", "job.hcl"))
+		for _, job := range jobs {
+			t.Run(filepath.Base(filepath.Dir(job)), func(t *testing.T) { sameAsReleased(t, release, job) })
+		}
+		for _, name := range []string{"wine", "cardio", "digits"} {
+			t.Run(name, func(t *testing.T) { sameAsReleased(t, release, testenv.Shared(t, "jobs/"+name+".hcl")) })
+		}
+	})
 }
 
-// sameAsReleased compares every file but result.json, which has times, byte for byte, up to the column of blame.
-func sameAsReleased(t *testing.T, job string) {
+// sameAsReleased compares every file but result.json, which has times. A table may have gained columns at its end.
+func sameAsReleased(t *testing.T, release, job string) {
 	t.Parallel()
-	now, before := newUser(t), newUser(t).withRelease()
+	now := newUser(t)
+	before := newUser(t).withRelease(release)
 	before.apply(job, "--dry-run")
 	now.apply(job, "--dry-run")
 	files := 0
@@ -70,17 +87,24 @@ func sameAsReleased(t *testing.T, job string) {
 		for _, path := range paths {
 			name := strings.TrimPrefix(path, before.output)
 			got := read(t, now.output+name)
-			if name == "/scores.csv" {
-				got = regexp.MustCompile(`(?m),(flagged|true|false),.*$`).ReplaceAllString(got, ",$1")
-			}
-			if files++; read(t, path) != got {
+			want := read(t, path)
+			mayGrow := name == "/scores.csv" || name == "/coefficients.csv"
+			if got != want && (!mayGrow || !extends(got, want)) {
 				t.Errorf("%s differs", name)
 			}
+			files++
 		}
 	}
 	if files < 2 {
 		t.Errorf("%d files were compared", files)
 	}
+}
+
+// extends reports whether each line of a table is that of the earlier one, with or without more columns at its end.
+func extends(table, earlier string) bool {
+	return slices.EqualFunc(strings.Split(table, "\n"), strings.Split(earlier, "\n"), func(line, start string) bool {
+		return strings.HasPrefix(line+",", start+",")
+	})
 }
 
 func read(t testing.TB, path string) string {
@@ -92,11 +116,11 @@ func read(t testing.TB, path string) string {
 	return string(content)
 }
 
-// The release lets a user keep files of these names among the results.
+// The first release lets a user keep files of these names among the results.
 func TestAUsersOwnModelAndEpisodesStay(t *testing.T) {
 	t.Parallel()
-	u, job := newUser(t), filepath.Join(releasedTree(t), "examples", "anomaly")
-	u.withRelease().apply(job)
+	u, job := newUser(t), filepath.Join(releasedTree(t, firstRelease), "examples", "anomaly")
+	u.withRelease(firstRelease).apply(job)
 	names := []string{"model.json", "episodes.csv"}
 	for _, name := range names {
 		plain.Write(t, filepath.Join(u.output, name), "mine")
@@ -114,16 +138,20 @@ func TestAUsersOwnModelAndEpisodesStay(t *testing.T) {
 	}
 }
 
-func TestAReleasedResultStillStands(t *testing.T) {
-	t.Parallel()
-	u, job := newUser(t), filepath.Join(releasedTree(t), "examples", "quickstart")
-	u.withRelease().apply(job)
+func TestAReleasedResultStillStands(t *testing.T) { forEachRelease(t, resultStillStands) }
+
+func resultStillStands(t *testing.T, release string) {
+	u := newUser(t)
+	job := filepath.Join(releasedTree(t, release), "examples", "quickstart")
+	u.withRelease(release).apply(job)
 	says(t, u.exits(0, "plan", job, "--output", u.output, "--detailed-exitcode"), "No changes")
 	u.exits(0, "report", job)
 	u.exits(0, "destroy", job, "--auto-approve")
 }
 
-func TestAReleasedBatchRunIsFinished(t *testing.T) {
+func TestAReleasedBatchRunIsFinished(t *testing.T) { forEachRelease(t, finishBatchRuns) }
+
+func finishBatchRuns(t *testing.T, release string) {
 	table := plain.Random(rand.New(rand.NewPCG(3, 7)), 1500, 8, 0, 4095, 0)
 	for _, settings := range []string{`protocol = "paillier"`, `protocol = "sealed"`, "protocol = \"paper\"\nallow_insecure = true\nkey_bits = 1024"} {
 		t.Run(strings.Split(settings, `"`)[1], func(t *testing.T) {
@@ -134,7 +162,7 @@ func TestAReleasedBatchRunIsFinished(t *testing.T) {
 			}
 			n := len(table.Rows)
 			u, job := newUser(t), table.Job(t, settings+"\nrelease_records = true", n-150, 100, 50)
-			apply := u.withRelease().start(u.applyArgs(job, "--json")...)
+			apply := u.withRelease(release).start(u.applyArgs(job, "--json")...)
 			eventually(t, "collect", func() bool { return strings.Contains(apply.output.String(), `"name":"collect"`) })
 			_ = apply.command.Process.Kill()
 			apply.wait()
@@ -145,20 +173,20 @@ func TestAReleasedBatchRunIsFinished(t *testing.T) {
 }
 
 func TestAReleasedLiveJobIsTakenOver(t *testing.T) {
-	for _, protocol := range []string{"paillier", "sealed"} {
-		t.Run(protocol, func(t *testing.T) {
-			t.Parallel()
-			takeOver(t, protocol)
-		})
-	}
+	forEachRelease(t, func(t *testing.T, release string) {
+		for _, protocol := range []string{"paillier", "sealed"} {
+			t.Run(protocol, func(t *testing.T) { takeOver(t, release, protocol) })
+		}
+	})
 }
 
-func takeOver(t *testing.T, protocol string) {
+func takeOver(t *testing.T, release, protocol string) {
+	t.Parallel()
 	// Rows 0 to 47 vary little, so that the next ones raise alerts.
 	table := plain.Random(rand.New(rand.NewPCG(1, 5)), 1000, 3, -9999, 9999, 2)
 	copy(table.Rows, plain.Random(rand.New(rand.NewPCG(2, 5)), 48, 3, -99, 99, 2).Rows)
 	l := &logger{user: newUser(t), table: table, given: map[string][][]float64{}}
-	released, metrics := l.withRelease(), testenv.FreePort(t)
+	released, metrics := l.withRelease(release), testenv.FreePort(t)
 	job := strings.NewReplacer(`normalize = "center"`, fmt.Sprintf("app = \"anomaly\"\nprotocol = %q", protocol), "panes   = 3", "panes = 9").Replace(followed)
 	plain.Write(t, filepath.Join(l.dir, "job.hcl"), fmt.Sprintf(job, metrics, table.Columns()))
 	for _, device := range []string{"a", "b", "c", "e"} {
@@ -214,15 +242,16 @@ func (u *user) awaitEntry(node, pattern string) {
 	eventually(u.t, pattern+" on "+node, func() bool { return u.hasEntry(node, pattern) })
 }
 
-func TestAReleasedLiveJobIsImportedAndRetuned(t *testing.T) {
-	t.Parallel()
+func TestAReleasedLiveJobIsImportedAndRetuned(t *testing.T) { forEachRelease(t, importAndRetune) }
+
+func importAndRetune(t *testing.T, release string) {
 	l := &logger{user: newUser(t), table: plain.Random(rand.New(rand.NewPCG(1, 5)), 1000, 3, -9999, 9999, 2), given: map[string][][]float64{}}
 	metrics := testenv.FreePort(t)
 	job := plain.Write(t, filepath.Join(l.dir, "job.hcl"), fmt.Sprintf(followed, metrics, l.table.Columns()))
 	for _, device := range []string{"a", "b", "c"} {
 		plain.Append(t, l.path(device), l.table.Header())
 	}
-	l.withRelease().apply(".")
+	l.withRelease(release).apply(".")
 	l.pane("a", "b", "c")
 	eventually(t, "a pane", func() bool { return strings.Contains(fetch(t, "http://"+metrics+"/metrics"), "fogsvd_panes_total 1\n") })
 	for _, name := range []string{"state.json", "operator.key"} {

@@ -1,13 +1,12 @@
 package acceptance
 
 import (
+	"bytes"
 	"debug/elf"
-	"encoding/json"
 	"fmt"
 	"io/fs"
 	"math/rand/v2"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"runtime"
 	"slices"
@@ -22,27 +21,34 @@ import (
 )
 
 // agent builds the agent for a target into the folder that FOGSVD_AGENTS names.
-func agent(t testing.TB, target string, env ...string) {
+func agent(t testing.TB, target string) string {
 	t.Helper()
-	env = append(env, "CGO_ENABLED=0", "GOARCH="+target)
+	env := []string{"CGO_ENABLED=0", "GOARCH=" + target}
 	if level, ok := strings.CutPrefix(target, "armv"); ok {
 		env = append(env, "GOARCH=arm", "GOARM="+level)
 	}
-	built(t, "fogsvd-agent", "agents/fogsvd-agent-linux-"+target, env...)
+	return built(t, "fogsvd-agent", "agents/fogsvd-agent-linux-"+target, env...)
 }
 
-// in1970 builds a program whose wall clock reads 1970. A namespace cannot shift that clock.
-func in1970(t *testing.T) string {
-	root, _ := exec.CommandContext(t.Context(), "go", "env", "GOROOT").Output()
-	path := filepath.Join(strings.TrimSpace(string(root)), "src", "time", "time.go")
-	source, _ := os.ReadFile(path)
-	const line = "func Now() Time {\n\tsec, nsec, mono := runtimeNow()\n"
-	if !strings.Contains(string(source), line) {
-		t.Fatal("this Go's time.Now is not as the test expects")
+// setTo1970 makes a 32-bit ARM program count its wall clock from the machine's start, as a box without a battery does.
+// A namespace cannot shift that clock, and a change to Go's package time would compile nearly every package again.
+func setTo1970(t *testing.T, path string) {
+	program := []byte(read(t, path))
+	file, err := elf.NewFile(bytes.NewReader(program))
+	if err != nil {
+		t.Fatal(err)
 	}
-	changed := plain.Write(t, filepath.Join(scratch, "time.go"), strings.Replace(string(source), line, line+"\tsec %= 365 * 86400\n", 1))
-	overlay, _ := json.Marshal(map[string]map[string]string{"Replace": {path: changed}})
-	return "GOFLAGS=-buildvcs=false -overlay=" + plain.Write(t, filepath.Join(scratch, "overlay.json"), string(overlay))
+	symbols, _ := file.Symbols()
+	i := slices.IndexFunc(symbols, func(symbol elf.Symbol) bool { return symbol.Name == "runtime.walltime" })
+	if i < 0 {
+		t.Fatal("this Go has no runtime.walltime")
+	}
+	text := file.Section(".text")
+	code := program[symbols[i].Value-text.Addr+text.Offset:][:symbols[i].Size]
+	// The instruction that chooses the clock is MOVW $CLOCK_REALTIME, R0. It becomes MOVW $CLOCK_MONOTONIC, R0.
+	const realtime, monotonic = "\x00\x00\xa0\xe3", "\x01\x00\xa0\xe3"
+	copy(code, strings.Replace(string(code), realtime, monotonic, 1))
+	plain.Write(t, path, string(program))
 }
 
 // operator is a user on the lab's network, who can log in to the boxes as box0, box1 and so on.
@@ -112,7 +118,7 @@ func TestLifeCycleOnAMixedFleet(t *testing.T) {
 	}
 	agent(t, "arm64")
 	agent(t, "armv7")
-	agent(t, "armv6", in1970(t))
+	setTo1970(t, agent(t, "armv6"))
 	u := operator(t, network, boxes...)
 	// box2 lets SSH in from box1 alone, which is reached through box3.
 	boxes[2].Firewall("ip saddr != " + boxes[1].Address + " tcp dport 22 drop")
@@ -144,7 +150,7 @@ func TestLifeCycleOnAMixedFleet(t *testing.T) {
 	values, _ := plain.SVD(t, want)
 	t.Logf("values within %.1e·σ₁, table within %.1e", plain.SameValues(t, plain.Values(t, u.output), values), plain.SameTable(t, plain.Product(t, u.output, false), want))
 	checkDeployment(t, boxes)
-	says(t, u.exits(0, "logs", "d[0]", job), "time=1970-", "keys and shares are wiped")
+	says(t, u.exits(0, "logs", "d[0]", job), "time=197", "keys and shares are wiped")
 	says(t, u.exits(1, "apply", "saved"), "stale")
 	says(t, u.exits(0, "plan", job, "--detailed-exitcode"), "No changes")
 

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"testing"
+	"time"
 )
 
 // Ports below 32768 are never the kernel's choice for a connection or for port 0.
@@ -26,4 +27,22 @@ func FreePort(t testing.TB) string {
 	}
 	t.Fatal("loopback has no free port")
 	return ""
+}
+
+// ClaimPort waits until no other test has an address that a fixture fixes, and keeps it for this test.
+// Its port must lie below those of [FreePort].
+func ClaimPort(t testing.TB, address string) {
+	t.Helper()
+	deadline := time.Now().Add(5 * time.Minute)
+	for {
+		claim, err := new(net.ListenConfig).ListenPacket(t.Context(), "udp", address)
+		if err == nil {
+			t.Cleanup(func() { _ = claim.Close() })
+			return
+		}
+		if time.Now().After(deadline) {
+			t.Fatalf("the test needs %s: %v", address, err)
+		}
+		time.Sleep(100 * time.Millisecond)
+	}
 }

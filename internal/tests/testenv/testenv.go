@@ -62,7 +62,7 @@ func Need(t testing.TB, root bool, programs ...string) {
 func Long(t testing.TB) {
 	t.Helper()
 	if testing.Short() {
-		t.Skip("it takes long")
+		skip(t, "it takes long")
 	}
 }
 
