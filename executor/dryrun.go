@@ -27,14 +27,12 @@ func dryRunOn(ctx context.Context, hosts host.Finder, job *spec.Job, options Opt
 		reporter: &reporter{events: options.Events}, options: options, jobDir: job.Dir, key: key, hosts: hosts,
 		state: &state.State{Job: job.Name, Nodes: map[string]*state.Node{}},
 	}
-	w, live := &Workspace{operator: o}, job.Window != nil
-	job = new(*job)
-	job.Window = nil
+	w := &Workspace{operator: o}
 	plan, err := w.Plan(ctx, job, false)
 	if err != nil {
 		return nil, err
 	}
-	if live {
+	if job.Window != nil {
 		o.note("A dry run of a live job computes one window, over all the records at hand.")
 	}
 	if job.Privacy != nil {

@@ -21,7 +21,6 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
-	"github.com/fogsvd/fogsvd/internal/translate"
 	"github.com/fogsvd/fogsvd/planner"
 	"github.com/fogsvd/fogsvd/spec"
 )
@@ -215,7 +214,7 @@ func (i *importing) takeLive(ctx context.Context, left *wire.Run) error {
 		Status: state.Running, Started: time.UnixMilli(left.GetStartedMs()).UTC(), Output: i.operator.outputDir(),
 		Turns: left.GetFirstSeq() >> turnBits,
 	}
-	deployed, lacking := translate.Job(i.job, settings), []string{}
+	deployed, lacking := i.job.Decode(settings), []string{}
 	deployed.Nodes = nil
 	for _, written := range i.job.Nodes {
 		peer := left.GetRoster().Named(written.Name)

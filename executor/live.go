@@ -102,7 +102,7 @@ func (a *applying) amend(ctx context.Context) error {
 			continue
 		}
 		// A file is read again from its start, so panes with its rows would count them twice. A member may read one.
-		if firsts[n], err = a.fleet.dismiss(ctx, n.Name, n.Source.Follow || n.Member != nil); err != nil {
+		if firsts[n], err = a.fleet.dismiss(ctx, n.Name, a.plan.Job.Follows(n.Source) || n.Member != nil); err != nil {
 			return err
 		}
 	}

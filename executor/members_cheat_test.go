@@ -190,7 +190,7 @@ var cheats = []struct {
 	}, wire.Refusal_UNTRUSTED, "only a card that the owner has signed makes a fog node"},
 	{"its own left node, and coordinates", func(c *cheat) error {
 		c.settings.Rank, c.settings.Options = 2, []*wire.Option{{Name: "release_records", Flag: true}}
-		c.settings.SummaryRecords = 0
+		c.settings.SummaryRecords, c.settings.SummaryFrom = 0, 0
 		c.recard(c.core[wire.Left], "analyst", nil)
 		return c.propose(c.core[wire.Right])
 	}, wire.Refusal_UNTRUSTED, "the operator owns the left node"},
@@ -246,6 +246,7 @@ var cheats = []struct {
 	}, wire.Refusal_NOT_APPROVED, "needs protect_records"},
 	{"a protocol that the policy does not name", func(c *cheat) error {
 		c.settings.Protocol = "paillier"
+		c.settings.BatchRecords = int32(terms.BatchRecords(c.settings))
 		c.recard(c.byName["gateway"], "analyst", nil)
 		return c.propose(c.core[wire.Left])
 	}, wire.Refusal_AGAINST_POLICY, "a masker could replace records"},
@@ -306,23 +307,24 @@ func TestLayer2RefusesTheCohortsOfACheatingLeftNode(t *testing.T) {
 	g.addDevice(g.Signer("a"), "second", 3)
 	g.addDevice(g.Signer("a"), "third", 4)
 	g.addDevice(g.Signer("a"), "never", 4)
-	g.write(guarded, append([]string{"a/second", "a/third", "a/never"}, wards...)...)
+	g.write(guarded+"upload = \"records\"\nallow_absent = true", append([]string{"a/second", "a/third", "a/never"}, wards...)...)
 	c := g.cheat()
-	c.settings.BatchRecords, c.settings.SummaryRecords, c.settings.SummaryFrom = 20, 0, 0
-	c.draw()
+	// b's ward has a second batch.
+	batch := int64(c.settings.GetBatchRecords())
+	plain.Append(t, g.Path("1.csv"), strings.Repeat(g.table.Lines(0, 1), int(batch)))
 	c.begin(append([]string{"a/second", "a/third"}, wards...)...)
 	until(t, "the shares", func() bool {
 		status, _ := c.core[wire.Left].askStatus(t.Context())
-		return status.GetRecords() == 200
+		return status.GetRecords() == 200+batch
 	})
-	span := func(device string, batches int64) *wire.Span {
-		return &wire.Span{Device: c.device(device).Name, End: batches, Records: 20 * batches}
+	span := func(device string, records int64) *wire.Span {
+		return &wire.Span{Device: c.device(device).Name, End: 1, Records: records}
 	}
 	for _, role := range []string{wire.Decryptor, wire.Right} {
 		ctx, node := c.as("c/core", role)
-		_, err := node.OpenGram(ctx, &wire.Cohort{Number: 1, Spans: []*wire.Span{span("a/ward", 2), span("a/second", 2), span("a/third", 2)}})
+		_, err := node.OpenGram(ctx, &wire.Cohort{Number: 1, Spans: []*wire.Span{span("a/ward", 40), span("a/second", 40), span("a/third", 40)}})
 		mentions(t, fmt.Sprint(err), "the records are those of 1 owner, and min_owners is 3")
-		_, err = node.OpenGram(ctx, &wire.Cohort{Number: 1, Spans: []*wire.Span{span("a/ward", 2), span("b/ward", 1), span("c/ward", 2)}})
+		_, err = node.OpenGram(ctx, &wire.Cohort{Number: 1, Spans: []*wire.Span{span("a/ward", 40), span("b/ward", batch), span("c/ward", 40)}})
 		mentions(t, fmt.Sprint(err), "a device counts whole or not at all")
 	}
 }

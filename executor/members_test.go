@@ -250,7 +250,7 @@ func TestAnOfferThatHoldsValuesRefusesNoise(t *testing.T) {
 }
 `+members.Always)
 	g.write("privacy { epsilon = 1 }\nwindow { records = 120 }", wards...)
-	mentions(t, g.standings()[`d["a/ward"]`], `refusing: its offer "readings" holds a value for later records`)
+	mentions(t, g.standings()[`d["a/ward"]`], `refusing: its offer "readings" does not go with the job. A held value is outside the guarantee`)
 }
 
 func (g *guild) tell(node string, r *wire.Revocation) error {

@@ -111,7 +111,7 @@ func (a *applying) probeAll(ctx context.Context, nodes []*node) (map[*node]*wire
 // planAgain checks the planner's bounds for real, now that every file is counted. It
 // passes on the warnings that the first plan could not give, for want of agents to ask.
 func (a *applying) planAgain(findings map[*node]*wire.Findings) (*planner.Plan, error) {
-	known := planner.Known{Nodes: map[string]planner.KnownNode{}, Forgotten: a.state.Forgotten, Rerun: true}
+	known := planner.Known{Nodes: map[string]planner.KnownNode{}, Forgotten: a.state.Forgotten, Rerun: true, DryRun: a.operator.dry()}
 	for _, n := range a.fleet.nodes {
 		known.Nodes[n.Name] = planner.KnownNode{
 			Rows: n.source.GetRows(), Counted: n.source != nil && n.Member == nil || n.absent, File: n.source.GetFile(), Machine: findings[n].GetMachine(),

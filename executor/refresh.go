@@ -45,7 +45,7 @@ func (w *Workspace) Plan(ctx context.Context, job *spec.Job, rerun bool) (*plann
 	settings := settingsOf(plan)
 	if err := o.each(ctx, nodes, func(n *node) error {
 		defer n.hangUp()
-		found, err := n.refresh(ctx, job, &wire.Probe{Settings: settings, Source: o.sourceOf(job, n.Node.Node)})
+		found, err := n.refresh(ctx, plan.Job, &wire.Probe{Settings: settings, Source: o.sourceOf(job, n.Node.Node)})
 		mu.Lock()
 		defer mu.Unlock()
 		known.Nodes[n.Name] = found
@@ -111,6 +111,7 @@ func leaving(o *operator, plan *planner.Plan) (nodes []*node) {
 // remembered is what the state alone says.
 func remembered(o *operator, rerun bool) planner.Known {
 	known := planner.Known{Nodes: map[string]planner.KnownNode{}, Cohorts: o.state.Cohorts, Forgotten: o.state.Forgotten, Rerun: rerun, Requested: o.state.Requested != ""}
+	known.DryRun = o.dry()
 	for name, saved := range o.state.Nodes {
 		known.Nodes[name] = planner.KnownNode{Role: saved.Role, Via: saved.Via}
 	}
@@ -119,6 +120,7 @@ func remembered(o *operator, rerun bool) planner.Known {
 			Digest: run.Plan.Digest, Job: run.Plan.Job, Running: run.Status == state.Running,
 			Done: run.Status == state.Done || run.Status == state.Collected, Unwiped: run.Status == state.Collected,
 		}
+		known.Last.Unbound = !run.Bound
 		known.Last.Lost = known.Last.Done && !hasResults(o.resultsDir(), run)
 	}
 	return known

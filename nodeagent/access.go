@@ -39,7 +39,7 @@ var (
 	toDevices = opens(grant.Counts, grant.Factors, grant.Detector, grant.Predictor, grant.Predictions)
 )
 
-var rules = map[string]rule{
+var accessTable = map[string]rule{
 	"Inspect":   {from: operator},
 	"Ask":       {from: operator},
 	"Propose":   {from: operator},
@@ -115,7 +115,7 @@ func (a *Agent) admit(ctx context.Context, method string) (c call, err error) {
 	method = path.Base(method)
 	r := a.current.Load()
 	c.agent, c.caller = a, a.identify(r, link.Caller(ctx))
-	c.rule = rules[method]
+	c.rule = accessTable[method]
 	switch version := header(ctx, wire.VersionKey); {
 	case c.caller == nil:
 		return c, errStranger

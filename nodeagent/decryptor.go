@@ -53,7 +53,7 @@ func (d *decryptor) sendRecordGram(cohort *wire.Cohort, send func(*wire.Blob) er
 // openProducts serves the grant of scalar products, and a masker only for its own devices.
 func (d *decryptor) openProducts(ctx context.Context, caller *wire.Peer, id *wire.BatchID) (*wire.Projected, error) {
 	if caller.GetRole() == wire.Masker && caller.GetName() != d.Named(id.GetDevice()).GetVia() {
-		return nil, notTheReceiver(caller)
+		return nil, notTheRecipient(caller)
 	}
 	return d.project(ctx, id)
 }

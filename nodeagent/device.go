@@ -115,16 +115,16 @@ func (r *run) Healthy() (table.Source, error) {
 
 func (d *device) Projection(ctx context.Context, batch int64) ([][]float64, error) {
 	id := &wire.BatchID{Device: d.config.GetNode(), Seq: batch}
-	return protocol.Receive(ctx, d.protocol, wire.Device, func(ctx context.Context, role string) (term *wire.Projected, err error) {
+	return protocol.Receive(ctx, d.protocol, wire.Device, func(ctx context.Context, role string) (summand *wire.Projected, err error) {
 		err = d.call(ctx, role, 0, func(ctx context.Context, node rpc.AgentClient) (err error) {
 			if role == wire.Masker {
-				term, err = node.RecoverProjection(ctx, id)
+				summand, err = node.RecoverProjection(ctx, id)
 			} else {
-				term, err = node.OpenProjection(ctx, id)
+				summand, err = node.OpenProjection(ctx, id)
 			}
 			return err
 		})
-		return term, err
+		return summand, err
 	})
 }
 

@@ -1,6 +1,8 @@
 package nodeagent
 
 import (
+	"slices"
+
 	"github.com/fogsvd/fogsvd/crypto/check"
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
@@ -17,7 +19,10 @@ type draft struct {
 	summary *app.Summary
 	records int32
 	row     int64
-	note    wire.Note
+	// rowSteps and ids label the records, as a note has them.
+	rowSteps []int64
+	ids      []string
+	tally    table.Tally
 	// differences go with the last batch.
 	differences []*wire.Difference
 	// sketch is stored with a summary.
@@ -32,18 +37,26 @@ func (b *draft) add(record table.Record, labelled bool) {
 	}
 	b.records++
 	if labelled {
-		b.note.RowSteps = append(b.note.RowSteps, record.Row-b.row)
+		b.rowSteps = append(b.rowSteps, record.Row-b.row)
 		if record.ID != "" {
-			b.note.Ids = append(append(b.note.Ids, make([]string, len(b.note.RowSteps)-1-len(b.note.Ids))...), record.ID)
+			b.ids = append(append(b.ids, make([]string, len(b.rowSteps)-1-len(b.ids))...), record.ID)
 		}
 	}
 	b.row = record.Row
 }
 
 func (b *draft) count(tally table.Tally) {
-	b.note.Skipped += tally.Skipped
-	b.note.Clipped += tally.Clipped
-	b.note.Rounded, b.note.Gaps = addCounts(b.note.Rounded, tally.Rounded), addCounts(b.note.Gaps, tally.Gaps)
+	b.tally.Skipped += tally.Skipped
+	b.tally.Clipped += tally.Clipped
+	b.tally.Rounded = addCounts(b.tally.Rounded, tally.Rounded)
+	b.tally.Gaps = addCounts(b.tally.Gaps, tally.Gaps)
+}
+
+func addTallies(earlier *wire.Note, more table.Tally) *wire.Note {
+	return &wire.Note{
+		Skipped: earlier.GetSkipped() + more.Skipped, Clipped: earlier.GetClipped() + more.Clipped,
+		Rounded: addCounts(slices.Clone(earlier.GetRounded()), more.Rounded), Gaps: addCounts(slices.Clone(earlier.GetGaps()), more.Gaps),
+	}
 }
 
 func addCounts(sums, more []int64) []int64 {

@@ -60,15 +60,13 @@ func (u *uploader) nextSeq() int64 {
 // spool encrypts and stores the draft.
 func (u *uploader) spool(b *draft, last bool) (*wire.Spooled, error) {
 	id := &wire.BatchID{Device: u.run.config.GetNode(), Seq: u.nextSeq()}
-	batch := &wire.Batch{Header: &wire.Header{Id: id, Records: b.records, Last: last, Before: u.newest.GetBatch().GetHeader().Through(), Differences: b.differences, Summary: b.summary != nil}}
-	if !u.run.settings.Live() && u.run.grants.Opens(wire.Operator, grant.Tallies) {
-		note, err := proto.Marshal(&b.note)
-		if err == nil {
-			batch.Note, err = seal.To(u.run.terms.GetNotesKey(), id.Context(u.run.digest, "note"), note)
-		}
-		if err != nil {
-			return nil, err
-		}
+	batch := &wire.Batch{Header: &wire.Header{
+		Id: id, Records: b.records, Last: last, Before: u.newest.GetBatch().GetHeader().Through(),
+		Differences: b.differences, Summary: b.summary != nil, Owner: u.run.ownerClaim(id.GetDevice()),
+	}}
+	spooled := &wire.Spooled{Batch: batch}
+	if err := u.addNote(spooled, b); err != nil {
+		return nil, err
 	}
 	content, tag := b.content(u.run.settings)
 	if err := u.run.tag(batch, tag); err != nil {
@@ -78,13 +76,33 @@ func (u *uploader) spool(b *draft, last bool) (*wire.Spooled, error) {
 		return nil, err
 	}
 	heap.Expect(len(batch.GetCiphertexts()))
-	spooled := &wire.Spooled{Batch: batch}
 	if b.sketch != nil {
-		spooled.Row, spooled.Sketch = b.row, proto.CloneOf(b.sketch)
+		spooled.Row = b.row
+		spooled.Sketch = proto.CloneOf(b.sketch)
 	}
 	if err := u.run.Put(batchKey(spoolPrefix, id), spooled); err != nil {
 		return nil, err
 	}
 	u.newest = spooled
 	return spooled, nil
+}
+
+// addNote seals the batch's note to the operator. The tallies of a few records would
+// be about those records, so the device adds them up and sends them with its last batch.
+func (u *uploader) addNote(spooled *wire.Spooled, b *draft) error {
+	if u.run.settings.Live() || !u.run.grants.Opens(wire.Operator, grant.Tallies) {
+		return nil
+	}
+	header := spooled.GetBatch().GetHeader()
+	spooled.Tallies = addTallies(u.newest.GetTallies(), b.tally)
+	note := &wire.Note{RowSteps: b.rowSteps, Ids: b.ids}
+	if header.GetLast() {
+		proto.Merge(note, spooled.GetTallies())
+	}
+	plain, err := proto.Marshal(note)
+	if err != nil {
+		return err
+	}
+	spooled.Batch.Note, err = seal.To(u.run.terms.GetNotesKey(), header.GetId().Context(u.run.digest, "note"), plain)
+	return err
 }

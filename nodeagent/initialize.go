@@ -13,6 +13,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/node/usage"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
+	"github.com/fogsvd/fogsvd/internal/shared/rules"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -163,12 +164,20 @@ func (a *Agent) checkOffer(offer *wire.Run) error {
 		terms.CheckRoster(t, offer.GetRoster(), a.self(offer))); err != nil {
 		return badTerms(err)
 	}
+	if offer.GetFirstSeq() < 0 || offer.GetFirstSeq() > 0 && !t.GetSettings().Live() {
+		return badTerms(errors.New("only a device that joins a live job begins at a later batch"))
+	}
 	if a.member != nil {
 		if err := a.checkMemberOffer(offer); err != nil {
 			return err
 		}
 	} else if kind := offer.GetSource().GetKind(); offer.GetRole() == wire.Device && !source.Reads(kind) {
 		return badTerms(terms.UnknownError(fmt.Sprintf("sources of kind %.80q", kind)))
+	} else if offer.GetRole() == wire.Device {
+		own := rules.SourceOf(offer.GetSource(), offer.GetReceivers())
+		if refusals := rules.Check(rules.Job{Settings: terms.Tune(t.GetSettings(), offer.GetRoster().GetAmendment().GetTuning()), Sources: []rules.Source{own}}); refusals != nil {
+			return badTerms(fmt.Errorf("its source does not go with the terms: %w", refusals[0]))
+		}
 	}
 	if err := terms.CheckDealt(t, offer.GetRole(), offer.GetSecrets()); err != nil {
 		return badTerms(err)

@@ -173,7 +173,7 @@ func (h *holder) answerGram(ctx context.Context, cohort *wire.Cohort) (*wire.Blo
 	return &wire.Blob{Data: answer}, err
 }
 
-// Part, X and Cohort are those of [protocol.Held].
+// Part, X, Header and Cohort are those of [protocol.Held].
 func (h *holder) Part(id *wire.BatchID) (*wire.Part, error) {
 	part := &wire.Part{}
 	return part, h.Get(batchKey(partPrefix, id), part)
@@ -182,6 +182,12 @@ func (h *holder) Part(id *wire.BatchID) (*wire.Part, error) {
 func (h *holder) X(id *wire.BatchID) (*wire.Part, error) {
 	part := &wire.Part{}
 	return part, h.Get(batchKey(maskedPrefix, id), part)
+}
+
+func (h *holder) Header(id *wire.BatchID) *wire.Header {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.header(id)
 }
 
 func (h *holder) Cohort() *wire.Cohort {

@@ -1,6 +1,7 @@
 package nodeagent
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -42,35 +43,76 @@ func (h *holder) commit(cohort *wire.Cohort) error {
 	return h.prune(func(id *wire.BatchID) bool { return id.GetSeq() < earlier[id.GetDevice()] })
 }
 
+// checkCohort returns each device's first batch that is in no cohort, once this one is accepted.
 func (h *holder) checkCohort(cohort *wire.Cohort) (next map[string]int64, err error) {
-	// The number goes into the pads, so it must never serve twice.
+	// The number chooses the noise, so it must never serve twice.
 	if cohort.GetNumber() != h.ledger.GetLatest().GetNumber()+1 || cohort.GetNumber() > 1 && !h.settings.Live() {
 		return nil, fmt.Errorf("cohort %d is out of turn, or came before with other batches", cohort.GetNumber())
 	}
-	next, seen := map[string]int64{}, map[string]bool{}
+	next = map[string]int64{}
 	maps.Copy(next, h.ledger.GetNext())
+	included := map[string]bool{}
 	for _, span := range cohort.GetSpans() {
-		device, records := span.GetDevice(), int64(0)
-		if seen[device] || span.GetFirst() < next[device] || span.GetEnd() <= span.GetFirst() {
+		device := span.GetDevice()
+		if included[device] || span.GetFirst() < next[device] || span.GetEnd() <= span.GetFirst() {
 			return nil, fmt.Errorf("a batch of %.80q would enter a second cohort", device)
 		}
-		for id := (&wire.BatchID{Device: device, Seq: span.GetFirst()}); id.Seq < span.GetEnd(); id.Seq++ {
-			header := h.header(id)
-			if header == nil {
-				return nil, fmt.Errorf("this node does not hold %s; if its store was lost, apply with --rerun", id.Label())
-			}
-			records += int64(header.GetRecords())
-		}
-		if records != span.GetRecords() {
-			return nil, fmt.Errorf("this node holds %d records of %s, not %d", records, device, span.GetRecords())
-		}
-		if err := h.checkWhole(span); err != nil {
+		if err := h.checkSpan(span); err != nil {
 			return nil, err
 		}
-		seen[device] = true
+		included[device] = true
 		next[device] = span.GetEnd()
 	}
-	return next, h.checkSize(cohort)
+	return next, cmp.Or(h.checkSize(cohort), h.checkWhole(cohort), h.checkAbsent(included))
+}
+
+// checkSpan compares what the left node says of a device's batches with their headers. The caller holds mu.
+func (h *holder) checkSpan(span *wire.Span) error {
+	var records int64
+	for seq := span.GetFirst(); seq < span.GetEnd(); seq++ {
+		id := &wire.BatchID{Device: span.GetDevice(), Seq: seq}
+		header := h.header(id)
+		if header == nil {
+			return fmt.Errorf("this node does not hold %s; if its store was lost, apply with --rerun", id.Label())
+		}
+		// An amendment could show this node another card than the one that the device has checked.
+		if owner := h.ownerClaim(span.GetDevice()); header.GetOwner() != owner {
+			return fmt.Errorf("%s says that it is %.80q's, and this node was told that it is %.80q's", id.Label(), header.GetOwner(), owner)
+		}
+		records += int64(header.GetRecords())
+	}
+	if records != span.GetRecords() {
+		return fmt.Errorf("this node holds %d records of %s, not %d", records, span.GetDevice(), span.GetRecords())
+	}
+	return nil
+}
+
+// checkWhole refuses part of a device in a batch job. The caller holds mu.
+func (h *holder) checkWhole(cohort *wire.Cohort) error {
+	if h.settings.Live() {
+		return nil
+	}
+	for _, span := range cohort.GetSpans() {
+		first := h.header(&wire.BatchID{Device: span.GetDevice(), Seq: span.GetFirst()})
+		last := h.header(&wire.BatchID{Device: span.GetDevice(), Seq: span.GetEnd() - 1})
+		if first.GetBefore() != 0 || span.GetBefore() != 0 || !last.GetLast() {
+			return fmt.Errorf("the cohort has only some of the batches of %.80q, and a device counts whole or not at all", span.GetDevice())
+		}
+	}
+	return nil
+}
+
+// checkAbsent refuses a batch job's cohort that lacks a device, unless the terms allow that.
+func (h *holder) checkAbsent(included map[string]bool) error {
+	if h.settings.Live() || h.settings.GetAllowAbsent() {
+		return nil
+	}
+	for _, device := range h.roster.Load().devices {
+		if !included[device.GetName()] {
+			return fmt.Errorf("the cohort lacks %.80q, and the terms do not have allow_absent", device.GetName())
+		}
+	}
+	return nil
 }
 
 func (h *holder) checkSize(cohort *wire.Cohort) error {

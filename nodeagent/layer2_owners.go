@@ -10,16 +10,12 @@ import (
 
 // What layer 2 checks of a cohort under a federation, where the left node and the operator may cheat together.
 
-// checkWhole refuses part of a device in a batch job. The caller holds mu.
-func (h *holder) checkWhole(span *wire.Span) error {
-	if !h.settings.Federated() || h.settings.Live() {
-		return nil
+// ownerClaim is the owner that a device's batches name, or "" in a run whose batches name none.
+func (r *run) ownerClaim(device string) string {
+	if !r.settings.Federated() || !r.terms.GetBound() {
+		return ""
 	}
-	first, last := h.header(&wire.BatchID{Device: span.GetDevice(), Seq: span.GetFirst()}), h.header(&wire.BatchID{Device: span.GetDevice(), Seq: span.GetEnd() - 1})
-	if first.GetBefore() != 0 || !last.GetLast() {
-		return fmt.Errorf("the cohort has only some of the batches of %.80q, and a device counts whole or not at all", span.GetDevice())
-	}
-	return nil
+	return r.Named(device).GetOwner()
 }
 
 // checkOwners counts the owners whose cards the devices have. A device with none is the operator's to make up.

@@ -199,7 +199,7 @@ func (m *masker) dismiss(_ context.Context, d *wire.Dismissal) error {
 // masker sees the predictions.
 func (m *masker) recoverProjection(ctx context.Context, caller *wire.Peer, id *wire.BatchID) (*wire.Projected, error) {
 	if !m.grants.Opens(wire.Masker, grant.Products) || caller.GetName() != id.GetDevice() {
-		return nil, notTheReceiver(caller)
+		return nil, notTheRecipient(caller)
 	}
 	return m.intake.(protocol.Recoverer).RecoverProducts(ctx, id)
 }

@@ -1,6 +1,7 @@
 package nodeagent
 
 import (
+	"cmp"
 	"context"
 	"net"
 	"slices"
@@ -13,6 +14,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
+	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/node/store"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
@@ -39,12 +41,15 @@ var parties = []string{wire.Operator, wire.Device, wire.Masker, wire.Decryptor, 
 func newOffer(t testing.TB, role string, change func(*wire.Settings)) *bench {
 	s := &wire.Settings{
 		App: "svd", Protocol: "paillier", Normalize: "none", OnMissing: "error", OnOutOfRange: "error", KeyBits: 2048,
-		MinRecords: 4, MinDevices: 2, MaxRecords: 100, TimeoutNs: int64(time.Hour), ValueBits: 6, BatchRecords: 8,
+		MinRecords: 4, MinDevices: 2, TimeoutNs: int64(time.Hour),
 		Columns: []*wire.Column{{Name: "x", Max: 63}}, Options: []*wire.Option{{Name: "release_records", Flag: true}},
 	}
 	if change != nil {
 		change(s)
 	}
+	s.ValueBits = int32(terms.ValueBits(s))
+	s.MaxRecords = cmp.Or(protocol.Named(s.GetProtocol()).Traits().MostRecords, sharing.MaxRecords(terms.ValueBits(s)))
+	s.BatchRecords = int32(terms.BatchRecords(s))
 	b := &bench{t: t, ids: map[string]*identity.Identity{}, store: &store.Memory{}, history: &store.Memory{}}
 	b.run = &wire.Run{Terms: terms.Draw("test", s), Node: role, Role: role, Source: &wire.Source{Kind: "synthetic", Synthetic: 1}}
 	b.run.Terms.Run = "1"

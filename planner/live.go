@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/fogsvd/fogsvd/internal/base/text"
+	"github.com/fogsvd/fogsvd/internal/shared/rules"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
@@ -51,4 +52,29 @@ func (p *planning) findRejoins() {
 			p.Changes = append(p.Changes, Change{Node: device.Name, Role: spec.Device, Action: Update, Reason: "its masker starts afresh, so it joins anew"})
 		}
 	}
+}
+
+// planOneWindow makes a batch job of a live one, which the rules have seen as it was written.
+func (p *planning) planOneWindow() {
+	job := *p.Job
+	p.leftOutWindow = job.Window
+	job.Window = nil
+	for _, name := range rules.LiveOptions {
+		job.SetOption(name, spec.Option{})
+	}
+	p.Job = &job
+}
+
+// warnOfUnbound says how to replace a live job that an earlier release began.
+func (p *planning) warnOfUnbound() {
+	if !p.Resume || p.Job.Window == nil || !p.known.Last.Unbound {
+		return
+	}
+	detail := "It goes on, but its pads are not bound to what they open, so a left node that cheats could read records. "
+	if p.Job.Federation != nil {
+		detail += "An upgraded member will not join it. Once every owner has upgraded, replace it"
+	} else {
+		detail += "Replace it"
+	}
+	p.warn(nil, "This job began under an earlier release", detail+` with "fogsvd apply --rerun", which starts with no panes.`)
 }

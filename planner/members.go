@@ -45,9 +45,6 @@ func (p *planning) checkMembers() {
 	if federation == nil {
 		return
 	}
-	if traits := p.protocol.Traits(); traits.Insecure != "" {
-		p.refuse(p.Job.Place.Of("protocol"), "Members do not serve protocol "+traits.Name, `It is not private, and the operator makes its keys. Use "sealed".`)
-	}
 	owners, keys := map[string]bool{}, map[string]string{}
 	for _, node := range p.Nodes {
 		if node.Role == spec.Left && node.Owner == federation.Operator && terms.LeftAims(p.grants) {

@@ -104,19 +104,12 @@ func (p *planning) addToLedgers() {
 func (p *planning) joins(device Node) bool {
 	known, masker := p.known.Nodes[device.Name], p.known.Nodes[device.Via]
 	isNew := func(node KnownNode) bool { return node.Role == "" || node.Moved || node.Agent == AgentMissing }
-	return p.Resume && p.Job.Window != nil && (isNew(known) || device.Source.Follow && (known.DataChanged || isNew(masker)))
+	return p.Resume && p.Job.Window != nil && (isNew(known) || p.Job.Follows(device.Source) && (known.DataChanged || isNew(masker)))
 }
 
 func (p *planning) warnOfWeakPrivacy() {
 	q, place := p.Privacy, p.Job.Privacy.Place
-	var bare []string
-	var where *hcl.Range
-	for _, column := range p.Job.Columns {
-		if column.Center == nil || column.Scale == nil {
-			bare = append(bare, strconv.Quote(column.Name))
-			where = cmp.Or(where, column.Place.Of(""))
-		}
-	}
+	bare, where := p.bareColumns(func(c spec.Column) bool { return c.Center == nil || c.Scale == nil })
 	if bare != nil {
 		p.warn(where, "Columns lack center and scale", "The middle and half the width of the range stand in for them in "+text.Names(bare)+
 			". Records that fill little of their range then drown in far more noise than this plan predicts. Give a rough mean and deviation from public knowledge.")
@@ -127,4 +120,26 @@ func (p *planning) warnOfWeakPrivacy() {
 	if !q.Assumed && q.Delta*float64(q.Records) >= 1 {
 		p.warn(place.Of("delta"), "This delta promises little", "It is the chance that the promise fails, and should be well below one over the number of records.")
 	}
+}
+
+// warnOfGuessedCenters leaves a job with privacy to its own warning of the same columns.
+func (p *planning) warnOfGuessedCenters() {
+	if p.Job.OnMissing != spec.OnCenter || p.Job.Privacy != nil {
+		return
+	}
+	if bare, where := p.bareColumns(func(c spec.Column) bool { return c.Center == nil }); bare != nil {
+		p.warn(where, "Columns lack a center", "The middle of the range fills the gaps of "+text.Names(bare)+
+			", and may be far from their usual values. Give a rough mean from public knowledge, as in center = 20.")
+	}
+}
+
+// bareColumns names the numeric columns that lack something, and the first one's block.
+func (p *planning) bareColumns(lacks func(spec.Column) bool) (names []string, where *hcl.Range) {
+	for _, column := range p.Job.Columns {
+		if len(column.Levels) == 0 && lacks(column) {
+			names = append(names, strconv.Quote(column.Name))
+			where = cmp.Or(where, column.Place.Of(""))
+		}
+	}
+	return names, where
 }

@@ -4,11 +4,11 @@ import (
 	"fmt"
 	"math/bits"
 
-	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/crypto/paillier"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/exposure"
+	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
@@ -48,11 +48,8 @@ func (p *planning) deriveParameters() {
 				"From min to max at %s, %q needs %d bits, and at most %d fit the ring. Narrow the range, or lower decimals by %d.",
 				text.Count(column.Decimals, "decimal"), column.Name, width, sharing.MaxValueBits, (width-sharing.MaxValueBits)*3/10+1))
 		}
-		parameters.ValueBits = max(parameters.ValueBits, min(width, sharing.MaxValueBits))
 	}
-	if job.Privacy != nil {
-		parameters.ValueBits = apps.PrivateBits
-	}
+	parameters.ValueBits = terms.ValueBits(p.settings)
 	keyFits := job.KeyBits >= p.protocol.Traits().LeastKeyBits && paillier.CheckKeyBits(job.KeyBits) == nil
 	if !keyFits {
 		p.refuse(job.Place.Of("key_bits"), "Unsafe or unsupported key size",
@@ -70,12 +67,8 @@ func (p *planning) size(maxRecords int64) {
 	p.settings.ValueBits, p.settings.MaxRecords = int32(p.Parameters.ValueBits), maxRecords
 	sizes := p.protocol.Sizes(p.settings, p.grants)
 	p.Parameters = Parameters{
-		ValueBits: p.Parameters.ValueBits, SlotBits: sizes.SlotBits, Slots: sizes.Slots, MaxRecords: maxRecords, BatchRecords: sizes.BatchRecords,
+		ValueBits: p.Parameters.ValueBits, SlotBits: sizes.SlotBits, Slots: sizes.Slots, MaxRecords: maxRecords, BatchRecords: terms.BatchRecords(p.settings),
 		TBits: sizes.TBits, WBits: sizes.WBits, SBits: sizes.SBits,
-	}
-	// Panes are made of whole batches, so those must be small beside a pane.
-	if window := p.Job.Window; window != nil && window.Records > 0 {
-		p.Parameters.BatchRecords = int(max(1, min(int64(sizes.BatchRecords), window.Records/8)))
 	}
 	p.Parameters.SummaryRecords, p.Parameters.SummaryFrom, p.Estimate.NoSummaries = p.summaries(p.protocol)
 }

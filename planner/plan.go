@@ -5,6 +5,7 @@
 package planner
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
@@ -54,6 +55,9 @@ type Plan struct {
 	Estimate Estimate `json:"estimate"`
 	// Warnings can be shown with [spec.Job.Explain].
 	Warnings hcl.Diagnostics `json:"-"`
+
+	// leftOutWindow is that of a live job in a dry run.
+	leftOutWindow *spec.Window
 }
 
 // Node is a node of the job with its role, and a device's masker, filled in.
@@ -75,6 +79,8 @@ type Known struct {
 	Rerun bool
 	// Requested says that an earlier apply has asked the members for a run, and not begun it.
 	Requested bool
+	// DryRun asks for a plan that computes one window of a live job, as a batch job would.
+	DryRun bool
 }
 
 // KnownNode is one node as it was found.
@@ -128,17 +134,24 @@ type KnownRun struct {
 	Done, Lost bool
 	// Unwiped says that the nodes still hold its keys and shares.
 	Unwiped bool
+	// Unbound says that an earlier release began it, whose pads are not bound to what they open.
+	Unbound bool
 }
 
 // New plans a job. What is impossible or unsafe comes back as [*spec.Problems].
 func New(job *spec.Job, known Known) (*Plan, error) {
 	p := &planning{Plan: Plan{Job: job}, known: known}
 	p.leaveOutForgotten()
-	p.settings = translate.Settings(job)
+	if conflicts := job.Conflicts(); conflicts.HasErrors() {
+		return nil, job.Explain(conflicts)
+	}
+	if known.DryRun {
+		p.planOneWindow()
+	}
+	p.settings = translate.Settings(p.Job)
 	p.protocol = protocol.Named(job.Protocol)
 	p.grants = terms.Grants(p.settings)
 	p.checkNames()
-	p.checkProtection()
 	p.deriveParameters()
 	p.checkDevices()
 	p.assignRoles()
@@ -152,7 +165,7 @@ func New(job *spec.Job, known Known) (*Plan, error) {
 	if p.errors.HasErrors() {
 		return nil, job.Explain(p.errors)
 	}
-	p.Digest = p.digest()
+	p.Digest = digestOf(p.Job, p.Nodes)
 	p.findChanges()
 	p.disclose()
 	p.account()
@@ -185,6 +198,7 @@ func (p *Plan) Whole() bool {
 func (p *Plan) Pinned() *spec.Job {
 	job := *p.Job
 	job.Nodes = slices.Clone(p.Nodes)
+	job.Window = cmp.Or(job.Window, p.leftOutWindow)
 	return &job
 }
 
@@ -227,15 +241,15 @@ func (p *planning) warn(where *hcl.Range, summary, detail string) {
 	p.Warnings = append(p.Warnings, &hcl.Diagnostic{Severity: hcl.DiagWarning, Summary: summary, Detail: detail, Subject: where})
 }
 
-// digest leaves out how hosts are reached and where the job's folder is.
-func (p *planning) digest() string {
-	job := *p.Job
+// digestOf leaves out how hosts are reached and where the job's folder is. nodes are those with a role.
+func digestOf(whole *spec.Job, nodes []Node) string {
+	job := *whole
 	job.Dir, job.Timeout, job.Nodes = "", 0, nil
 	if job.Window == nil { // the results are the same to the last bit
 		job.Upload = ""
 	}
 	job.AllowAbsent = job.AllowAbsent && job.Window == nil
-	for _, node := range p.Nodes {
+	for _, node := range nodes {
 		// Devices and maskers come and go in a live job.
 		if job.Window == nil || node.Layer == 2 {
 			job.Nodes = append(job.Nodes, Node{Name: node.Name, Role: node.Role, Via: node.Via, Source: node.Source})

@@ -31,12 +31,6 @@ type Grant struct {
 	Form string `json:"form,omitempty"`
 }
 
-func (p *planning) checkProtection() {
-	for _, conflict := range terms.Conflicts(p.settings) {
-		p.refuse(p.Job.Place.Of(conflict.Setting), conflict.Summary, conflict.Detail)
-	}
-}
-
 func (p *planning) disclose() {
 	learns := map[spec.Role][]string{spec.Device: {"its own records"}}
 	for _, g := range p.grants {
@@ -71,6 +65,8 @@ func (p *planning) disclose() {
 	p.warnOfDefaultOwners()
 	p.warnOfSubtraction()
 	p.warnOfUnverified()
+	p.warnOfUnbound()
+	p.warnOfGuessedCenters()
 }
 
 // qualify says whether a grant is under the guarantee of privacy.

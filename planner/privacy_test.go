@@ -33,6 +33,12 @@ func exposed(p *Plan) (roles []string) {
 
 func TestThePlanSaysWhoCanGetAtRecords(t *testing.T) {
 	anomaly := func(j *spec.Job) { j.App, j.Normalize, j.Rank = spec.AppAnomaly, spec.NormalizeZScore, 2 }
+	recommend := func(j *spec.Job) {
+		j.App, j.Rank = spec.AppRecommend, 1
+		for _, device := range j.Nodes[:3] {
+			device.Source.Kind = spec.SourceRatings
+		}
+	}
 	for name, c := range map[string]struct {
 		rows   int64
 		change func(*spec.Job)
@@ -44,7 +50,7 @@ func TestThePlanSaysWhoCanGetAtRecords(t *testing.T) {
 		"files that are not counted": {0, func(*spec.Job) {}, "left operator"},
 		"a high min_records":         {0, func(j *spec.Job) { j.MinRecords = 48 }, ""},
 		"the paper's setting":        {50, func(j *spec.Job) { withColumns(j, 150) }, "left operator"},
-		"more items than users":      {4, func(j *spec.Job) { j.App, j.Rank = spec.AppRecommend, 1 }, "left"},
+		"more items than users":      {4, recommend, "left"},
 		"coordinates at rank 1":      {99, func(j *spec.Job) { j.ReleaseRecords, j.Rank = true, 1 }, "operator"},
 		"a compressed table":         {99, func(j *spec.Job) { j.App, j.Rank = spec.AppCompress, 3 }, "operator"},
 		"exact scores":               {99, anomaly, "operator"},

@@ -22,10 +22,7 @@ func (p *planning) summaries(under protocol.Planning) (most, from int, none stri
 	} else if why := terms.NoSummaries(p.settings); why != "" {
 		return 0, 0, why
 	}
-	most, from = protocol.Summaries(p.settings)
-	if window := p.Job.Window; window != nil && window.Records > 0 {
-		most = int(max(1, min(int64(most), window.Records/8)))
-	}
+	most, from = terms.Summaries(p.settings)
 	switch ciphertexts := under.Sizes(p.settings, p.grants).SummaryCiphertexts(int64(most)); {
 	case p.Job.Upload == spec.UploadSummaries:
 		from = 1

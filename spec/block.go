@@ -36,7 +36,7 @@ func (l *loader) open(source *hcl.Block, scope *hcl.EvalContext, attributes stri
 	}
 	content, diagnostics := source.Body.Content(schema)
 	l.add(diagnostics)
-	return block{loader: l, place: Place{source.DefRange, content.Attributes}, children: content.Blocks, scope: scope}
+	return block{loader: l, place: Place{source.DefRange, content.Attributes, content.Blocks}, children: content.Blocks, scope: scope}
 }
 
 func (l *loader) validName(source *hcl.Block) bool {

@@ -43,6 +43,7 @@ const (
 	OnClip     = "clip"
 	OnMean     = "mean"
 	OnPrevious = "previous"
+	OnCenter   = "center"
 )
 
 // The values of [Job.Upload].
@@ -148,7 +149,9 @@ type Column struct {
 	Min      int64  `json:"min"`
 	Max      int64  `json:"max"`
 	Decimals int    `json:"decimals"`
-	// Center and Scale are rough public figures for [Privacy], in the column's own units.
+	// Levels is set for a text or a code, which becomes one 0/1 column for each level. It has no grid or figures of its own.
+	Levels []string `json:"levels,omitempty"`
+	// Center and Scale are rough public figures in the column's own units, for [Privacy]. [OnCenter] fills gaps with Center.
 	Center *float64 `json:"center,omitempty"`
 	Scale  *float64 `json:"scale,omitempty"`
 	Place  Place    `json:"-"`
@@ -220,13 +223,17 @@ type SSH struct {
 type Place struct {
 	block      hcl.Range
 	attributes hcl.Attributes
+	children   hcl.Blocks
 }
 
-// Of returns the range of the named attribute, or of the block's first line if
-// the attribute is not written out. It is nil for a job that came from no file.
+// Of returns the range of the named attribute or inner block, or of the block's first line if
+// that is not written out. It is nil for a job that came from no file.
 func (p Place) Of(attribute string) *hcl.Range {
 	if a, ok := p.attributes[attribute]; ok {
 		return a.Range.Ptr()
+	}
+	if blocks := p.children.OfType(attribute); len(blocks) > 0 {
+		return blocks[0].DefRange.Ptr()
 	}
 	if p.block.Filename == "" {
 		return nil

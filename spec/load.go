@@ -70,7 +70,7 @@ func Load(path string, inputs Inputs) (*Job, error) {
 	case 0:
 		l.fail(nil, "No job block", fmt.Sprintf("%s describes no job. Add a block such as job \"name\" { ... }; \"fogsvd init\" writes an example.", path))
 	case 1:
-		l.settings(job, jobs[0], scope)
+		l.jobBlock(job, jobs[0], scope)
 	default:
 		l.fail(jobs[1].DefRange.Ptr(), "More than one job",
 			fmt.Sprintf("There is a job block at %s already. Name one file, or give each job its own folder.", jobs[0].DefRange))

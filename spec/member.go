@@ -62,24 +62,46 @@ func (b block) member(node *Node) {
 	}
 }
 
+// federationSetting is what a job with members has besides.
+func federationSetting() setting {
+	return setting{
+		name: "federation", attributes: "federation min_owners",
+		read: block.federation,
+		show: func(j *Job) []Setting {
+			shown := []Setting{{Name: "min_owners", Value: number(j.MinOwners)}}
+			if j.Federation != nil {
+				shown = append(shown, Setting{Name: "federation", Value: j.Federation.Fingerprint()})
+			}
+			return shown
+		},
+		give: func(j *Job, s *wire.Settings) {
+			if j.Federation != nil {
+				s.Federation = j.Federation.Fingerprint()
+				s.MinOwners = int32(j.MinOwners)
+			}
+		},
+		take: func(j *Job, s *wire.Settings) { j.MinOwners = int(s.GetMinOwners()) },
+	}
+}
+
 // federation reads the settings of a job with members, and holds their cards against it.
 func (b block) federation(job *Job) {
 	if !b.has("federation") {
-		for _, name := range []string{"min_owners", "share_results"} {
-			if b.has(name) {
-				b.invalid(name, "It is for a job with members. Set federation, or remove this line.")
-			}
+		if b.has("min_owners") {
+			b.invalid("min_owners", "It is for a job with members. Set federation, or remove this line.")
 		}
 		if i := slices.IndexFunc(job.Nodes, func(n Node) bool { return n.Member != nil }); i >= 0 {
 			b.fail(job.Nodes[i].Place.Of("member"), "Members need a federation", `Add federation = "federation.hcl" to the job block. "fogsvd federation create" writes that file.`)
 		}
 		return
 	}
-	job.MinOwners, job.ShareResults = b.integer("min_owners", 3, 1, limits.Nodes), b.bool("share_results", false)
+	job.MinOwners = b.integer("min_owners", 3, 1, limits.Nodes)
 	if !b.has("protocol") {
 		job.Protocol = ProtocolSealed
 	}
-	if job.Federation = b.readFederation(job.Resolve(b.word("federation", "")), b.place.Of("federation")); job.Federation == nil {
+	job.Federation = b.readFederation(job.Resolve(b.word("federation", "")), b.place.Of("federation"))
+	if job.Federation == nil {
+		job.ShareResults = false // the file has its own error, and this setting is not at fault
 		return
 	}
 	gateways := map[string]string{}

@@ -10,10 +10,7 @@ import (
 	ctyjson "github.com/zclconf/go-cty/cty/json"
 	"golang.org/x/net/http/httpguts"
 
-	"github.com/fogsvd/fogsvd/internal/shared/app"
-	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/message"
-	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // Receiver is a notify block. What may hold a token is never saved.
@@ -101,30 +98,4 @@ func (b block) template() (template string) {
 		b.fail(nil, "Invalid template", fmt.Sprintf("At %s. %s", b.place.Of("template"), advice))
 	}
 	return template
-}
-
-// suitDetector refuses what only a live detector can use.
-func (b block) suitDetector(job *Job, s *wire.Settings) {
-	grants := app.Named(job.App).Grants(s)
-	if job.Window == nil && !app.LearnsFlagged(s) {
-		b.invalid("learn", "A batch job's model is made before any record is scored. Remove this line, or add a window block.")
-	}
-	for _, node := range job.Nodes {
-		if node.Source != nil && node.Source.Calibrate != "" && !app.Empirical(s) {
-			b.fail(node.Source.Place.Of("calibrate"), "Invalid calibrate", `It is for app "anomaly" with limits = "empirical". Set those in the job block, or remove this line.`)
-		}
-		if job.Privacy != nil && node.Source != nil && node.Source.Shape != nil && node.Source.Shape.Align != nil && node.Source.Shape.Align.Hold > 0 {
-			b.fail(node.Source.Place.Of(""), "A held value is outside the guarantee", "One reading could reach any number of records, and the noise is sized for one. Remove hold, or the privacy block.")
-		}
-		for _, receiver := range node.Notify {
-			switch where := receiver.Place.Of(""); {
-			case node.Member != nil:
-				b.fail(where, "Only its owner names a member's receivers", "Remove this block. The owner can put one in the offer, in its policy.")
-			case job.Window == nil || !grants.Opens(wire.Device, grant.Detector):
-				b.fail(where, "Only a live detector notifies", `Set app = "anomaly" and add a window block, or remove this one.`)
-			case !grants.Opens(wire.Operator, grant.Scores, grant.Alerts):
-				b.fail(where, "The job releases no alerts", `A receiver that the job names gets what the operator would. Set release_scores = "alerts", or remove this block.`)
-			}
-		}
-	}
 }

@@ -9,10 +9,36 @@ import (
 	"github.com/zclconf/go-cty/cty"
 	"github.com/zclconf/go-cty/cty/convert"
 
+	"github.com/fogsvd/fogsvd/crypto/noise"
 	"github.com/fogsvd/fogsvd/internal/base/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-var privacyHeader = hcl.BlockHeaderSchema{Type: "privacy"}
+// privacySetting is the block that adds differential privacy. Its default clip depends on the columns.
+func privacySetting() setting {
+	return setting{
+		name: "privacy", blocks: []hcl.BlockHeaderSchema{{Type: "privacy"}},
+		read: func(b block, j *Job) { j.Privacy = b.privacy(j.layout().Modelled()) },
+		show: func(j *Job) []Setting {
+			p := j.Privacy
+			if p == nil {
+				return nil
+			}
+			return []Setting{{Name: "privacy", Value: fmt.Sprintf("epsilon %g, delta %g, clip %.6g", p.Epsilon, p.Delta, p.Clip)}}
+		},
+		give: func(j *Job, s *wire.Settings) {
+			if p := j.Privacy; p != nil {
+				s.Privacy = &wire.Privacy{Epsilon: p.Epsilon, Delta: p.Delta, Rho: noise.Rho(p.Epsilon, p.Delta), Clip: p.Clip}
+			}
+		},
+		take: func(j *Job, s *wire.Settings) {
+			j.Privacy = nil
+			if p := s.GetPrivacy(); p != nil {
+				j.Privacy = &Privacy{Epsilon: p.GetEpsilon(), Delta: p.GetDelta(), Clip: p.GetClip()}
+			}
+		},
+	}
+}
 
 func (b block) privacy(columns int) *Privacy {
 	source := b.child("privacy")
@@ -33,6 +59,7 @@ func (b block) within(name string, fallback, least, most float64, usual string) 
 	value := b.number(name, fallback)
 	if b.has(name) && (value < least || value > most) {
 		b.invalid(name, fmt.Sprintf("It must be from %g to %g, such as %s.", least, most, usual))
+		return fallback
 	}
 	return value
 }

@@ -1,142 +1,85 @@
 package spec
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"strings"
 	"time"
 
-	"github.com/hashicorp/hcl/v2"
-	"github.com/zclconf/go-cty/cty"
-
-	"github.com/fogsvd/fogsvd/internal/base/decimal"
 	"github.com/fogsvd/fogsvd/internal/base/limits"
-	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-const jobAttributes = `app protocol normalize rank variance key_bits min_records min_devices
-	timeout on_missing on_out_of_range missing allow_insecure allow_absent salt protect_records federation min_owners share_results upload verify lags`
+// settings declares each setting of the job block. A row is all that a setting needs
+// besides its field in [Job], and its field in the terms if nodes must know it: the parser,
+// the plan's list of changes, the terms and import all go by this table.
+//
+// Rows are read in order, so a row may depend on those before it.
+var settings = []setting{
+	{
+		name: "name", effect: OperatorsOwn,
+		show: func(j *Job) []Setting { return []Setting{{Name: "name", Value: quoted(j.Name)}} },
+		copy: func(to, from *Job) { to.Name = from.Name },
+	},
+	{
+		name: "timeout", effect: OperatorsOwn, attributes: "timeout",
+		read: func(b block, j *Job) { j.Timeout = b.duration("timeout", 10*time.Minute) },
+		show: func(j *Job) []Setting { return []Setting{{Name: "timeout", Value: quoted(j.Timeout.String())}} },
+		give: func(j *Job, s *wire.Settings) { s.TimeoutNs = int64(j.Timeout) },
+		copy: func(to, from *Job) { to.Timeout = from.Timeout },
+	},
+	flag("allow_absent", OperatorsOwn,
+		func(j *Job) *bool { return &j.AllowAbsent }, func(s *wire.Settings) *bool { return &s.AllowAbsent }),
+	flag("allow_insecure", OperatorsOwn, func(j *Job) *bool { return &j.AllowInsecure }, nil),
+	{
+		// The salt may be secret, so no plan shows it. It chooses roles, and the plan shows those.
+		name: "salt", effect: OperatorsOwn, attributes: "salt",
+		read: func(b block, j *Job) { j.Salt = b.word("salt", j.Name) },
+	},
 
-func (l *loader) settings(job *Job, source *hcl.Block, scope *hcl.EvalContext) {
-	l.validName(source)
-	attributes := jobAttributes
-	for _, setting := range appSettings() {
-		attributes += " " + setting.Name
-	}
-	b := l.open(source, scope, attributes, hcl.BlockHeaderSchema{Type: "columns"}, windowHeader, privacyHeader)
-	b.secrets = []string{"salt"}
-	job.Name, job.Place = source.Labels[0], b.place
-	job.App = b.choice("app", app.Names()...)
-	job.Protocol = b.choice("protocol", protocol.Names()...)
-	job.Normalize = b.choice("normalize", NormalizeNone, NormalizeCenter, NormalizeZScore)
-	job.Rank = b.integer("rank", 0, 1, limits.Columns)
-	job.Variance = b.fraction("variance", 0)
-	job.KeyBits = b.integer("key_bits", 2048, 1, 8192)
-	job.MinRecords = int64(b.integer("min_records", 10, 1, math.MaxInt32))
-	job.MinDevices = b.integer("min_devices", 3, 1, limits.Nodes)
-	job.Timeout = b.duration("timeout", 10*time.Minute)
-	job.OnMissing = b.choice("on_missing", OnError, OnSkip, OnMean, OnPrevious)
-	job.OnOutOfRange = b.choice("on_out_of_range", OnError, OnSkip, OnClip)
-	job.Missing = b.strings("missing")
-	job.AllowInsecure = b.bool("allow_insecure", false)
-	job.AllowAbsent = b.bool("allow_absent", false)
-	job.Salt = b.word("salt", job.Name)
-	job.Columns = b.columns()
-	job.ProtectRecords = b.bool("protect_records", false)
-	job.Upload = strings.TrimPrefix(b.choice("upload", "auto", UploadRecords, UploadSummaries), "auto")
-	job.Verify = b.bool("verify", false)
-	job.Lags = b.lags(job)
-	width := len(job.Columns) * (job.Lags + 1)
-	job.Privacy = b.privacy(width)
-	b.federation(job)
-	shown := b.app(job)
-	b.window(job, app.Named(job.App).Grants(shown))
-	b.suitDetector(job, shown)
+	choice("normalize", Tunable, []string{NormalizeNone, NormalizeCenter, NormalizeZScore},
+		func(j *Job) *string { return &j.Normalize }, func(s *wire.Settings) *string { return &s.Normalize }),
+	whole("rank", Tunable, span{least: 1, most: limits.Columns},
+		func(j *Job) *int { return &j.Rank }, func(s *wire.Settings) *int32 { return &s.Rank }),
+	scalar("variance", Tunable, func(b block) float64 { return b.fraction("variance", 0) }, number,
+		func(j *Job) *float64 { return &j.Variance }, func(s *wire.Settings) *float64 { return &s.Variance }),
 
-	if job.Rank != 0 && job.Variance != 0 {
-		b.invalid("variance", "rank and variance both choose how many components to keep. Remove one.")
-	}
-	if n := width; n > 0 && job.Rank > n {
-		b.invalid("rank", fmt.Sprintf("A table of %s has no more components than that. Lower the rank, or remove it to keep all.", text.Count(n, "column")))
-	}
+	choice("app", Replaces, app.Names(),
+		func(j *Job) *string { return &j.App }, func(s *wire.Settings) *string { return &s.App }),
+	choice("protocol", Replaces, protocol.Names(),
+		func(j *Job) *string { return &j.Protocol }, func(s *wire.Settings) *string { return &s.Protocol }),
+	// The terms have the lags in their columns.
+	scalar("lags", Replaces, func(b block) int { return b.integer("lags", 0, 0, limits.Columns) }, count,
+		func(j *Job) *int { return &j.Lags }, nil),
+	whole("key_bits", Replaces, span{fallback: 2048, least: 1, most: 8192},
+		func(j *Job) *int { return &j.KeyBits }, func(s *wire.Settings) *int32 { return &s.KeyBits }),
+	whole("min_records", Replaces, span{fallback: 10, least: 1, most: math.MaxInt32},
+		func(j *Job) *int64 { return &j.MinRecords }, func(s *wire.Settings) *int64 { return &s.MinRecords }),
+	whole("min_devices", Replaces, span{fallback: 3, least: 1, most: limits.Nodes},
+		func(j *Job) *int { return &j.MinDevices }, func(s *wire.Settings) *int32 { return &s.MinDevices }),
+	choice("on_missing", Replaces, wire.OnMissing,
+		func(j *Job) *string { return &j.OnMissing }, func(s *wire.Settings) *string { return &s.OnMissing }),
+	choice("on_out_of_range", Replaces, wire.OnOutOfRange,
+		func(j *Job) *string { return &j.OnOutOfRange }, func(s *wire.Settings) *string { return &s.OnOutOfRange }),
+	scalar("missing", Replaces, func(b block) []string { return b.strings("missing") }, func(list []string) string { return fmt.Sprintf("%q", list) },
+		func(j *Job) *[]string { return &j.Missing }, func(s *wire.Settings) *[]string { return &s.Missing }),
+	flag("protect_records", Replaces,
+		func(j *Job) *bool { return &j.ProtectRecords }, func(s *wire.Settings) *bool { return &s.ProtectRecords }),
+	// The terms have the sizes of summaries in its place.
+	scalar("upload", Replaces, readUpload, func(upload string) string { return quoted(cmp.Or(upload, "auto")) },
+		func(j *Job) *string { return &j.Upload }, nil),
+	flag("verify", Replaces,
+		func(j *Job) *bool { return &j.Verify }, func(s *wire.Settings) *bool { return &s.Verify }),
+	flag("share_results", Replaces,
+		func(j *Job) *bool { return &j.ShareResults }, func(s *wire.Settings) *bool { return &s.ShareResults }),
+
+	// These are larger, and each has a file of its own.
+	optionsSetting(), windowSetting(), federationSetting(), columnsSetting(), privacySetting(),
 }
 
-func (b block) lags(job *Job) int {
-	lags, setting := b.integer("lags", 0, 0, limits.Columns), "lags"
-	width := len(job.Columns) * (lags + 1)
-	if job.OnMissing == OnMean {
-		if width *= 2; lags == 0 {
-			setting = "on_missing"
-		}
-	}
-	if width > limits.Columns {
-		b.invalid(setting, fmt.Sprintf("With its lags, and a mark for each value that the mean may fill, a record would have %s columns, and %s is the most. Use fewer lags or columns.",
-			text.Number(width), text.Number(limits.Columns)))
-		return 0
-	}
-	return lags
-}
-
-func (b block) columns() (columns []Column) {
-	sources := b.children.OfType("columns")
-	if len(sources) == 0 {
-		b.fail(b.place.Of(""), "Missing columns block",
-			`Declare the columns and their range, as in columns { names = ["a", "b"], min = 0, max = 100, decimals = 2 }, one setting a line. "fogsvd init --from FILE" infers them.`)
-	}
-	seen := map[string]bool{}
-	for _, source := range sources {
-		c := b.open(source, b.scope, "names! min! max! decimals center scale")
-		c.require("names", "min", "max")
-		column := Column{Decimals: c.integer("decimals", 0, 0, 30), Place: c.place}
-		low, lowOK := c.bound("min", column.Decimals)
-		high, highOK := c.bound("max", column.Decimals)
-		if column.Min, column.Max = low, high; lowOK && highOK && low >= high {
-			c.invalid("max", "It must be above min.")
-		}
-		if names, ok := c.value("names", cty.List(cty.String)); ok && names.LengthInt() == 0 {
-			c.invalid("names", "List at least one column, or remove the block.")
-		}
-		names := c.strings("names")
-		centers, scales := c.figures("center", len(names), -limits.MostFigure), c.figures("scale", len(names), limits.LeastScale)
-		for i, name := range names {
-			if seen[name] || name == "" || len(name) > limits.IDBytes {
-				c.invalid("names", fmt.Sprintf("The name %.80q is empty, too long or declared twice. Give each column its own name.", name))
-			}
-			seen[name] = true
-			column.Name, column.Center, column.Scale = name, centers[i], scales[i]
-			if columns = append(columns, column); len(columns) > limits.Columns {
-				c.fail(c.place.Of("names"), "Too many columns", fmt.Sprintf("A job has at most %s columns. Leave some out.", text.Number(limits.Columns)))
-				return nil
-			}
-		}
-	}
-	return columns
-}
-
-// bound reads min or max in units of 10^-decimals.
-func (b block) bound(name string, decimals int) (int64, bool) {
-	value, ok := b.value(name, cty.Number)
-	if !ok {
-		return 0, false
-	}
-	// HCL keeps 512 bits, so 40 digits give back the decimal that was written.
-	// The exponent is checked first, since printing a huge one takes minutes.
-	f, number := value.AsBigFloat(), decimal.Number{}
-	if exponent := f.MantExp(nil); exponent > -1000 && exponent < 1000 {
-		number, ok = decimal.Parse([]byte(f.Text('g', 40)), '.')
-	} else {
-		ok = false
-	}
-	scaled, rounded := number.Scale(decimals, 0)
-	switch {
-	case !ok || scaled >= decimal.Limit || scaled <= -decimal.Limit:
-		b.invalid(name, fmt.Sprintf("At %s it needs more than 18 digits. Lower decimals, or use another unit.", text.Count(decimals, "decimal")))
-	case rounded:
-		b.invalid(name, fmt.Sprintf("It has more than the column's %s. Round it, or set decimals = %d.", text.Count(decimals, "decimal"), number.Decimals()))
-	default:
-		return scaled, true
-	}
-	return 0, false
+func readUpload(b block) string {
+	return strings.TrimPrefix(b.choice("upload", "auto", UploadRecords, UploadSummaries), "auto")
 }

@@ -162,7 +162,8 @@ func (n Node) Join(path, fingerprint string) (*spec.Federation, error) {
 
 // Desk opens what the node decides with. It is safe while the node runs.
 func (n Node) Desk() (*consent.Desk, error) {
-	if _, err := n.Card(); err != nil {
+	card, err := n.Card()
+	if err != nil {
 		return nil, err
 	}
 	if _, err := os.Stat(n.Path(federationFile)); err != nil {
@@ -176,7 +177,8 @@ func (n Node) Desk() (*consent.Desk, error) {
 		return nil, err
 	}
 	return &consent.Desk{
-		Federation: trust.Federation(*federation), Store: store.At(n.Path(deskDir)), History: history.History{Store: store.At(n.Path(historyDir))},
+		Federation: trust.Federation(*federation), Card: card,
+		Store: store.At(n.Path(deskDir)), History: history.History{Store: store.At(n.Path(historyDir))},
 		Policy: (&policyFile{path: n.Path(PolicyFile)}).read, Revocations: func() []*wire.Revocation { return nil }, Refresh: func() {},
 	}, nil
 }

@@ -24,7 +24,7 @@ func Source(job *spec.Job, node spec.Node) *wire.Source {
 	}
 	s := Format(from)
 	s.Path = cmp.Or(place(job, node, from.Path), node.Name)
-	s.Follow = from.Follow
+	s.Follow = job.Follows(from)
 	s.Rate = from.Rate
 	s.FaultEveryNs = int64(from.FaultEvery)
 	if b := from.Broker; b != nil {

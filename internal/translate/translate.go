@@ -2,57 +2,16 @@
 package translate
 
 import (
-	"cmp"
-	"math"
-
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fogsvd/fogsvd/crypto/noise"
-	"github.com/fogsvd/fogsvd/internal/base/limits"
-	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
-	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
 // Settings returns the job's part of the terms, without the sizes that the planner derives.
-func Settings(job *spec.Job) *wire.Settings {
-	s := &wire.Settings{
-		App: job.App, Protocol: job.Protocol, Normalize: job.Normalize, Rank: int32(job.Rank), Variance: job.Variance,
-		KeyBits: int32(job.KeyBits), MinRecords: job.MinRecords, MinDevices: int32(job.MinDevices),
-		TimeoutNs: int64(job.Timeout), AllowAbsent: job.AllowAbsent,
-		OnMissing: job.OnMissing, OnOutOfRange: job.OnOutOfRange, Missing: job.Missing, ProtectRecords: job.ProtectRecords, Verify: job.Verify,
-	}
-	terms.FillDefaults(s)
-	if job.Federation != nil {
-		s.Federation, s.MinOwners, s.ShareResults = job.Federation.Fingerprint(), int32(job.MinOwners), job.ShareResults
-	}
-	if w := job.Window; w != nil {
-		s.Window = &wire.Windowing{EveryNs: int64(w.Every), Records: w.Records, Panes: int32(w.Panes)}
-	}
-	var readings []layout.Reading
-	for _, c := range job.Columns {
-		column := layout.Reading{Name: c.Name, Min: c.Min, Max: c.Max, Decimals: c.Decimals}
-		if job.Privacy != nil {
-			unit := 2 * math.Pow10(c.Decimals)
-			column.Center = *cmp.Or(c.Center, new((float64(c.Min)+float64(c.Max))/unit))
-			column.Scale = *cmp.Or(c.Scale, new(max(float64(c.Max-c.Min)/unit, limits.LeastScale)))
-		}
-		readings = append(readings, column)
-	}
-	s.Columns = layout.New(s, readings, job.Lags).Encode()
-	if p := job.Privacy; p != nil {
-		s.Privacy = &wire.Privacy{Epsilon: p.Epsilon, Delta: p.Delta, Rho: noise.Rho(p.Epsilon, p.Delta), Clip: p.Clip}
-	}
-	for _, setting := range app.Named(job.App).Traits().Settings {
-		if value, ok := job.Option(setting.Name); ok {
-			s.Options = append(s.Options, &wire.Option{Name: setting.Name, Flag: value.Flag, Number: value.Number, Text: value.Text})
-		}
-	}
-	return s
-}
+func Settings(job *spec.Job) *wire.Settings { return job.Encode() }
 
 // Sized is [Settings] with the planner's sizes.
 func Sized(job *spec.Job, valueBits, batchRecords int, maxRecords int64) *wire.Settings {

@@ -7,6 +7,8 @@ import "time"
 const (
 	// Columns in one job.
 	Columns = 2048
+	// Decimals of one column.
+	Decimals = 30
 	// Fields in one row of a source file, used or not.
 	Fields = 65536
 	// LineBytes in one row of a source file.

@@ -154,7 +154,7 @@ func (d *Draft) settleApp() error {
 			strings.Join(AppsWithTarget(), " or "))
 	case d.Score != "" && (d.Broker != nil || !app.Named(d.App).Traits().ScoresFiles):
 		return fmt.Errorf("--score is for --app %s on files; remove it, or change the app", strings.Join(AppsWithScore(), " or "))
-	case d.Broker != nil && app.Named(d.App).Grants(&wire.Settings{}).Receiver() != "":
+	case d.Broker != nil && app.Named(d.App).Grants(&wire.Settings{}).Recipient() != "":
 		return fmt.Errorf("app %s cannot be live, so it cannot read from a broker; choose another", d.App)
 	}
 	return nil

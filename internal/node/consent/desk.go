@@ -23,8 +23,10 @@ import (
 // Desk decides on requests. The running node and the owner's commands share it through Store.
 type Desk struct {
 	Federation trust.Federation
-	Store      history.Store
-	History    history.History
+	// Card is the node's own, from its folder.
+	Card    *wire.NodeCard
+	Store   history.Store
+	History history.History
 	// Policy and Revocations return what the owner's files say now.
 	Policy      func() (*Policy, error)
 	Revocations func() []*wire.Revocation
@@ -83,6 +85,9 @@ func (d *Desk) Decide(run *wire.Run, current *wire.Roster, lodge bool) (decision
 	} else if current != nil && added == nil {
 		return Decision{By: "its earlier consent"}, nil
 	}
+	if err := d.checkBound(run); err != nil {
+		return decision, err
+	}
 	policy, err := d.Policy()
 	if err != nil {
 		return decision, against(errors.New("its policy has a mistake, so it allows nothing until its owner mends that"))
@@ -114,6 +119,25 @@ func (d *Desk) Decide(run *wire.Run, current *wire.Roster, lodge bool) (decision
 	}
 	request = &wire.Request{Run: run, Digest: digest, UnixMs: time.Now().UnixMilli(), Waits: decision.Waits, Added: added}
 	return decision, d.put(jobKey(requestPrefix, job), request)
+}
+
+// checkBound refuses terms that are not bound, unless this node is in their run already.
+func (d *Desk) checkBound(run *wire.Run) error {
+	t := run.GetTerms()
+	if t.GetBound() {
+		return nil
+	}
+	entries, err := d.History.Served(t.GetRun())
+	if err != nil {
+		return err
+	}
+	digest := terms.Digest(t)
+	if slices.ContainsFunc(entries, func(served *wire.Served) bool { return served.GetDigest() == digest }) {
+		return nil
+	}
+	return link.Refuse(codes.FailedPrecondition, wire.Refusal_UNBOUND, fmt.Sprintf(
+		"an earlier release of fogsvd drew these terms, and under them a left node that cheats could read records; "+
+			"the operator, %s, must upgrade fogsvd and apply again, with --rerun if the job is live", d.Federation.Operator))
 }
 
 func against(err error) error {

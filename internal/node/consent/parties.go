@@ -64,6 +64,8 @@ func (d *Desk) checkParties(run *wire.Run) error {
 			cards, owner = append(cards, card), card.GetOwner()
 		}
 		switch {
+		case p.GetRole() == wire.Operator && card != nil:
+			return errors.New("the terms give the operator a node's card, and so another owner's name")
 		case p.GetOwner() != owner:
 			return fmt.Errorf("the terms give %.80q the owner %.80q, and no card says so", p.GetName(), p.GetOwner())
 		case p.GetRole() == wire.Left && owner == d.Federation.Operator && terms.LeftAims(terms.Grants(s)):
@@ -75,11 +77,25 @@ func (d *Desk) checkParties(run *wire.Run) error {
 			return fmt.Errorf("%.80q is enrolled, and only a card that the owner has signed makes a fog node", p.GetName())
 		}
 	}
-	switch own := run.GetRoster().Named(run.GetNode()); {
-	case own.GetCard() == nil:
-		return errors.New("the terms leave out this node's card, and so would count it as the operator's")
-	case own.GetCard().GetGatewayKey() != "" && (own.GetRole() != wire.Device || run.GetRoster().Named(own.GetVia()).GetPin() != own.GetCard().GetGatewayKey()):
-		return errors.New("this node dials the gateway on its card, and no other")
+	if err := d.checkOwnCard(run); err != nil {
+		return err
 	}
 	return d.CheckCard(cards...)
+}
+
+// checkOwnCard goes by the card in the node's folder. Any owner can sign a card for any
+// key, and the other nodes cannot tell which is true. A card may be signed anew, so the two need not be equal.
+func (d *Desk) checkOwnCard(run *wire.Run) error {
+	own := run.GetRoster().Named(run.GetNode())
+	gateway := d.Card.GetGatewayKey()
+	switch {
+	case own.GetCard() == nil:
+		return errors.New("the terms leave out this node's card, and so would count it as the operator's")
+	case own.GetCard().GetOwner() != d.Card.GetOwner():
+		return fmt.Errorf("the terms have a card of %.80q for this node, which is %s's; use the card that its owner gave out",
+			own.GetCard().GetOwner(), d.Card.GetOwner())
+	case gateway != "" && (own.GetRole() != wire.Device || run.GetRoster().Named(own.GetVia()).GetPin() != gateway):
+		return errors.New("this node dials the gateway on its card, and no other")
+	}
+	return nil
 }

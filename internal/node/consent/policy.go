@@ -16,6 +16,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/kinds"
 	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
+	"github.com/fogsvd/fogsvd/internal/shared/rules"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -58,8 +59,6 @@ type asked struct {
 func (p *Policy) forbids(a asked) error {
 	s := a.settings
 	switch traits := protocol.Named(s.GetProtocol()).Traits(); {
-	case traits.Insecure != "":
-		return fmt.Errorf("protocol %s is not private, and no member serves it", traits.Name)
 	case !traits.Signs && !slices.ContainsFunc(p.Rules, func(r Rule) bool { return slices.Contains(r.Protocols, traits.Name) }):
 		return fmt.Errorf(`under protocol %s a masker could replace records, and no allow block of its policy names it in protocols; use "sealed"`, traits.Name)
 	case a.role != wire.Device:
@@ -76,13 +75,11 @@ func (p *Policy) forbids(a asked) error {
 			return fmt.Errorf("its offer %q does not have the column %.80q in columns", a.offer, name)
 		}
 	}
-	switch traits := kinds.Named(offer.Source.GetKind()); {
-	case traits.Endless && !s.Live():
-		return fmt.Errorf("its offer %q has no end, so it serves live jobs alone", a.offer)
-	case s.GetPrivacy() != nil && offer.Source.GetShape().GetHoldNs() > 0:
-		return fmt.Errorf("its offer %q holds a value for later records, and the noise is sized for one; ask its owner for an offer without hold", a.offer)
-	case traits.Ratings != app.Named(s.GetApp()).Traits().OnRatings:
-		return fmt.Errorf("its offer %q is not the kind of source that app %s reads", a.offer, s.GetApp())
+	// The owner's receivers get no more than the owner has, so no rule is about them.
+	source := rules.SourceOf(p.Source(a.offer, s), nil)
+	if refusals := rules.Check(rules.Job{Settings: s, Sources: []rules.Source{source}}); refusals != nil {
+		r := refusals[0]
+		return fmt.Errorf("its offer %q does not go with the job. %s: %s Change the job, or ask its owner for another offer", a.offer, r.Summary, r.Reason)
 	}
 	return nil
 }
@@ -142,7 +139,7 @@ func (p *Policy) Source(name string, s *wire.Settings) *wire.Source {
 		if s.Live() || !app.Named(s.GetApp()).Traits().ScoresFiles {
 			from.Scored = nil
 		}
-		if !app.Named(s.GetApp()).Traits().ScoresFiles {
+		if !app.Empirical(s) {
 			from.Calibration = nil
 		}
 	}

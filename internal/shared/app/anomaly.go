@@ -22,11 +22,8 @@ var (
 	confidence = Setting{Name: "confidence", Kind: Number, Tunable: true, Default: 0.99, Advice: between(0.5, 1-1e-9, "It must be at least 0.5 and below 1, such as 0.99.")}
 	oversample = Setting{Name: "oversample", Kind: Number, Tunable: true, Default: 0.1, Advice: between(math.SmallestNonzeroFloat64, 1, "It must be above 0 and at most 1, such as 0.1.")}
 
-	releaseScores = Setting{Name: "release_scores", Kind: Text, Advice: func(value *wire.Option, s *wire.Settings) string {
-		switch choices := []string{"exact", "rounded", "alerts", "none"}; {
-		case value.GetText() == "exact" && s.GetProtectRecords():
-			return `Exact scores give records away, which protect_records forbids. Use "rounded", "alerts" or "none".`
-		case value.GetText() != "" && !slices.Contains(choices, value.GetText()):
+	releaseScores = Setting{Name: "release_scores", Kind: Text, Advice: func(value *wire.Option, _ *wire.Settings) string {
+		if choices := []string{"exact", "rounded", "alerts", "none"}; value.GetText() != "" && !slices.Contains(choices, value.GetText()) {
 			return `It must be "exact", "rounded", "alerts" or "none".` + text.Suggest(value.GetText(), choices)
 		}
 		return ""

@@ -29,12 +29,7 @@ var (
 	}}
 	limitsFrom = Setting{Name: "limits", Kind: Text, Tunable: true, Advice: oneOf("gaussian", "empirical")}
 	margin     = Setting{Name: "margin", Kind: Number, Tunable: true, Default: 1, Advice: between(0.1, 1000, "It multiplies each limit, and must be from 0.1 to 1,000, such as 1.5.")}
-	learn      = Setting{Name: "learn", Kind: Text, Tunable: true, Advice: func(value *wire.Option, s *wire.Settings) string {
-		if value.GetText() == "unflagged" && s.GetPrivacy() != nil {
-			return "Counts are exact under privacy, so they would show which records are flagged. Remove this line."
-		}
-		return oneOf("all", "unflagged")(value, s)
-	}}
+	learn      = Setting{Name: "learn", Kind: Text, Tunable: true, Advice: oneOf("all", "unflagged")}
 )
 
 var scoreNames = []string{"t2", "residual", "eigenvector"}

@@ -101,8 +101,8 @@ func (l List) FormOf(openings ...Opening) Form {
 	return Exact
 }
 
-// Receiver returns the role that the run's projection is opened to, or "" if it has none.
-func (l List) Receiver() string {
+// Recipient returns the role that the run's projection is opened to, or "" if it has none.
+func (l List) Recipient() string {
 	for _, g := range l {
 		if g.What == Coordinates || g.What == Predictions {
 			return g.To

@@ -20,7 +20,7 @@ const (
 	expandTime  = 10   // one value of one mask
 	byteTime    = 9.0  // to take one byte in, store it and send it on
 	productTime = 0.6  // one 64-bit product in gram or project
-	shortTime   = 0.15 // the same in a short term
+	shortTime   = 0.15 // the same in a short summand
 	squareTime  = 0.1  // one product in a summary
 	entryTime   = 100  // one entry of a Gram matrix: its pad, its encoding and its way
 	factorTime  = 0.4  // times the cube of the columns
@@ -95,14 +95,14 @@ func shareCosts(s *wire.Settings, w Workload) (decryptor, right, left Cost) {
 		product *= 3
 	}
 	entry, squares := float64(entryTime), 2.0
-	if shortTerms(s, int64(w.Records)) {
+	if shortSummands(s, int64(w.Records)) {
 		gram, entry, product, squares = gram/2, entry/2, shortTime, 1
 	}
 	if s.GetPrivacy() != nil {
 		entry += noiseTime
 	}
-	holder := func(terms, masks float64) float64 {
-		return values*masks*expandTime + w.Batches*batchTime + triangle*entry + (w.Records-w.Summarized)*triangle*terms*product + values*w.Outputs*4*productTime
+	holder := func(summands, masks float64) float64 {
+		return values*masks*expandTime + w.Batches*batchTime + triangle*entry + (w.Records-w.Summarized)*triangle*summands*product + values*w.Outputs*4*productTime
 	}
 	return Cost{Bytes: masked + w.headers() + gram + projection, CPU: masked*byteTime + holder(squares, 1)},
 		Cost{Bytes: gram + projection, CPU: masked*byteTime + w.Batches*batchTime + holder(squares, 1)},

@@ -12,11 +12,11 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-var errMismatch = errors.New("the nodes' terms of a projection do not fit together; apply with --rerun")
+var errMismatch = errors.New("the nodes' summands of a projection do not fit together; apply with --rerun")
 
-// Receive is the receiver's end of project. It returns the outputs of each record of one batch.
-func Receive(ctx context.Context, p Running, receiver string, ask func(ctx context.Context, role string) (*wire.Projected, error)) ([][]float64, error) {
-	roles := p.Answerers(receiver)
+// Receive is the recipient's end of project. It returns the outputs of each record of one batch.
+func Receive(ctx context.Context, p Running, recipient string, ask func(ctx context.Context, role string) (*wire.Projected, error)) ([][]float64, error) {
+	roles := p.Answerers(recipient)
 	answers := make([]*wire.Projected, len(roles))
 	group, ctx := errgroup.WithContext(ctx)
 	for i, role := range roles {

@@ -22,7 +22,7 @@ type paillierProtocol struct{ onShares }
 const batchCiphertexts = 256
 
 func (paillierProtocol) Traits() Traits {
-	return Traits{Name: "paillier", LeastKeyBits: 2048, PassesX: true, Faster: sealedProtocol{}.Traits().Name}
+	return Traits{Name: "paillier", LeastKeyBits: 2048, PassesX: true, TakesSummaries: true, Faster: sealedProtocol{}.Traits().Name}
 }
 
 func layoutOf(s *wire.Settings, shape sharing.Shape) packing.Layout {

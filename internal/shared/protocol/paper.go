@@ -31,7 +31,7 @@ func (paperProtocol) Traits() Traits {
 func publishedParameters(s *wire.Settings, grants grant.List) paper.Parameters {
 	return paper.Derive(paper.Job{
 		Records: s.GetMaxRecords(), Columns: len(s.GetColumns()), ValueBits: int(s.GetValueBits()),
-		Centered: s.GetNormalize() != "none", Projects: grants.Receiver() != "",
+		Centered: s.GetNormalize() != "none", Projects: grants.Recipient() != "",
 	})
 }
 
@@ -55,7 +55,7 @@ func (paperProtocol) Grants(app grant.List) grant.List {
 		{What: grant.WeakShares, To: wire.Decryptor, Words: "EVERY RECORD, if it tries: the paper's mask can be worked out from the masked values"},
 		{What: grant.RecordGram, To: wire.Right, Words: "EVERY RECORD up to one rotation, from the N × N matrix"},
 	}
-	switch app.Receiver() {
+	switch app.Recipient() {
 	case wire.Operator:
 		grants = append(grants, grant.Grant{What: grant.Products, To: wire.Right, Words: "each record's coordinates on the kept components"})
 	case wire.Device:
@@ -74,7 +74,7 @@ func (paperProtocol) Costs(s *wire.Settings, app grant.List, w Workload) map[str
 	device, masker, decrypting := paillierCosts(s, w)
 	masker.CPU += 3000 * w.Records * w.Columns
 	right := Cost{CPU: square * paperUnmaskTime}
-	if app.Receiver() == wire.Device {
+	if app.Recipient() == wire.Device {
 		masker.Bytes += 8 * outputs
 	} else {
 		right.Bytes = 8 * outputs
@@ -112,8 +112,8 @@ func (paperProtocol) MakeKeys(_ *wire.Settings, role string, dealt *wire.Secrets
 }
 
 // One node recovers the outputs: a device's own masker, or the right node for the operator.
-func (paperProtocol) Answerers(receiver string) []string {
-	if receiver == wire.Device {
+func (paperProtocol) Answerers(recipient string) []string {
+	if recipient == wire.Device {
 		return []string{wire.Masker}
 	}
 	return []string{wire.Right}

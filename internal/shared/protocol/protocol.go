@@ -48,8 +48,8 @@ type Keying interface {
 type Running interface {
 	NewIntake(node Node) (Intake, error)
 	NewScheme(node Node, held Held) (Scheme, error)
-	// Answerers are the roles that the receiver of a projection asks, and Combine takes their answers in that order.
-	Answerers(receiver string) []string
+	// Answerers are the roles that the recipient of a projection asks, and Combine takes their answers in that order.
+	Answerers(recipient string) []string
 	Combine(answers []*wire.Projected) ([][]float64, error)
 }
 
@@ -68,6 +68,8 @@ type Traits struct {
 	PassesX bool
 	// Signs says that under a federation devices sign their parts, so that no masker can forge one.
 	Signs bool
+	// TakesSummaries says that a device may upload the Gram matrix of its records in their place.
+	TakesSummaries bool
 	// Faster names a protocol that gives the same results with less work, if there is one.
 	Faster string
 }
@@ -100,8 +102,10 @@ type Node struct {
 	Expected int64
 	// Inherited says that the first release began the run, and may have answered for it.
 	Inherited bool
-	Peers     Peers
-	Progress  Progress
+	// Bound is that of the terms.
+	Bound    bool
+	Peers    Peers
+	Progress Progress
 }
 
 // Peers are the other parties of a run. Each call is repeated for as long as the job allows.
@@ -128,7 +132,9 @@ type Held interface {
 	// Part returns what the masker delivered of a batch, and X what the decryptor passed on.
 	Part(id *wire.BatchID) (*wire.Part, error)
 	X(id *wire.BatchID) (*wire.Part, error)
-	// Cohort is the latest in the node's ledger.
+	// Header returns nil unless the node holds its whole share of the batch.
+	Header(id *wire.BatchID) *wire.Header
+	// Cohort is the latest that the node has accepted.
 	Cohort() *wire.Cohort
 	Put(key string, message proto.Message) error
 	Get(key string, message proto.Message) error
@@ -154,11 +160,11 @@ type Scheme interface {
 	AnswerGram(ctx context.Context, cohort *wire.Cohort) ([]byte, error)
 	// Split returns what the left node sends the decryptor and the right node of a projection.
 	Split(own *wire.Projection) ([2]*wire.Projection, error)
-	// Projector prepares to give this node's term of any batch.
+	// Projector prepares to give this node's summand of any batch.
 	Projector(part *wire.Projection) (Projector, error)
 }
 
-// Projector returns one node's term of a projected batch.
+// Projector returns one node's summand of a projected batch.
 type Projector func(ctx context.Context, id *wire.BatchID) (*wire.Projected, error)
 
 // RecordGramSender is the [Scheme] of a protocol that grants [grant.RecordGram].

@@ -21,7 +21,7 @@ type sealedProtocol struct{ onShares }
 const batchValues = 1 << 17
 
 func (sealedProtocol) Traits() Traits {
-	return Traits{Name: "sealed", LeastKeyBits: 2048, PassesX: true, Signs: true}
+	return Traits{Name: "sealed", LeastKeyBits: 2048, PassesX: true, Signs: true, TakesSummaries: true}
 }
 
 func (sealedProtocol) Sizes(s *wire.Settings, _ grant.List) Sizes {
@@ -79,7 +79,7 @@ func (sealedProtocol) NewIntake(node Node) (Intake, error) {
 	return &sealedIntake{node, key}, err
 }
 
-// context binds a part to its terms, its batch and its receiver, and to all of its header.
+// context binds a part to its terms, its batch and its recipient, and to all of its header.
 func (s *sealedIntake) context(header *wire.Header, role string) string {
 	return header.GetId().Context(s.node.Digest, role+" "+header.Claims())
 }

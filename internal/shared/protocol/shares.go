@@ -6,8 +6,6 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/fogsvd/fogsvd/apps"
-	"github.com/fogsvd/fogsvd/crypto/noise"
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
@@ -36,26 +34,6 @@ func shareGrants(maskerSees string) grant.List {
 
 func (onShares) Deal(*wire.Settings, grant.List) (map[string]*wire.Secrets, error) { return nil, nil }
 
-// The left node comes first, since its answer has the exponents.
-func (onShares) Answerers(string) []string { return []string{wire.Left, wire.Decryptor, wire.Right} }
-
-func (onShares) Combine(terms []*wire.Projected) ([][]float64, error) {
-	records, exponents := int(terms[0].GetRecords()), terms[0].GetExponents()
-	var sum *ring.Matrix
-	for _, term := range terms {
-		m, err := ring.Decode(term.GetValues(), records, len(exponents), 128)
-		switch {
-		case err != nil || len(exponents) == 0:
-			return nil, errMismatch
-		case sum == nil:
-			sum = m
-		default:
-			sum.Add(m)
-		}
-	}
-	return apps.Outputs(sum, exponents), nil
-}
-
 func (n Node) checkShare(part *wire.Part) error {
 	return n.checkPart(part, holding{x: n.Role == wire.Decryptor, seed1: n.Role != wire.Right, seed2: n.Role != wire.Decryptor})
 }
@@ -66,7 +44,7 @@ type shares struct {
 	held Held
 	// padKeys are by the role that this node shares each with.
 	padKeys map[string]sharing.Seed
-	running runningTerm
+	running runningSummand
 }
 
 func (onShares) NewScheme(node Node, held Held) (Scheme, error) {
@@ -81,8 +59,8 @@ func (onShares) NewScheme(node Node, held Held) (Scheme, error) {
 	return s, nil
 }
 
-// load returns this node's share of a batch, and how many records that has.
-func (s *shares) load(id *wire.BatchID) (share sharing.Share, records int, err error) {
+// load returns this node's share of a batch, and the batch's header.
+func (s *shares) load(id *wire.BatchID) (share sharing.Share, header *wire.Header, err error) {
 	part, err := s.held.Part(id)
 	x := part
 	if err == nil && s.node.Role == wire.Right {
@@ -91,7 +69,7 @@ func (s *shares) load(id *wire.BatchID) (share sharing.Share, records int, err e
 	if err == nil {
 		share, err = s.decode(part, x)
 	}
-	return share, int(part.GetHeader().GetRecords()), err
+	return share, part.GetHeader(), err
 }
 
 func (s *shares) decode(part, masked *wire.Part) (share sharing.Share, err error) {
@@ -117,32 +95,32 @@ func (s *shares) decode(part, masked *wire.Part) (share sharing.Share, err error
 	return share, err
 }
 
-// shortTerms says that a Gram matrix of that many records is opened in single words. Noise may not fit them.
-func shortTerms(s *wire.Settings, records int64) bool {
+// shortSummands says that a Gram matrix of that many records is opened in single words. Noise may not fit them.
+func shortSummands(s *wire.Settings, records int64) bool {
 	return s.GetPrivacy() == nil && sharing.FitsShort(int(s.GetValueBits()), records)
 }
 
 func (s *shares) short(records int64) bool {
-	return !s.node.Inherited && shortTerms(s.node.Settings, records)
+	return !s.node.Inherited && shortSummands(s.node.Settings, records)
 }
 
-func (s *shares) newTerm(records int64) *sharing.Gram {
+func (s *shares) newSummand(records int64) *sharing.Gram {
 	if s.short(records) {
 		return sharing.NewShortGram(s.node.columns())
 	}
 	return sharing.NewGram(s.node.columns())
 }
 
-// term returns this node's term of a cohort's Gram matrix. It reads one batch at
+// summand returns this node's summand of a cohort's Gram matrix. It reads one batch at
 // a time, so its memory does not grow with the records.
-func (s *shares) term(ctx context.Context, cohort *wire.Cohort) (*sharing.Gram, error) {
-	gram := s.newTerm(cohort.Records())
+func (s *shares) summand(ctx context.Context, cohort *wire.Cohort) (*sharing.Gram, error) {
+	gram := s.newSummand(cohort.Records())
 	summed := s.running.addTo(gram, cohort)
 	for id := range cohort.Batches() {
 		if summed[keyOf(id)] {
 			continue
 		}
-		share, records, err := s.load(id)
+		share, header, err := s.load(id)
 		if err != nil {
 			return nil, err
 		}
@@ -150,14 +128,14 @@ func (s *shares) term(ctx context.Context, cohort *wire.Cohort) (*sharing.Gram, 
 			return nil, err
 		}
 		share.AddTo(gram)
-		s.node.Progress.Summed(records)
+		s.node.Progress.Summed(int(header.GetRecords()))
 	}
 	return gram, s.addNoise(gram, cohort)
 }
 
 // addNoise expands this node's noise from its stored seed. The ledger gives a cohort's
 // number to one set of batches alone, so the same sums never meet two noises.
-func (s *shares) addNoise(term *sharing.Gram, cohort *wire.Cohort) error {
+func (s *shares) addNoise(summand *sharing.Gram, cohort *wire.Cohort) error {
 	privacy := app.PrivacyOf(s.node.Settings)
 	if privacy == nil {
 		return nil
@@ -168,22 +146,26 @@ func (s *shares) addNoise(term *sharing.Gram, cohort *wire.Cohort) error {
 	}
 	noise, err := privacy.Noise(seed, cohort.GetNumber())
 	if err == nil {
-		term.Add(noise)
+		summand.Add(noise)
 	}
 	return err
 }
 
 // AnswerGram gives the same cohort the same bytes, so a retry shows nothing new.
 func (s *shares) AnswerGram(ctx context.Context, cohort *wire.Cohort) ([]byte, error) {
-	gram, err := s.term(ctx, cohort)
+	content, err := gramOpening(s.held, cohort)
 	if err != nil {
 		return nil, err
 	}
-	opening := fmt.Sprintf("%s/gram/%d", s.node.Digest, cohort.GetNumber())
+	gram, err := s.summand(ctx, cohort)
+	if err != nil {
+		return nil, err
+	}
+	id := s.node.padID(content)
 	if s.node.Role == wire.Decryptor {
-		gram.Add(gram.Pad(s.padKeys[wire.Right], opening))
+		gram.Add(gram.Pad(s.padKeys[wire.Right], id))
 	} else {
-		gram.Sub(gram.Pad(s.padKeys[wire.Decryptor], opening))
+		gram.Sub(gram.Pad(s.padKeys[wire.Decryptor], id))
 	}
 	return gram.Encode(), nil
 }
@@ -196,7 +178,7 @@ func (s *shares) OpenGram(ctx context.Context, cohort *wire.Cohort) (gram *shari
 		return err
 	})
 	group.Go(func() (err error) {
-		gram, err = s.term(ctx, cohort)
+		gram, err = s.summand(ctx, cohort)
 		return err
 	})
 	if err := group.Wait(); err != nil {
@@ -208,51 +190,4 @@ func (s *shares) OpenGram(ctx context.Context, cohort *wire.Cohort) (gram *shari
 		}
 	}
 	return gram.Open()
-}
-
-func (s *shares) Split(own *wire.Projection) (halves [2]*wire.Projection, err error) {
-	seed, err := toSeed(own.GetSplitSeed())
-	if err != nil {
-		return halves, err
-	}
-	m, _, err := s.node.decodeProjection(own)
-	if err != nil {
-		return halves, err
-	}
-	ma, mb := sharing.Split(m, seed)
-	for i, half := range []*ring.Matrix{ma, mb} {
-		halves[i] = &wire.Projection{Cohort: own.GetCohort(), Outputs: own.GetOutputs(), Matrix: half.Encode(128)}
-	}
-	return halves, nil
-}
-
-func (s *shares) Projector(part *wire.Projection) (Projector, error) {
-	m, offsets, err := s.node.decodeProjection(part)
-	var blurSeed sharing.Seed
-	if err == nil && s.node.Role == wire.Left && s.node.Grants.FormOf(grant.Coordinates) == grant.Blurred {
-		blurSeed, err = toSeed(part.GetBlurSeed())
-	}
-	return func(_ context.Context, id *wire.BatchID) (*wire.Projected, error) {
-		share, records, err := s.load(id)
-		if err != nil {
-			return nil, err
-		}
-		term := share.Project(m)
-		pad := func(sharedWith string) *ring.Matrix {
-			return sharing.Pad(s.padKeys[sharedWith], id.Context(s.node.Digest, "project"), term.Rows(), term.Cols())
-		}
-		if s.node.Role != wire.Left {
-			term.Add(pad(wire.Left))
-		} else {
-			term.Sub(pad(wire.Decryptor)).Sub(pad(wire.Right))
-			for k := range term.Cols() {
-				for i := range term.Rows() {
-					term.Set(i, k, term.At(i, k).Add(offsets.At(0, k)))
-				}
-			}
-			// A batch gets the same blur each time, so asking again averages nothing out.
-			apps.AddBlur(term, part.GetBlur(), noise.NewSampler(blurSeed, id.Context(s.node.Digest, "blur")))
-		}
-		return &wire.Projected{Records: int32(records), Outputs: part.GetOutputs(), Values: term.Encode(128), Exponents: part.GetExponents()}, nil
-	}, err
 }

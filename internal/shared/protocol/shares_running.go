@@ -12,10 +12,10 @@ import (
 // The right node gets a batch's X shortly before its seed, and keeps this many at hand.
 const waitingXs = 8
 
-// runningTerm is a node's term of the batches that have arrived since it started,
+// runningSummand is a node's summand of the batches that have arrived since it started,
 // so that precompute overlaps with collect and no share is read back from disk. It
 // only saves work: a cohort is always decided by the store and the ledger.
-type runningTerm struct {
+type runningSummand struct {
 	mu      sync.Mutex
 	gram    *sharing.Gram
 	batches map[batchKey]bool
@@ -49,18 +49,18 @@ func (s *shares) Stored(part *wire.Part, isX bool) {
 	if err != nil {
 		return
 	}
-	// Once the records outgrow a short term, the batches so far wait for the opening.
+	// Once the records outgrow a short summand, the batches so far wait for the opening.
 	if t.records += int64(part.GetHeader().GetRecords()); t.gram == nil || t.gram.Short() != s.short(t.records) {
-		t.gram, t.batches = s.newTerm(t.records), map[batchKey]bool{}
+		t.gram, t.batches = s.newSummand(t.records), map[batchKey]bool{}
 	}
 	share.AddTo(t.gram)
 	t.batches[key] = true
 	s.node.Progress.Summed(int(part.GetHeader().GetRecords()))
 }
 
-// addTo adds the running term to gram and returns its batches, unless it has one
+// addTo adds the running summand to gram and returns its batches, unless it has one
 // that is not in the cohort, or is of the other kind.
-func (t *runningTerm) addTo(gram *sharing.Gram, cohort *wire.Cohort) map[batchKey]bool {
+func (t *runningSummand) addTo(gram *sharing.Gram, cohort *wire.Cohort) map[batchKey]bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	inside := 0

@@ -1,7 +1,6 @@
 package terms
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -9,13 +8,12 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fogsvd/fogsvd/crypto/paillier"
-	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
+	"github.com/fogsvd/fogsvd/internal/shared/rules"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -26,9 +24,15 @@ func (e UnknownError) Error() string {
 	return "this agent does not know " + string(e) + "; upgrade it, or leave that out of the job"
 }
 
+// checks are in order: each may rely on those before it.
+var checks = []func(*wire.Terms) error{
+	checkNames, checkColumns, checkOptions, checkRanges, checkUnused, checkRules,
+	checkSizes, checkSummaries, checkDerived, checkNoise, checkGrants, checkLayer2,
+}
+
 // Check is a node's own look at the terms. It takes nothing on the operator's word.
 func Check(t *wire.Terms) error {
-	for _, check := range []func(*wire.Terms) error{checkNames, checkColumns, checkOptions, checkSizes, checkSummaries, checkProtection, checkGrants, checkLayer2} {
+	for _, check := range checks {
 		if err := check(t); err != nil {
 			return err
 		}
@@ -53,8 +57,8 @@ func checkNames(t *wire.Terms) error {
 		{"the app", s.GetApp(), app.Names()},
 		{"the protocol", s.GetProtocol(), protocol.Names()},
 		{"normalize =", s.GetNormalize(), []string{"none", "center", "zscore"}},
-		{"on_missing =", s.GetOnMissing(), []string{"error", "skip", "mean", "previous"}},
-		{"on_out_of_range =", s.GetOnOutOfRange(), []string{"error", "skip", "clip"}},
+		{"on_missing =", s.GetOnMissing(), wire.OnMissing},
+		{"on_out_of_range =", s.GetOnOutOfRange(), wire.OnOutOfRange},
 	} {
 		if !slices.Contains(choice.known, choice.name) {
 			return UnknownError(fmt.Sprintf("%s %.80q", choice.what, choice.name))
@@ -65,8 +69,54 @@ func checkNames(t *wire.Terms) error {
 
 func checkColumns(t *wire.Terms) error {
 	s := t.GetSettings()
-	if l := layout.Of(s); l.Lags > limits.Columns || !slices.EqualFunc(s.GetColumns(), l.Encode(), func(a, b *wire.Column) bool { return proto.Equal(a, b) }) {
-		return errors.New("the terms' lagged columns and marks do not follow from their measured ones")
+	given := s.GetColumns()
+	if len(given) < 1 || len(given) > limits.Columns {
+		return errors.New("the run's sizes are out of range")
+	}
+	l := layout.Of(s)
+	same := func(a, b *wire.Column) bool { return proto.Equal(a, b) }
+	if l.Lags > limits.Columns || l.Width() != len(given) || !slices.EqualFunc(given, l.Encode(), same) {
+		return errors.New("the terms' lags, levels and marks do not follow from their readings")
+	}
+	return nil
+}
+
+// checkRanges holds the numbers to what a job file allows. A job that was built in Go may leave its minimums at 0.
+func checkRanges(t *wire.Terms) error {
+	s := t.GetSettings()
+	w := s.GetWindow()
+	switch {
+	case t.GetRun() == "":
+		return errors.New("the terms name no run")
+	case !t.GetBound():
+		return nil
+	case s.GetRank() < 0 || !(s.GetVariance() >= 0 && s.GetVariance() <= 1):
+		return errors.New("the terms' rank or variance is out of range")
+	case s.GetMinRecords() < 0 || s.GetMinDevices() < 0 || s.GetMinOwners() < 0 || s.GetTimeoutNs() < 0:
+		return errors.New("the terms have a negative minimum or timeout")
+	case w != nil && (w.GetPanes() < 1 || w.GetPanes() > limits.Panes || w.GetRecords() < 0 || w.GetEveryNs() < 0):
+		return errors.New("the terms' window is out of range")
+	}
+	return nil
+}
+
+// checkUnused refuses a field that the run does not use, since an owner who reads the terms would take it to hold.
+func checkUnused(t *wire.Terms) error {
+	s := t.GetSettings()
+	switch {
+	case !t.GetBound():
+		return nil
+	case t.GetInherited() != nil || s.GetReleaseRecords() || s.GetConfidence() != 0 || s.GetOversample() != 0 || s.GetTop() != 0:
+		return errors.New("the terms have fields of format 1, which no new run uses")
+	case !s.GetVerify() && t.GetCheckKeyHash() != nil:
+		return errors.New("the terms name a key for tags, and the job is not verified")
+	}
+	return nil
+}
+
+func checkRules(t *wire.Terms) error {
+	if refusals := rules.Check(rules.Job{Settings: t.GetSettings()}); refusals != nil {
+		return fmt.Errorf("the terms contradict themselves: %w", refusals[0])
 	}
 	return nil
 }
@@ -78,6 +128,9 @@ func checkOptions(t *wire.Terms) error {
 		if !slices.ContainsFunc(known, func(setting app.Setting) bool { return setting.Name == option.GetName() }) {
 			return UnknownError(fmt.Sprintf("the setting %.80q of app %s", option.GetName(), s.GetApp()))
 		}
+		if s.Option(option.GetName()) != option {
+			return fmt.Errorf("the terms have the setting %s twice", option.GetName())
+		}
 	}
 	for _, setting := range known {
 		if advice := setting.Check(s); advice != "" {
@@ -85,58 +138,6 @@ func checkOptions(t *wire.Terms) error {
 		}
 	}
 	return nil
-}
-
-func checkSizes(t *wire.Terms) error {
-	s := t.GetSettings()
-	traits, columns, bits := protocol.Named(s.GetProtocol()).Traits(), len(s.GetColumns()), int(s.GetValueBits())
-	switch {
-	case t.GetRun() == "":
-		return errors.New("the terms name no run")
-	case columns < 1 || columns > limits.Columns || bits < 1 || bits > sharing.MaxValueBits ||
-		s.GetBatchRecords() < 1 || int64(s.GetBatchRecords())*int64(columns) > limits.MessageBytes/64 ||
-		s.GetMaxRecords() > cmp.Or(traits.MostRecords, sharing.MaxRecords(bits)):
-		return errors.New("the run's sizes are out of range")
-	case int(s.GetKeyBits()) < traits.LeastKeyBits || paillier.CheckKeyBits(int(s.GetKeyBits())) != nil:
-		return fmt.Errorf("protocol %s takes no key of %d bits", traits.Name, s.GetKeyBits())
-	case s.Live() && (traits.MostRecords > 0 || Grants(s).Receiver() != ""):
-		return errors.New("the terms are those of a job that cannot be live")
-	}
-	// A mask hides only a value that is narrower than it. Under privacy, devices put theirs on a grid of its own.
-	if s.GetPrivacy() != nil {
-		bits = sharing.MaxValueBits
-	}
-	for _, column := range s.GetColumns() {
-		if width := uint64(column.GetMax() - column.GetMin()); width>>bits != 0 || column.GetDecimals() < 0 || column.GetDecimals() > 30 {
-			return fmt.Errorf("the column %.80q does not fit the run's %d bits", column.GetName(), bits)
-		}
-	}
-	return nil
-}
-
-func checkSummaries(t *wire.Terms) error {
-	s := t.GetSettings()
-	if s.GetSummaryRecords() == 0 {
-		return nil
-	}
-	if most, _ := protocol.Summaries(s); NoSummaries(s) != "" || s.GetSummaryRecords() < 0 || int(s.GetSummaryRecords()) > most {
-		return errors.New("the terms have summaries that this job cannot take")
-	}
-	return nil
-}
-
-// NoSummaries says why a job has to upload records, if it has to.
-func NoSummaries(s *wire.Settings) string {
-	grants := Grants(s)
-	switch most, _ := protocol.Summaries(s); {
-	case protocol.Named(s.GetProtocol()).Sizes(s, grants).SummaryCiphertexts == nil:
-		return "protocol " + s.GetProtocol() + " takes no summaries"
-	case grants.Receiver() != "":
-		return "the job projects each record"
-	case !protocol.SummaryFits(s, most):
-		return "a summary of so many columns would not fit a message"
-	}
-	return ""
 }
 
 func checkGrants(t *wire.Terms) error {

@@ -111,7 +111,21 @@ func CheckRoster(t *wire.Terms, roster *wire.Roster, self Self) error {
 	if err := checkMembers(fleet, others, slices.Contains(wire.Layer2, self.Role)); err != nil {
 		return err
 	}
+	if err := checkAbsent(t, roster.GetPeers()); err != nil {
+		return err
+	}
 	return checkParties(t, roster.GetPeers(), self)
+}
+
+// checkAbsent refuses a batch run that leaves a party out from the start, unless its settings say that it may.
+func checkAbsent(t *wire.Terms, peers []*wire.Peer) error {
+	s := t.GetSettings()
+	for _, p := range peers {
+		if p.GetAbsent() && !s.Live() && !s.GetAllowAbsent() {
+			return fmt.Errorf("the terms go on without %.80q, and do not have allow_absent", p.GetName())
+		}
+	}
+	return nil
 }
 
 // checkMembers has layer 2 see the whole fleet, since it counts the devices.

@@ -28,6 +28,9 @@ type feature struct {
 	used func(*wire.Terms) bool
 }
 
+// BoundFeature is in the terms of every run that this release begins. An earlier agent refuses it by this name.
+const BoundFeature = "bound_openings"
+
 var features = []feature{
 	{"window", func(t *wire.Terms) bool { return t.GetSettings().Live() }},
 	{"protect_records", func(t *wire.Terms) bool { return t.GetSettings().GetProtectRecords() }},
@@ -37,12 +40,15 @@ var features = []feature{
 	{"summaries", func(t *wire.Terms) bool { return t.GetSettings().GetSummaryRecords() > 0 }},
 	{"verify", func(t *wire.Terms) bool { return t.GetSettings().GetVerify() }},
 	{"lags", func(t *wire.Terms) bool { return layout.Of(t.GetSettings()).Lags > 0 }},
+	{"levels", func(t *wire.Terms) bool { return layout.Of(t.GetSettings()).HasLevels() }},
+	{"blocks", func(t *wire.Terms) bool { return layout.Of(t.GetSettings()).Blocks }},
+	{BoundFeature, (*wire.Terms).GetBound},
 	{"inherited_keys", func(t *wire.Terms) bool { return t.GetInherited() != nil }},
 }
 
 // Draw returns the terms of a run, but for its id and its parties.
 func Draw(job string, s *wire.Settings) *wire.Terms {
-	t := &wire.Terms{Version: Version, Job: job, Settings: s, Grants: Grants(s).Encode()}
+	t := &wire.Terms{Version: Version, Job: job, Settings: s, Grants: Grants(s).Encode(), Bound: true}
 	t.Features = featuresOf(t)
 	return t
 }

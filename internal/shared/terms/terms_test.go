@@ -22,6 +22,8 @@ func example() *wire.Terms {
 	})
 	t.Grants = t.GetGrants()[:1]
 	t.NotesKey = []byte{1, 255}
+	t.Bound = false // as the releases drew them
+	t.Features = featuresOf(t)
 	return t
 }
 

@@ -52,6 +52,12 @@ const (
 	App        = "app"
 )
 
+// The choices of two settings, the default first.
+var (
+	OnMissing    = []string{"error", "skip", "mean", "previous", "center"}
+	OnOutOfRange = []string{"error", "skip", "clip"}
+)
+
 // Context is what a sealed message or a pad for one batch is bound to.
 func (id *BatchID) Context(digest, purpose string) string {
 	return fmt.Sprintf("%s/%s/%q/%d", digest, purpose, id.GetDevice(), id.GetSeq())
@@ -172,6 +178,9 @@ func (h *Header) Claims() string {
 	claims := fmt.Sprintf("%d %d %t", h.GetBefore(), h.GetRecords(), h.GetLast())
 	if h.GetSummary() {
 		claims += " summary"
+	}
+	if h.GetOwner() != "" {
+		claims += fmt.Sprintf(" of %+q", h.GetOwner())
 	}
 	return claims
 }

@@ -59,7 +59,7 @@ func TestABatchIsMaskedOnce(t *testing.T) {
 	_, err = device.Upload(b.context(), b.upload("device 2", 0))
 	refused(t, err, codes.PermissionDenied, "may not upload for")
 	_, err = device.Upload(b.context(), &wire.Batch{Header: headerOf(wire.Device, 2, 1<<30)})
-	refused(t, err, codes.InvalidArgument, "a batch has at most 8")
+	refused(t, err, codes.InvalidArgument, "a batch has at most 9216")
 }
 
 // give hands the right node its whole share of a batch.
@@ -69,6 +69,11 @@ func (b *bench) give(header *wire.Header) {
 	ok(b.as(wire.Masker).Deliver(b.context(), &wire.Part{Header: header, Seed2: slices.Repeat([]byte{byte(header.GetId().GetSeq())}, 32)}))
 }
 
+func last(header *wire.Header) *wire.Header {
+	header.Last = true
+	return header
+}
+
 func span(device string, first, end, records int64) *wire.Span {
 	return &wire.Span{Device: device, First: first, End: end, Records: records}
 }
@@ -76,12 +81,13 @@ func span(device string, first, end, records int64) *wire.Span {
 func TestANodeChecksCohortsForItself(t *testing.T) {
 	b := newBench(t, wire.Right, nil)
 	b.give(headerOf(wire.Device, 0, 1))
-	b.give(headerOf(wire.Device, 1, 4))
-	b.give(headerOf("device 2", 0, 2))
+	b.give(last(headerOf(wire.Device, 1, 4)))
+	b.give(last(headerOf("device 2", 0, 2)))
 	left := b.as(wire.Left)
 	for words, spans := range map[string][]*wire.Span{
 		"min_records is 4": {span(wire.Device, 0, 1, 1), span("device 2", 0, 1, 2)},
 		"min_devices is 2": {span(wire.Device, 0, 2, 5)},
+		"whole or not at":  {span(wire.Device, 1, 2, 4), span("device 2", 0, 1, 2)},
 		"holds 1 records":  {span(wire.Device, 0, 1, 9), span("device 2", 0, 1, 2)},
 		"does not hold":    {span(wire.Device, 0, 2, 5), span("device 2", 0, 2, 4)},
 		"second cohort":    {span(wire.Device, 0, 2, 5), span(wire.Device, 0, 2, 5)},
@@ -102,8 +108,10 @@ func TestANodeChecksCohortsForItself(t *testing.T) {
 		_, err := left.OpenGram(b.context(), &wire.Cohort{Number: number, Spans: []*wire.Span{span(wire.Device, 1, 2, 4), span("device 2", 0, 1, 2)}})
 		refused(t, err, codes.InvalidArgument, "cohort")
 	}
+	_, err := left.SetProjection(b.context(), &wire.Projection{Cohort: 1, Outputs: 2, Matrix: make([]byte, 32)})
+	refused(t, err, codes.InvalidArgument, "the terms grant another number")
 	must[*wire.Empty](t)(left.SetProjection(b.context(), &wire.Projection{Cohort: 1, Outputs: 1, Matrix: make([]byte, 16)}))
-	_, err := left.SetProjection(b.context(), &wire.Projection{Cohort: 1, Outputs: 1, Matrix: slices.Repeat([]byte{1}, 16)})
+	_, err = left.SetProjection(b.context(), &wire.Projection{Cohort: 1, Outputs: 1, Matrix: slices.Repeat([]byte{1}, 16)})
 	refused(t, err, codes.InvalidArgument, "another projection")
 }
 
