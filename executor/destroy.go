@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/fogsvd/fogsvd/internal/operator/host"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/planner"
 	"github.com/fogsvd/fogsvd/spec"
@@ -17,14 +18,25 @@ func (w *Workspace) PlanDestroy() *planner.Plan {
 	o := w.operator
 	plan := planner.Destroy(&spec.Job{Name: o.state.Job}, remembered(o, false))
 	for _, leftover := range o.state.Leftovers {
-		plan.Changes = append(plan.Changes, planner.Change{Node: leftover.Name, Role: leftover.Role, Action: planner.Remove, Reason: "its host did not answer before", Leftover: true})
-	}
-	if job := w.Job(); job != nil && job.Privacy != nil && slices.ContainsFunc(job.Nodes, func(n spec.Node) bool { return n.Layer == 0 && n.Member == nil }) {
-		defer o.reporter.warn("The devices' privacy ledgers go with their agents. What their records have spent stays spent, so note it down: \"fogsvd plan --rerun\" shows it.")
+		plan.Changes = append(plan.Changes, planner.Change{
+			Node: leftover.Name, Role: leftover.Role, Action: planner.Remove, Reason: "its host did not answer before", Leftover: true,
+		})
 	}
 	w.planned = planned{plan: plan, serial: o.state.Serial}
 	o.reporter.emit(Event{Type: EventPlan, Plan: plan})
+	if losesLedgers(w.Job(), o.hosts) {
+		o.reporter.warn("The devices' privacy ledgers go with their agents. " +
+			`What their records have spent stays spent, so note it down: "fogsvd plan --rerun" shows it.`)
+	}
 	return plan
+}
+
+// losesLedgers says that destroying the job takes away a device's count of its spent privacy. The job may be nil.
+func losesLedgers(job *spec.Job, hosts host.Finder) bool {
+	if job == nil || job.Privacy == nil {
+		return false
+	}
+	return slices.ContainsFunc(job.Nodes, func(n spec.Node) bool { return n.Layer == 0 && !hosts.Find(n).Traits().OutlastsJob })
 }
 
 // Destroy fetches a live job's results, and removes all that the job put on its hosts. The

@@ -29,7 +29,7 @@ func (w *Workspace) Forget(ctx context.Context, device string) error {
 	if !f.live() || o.state.Run.Status != state.Running {
 		return errors.New("only a live job keeps anything on its nodes; a batch job wipes them when it ends, so just delete its results")
 	}
-	name, err := findMember(o, device)
+	name, err := findDevice(o, device)
 	if err != nil {
 		return err
 	}
@@ -69,8 +69,8 @@ func (f *fleet) amendFog(ctx context.Context) error {
 	return f.each(ctx, f.present(spec.Masker, spec.Decryptor, spec.Right), tell)
 }
 
-// findMember also knows the devices that have left the job, whose panes may remain.
-func findMember(o *operator, device string) (string, error) {
+// findDevice also knows the devices that have left the job, whose panes may remain.
+func findDevice(o *operator, device string) (string, error) {
 	if n, err := o.find(device); err == nil && n.Role != spec.Device {
 		return "", fmt.Errorf("%s is the %s, and only devices have records to forget", n.Name, n.Role)
 	}

@@ -159,8 +159,10 @@ func (i *importing) adopt(ctx context.Context, n *node) error {
 	if n.picksItsPort() {
 		n.Listen = found.GetAddress()
 	}
-	if n.Layer > 0 && n.Listen == "" && n.Member == nil && !n.picksItsPort() {
-		return errors.New("its agent is of the first release and is stopped, so its port is not known; run \"fogsvd-agent serve\" on its folder there, and import again")
+	_, installed := n.host.(host.Installer)
+	if installed && n.Layer > 0 && n.Listen == "" && !n.picksItsPort() {
+		return errors.New("its agent is of the first release and is stopped, so its port is not known; " +
+			"run \"fogsvd-agent serve\" on its folder there, and import again")
 	}
 	if found, err = n.launch(ctx, &wire.Setup{Transient: n.transient(i.job)}); err != nil {
 		return err
@@ -265,7 +267,7 @@ func (i *importing) recognize(ctx context.Context, n *node, run *state.Run) {
 	if n.Role != spec.Device || asked && (own.GetTerms() == nil || terms.Digest(own.GetTerms()) != run.Terms) {
 		return
 	}
-	if asked && n.Member == nil {
+	if asked && !n.sourceKind().OwnersChoice {
 		found, _ := n.agent.Probe(ctx, &wire.Probe{Settings: own.GetTerms().GetSettings(), Source: i.operator.sourceOf(i.job, n.Node.Node)})
 		if found.GetSource() != nil && !proto.Equal(source.Public(found.GetSource()), own.GetSource()) {
 			return

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/fogsvd/fogsvd/internal/operator/state"
-	"github.com/fogsvd/fogsvd/internal/shared/kinds"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
@@ -86,8 +85,8 @@ func (o *offer) to(n *node) *wire.Run {
 	if o.terms.GetSettings().Live() {
 		run.Receivers = n.receivers()
 	}
-	if n.Role == spec.Device && n.host.Traits().Consents {
-		run.Source = &wire.Source{Kind: kinds.Offered}
+	if n.ownersSource() {
+		run.Source = &wire.Source{Kind: n.Source.Kind}
 	}
 	return run
 }

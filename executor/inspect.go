@@ -126,7 +126,7 @@ func (w *Workspace) Log(ctx context.Context, name string, out io.Writer) error {
 		if reader, ok := n.host.(host.Reader); ok {
 			return reader.Log(ctx, out)
 		}
-		if n.host.Traits().Consents {
+		if n.host.Traits().KeepsLog {
 			return errors.New("its log stays with its owner, who can read it there")
 		}
 		// Its agent sends the latest lines with its status.

@@ -39,11 +39,11 @@ func (l *line) closeIf(due func(*grpc.ClientConn) bool) {
 	}
 }
 
-// lines are those to members, which last as long as the workspace.
+// lines are those that are costly to dial, by the agent's key. They last as long as the workspace.
 type lines struct{ byKey sync.Map }
 
-func (l *lines) of(member identity.Pin) *line {
-	found, _ := l.byKey.LoadOrStore(member, &line{})
+func (l *lines) of(agent identity.Pin) *line {
+	found, _ := l.byKey.LoadOrStore(agent, &line{})
 	return found.(*line)
 }
 

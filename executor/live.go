@@ -70,7 +70,7 @@ func (f *fleet) describe(ctx context.Context) (described *wire.Run, err error) {
 
 // leave ends a node's stay, before it joins anew. A subscriber's ends with its next start, so that its broker keeps its queue.
 func (n *node) leave(ctx context.Context) error {
-	if err := n.rescue(ctx); err != nil || n.Source != nil && n.Source.Broker != nil {
+	if err := n.rescue(ctx); err != nil || n.sourceKind().Subscribes {
 		return err
 	}
 	return n.finish(ctx)
@@ -101,8 +101,10 @@ func (a *applying) amend(ctx context.Context) error {
 		if !joiners[n] {
 			continue
 		}
-		// A file is read again from its start, so panes with its rows would count them twice. A member may read one.
-		if firsts[n], err = a.fleet.dismiss(ctx, n.Name, a.plan.Job.Follows(n.Source) || n.Member != nil); err != nil {
+		// A file is read again from its start, so panes with its rows would count them twice. An owner may have chosen one.
+		mayReread := a.plan.Job.Follows(n.Source) || n.sourceKind().OwnersChoice
+		firsts[n], err = a.fleet.dismiss(ctx, n.Name, mayReread)
+		if err != nil {
 			return err
 		}
 	}

@@ -41,7 +41,7 @@ type node struct {
 func newNode(o *operator, saved *state.Node) *node {
 	n := &node{Node: saved, operator: o, host: o.hosts.Find(saved.Node)}
 	n.agent, n.line = connected{n}, &line{}
-	if traits := n.host.Traits(); traits.Consents {
+	if traits := n.host.Traits(); traits.CostlyToDial {
 		n.line = o.lines.of(traits.Pin)
 	}
 	if installer, ok := n.host.(host.Installer); ok {
@@ -66,6 +66,23 @@ func (n *node) status(health Health, reason error) *NodeStatus {
 	return s
 }
 
+// sourceKind describes a device's source. A fog node has no source, and none of its traits.
+func (n *node) sourceKind() kinds.Traits {
+	if n.Source == nil {
+		return kinds.Traits{}
+	}
+	return kinds.Named(n.Source.Kind)
+}
+
+// counts says that what the node reports of its source has the number of records. A source
+// that its owner chooses keeps that to itself.
+func (n *node) counts(reported *wire.Source) bool {
+	return reported != nil && !n.sourceKind().OwnersChoice
+}
+
+// ownersSource says that the agent reads what its owner's policy offers. In a dry run, it reads a stand-in.
+func (n *node) ownersSource() bool { return n.sourceKind().OwnersChoice && n.host.Traits().Consents }
+
 // transient says that the node's agent runs only while apply does.
 func (n *node) transient(job *spec.Job) bool { return n.host.Traits().Local && job.Window == nil }
 
@@ -73,9 +90,9 @@ func (n *node) dial() (*grpc.ClientConn, error) {
 	return link.Dial(n.operator.key, cmp.Or(n.host.Traits().Pin, identity.Pin(n.Pin)), n.host.Connect)
 }
 
-// hangUp keeps a member's line for the next step, since each handshake goes through a gateway too.
+// hangUp closes the node's line, unless it is worth keeping for the next step.
 func (n *node) hangUp() {
-	if !n.host.Traits().Consents {
+	if !n.host.Traits().CostlyToDial {
 		n.line.close()
 	}
 }
@@ -146,7 +163,7 @@ func (n *node) remove(ctx context.Context) error {
 	if err := n.rescue(ctx); err != nil {
 		return err
 	}
-	if n.Source != nil && kinds.Named(n.Source.Kind).Subscribes && n.Pin != "" && n.operator.key != nil {
+	if n.sourceKind().Subscribes && n.Pin != "" && n.operator.key != nil {
 		_ = n.finish(ctx)
 		n.hangUp()
 	}

@@ -27,7 +27,7 @@ type orphans struct {
 	sure  bool
 }
 
-// findOrphans asks the hosts for the agents of a job's name. A member has one if it is in a live run.
+// findOrphans asks the hosts for the agents of a job's name. An agent that outlasts jobs counts only if it is in a live run.
 func findOrphans(ctx context.Context, o *operator, plan *planner.Plan, job string) (orphans, error) {
 	found, mu := orphans{nodes: map[string][]string{}}, sync.Mutex{}
 	others := otherLineages(o)
@@ -40,7 +40,7 @@ func findOrphans(ctx context.Context, o *operator, plan *planner.Plan, job strin
 		var list []host.Orphan
 		if searcher, ok := n.host.(host.Searcher); ok {
 			list, err = searcher.Search(ctx, job)
-		} else if n.host.Traits().Consents && n.Layer == 2 && n.described(ctx).GetTerms().GetSettings().Live() {
+		} else if n.host.Traits().OutlastsJob && n.Layer == 2 && n.described(ctx).GetTerms().GetSettings().Live() {
 			list = []host.Orphan{{Sure: true}}
 		}
 		mu.Lock()

@@ -114,7 +114,8 @@ func (a *applying) planAgain(findings map[*node]*wire.Findings) (*planner.Plan, 
 	known := planner.Known{Nodes: map[string]planner.KnownNode{}, Forgotten: a.state.Forgotten, Rerun: true, DryRun: a.operator.dry()}
 	for _, n := range a.fleet.nodes {
 		known.Nodes[n.Name] = planner.KnownNode{
-			Rows: n.source.GetRows(), Counted: n.source != nil && n.Member == nil || n.absent, File: n.source.GetFile(), Machine: findings[n].GetMachine(),
+			Rows: n.source.GetRows(), Counted: n.counts(n.source) || n.absent,
+			File: n.source.GetFile(), Machine: findings[n].GetMachine(),
 		}
 	}
 	counted, err := planner.New(a.plan.Pinned(), known)

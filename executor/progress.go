@@ -117,12 +117,12 @@ func (m *monitor) measure() []Phase {
 			total, finished = total+v.status.GetRecords(), finished+1
 		} else {
 			total, uploaded = total+max(n.Expected, v.status.GetRecords()), false
-			if n.host.Traits().Consents {
+			if n.ownersSource() {
 				uncounted++
 			}
 		}
 	}
-	// A member does not say how many records are to come, so each is taken to have as many as the others.
+	// An owner's source does not say how many records are to come, so it is taken to have as many as the others.
 	total += uncounted * max(1, total/max(finished, 1))
 	left := m.views[m.fleet.core[wire.Left]].status
 	if m.fleet.live() {

@@ -147,7 +147,7 @@ func (n *node) refresh(ctx context.Context, job *spec.Job, probe *wire.Probe) (k
 		o.reporter.warnOf(n, err)
 		known.Agent = planner.AgentUnreachable
 		return known, nil
-	case link.Reason(err) == wire.Refusal_OTHER_VERSION && n.Member != nil: // the plan shows it as too old
+	case link.Reason(err) == wire.Refusal_OTHER_VERSION && n.host.Traits().Consents: // asking it shows it in the plan as too old
 		known.Agent = planner.AgentOutdated
 		return known, nil
 	case err != nil:
@@ -161,7 +161,7 @@ func (n *node) refresh(ctx context.Context, job *spec.Job, probe *wire.Probe) (k
 	known.Machine, known.Problems = found.GetMachine(), found.GetProblems()
 	known.File = found.GetSource().GetFile()
 	known.Spent, known.ExactRuns = found.GetSpent().GetRho(), found.GetSpent().GetExactRuns()
-	known.Rows, known.Counted = found.GetSource().GetRows(), found.GetSource() != nil && n.Member == nil
+	known.Rows, known.Counted = found.GetSource().GetRows(), n.counts(found.GetSource())
 	if saved == nil || saved.Pin == "" || saved.Pin != found.GetPin() {
 		known.Agent = planner.AgentMissing
 		return known, nil

@@ -44,8 +44,14 @@ type Traits struct {
 	Local bool
 	// InProcess says that it shares this process, and so has no CPU time or memory of its own.
 	InProcess bool
-	// Consents says that the node's owner decides on each run, and keeps its log.
+	// Consents says that the node's owner decides on each run, so the operator asks first.
 	Consents bool
+	// KeepsLog says that the agent's log stays with its owner.
+	KeepsLog bool
+	// OutlastsJob says that the agent and its privacy ledger are there before a job, and stay after it.
+	OutlastsJob bool
+	// CostlyToDial says that a connection is worth keeping from one step to the next. Pin is then set.
+	CostlyToDial bool
 	// Pin is the agent's key, on a host that is no [Installer].
 	Pin identity.Pin
 }

@@ -26,7 +26,10 @@ func newMember(m *Machines, node spec.Node) Host {
 	return memberHost{m, *node.Member}
 }
 
-func (h memberHost) Traits() Traits { return Traits{Consents: true, Pin: identity.Pin(h.card.Key)} }
+// Traits has a member costly to dial, since each handshake with a device goes through its gateway too.
+func (h memberHost) Traits() Traits {
+	return Traits{Consents: true, KeepsLog: true, OutlastsJob: true, CostlyToDial: true, Pin: identity.Pin(h.card.Key)}
+}
 
 func (h memberHost) Address() (name, port string, err error) {
 	return net.SplitHostPort(h.card.Address)
