@@ -66,7 +66,8 @@ func (f *fleet) gatherAlerts(ctx context.Context) heldAlerts {
 		held.warnings = append(held.warnings, fmt.Sprintf("Some alerts may still wait on their devices: %v", err))
 	}
 	if allDropped > 0 {
-		held.warnings = append(held.warnings, text.Count(allDropped, "alert")+" had to make room on the devices before anyone fetched them.")
+		warning := text.Count(allDropped, "alert") + " had to make room on the devices before anyone fetched them."
+		held.warnings = append(held.warnings, warning)
 	}
 	return held
 }

@@ -178,10 +178,8 @@ func (a *applying) conclude(ctx context.Context, cause error) error {
 		cause = fmt.Errorf("%w; the run is kept, and \"fogsvd apply\" picks it up", cause)
 	}
 	a.fleet.close()
-	local := slices.DeleteFunc(slices.Clone(a.fleet.nodes), func(n *node) bool {
-		return !n.transient(a.plan.Job) && (!n.host.Traits().Local || a.state.Run != nil && a.state.Run.Status == state.Running)
-	})
-	failure = problemsOf(cause, failure, a.fleet.each(ctx, local, func(n *node) error { return n.agent.Stop(ctx) }))
+	unstopped := a.stopLocalAgents(ctx)
+	failure = problemsOf(cause, failure, unstopped)
 	switch {
 	case a.result != nil && cause == nil:
 		a.reporter.emit(Event{Type: EventResult, Result: a.result})
@@ -194,6 +192,18 @@ func (a *applying) conclude(ctx context.Context, cause error) error {
 		return all[0]
 	}
 	return failure
+}
+
+// stopLocalAgents leaves only those of a live job that is running.
+func (a *applying) stopLocalAgents(ctx context.Context) error {
+	running := a.state.Run != nil && a.state.Run.Status == state.Running
+	var idle []*node
+	for _, n := range a.fleet.nodes {
+		if n.transient(a.plan.Job) || n.host.Traits().Local && !running {
+			idle = append(idle, n)
+		}
+	}
+	return a.fleet.each(ctx, idle, func(n *node) error { return n.agent.Stop(ctx) })
 }
 
 // wipe has every node delete its keys and shares.

@@ -26,7 +26,10 @@ func (n *node) ask(ctx context.Context, question *wire.Question) (member planner
 		verdict, err = agent.Ask(ctx, question)
 		return err
 	})
-	member = planner.Member{Node: n.Name, Owner: n.Owner, Standing: planner.Refusing, Reason: verdict.GetWaits(), Digest: verdict.GetDigest()}
+	member = planner.Member{
+		Node: n.Name, Owner: n.Owner, Standing: planner.Refusing,
+		Reason: verdict.GetWaits(), Digest: verdict.GetDigest(),
+	}
 	if err != nil {
 		member.Reason = link.Plain(err).Error()
 	}
@@ -116,7 +119,8 @@ type consenting struct {
 
 // awaitConsent asks until every member is ready. An owner may take days, so only a member that does not answer runs out of time.
 func (a *applying) awaitConsent(ctx context.Context, o *offer, amends func(*node) bool) error {
-	missing, began := consenters(a.fleet.reachable()), time.Now()
+	missing := consenters(a.fleet.reachable())
+	began := time.Now()
 	if len(missing) == 0 {
 		return nil
 	}
@@ -139,7 +143,8 @@ func (a *applying) awaitConsent(ctx context.Context, o *offer, amends func(*node
 			return err
 		}
 		missing = slices.DeleteFunc(missing, func(n *node) bool { return c.said[n].Standing == planner.Ready })
-		phase.Done, phase.Seconds = phase.Total-int64(len(missing)), time.Since(began).Seconds()
+		phase.Done = phase.Total - int64(len(missing))
+		phase.Seconds = time.Since(began).Seconds()
 		if len(missing) == 0 {
 			phase.State = PhaseDone
 		}
@@ -164,18 +169,7 @@ func (c *consenting) hear(ctx context.Context, n *node, member planner.Member) e
 	if member.Standing != planner.Unreachable || c.heard[n].IsZero() {
 		c.heard[n] = time.Now()
 	}
-	health, cause := HealthStalled, fmt.Errorf("it waits for the approval of %s, since %s", n.Owner, member.Reason)
-	switch member.Standing {
-	case planner.Waiting:
-	case planner.Ready:
-		health, cause = HealthIdle, nil
-	case planner.Unreachable:
-		health, cause = HealthLost, fmt.Errorf("%w: %s", errNoAnswer, member.Reason)
-	case planner.TooOld:
-		health, cause = HealthFailed, fmt.Errorf("it is too old, and only its owner can upgrade it: %s", member.Reason)
-	default:
-		health, cause = HealthFailed, fmt.Errorf("it refuses: %s", member.Reason)
-	}
+	health, cause := healthOf(member)
 	if member != c.said[n] && ctx.Err() == nil {
 		c.reporter.emit(Event{Type: EventNode, Node: n.status(health, cause)})
 	}
@@ -184,6 +178,21 @@ func (c *consenting) hear(ctx context.Context, n *node, member planner.Member) e
 		return cause
 	}
 	return nil
+}
+
+// healthOf shows a member's answer as a node's health, with its cause unless the member is ready.
+func healthOf(member planner.Member) (Health, error) {
+	switch member.Standing {
+	case planner.Waiting:
+		return HealthStalled, fmt.Errorf("it waits for the approval of %s, since %s", member.Owner, member.Reason)
+	case planner.Ready:
+		return HealthIdle, nil
+	case planner.Unreachable:
+		return HealthLost, fmt.Errorf("%w: %s", errNoAnswer, member.Reason)
+	case planner.TooOld:
+		return HealthFailed, fmt.Errorf("it is too old, and only its owner can upgrade it: %s", member.Reason)
+	}
+	return HealthFailed, fmt.Errorf("it refuses: %s", member.Reason)
 }
 
 func (c *consenting) nameMissing(missing []*node) string {

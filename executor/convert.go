@@ -16,53 +16,75 @@ import (
 	"github.com/fogsvd/fogsvd/spec"
 )
 
+// convert checks that the left node's outcome fits the job, and makes a result of it.
 func (f *fleet) convert(from *wire.Result) (*Result, error) {
-	job, kept := f.plan.Job, len(from.GetValues())
+	job := f.plan.Job
+	left := f.core[wire.Left]
 	if job.Window != nil && from.GetCohort() == nil {
 		return nil, ErrNoWindow
 	}
-	if l := layout.Of(f.settings).Modelled(); kept == 0 || len(from.GetComponents()) != kept*l || len(from.GetMeans()) != l || len(from.GetScales()) != l ||
-		len(from.GetConstant()) != l || len(from.GetCoarse()) != l {
-		return nil, nodeError{f.core[wire.Left], errors.New("its result does not fit the job; apply with --rerun")}
+	if !fitsColumns(from, layout.Of(f.settings).Modelled()) {
+		return nil, nodeError{left, errors.New("its result does not fit the job; apply with --rerun")}
 	}
 	r := &Result{
-		Version: ResultVersion, Job: job.Name, Run: f.state.Run.ID, Terms: f.state.Run.Terms, Time: time.Now().UTC().Truncate(time.Second),
-		App: job.App, Protocol: job.Protocol, Normalize: job.Normalize, DryRun: f.dry,
-		Records: from.GetRecords(), Rank: int(from.GetRank()), Means: from.GetMeans(), Scales: from.GetScales(),
-		SingularValues: from.GetValues(), Components: slices.Collect(slices.Chunk(from.GetComponents(), kept)),
-		Error: math.Sqrt(from.GetEnergyDropped()), Absent: append([]string{}, from.GetAbsent()...), Disclosures: f.plan.Disclosures,
+		Version: ResultVersion, Job: job.Name, Run: f.state.Run.ID, Terms: f.state.Run.Terms,
+		Time: time.Now().UTC().Truncate(time.Second),
+		App:  job.App, Protocol: job.Protocol, Normalize: job.Normalize, DryRun: f.dry,
+		Records: from.GetRecords(), Rank: int(from.GetRank()),
+		Columns: f.settings.Names(), Means: from.GetMeans(), Scales: from.GetScales(),
+		SingularValues: from.GetValues(),
+		Components:     slices.Collect(slices.Chunk(from.GetComponents(), len(from.GetValues()))),
+		Error:          math.Sqrt(from.GetEnergyDropped()),
+		ProtectRecords: job.ProtectRecords, Blur: from.GetBlur(),
+		Absent:      append([]string{}, from.GetAbsent()...),
+		Disclosures: f.plan.Disclosures, Owners: f.plan.Owners,
 		Warnings: slices.Clone(from.GetWarnings()),
 	}
-	r.Columns, r.Owners = f.settings.Names(), f.plan.Owners
 	for _, value := range r.SingularValues {
 		r.Explained = append(r.Explained, app.Explained(from, value))
 	}
 	for _, span := range from.GetCohort().GetSpans() {
-		r.Included = append(r.Included, DeviceResult{Name: span.GetDevice(), Records: span.GetRecords()})
+		device := DeviceResult{Name: span.GetDevice(), Records: span.GetRecords()}
 		if job.Window != nil {
-			r.Included[len(r.Included)-1].First = span.GetBefore() + 1
+			device.First = span.GetBefore() + 1
 		}
+		r.Included = append(r.Included, device)
 	}
 	if job.Window != nil {
-		r.Live, r.Absent = liveOf(from), slices.DeleteFunc(r.Absent, func(name string) bool { return f.byName[name] == nil })
+		r.Live = liveOf(from)
+		// A device that has left the job is not missed.
+		r.Absent = slices.DeleteFunc(r.Absent, func(name string) bool { return f.byName[name] == nil })
 	}
 	if f.grants.Opens(wire.Device, grant.Detector) {
-		r.Anomalies = &Anomalies{Confidence: job.Confidence, Limits: from.GetLimits().Scores(), Top: []Anomaly{}, Released: f.releasedScores(),
-			FlagOn: app.FlagOn(f.settings), Empirical: app.Empirical(f.settings), Episodes: []Episode{}}
+		r.Anomalies = &Anomalies{
+			Confidence: job.Confidence, Limits: from.GetLimits().Scores(), Released: f.releasedScores(),
+			FlagOn: app.FlagOn(f.settings), Empirical: app.Empirical(f.settings),
+			Top: []Anomaly{}, Episodes: []Episode{},
+		}
 	}
-	r.ProtectRecords, r.Blur = job.ProtectRecords, from.GetBlur()
 	if p := f.settings.GetPrivacy(); p != nil {
-		r.Privacy = &Privacy{Epsilon: p.GetEpsilon(), Delta: p.GetDelta(), Rho: p.GetRho(), Clip: p.GetClip(), AboveNoise: int(from.GetAboveNoise())}
+		r.Privacy = &Privacy{
+			Epsilon: p.GetEpsilon(), Delta: p.GetDelta(), Rho: p.GetRho(), Clip: p.GetClip(),
+			AboveNoise: int(from.GetAboveNoise()),
+		}
 	}
 	findings, err := f.app().Present(f.settings, from)
 	if err != nil {
-		return nil, nodeError{f.core[wire.Left], err}
+		return nil, nodeError{left, err}
 	}
 	r.Figures = findings.Figures
 	for _, table := range findings.Tables {
 		r.Tables = append(r.Tables, Table(table))
 	}
 	return r, nil
+}
+
+// fitsColumns says that an outcome has at least one component, and an entry for each column in all of its lists.
+func fitsColumns(from *wire.Result, columns int) bool {
+	kept := len(from.GetValues())
+	return kept > 0 && len(from.GetComponents()) == kept*columns &&
+		len(from.GetMeans()) == columns && len(from.GetScales()) == columns &&
+		len(from.GetConstant()) == columns && len(from.GetCoarse()) == columns
 }
 
 // account adds to a result what each phase and node cost. own has the operator's times.
@@ -95,30 +117,34 @@ func (c *collecting) caution() {
 		names  []string
 		format string
 	}{
-		{r.Synthetic, "These results say nothing about your data: the records of %s are synthetic. Give a source a sample to try real ones."},
+		{r.Synthetic, "These results say nothing about your data: the records of %s are synthetic. " +
+			"Give a source a sample to try real ones."},
 		{r.Absent, "These results leave out %s, whose records did not arrive."},
 		{r.Unfinished, "The model has the records of %s, which did not come back for scores or predictions."},
 		{wiped, "Rounding has wiped out all or most of the variation of %s. Raise decimals."},
 		{constant, "There is no variation in %s, so the z-scores there are 0."},
 	} {
 		if len(warning.names) > 0 {
-			r.Warnings = append(r.Warnings, fmt.Sprintf(warning.format, text.Names(warning.names)))
+			r.warn(fmt.Sprintf(warning.format, text.Names(warning.names)))
 		}
 	}
 }
 
 // warnOfSmallCohort says what the plan could not, since it did not know the count.
 func (c *collecting) warnOfSmallCohort() {
-	records, which := c.result.Records, "This cohort"
+	records := c.result.Records
+	which := "This cohort"
 	if c.fleet.live() {
-		records, which = c.outcome.GetLeastPane(), "The smallest pane so far"
+		records = c.outcome.GetLeastPane()
+		which = "The smallest pane so far"
 	} else if e := c.fleet.plan.Estimate; !e.Assumed && e.Records < exposure.SafeRecords(c.fleet.settings) {
 		return
 	}
 	if roles := exposure.SeeGram(c.fleet.settings, c.fleet.grants, records); roles != nil && records > 0 {
-		c.result.Warnings = append(c.result.Warnings, fmt.Sprintf(
+		c.result.warn(fmt.Sprintf(
 			"%s had %s, and %s need %s. So %s can work out EVERY RECORD of it. protect_records = true closes this.",
-			which, text.Count(records, "record"), text.Count(len(c.result.Columns), "column"), text.Number(exposure.SafeRecords(c.fleet.settings)), exposure.Who(roles)))
+			which, text.Count(records, "record"), text.Count(len(c.result.Columns), "column"),
+			text.Number(exposure.SafeRecords(c.fleet.settings)), exposure.Who(roles)))
 	}
 }
 

@@ -47,7 +47,8 @@ func removeOrKeep(ctx context.Context, n *node, mu *sync.Mutex) {
 	o.state.Leftovers = slices.DeleteFunc(o.state.Leftovers, func(other *state.Node) bool { return other == n.Node })
 	if err != nil {
 		o.state.Leftovers = append(o.state.Leftovers, n.Node)
-		o.reporter.warnOf(n, fmt.Errorf("its agent could not be removed, and the first apply or destroy that finds its host will try again: %w", err))
+		o.reporter.warnOf(n, fmt.Errorf("its agent could not be removed, "+
+			"and the first apply or destroy that finds its host will try again: %w", err))
 	}
 }
 
@@ -60,7 +61,8 @@ func (a *applying) enrol(context.Context) error {
 			a.state.Nodes[planned.Name] = saved
 		}
 		if saved.Address != planned.Address || planned.Layer == 0 {
-			saved.Listen, saved.Dial = "", ""
+			saved.Listen = ""
+			saved.Dial = ""
 		}
 		saved.Node = planned
 		a.state.Leftovers = slices.DeleteFunc(a.state.Leftovers, func(old *state.Node) bool {
@@ -103,8 +105,12 @@ func (n *node) launch(ctx context.Context, setup *wire.Setup) (_ *wire.Findings,
 	if setup.Build, err = n.agent.Build(ctx); err != nil {
 		return nil, err
 	}
-	setup.Job, setup.Node, setup.Operator = n.operator.state.KnownAs(), n.Name, string(n.operator.key.Pin())
-	setup.Listen, setup.Metrics, setup.Local = n.Listen, n.Metrics, n.host.Traits().Local
+	setup.Job = n.operator.state.KnownAs()
+	setup.Node = n.Name
+	setup.Operator = string(n.operator.key.Pin())
+	setup.Listen = n.Listen
+	setup.Metrics = n.Metrics
+	setup.Local = n.host.Traits().Local
 	// It asks for its last port, where its peers look for it, but any will do.
 	if n.picksItsPort() {
 		setup.Listen = "127.0.0.1:" + host.AnyPort
@@ -116,7 +122,9 @@ func (n *node) launch(ctx context.Context, setup *wire.Setup) (_ *wire.Findings,
 // deploy starts every agent. The run can do without a device or masker whose
 // host does not answer if the job allows it, or if it is under way already.
 func (a *applying) deploy(ctx context.Context) error {
-	nodes, began, mu := a.fleet.present(), time.Now(), sync.Mutex{}
+	nodes := a.fleet.present()
+	began := time.Now()
+	var mu sync.Mutex
 	phase := Phase{Name: "deploy", State: PhaseRunning, Total: int64(len(nodes)), Unit: "nodes"}
 	advance := func(by int64) {
 		mu.Lock()
@@ -140,7 +148,8 @@ func (a *applying) deploy(ctx context.Context) error {
 		case err == nil:
 			n.Pin = found.GetPin()
 			if n.picksItsPort() {
-				n.Listen, n.Dial = found.GetAddress(), found.GetAddress()
+				n.Listen = found.GetAddress()
+				n.Dial = found.GetAddress()
 			}
 			a.reporter.emit(Event{Type: EventNode, Node: n.status(HealthIdle, nil)})
 		case errors.Is(err, host.ErrUnreachable) && (a.mayLack(n) || n.Layer < 2 && a.plan.Resume):

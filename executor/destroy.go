@@ -54,7 +54,8 @@ func (w *Workspace) Destroy(ctx context.Context, abandon bool) error {
 	if err := o.keepResults(ctx); err != nil && !abandon {
 		return err
 	}
-	o.state.Run, o.state.Requested = nil, ""
+	o.state.Run = nil
+	o.state.Requested = ""
 	if err := o.save(); err != nil {
 		return err
 	}
@@ -75,7 +76,8 @@ func (w *Workspace) Destroy(ctx context.Context, abandon bool) error {
 		return nil
 	})
 	if err != nil {
-		err = fmt.Errorf("%w\n\nThese nodes remain. Run \"fogsvd destroy\" again when their hosts are back, or with --abandon if they are gone for good", err)
+		err = fmt.Errorf("%w\n\nThese nodes remain. "+
+			"Run \"fogsvd destroy\" again when their hosts are back, or with --abandon if they are gone for good", err)
 	}
 	return problemsOf(err, o.save())
 }

@@ -12,7 +12,9 @@ import (
 // fromDevices waits for each device of the cohort to do its step of the app, and
 // then calls fetch. The wait is for the job's timeout without progress on any.
 func (c *collecting) fromDevices(ctx context.Context, fetch func(n *node) error) error {
-	m, handled, progressed := c.monitor, int64(0), time.Now()
+	m := c.monitor
+	handled := int64(0)
+	progressed := time.Now()
 	var missing []error
 	for _, device := range c.result.Included {
 		n := c.fleet.byName[device.Name]
@@ -20,7 +22,8 @@ func (c *collecting) fromDevices(ctx context.Context, fetch func(n *node) error)
 		var model []byte
 		err := m.until(ctx, func() bool {
 			if now := m.phases.handled; now != handled {
-				handled, progressed = now, time.Now()
+				handled = now
+				progressed = time.Now()
 			}
 			if health, reason := m.views[n].health(); health != HealthDone && time.Since(progressed) > c.fleet.plan.Job.Timeout {
 				failure = nodeError{n, fmt.Errorf("%w (it is %s: %s)", errNoAnswer, health, reason)}
@@ -38,13 +41,15 @@ func (c *collecting) fromDevices(ctx context.Context, fetch func(n *node) error)
 		case err != nil:
 			return err
 		case errors.Is(failure, errNoAnswer):
-			missing, c.result.Unfinished = append(missing, failure), append(c.result.Unfinished, n.Name)
+			missing = append(missing, failure)
+			c.result.Unfinished = append(c.result.Unfinished, n.Name)
 		case failure != nil:
 			return failure
 		}
 	}
 	if missing != nil && !c.fleet.plan.Job.AllowAbsent {
-		return fmt.Errorf("%w\n\nThe last step of app %s is on the devices. Bring them back and apply again, or set allow_absent = true", problemsOf(missing...), c.fleet.plan.Job.App)
+		return fmt.Errorf("%w\n\nThe last step of app %s is on the devices. "+
+			"Bring them back and apply again, or set allow_absent = true", problemsOf(missing...), c.fleet.plan.Job.App)
 	}
 	return nil
 }

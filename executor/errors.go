@@ -58,7 +58,8 @@ func (p problems) Error() string {
 			cause = about.err.Error()
 		}
 		if _, seen := names[cause]; !seen {
-			causes, names[cause] = append(causes, cause), nil
+			causes = append(causes, cause)
+			names[cause] = nil
 		}
 		if cause != err.Error() {
 			names[cause] = append(names[cause], about.node.String())

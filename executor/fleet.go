@@ -40,7 +40,8 @@ type fleet struct {
 func settingsOf(plan *planner.Plan) *wire.Settings {
 	q := plan.Parameters
 	s := translate.Sized(plan.Job, q.ValueBits, q.BatchRecords, q.MaxRecords)
-	s.SummaryRecords, s.SummaryFrom = int32(q.SummaryRecords), int32(q.SummaryFrom)
+	s.SummaryRecords = int32(q.SummaryRecords)
+	s.SummaryFrom = int32(q.SummaryFrom)
 	return s
 }
 

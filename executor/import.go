@@ -56,7 +56,8 @@ func (w *Workspace) Import(ctx context.Context, job *spec.Job, options ImportOpt
 	if err != nil {
 		return err
 	}
-	if o.state.FirstName = ""; name != job.Name {
+	o.state.FirstName = ""
+	if name != job.Name {
 		o.state.FirstName = name
 	}
 	found, err := findOrphans(ctx, o, plan, name)
@@ -67,7 +68,8 @@ func (w *Workspace) Import(ctx context.Context, job *spec.Job, options ImportOpt
 	if err != nil {
 		return err
 	}
-	o.state.Lineage, o.state.Operator = lineage+state.NewID()[len(lineage):], o.ownerDir
+	o.state.Lineage = lineage + state.NewID()[len(lineage):]
+	o.state.Operator = o.ownerDir
 	i := &importing{
 		operator: o, state: o.state, reporter: o.reporter, job: job,
 		runs: map[string]*wire.Run{}, away: map[string]*node{},
@@ -79,7 +81,8 @@ func (found orphans) pick(wanted string) (string, error) {
 	lineages := slices.DeleteFunc(slices.Sorted(maps.Keys(found.nodes)), func(lineage string) bool { return lineage == "" })
 	switch {
 	case len(found.nodes) == 0:
-		return "", errors.New("the hosts that answer have no agent of this job; check its name and each dir, or give its earlier name with --from")
+		return "", errors.New("the hosts that answer have no agent of this job; " +
+			"check its name and each dir, or give its earlier name with --from")
 	case slices.Contains(lineages, wanted) || wanted == "" && len(lineages) == 0:
 		return wanted, nil
 	case wanted == "" && len(lineages) == 1:
@@ -121,7 +124,8 @@ func (i *importing) run(ctx context.Context) error {
 	}
 	for _, party := range live.GetTerms().GetLayer2() {
 		if n := i.away[party.GetName()]; n != nil {
-			return nodeError{n, errors.New("its host does not answer, and the live job's history is there; bring it back, and import again")}
+			return nodeError{n, errors.New("its host does not answer, and the live job's history is there; " +
+				"bring it back, and import again")}
 		}
 	}
 	if live.GetRole() == wire.Left {
@@ -155,7 +159,8 @@ func (i *importing) adopt(ctx context.Context, n *node) error {
 	} else if err != nil || found.GetPin() == "" {
 		return err
 	}
-	n.Pin, n.Listen = found.GetPin(), cmp.Or(found.GetListen(), found.GetSetup().GetListen())
+	n.Pin = found.GetPin()
+	n.Listen = cmp.Or(found.GetListen(), found.GetSetup().GetListen())
 	if n.picksItsPort() {
 		n.Listen = found.GetAddress()
 	}
@@ -178,12 +183,15 @@ func (i *importing) adopt(ctx context.Context, n *node) error {
 	if run == nil {
 		return errors.New("its agent does not say what it runs; import again, and if it is a member, have its owner upgrade it")
 	}
-	if run.GetTerms().GetSettings().Live() && (run.GetRole() == wire.Left || grant.Decode(run.GetTerms().GetGrants()).Opens(wire.Operator, grant.Alerts) && n.Layer == 0) {
+	hasWindows := run.GetRole() == wire.Left
+	hasAlerts := n.Layer == 0 && grant.Decode(run.GetTerms().GetGrants()).Opens(wire.Operator, grant.Alerts)
+	if run.GetTerms().GetSettings().Live() && (hasWindows || hasAlerts) {
 		n.Unfetched = &state.Unfetched{Terms: terms.Digest(run.GetTerms()), Output: i.operator.outputDir()}
 	}
 	i.mu.Lock()
 	defer i.mu.Unlock()
-	i.runs[n.Name], i.state.Nodes[n.Name] = run, n.Node
+	i.runs[n.Name] = run
+	i.state.Nodes[n.Name] = n.Node
 	return nil
 }
 
@@ -216,17 +224,20 @@ func (i *importing) takeLive(ctx context.Context, left *wire.Run) error {
 		Status: state.Running, Started: time.UnixMilli(left.GetStartedMs()).UTC(), Output: i.operator.outputDir(),
 		Turns: left.GetFirstSeq() >> turnBits,
 	}
-	deployed, lacking := i.job.Decode(settings), []string{}
+	deployed := i.job.Decode(settings)
+	var lacking []string
 	deployed.Nodes = nil
 	for _, written := range i.job.Nodes {
 		peer := left.GetRoster().Named(written.Name)
 		if peer == nil {
 			continue
 		}
-		written.Role, written.Via = spec.Role(peer.GetRole()), peer.GetVia()
+		written.Role = spec.Role(peer.GetRole())
+		written.Via = peer.GetVia()
 		deployed.Nodes = append(deployed.Nodes, written)
 		if away := i.away[written.Name]; away != nil {
-			away.Pin, away.Dial = peer.GetPin(), peer.GetAddress()
+			away.Pin = peer.GetPin()
+			away.Dial = peer.GetAddress()
 			i.state.Nodes[written.Name] = away.Node
 		}
 		if saved := i.state.Nodes[written.Name]; saved != nil {
@@ -241,12 +252,14 @@ func (i *importing) takeLive(ctx context.Context, left *wire.Run) error {
 		if peer.GetRole() == wire.Device {
 			run.Members = append(run.Members, peer.GetName())
 		}
-		if peer.GetRole() != wire.Operator && !slices.ContainsFunc(deployed.Nodes, func(n spec.Node) bool { return n.Name == peer.GetName() }) {
+		written := slices.ContainsFunc(deployed.Nodes, func(n spec.Node) bool { return n.Name == peer.GetName() })
+		if peer.GetRole() != wire.Operator && !written {
 			lacking = append(lacking, peer.GetName())
 		}
 	}
 	if len(lacking) > 0 {
-		return fmt.Errorf("the live job has %s, and only the job's files can say where; put them back in, import again, and remove them after that", text.Names(lacking))
+		return fmt.Errorf("the live job has %s, and only the job's files can say where; "+
+			"put them back in, import again, and remove them after that", text.Names(lacking))
 	}
 	var err error
 	if run.Plan, err = planner.New(deployed, planner.Known{}); err != nil {

@@ -112,7 +112,8 @@ func (f *fleet) drawOffer() (*offer, error) {
 	t.NotesKey = notes.Public()
 	if f.settings.GetVerify() {
 		key := f.checkKey(t.GetRun())
-		t.CheckKeyHash, o.dealt = terms.CheckKeyHash(key[:]), map[string]*wire.Secrets{wire.Device: {CheckKey: key[:]}}
+		t.CheckKeyHash = terms.CheckKeyHash(key[:])
+		o.dealt = map[string]*wire.Secrets{wire.Device: {CheckKey: key[:]}}
 		return o, nil
 	}
 	o.dealt, err = f.protocol().Deal(f.settings, f.grants)
@@ -124,7 +125,8 @@ func (a *applying) noteSources() {
 	for _, n := range a.fleet.nodes {
 		n.Fingerprint = n.source.Fingerprints()
 		if a.fleet.live() && !n.absent {
-			n.Fingerprint, n.Notifies = n.membership(), n.notifies()
+			n.Fingerprint = n.membership()
+			n.Notifies = n.notifies()
 		}
 	}
 }
@@ -146,7 +148,8 @@ func (a *applying) record(t *wire.Terms) error {
 	if a.fleet.live() {
 		run.Members = cohort
 	}
-	a.state.Run, a.state.Requested = run, ""
+	a.state.Run = run
+	a.state.Requested = ""
 	a.state.Remember(cohort)
 	if a.planned.rerun {
 		a.state.Forgotten = nil
@@ -185,7 +188,8 @@ func (a *applying) startRun(ctx context.Context, n *node, run *wire.Run) error {
 // insist makes a call while a run starts, and restarts an agent that dies meanwhile.
 func (a *applying) insist(ctx context.Context, n *node, do func(context.Context, rpc.AgentClient) error) error {
 	// The left node's clock is running, so a node that may be lacking must not use it up.
-	restarts, patience := 0, min(a.plan.Job.Timeout, 30*time.Second)
+	restarts := 0
+	patience := min(a.plan.Job.Timeout, 30*time.Second)
 	if a.mayLack(n) {
 		patience = min(patience, a.plan.Job.Timeout/4)
 	}

@@ -62,7 +62,9 @@ func (w *Workspace) Status(ctx context.Context) (*Status, error) {
 	}
 	s := &Status{Job: o.state.Job, Nodes: make([]NodeStatus, len(nodes))}
 	if run := o.state.Run; run != nil {
-		s.State, s.Started, s.Error = run.Status, run.Started, run.Error
+		s.State = run.Status
+		s.Started = run.Started
+		s.Error = run.Error
 		if s.State == state.Collected {
 			s.State = state.Done
 		}
@@ -156,7 +158,8 @@ func (w *Workspace) Output(ctx context.Context) (result *Result, err error) {
 		if kept, unread := ReadResult(o.resultsDir()); unread == nil {
 			o.reporter.warn(fmt.Sprintf("These are the results on disk, fetched %s ago, at %s. Newer ones cannot be had: %v",
 				text.Duration(time.Since(kept.Time).Round(time.Second)), kept.Time.Local().Format(time.DateTime), err))
-			result, err = kept, nil
+			result = kept
+			err = nil
 		}
 	}
 	if err != nil {

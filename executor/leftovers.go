@@ -13,9 +13,11 @@ import (
 
 // findReturned returns the leftovers that can be removed now, and warns of the others.
 func findReturned(ctx context.Context, o *operator, plan *planner.Plan) (returned []*state.Node) {
-	nodes, back := o.leftovers(), sync.Map{}
+	nodes := o.leftovers()
+	var back sync.Map
 	_ = o.each(ctx, nodes, func(n *node) error {
-		if slices.ContainsFunc(plan.Nodes, func(planned planner.Node) bool { return planned.Name == n.Name && planned.SamePlace(n.Node.Node) }) {
+		rejoins := func(planned planner.Node) bool { return planned.Name == n.Name && planned.SamePlace(n.Node.Node) }
+		if slices.ContainsFunc(plan.Nodes, rejoins) {
 			return nil
 		}
 		if n.answers(ctx) {

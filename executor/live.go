@@ -128,7 +128,8 @@ func (a *applying) amend(ctx context.Context) error {
 	run.Absent = nil
 	for _, n := range a.fleet.nodes {
 		if joiners[n] {
-			n.Fingerprint, n.Notifies = n.membership(), n.notifies()
+			n.Fingerprint = n.membership()
+			n.Notifies = n.notifies()
 		}
 		if n.Pin == "" || n.Role == spec.Device && n.Fingerprint == "" {
 			run.Absent = append(run.Absent, n.Name)
@@ -159,7 +160,8 @@ func (a *applying) findJoiners(ctx context.Context) (map[*node]bool, error) {
 		}
 		joiners[n] = !n.unreachable && !masker.unreachable
 		if !joiners[n] && !a.plan.Job.AllowAbsent {
-			return nil, nodeError{n, errors.New("it cannot join while it or its masker does not answer; bring them back, or set allow_absent = true")}
+			return nil, nodeError{n, errors.New("it cannot join while it or its masker does not answer; " +
+				"bring them back, or set allow_absent = true")}
 		}
 		n.Fingerprint = ""
 		n.absent = !joiners[n]
@@ -191,7 +193,8 @@ func (f *fleet) dismiss(ctx context.Context, device string, panes bool) (next in
 }
 
 func (f *fleet) sendDismissal(ctx context.Context, n *node, dismissal *wire.Dismissal) error {
-	ctx, cancel := context.WithTimeoutCause(ctx, 2*amendPatience, nodeError{n, errors.New("it is held up by a pane; bring all of layer 2 back, and try again")})
+	heldUp := nodeError{n, errors.New("it is held up by a pane; bring all of layer 2 back, and try again")}
+	ctx, cancel := context.WithTimeoutCause(ctx, 2*amendPatience, heldUp)
 	defer cancel()
 	return n.call(ctx, amendPatience, func(ctx context.Context, agent rpc.AgentClient) error {
 		_, err := agent.Dismiss(ctx, dismissal)

@@ -191,7 +191,8 @@ func (m *monitor) verdict() error {
 		case v.status.GetError() != "":
 			failures = append(failures, nodeError{n, errors.New(v.status.GetError())})
 		case n.Layer == 2 && errors.Is(v.lost, errNoRun):
-			failures = append(failures, nodeError{n, fmt.Errorf("%w, and the others cannot finish without its shares; apply again to start afresh", v.lost)})
+			cause := fmt.Errorf("%w, and the others cannot finish without its shares; apply again to start afresh", v.lost)
+			failures = append(failures, nodeError{n, cause})
 		case n.Layer == 2 && v.lost != nil:
 			overdue = overdue || time.Since(v.since) > m.fleet.plan.Job.Timeout
 			lost = append(lost, nodeError{n, indispensable(n, v.lost)})
@@ -207,7 +208,8 @@ func (m *monitor) verdict() error {
 }
 
 func indispensable(n *node, err error) error {
-	return fmt.Errorf("%w.\nThe job cannot finish without its %s node. Bring it back and apply again, or put another node in its place and apply", err, n.Role)
+	return fmt.Errorf("%w.\nThe job cannot finish without its %s node. "+
+		"Bring it back and apply again, or put another node in its place and apply", err, n.Role)
 }
 
 // withRemedy gives the verdict's advice for a layer-2 node that a call found lost first.
@@ -223,7 +225,10 @@ func (m *monitor) explain(err error) error {
 	var lines []string
 	for _, n := range m.fleet.present() {
 		v := m.views[n]
-		if health, reason := v.health(); len(lines) < 8 && (health == HealthLost && n.Layer < 2 || health == HealthStalled && !v.status.GetPeerStopped()) {
+		health, reason := v.health()
+		lost := health == HealthLost && n.Layer < 2
+		stalled := health == HealthStalled && !v.status.GetPeerStopped()
+		if len(lines) < 8 && (lost || stalled) {
 			lines = append(lines, fmt.Sprintf("\n  %s is %s: %s", n, health, reason))
 		}
 	}
@@ -253,7 +258,8 @@ func (v *view) health() (Health, string) {
 func (m *monitor) until(ctx context.Context, met func() bool) error {
 	for {
 		m.mu.Lock()
-		done, looked := met(), m.looked
+		done := met()
+		looked := m.looked
 		m.mu.Unlock()
 		if done {
 			return nil

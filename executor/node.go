@@ -40,7 +40,8 @@ type node struct {
 
 func newNode(o *operator, saved *state.Node) *node {
 	n := &node{Node: saved, operator: o, host: o.hosts.Find(saved.Node)}
-	n.agent, n.line = connected{n}, &line{}
+	n.agent = connected{n}
+	n.line = &line{}
 	if traits := n.host.Traits(); traits.CostlyToDial {
 		n.line = o.lines.of(traits.Pin)
 	}

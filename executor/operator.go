@@ -74,13 +74,15 @@ func (o *operator) takeOwnerKey(federation *spec.Federation) error {
 	}
 	dir := cmp.Or(o.options.Operator, o.state.Operator)
 	if dir == "" {
-		return fmt.Errorf("members answer only to their federation's operator, %s; name its owner folder with --operator or FOGSVD_OPERATOR", federation.Operator)
+		return fmt.Errorf("members answer only to their federation's operator, %s; "+
+			"name its owner folder with --operator or FOGSVD_OPERATOR", federation.Operator)
 	}
 	signer, err := trust.LoadOwner(dir)
 	if err != nil {
 		return err
 	} else if signer.Key.Pin() != federation.Owners[federation.Operator] {
-		return fmt.Errorf("%s does not have the key of the federation's operator, %s; name that owner's folder with --operator", dir, federation.Operator)
+		return fmt.Errorf("%s does not have the key of the federation's operator, %s; "+
+			"name that owner's folder with --operator", dir, federation.Operator)
 	}
 	o.key = signer.Key
 	o.ownerDir, err = filepath.Abs(dir)
@@ -91,7 +93,8 @@ func (o *operator) keyMissing() error {
 	if o.ownerDir != "" {
 		return fmt.Errorf("the operator's key is not in %s; name its owner folder with --operator", o.ownerDir)
 	}
-	return fmt.Errorf("%s has lost its operator.key, which the agents obey; put it back, or run \"fogsvd apply\" to give them a new one", o.dir)
+	return fmt.Errorf("%s has lost its operator.key, which the agents obey; "+
+		"put it back, or run \"fogsvd apply\" to give them a new one", o.dir)
 }
 
 func (o *operator) sourceOf(job *spec.Job, node spec.Node) *wire.Source {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -29,7 +28,8 @@ type orphans struct {
 
 // findOrphans asks the hosts for the agents of a job's name. An agent that outlasts jobs counts only if it is in a live run.
 func findOrphans(ctx context.Context, o *operator, plan *planner.Plan, job string) (orphans, error) {
-	found, mu := orphans{nodes: map[string][]string{}}, sync.Mutex{}
+	found := orphans{nodes: map[string][]string{}}
+	var mu sync.Mutex
 	others := otherLineages(o)
 	var nodes []*node
 	for _, planned := range plan.Job.Nodes {
@@ -61,7 +61,8 @@ func findOrphans(ctx context.Context, o *operator, plan *planner.Plan, job strin
 
 // otherLineages are those of the jobs that have their state beside this one's.
 func otherLineages(o *operator) map[string]bool {
-	lineages, root := map[string]bool{}, filepath.Dir(o.dir)
+	lineages := map[string]bool{}
+	root := filepath.Dir(o.dir)
 	for _, name := range state.Jobs(root) {
 		if other, err := state.Load(filepath.Join(root, name), name); err == nil && len(other.Nodes)+len(other.Leftovers) > 0 {
 			lineages[other.Lineage[:8]] = true
@@ -71,7 +72,12 @@ func otherLineages(o *operator) map[string]bool {
 }
 
 func (found orphans) names() string {
-	return text.Names(slices.Compact(slices.Sorted(slices.Values(slices.Concat(slices.Collect(maps.Values(found.nodes))...)))))
+	var names []string
+	for _, nodes := range found.nodes {
+		names = append(names, nodes...)
+	}
+	slices.Sort(names)
+	return text.Names(slices.Compact(names))
 }
 
 // described returns what the node says of its run, or nil.
@@ -93,10 +99,12 @@ func noticeOrphans(ctx context.Context, o *operator, plan *planner.Plan) error {
 	case err != nil || len(found.nodes) == 0:
 		return err
 	case !found.sure:
-		o.reporter.warn(fmt.Sprintf(`An earlier release has left agents that may be this job's: %s. If they are, "fogsvd import" takes them back.`, found.names()))
+		o.reporter.warn("An earlier release has left agents that may be this job's: " + found.names() + ". " +
+			`If they are, "fogsvd import" takes them back.`)
 		return nil
 	}
-	return fmt.Errorf("%w: %s.\nIf the state is elsewhere, name it with --state. If it is lost, \"fogsvd import\" takes the agents back, with their history. "+
+	return fmt.Errorf("%w: %s.\nIf the state is elsewhere, name it with --state. "+
+		"If it is lost, \"fogsvd import\" takes the agents back, with their history. "+
 		"For a second fleet beside them, give the job another name", ErrOrphans, found.names())
 }
 

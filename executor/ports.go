@@ -20,7 +20,8 @@ const firstPort = 7400
 func (a *applying) assignAddresses() error {
 	taken := map[string]bool{}
 	for _, n := range a.fleet.nodes {
-		taken[n.Address], taken[n.Dial] = true, true
+		taken[n.Address] = true
+		taken[n.Dial] = true
 	}
 	for _, n := range a.fleet.present(spec.Masker, spec.Decryptor, spec.Right, spec.Left) {
 		name, port, err := n.host.Address()
@@ -81,9 +82,11 @@ func (a *applying) launchNew(ctx context.Context, n *node, ports map[string][]st
 		return a.fleet.launch(ctx, n)
 	}
 	name, own, _ := net.SplitHostPort(n.Dial)
-	found, err := n.launch(ctx, &wire.Setup{NextFree: true, Reserved: slices.DeleteFunc(slices.Clone(ports[name]), func(port string) bool { return port == own })})
+	others := slices.DeleteFunc(slices.Clone(ports[name]), func(port string) bool { return port == own })
+	found, err := n.launch(ctx, &wire.Setup{NextFree: true, Reserved: others})
 	if _, port, _ := net.SplitHostPort(found.GetSetup().GetListen()); err == nil && port != own {
-		n.Listen, n.Dial = found.GetSetup().GetListen(), net.JoinHostPort(name, port)
+		n.Listen = found.GetSetup().GetListen()
+		n.Dial = net.JoinHostPort(name, port)
 		a.reporter.note(fmt.Sprintf("%s listens at port %s, since %s is in use there.", n, port, own))
 	}
 	return found, err

@@ -58,21 +58,31 @@ func (a *applying) preflight(ctx context.Context) error {
 		return failures
 	}
 	for _, n := range nodes {
-		if found, need := findings[n], counted.Disk(n.Role); found != nil && found.GetFreeBytes() >= 0 && found.GetFreeBytes() < need {
-			failures = problemsOf(failures, nodeError{n, fmt.Errorf("it needs %s of disk, and has %s free; free some, or give it another dir",
-				text.Bytes(need), text.Bytes(found.GetFreeBytes()))})
-		}
+		failures = problemsOf(failures, n.checkDisk(findings[n], counted.Disk(n.Role)))
 	}
 	if present := len(a.fleet.present(spec.Device)); failures == nil && present < a.plan.Job.MinDevices {
-		return fmt.Errorf("only %s can be reached, and min_devices is %d; bring more back, and apply again", text.Count(present, "device"), a.plan.Job.MinDevices)
+		return fmt.Errorf("only %s can be reached, and min_devices is %d; bring more back, and apply again",
+			text.Count(present, "device"), a.plan.Job.MinDevices)
 	}
 	return failures
+}
+
+// checkDisk passes a node that was not probed, or that cannot tell its free space.
+func (n *node) checkDisk(found *wire.Findings, need int64) error {
+	free := found.GetFreeBytes()
+	if found == nil || free < 0 || free >= need {
+		return nil
+	}
+	return nodeError{n, fmt.Errorf("it needs %s of disk, and has %s free; free some, or give it another dir",
+		text.Bytes(need), text.Bytes(free))}
 }
 
 // probeAll has each of the nodes look at its source, and try those of its peers that are among them.
 func (a *applying) probeAll(ctx context.Context, nodes []*node) (map[*node]*wire.Findings, error) {
 	var mu sync.Mutex
-	dials, peers, findings := a.plan.Dials(), map[string]*wire.Peer{}, map[*node]*wire.Findings{}
+	dials := a.plan.Dials()
+	peers := map[string]*wire.Peer{}
+	findings := map[*node]*wire.Findings{}
 	for _, n := range nodes {
 		if n.Layer > 0 && !n.picksItsPort() {
 			peers[n.Name] = n.peer()

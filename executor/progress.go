@@ -32,16 +32,19 @@ type phases struct {
 func (m *monitor) advance(records int64, finished bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.phases.collected, m.phases.finished = m.phases.collected+records, finished
+	m.phases.collected += records
+	m.phases.finished = finished
 }
 
 // report returns the events that are due. The caller holds mu.
 func (m *monitor) report(all bool) (events []Event) {
 	p := &m.phases
 	if p.shown == nil {
-		p.shown, p.began = map[string]Phase{}, map[string]time.Time{}
+		p.shown = map[string]Phase{}
+		p.began = map[string]time.Time{}
 	}
-	if all = all || time.Since(p.reportedAt) >= reportEvery; all {
+	all = all || time.Since(p.reportedAt) >= reportEvery
+	if all {
 		p.reportedAt = time.Now()
 	}
 	for _, n := range m.fleet.present() {
@@ -54,7 +57,8 @@ func (m *monitor) report(all bool) (events []Event) {
 		}
 		v.log = nil
 		if status := m.describe(n); *status != v.shown && (all || status.Health != v.shown.Health) {
-			v.shown, v.fresh = *status, false
+			v.shown = *status
+			v.fresh = false
 			events = append(events, Event{Type: EventNode, Node: status})
 		}
 	}
@@ -70,7 +74,8 @@ func (m *monitor) report(all bool) (events []Event) {
 				p.began[phase.Name] = m.run.Started
 			}
 		}
-		if phase.Seconds = time.Since(p.began[phase.Name]).Seconds(); phase.State != shown.State || all {
+		phase.Seconds = time.Since(p.began[phase.Name]).Seconds()
+		if phase.State != shown.State || all {
 			p.shown[phase.Name] = phase
 			events = append(events, Event{Type: EventPhase, Phase: &phase})
 		}
@@ -81,11 +86,18 @@ func (m *monitor) report(all bool) (events []Event) {
 func (v *view) describe(n *node) *NodeStatus {
 	s := n.status("", nil)
 	s.Health, s.Reason = v.health()
-	s.Records, s.Backlog, s.BytesSent, s.BytesReceived = v.status.GetRecords(), v.status.GetBacklog(), v.status.GetBytesSent(), v.status.GetBytesReceived()
-	s.CPUSeconds, s.PeakMemory = time.Duration(v.status.GetCpuNs()).Seconds(), v.status.GetPeakMemory()
-	s.Bad, s.LastBad = v.status.GetBad(), v.status.GetLastBad()
-	s.Repeats, s.Caution = v.status.GetRepeats(), v.status.GetCaution()
-	s.Undelivered, s.Dropped = v.status.GetUndelivered(), v.status.GetMessagesDropped()
+	s.Records = v.status.GetRecords()
+	s.Backlog = v.status.GetBacklog()
+	s.BytesSent = v.status.GetBytesSent()
+	s.BytesReceived = v.status.GetBytesReceived()
+	s.CPUSeconds = time.Duration(v.status.GetCpuNs()).Seconds()
+	s.PeakMemory = v.status.GetPeakMemory()
+	s.Bad = v.status.GetBad()
+	s.LastBad = v.status.GetLastBad()
+	s.Repeats = v.status.GetRepeats()
+	s.Caution = v.status.GetCaution()
+	s.Undelivered = v.status.GetUndelivered()
+	s.Dropped = v.status.GetMessagesDropped()
 	return s
 }
 
@@ -95,7 +107,8 @@ func (m *monitor) describe(n *node) *NodeStatus {
 		s.Health = HealthDone
 	}
 	if n.host.Traits().InProcess { // they would be the whole process's
-		s.CPUSeconds, s.PeakMemory = 0, 0
+		s.CPUSeconds = 0
+		s.PeakMemory = 0
 	}
 	return s
 }
@@ -103,20 +116,27 @@ func (m *monitor) describe(n *node) *NodeStatus {
 // measure works out each phase's progress from the nodes' counts. Phases overlap,
 // since batches stream through them.
 func (m *monitor) measure() []Phase {
-	taken, total, summed := map[spec.Role]int64{}, int64(0), int64(0)
-	uploaded, uncounted, finished := true, int64(0), int64(0)
+	// These count records: by the role that has taken them in, in all, and those that layer 2 has summed.
+	taken := map[spec.Role]int64{}
+	var total, summed int64
+	// These count devices: those with no total to give, and those that have uploaded everything.
+	var uncounted, finished int64
+	uploaded := true
 	m.phases.handled = 0
 	for n, v := range m.views {
 		taken[n.Role] += max(v.status.GetRecords(), v.status.GetRead())
 		m.phases.handled += v.status.GetHandled()
-		if summed += v.status.GetSummed(); n.Role != spec.Device {
+		summed += v.status.GetSummed()
+		if n.Role != spec.Device {
 			continue
 		}
 		// A file's lines only bound its records, until it has been read.
 		if v.status.GetUploaded() {
-			total, finished = total+v.status.GetRecords(), finished+1
+			total += v.status.GetRecords()
+			finished++
 		} else {
-			total, uploaded = total+max(n.Expected, v.status.GetRecords()), false
+			total += max(n.Expected, v.status.GetRecords())
+			uploaded = false
 			if n.ownersSource() {
 				uncounted++
 			}
@@ -135,36 +155,45 @@ func (m *monitor) measure() []Phase {
 	phase := func(name string, done int64, begun, ended bool) Phase {
 		p := Phase{Name: name, State: PhaseWaiting, Done: min(done, total), Total: total, Unit: "records"}
 		if ended || reached > slices.Index(agentPhases, name) {
-			p.State, p.Done = PhaseDone, total
+			p.State = PhaseDone
+			p.Done = total
 		} else if begun {
 			p.State = PhaseRunning
 		}
 		return p
 	}
-	list := []Phase{
+	decompose := phase(wire.Decompose, 0, left.GetPhase() == wire.Decompose, false)
+	decompose.Unit = "columns"
+	decompose.Total = int64(layout.Of(m.fleet.settings).Modelled())
+	decompose.Done = 0
+	if decompose.State == PhaseDone {
+		decompose.Done = decompose.Total
+	}
+	return []Phase{
 		phase(wire.Collect, taken[spec.Device], true, uploaded),
 		phase(wire.Mask, taken[spec.Masker], taken[spec.Masker] > 0, uploaded && taken[spec.Masker] >= total),
 		// Taking shares in and summing them count for half each.
 		phase(wire.Precompute, (taken[spec.Decryptor]+summed/3)/2, taken[spec.Masker] > 0, false),
-		phase(wire.Decompose, 0, left.GetPhase() == wire.Decompose, false),
+		decompose,
 		phase(wire.App, m.phases.collected+m.phases.handled, left.GetPhase() == wire.App, m.phases.finished),
 	}
-	columns := int64(layout.Of(m.fleet.settings).Modelled())
-	if list[3].Unit, list[3].Done, list[3].Total = "columns", 0, columns; list[3].State == PhaseDone {
-		list[3].Done = columns
-	}
-	return list
 }
 
 // measureLive has no totals but the open pane's, since a live job has no end.
 func (m *monitor) measureLive(taken map[spec.Role]int64, left *wire.Status) []Phase {
-	window, alerts := m.fleet.plan.Job.Window, int64(0)
+	window := m.fleet.plan.Job.Window
+	alerts := int64(0)
 	for _, v := range m.views {
 		alerts += v.status.GetAlerts()
 	}
 	pane := Phase{Name: "pane", State: PhaseRunning, Done: left.GetPaneRecords(), Total: window.Records, Unit: "records"}
-	if age := left.GetPaneAgeNs(); window.Every > 0 && (window.Records == 0 || float64(age)/float64(window.Every) > float64(pane.Done)/float64(pane.Total)) {
-		pane.Done, pane.Total, pane.Unit = min(age, int64(window.Every))/1e6, window.Every.Milliseconds(), "ms"
+	// A pane closes by its age or by its records, so it shows whichever is further along.
+	age := left.GetPaneAgeNs()
+	ageLeads := window.Records == 0 || float64(age)/float64(window.Every) > float64(pane.Done)/float64(pane.Total)
+	if window.Every > 0 && ageLeads {
+		pane.Done = min(age, int64(window.Every)) / 1e6
+		pane.Total = window.Every.Milliseconds()
+		pane.Unit = "ms"
 	}
 	list := []Phase{
 		{Name: wire.Collect, State: PhaseRunning, Done: taken[spec.Device], Unit: "records"},
@@ -188,7 +217,8 @@ type effort struct {
 func (m *monitor) effort(phase string) (e effort) {
 	for _, v := range m.views {
 		own := v.status.GetEfforts()[phase]
-		e.elapsed, e.bytes = max(e.elapsed, time.Duration(own.GetElapsedNs())), e.bytes+own.GetBytes()
+		e.elapsed = max(e.elapsed, time.Duration(own.GetElapsedNs()))
+		e.bytes += own.GetBytes()
 	}
 	return e
 }

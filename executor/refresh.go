@@ -83,8 +83,12 @@ func warnOfRenaming(o *operator) {
 		if err != nil || other.Run == nil {
 			continue
 		}
-		if plan := other.Run.Plan; plan.Job.Window != nil || slices.ContainsFunc(plan.Nodes, func(n planner.Node) bool { return !n.Local() }) {
-			o.reporter.warn(fmt.Sprintf("The job %s has agents too. If this is that job renamed, keep them and its history with: fogsvd import --from %[1]s. Or remove them with: fogsvd destroy --job %[1]s", name))
+		plan := other.Run.Plan
+		remote := slices.ContainsFunc(plan.Nodes, func(n planner.Node) bool { return !n.Local() })
+		if plan.Job.Window != nil || remote {
+			o.reporter.warn(fmt.Sprintf("The job %s has agents too. "+
+				"If this is that job renamed, keep them and its history with: fogsvd import --from %[1]s. "+
+				"Or remove them with: fogsvd destroy --job %[1]s", name))
 		}
 	}
 }
@@ -110,7 +114,10 @@ func leaving(o *operator, plan *planner.Plan) (nodes []*node) {
 
 // remembered is what the state alone says.
 func remembered(o *operator, rerun bool) planner.Known {
-	known := planner.Known{Nodes: map[string]planner.KnownNode{}, Cohorts: o.state.Cohorts, Forgotten: o.state.Forgotten, Rerun: rerun, Requested: o.state.Requested != ""}
+	known := planner.Known{
+		Nodes: map[string]planner.KnownNode{}, Cohorts: o.state.Cohorts, Forgotten: o.state.Forgotten,
+		Rerun: rerun, Requested: o.state.Requested != "",
+	}
 	known.DryRun = o.dry()
 	for name, saved := range o.state.Nodes {
 		known.Nodes[name] = planner.KnownNode{Role: saved.Role, Via: saved.Via}
@@ -139,7 +146,9 @@ func (n *node) refresh(ctx context.Context, job *spec.Job, probe *wire.Probe) (k
 	o := n.operator
 	saved := o.state.Nodes[n.Name]
 	if saved != nil {
-		known.Role, known.Via, known.Moved = saved.Role, saved.Via, !saved.SamePlace(n.Node.Node)
+		known.Role = saved.Role
+		known.Via = saved.Via
+		known.Moved = !saved.SamePlace(n.Node.Node)
 	}
 	found, err := n.agent.Probe(ctx, probe)
 	switch {
@@ -158,10 +167,13 @@ func (n *node) refresh(ctx context.Context, job *spec.Job, probe *wire.Probe) (k
 	if err != nil {
 		return known, err
 	}
-	known.Machine, known.Problems = found.GetMachine(), found.GetProblems()
+	known.Machine = found.GetMachine()
+	known.Problems = found.GetProblems()
 	known.File = found.GetSource().GetFile()
-	known.Spent, known.ExactRuns = found.GetSpent().GetRho(), found.GetSpent().GetExactRuns()
-	known.Rows, known.Counted = found.GetSource().GetRows(), n.counts(found.GetSource())
+	known.Spent = found.GetSpent().GetRho()
+	known.ExactRuns = found.GetSpent().GetExactRuns()
+	known.Rows = found.GetSource().GetRows()
+	known.Counted = n.counts(found.GetSource())
 	if saved == nil || saved.Pin == "" || saved.Pin != found.GetPin() {
 		known.Agent = planner.AgentMissing
 		return known, nil

@@ -10,7 +10,8 @@ import (
 
 // rename gives this job the state of another. The nodes go on knowing it by its first name.
 func (w *Workspace) rename(ctx context.Context, from string) error {
-	o, options := w.operator, w.operator.options
+	o := w.operator
+	options := w.operator.options
 	options.OutputDir = ""
 	earlier, err := Open(from, o.jobDir, options)
 	if err != nil {
@@ -29,9 +30,13 @@ func (w *Workspace) rename(ctx context.Context, from string) error {
 	if err := cmp.Or(os.RemoveAll(o.dir), os.Rename(old.dir, o.dir)); err != nil {
 		return err
 	}
-	oldOutput, s := old.outputDir(), old.state
-	s.FirstName, s.Job = s.KnownAs(), o.state.Job
-	o.state, o.key, o.ownerDir = s, old.key, old.ownerDir
+	oldOutput := old.outputDir()
+	s := old.state
+	s.FirstName = s.KnownAs()
+	s.Job = o.state.Job
+	o.state = s
+	o.key = old.key
+	o.ownerDir = old.ownerDir
 	if s.Run != nil && s.Run.Output == oldOutput && os.Rename(oldOutput, o.outputDir()) == nil {
 		s.Run.Output = o.outputDir()
 		for _, n := range append(o.deployed(), o.leftovers()...) {

@@ -25,7 +25,9 @@ func (o *operator) markUnfetched() error {
 	run := o.state.Run
 	alerts := translate.Grants(run.Plan.Job).Opens(wire.Operator, grant.Alerts)
 	for _, planned := range run.Plan.Nodes {
-		if saved := o.state.Nodes[planned.Name]; saved != nil && !slices.Contains(run.Absent, planned.Name) && (planned.Role == spec.Left || planned.Role == spec.Device && alerts) {
+		saved := o.state.Nodes[planned.Name]
+		hasResults := planned.Role == spec.Left || planned.Role == spec.Device && alerts
+		if saved != nil && hasResults && !slices.Contains(run.Absent, planned.Name) {
 			saved.Unfetched = &state.Unfetched{Terms: run.Terms, Output: o.resultsDir()}
 		}
 	}

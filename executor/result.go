@@ -145,5 +145,6 @@ func ReadResult(dir string) (*Result, error) {
 }
 
 func (t Table) ragged() bool {
-	return len(t.Header) == 0 || len(t.Labels) != len(t.Values) || slices.ContainsFunc(t.Values, func(row []float64) bool { return len(row)+1 != len(t.Header) })
+	misfits := func(row []float64) bool { return len(row)+1 != len(t.Header) }
+	return len(t.Header) == 0 || len(t.Labels) != len(t.Values) || slices.ContainsFunc(t.Values, misfits)
 }

@@ -29,7 +29,8 @@ func (n *node) peer() *wire.Peer {
 		p.Offer = n.Source.Offer
 	}
 	if !n.absent {
-		p.Pin, p.Address = n.Pin, n.Dial
+		p.Pin = n.Pin
+		p.Address = n.Dial
 	}
 	return p
 }
@@ -45,7 +46,8 @@ func (f *fleet) parties() *parties {
 	for _, role := range wire.Layer2 {
 		p.layer2 = append(p.layer2, f.core[role].peer())
 	}
-	counts, offset := f.protocol().Traits().MostRecords > 0, int64(0)
+	counts := f.protocol().Traits().MostRecords > 0
+	offset := int64(0)
 	for _, n := range f.nodes {
 		if n.Layer == 2 {
 			continue
@@ -55,7 +57,8 @@ func (f *fleet) parties() *parties {
 		if n.Role == spec.Device && !n.absent {
 			p.devices[n.Via] = append(p.devices[n.Via], len(p.fleet))
 			if counts {
-				peer.Offset, peer.Expected = offset, n.Expected
+				peer.Offset = offset
+				peer.Expected = n.Expected
 				offset += n.Expected
 			}
 		}

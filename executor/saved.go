@@ -53,9 +53,11 @@ func (w *Workspace) Save(path, jobPath string) error {
 	}
 	saved := SavedPlan{
 		Kind: savedKind, Version: savedVersion, Made: time.Now().UTC().Truncate(time.Second), StateDir: filepath.Dir(o.dir),
-		Operator: o.ownerDir, Lineage: o.state.Lineage, Serial: w.planned.serial, Rerun: w.planned.rerun, Destroy: len(plan.Nodes) == 0, Plan: plan,
+		Operator: o.ownerDir, Lineage: o.state.Lineage, Serial: w.planned.serial,
+		Rerun: w.planned.rerun, Destroy: len(plan.Nodes) == 0, Plan: plan,
 	}
-	if saved.Path, _ = filepath.Abs(jobPath); o.options.OutputDir != "" {
+	saved.Path, _ = filepath.Abs(jobPath)
+	if o.options.OutputDir != "" {
 		saved.OutputDir = o.outputDir()
 	}
 	for _, warning := range plan.Warnings {
@@ -110,7 +112,8 @@ func (s *SavedPlan) NeedsPasswords() bool {
 
 // TakePasswords fills them in from the job, loaded again.
 func (s *SavedPlan) TakePasswords(job *spec.Job) {
-	passwords, receivers := map[string]string{}, map[string][]spec.Receiver{}
+	passwords := map[string]string{}
+	receivers := map[string][]spec.Receiver{}
 	for _, n := range job.Nodes {
 		receivers[n.Name] = n.Notify
 		if n.Source != nil && n.Source.Broker != nil {

@@ -20,7 +20,8 @@ import (
 var ErrUnverified = errors.New("the result has failed its check, so none was written")
 
 func unverified(cause error) error {
-	return fmt.Errorf("%w: %w. A fog node has a fault, or cheats. Apply again, and if that fails too, put other nodes in their place", ErrUnverified, cause)
+	return fmt.Errorf("%w: %w. A fog node has a fault, or cheats. "+
+		"Apply again, and if that fails too, put other nodes in their place", ErrUnverified, cause)
 }
 
 // checkKey is the same for a run each time, so that a later apply can verify it.
@@ -57,7 +58,9 @@ func (c *collecting) verify(ctx context.Context) error {
 	if c.outcome, err = app.Redo(c.fleet.settings, sums, &wire.Outcome{Result: claimed, Detector: evidence.GetDetector()}); err != nil {
 		return unverified(nodeError{c.fleet.core[wire.Left], err})
 	}
-	c.outcome.Cohort, c.outcome.Absent, c.outcome.Warnings = claimed.GetCohort(), absent, claimed.GetWarnings()
+	c.outcome.Cohort = claimed.GetCohort()
+	c.outcome.Absent = absent
+	c.outcome.Warnings = claimed.GetWarnings()
 	notice := &wire.Notice{Detector: evidence.GetDetector()}
 	if c.fleet.grants.Opens(wire.Device, grant.Factors) {
 		notice.Result = claimed.Shared()
@@ -74,11 +77,14 @@ const mostBatches = 1 << 26
 
 // absentFrom checks that a cohort has each device once at most, and returns those that it lacks.
 func (c *collecting) absentFrom(cohort *wire.Cohort) (absent []string, err error) {
-	seen, batches := map[string]bool{}, int64(0)
+	seen := map[string]bool{}
+	batches := int64(0)
 	for _, span := range cohort.GetSpans() {
 		n := c.fleet.byName[span.GetDevice()]
 		batches += min(span.GetEnd(), mostBatches)
-		if n == nil || n.Role != spec.Device || n.absent || seen[n.Name] || span.GetFirst() != 0 || span.GetEnd() < 1 || batches >= mostBatches {
+		expected := n != nil && n.Role == spec.Device && !n.absent && !seen[n.Name]
+		whole := span.GetFirst() == 0 && span.GetEnd() >= 1
+		if !expected || !whole || batches >= mostBatches {
 			return nil, fmt.Errorf("the cohort has batches of %.80q that no device has sent", span.GetDevice())
 		}
 		seen[n.Name] = true
@@ -104,7 +110,8 @@ func (c *collecting) checkedSums(cohort *wire.Cohort, encoded []byte, tags check
 	want := key.OfGram(sums.Records, sums.Gram)
 	for _, span := range cohort.GetSpans() {
 		for seq := range span.GetEnd() {
-			header := &wire.Header{Id: &wire.BatchID{Device: span.GetDevice(), Seq: seq}, Before: span.GetRecords(), Last: seq == span.GetEnd()-1}
+			id := &wire.BatchID{Device: span.GetDevice(), Seq: seq}
+			header := &wire.Header{Id: id, Before: span.GetRecords(), Last: seq == span.GetEnd()-1}
 			want = want.Add(key.OfLabel(header.TagLabel()))
 		}
 	}

@@ -54,7 +54,8 @@ func attach(ctx context.Context, o *operator, seen *seen) error {
 	}
 	defer f.close()
 	logIn(ctx, o, f.present())
-	o.reporter.emit(Event{Type: EventAttached, Plan: f.plan, Message: "Watching the run that began at " + o.state.Run.Started.Local().Format(time.DateTime) + "."})
+	began := o.state.Run.Started.Local().Format(time.DateTime)
+	o.reporter.emit(Event{Type: EventAttached, Plan: f.plan, Message: "Watching the run that began at " + began + "."})
 	m, ctx := f.monitor(ctx, false)
 	defer m.stop()
 	changed := state.Changes(o.dir, o.state.Serial)
@@ -127,7 +128,8 @@ func (m *monitor) relayWindow(ctx context.Context, s *seen) {
 func (m *monitor) relayAlerts(ctx context.Context, passed map[string]seenAlerts) {
 	for _, n := range m.fleet.present(spec.Device) {
 		key := n.Name + n.Fingerprint
-		status, seen := m.statusOrNil(n), passed[key]
+		status := m.statusOrNil(n)
+		seen := passed[key]
 		if status == nil || status.GetAlerts() == seen.raised {
 			continue
 		} else if status.GetAlerts() < seen.raised { // it has joined anew, or is catching up

@@ -128,7 +128,8 @@ func (w *Workspace) Close() {
 }
 
 // ErrNotApplied is returned for a job that has no run to look at.
-var ErrNotApplied = errors.New(`this job has not been applied, or its state is elsewhere; run "fogsvd apply", or name the state with --state`)
+var ErrNotApplied = errors.New(`this job has not been applied, or its state is elsewhere; ` +
+	`run "fogsvd apply", or name the state with --state`)
 
 // Job returns the job as it was last applied, or nil.
 func (w *Workspace) Job() *spec.Job {

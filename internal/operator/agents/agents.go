@@ -106,7 +106,8 @@ func (f *Finder) build(ctx context.Context, root, name, target string) (string, 
 	}
 	command := exec.CommandContext(ctx, "go", "build", "-trimpath", "-buildvcs=false", "-o", path,
 		"-ldflags", "-s -w -X "+module+"/internal/base/version.release="+version.String(), "./cmd/"+daemon.Name)
-	command.Dir, command.Env = root, append(os.Environ(), "CGO_ENABLED=0", "GOOS=linux", "GOARCH="+target)
+	command.Dir = root
+	command.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS=linux", "GOARCH="+target)
 	if level, ok := strings.CutPrefix(target, "armv"); ok {
 		command.Env = append(command.Env, "GOARCH=arm", "GOARM="+level)
 	}

@@ -91,7 +91,8 @@ func (h *Memory) look() *wire.Findings {
 
 func (h *Memory) Probe(ctx context.Context, probe *wire.Probe) (*wire.Findings, error) {
 	h.mu.Lock()
-	found, node := h.look(), preflight.Node{Identity: h.identity, Inspector: &h.network.inspector}
+	found := h.look()
+	node := preflight.Node{Identity: h.identity, Inspector: &h.network.inspector}
 	if h.files != nil {
 		node.History.Store = &h.files.history
 	}
@@ -119,9 +120,12 @@ func (h *Memory) Start(_ context.Context, setup *wire.Setup) (_ *wire.Findings, 
 		if h.network.Adjust != nil {
 			h.network.Adjust(h.name, &config)
 		}
-		agent, listener := nodeagent.New(config), bufconn.Listen(16<<10)
+		agent := nodeagent.New(config)
+		listener := bufconn.Listen(16 << 10)
 		go func() { _ = agent.Serve(listener) }()
-		h.agent, h.listener, h.setup = agent, listener, setup
+		h.agent = agent
+		h.listener = listener
+		h.setup = setup
 	}
 	return h.look(), nil
 }
@@ -159,7 +163,8 @@ func (h *Memory) Published() map[string][]byte {
 func (h *Memory) Stop(context.Context) error {
 	h.mu.Lock()
 	agent := h.agent
-	h.agent, h.listener = nil, nil
+	h.agent = nil
+	h.listener = nil
 	h.mu.Unlock()
 	if agent != nil {
 		agent.Close()

@@ -61,8 +61,10 @@ func (r *Rows) keyOf(row []string) (key string) {
 // Add appends a row, unless the file has it.
 func (r *Rows) Add(row []string) (added bool) {
 	key := r.keyOf(row)
-	if added = !r.seen[key]; added {
-		r.all, r.seen[key] = append(r.all, row), true
+	added = !r.seen[key]
+	if added {
+		r.all = append(r.all, row)
+		r.seen[key] = true
 	}
 	return added
 }

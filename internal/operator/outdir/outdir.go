@@ -100,13 +100,15 @@ func Stage(dir string) (*Staging, error) {
 		return nil, err
 	}
 	info, err := os.Lstat(dir)
-	if s.whole = err != nil || info.IsDir() && swappable(dir); s.whole {
+	s.whole = err != nil || info.IsDir() && swappable(dir)
+	if s.whole {
 		s.stage = filepath.Join(filepath.Dir(dir), "."+filepath.Base(dir)+staging)
 		if err := s.begin(); err == nil || info == nil {
 			return s, err
 		}
 	}
-	s.whole, s.stage = false, filepath.Join(dir, staging)
+	s.whole = false
+	s.stage = filepath.Join(dir, staging)
 	return s, s.begin()
 }
 
@@ -143,7 +145,8 @@ func (s *Staging) Create(name string) (io.Writer, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.files, s.buffers = append(s.files, file), append(s.buffers, bufio.NewWriterSize(file, 1<<16))
+	s.files = append(s.files, file)
+	s.buffers = append(s.buffers, bufio.NewWriterSize(file, 1<<16))
 	return s.buffers[len(s.buffers)-1], nil
 }
 

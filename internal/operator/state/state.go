@@ -188,7 +188,8 @@ func (s *State) Settle(cohort []string, least int) (few []string) {
 		for _, name := range slices.Concat(earlier, cohort) {
 			seen[name]++
 		}
-		if maps.DeleteFunc(seen, func(_ string, times int) bool { return times > 1 }); len(seen) > 0 && len(seen) < least {
+		maps.DeleteFunc(seen, func(_ string, times int) bool { return times > 1 })
+		if len(seen) > 0 && len(seen) < least {
 			few = slices.Sorted(maps.Keys(seen))
 		}
 	}
