@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"slices"
+	"strings"
 	"testing"
 
 	"google.golang.org/protobuf/proto"
@@ -147,5 +148,20 @@ func TestLevelsAreSpreadWithTheirLagsAndGaps(t *testing.T) {
 	got := fmt.Sprint(records[0].Values, records[0].Exact, records[0].Outside, records[1].Exact, records[1].Outside)
 	if want := "[0 0 2 0 1 1 1 1 0 0 0 0] [NaN NaN 2 0 1 1] false [0 0 3 NaN NaN 2] true"; got != want {
 		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
+func TestSyntheticRowsGiveEachLevelAndAllTheirBlocks(t *testing.T) {
+	s := &wire.Settings{ProtectRecords: true}
+	s.Columns = layout.New(s, []layout.Reading{{Name: "mode", Levels: strings.Fields("a b c d e f")}}, 1).Encode()
+	records := all(t, source.Reading{Settings: s, Source: &wire.Source{Kind: "synthetic", Synthetic: 100}}, Open)
+	counts := make([]uint64, 12)
+	for _, record := range records {
+		for j, value := range record.Values {
+			counts[j] += value
+		}
+	}
+	if len(records) != 100 || slices.Min(counts) < 5 {
+		t.Errorf("%d records have these counts of each level: %v", len(records), counts)
 	}
 }

@@ -44,9 +44,9 @@ func (m *Model) open(s *wire.Settings, in Input, path string) (table.Source, err
 		from.Kind, from.User, from.Item, from.Rating = spec.SourceRatings, "user", "item", "rating"
 	}
 	if m.Source != nil && m.Source.Kind == from.GetKind() {
-		layout := *m.Source
-		layout.Path = path
-		from = translate.Source(&spec.Job{}, spec.Node{Source: &layout})
+		own := *m.Source
+		own.Path = path
+		from = translate.Source(&spec.Job{}, spec.Node{Source: &own})
 	}
 	from.Id = cmp.Or(in.ID, from.GetId())
 	from.Scored = proto.CloneOf(from)
@@ -79,6 +79,40 @@ func (m *Model) stream(ctx context.Context, s *wire.Settings, in Input, w io.Wri
 	return cmp.Or(err, context.Cause(ctx), out.Flush())
 }
 
+// streamKnown is stream for the records whose levels the model knows. Any other would pass for a column's first level.
+func (m *Model) streamKnown(
+	ctx context.Context, s *wire.Settings, in Input, w io.Writer, header []string, row func(*csvout.Table, table.Record),
+) error {
+	l, strays := layout.Of(s), int64(0)
+	columns := l.Columns()[:l.Modelled()]
+	err := m.stream(ctx, s, in, w, header, func(out *csvout.Table, record table.Record) {
+		if record.Outside && lacksLevel(columns, record) {
+			strays++
+			return
+		}
+		row(out, record)
+	})
+	if strays > 0 {
+		in.Warn(fmt.Sprintf("The output leaves out %s with a value that is none of its column's levels.", text.Count(strays, "record")))
+	}
+	return err
+}
+
+// lacksLevel says that all levels of some reading are 0. Those of a gap are NaN.
+func lacksLevel(columns []layout.Column, record table.Record) bool {
+	lacking := 0.0
+	for j, c := range columns {
+		if c.Level == layout.NoLevel || math.IsNaN(record.Exact[j]) {
+			continue
+		}
+		if c.Level == 0 {
+			lacking++
+		}
+		lacking -= record.Exact[j]
+	}
+	return lacking > 0
+}
+
 // Transform writes each record's coordinates, or what the model predicts for it.
 func (m *Model) Transform(ctx context.Context, in Input, w io.Writer) error {
 	switch s := m.settings(); {
@@ -88,7 +122,8 @@ func (m *Model) Transform(ctx context.Context, in Input, w io.Writer) error {
 		return m.predict(ctx, s, in, w)
 	default:
 		z := make([]float64, len(m.Names))
-		return m.stream(ctx, s, in, w, csvout.Components(len(m.Components), "row", "id"), func(out *csvout.Table, record table.Record) {
+		header := csvout.Components(len(m.Components), "row", "id")
+		return m.streamKnown(ctx, s, in, w, header, func(out *csvout.Table, record table.Record) {
 			floats.Div(floats.SubTo(z, filled(record.Exact, m.Means), m.Means), m.Scales)
 			out.Int(record.Row).Text(record.ID)
 			for _, component := range m.Components {
@@ -117,12 +152,15 @@ func (m *Model) predict(ctx context.Context, s *wire.Settings, in Input, w io.Wr
 	target := slices.Index(m.Names, m.Settings["target"].Text)
 	slopes, means := slices.Insert(slices.Clone(m.Coefficients[1:]), target, 0), m.Means
 	if m.Lags == 0 {
-		slopes, means = m.Coefficients[1:], slices.Delete(slices.Clone(means), target, target+1)
 		l := layout.Of(s)
-		l.Readings = slices.Delete(l.Readings, target, target+1)
+		reading := l.Columns()[target].Reading
+		own := l.ByReading()[reading]
+		slopes = slices.Delete(slopes, own[0], own[0]+len(own))
+		means = slices.Delete(slices.Clone(means), own[0], own[0]+len(own))
+		l.Readings = slices.Delete(l.Readings, reading, reading+1)
 		s.Columns = l.Encode()
 	}
-	return m.stream(ctx, s, in, w, []string{"row", "id", "prediction"}, func(out *csvout.Table, record table.Record) {
+	return m.streamKnown(ctx, s, in, w, []string{"row", "id", "prediction"}, func(out *csvout.Table, record table.Record) {
 		out.Int(record.Row).Text(record.ID).Floats(m.Coefficients[0] + floats.Dot(slopes, filled(record.Exact, means))).End()
 	})
 }

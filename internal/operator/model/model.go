@@ -14,15 +14,16 @@ import (
 	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/operator/outdir"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/internal/translate"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
-// File is its name among the results, and Version its format.
+// File is its name among the results, and Version the latest format.
 const (
 	File    = "model.json"
-	Version = 1
+	Version = 2
 )
 
 // Model is described in docs/results.md.
@@ -34,7 +35,7 @@ type Model struct {
 	Normalize string `json:"normalize"`
 	Records   int64  `json:"records"`
 
-	// Columns are the measured ones. Names has them and then their lags, as all that follows does.
+	// Columns are the measured ones. Names has them or their levels, and then their lags, as all that follows does.
 	Columns []spec.Column `json:"columns"`
 	Lags    int           `json:"lags"`
 	Names   []string      `json:"names"`
@@ -47,7 +48,7 @@ type Model struct {
 
 	Settings map[string]spec.Option `json:"settings"`
 	Limits   *apps.Scores           `json:"limits,omitempty"`
-	// Coefficients have the intercept first, and then one for each name but the target.
+	// Coefficients have the intercept first, and then one for each name but the target. It is 0 for a level that is left out.
 	Coefficients []float64 `json:"coefficients,omitempty"`
 
 	OnMissing string   `json:"on_missing"`
@@ -59,10 +60,10 @@ type Model struct {
 // Of returns the model of a result that has been checked against its settings.
 func Of(job *spec.Job, s *wire.Settings, result *wire.Result, terms string) *Model {
 	m := &Model{
-		Version: Version, Job: job.Name, Terms: terms, App: s.GetApp(), Normalize: s.GetNormalize(), Records: result.GetRecords(),
+		Version: versionFor(s), Job: job.Name, Terms: terms, App: s.GetApp(), Normalize: s.GetNormalize(), Records: result.GetRecords(),
 		Columns: job.Columns, Lags: job.Lags, Names: s.Names(), Means: result.GetMeans(), Scales: result.GetScales(),
 		SingularValues: result.GetValues(), Rank: int(result.GetRank()), Settings: map[string]spec.Option{},
-		Coefficients: result.GetFitted()["coefficients"].GetValues(), OnMissing: s.GetOnMissing(), Missing: s.GetMissing(), Source: layoutOf(job),
+		Coefficients: coefficientsOf(s, result), OnMissing: s.GetOnMissing(), Missing: s.GetMissing(), Source: sourceOf(job),
 	}
 	for k := range m.SingularValues {
 		component := make([]float64, len(m.Names))
@@ -80,7 +81,29 @@ func Of(job *spec.Job, s *wire.Settings, result *wire.Result, terms string) *Mod
 	return m
 }
 
-func layoutOf(job *spec.Job) (layout *spec.Source) {
+// versionFor is the earliest format that has the job. A reader of format 1 would not know levels or centers.
+func versionFor(s *wire.Settings) int {
+	if layout.Of(s).HasLevels() || s.GetOnMissing() == "center" {
+		return 2
+	}
+	return 1
+}
+
+func coefficientsOf(s *wire.Settings, result *wire.Result) []float64 {
+	fitted, target := result.GetFitted()["coefficients"].GetValues(), s.Option("target").GetText()
+	if len(fitted) == 0 {
+		return nil
+	}
+	names := s.Names()
+	slopes := make([]float64, len(names))
+	for i, j := range app.Predictors(s, target) {
+		slopes[j] = fitted[1+i]
+	}
+	own := slices.Index(names, target)
+	return slices.Concat(fitted[:1], slopes[:own], slopes[own+1:])
+}
+
+func sourceOf(job *spec.Job) (common *spec.Source) {
 	var first []byte
 	for _, node := range job.Nodes {
 		if node.Source == nil {
@@ -89,12 +112,13 @@ func layoutOf(job *spec.Job) (layout *spec.Source) {
 		s := *node.Source
 		s.Path, s.Sample, s.Score, s.Calibrate, s.Follow, s.Shard, s.Shards = "", "", "", "", false, 1, 1
 		encoded, _ := json.Marshal(s)
-		if node.Source.Path == "" || layout != nil && !bytes.Equal(first, encoded) {
+		if node.Source.Path == "" || common != nil && !bytes.Equal(first, encoded) {
 			return nil
 		}
-		layout, first = &s, encoded
+		common = &s
+		first = encoded
 	}
-	return layout
+	return common
 }
 
 // Write writes the file, with no indentation, since a wide model has millions of numbers.
@@ -125,7 +149,10 @@ func Read(path string) (*Model, error) {
 }
 
 func (m *Model) whole() bool {
-	l := len(m.Columns) * (m.Lags + 1)
+	l := 0
+	for _, column := range m.Columns {
+		l += max(1, len(column.Levels)) * (m.Lags + 1)
+	}
 	if m.Version < 1 || m.Lags < 0 || m.Lags > limits.Columns || l < 1 || l > limits.Columns || len(m.Names) != l || len(m.Means) != l || len(m.Scales) != l || m.Rank < 0 ||
 		len(m.Components) != len(m.SingularValues) || len(m.Components) < 1 || len(m.Components) > l || slices.Contains(m.Scales, 0) || !slices.Contains(app.Names(), m.App) ||
 		m.Coefficients != nil && (len(m.Coefficients) != l || !slices.Contains(m.Names, m.Settings["target"].Text)) ||
@@ -134,7 +161,8 @@ func (m *Model) whole() bool {
 		return false
 	}
 	s := m.settings()
-	return !slices.ContainsFunc(app.Named(m.App).Traits().Settings, func(setting app.Setting) bool { return setting.Check(s) != "" })
+	return slices.Equal(m.Names, s.Names()) &&
+		!slices.ContainsFunc(app.Named(m.App).Traits().Settings, func(setting app.Setting) bool { return setting.Check(s) != "" })
 }
 
 // settings are those of a job that reads what the model takes, whatever its range.
