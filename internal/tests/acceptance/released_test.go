@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -66,12 +67,24 @@ func TestReleasedJobsGiveTheSameResults(t *testing.T) {
 	forEachRelease(t, func(t *testing.T, release string) {
 		jobs, _ := filepath.Glob(filepath.Join(releasedTree(t, release), "examples", "*", "job.hcl"))
 		for _, job := range jobs {
-			t.Run(filepath.Base(filepath.Dir(job)), func(t *testing.T) { sameAsReleased(t, release, job) })
+			name := filepath.Base(filepath.Dir(job))
+			if name == "compress" {
+				job = withoutBlur(t, job)
+			}
+			t.Run(name, func(t *testing.T) { sameAsReleased(t, release, job) })
 		}
 		for _, name := range []string{"wine", "cardio", "digits"} {
 			t.Run(name, func(t *testing.T) { sameAsReleased(t, release, testenv.Shared(t, "jobs/"+name+".hcl")) })
 		}
 	})
+}
+
+// withoutBlur returns a copy of an example without protect_records, whose blur is drawn anew in each run.
+func withoutBlur(t *testing.T, job string) string {
+	u := newUser(t)
+	u.copyIn(filepath.Dir(job))
+	exact := regexp.MustCompile(`protect_records *= true`).ReplaceAllString(read(t, job), "")
+	return plain.Write(t, filepath.Join(u.dir, "job.hcl"), exact)
 }
 
 // sameAsReleased compares every file but result.json, which has times. A table may have gained columns at its end.
