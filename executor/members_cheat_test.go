@@ -58,6 +58,9 @@ func (c *cheat) draw() {
 	c.must(err)
 	c.offer.terms.Grants = terms.Grants(c.settings).Encode()
 	c.state.Run = &state.Run{Terms: terms.Digest(c.offer.terms)}
+	if c.program != "" {
+		c.unbind()
+	}
 }
 
 func (c *cheat) propose(n *node) error {

@@ -38,6 +38,9 @@ type guild struct {
 	t     *testing.T
 	table plain.Table
 	stops map[string]func()
+	// program runs the members as processes, if it is set.
+	program   string
+	processes map[string]*process
 
 	mu sync.Mutex
 	// traffic has every message that a member's servers have taken or sent.
@@ -59,8 +62,16 @@ const guarded = "normalize = \"center\"\nprotect_records = true\n"
 
 // newGuild gives each owner a core and a ward of 40 records, and a a gateway too. All allow everything.
 func newGuild(t *testing.T) *guild {
-	g := &guild{Federation: members.New(t, t.TempDir()), t: t, table: plain.Random(rand.New(rand.NewPCG(12, 12)), 400, 4, 1e9, 9e9, 3), stops: map[string]func(){}}
-	g.table.Deal(t, g.Dir, 40, 40, 40, 40, 40)
+	return newGuildOf(t, "", plain.Random(rand.New(rand.NewPCG(12, 12)), 400, 4, 1e9, 9e9, 3), 40, 40, 40, 40, 40)
+}
+
+// newGuildOf deals a table to files of those sizes. The wards have the first three.
+func newGuildOf(t *testing.T, program string, table plain.Table, sizes ...int) *guild {
+	g := &guild{
+		Federation: members.New(t, t.TempDir()), t: t, table: table,
+		stops: map[string]func(){}, program: program, processes: map[string]*process{},
+	}
+	g.table.Deal(t, g.Dir, sizes...)
 	g.add(g.Signer("a"), owner.Place{Name: "gateway", Address: testenv.FreePort(t)}, members.Always)
 	for i, name := range members.Owners {
 		g.add(g.Signer(name), owner.Place{Name: "core", Address: testenv.FreePort(t)}, members.Always)
@@ -78,6 +89,10 @@ func (g *guild) addDevice(signer trust.Signer, name string, file int) {
 
 func (g *guild) add(signer trust.Signer, place owner.Place, policy string) {
 	node, name := g.Add(signer, place, policy), signer.Owner+"/"+place.Name
+	if g.program != "" {
+		g.spawn(name, node)
+		return
+	}
 	ctx, cancel := context.WithCancel(context.Background())
 	ended, up := make(chan struct{}), &firstLine{written: make(chan struct{})}
 	go func() {

@@ -26,7 +26,14 @@ func TestMain(m *testing.M) {
 	_ = flag.Set("rapid.seed", "1")
 	_ = flag.Set("rapid.checks", "40")
 	_ = flag.Set("rapid.nofailfile", "true")
-	os.Exit(m.Run())
+	var err error
+	if scratch, err = os.MkdirTemp("", "fogsvd-executor"); err != nil {
+		fmt.Println(err)
+		os.Exit(1)
+	}
+	status := m.Run()
+	_ = os.RemoveAll(scratch)
+	os.Exit(status)
 }
 
 var protocols = []string{"paillier", "sealed", "paper"}

@@ -4,6 +4,8 @@ import (
 	"math/big"
 	"slices"
 	"testing"
+
+	"gonum.org/v1/gonum/mat"
 )
 
 // Big returns x with enough digits for a lattice whose vectors differ in length by 2^100.
@@ -107,16 +109,27 @@ func FromGram(tb testing.TB, gram [][]int64) [][]int64 {
 }
 
 // FromCoordinate guesses a row of integers below size, given its product with weights to within an error.
-func FromCoordinate(tb testing.TB, weights []float64, product, size, within float64) (guesses [][]int64) {
-	// Vector j is the unit vector and its weight. The last is the middle of the range and the product.
-	n := len(weights)
+func FromCoordinate(tb testing.TB, weights []float64, product, size, within float64) [][]int64 {
+	return fromProducts(tb, mat.NewDense(len(weights), 1, weights), []float64{product}, size, within)
+}
+
+// fromProducts is FromCoordinate for several products, each with a column of weights.
+func fromProducts(tb testing.TB, weights *mat.Dense, given []float64, size, within float64) (guesses [][]int64) {
+	// Vector j is the unit vector and its weights. The last is the middle of the range and the products.
+	n, _ := weights.Dims()
 	rows := make([][]*big.Rat, n+1)
 	for i := range rows {
-		for range n + 2 {
+		for range n + 1 {
 			rows[i] = append(rows[i], new(big.Rat))
 		}
 		rows[i][i].SetFloat64(2 / size)
-		rows[i][n+1].SetFloat64(append(weights[:n:n], -product)[i]).Quo(rows[i][n+1], new(big.Rat).SetFloat64(within))
+		for k, product := range given {
+			entry := new(big.Rat).SetFloat64(-product)
+			if i < n {
+				entry.SetFloat64(weights.At(i, k))
+			}
+			rows[i] = append(rows[i], entry.Quo(entry, new(big.Rat).SetFloat64(within)))
+		}
 	}
 	for _, entry := range rows[n][:n] {
 		entry.SetInt64(-1)
@@ -144,4 +157,24 @@ func (t Table) Found(guesses [][]int64) (n int) {
 		}
 	}
 	return n
+}
+
+// FromCrossProducts guesses the rows of a table A of integers below size, given a mask R with
+// fewer rows than columns and roughly AᵀR + RᵀA. On a vector v with Rv = 0 that is Rᵀ(Av),
+// which gives each row's product with v, to within an error.
+func FromCrossProducts(tb testing.TB, crossed, mask *mat.Dense, size, within float64) (guesses [][]int64) {
+	rows, columns := mask.Dims()
+	var factors mat.SVD
+	var v, image, products mat.Dense
+	factors.Factorize(mask, mat.SVDFull)
+	factors.VTo(&v)
+	null := mat.DenseCopyOf(v.Slice(0, columns, rows, columns))
+	image.Mul(crossed, null)
+	if err := products.Solve(mask.T(), &image); err != nil {
+		tb.Fatal(err)
+	}
+	for i := range rows {
+		guesses = append(guesses, fromProducts(tb, null, products.RawRowView(i), size, within)...)
+	}
+	return guesses
 }
