@@ -96,11 +96,11 @@ func TestANodeChecksCohortsForItself(t *testing.T) {
 		refused(t, err, codes.InvalidArgument, words)
 	}
 	whole := &wire.Cohort{Number: 1, Spans: []*wire.Span{span(wire.Device, 0, 2, 5), span("device 2", 0, 1, 2)}}
-	term := must[*wire.Blob](t)(left.OpenGram(b.context(), whole))
+	summand := must[*wire.Blob](t)(left.OpenGram(b.context(), whole))
 
 	b.restart()
 	left = b.as(wire.Left)
-	if again := must[*wire.Blob](t)(left.OpenGram(b.context(), whole)); !bytes.Equal(again.GetData(), term.GetData()) {
+	if again := must[*wire.Blob](t)(left.OpenGram(b.context(), whole)); !bytes.Equal(again.GetData(), summand.GetData()) {
 		t.Error("a repeated opening gave other bytes")
 	}
 	// The difference between these and the first would be one record.

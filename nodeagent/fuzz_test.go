@@ -89,10 +89,10 @@ func deliverPayload(ctx context.Context, r *run, kind uint8, payload []byte) (er
 	case 3:
 		_, err = h.answerGram(ctx, decoded(payload, &wire.Cohort{}))
 	case 4:
-		r.role.(*decryptor).ledger = opened
+		r.role.(*decryptor).register = opened
 		err = h.setProjection(decoded(payload, &wire.Projection{}))
 	default:
-		r.role.(*right).ledger = opened
+		r.role.(*right).register = opened
 		_, err = h.openProjection(ctx, &wire.Peer{Role: wire.Operator}, decoded(payload, &wire.BatchID{}))
 	}
 	return err

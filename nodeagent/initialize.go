@@ -237,7 +237,7 @@ func (a *Agent) replace(key string, message proto.Message) error {
 }
 
 // wipe ends the current run, and removes its keys and shares. The run's own entry
-// goes first, so that a crash cannot leave a run that has lost part of its ledger.
+// goes first, so that a crash cannot leave a run that has lost part of its register.
 // next is the source of the run that follows, if any.
 func (a *Agent) wipe(next *wire.Source) error {
 	if r := a.current.Swap(nil); r != nil {

@@ -38,14 +38,14 @@ type holder struct {
 	mu sync.Mutex
 	// held has the stored parts and X's by key, without their values.
 	held       map[string]*wire.Part
-	ledger     *wire.Ledger
+	register   *wire.Ledger
 	projection *projection
 }
 
 var _ layer2Role = (*holder)(nil)
 
 func newHolder(r *run) (*holder, error) {
-	h := &holder{run: r, held: map[string]*wire.Part{}, ledger: &wire.Ledger{}}
+	h := &holder{run: r, held: map[string]*wire.Part{}, register: &wire.Ledger{}}
 	var err error
 	if h.scheme, err = r.protocol.NewScheme(r.node, h); err != nil {
 		return nil, err
@@ -58,12 +58,12 @@ func newHolder(r *run) (*holder, error) {
 			return nil, err
 		}
 	}
-	if err := r.Get(ledgerKey, h.ledger); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if err := r.Get(registerKey, h.register); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
 	if r.settings.Live() {
-		latest := h.ledger.GetLatest().Records() // these are held still
-		h.progress.update(func(s *wire.Status) { s.Records += h.ledger.GetRecords() - latest })
+		latest := h.register.GetLatest().Records() // these are held still
+		h.progress.update(func(s *wire.Status) { s.Records += h.register.GetRecords() - latest })
 	}
 	return h, h.loadProjection()
 }
@@ -193,7 +193,7 @@ func (h *holder) Header(id *wire.BatchID) *wire.Header {
 func (h *holder) Cohort() *wire.Cohort {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return h.ledger.GetLatest()
+	return h.register.GetLatest()
 }
 
 // header returns the header of a batch whose whole share this node holds, or nil.

@@ -13,15 +13,17 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-const ledgerKey = "ledger"
+// A layer-2 node's register says which batches have entered a cohort. Its store key and its message, [wire.Ledger],
+// keep the name that stores already hold. It has nothing to do with a device's privacy ledger.
+const registerKey = "ledger"
 
-// commit enters a cohort in this node's ledger, before the node contributes to
+// commit enters a cohort in this node's register, before the node contributes to
 // it. Each layer-2 node checks for itself: the left node's word is not enough.
 // The latest cohort may be committed again, as after a restart.
 func (h *holder) commit(cohort *wire.Cohort) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if latest := h.ledger.GetLatest(); latest != nil && proto.Equal(latest, cohort) {
+	if latest := h.register.GetLatest(); latest != nil && proto.Equal(latest, cohort) {
 		return nil
 	}
 	next, err := h.checkCohort(cohort)
@@ -32,12 +34,12 @@ func (h *holder) commit(cohort *wire.Cohort) error {
 		return err
 	}
 	records := cohort.Records()
-	ledger := &wire.Ledger{Latest: cohort, Next: next, Records: h.ledger.GetRecords() + records}
-	if err := h.Put(ledgerKey, ledger); err != nil {
+	register := &wire.Ledger{Latest: cohort, Next: next, Records: h.register.GetRecords() + records}
+	if err := h.Put(registerKey, register); err != nil {
 		return err
 	}
-	earlier := h.ledger.GetNext()
-	h.ledger = ledger
+	earlier := h.register.GetNext()
+	h.register = register
 	h.agent.config.Log.Info("cohort accepted", "number", cohort.GetNumber(), "devices", len(cohort.GetSpans()))
 	// The left node would not go on to this cohort if it still needed the last.
 	return h.prune(func(id *wire.BatchID) bool { return id.GetSeq() < earlier[id.GetDevice()] })
@@ -46,11 +48,11 @@ func (h *holder) commit(cohort *wire.Cohort) error {
 // checkCohort returns each device's first batch that is in no cohort, once this one is accepted.
 func (h *holder) checkCohort(cohort *wire.Cohort) (next map[string]int64, err error) {
 	// The number chooses the noise, so it must never serve twice.
-	if cohort.GetNumber() != h.ledger.GetLatest().GetNumber()+1 || cohort.GetNumber() > 1 && !h.settings.Live() {
+	if cohort.GetNumber() != h.register.GetLatest().GetNumber()+1 || cohort.GetNumber() > 1 && !h.settings.Live() {
 		return nil, fmt.Errorf("cohort %d is out of turn, or came before with other batches", cohort.GetNumber())
 	}
 	next = map[string]int64{}
-	maps.Copy(next, h.ledger.GetNext())
+	maps.Copy(next, h.register.GetNext())
 	included := map[string]bool{}
 	for _, span := range cohort.GetSpans() {
 		device := span.GetDevice()
@@ -138,7 +140,7 @@ func (h *holder) checkSize(cohort *wire.Cohort) error {
 func (h *holder) opened(id *wire.BatchID) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.header(id) == nil || id.GetSeq() >= h.ledger.GetNext()[id.GetDevice()] {
+	if h.header(id) == nil || id.GetSeq() >= h.register.GetNext()[id.GetDevice()] {
 		return refuse(fmt.Errorf("%.120s is not in the cohort", id.Label()))
 	}
 	return nil
@@ -152,7 +154,7 @@ func (h *holder) past(id *wire.BatchID) bool {
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return h.settings.Live() && id.GetSeq() < h.ledger.GetNext()[id.GetDevice()]
+	return h.settings.Live() && id.GetSeq() < h.register.GetNext()[id.GetDevice()]
 }
 
 // prune deletes shares. The caller holds mu.
@@ -174,14 +176,14 @@ func (h *holder) dismiss(_ context.Context, d *wire.Dismissal) error {
 	defer h.voiding.Unlock()
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	ledger := proto.CloneOf(h.ledger)
-	if ledger.Next == nil {
-		ledger.Next = map[string]int64{}
+	register := proto.CloneOf(h.register)
+	if register.Next == nil {
+		register.Next = map[string]int64{}
 	}
-	ledger.Next[d.GetDevice()] = max(ledger.Next[d.GetDevice()], d.GetNext())
-	if err := h.Put(ledgerKey, ledger); err != nil {
+	register.Next[d.GetDevice()] = max(register.Next[d.GetDevice()], d.GetNext())
+	if err := h.Put(registerKey, register); err != nil {
 		return err
 	}
-	h.ledger = ledger
+	h.register = register
 	return h.prune(func(id *wire.BatchID) bool { return id.GetDevice() == d.GetDevice() && id.GetSeq() < d.GetNext() })
 }

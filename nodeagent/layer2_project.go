@@ -43,7 +43,7 @@ func (h *holder) setProjection(message *wire.Projection) error {
 	switch {
 	case h.grants.Recipient() == "":
 		return notGranted("this job opens nothing about single records")
-	case h.ledger.GetLatest() == nil || h.ledger.GetLatest().GetNumber() != message.GetCohort():
+	case h.register.GetLatest() == nil || h.register.GetLatest().GetNumber() != message.GetCohort():
 		return refuse(fmt.Errorf("cohort %d has not been opened", message.GetCohort()))
 	case !h.fitsTerms(message):
 		return refuse(fmt.Errorf("the projection has %d outputs, and the terms grant another number", message.GetOutputs()))

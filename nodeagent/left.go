@@ -98,7 +98,7 @@ func (l *left) notify(ctx context.Context, device *wire.Peer, known *wire.Notice
 			if r := outcome.GetResult(); r != nil && l.grants.Opens(wire.Device, grant.Factors) {
 				notice.Result = r.Shared()
 			}
-			notice.Next = l.ledger.GetNext()[device.GetName()]
+			notice.Next = l.register.GetNext()[device.GetName()]
 			return notice, nil
 		}
 		select {

@@ -12,9 +12,9 @@ import (
 )
 
 // gather waits until every device's last batch is in, or until nothing has come
-// for the job's timeout. A cohort that is in the ledger already stands.
+// for the job's timeout. A cohort that is in the register already stands.
 func (l *left) gather(ctx context.Context) (*wire.Cohort, error) {
-	if cohort := l.ledger.GetLatest(); cohort != nil {
+	if cohort := l.register.GetLatest(); cohort != nil {
 		return cohort, nil
 	}
 	spans := map[string]*wire.Span{}
@@ -45,7 +45,7 @@ func (l *left) advance(spans map[string]*wire.Span, device string) (complete boo
 	defer l.mu.Unlock()
 	span := spans[device]
 	if span == nil {
-		span = &wire.Span{Device: device, First: l.ledger.GetNext()[device], End: l.ledger.GetNext()[device]}
+		span = &wire.Span{Device: device, First: l.register.GetNext()[device], End: l.register.GetNext()[device]}
 		spans[device] = span
 	}
 	for {

@@ -31,7 +31,7 @@ func paneKey(pane *wire.Cohort) string { return fmt.Sprint(panePrefix, pane.GetN
 // opened once, and a window is the sum of the latest.
 func (l *left) slide(ctx context.Context) error {
 	l.announce()
-	if latest := l.ledger.GetLatest(); latest.GetNumber() > l.outcome.Load().GetLastPane() {
+	if latest := l.register.GetLatest(); latest.GetNumber() > l.outcome.Load().GetLastPane() {
 		if err := l.addPane(ctx, latest); err != nil {
 			return err
 		}
@@ -106,11 +106,11 @@ func (l *left) duePane(age time.Duration) (*wire.Cohort, time.Duration) {
 func (l *left) fillPane(wanted int64) (pane *wire.Cohort, crowded bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	pane = &wire.Cohort{Number: l.ledger.GetLatest().GetNumber() + 1}
+	pane = &wire.Cohort{Number: l.register.GetLatest().GetNumber() + 1}
 	least, _ := exposure.LeastRecords(l.settings)
 	var open []*wire.Span
 	for _, device := range l.roster.Load().devices {
-		next := l.ledger.GetNext()[device.GetName()]
+		next := l.register.GetNext()[device.GetName()]
 		open = append(open, &wire.Span{Device: device.GetName(), First: next, End: next})
 	}
 	// The device that goes first changes, so that small panes leave none behind.
@@ -285,7 +285,7 @@ func (l *left) mistuned(outcome *wire.Outcome) bool {
 func (l *left) highestSeq() (seq int64) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for _, next := range l.ledger.GetNext() {
+	for _, next := range l.register.GetNext() {
 		seq = max(seq, next)
 	}
 	return seq

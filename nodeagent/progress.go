@@ -81,7 +81,7 @@ func (p *progress) Transfer(phase string, sent, received int) {
 	})
 }
 
-// Summed counts records that are in this node's term of a Gram matrix.
+// Summed counts records that are in this node's summand of a Gram matrix.
 func (p *progress) Summed(records int) { p.update(func(s *wire.Status) { s.Summed += int64(records) }) }
 
 // wait is why a node cannot go on.

@@ -47,15 +47,15 @@ func (h *holder) openTag(part *wire.Part) error {
 	return err
 }
 
-// evidence is of the cohort in this node's ledger, so nobody can ask for a smaller one.
+// evidence is of the cohort in this node's register, so nobody can ask for a smaller one.
 func (h *holder) evidence() (*wire.Evidence, error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.ledger.GetLatest() == nil {
+	if h.register.GetLatest() == nil {
 		return nil, refuse(errors.New("it has opened no cohort"))
 	}
 	var sum check.Tag
-	for id := range h.ledger.GetLatest().Batches() {
+	for id := range h.register.GetLatest().Batches() {
 		share, err := check.Decode(h.held[batchKey(partPrefix, id)].GetTag())
 		if err != nil {
 			return nil, refuse(fmt.Errorf("%s: %w", id.Label(), err))
