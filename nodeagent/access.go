@@ -83,7 +83,7 @@ func (a *Agent) identify(r *run, pin identity.Pin) *wire.Peer {
 		return nil
 	}
 	peer := r.roster.Load().byPin[pin]
-	if a.member != nil && a.member.desk.Revoked(peer.GetCard()) {
+	if a.steward.revoked(peer) {
 		return nil
 	}
 	return peer
@@ -114,7 +114,8 @@ var errStranger = status.Error(codes.Unavailable, "the caller is not in this nod
 func (a *Agent) admit(ctx context.Context, method string) (c call, err error) {
 	method = path.Base(method)
 	r := a.current.Load()
-	c.agent, c.caller = a, a.identify(r, link.Caller(ctx))
+	c.agent = a
+	c.caller = a.identify(r, link.Caller(ctx))
 	c.rule = accessTable[method]
 	switch version := header(ctx, wire.VersionKey); {
 	case c.caller == nil:
@@ -181,7 +182,7 @@ func (d door) guard(ctx context.Context, method string, handle func(context.Cont
 	if err != nil {
 		return err
 	}
-	return a.member.veilStatus(a.guard(ctx, method, handle))
+	return a.steward.veilStatus(a.guard(ctx, method, handle))
 }
 
 // gRPC fixes the signatures of the two interceptors.

@@ -21,6 +21,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/internal/node/store"
+	"github.com/fogsvd/fogsvd/internal/node/wake"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 )
@@ -49,10 +50,9 @@ type Config struct {
 // Agent is one node.
 type Agent struct {
 	config Config
-	// An agent has a server of its own, or else is one job of a member.
-	server *grpc.Server
-	member *Member
-	job    string
+	// server is nil if the agent is one job of a member, which serves all its jobs.
+	server  *grpc.Server
+	steward steward
 	// comparing is held while a run is compared with the history and entered in it. It is the whole node's.
 	comparing *sync.Mutex
 	// changing is held while a run is started or ended. It comes before every lock of
@@ -61,9 +61,9 @@ type Agent struct {
 	// keyTime is the CPU time that the next run's keys have taken. changing guards it.
 	keyTime time.Duration
 	current atomic.Pointer[run]
-	changed signal
+	changed wake.Signal
 	// ended is raised after changed, when the node's own work is done or has failed.
-	ended    signal
+	ended    wake.Signal
 	watchers atomic.Int32
 	journal  journal
 }
@@ -73,9 +73,9 @@ type Agent struct {
 // operator hears of it.
 func New(config Config) *Agent {
 	config = config.complete()
-	a := &Agent{config: config, comparing: &sync.Mutex{}}
+	a := &Agent{config: config, steward: deployed{}, comparing: &sync.Mutex{}}
 	a.config.Log = slog.New(slog.NewMultiHandler(config.Log.Handler(), a.journal.handler()))
-	a.changed.raise()
+	a.changed.Raise()
 	a.server = newServer(config, a.knows, func(context.Context) (*Agent, error) { return a, nil })
 	a.resume()
 	return a
@@ -134,5 +134,5 @@ func (a *Agent) Abandoned(grace time.Duration) bool {
 	if r := a.current.Load(); r != nil {
 		grace = max(grace, r.timeout())
 	}
-	return a.watchers.Load() == 0 && a.changed.age() > grace
+	return a.watchers.Load() == 0 && a.changed.Age() > grace
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io/fs"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -13,9 +12,12 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/fogsvd/fogsvd/internal/base/limits"
+	"github.com/fogsvd/fogsvd/internal/node/detector"
+	"github.com/fogsvd/fogsvd/internal/node/entry"
+	"github.com/fogsvd/fogsvd/internal/node/outbox"
 	"github.com/fogsvd/fogsvd/internal/node/series"
 	"github.com/fogsvd/fogsvd/internal/node/source"
-	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/node/wake"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
@@ -36,20 +38,19 @@ type liveDevice struct {
 	*run
 	*uploader
 	draft     *wire.Draft
-	alerts    *alertBox
 	listening bool
 	// unsaved is when the draft first differed from the stored one, or zero.
 	unsaved time.Time
 	// sent is the next batch to upload, and spooled the next to be made.
 	sent    int64
 	spooled atomic.Int64
-	more    signal
+	more    wake.Signal
 	notice  atomic.Pointer[wire.Notice]
-	scorer  atomic.Pointer[app.Scorer]
 
-	joiner *series.Joiner
-	watch  watching
-	outbox *outbox
+	joiner   *series.Joiner
+	detector *detector.Detector
+	alerts   *detector.AlertBox
+	outbox   *outbox.Outbox
 	// volatile says that the source cannot give a record again, so that no write to disk can save one from a crash.
 	volatile bool
 
@@ -58,8 +59,8 @@ type liveDevice struct {
 	pausedUntil time.Time
 }
 
-func newLiveDevice(r *run) (d *liveDevice, err error) {
-	d = &liveDevice{run: r, uploader: &uploader{run: r}, draft: &wire.Draft{}, sent: r.config.GetFirstSeq()}
+func newLiveDevice(r *run) (*liveDevice, error) {
+	d := &liveDevice{run: r, uploader: &uploader{run: r}, draft: &wire.Draft{}, sent: r.config.GetFirstSeq()}
 	if err := each(r.store, spoolPrefix, func(_ string, spooled *wire.Spooled) error {
 		if d.newest == nil {
 			d.sent = spooled.GetBatch().GetHeader().GetId().GetSeq()
@@ -71,10 +72,11 @@ func newLiveDevice(r *run) (d *liveDevice, err error) {
 	}
 	d.spooled.Store(d.nextSeq())
 	notice := &wire.Notice{}
-	for _, err := range []error{r.Get(draftKey, d.draft), r.Get(noticeKey, notice)} {
-		if err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return nil, err
-		}
+	if err := entry.GetIfAny(r.store, draftKey, d.draft); err != nil {
+		return nil, err
+	}
+	if err := entry.GetIfAny(r.store, noticeKey, notice); err != nil {
+		return nil, err
 	}
 	if err := d.dropSpooled(); err != nil {
 		return nil, err
@@ -83,13 +85,14 @@ func newLiveDevice(r *run) (d *liveDevice, err error) {
 		s.Backlog = d.nextSeq() - d.sent
 		d.tally(s)
 	})
-	if d.alerts, err = newAlertBox(r, d.draft.GetCursor().GetRow()); err != nil {
+	if err := d.openDetection(); err != nil {
 		return nil, err
 	}
-	if d.outbox, err = newOutbox(r); err != nil {
+	// A crash may have come after the draft was stored, and before its messages were in the outbox.
+	if err := d.outbox.Add(d.draft.GetMessages()); err != nil {
 		return nil, err
 	}
-	return d, errors.Join(d.watch.load(r), d.outbox.add(d.draft.GetMessages()), d.adopt(notice))
+	return d, d.adopt(notice)
 }
 
 // dropSpooled takes the records that are in a batch by now out of the draft.
@@ -99,27 +102,24 @@ func (d *liveDevice) dropSpooled() error {
 	if spooled < 0 || spooled > int64(len(d.draft.GetValues())) {
 		return errors.New("entries of its store are missing; remove the device from the job and add it again, or apply with --rerun")
 	}
-	d.draft.Values, d.draft.Before = d.draft.Values[spooled:], through
+	d.draft.Values = d.draft.Values[spooled:]
+	d.draft.Before = through
 	return nil
 }
 
 func (d *liveDevice) work(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
-	for _, task := range []func(context.Context) error{d.read, d.send, d.listen, d.outbox.deliver} {
+	for _, task := range []func(context.Context) error{d.read, d.send, d.listen, d.outbox.Deliver} {
 		group.Go(func() error { return task(ctx) })
 	}
 	return group.Wait()
 }
 
-func (d *liveDevice) adopt(notice *wire.Notice) (err error) {
+func (d *liveDevice) adopt(notice *wire.Notice) error {
 	if err := terms.CheckTuning(d.terms, notice.GetTuning()); err != nil {
 		return err
 	}
-	var scorer *app.Scorer
-	if notice.GetDetector() != nil {
-		scorer, err = app.NewScorer(terms.Tune(d.settings, notice.GetTuning()), notice.GetDetector())
-	}
-	d.scorer.Store(scorer)
+	err := d.detector.Adopt(terms.Tune(d.settings, notice.GetTuning()), notice.GetDetector())
 	d.notice.Store(notice)
 	return err
 }
@@ -139,7 +139,7 @@ func (d *liveDevice) listen(ctx context.Context) error {
 
 func (d *liveDevice) send(ctx context.Context) error {
 	for {
-		more := d.more.next()
+		more := d.more.Next()
 		for ; d.sent < d.spooled.Load(); d.sent++ {
 			spooled := &wire.Spooled{}
 			if err := d.Get(batchKey(spoolPrefix, &wire.BatchID{Device: d.config.GetNode(), Seq: d.sent}), spooled); err != nil {
@@ -228,7 +228,7 @@ func (d *liveDevice) flush(due bool) (spooled bool, err error) {
 		if _, err = d.spool(&batch, false); err == nil {
 			d.progress.update(func(s *wire.Status) { s.Backlog++ })
 			d.spooled.Store(d.nextSeq())
-			d.more.raise()
+			d.more.Raise()
 			spooled, err = true, d.dropSpooled()
 		}
 	}

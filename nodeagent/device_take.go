@@ -7,18 +7,13 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // take scores a group, stores it, and only then acknowledges it.
 func (d *liveDevice) take(ctx context.Context, group source.Group) error {
-	waiting := group.Waiting
-	if waiting != "" && d.agent.member != nil {
-		waiting = "it waits for its source; its owner's log says why"
-	}
-	if d.progress.wait("source", waiting) && waiting != "" {
-		d.agent.config.Log.Warn(group.Waiting)
-	}
+	d.showSourceWait(group.Waiting)
 	// A group is taken whole, even by an agent that is stopping.
 	alerts, err := d.enter(context.WithoutCancel(ctx), group.Records)
 	if err != nil {
@@ -33,7 +28,7 @@ func (d *liveDevice) take(ctx context.Context, group source.Group) error {
 			d.draft.LastBad = group.LastBad
 			d.agent.config.Log.Warn("left out", "count", group.Bad, "latest", group.LastBad)
 		}
-		if err := d.alerts.add(alerts); err != nil {
+		if err := d.alerts.Add(alerts); err != nil {
 			return err
 		}
 		d.unsaved = cmp.Or(d.unsaved, time.Now())
@@ -44,7 +39,7 @@ func (d *liveDevice) take(ctx context.Context, group source.Group) error {
 			return err
 		}
 	}
-	if err := d.outbox.add(d.draft.GetMessages()); err != nil {
+	if err := d.outbox.Add(d.draft.GetMessages()); err != nil {
 		return err
 	}
 	d.draft.Messages = nil
@@ -53,24 +48,53 @@ func (d *liveDevice) take(ctx context.Context, group source.Group) error {
 		d.listening = group.Listening
 		d.progress.update(func(s *wire.Status) {
 			s.Listening = group.Listening
-			if d.agent.member == nil { // it names a broker
-				s.Caution = cmp.Or(group.Caution, s.GetCaution())
-			}
+			caution := d.agent.steward.detail(group.Caution, "") // It names a broker.
+			s.Caution = cmp.Or(caution, s.GetCaution())
 			d.tally(s)
 		})
 	}
 	return nil
 }
 
+// showSourceWait says in the status why the source gives nothing, and logs each new reason. An empty reason ends the wait.
+func (r *run) showSourceWait(reason string) {
+	if reason == "" {
+		r.progress.wait("source", "")
+		return
+	}
+	shown := r.agent.steward.detail(reason, "it waits for its source; its owner's log says why")
+	news := r.progress.wait("source", shown)
+	if news {
+		r.agent.config.Log.Warn(reason)
+	}
+}
+
+// enter makes records of rows, and has the detector score them and put them in the draft.
+func (d *liveDevice) enter(ctx context.Context, rows []table.Record) ([]*wire.Score, error) {
+	if len(rows) == 0 {
+		return nil, nil
+	}
+	records := func(yield func(table.Record) bool) {
+		for _, row := range rows {
+			record, whole := d.joiner.Join(row)
+			if whole && !yield(record) {
+				return
+			}
+		}
+	}
+	alerts, err := d.detector.Enter(ctx, d.draft, records)
+	d.draft.Earlier = d.joiner.Earlier
+	return alerts, err
+}
+
 // tally shows what was left out, if the terms open that.
 func (d *liveDevice) tally(s *wire.Status) {
 	if d.grants.Opens(wire.Operator, grant.Tallies) {
-		s.Bad, s.LastBad, s.Repeats = d.draft.GetBad(), d.draft.GetLastBad(), d.draft.GetRepeats()
+		s.Bad = d.draft.GetBad()
+		s.LastBad = d.agent.steward.detail(d.draft.GetLastBad(), "") // It names a file or a topic.
+		s.Repeats = d.draft.GetRepeats()
 	}
 	s.InEpisode = d.draft.GetScoring().GetEpisode() != nil && d.grants.Opens(wire.Operator, grant.Alerts)
-	if d.agent.member != nil { // it names a file or a topic
-		s.LastBad = ""
-	}
 }
 
 func (d *liveDevice) save() error {

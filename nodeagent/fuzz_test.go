@@ -49,7 +49,7 @@ func FuzzPayloads(f *testing.F) {
 		config := proto.CloneOf(benches[protocol%3].run)
 		config.Role = []string{wire.Masker, wire.Decryptor, wire.Right, wire.Right, wire.Decryptor, wire.Right}[kind%6]
 		config.Secrets = benches[protocol%3].secrets[config.GetRole()]
-		r := newRun(&Agent{config: Config{Store: &store.Memory{}, Log: slog.New(slog.DiscardHandler)}}, config)
+		r := newRun(&Agent{steward: deployed{}, config: Config{Store: &store.Memory{}, Log: slog.New(slog.DiscardHandler)}}, config)
 		if err := r.reload(); err != nil {
 			t.Fatal(err)
 		}

@@ -38,10 +38,7 @@ func (a *Agent) remember(config *wire.Run, digest, consent string) error {
 	served := &wire.Served{
 		Job: t.GetJob(), Run: t.GetRun(), Digest: digest, Role: config.GetRole(), Amendment: config.GetJoinedAt(), UnixMs: time.Now().UnixMilli(),
 	}
-	if a.member != nil {
-		served.App, served.Columns, served.Consent = t.GetSettings().GetApp(), t.GetSettings().Names(), consent
-		served.Offer = config.GetRoster().Named(config.GetNode()).GetOffer()
-	}
+	a.steward.annotate(served, config, consent)
 	// A device that joins a live job anew sends new records, unless it reads a file from its start again.
 	if config.GetRole() == wire.Device && (earlier == nil || config.GetSource().GetFollow()) {
 		served.Rho = t.GetSettings().GetPrivacy().GetRho()

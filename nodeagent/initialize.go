@@ -3,17 +3,16 @@ package nodeagent
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"io/fs"
 	"slices"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/fogsvd/fogsvd/internal/node/entry"
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/node/usage"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
-	"github.com/fogsvd/fogsvd/internal/shared/rules"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -35,8 +34,9 @@ func (a *Agent) propose(offer *wire.Run) (*wire.SignedKeys, error) {
 	if !slices.Contains(wire.Layer2, offer.GetRole()) || offer.GetTerms().GetInherited() != nil {
 		return nil, badTerms(errors.New("only a layer-2 node makes keys, and only for a new run"))
 	}
-	defer a.member.decide()()
-	consent, err := a.consent(offer)
+	decided := a.steward.decide()
+	defer decided()
+	consent, err := a.steward.consent(offer)
 	if err != nil {
 		return nil, err
 	}
@@ -61,7 +61,7 @@ func (a *Agent) propose(offer *wire.Run) (*wire.SignedKeys, error) {
 // proposal returns the stored one, if it is of the terms on offer.
 func (a *Agent) proposal(offer *wire.Run) *wire.Run {
 	stored := &wire.Run{}
-	if get(a.config.Store, proposalKey, stored) != nil || len(stored.GetSignedKeys()) != 1 || !proto.Equal(stored.GetTerms(), offer.GetTerms()) {
+	if entry.Get(a.config.Store, proposalKey, stored) != nil || len(stored.GetSignedKeys()) != 1 || !proto.Equal(stored.GetTerms(), offer.GetTerms()) {
 		return nil
 	}
 	return stored
@@ -89,8 +89,9 @@ func (a *Agent) start(config *wire.Run) error {
 	if err != nil {
 		return badTerms(err)
 	}
-	defer a.member.decide()()
-	consent, err := a.consent(config)
+	decided := a.steward.decide()
+	defer decided()
+	consent, err := a.steward.consent(config)
 	if err != nil {
 		return err
 	}
@@ -130,7 +131,7 @@ func (a *Agent) join(config *wire.Run) error {
 	if err := a.checkNew(config); err != nil {
 		return err
 	}
-	if err := a.openOffer(config); err != nil {
+	if err := a.steward.supplySource(config); err != nil {
 		return err
 	}
 	if err := a.wipe(config.GetSource()); err != nil {
@@ -154,7 +155,7 @@ func (a *Agent) takeOn(r *run, keys map[string]*wire.PublicKeys, consent string)
 	if err := r.Put(runKey, r.config); err != nil {
 		return err
 	}
-	return errors.Join(a.remember(r.config, r.digest, consent), a.config.Store.Delete(proposalKey), a.member.use(r.config))
+	return errors.Join(a.remember(r.config, r.digest, consent), a.config.Store.Delete(proposalKey), a.steward.stored(r.config))
 }
 
 // checkOffer checks all that the operator says of a run.
@@ -167,17 +168,8 @@ func (a *Agent) checkOffer(offer *wire.Run) error {
 	if offer.GetFirstSeq() < 0 || offer.GetFirstSeq() > 0 && !t.GetSettings().Live() {
 		return badTerms(errors.New("only a device that joins a live job begins at a later batch"))
 	}
-	if a.member != nil {
-		if err := a.checkMemberOffer(offer); err != nil {
-			return err
-		}
-	} else if kind := offer.GetSource().GetKind(); offer.GetRole() == wire.Device && !source.Reads(kind) {
-		return badTerms(terms.UnknownError(fmt.Sprintf("sources of kind %.80q", kind)))
-	} else if offer.GetRole() == wire.Device {
-		own := rules.SourceOf(offer.GetSource(), offer.GetReceivers())
-		if refusals := rules.Check(rules.Job{Settings: terms.Tune(t.GetSettings(), offer.GetRoster().GetAmendment().GetTuning()), Sources: []rules.Source{own}}); refusals != nil {
-			return badTerms(fmt.Errorf("its source does not go with the terms: %w", refusals[0]))
-		}
+	if err := a.steward.checkOffer(offer); err != nil {
+		return err
 	}
 	if err := terms.CheckDealt(t, offer.GetRole(), offer.GetSecrets()); err != nil {
 		return badTerms(err)
@@ -203,7 +195,7 @@ func badTerms(err error) error {
 // resume takes up the run in the store.
 func (a *Agent) resume() {
 	config := &wire.Run{}
-	err := get(a.config.Store, runKey, config)
+	err := entry.Get(a.config.Store, runKey, config)
 	if errors.Is(err, fs.ErrNotExist) {
 		return
 	}
@@ -233,7 +225,7 @@ func (a *Agent) replace(key string, message proto.Message) error {
 	if err := a.wipe(nil); err != nil {
 		return err
 	}
-	return put(a.config.Store, key, message)
+	return entry.Put(a.config.Store, key, message)
 }
 
 // wipe ends the current run, and removes its keys and shares. The run's own entry
@@ -245,7 +237,7 @@ func (a *Agent) wipe(next *wire.Source) error {
 		a.reading(r.config).Leave(next)
 		a.config.Log.Info("run ended; its keys and shares are wiped", "run", r.terms.GetRun())
 	}
-	defer a.changed.raise()
+	defer a.changed.Raise()
 	if err := a.config.Store.Delete(runKey); err != nil {
 		return err
 	}

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/fogsvd/fogsvd/internal/node/heap"
+	"github.com/fogsvd/fogsvd/internal/node/wake"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -31,7 +32,7 @@ type holder struct {
 	*run
 	scheme  protocol.Scheme
 	writing keyLocks
-	arrived signal
+	arrived wake.Signal
 	// voiding keeps a part from being stored while its device is dismissed.
 	voiding sync.RWMutex
 
@@ -81,7 +82,7 @@ func (h *holder) index(prefix, key string, part *wire.Part) {
 	if prefix == partPrefix {
 		h.progress.update(func(s *wire.Status) { s.Records += int64(part.GetHeader().GetRecords()) })
 	}
-	h.arrived.raise()
+	h.arrived.Raise()
 }
 
 // keep stores a part once, after prepare has checked it. It reports whether this

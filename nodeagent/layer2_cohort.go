@@ -149,7 +149,7 @@ func (h *holder) opened(id *wire.BatchID) error {
 // past says that a live job is done with a batch, which a masker may yet send again.
 // So is any job with the batches of a device that has been revoked since it began.
 func (h *holder) past(id *wire.BatchID) bool {
-	if m := h.agent.member; m != nil && m.desk.Revoked(h.Named(id.GetDevice()).GetCard()) {
+	if h.agent.steward.revoked(h.Named(id.GetDevice())) {
 		return true
 	}
 	h.mu.Lock()

@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/fogsvd/fogsvd/internal/node/wake"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/rpc"
@@ -24,7 +25,7 @@ type left struct {
 	outcome atomic.Pointer[wire.Outcome]
 	// epoch is that of the outcome, once devices can use it.
 	epoch atomic.Int64
-	news  signal
+	news  wake.Signal
 	// turn is held while a live job's window changes.
 	turn chan struct{}
 }
@@ -82,14 +83,14 @@ func (l *left) work(ctx context.Context) error {
 		}
 	}
 	l.epoch.Store(1)
-	l.news.raise()
+	l.news.Raise()
 	return nil
 }
 
 // notify answers a device once there is something that it does not know.
 func (l *left) notify(ctx context.Context, device *wire.Peer, known *wire.Notice) (*wire.Notice, error) {
 	for {
-		news, notice := l.news.next(), &wire.Notice{Epoch: l.epoch.Load()}
+		news, notice := l.news.Next(), &wire.Notice{Epoch: l.epoch.Load()}
 		if notice.GetEpoch() != 0 && notice.GetEpoch() != known.GetEpoch() {
 			l.mu.Lock()
 			defer l.mu.Unlock()

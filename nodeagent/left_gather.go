@@ -19,7 +19,7 @@ func (l *left) gather(ctx context.Context) (*wire.Cohort, error) {
 	}
 	spans := map[string]*wire.Span{}
 	for waiting := slices.Clone(l.roster.Load().devices); ; {
-		arrived := l.arrived.next()
+		arrived := l.arrived.Next()
 		// Stopping at the first device that is not complete keeps a large fleet linear.
 		for len(waiting) > 0 && (waiting[0].GetAbsent() || l.advance(spans, waiting[0].GetName())) {
 			waiting = waiting[1:]

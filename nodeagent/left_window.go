@@ -37,7 +37,7 @@ func (l *left) slide(ctx context.Context) error {
 		}
 	}
 	for opened := time.Now(); ; {
-		arrived := l.arrived.next()
+		arrived := l.arrived.Next()
 		if outcome := l.outcome.Load(); l.mistuned(outcome) {
 			if err := l.setWindow(outcome.GetPanes(), outcome.GetLastPane(), outcome.GetResult()); err != nil {
 				return err
@@ -210,7 +210,7 @@ func (l *left) deletePanesBut(kept []*wire.Cohort) error {
 func (l *left) announce() {
 	outcome := l.outcome.Load()
 	l.epoch.Store(outcome.GetEpoch())
-	l.news.raise()
+	l.news.Raise()
 	l.progress.update(func(s *wire.Status) {
 		s.Epoch, s.Panes, s.PaneRecords, s.PaneAgeNs = outcome.GetEpoch(), outcome.GetLastPane(), 0, 0
 	})

@@ -2,7 +2,6 @@ package nodeagent
 
 import (
 	"context"
-	"fmt"
 	"io"
 	"net"
 	"slices"
@@ -12,7 +11,6 @@ import (
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 
-	"github.com/fogsvd/fogsvd/internal/node/preflight"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -40,18 +38,12 @@ func (m *masker) tunnel(stream grpc.BidiStreamingServer[wire.Blob, wire.Blob]) e
 	return nil
 }
 
-// dialForDevice has a member check first who answers. The operator could else name any
-// address in the owner's network, and write to it through a device of its own.
 func (m *masker) dialForDevice(ctx context.Context, peer *wire.Peer) (net.Conn, error) {
-	config, address := m.agent.config, peer.GetAddress()
-	if m.agent.member != nil {
-		answered, err := preflight.Node{Identity: config.Identity, Dial: config.Dial}.Reach(ctx, peer)
-		if err != nil {
-			return nil, fmt.Errorf("%s does not answer there with its key", peer.GetName())
-		}
-		address = answered.String()
+	address, err := m.agent.steward.tunnelAddress(ctx, peer)
+	if err != nil {
+		return nil, err
 	}
-	return config.Dial(ctx, address)
+	return m.agent.config.Dial(ctx, address)
 }
 
 func (r *run) openTunnel(role string) (net.Conn, error) {

@@ -41,6 +41,14 @@ type Member struct {
 	agents map[string]*Agent
 }
 
+// membership is the [steward] of one job's agent on a member. The owner's policy decides, and the operator
+// learns nothing of the owner's files. Its methods are in member_consent.go, member_peers.go and member_veil.go.
+type membership struct {
+	member *Member
+	agent  *Agent
+	job    string
+}
+
 // mostJobs bounds what an operator can make a member hold.
 const mostJobs = 256
 
@@ -57,7 +65,7 @@ func NewMember(config Config, desk *consent.Desk, folder string) (*Member, error
 				_ = config.Store.Delete(key)
 				continue
 			}
-			m.agents[a.job] = a
+			m.agents[string(name)] = a
 		}
 	}
 	return m, err
@@ -67,13 +75,14 @@ func NewMember(config Config, desk *consent.Desk, folder string) (*Member, error
 const jobPrefix = "job-"
 
 func (m *Member) newAgent(job string) *Agent {
-	a := &Agent{config: m.config, member: m, job: job, comparing: &m.comparing}
+	a := &Agent{config: m.config, comparing: &m.comparing}
+	a.steward = membership{member: m, agent: a, job: job}
 	a.config.Store = &jobStore{Store: m.config.Store, job: job}
 	a.config.Log = m.config.Log.With("job", job)
 	a.config.Publish = func(name string, fill func(io.Writer) error) error {
 		return m.config.Publish(path.Join(job, name), fill)
 	}
-	a.changed.raise()
+	a.changed.Raise()
 	a.resume()
 	return a
 }

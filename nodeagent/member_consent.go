@@ -15,29 +15,27 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-// checkMemberOffer refuses whatever of a source the operator gives, but for its kind.
-func (a *Agent) checkMemberOffer(offer *wire.Run) error {
+// checkOffer refuses whatever of a source the operator gives, but for its kind.
+func (m membership) checkOffer(offer *wire.Run) error {
 	var want *wire.Source
 	if offer.GetRole() == wire.Device {
 		want = &wire.Source{Kind: kinds.Offered}
 	}
 	switch {
-	case offer.GetTerms().GetJob() != a.job:
+	case offer.GetTerms().GetJob() != m.job:
 		return badTerms(errors.New("the terms are those of another job than the call names"))
 	case offer.GetReceivers() != nil:
 		return ownersReceivers()
 	case !proto.Equal(offer.GetSource(), want):
-		return link.Refuse(codes.PermissionDenied, wire.Refusal_AGAINST_POLICY, `a member reads only what its policy offers, and takes no path or broker; use source "offered"`)
+		return link.Refuse(codes.PermissionDenied, wire.Refusal_AGAINST_POLICY,
+			`a member reads only what its policy offers, and takes no path or broker; use source "offered"`)
 	}
 	return nil
 }
 
-// ask answers as Propose, Start or SetRoster would, and starts nothing.
-func (a *Agent) ask(question *wire.Question) (*wire.Verdict, error) {
-	offer, m := question.GetRun(), a.member
-	if m == nil {
-		return &wire.Verdict{}, nil
-	}
+func (m membership) ask(question *wire.Question) (*wire.Verdict, error) {
+	a := m.agent
+	offer := question.GetRun()
 	a.changing.Lock()
 	defer a.changing.Unlock()
 	if err := a.checkOffer(offer); err != nil {
@@ -49,13 +47,13 @@ func (a *Agent) ask(question *wire.Question) (*wire.Verdict, error) {
 	} else if err := a.checkUnserved(offer); err != nil {
 		return nil, err
 	}
-	decision, err := m.desk.Decide(offer, current, question.GetLodge())
+	decision, err := m.member.desk.Decide(offer, current, question.GetLodge())
 	if err != nil {
 		return nil, err
 	}
 	verdict := &wire.Verdict{Waits: decision.Waits, Digest: consent.Digest(offer)}
 	if decision.Waits == "" && question.GetLodge() {
-		verdict.Fingerprint = m.token(offer.GetRoster().Named(offer.GetNode()).GetOffer())
+		verdict.Fingerprint = m.member.token(offer.GetRoster().Named(offer.GetNode()).GetOffer())
 	}
 	return verdict, nil
 }
@@ -68,15 +66,16 @@ func (a *Agent) checkUnserved(offer *wire.Run) error {
 	return a.checkNew(offer)
 }
 
-// consent returns who lets a member take a run on. An agent that the operator has deployed needs none.
-func (a *Agent) consent(offer *wire.Run) (by string, err error) {
-	if a.member == nil {
-		return "", nil
-	}
-	if err := a.checkUnserved(offer); err != nil {
+func (m membership) consent(offer *wire.Run) (by string, err error) {
+	if err := m.agent.checkUnserved(offer); err != nil {
 		return "", err
 	}
-	return a.member.require(offer, nil)
+	return m.member.require(offer, nil)
+}
+
+func (m membership) consentToAmendment(offer *wire.Run, current *wire.Roster) error {
+	_, err := m.member.require(offer, current)
+	return err
 }
 
 func (m *Member) require(offer *wire.Run, current *wire.Roster) (by string, err error) {
@@ -87,38 +86,40 @@ func (m *Member) require(offer *wire.Run, current *wire.Roster) (by string, err 
 	return decision.By, err
 }
 
-// The methods below do nothing on a nil member.
-
-func (m *Member) decide() (done func()) {
-	if m == nil {
-		return func() {}
-	}
-	m.deciding.Lock()
-	return m.deciding.Unlock
+func (m membership) decide() (done func()) {
+	m.member.deciding.Lock()
+	return m.member.deciding.Unlock
 }
 
-func (m *Member) use(run *wire.Run) error {
-	if m == nil {
-		return nil
-	}
-	return m.desk.Use(run)
+func (membership) annotate(served *wire.Served, config *wire.Run, consent string) {
+	settings := config.GetTerms().GetSettings()
+	served.App = settings.GetApp()
+	served.Columns = settings.Names()
+	served.Consent = consent
+	served.Offer = config.GetRoster().Named(config.GetNode()).GetOffer()
 }
 
-// openOffer puts the owner's own source in a device's run. It looks at no value: the run
+func (m membership) stored(config *wire.Run) error { return m.member.desk.Use(config) }
+
+func (m membership) finished() error { return m.member.desk.Retract(m.job) }
+
+// supplySource puts the owner's own source in a device's run. It looks at no value: the run
 // is not in the history yet, so a failure would be an answer that nobody has paid for.
-func (a *Agent) openOffer(config *wire.Run) error {
-	if a.member == nil || config.GetRole() != wire.Device {
+func (m membership) supplySource(config *wire.Run) error {
+	if config.GetRole() != wire.Device {
 		return nil
 	}
-	name, settings := config.GetRoster().Named(config.GetNode()).GetOffer(), proto.CloneOf(config.GetTerms().GetSettings())
+	name := config.GetRoster().Named(config.GetNode()).GetOffer()
+	settings := proto.CloneOf(config.GetTerms().GetSettings())
 	settings.Privacy = nil
-	policy, err := a.member.desk.Policy()
+	policy, err := m.member.desk.Policy()
 	if err == nil {
-		config.Source, err = new(source.Inspector).Inspect(source.Reading{Settings: settings, Source: policy.Source(name, settings), Device: a.config.Identity})
+		reading := source.Reading{Settings: settings, Source: policy.Source(name, settings), Device: m.member.config.Identity}
+		config.Source, err = new(source.Inspector).Inspect(reading)
 		config.Receivers = policy.Offers[name].Receivers
 	}
 	if err != nil {
-		a.config.Log.Error("an offer cannot be read", "offer", name, "cause", err.Error())
+		m.agent.config.Log.Error("an offer cannot be read", "offer", name, "cause", err.Error())
 		return status.Errorf(codes.FailedPrecondition, "its offer %q cannot be read with the job's columns; its owner's log says why", name)
 	}
 	return nil

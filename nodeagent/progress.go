@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/internal/node/usage"
+	"github.com/fogsvd/fogsvd/internal/node/wake"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -20,10 +21,10 @@ type progress struct {
 	waits   map[string]wait
 	began   map[string]time.Time
 	cpu     time.Duration // used before the run
-	changed *signal
+	changed *wake.Signal
 }
 
-func newProgress(run string, changed *signal) *progress {
+func newProgress(run string, changed *wake.Signal) *progress {
 	return &progress{
 		status: &wire.Status{Run: run, Efforts: map[string]*wire.Effort{}},
 		waits:  map[string]wait{}, began: map[string]time.Time{}, cpu: usage.CPU(), changed: changed,
@@ -34,7 +35,7 @@ func (p *progress) update(change func(*wire.Status)) {
 	p.mu.Lock()
 	change(p.status)
 	p.mu.Unlock()
-	p.changed.raise()
+	p.changed.Raise()
 }
 
 func (p *progress) snapshot() *wire.Status {
@@ -106,7 +107,7 @@ func (p *progress) setWait(what string, w wait) (news bool) {
 	}
 	p.mu.Unlock()
 	if news {
-		p.changed.raise()
+		p.changed.Raise()
 	}
 	return news
 }

@@ -59,16 +59,17 @@ func (r *run) setRoster(list *wire.Roster) error {
 	}
 	config := proto.CloneOf(r.config)
 	config.Roster = list
-	if m := r.agent.member; m != nil && !proto.Equal(list.GetAmendment(), current.GetAmendment()) {
-		if _, err := m.require(&wire.Run{Terms: r.terms, Node: config.GetNode(), Role: config.GetRole(), Roster: list}, current); err != nil {
+	if !proto.Equal(list.GetAmendment(), current.GetAmendment()) {
+		offer := &wire.Run{Terms: r.terms, Node: config.GetNode(), Role: config.GetRole(), Roster: list}
+		if err := r.agent.steward.consentToAmendment(offer, current); err != nil {
 			return err
 		}
 	}
-	if err := errors.Join(r.Put(runKey, config), r.agent.member.use(config)); err != nil {
+	if err := errors.Join(r.Put(runKey, config), r.agent.steward.stored(config)); err != nil {
 		return err
 	}
 	r.roster.Store(newRoster(list))
-	r.agent.changed.raise()
+	r.agent.changed.Raise()
 	return nil
 }
 

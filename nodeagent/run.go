@@ -107,11 +107,11 @@ func (r *run) begin() {
 		default:
 			r.agent.config.Log.Info("this node's own work is done")
 			r.progress.update(func(s *wire.Status) { s.Done = true })
-			r.agent.ended.raise()
+			r.agent.ended.Raise()
 		}
 	})
 	r.agent.current.Store(r)
-	r.agent.changed.raise()
+	r.agent.changed.Raise()
 }
 
 // enter admits one more task, unless the run has ended. The task calls tasks.Done.
@@ -133,7 +133,7 @@ func (r *run) fail(err error) {
 			r.agent.config.Log.Error("run failed", "cause", link.Plain(err).Error())
 		}
 	})
-	r.agent.ended.raise()
+	r.agent.ended.Raise()
 	r.cancel()
 }
 

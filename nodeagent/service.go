@@ -1,7 +1,6 @@
 package nodeagent
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -43,15 +42,13 @@ func (service) Inspect(ctx context.Context, probe *wire.Probe) (*wire.Findings, 
 	a := callOf(ctx).agent
 	config := a.config
 	found := &wire.Findings{Pin: string(config.Identity.Pin()), Running: true, FreeBytes: -1, Setup: &wire.Setup{Operator: string(config.Operator)}}
-	if a.member != nil {
-		probe = a.member.vet(header(ctx, wire.JobKey), probe, found)
-	}
+	probe = a.steward.vet(probe, found)
 	preflight.Examine(ctx, probe, found, preflight.Node{Identity: config.Identity, Inspector: &source.Inspector{}, Dial: config.Dial, History: a.history()})
 	return found, nil
 }
 
 func (service) Ask(ctx context.Context, question *wire.Question) (*wire.Verdict, error) {
-	return callOf(ctx).agent.ask(question)
+	return callOf(ctx).agent.steward.ask(question)
 }
 
 func (service) Propose(ctx context.Context, offer *wire.Run) (*wire.SignedKeys, error) {
@@ -67,10 +64,7 @@ func (service) Finish(ctx context.Context, _ *wire.Empty) (*wire.Empty, error) {
 	a.changing.Lock()
 	defer a.changing.Unlock()
 	err := a.wipe(nil)
-	if a.member != nil {
-		err = errors.Join(err, a.member.desk.Retract(a.job))
-	}
-	return &wire.Empty{}, err
+	return &wire.Empty{}, errors.Join(err, a.steward.finished())
 }
 
 func (service) SetRoster(ctx context.Context, roster *wire.Roster) (*wire.Empty, error) {
@@ -83,13 +77,13 @@ func (service) Watch(_ *wire.Empty, stream grpc.ServerStreamingServer[wire.Statu
 	a, began := callOf(stream.Context()).agent, time.Now()
 	a.watchers.Add(1)
 	defer a.watchers.Add(-1)
-	defer a.changed.raise()
+	defer a.changed.Raise()
 	for logged := 0; ; {
-		changed, ended, now := a.changed.next(), a.ended.next(), &wire.Status{}
+		changed, ended, now := a.changed.Next(), a.ended.Next(), &wire.Status{}
 		if r := a.current.Load(); r != nil {
 			now = r.progress.snapshot()
 		}
-		now.Waiting = a.member.veil(now.GetWaiting())
+		now.Waiting = a.steward.veil(now.GetWaiting())
 		now.Log, logged = a.journal.since(logged)
 		if err := stream.Send(now); err != nil {
 			return err
@@ -176,9 +170,7 @@ func (service) Describe(ctx context.Context, _ *wire.Empty) (*wire.Run, error) {
 	if l, ok := r.role.(*left); ok {
 		described.FirstSeq = l.highestSeq()
 	}
-	if a.member == nil {
-		described.Source = source.Public(r.config.GetSource())
-	}
+	described.Source = a.steward.describeSource(r.config.GetSource())
 	return described, nil
 }
 
@@ -196,20 +188,23 @@ func (service) GetAlerts(ctx context.Context, query *wire.AlertQuery) (*wire.Ale
 		if query.GetFinal() {
 			d.pause()
 		}
-		return d.alerts.query(query)
+		return d.alerts.Query(query)
 	}
 	return nil, errNotLive
 }
 
 func (service) SetReceivers(ctx context.Context, receivers *wire.Receivers) (*wire.Empty, error) {
 	d, ok := callOf(ctx).run.role.(*liveDevice)
-	switch {
-	case !ok:
+	if !ok {
 		return nil, errNotLive
-	case d.agent.member != nil:
-		return nil, ownersReceivers()
 	}
-	return &wire.Empty{}, cmp.Or(d.keepReceivers(receivers), d.outbox.loadReceivers())
+	if err := d.agent.steward.allowSetReceivers(); err != nil {
+		return nil, err
+	}
+	if err := d.keepReceivers(receivers); err != nil {
+		return nil, err
+	}
+	return &wire.Empty{}, d.outbox.ReloadReceivers()
 }
 
 func (service) OpenRecordGram(cohort *wire.Cohort, stream grpc.ServerStreamingServer[wire.Blob]) error {

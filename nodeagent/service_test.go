@@ -27,18 +27,18 @@ func (w watcher) Send(status *wire.Status) error {
 // The clock is synctest's, which moves only if all wait for it.
 func TestWatchHoldsUpNeitherTheEndNorAStop(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		a, began := &Agent{}, time.Now()
+		a, began := &Agent{steward: deployed{}}, time.Now()
 		ctx, cancel := context.WithCancel(context.WithValue(t.Context(), callKey{}, call{agent: a}))
 		w, returned := watcher{ctx: ctx, sent: make(chan *wire.Status, 1)}, make(chan error)
 		go func() { returned <- service{}.Watch(&wire.Empty{}, w) }()
 		<-w.sent
-		a.changed.raise()
-		a.ended.raise()
+		a.changed.Raise()
+		a.ended.Raise()
 		<-w.sent
 		if late := time.Since(began); late > 0 {
 			t.Errorf("news of the end came after %s", late)
 		}
-		a.changed.raise()
+		a.changed.Raise()
 		synctest.Wait() // it now gathers more news
 		cancel()
 		if err := <-returned; err != nil || time.Since(began) > 0 {

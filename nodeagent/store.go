@@ -6,6 +6,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/fogsvd/fogsvd/internal/node/entry"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -21,24 +22,13 @@ type Store interface {
 	Keys(prefix string) ([]string, error)
 }
 
-func get(store Store, key string, message proto.Message) error {
-	value, err := store.Get(key)
-	if err != nil {
-		return err
-	}
-	if proto.Unmarshal(value, message) != nil {
-		return fmt.Errorf("the stored entry %s is damaged; start afresh with \"fogsvd apply --rerun\"", key)
-	}
-	return nil
-}
-
 // each decodes every entry whose key starts with prefix, in order.
 func each[M proto.Message](store Store, prefix string, visit func(key string, message M) error) error {
 	keys, err := store.Keys(prefix)
 	for _, key := range keys {
 		var zero M
 		message := zero.ProtoReflect().New().Interface().(M)
-		if err := get(store, key, message); err != nil {
+		if err := entry.Get(store, key, message); err != nil {
 			return err
 		}
 		if err := visit(key, message); err != nil {
@@ -58,15 +48,7 @@ func batchKey(prefix string, id *wire.BatchID) string {
 	return fmt.Sprintf("%s-%019d", hashedKey(prefix, id.GetDevice()), id.GetSeq())
 }
 
-func put(store Store, key string, message proto.Message) error {
-	value, err := proto.Marshal(message)
-	if err != nil {
-		return err
-	}
-	return store.Put(key, value)
-}
-
 // Put and Get keep the run's own entries.
-func (r *run) Put(key string, message proto.Message) error { return put(r.store, key, message) }
+func (r *run) Put(key string, message proto.Message) error { return entry.Put(r.store, key, message) }
 
-func (r *run) Get(key string, message proto.Message) error { return get(r.store, key, message) }
+func (r *run) Get(key string, message proto.Message) error { return entry.Get(r.store, key, message) }

@@ -1,0 +1,139 @@
+// Package outbox keeps a live device's messages about episodes until each receiver has taken them.
+// A message is stored before it is sent, and dropped only after, so it comes at least once.
+package outbox
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/fogsvd/fogsvd/internal/node/entry"
+	"github.com/fogsvd/fogsvd/internal/node/notify"
+	"github.com/fogsvd/fogsvd/internal/node/wake"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
+)
+
+const (
+	outboxKey = "outbox"
+	// Beyond mostMessages, the oldest are dropped.
+	mostMessages = 1000
+)
+
+// Observer hears how the deliveries go. Its methods may be called from several
+// goroutines at once. They must return soon, and must not call the outbox.
+type Observer interface {
+	// Backlog gives the number of messages that wait, and of those that were ever dropped for lack of room.
+	Backlog(waiting, dropped int64)
+	// Trouble says after each attempt why the named receiver has not taken a message. The reason names
+	// its host and holds no token. It is empty if the receiver has taken the message, or is no longer served.
+	Trouble(receiver, reason string)
+}
+
+// Outbox is safe for concurrent use.
+type Outbox struct {
+	store    entry.Store
+	from     notify.Sender
+	observer Observer
+
+	mu        sync.Mutex
+	stored    *wire.Outbox
+	receivers []namedReceiver
+	// added wakes the deliveries that had nothing to send.
+	added wake.Signal
+	// reloaded ends the deliveries to the earlier receivers.
+	reloaded wake.Signal
+}
+
+// Open takes up the messages in the store, and the receivers that [KeepReceivers] has put there.
+func Open(store entry.Store, from notify.Sender, observer Observer) (*Outbox, error) {
+	o := &Outbox{store: store, from: from, observer: observer, stored: &wire.Outbox{}}
+	if err := entry.GetIfAny(store, outboxKey, o.stored); err != nil {
+		return nil, err
+	}
+	if o.stored.Delivered == nil {
+		o.stored.Delivered = map[string]int64{}
+	}
+	return o, o.ReloadReceivers()
+}
+
+// ReloadReceivers turns the deliveries to the receivers that are in the store now.
+func (o *Outbox) ReloadReceivers() error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	receivers, err := loadReceivers(o.store, o.from.Identity)
+	if err != nil {
+		return err
+	}
+	o.receivers = named(receivers)
+	o.reloaded.Raise()
+	o.prune()
+	return nil
+}
+
+// HasReceivers reports whether anybody would get a message.
+func (o *Outbox) HasReceivers() bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return len(o.receivers) > 0
+}
+
+// Add returns once the messages are stored. It skips one that is waiting already, as after a restart.
+func (o *Outbox) Add(messages []*wire.Message) error {
+	if len(messages) == 0 {
+		return nil
+	}
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for _, message := range messages {
+		if o.holds(message) {
+			continue
+		}
+		o.stored.Last++
+		numbered := &wire.Message{Id: message.GetId(), Ended: message.GetEnded(), Episode: message.GetEpisode(), Seq: o.stored.GetLast()}
+		o.stored.Messages = append(o.stored.Messages, numbered)
+	}
+	o.prune()
+	defer o.added.Raise()
+	return entry.Put(o.store, outboxKey, o.stored)
+}
+
+// holds tells an episode's start from its end, since they share an id. The caller holds mu.
+func (o *Outbox) holds(message *wire.Message) bool {
+	return slices.ContainsFunc(o.stored.GetMessages(), func(held *wire.Message) bool {
+		return held.GetId() == message.GetId() && held.GetEnded() == message.GetEnded()
+	})
+}
+
+// prune drops the messages that every receiver has taken, and those that there is no room for. The caller holds mu.
+func (o *Outbox) prune() {
+	s := o.stored
+	takenByAll := s.GetLast()
+	for _, receiver := range o.receivers {
+		takenByAll = min(takenByAll, s.GetDelivered()[receiver.name])
+	}
+	s.Messages = slices.DeleteFunc(s.Messages, func(m *wire.Message) bool { return m.GetSeq() <= takenByAll })
+	if over := len(s.GetMessages()) - mostMessages; over > 0 {
+		s.Messages = s.Messages[over:]
+		s.Dropped += int64(over)
+	}
+	o.observer.Backlog(int64(len(s.GetMessages())), s.GetDropped())
+}
+
+// next returns the oldest message that the receiver has not taken, or nil.
+func (o *Outbox) next(receiver string) *wire.Message {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for _, message := range o.stored.GetMessages() {
+		if message.GetSeq() > o.stored.GetDelivered()[receiver] {
+			return message
+		}
+	}
+	return nil
+}
+
+func (o *Outbox) markTaken(receiver string, message *wire.Message) error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.stored.Delivered[receiver] = message.GetSeq()
+	o.prune()
+	return entry.Put(o.store, outboxKey, o.stored)
+}
