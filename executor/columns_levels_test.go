@@ -135,13 +135,13 @@ app = "regress"
 target = "thalach"
 protect_records = true
 on_missing = "skip"
-`+numbersBlock(`"age", "sex"`, 0, 120)+levelsBlock("cp", `"1", "2", "3", "4"`)+numbersBlock(`"trestbps"`, 0, 300)+
-		levelsBlock("restecg", `"0", "1", "2"`)+numbersBlock(`"thalach"`, 0, 300)))
+`+numbersBlock(`"age", "sex"`, 120)+levelsBlock("cp", `"1", "2", "3", "4"`)+numbersBlock(`"trestbps"`, 300)+
+		levelsBlock("restecg", `"0", "1", "2"`)+numbersBlock(`"thalach"`, 300)))
 	fitsPlainly(t, dryRun(t, job), "age sex cp=2 cp=3 cp=4 trestbps restecg=1 restecg=2", rows, 1e-12)
 }
 
-func numbersBlock(names string, low, high int) string {
-	return fmt.Sprintf("columns {\nnames = [%s]\nmin = %d\nmax = %d\ndecimals = 0\n}\n", names, low, high)
+func numbersBlock(names string, high int) string {
+	return fmt.Sprintf("columns {\nnames = [%s]\nmin = 0\nmax = %d\ndecimals = 0\n}\n", names, high)
 }
 
 func levelsBlock(name, levels string) string {
@@ -157,7 +157,7 @@ type heater struct {
 const heaterHeader = "mode,flow,power\n"
 
 var heaterColumns = levelsBlock("mode", `"off", "heat", "cool"`) +
-	"columns {\nnames = [\"flow\"]\nmin = 0\nmax = 100\ndecimals = 0\ncenter = 40\n}\n" + numbersBlock(`"power"`, 0, 2000)
+	"columns {\nnames = [\"flow\"]\nmin = 0\nmax = 100\ndecimals = 0\ncenter = 40\n}\n" + numbersBlock(`"power"`, 2000)
 
 // heaters has a gap in some modes and flows, which its numbers fill with the first level and with 40.
 func heaters(seed uint64, count int) (rows []heater) {

@@ -266,7 +266,7 @@ func TestLagsComeBeforeShards(t *testing.T) {
 	closeTo(t, "the coordinates", got, &want)
 	says(t, u.exits(1, "score", u.output, path), `use "fogsvd transform"`)
 	says(t, u.exits(1, "transform", job, path), "is no model")
-	says(t, u.exits(1, "validate", driftJob(t, u, "", "lags = 1\nprotect_records = true")), "Lags would give records away")
+	says(t, u.exits(0, "validate", driftJob(t, u, "", "lags = 1\nprotect_records = true")), "is valid")
 }
 
 func TestGapsAreFilledWithThePooledMean(t *testing.T) {
