@@ -63,11 +63,16 @@ func (d *device) read(send func(*wire.Spooled) error) error {
 	}
 	defer func() { _ = records.Close() }()
 	var batch draft
-	read, expected := d.newest.GetBatch().GetHeader().Through(), d.config.GetSource().GetExpectedRecords()
-	labelled, every := d.grants.Opens(wire.Operator, grant.Coordinates), int64(1+(1<<18)/len(d.settings.GetColumns()))
-	for batch.reset(d.settings, expected-read); ; read++ {
-		if read%every == 0 {
-			if d.progress.update(func(s *wire.Status) { s.Read = read }); d.ctx.Err() != nil {
+	read := d.newest.GetBatch().GetHeader().Through()
+	expected := d.config.GetSource().GetExpectedRecords()
+	labelled := d.grants.Opens(wire.Operator, grant.Coordinates)
+	// The status is brought up to date about once in 2¹⁸ values, so that its lock does not slow the reading.
+	reportEvery := int64(1 + (1<<18)/len(d.settings.GetColumns()))
+	batch.reset(d.settings, expected-read)
+	for ; ; read++ {
+		if read%reportEvery == 0 {
+			d.progress.update(func(s *wire.Status) { s.Read = read })
+			if d.ctx.Err() != nil {
 				return d.ctx.Err()
 			}
 		}

@@ -83,6 +83,7 @@ func (b *draft) content(s *wire.Settings) (*ring.Matrix, func(*check.Key) check.
 		records := app.Encode(s, b.values)
 		return records, func(key *check.Key) check.Tag { return key.OfRecords(records) }
 	}
-	gram, layout := b.summary.Gram(), sharing.Summary{Shape: protocol.ShapeOf(s, int(b.records), true)}
+	gram := b.summary.Gram()
+	layout := sharing.Summary{Shape: protocol.ShapeOf(s, int(b.records), true)}
 	return layout.Lay(gram), func(key *check.Key) check.Tag { return key.OfGram(int64(b.records), gram) }
 }

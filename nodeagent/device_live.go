@@ -225,11 +225,13 @@ func (d *liveDevice) flush(due bool) (spooled bool, err error) {
 		if err := d.save(); err != nil {
 			return false, err
 		}
-		if _, err = d.spool(&batch, false); err == nil {
+		_, err = d.spool(&batch, false)
+		if err == nil {
 			d.progress.update(func(s *wire.Status) { s.Backlog++ })
 			d.spooled.Store(d.nextSeq())
 			d.more.Raise()
-			spooled, err = true, d.dropSpooled()
+			spooled = true
+			err = d.dropSpooled()
 		}
 	}
 	return spooled, err

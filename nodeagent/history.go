@@ -20,7 +20,8 @@ func (a *Agent) checkNew(config *wire.Run) error {
 	t := config.GetTerms()
 	entries, err := a.history().Served(t.GetRun())
 	for _, served := range entries {
-		if config.GetRoster().GetAmendment().GetNumber() <= served.GetAmendment() || served.GetDigest() != terms.Digest(t) || slices.Contains(wire.Layer2, config.GetRole()) {
+		broughtBack := config.GetRoster().GetAmendment().GetNumber() > served.GetAmendment() && served.GetDigest() == terms.Digest(t)
+		if !broughtBack || slices.Contains(wire.Layer2, config.GetRole()) {
 			return link.Refuse(codes.AlreadyExists, wire.Refusal_REPLAYED_RUN,
 				fmt.Sprintf("this node has served the run %.80q before, and a run id serves once; apply with --rerun", t.GetRun()))
 		}

@@ -47,7 +47,8 @@ func (a *Agent) propose(offer *wire.Run) (*wire.SignedKeys, error) {
 		}
 		before := usage.CPU()
 		secrets, signed, err := terms.MakeKeys(offer.GetTerms(), offer.GetRole(), a.config.Identity, offer.GetSecrets())
-		if a.keyTime = usage.CPU() - before; err != nil {
+		a.keyTime = usage.CPU() - before
+		if err != nil {
 			return nil, badTerms(err)
 		}
 		proposal = &wire.Run{Terms: offer.GetTerms(), Role: offer.GetRole(), Secrets: secrets, SignedKeys: []*wire.SignedKeys{signed}}
@@ -103,7 +104,9 @@ func (a *Agent) start(config *wire.Run) error {
 	if err != nil {
 		return err
 	}
-	r.progress.cpu, a.keyTime = r.progress.cpu-a.keyTime, 0
+	// Making the keys counts towards the run, though it came before.
+	r.progress.cpu -= a.keyTime
+	a.keyTime = 0
 	if err := a.takeOn(r, keys, consent); err != nil {
 		return err
 	}

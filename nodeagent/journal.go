@@ -28,7 +28,10 @@ func (j *journal) Write(line []byte) (int, error) {
 	const kept = 30
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.lines, j.total = append(j.lines[max(0, len(j.lines)+1-kept):], strings.ToValidUTF8(strings.TrimSpace(string(line)), "?")), j.total+1
+	text := strings.ToValidUTF8(strings.TrimSpace(string(line)), "?")
+	oldest := max(0, len(j.lines)+1-kept)
+	j.lines = append(j.lines[oldest:], text)
+	j.total++
 	return len(line), nil
 }
 

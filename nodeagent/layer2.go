@@ -127,12 +127,14 @@ func (h *holder) keep(prefix string, part *wire.Part, prepare func(*wire.Part) e
 
 // checkVouch holds X, on the right node, against the hash that its device has signed. Either may come first.
 func (h *holder) checkVouch(prefix string, part *wire.Part) error {
-	id, other := part.GetHeader().GetId(), maskedPrefix
+	id := part.GetHeader().GetId()
+	other := maskedPrefix
 	if h.config.GetRole() != wire.Right || !terms.MaskerHoldsNothing(h.settings) {
 		part.Vouch = nil
 		return nil
 	} else if prefix == maskedPrefix {
-		part.Vouch, other = protocol.Vouch(part.GetMasked()), partPrefix
+		part.Vouch = protocol.Vouch(part.GetMasked())
+		other = partPrefix
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()

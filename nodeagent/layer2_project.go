@@ -74,7 +74,9 @@ func (h *holder) fitsTerms(message *wire.Projection) bool {
 
 // openProjection answers a device only for its own batches.
 func (h *holder) openProjection(ctx context.Context, caller *wire.Peer, id *wire.BatchID) (*wire.Projected, error) {
-	if !slices.Contains(h.protocol.Answerers(caller.GetRole()), h.config.GetRole()) || caller.GetRole() == wire.Device && caller.GetName() != id.GetDevice() {
+	answers := slices.Contains(h.protocol.Answerers(caller.GetRole()), h.config.GetRole())
+	othersBatch := caller.GetRole() == wire.Device && caller.GetName() != id.GetDevice()
+	if !answers || othersBatch {
 		return nil, notTheRecipient(caller)
 	}
 	return h.project(ctx, id)

@@ -35,9 +35,11 @@ func newLeft(r *run) (worker, error) {
 	if err != nil {
 		return nil, err
 	}
-	l, outcome := &left{holder: h, turn: make(chan struct{}, 1)}, &wire.Outcome{}
+	l := &left{holder: h, turn: make(chan struct{}, 1)}
+	outcome := &wire.Outcome{}
 	l.turn <- struct{}{} // a pane that a crash cut short comes first
-	if err = r.Get(outcomeKey, outcome); errors.Is(err, fs.ErrNotExist) {
+	err = r.Get(outcomeKey, outcome)
+	if errors.Is(err, fs.ErrNotExist) {
 		return l, nil
 	}
 	l.outcome.Store(outcome)
@@ -90,12 +92,14 @@ func (l *left) work(ctx context.Context) error {
 // notify answers a device once there is something that it does not know.
 func (l *left) notify(ctx context.Context, device *wire.Peer, known *wire.Notice) (*wire.Notice, error) {
 	for {
-		news, notice := l.news.Next(), &wire.Notice{Epoch: l.epoch.Load()}
+		news := l.news.Next()
+		notice := &wire.Notice{Epoch: l.epoch.Load()}
 		if notice.GetEpoch() != 0 && notice.GetEpoch() != known.GetEpoch() {
 			l.mu.Lock()
 			defer l.mu.Unlock()
 			outcome := l.outcome.Load()
-			notice.Detector, notice.Tuning = outcome.GetDetector(), outcome.GetTuning()
+			notice.Detector = outcome.GetDetector()
+			notice.Tuning = outcome.GetTuning()
 			if r := outcome.GetResult(); r != nil && l.grants.Opens(wire.Device, grant.Factors) {
 				notice.Result = r.Shared()
 			}

@@ -79,7 +79,9 @@ func (l *left) duePane(age time.Duration) (*wire.Cohort, time.Duration) {
 	window := terms.Tune(l.settings, l.tuning()).GetWindow()
 	pane, crowded := l.fillPane(window.GetRecords())
 	records := pane.Records()
-	every, wait, reason := time.Duration(window.GetEveryNs()), time.Second, ""
+	every := time.Duration(window.GetEveryNs())
+	wait := time.Second
+	reason := ""
 	due := crowded || every > 0 && age >= every || window.GetRecords() > 0 && records >= window.GetRecords()
 	switch err := l.checkSize(pane); {
 	case due && err == nil:
@@ -154,7 +156,9 @@ func (l *left) setWindow(panes []*wire.Cohort, lastPane int64, previous *wire.Re
 	tuning := l.tuning()
 	settings := terms.Tune(l.settings, tuning)
 	panes = panes[max(0, len(panes)-int(settings.GetWindow().GetPanes())):]
-	outcome, epoch, least := &wire.Outcome{}, l.outcome.Load().GetEpoch()+1, l.outcome.Load().GetLeastPane()
+	outcome := &wire.Outcome{}
+	epoch := l.outcome.Load().GetEpoch() + 1
+	least := l.outcome.Load().GetLeastPane()
 	for _, pane := range panes {
 		least = min(cmp.Or(least, pane.Records()), pane.Records())
 	}
@@ -166,10 +170,15 @@ func (l *left) setWindow(panes []*wire.Cohort, lastPane int64, previous *wire.Re
 		if outcome, err = l.decompose(settings, join(panes), sums); err != nil {
 			return err
 		}
-		outcome.Result.Panes, outcome.Result.Epoch, outcome.Result.LeastPane = int32(len(panes)), epoch, least
+		outcome.Result.Panes = int32(len(panes))
+		outcome.Result.Epoch = epoch
+		outcome.Result.LeastPane = least
 		chronicle(outcome.GetResult(), previous, lastPane)
 	}
-	outcome.Panes, outcome.LastPane, outcome.Epoch, outcome.LeastPane = panes, lastPane, epoch, least
+	outcome.Panes = panes
+	outcome.LastPane = lastPane
+	outcome.Epoch = epoch
+	outcome.LeastPane = least
 	outcome.Tuning = tuning
 	if err := l.Put(outcomeKey, outcome); err != nil {
 		return err
@@ -212,13 +221,17 @@ func (l *left) announce() {
 	l.epoch.Store(outcome.GetEpoch())
 	l.news.Raise()
 	l.progress.update(func(s *wire.Status) {
-		s.Epoch, s.Panes, s.PaneRecords, s.PaneAgeNs = outcome.GetEpoch(), outcome.GetLastPane(), 0, 0
+		s.Epoch = outcome.GetEpoch()
+		s.Panes = outcome.GetLastPane()
+		s.PaneRecords = 0
+		s.PaneAgeNs = 0
 	})
 }
 
 // join lists a window's batches, with one span for each unbroken run of a device's.
 func join(panes []*wire.Cohort) *wire.Cohort {
-	all, latest := &wire.Cohort{}, map[string]*wire.Span{}
+	all := &wire.Cohort{}
+	latest := map[string]*wire.Span{}
 	for _, pane := range panes {
 		for _, span := range pane.GetSpans() {
 			if earlier := latest[span.GetDevice()]; earlier != nil && earlier.GetEnd() == span.GetFirst() {

@@ -23,8 +23,9 @@ const (
 	receiptPrefix = "receipt-"
 	// Uploads wait while this many batches or bytes do, which bounds the masker's
 	// memory and disk.
-	maxBacklog, maxBacklogBytes = 64, 8 << 20
-	forwarders                  = 3
+	maxBacklog      = 64
+	maxBacklogBytes = 8 << 20
+	forwarders      = 3
 )
 
 // masker masks each upload, stores the result, and forwards it to layer 2.
@@ -62,7 +63,8 @@ func newMasker(r *run) (worker, error) {
 		batchBytes = max(batchBytes, int(protocol.ShapeOf(r.settings, int(r.settings.Capacity(summary)), summary).MaskedBits()/8))
 	}
 	size := max(min(maxBacklog, maxBacklogBytes/batchBytes), forwarders+1, len(pending))
-	m.room, m.queue = make(chan struct{}, size), make(chan *wire.Forward, size)
+	m.room = make(chan struct{}, size)
+	m.queue = make(chan *wire.Forward, size)
 	for _, forward := range pending {
 		m.room <- struct{}{}
 		m.enqueue(forward)

@@ -49,7 +49,8 @@ func (p *progress) snapshot() *wire.Status {
 	}
 	slices.Sort(reasons)
 	s.Waiting = strings.Join(reasons, "; ")
-	s.CpuNs, s.PeakMemory = int64(usage.CPU()-p.cpu), usage.PeakMemory()
+	s.CpuNs = int64(usage.CPU() - p.cpu)
+	s.PeakMemory = usage.PeakMemory()
 	return s
 }
 

@@ -77,7 +77,11 @@ func (r *run) checkAmendment(current *wire.Amendment, list *wire.Roster) error {
 	if next := list.GetAmendment(); next.GetNumber() <= current.GetNumber() && !proto.Equal(next, current) {
 		return fmt.Errorf("amendment %d does not come after this node's, which is %d", next.GetNumber(), current.GetNumber())
 	}
-	return cmp.Or(terms.CheckFields(list), terms.CheckTuning(r.terms, list.GetAmendment().GetTuning()), terms.CheckRoster(r.terms, list, r.agent.self(r.config)))
+	return cmp.Or(
+		terms.CheckFields(list),
+		terms.CheckTuning(r.terms, list.GetAmendment().GetTuning()),
+		terms.CheckRoster(r.terms, list, r.agent.self(r.config)),
+	)
 }
 
 func readdressed(current *wire.Roster, now *roster) *wire.Roster {

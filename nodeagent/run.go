@@ -149,7 +149,8 @@ func (r *run) timeout() time.Duration { return time.Duration(r.settings.GetTimeo
 
 // checkHeader bounds what a peer can make this node allocate.
 func (r *run) checkHeader(header *wire.Header) error {
-	id, most := header.GetId(), r.settings.Capacity(header.GetSummary())
+	id := header.GetId()
+	most := r.settings.Capacity(header.GetSummary())
 	if most == 0 {
 		return refuse(fmt.Errorf("%s is a summary, and the terms have none", id.Label()))
 	}

@@ -74,12 +74,15 @@ func (service) SetRoster(ctx context.Context, roster *wire.Roster) (*wire.Empty,
 // Watch sends the status when it changes, and now and then to show that it has not.
 func (service) Watch(_ *wire.Empty, stream grpc.ServerStreamingServer[wire.Status]) error {
 	const heartbeat = 5 * time.Second
-	a, began := callOf(stream.Context()).agent, time.Now()
+	a := callOf(stream.Context()).agent
+	began := time.Now()
 	a.watchers.Add(1)
 	defer a.watchers.Add(-1)
 	defer a.changed.Raise()
 	for logged := 0; ; {
-		changed, ended, now := a.changed.Next(), a.ended.Next(), &wire.Status{}
+		changed := a.changed.Next()
+		ended := a.ended.Next()
+		now := &wire.Status{}
 		if r := a.current.Load(); r != nil {
 			now = r.progress.snapshot()
 		}

@@ -68,7 +68,8 @@ func (h *holder) evidence() (*wire.Evidence, error) {
 func (l *left) evidence() (*wire.Evidence, error) {
 	evidence, err := l.holder.evidence()
 	if err == nil {
-		evidence.Gram, evidence.Detector = l.outcome.Load().GetGram(), l.outcome.Load().GetDetector()
+		evidence.Gram = l.outcome.Load().GetGram()
+		evidence.Detector = l.outcome.Load().GetDetector()
 	}
 	return evidence, err
 }

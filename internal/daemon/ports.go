@@ -35,7 +35,9 @@ func (f Folder) takePort(setup *wire.Setup) (net.Listener, error) {
 		}
 		address := net.JoinHostPort(host, strconv.Itoa(port))
 		if listener, err := listenTCP(address); err == nil {
-			setup.Listen, setup.NextFree, setup.Reserved = address, false, nil
+			setup.Listen = address
+			setup.NextFree = false
+			setup.Reserved = nil
 			return listener, f.save(setupKey, setup)
 		}
 	}

@@ -21,7 +21,8 @@ func (f Folder) look() *wire.Findings {
 		found.Supervisor = f.supervisor()
 	}
 	if setup := (&wire.Setup{}); f.load(setupKey, setup) == nil {
-		found.Job, found.Listen = setup.GetJob(), setup.GetListen()
+		found.Job = setup.GetJob()
+		found.Listen = setup.GetListen()
 	}
 	if id, err := f.identity(); err == nil {
 		found.Pin = string(id.Pin())
@@ -34,7 +35,8 @@ func (f Folder) Probe(ctx context.Context, probe *wire.Probe, inspector *source.
 	found := f.look()
 	found.Machine = preflight.Machine()
 	var disk syscall.Statfs_t
-	if found.FreeBytes = -1; syscall.Statfs(string(f), &disk) == nil {
+	found.FreeBytes = -1
+	if syscall.Statfs(string(f), &disk) == nil {
 		found.FreeBytes = int64(disk.Bavail) * int64(disk.Bsize) //nolint:unconvert // the types differ by platform
 	}
 	id, _ := f.identity()

@@ -27,7 +27,9 @@ var children sync.Map
 // Start leaves an agent running with that setup. One that has it already is left alone.
 func (f Folder) Start(ctx context.Context, executable string, setup *wire.Setup) (*wire.Findings, error) {
 	if found := f.look(); found.GetRunning() && found.GetPin() != "" {
-		if found.Setup.Preferred = setup.GetPreferred(); proto.Equal(found.GetSetup(), setup) {
+		// Another preferred address is no reason to restart.
+		found.Setup.Preferred = setup.GetPreferred()
+		if proto.Equal(found.GetSetup(), setup) {
 			return found, nil
 		}
 	}
@@ -69,7 +71,9 @@ func (f Folder) Start(ctx context.Context, executable string, setup *wire.Setup)
 	if err := errors.Join(spawn(command, setup.GetLocal()), agentsEnd.Close()); err != nil {
 		return nil, err
 	}
-	ready, ended, reaped := make(chan struct{}, 1), make(chan error, 1), make(chan struct{})
+	ready := make(chan struct{}, 1)
+	ended := make(chan error, 1)
+	reaped := make(chan struct{})
 	children.Store(command.Process.Pid, reaped)
 	go func() {
 		_, _ = io.Copy(io.Discard, output)

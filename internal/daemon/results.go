@@ -41,7 +41,8 @@ func (f Folder) scan(name, user string, out io.Writer) (found bool, err error) {
 		return false, errors.New("it has no predictions; apply with --rerun")
 	}
 	defer func() { _ = file.Close() }()
-	reader, writer := csv.NewReader(file), csv.NewWriter(out)
+	reader := csv.NewReader(file)
+	writer := csv.NewWriter(out)
 	for header := true; ; header = false {
 		switch row, err := reader.Read(); {
 		case errors.Is(err, io.EOF):

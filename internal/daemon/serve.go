@@ -114,7 +114,8 @@ func (f Folder) listen(setup *wire.Setup) (listeners []net.Listener, running *wi
 		if err != nil {
 			return nil, nil, err
 		}
-		listeners, running.Address = append(listeners, listener), listener.Addr().String()
+		listeners = append(listeners, listener)
+		running.Address = listener.Addr().String()
 	}
 	_ = os.Remove(f.path(socketFile))
 	err = f.withSocket(func(path string) error {

@@ -52,9 +52,11 @@ func (f Folder) supervisor() string {
 func (f Folder) unit(executable, verb string, system bool) string {
 	quote := strings.NewReplacer(`\`, `\\`, `"`, `\"`, `%`, `%%`, `$`, `$$`).Replace
 	plain := strings.NewReplacer(`\`, `\\`, `"`, `\"`, `%`, `%%`).Replace
-	target, home := "default.target", accountHome()
+	target := "default.target"
+	home := accountHome()
 	if system {
-		target, home = "multi-user.target", source.Home()
+		target = "multi-user.target"
+		home = source.Home()
 	}
 	return fmt.Sprintf(`[Unit]
 Description=fogsvd agent
