@@ -146,8 +146,9 @@ func giveOptions(j *Job, s *wire.Settings) {
 
 func takeOptions(j *Job, s *wire.Settings) {
 	for _, option := range appSettings() {
-		j.unsetOption(option.Name)
+		j.SetOption(option.Name, Option{})
 	}
+	j.Options = nil
 	for _, option := range s.GetOptions() {
 		j.SetOption(option.GetName(), Option{Flag: option.GetFlag(), Number: option.GetNumber(), Text: option.GetText()})
 	}

@@ -176,6 +176,9 @@ func AppsThat(test func(app.App) bool) string {
 			names = append(names, strconv.Quote(name))
 		}
 	}
+	if last := len(names) - 1; last > 1 {
+		return strings.Join(names[:last], ", ") + " or " + names[last]
+	}
 	return strings.Join(names, " or ")
 }
 
