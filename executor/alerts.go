@@ -10,6 +10,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/operator/results"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
@@ -103,7 +104,7 @@ func (c *collecting) fetchAlerts(ctx context.Context) (heldAlerts, error) {
 	anomalies.EarlierAlerts = run.EarlierAlerts
 	for _, n := range c.result.Nodes {
 		if n.Role == spec.Device {
-			anomalies.Scored += n.Records
+			anomalies.Scored += n.Records * layout.Of(c.fleet.settings).Stride()
 		}
 	}
 	anomalies.summarize(summary)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"os"
@@ -226,6 +227,9 @@ func TestALevelAsTheTarget(t *testing.T) {
 		rows = append(rows, []float64{h.flow, h.power, h.cool})
 	}
 	result := dryRun(t, heaterJob(t, heaters(1, 150), "app = \"regress\"\ntarget = \"mode=cool\""))
+	if !maps.Equal(result.Gaps, map[string]int64{"mode": 7, "flow": 7}) {
+		t.Errorf("the gaps are %v", result.Gaps)
+	}
 	b := fitsPlainly(t, result, "flow power", rows, 1e-10)
 	got, _ := applied(t, result, "power,flow\n500,7\n600,\n", (*model.Model).Transform)
 	if want := []float64{b[0] + 7*b[1] + 500*b[2], b[0] + 40*b[1] + 600*b[2]}; relative(mat.Col(nil, 0, plain.Numbers(t, got, 2, 0)), want) > 1e-10 {

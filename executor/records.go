@@ -13,6 +13,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/base/parallel"
 	"github.com/fogsvd/fogsvd/internal/operator/results"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -80,16 +81,19 @@ func (c *collecting) count(note *wire.Note, device *Tally) {
 	if c.rounded == nil {
 		c.rounded = make([]int64, len(c.result.Columns))
 	}
-	for j, n := range note.GetRounded()[:min(len(note.GetRounded()), len(c.rounded))] {
-		c.rounded[j] += n
+	// A device counts by reading, and one with levels has several columns.
+	l := layout.Of(c.fleet.settings)
+	places := l.ByReading()
+	for j, n := range note.GetRounded()[:min(len(note.GetRounded()), len(places))] {
+		c.rounded[places[j][0]] += n
 		rounded += n
 	}
-	for j, n := range note.GetGaps()[:min(len(note.GetGaps()), len(c.rounded))] {
+	for j, n := range note.GetGaps()[:min(len(note.GetGaps()), len(places))] {
 		if c.result.Gaps == nil {
 			c.result.Gaps = map[string]int64{}
 		}
 		if n > 0 {
-			c.result.Gaps[c.result.Columns[j]] += n
+			c.result.Gaps[l.Readings[j].Name] += n
 		}
 	}
 	for _, tally := range []*Tally{device, &c.result.Tally} {
