@@ -91,7 +91,7 @@ func compare(node Node, known KnownNode) (Action, string) {
 		return Create, ""
 	case known.Moved:
 		return Replace, "it moves to another host or folder"
-	case known.Agent == AgentMissing && node.Member != nil:
+	case known.Agent == AgentMissing && node.Custody().OwnerRuns:
 		return Create, "it is not in the run"
 	case known.Agent == AgentMissing:
 		return Create, "its agent is missing"

@@ -51,13 +51,14 @@ func (p *planning) checkMembers() {
 			p.refuse(node.Place.Of("role"), "The operator owns the left node",
 				"The left node chooses what is opened about single records, so the two could aim that at raw columns. Make another owner's node the left one.")
 		}
-		if node.Member == nil {
+		key := node.Custody().Key
+		if key == "" {
 			continue
 		}
-		if other, twice := keys[node.Member.Key]; twice {
+		if other, twice := keys[key]; twice {
 			p.refuse(node.Place.Of("member"), "Two nodes share a card", fmt.Sprintf("%s and %s are both %s, and a member has one role in a job. Use another card.", other, node.Name, node.Host()))
 		}
-		keys[node.Member.Key] = node.Name
+		keys[key] = node.Name
 		if node.Role == spec.Device {
 			owners[node.Owner] = true
 		}

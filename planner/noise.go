@@ -78,7 +78,7 @@ func (p *planning) addToLedgers() {
 	q, groups := p.Privacy, map[[2]float64]int{}
 	var exact []string
 	for _, device := range p.WithRole(spec.Device) {
-		if device.Member != nil { // its ledger is its owner's to read
+		if device.Custody().OwnerRuns { // its ledger is its owner's to read
 			continue
 		}
 		known, adds := p.known.Nodes[device.Name], 0.0

@@ -253,8 +253,8 @@ func digestOf(whole *spec.Job, nodes []Node) string {
 		// Devices and maskers come and go in a live job.
 		if job.Window == nil || node.Layer == 2 {
 			job.Nodes = append(job.Nodes, Node{Name: node.Name, Role: node.Role, Via: node.Via, Source: node.Source})
-			if node.Member != nil {
-				job.Nodes[len(job.Nodes)-1].Member = &spec.Member{Key: node.Member.Key}
+			if key := node.Custody().Key; key != "" {
+				job.Nodes[len(job.Nodes)-1].Member = &spec.Member{Key: key}
 			}
 		}
 	}

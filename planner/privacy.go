@@ -42,7 +42,7 @@ func (p *planning) disclose() {
 	}
 	p.discloseExposures(learns)
 	p.discloseReceivers(learns)
-	entered := slices.DeleteFunc(slices.Clone(p.Nodes), func(node Node) bool { return node.Member != nil })
+	entered := slices.DeleteFunc(slices.Clone(p.Nodes), func(node Node) bool { return node.Custody().OwnerRuns })
 	if app.Named(p.Job.App).Traits().OnRatings {
 		if slices.ContainsFunc(entered, func(node Node) bool { return node.Role == spec.Device }) {
 			learns[spec.Operator] = append(learns[spec.Operator], `any user's predictions, which "fogsvd recommend" reads from the device`)
@@ -134,7 +134,7 @@ func (p *planning) warnOfSharedMachines() {
 			continue
 		}
 		where, fix := cmp.Or(nodes[0].Host(), "this machine"), "an ssh block and a machine"
-		if nodes[0].Member != nil {
+		if nodes[0].Custody().OwnerRuns {
 			where, fix = "one machine", "a machine"
 		}
 		p.warn(nil, "Nodes that must not collude share a machine", fmt.Sprintf(

@@ -31,7 +31,7 @@ func (p *planning) lastJob() *spec.Job {
 }
 
 func (p *planning) warnOfRereading() {
-	if p.lastJob() != nil && slices.ContainsFunc(p.WithRole(spec.Device), func(device Node) bool { return p.Job.Follows(device.Source) || device.Member != nil }) {
+	if p.lastJob() != nil && slices.ContainsFunc(p.WithRole(spec.Device), func(device Node) bool { return p.Job.Follows(device.Source) || device.Custody().OwnerRuns }) {
 		p.warn(nil, "This run can be subtracted from an earlier one",
 			"Followed files are read again from their start, into panes that may differ from the earlier ones by a few records. "+
 				"The left node could work those out. Rotate the files away first, or add a privacy block.")

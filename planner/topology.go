@@ -1,7 +1,6 @@
 package planner
 
 import (
-	"cmp"
 	"fmt"
 	"net"
 	"net/netip"
@@ -64,7 +63,7 @@ func onLoopback(node Node) bool {
 
 // onThisMachine is for a member whose card shows that.
 func onThisMachine(node Node) bool {
-	return node.Member != nil && isLoopback(cmp.Or(node.Member.Address, node.Member.GatewayAddress))
+	return isLoopback(node.Custody().Address)
 }
 
 func isLoopback(address string) bool {

@@ -6,6 +6,7 @@
 package spec
 
 import (
+	"cmp"
 	"fmt"
 	"path/filepath"
 	"time"
@@ -181,6 +182,26 @@ type Node struct {
 
 // Local reports whether the node is a process on the operator's machine.
 func (n Node) Local() bool { return n.SSH == nil && n.Member == nil }
+
+// Custody is what follows from who runs a node. Code outside this package goes by it, and not by the node's blocks.
+type Custody struct {
+	// OwnerRuns says that the operator has no login. It can neither deploy the agent nor read its files and its ledger.
+	OwnerRuns bool
+	// Key is set if the node's key is known before its agent is asked, and Card is then what vouches for it.
+	Key  string
+	Card []byte
+	// Address is where the operator dials, if the job cannot choose that.
+	Address string
+}
+
+// Custody is the zero value for a node that the operator runs.
+func (n Node) Custody() Custody {
+	m := n.Member
+	if m == nil {
+		return Custody{}
+	}
+	return Custody{OwnerRuns: true, Key: m.Key, Card: m.Card, Address: cmp.Or(m.Address, m.GatewayAddress)}
+}
 
 // Host names the node's host in messages. It is empty for a local node.
 func (n Node) Host() string {

@@ -27,6 +27,9 @@ type Receiver struct {
 	Place    Place             `json:"-"`
 }
 
+// The values of [Receiver.Kind].
+const brokerReceiver, webhookReceiver = "mqtt", "webhook"
+
 var notifyHeader = hcl.BlockHeaderSchema{Type: "notify", LabelNames: []string{"kind"}}
 
 func (b block) receivers() (list []Receiver) {
@@ -34,7 +37,7 @@ func (b block) receivers() (list []Receiver) {
 		r := Receiver{Kind: child.Labels[0]}
 		var own block
 		switch r.Kind {
-		case "mqtt":
+		case brokerReceiver:
 			own = b.open(child, b.scope, "broker! topic! username password password_file ca_file cert_file key_file client_id template")
 			r.Broker = own.broker()
 			if address, err := url.Parse(r.Broker.URL); err == nil {
@@ -43,11 +46,11 @@ func (b block) receivers() (list []Receiver) {
 			if strings.ContainsAny(r.Broker.Topic, "+#") {
 				own.invalid("topic", "A message goes to one topic. Remove the + or #.")
 			}
-		case "webhook":
+		case webhookReceiver:
 			own = b.open(child, b.scope, "url! headers template ca_file")
 			own.webhook(&r)
 		default:
-			b.fail(child.LabelRanges[0].Ptr(), "Unknown kind of receiver", notOneOf(r.Kind, []string{"mqtt", "webhook"}))
+			b.fail(child.LabelRanges[0].Ptr(), "Unknown kind of receiver", notOneOf(r.Kind, []string{brokerReceiver, webhookReceiver}))
 			continue
 		}
 		r.Template, r.Place = own.template(), own.place

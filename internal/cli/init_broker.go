@@ -48,7 +48,7 @@ func (l *listening) broker(from string) (*wire.Broker, error) {
 		return nil, errors.New("--from takes files, or a broker such as mqtt://hub.local/tele/+/SENSOR")
 	case l.passwordFile != "" && l.username == "":
 		return nil, errors.New("MQTT sends no password without a user; pass --username too")
-	case scheme == "mqtt" && l.authority+l.certificate+l.privateFile != "":
+	case port == "1883" && l.authority+l.certificate+l.privateFile != "":
 		return nil, errors.New("certificates are for TLS; begin the broker with mqtts://")
 	}
 	absolute := func(path string) string {

@@ -26,7 +26,8 @@ func Grants(job *spec.Job) grant.List { return terms.Grants(Settings(job)) }
 // Card returns a member's, and nil for any other node.
 func Card(node spec.Node) *wire.NodeCard {
 	card := &wire.NodeCard{}
-	if node.Member == nil || proto.Unmarshal(node.Member.Card, card) != nil {
+	encoded := node.Custody().Card
+	if encoded == nil || proto.Unmarshal(encoded, card) != nil {
 		return nil
 	}
 	return card

@@ -14,7 +14,6 @@ import (
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/kinds"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
-	"github.com/fogsvd/fogsvd/spec"
 )
 
 func (d *Draft) openFiles() error {
@@ -108,8 +107,8 @@ func (d *Draft) commonColumns() (numeric, labels []string, err error) {
 // adopt takes over what had to be guessed, and says so.
 func (d *Draft) adopt(first *survey.Outline) {
 	d.Format.NoHeader = first.Format.NoHeader
-	if first.JSON && d.kind == spec.SourceCSV {
-		d.kind = spec.SourceJSONL
+	if first.JSON {
+		d.kind = cmp.Or(kinds.Named(d.kind).AsJSON, d.kind)
 	}
 	if first.Format.Encoding != d.Format.Encoding {
 		d.Format.Encoding = first.Format.Encoding

@@ -10,6 +10,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/cli/survey"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/kinds"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/spec"
 )
@@ -74,7 +75,7 @@ func (d *Draft) looksRated(order []*survey.Profile) bool {
 
 // takeRatings makes the job in which each user is a record, and each item a column.
 func (d *Draft) takeRatings(found *survey.Survey) error {
-	if d.kind != spec.SourceCSV && d.kind != spec.SourceJSONL {
+	if kind := kinds.Named(d.kind); kind.Grid || kind.Endless {
 		return fmt.Errorf("%s looks like ratings, which are read from CSV or JSON Lines; save it as one of those, or pass --app svd", d.inputs[0].name)
 	}
 	d.kind, d.App, d.ID, d.Time = spec.SourceRatings, spec.AppRecommend, "", ""

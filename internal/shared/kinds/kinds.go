@@ -38,6 +38,8 @@ type Traits struct {
 	Endings string
 	// Grid says that its files have cells and no text, and Days that their times are a spreadsheet's.
 	Grid, Days bool
+	// AsJSON is the kind that its files are of, if they turn out to hold JSON.
+	AsJSON string
 	// OwnersChoice says that the block only names a source in a member's policy. The
 	// job knows nothing of its shape, so the member checks that.
 	OwnersChoice bool
@@ -48,7 +50,7 @@ const fileAttributes = "path! sample shard id score calibrate rename where "
 
 // All has the default first.
 var All = []Traits{
-	{Name: CSV, Attributes: fileAttributes + "header row_names separator decimal encoding follow", Endings: ".csv .tsv .dat", Gathers: true},
+	{Name: CSV, Attributes: fileAttributes + "header row_names separator decimal encoding follow", Endings: ".csv .tsv .dat", Gathers: true, AsJSON: JSONL},
 	{Name: JSONL, Attributes: fileAttributes + "encoding follow", Endings: ".jsonl .ndjson .json", Gathers: true},
 	{Name: Parquet, Attributes: fileAttributes, Endings: ".parquet .pq", Gathers: true, Grid: true},
 	{Name: XLSX, Attributes: fileAttributes + "sheet header decimal", Endings: ".xlsx .xlsm", Gathers: true, Grid: true, Days: true},

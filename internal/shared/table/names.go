@@ -34,8 +34,9 @@ const absent, repeated = -1, -2
 type matcher struct {
 	names, folded []string
 	exact         map[string]bool
-	// patterns says that a * in a name stands for any text.
-	patterns bool
+	// patterns has the names in which a * stands for any text. Those are the source's own, in rename:
+	// a job's patterns would let an operator name one field of a member's many times.
+	patterns map[string]bool
 }
 
 func newMatcher(names []string) matcher {
@@ -70,7 +71,7 @@ func (m matcher) locate(header []string) (positions []int, found int) {
 			position, ok = loose[m.folded[i]]
 			delete(loose, m.folded[i]) // one field serves one name
 		}
-		if !ok && strings.Contains(name, "*") {
+		if !ok && m.patterns[name] && strings.Contains(name, "*") {
 			position, ok = m.locatePattern(m.folded[i], header)
 		}
 		if ok {
@@ -87,9 +88,6 @@ func (m matcher) locate(header []string) (positions []int, found int) {
 var indexes = strings.NewReplacer("[", ".", "]", "")
 
 func (m matcher) locatePattern(pattern string, header []string) (position int, ok bool) {
-	if !m.patterns {
-		return absent, false
-	}
 	for i, cell := range header {
 		if matches(pattern, fold(indexes.Replace(cell))) {
 			if ok {

@@ -28,6 +28,9 @@ func newQuick(t *reader, rules Rules) *quick {
 	}
 	q := &quick{slices.Repeat([]quickField{{column: -1}}, t.layout.most), t.layout.least}
 	for i, c := range rules.Columns {
+		if q.fields[t.layout.positions[i]].column >= 0 { // rename has given one field two names
+			return nil
+		}
 		q.fields[t.layout.positions[i]] = quickField{i, c.Decimals, c.Min, uint64(c.Max - c.Min), t.readings[i]}
 	}
 	return q

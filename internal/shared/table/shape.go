@@ -37,7 +37,10 @@ func (s Shape) matcher(names []string) matcher {
 		spelled[i] = cmp.Or(s.Rename[name], name)
 	}
 	m := newMatcher(spelled)
-	m.patterns = len(s.Rename) > 0
+	m.patterns = map[string]bool{}
+	for _, spelling := range s.Rename {
+		m.patterns[spelling] = true
+	}
 	return m
 }
 
