@@ -45,7 +45,8 @@ func (n Node) wake() {
 	}
 }
 
-// wakings never has any on a file system that lacks pipes.
+// wakings returns a channel that receives whenever a command writes to the member's wake pipe.
+// If the file system has no named pipes, it returns nil, which never receives.
 func (s *serving) wakings(ctx context.Context) <-chan struct{} {
 	woken := make(chan struct{}, 1)
 	_ = os.Remove(s.Path(wakeFile))

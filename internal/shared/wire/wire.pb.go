@@ -4066,7 +4066,7 @@ func (x *Projection) GetBlurSeed() []byte {
 	return nil
 }
 
-// Projected is one node's term of a projected batch.
+// Projected is one node's summand of a projected batch.
 type Projected struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
 	Records   int32                  `protobuf:"varint,1,opt,name=records,proto3" json:"records,omitempty"`
