@@ -55,7 +55,7 @@ func (d *display) show(event executor.Event) {
 	default:
 		d.lines.Show(event)
 	}
-	if event.Type == executor.EventPlan && event.Plan.HasChanges() {
+	if event.Type == executor.EventPlan && (event.Plan.HasChanges() || event.Plan.Resume) {
 		d.showWarnings(event.Plan)
 	}
 }
