@@ -48,10 +48,22 @@ func settingsOf(plan *planner.Plan) *wire.Settings {
 // emptyFleet has a plan's settings, and none of its nodes yet.
 func emptyFleet(o *operator, plan *planner.Plan) *fleet {
 	settings := settingsOf(plan)
-	return &fleet{
+	f := &fleet{
 		state: o.state, save: o.save, key: o.key, reporter: o.reporter, parallelism: o.parallelism(), dry: o.dry(),
 		plan: plan, settings: settings, grants: terms.Grants(settings),
 		byName: map[string]*node{}, core: map[string]*node{},
+	}
+	if plan.Resume {
+		f.keepEdition()
+	}
+	return f
+}
+
+// keepEdition is for the run in the state, which an earlier release may have begun.
+func (f *fleet) keepEdition() {
+	if run := f.state.Run; run != nil && !run.Bound {
+		f.settings.Edition = 0
+		f.grants = terms.Grants(f.settings)
 	}
 }
 
@@ -76,6 +88,7 @@ func runningFleet(o *operator) (*fleet, error) {
 		return nil, o.keyMissing()
 	}
 	f := newFleet(o, o.state.Run.Plan)
+	f.keepEdition()
 	for _, n := range f.nodes {
 		n.absent = slices.Contains(o.state.Run.Absent, n.Name)
 	}

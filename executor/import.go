@@ -220,7 +220,7 @@ func (i *importing) takeLive(ctx context.Context, left *wire.Run) error {
 	t := left.GetTerms()
 	settings := terms.Tune(t.GetSettings(), left.GetRoster().GetAmendment().GetTuning())
 	run := &state.Run{
-		ID: t.GetRun(), Terms: terms.Digest(t), Bound: t.GetBound(),
+		ID: t.GetRun(), Terms: terms.Digest(t), Bound: t.Bound(),
 		Status: state.Running, Started: time.UnixMilli(left.GetStartedMs()).UTC(), Output: i.operator.outputDir(),
 		Turns: left.GetFirstSeq() >> turnBits,
 	}

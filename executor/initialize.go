@@ -134,7 +134,7 @@ func (a *applying) noteSources() {
 // record enters the run in the state before any node hears of it.
 func (a *applying) record(t *wire.Terms) error {
 	run := &state.Run{
-		ID: t.GetRun(), Terms: terms.Digest(t), Bound: t.GetBound(),
+		ID: t.GetRun(), Terms: terms.Digest(t), Bound: t.Bound(),
 		Status: state.Starting, Started: time.Now().UTC(), Plan: a.plan, Output: a.operator.outputDir(),
 	}
 	var cohort []string

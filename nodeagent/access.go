@@ -40,15 +40,16 @@ var (
 )
 
 var accessTable = map[string]rule{
-	"Inspect":   {from: operator},
-	"Ask":       {from: operator},
-	"Propose":   {from: operator},
-	"Start":     {from: operator},
-	"Watch":     {from: operator},
-	"Finish":    {from: operator},
-	"Describe":  {from: operator},
-	"SetRoster": {from: operator, to: append(roles(wire.Device), fog...)},
-	"Dismiss":   {from: operator, to: fog},
+	"Inspect":    {from: operator},
+	"Ask":        {from: operator},
+	"ListOffers": {from: operator},
+	"Propose":    {from: operator},
+	"Start":      {from: operator},
+	"Watch":      {from: operator},
+	"Finish":     {from: operator},
+	"Describe":   {from: operator},
+	"SetRoster":  {from: operator, to: append(roles(wire.Device), fog...)},
+	"Dismiss":    {from: operator, to: fog},
 
 	"Upload":     {roles(wire.Device), roles(wire.Masker), nil, wire.Collect},
 	"Deliver":    {roles(wire.Masker), wire.Layer2, nil, wire.Mask},

@@ -12,7 +12,7 @@ import (
 
 // ownerClaim is the owner that a device's batches name, or "" in a run whose batches name none.
 func (r *run) ownerClaim(device string) string {
-	if !r.settings.Federated() || !r.terms.GetBound() {
+	if !r.settings.Federated() || !r.terms.Bound() {
 		return ""
 	}
 	return r.Named(device).GetOwner()

@@ -40,7 +40,7 @@ var parties = []string{wire.Operator, wire.Device, wire.Masker, wire.Decryptor, 
 // newOffer draws up terms for an agent of the role, which has not heard of them yet.
 func newOffer(t testing.TB, role string, change func(*wire.Settings)) *bench {
 	s := &wire.Settings{
-		App: "svd", Protocol: "paillier", Normalize: "none", OnMissing: "error", OnOutOfRange: "error", KeyBits: 2048,
+		App: "svd", Protocol: "paillier", Normalize: "none", OnMissing: "error", OnOutOfRange: "error", KeyBits: 2048, Edition: wire.Edition, MinCell: 3,
 		MinRecords: 4, MinDevices: 2, TimeoutNs: int64(time.Hour),
 		Columns: []*wire.Column{{Name: "x", Max: 63}}, Options: []*wire.Option{{Name: "release_records", Flag: true}},
 	}

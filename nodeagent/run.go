@@ -88,7 +88,7 @@ func (r *run) prepare(keys map[string]*wire.PublicKeys) (err error) {
 	}
 	r.node = protocol.Node{
 		Role: role, Digest: r.digest, Settings: r.settings, Grants: r.grants, Keys: keys, Secrets: r.config.GetSecrets(), Identity: r.agent.config.Identity,
-		Expected: r.config.GetSource().GetExpectedRecords(), Inherited: r.terms.GetInherited() != nil, Bound: r.terms.GetBound(),
+		Expected: r.config.GetSource().GetExpectedRecords(), Inherited: r.terms.GetInherited() != nil,
 		Peers: r, Progress: r.progress,
 	}
 	if r.intake, err = r.protocol.NewIntake(r.node); err != nil {

@@ -167,6 +167,10 @@ func New(job *spec.Job, known Known) (*Plan, error) {
 	}
 	p.Digest = digestOf(p.Job, p.Nodes)
 	p.findChanges()
+	if p.Resume && known.Last.Unbound { // the run goes on under the grants that it began with
+		p.settings.Edition = 0
+		p.grants = terms.Grants(p.settings)
+	}
 	p.disclose()
 	p.account()
 	p.estimate()
@@ -244,7 +248,7 @@ func (p *planning) warn(where *hcl.Range, summary, detail string) {
 // digestOf leaves out how hosts are reached and where the job's folder is. nodes are those with a role.
 func digestOf(whole *spec.Job, nodes []Node) string {
 	job := *whole
-	job.Dir, job.Timeout, job.Nodes = "", 0, nil
+	job.Dir, job.Timeout, job.Nodes, job.Purpose = "", 0, nil, ""
 	if job.Window == nil { // the results are the same to the last bit
 		job.Upload = ""
 	}

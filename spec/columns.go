@@ -5,9 +5,11 @@ import (
 	"fmt"
 	"math"
 	"math/bits"
+	"os"
 	"slices"
 
 	"github.com/hashicorp/hcl/v2"
+	"github.com/hashicorp/hcl/v2/hclsyntax"
 	"github.com/zclconf/go-cty/cty"
 
 	"github.com/fogsvd/fogsvd/internal/base/decimal"
@@ -21,9 +23,13 @@ import (
 // columnsSetting is the columns blocks. With the lags, they make the layout of a record.
 func columnsSetting() setting {
 	return setting{
-		name: "columns", blocks: []hcl.BlockHeaderSchema{{Type: "columns"}},
+		name: "columns", attributes: "columns_file", blocks: []hcl.BlockHeaderSchema{{Type: "columns"}},
 		read: func(b block, j *Job) {
 			j.Columns = b.columns()
+			if len(b.children.OfType("columns")) == 0 && !b.has("columns_file") {
+				b.fail(b.place.Of(""), "Missing columns block",
+					`Declare the columns and their range, as in columns { names = ["a", "b"], min = 0, max = 100, decimals = 2 }, one setting a line. "fogsvd init --from FILE" infers them.`)
+			}
 			if app.Named(j.App).Traits().OnRatings && !j.layout().HasLevels() {
 				b.refineItems(j.Columns)
 			}
@@ -46,6 +52,7 @@ func (j *Job) layout() layout.Layout {
 		if len(c.Levels) > 0 {
 			reading = layout.Reading{Name: c.Name, Max: int64(len(c.Levels) - 1), Levels: c.Levels}
 		}
+		reading.Missing = c.Missing
 		center, scale := c.figures()
 		if j.Privacy != nil || j.OnMissing == OnCenter && reading.Levels == nil {
 			reading.Center = center
@@ -77,6 +84,9 @@ func showColumns(j *Job) (shown []Setting) {
 		if len(c.Levels) > 0 {
 			value = fmt.Sprintf("levels %q", c.Levels)
 		}
+		if c.Missing != nil {
+			value += fmt.Sprintf(", missing %q", c.Missing)
+		}
 		if c.Center != nil {
 			value += fmt.Sprint(", center ", *c.Center)
 		}
@@ -95,7 +105,7 @@ func takeColumns(j *Job, s *wire.Settings) {
 	j.Lags = taken.Lags
 	j.Columns = nil
 	for i, r := range taken.Readings {
-		column := Column{Name: r.Name, Min: r.Min, Max: r.Max, Decimals: r.Decimals, Levels: r.Levels}
+		column := Column{Name: r.Name, Min: r.Min, Max: r.Max, Decimals: r.Decimals, Levels: r.Levels, Missing: r.Missing}
 		if r.Levels == nil && (s.GetPrivacy() != nil || s.GetOnMissing() == OnCenter) {
 			column.Center = &r.Center
 		}
@@ -113,17 +123,13 @@ func takeColumns(j *Job, s *wire.Settings) {
 func (c Column) means(other Column) bool {
 	center, scale := c.figures()
 	return c.Name == other.Name && c.Min == other.Min && c.Max == other.Max && c.Decimals == other.Decimals &&
-		slices.Equal(c.Levels, other.Levels) &&
+		slices.Equal(c.Levels, other.Levels) && slices.Equal(c.Missing, other.Missing) &&
 		(other.Center == nil || *other.Center == center) && (other.Scale == nil || *other.Scale == scale)
 }
 
+// columns reads those of the columns_file, and then the block's own columns blocks.
 func (b block) columns() (columns []Column) {
-	sources := b.children.OfType("columns")
-	if len(sources) == 0 {
-		b.fail(b.place.Of(""), "Missing columns block",
-			`Declare the columns and their range, as in columns { names = ["a", "b"], min = 0, max = 100, decimals = 2 }, one setting a line. "fogsvd init --from FILE" infers them.`)
-	}
-	for _, source := range sources {
+	for _, source := range append(b.columnsFile(), b.children.OfType("columns")...) {
 		c := b.openColumns(source)
 		columns = append(columns, c.columnsBlock()...)
 		if len(columns) > limits.Columns {
@@ -134,13 +140,42 @@ func (b block) columns() (columns []Column) {
 	return columns
 }
 
+// columnsFile returns the blocks of the file that the owners of a study agree on. Its path starts at the folder of the file that names it.
+func (b block) columnsFile() hcl.Blocks {
+	path := b.word("columns_file", "")
+	if path == "" {
+		return nil
+	}
+	path = (&Job{Dir: b.dir}).Resolve(path)
+	if _, err := os.Stat(path); err != nil {
+		b.invalid("columns_file", fmt.Sprintf("It cannot be read: %v. Name a file of columns blocks.", err))
+		return nil
+	}
+	file := b.parse(path)
+	if file == nil {
+		return nil
+	}
+	content, diagnostics := file.Body.Content(&hcl.BodySchema{Blocks: []hcl.BlockHeaderSchema{{Type: "columns"}}})
+	if b.add(diagnostics) && len(content.Blocks) == 0 {
+		b.invalid("columns_file", "It has no columns block. Add one, or remove this line.")
+	}
+	return content.Blocks
+}
+
+// isColumnsFile lets that file lie in a job's folder.
+func isColumnsFile(file *hcl.File) bool {
+	body := file.Body.(*hclsyntax.Body)
+	other := func(block *hclsyntax.Block) bool { return block.Type != "columns" }
+	return len(body.Attributes) == 0 && len(body.Blocks) > 0 && !slices.ContainsFunc(body.Blocks, other)
+}
+
 // openColumns requires a range, unless the block has levels.
 func (b block) openColumns(source *hcl.Block) block {
 	content, _, _ := source.Body.PartialContent(&hcl.BodySchema{Attributes: []hcl.AttributeSchema{{Name: "levels"}}})
 	if content.Attributes["levels"] != nil {
-		return b.open(source, b.scope, "names! levels min max decimals center scale")
+		return b.open(source, b.scope, "names! levels min max decimals center scale missing")
 	}
-	return b.open(source, b.scope, "names! min! max! decimals center scale levels")
+	return b.open(source, b.scope, "names! min! max! decimals center scale missing levels")
 }
 
 func (b block) columnsBlock() (columns []Column) {
@@ -155,6 +190,7 @@ func (b block) columnsBlock() (columns []Column) {
 	} else {
 		column = b.grid()
 	}
+	column.Missing = b.strings("missing")
 	centers := b.figures("center", len(names), -limits.MostFigure)
 	scales := b.figures("scale", len(names), limits.LeastScale)
 	for i, name := range names {

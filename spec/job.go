@@ -47,6 +47,9 @@ const (
 	OnCenter   = "center"
 )
 
+// UnitDevice is the [Privacy.Unit] under which the guarantee covers all of a device's records together.
+const UnitDevice = "device"
+
 // The values of [Job.Upload].
 const (
 	UploadAuto      = ""
@@ -96,6 +99,10 @@ type Job struct {
 	// Options has those of the app's own settings that have no field above, and are not at their defaults.
 	Options        map[string]Option `json:"options,omitempty"`
 	ProtectRecords bool              `json:"protect_records,omitempty"`
+	// MinCell is 0 for its default, which is 3.
+	MinCell int `json:"min_cell,omitempty"`
+	// Purpose tells owners what the job is for.
+	Purpose string `json:"purpose,omitempty"`
 	// Lags counts the earlier rows that each row is joined with.
 	Lags int `json:"lags,omitempty"`
 	// Upload is empty for whichever is smaller.
@@ -132,7 +139,9 @@ type Privacy struct {
 	Epsilon float64 `json:"epsilon"`
 	Delta   float64 `json:"delta"`
 	Clip    float64 `json:"clip"`
-	Place   Place   `json:"-"`
+	// Unit is empty for one record, or [UnitDevice].
+	Unit  string `json:"unit,omitempty"`
+	Place Place  `json:"-"`
 }
 
 // Window says when a pane closes, whichever comes first, and how many panes make
@@ -152,6 +161,8 @@ type Column struct {
 	Decimals int    `json:"decimals"`
 	// Levels is set for a text or a code, which becomes one 0/1 column for each level. It has no grid or figures of its own.
 	Levels []string `json:"levels,omitempty"`
+	// Missing are markers for no value in this column alone.
+	Missing []string `json:"missing,omitempty"`
 	// Center and Scale are rough public figures in the column's own units, for [Privacy]. [OnCenter] fills gaps with Center.
 	Center *float64 `json:"center,omitempty"`
 	Scale  *float64 `json:"scale,omitempty"`

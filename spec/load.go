@@ -49,7 +49,7 @@ func Load(path string, inputs Inputs) (*Job, error) {
 			continue
 		}
 		file := l.parse(name)
-		if parsed = parsed && file != nil; file != nil && !isFederation(file) {
+		if parsed = parsed && file != nil; file != nil && !isFederation(file) && !isColumnsFile(file) {
 			content, diagnostics := file.Body.Content(rootSchema)
 			l.add(diagnostics)
 			blocks = append(blocks, content.Blocks...)

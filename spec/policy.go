@@ -48,6 +48,7 @@ func LoadPolicy(path string) (*Policy, error) {
 		return nil, err
 	}
 	l := newLoader()
+	l.dir = dir
 	file := l.parse(path)
 	if file == nil {
 		return nil, l.err()

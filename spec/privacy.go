@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/hashicorp/hcl/v2"
 	"github.com/zclconf/go-cty/cty"
@@ -24,17 +25,21 @@ func privacySetting() setting {
 			if p == nil {
 				return nil
 			}
-			return []Setting{{Name: "privacy", Value: fmt.Sprintf("epsilon %g, delta %g, clip %.6g", p.Epsilon, p.Delta, p.Clip)}}
+			value := fmt.Sprintf("epsilon %g, delta %g, clip %.6g", p.Epsilon, p.Delta, p.Clip)
+			if p.Unit != "" {
+				value += ", unit " + quoted(p.Unit)
+			}
+			return []Setting{{Name: "privacy", Value: value}}
 		},
 		give: func(j *Job, s *wire.Settings) {
 			if p := j.Privacy; p != nil {
-				s.Privacy = &wire.Privacy{Epsilon: p.Epsilon, Delta: p.Delta, Rho: noise.Rho(p.Epsilon, p.Delta), Clip: p.Clip}
+				s.Privacy = &wire.Privacy{Epsilon: p.Epsilon, Delta: p.Delta, Rho: noise.Rho(p.Epsilon, p.Delta), Clip: p.Clip, Unit: p.Unit}
 			}
 		},
 		take: func(j *Job, s *wire.Settings) {
 			j.Privacy = nil
 			if p := s.GetPrivacy(); p != nil {
-				j.Privacy = &Privacy{Epsilon: p.GetEpsilon(), Delta: p.GetDelta(), Clip: p.GetClip()}
+				j.Privacy = &Privacy{Epsilon: p.GetEpsilon(), Delta: p.GetDelta(), Clip: p.GetClip(), Unit: p.GetUnit()}
 			}
 		},
 	}
@@ -45,14 +50,20 @@ func (b block) privacy(columns int) *Privacy {
 	if source == nil {
 		return nil
 	}
-	b = b.open(source, b.scope, "epsilon! delta clip")
+	b = b.open(source, b.scope, "epsilon! delta clip unit")
 	b.require("epsilon")
 	return &Privacy{
 		Epsilon: b.within("epsilon", 1, limits.LeastEpsilon, limits.MostEpsilon, "1"),
 		Delta:   b.within("delta", 1e-6, limits.LeastDelta, limits.MostDelta, "1e-6"),
 		Clip:    b.within("clip", math.Sqrt(float64(max(columns, 1))), limits.LeastClip, limits.MostClip, "the square root of the number of columns"),
+		Unit:    b.unit(),
 		Place:   b.place,
 	}
+}
+
+// unit is empty for the default.
+func (b block) unit() string {
+	return strings.TrimPrefix(b.choice("unit", "record", UnitDevice), "record")
 }
 
 func (b block) within(name string, fallback, least, most float64, usual string) float64 {

@@ -76,7 +76,7 @@ func (j *Job) Retuned(like *Job) *Job {
 // Encode returns the job's part of a run's terms, without the sizes that follow from it.
 // It is for fogsvd's own packages, and later releases may change what it returns.
 func (j *Job) Encode() *wire.Settings {
-	s := &wire.Settings{}
+	s := &wire.Settings{Edition: wire.Edition}
 	for _, row := range settings {
 		if row.give != nil {
 			row.give(j, s)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/fogsvd/fogsvd/internal/base/limits"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -34,6 +35,8 @@ var settings = []setting{
 	flag("allow_absent", OperatorsOwn,
 		func(j *Job) *bool { return &j.AllowAbsent }, func(s *wire.Settings) *bool { return &s.AllowAbsent }),
 	flag("allow_insecure", OperatorsOwn, func(j *Job) *bool { return &j.AllowInsecure }, nil),
+	scalar("purpose", OperatorsOwn, readPurpose, quoted,
+		func(j *Job) *string { return &j.Purpose }, func(s *wire.Settings) *string { return &s.Purpose }),
 	{
 		// The salt may be secret, so no plan shows it. It chooses roles, and the plan shows those.
 		name: "salt", effect: OperatorsOwn, attributes: "salt",
@@ -60,6 +63,14 @@ var settings = []setting{
 		func(j *Job) *int64 { return &j.MinRecords }, func(s *wire.Settings) *int64 { return &s.MinRecords }),
 	whole("min_devices", Replaces, span{fallback: 3, least: 1, most: limits.Nodes},
 		func(j *Job) *int { return &j.MinDevices }, func(s *wire.Settings) *int32 { return &s.MinDevices }),
+	{
+		// The job leaves the default out, so that a job file from before this setting keeps its digest.
+		name: "min_cell", attributes: "min_cell",
+		read: func(b block, j *Job) { j.MinCell = unlessDefaultCell(b.integer("min_cell", 0, 1, limits.MinCell)) },
+		show: func(j *Job) []Setting { return []Setting{{Name: "min_cell", Value: count(j.minCell())}} },
+		give: func(j *Job, s *wire.Settings) { s.MinCell = int32(j.minCell()) },
+		take: func(j *Job, s *wire.Settings) { j.MinCell = unlessDefaultCell(int(s.GetMinCell())) },
+	},
 	choice("on_missing", Replaces, wire.OnMissing,
 		func(j *Job) *string { return &j.OnMissing }, func(s *wire.Settings) *string { return &s.OnMissing }),
 	choice("on_out_of_range", Replaces, wire.OnOutOfRange,
@@ -82,4 +93,21 @@ var settings = []setting{
 
 func readUpload(b block) string {
 	return strings.TrimPrefix(b.choice("upload", "auto", UploadRecords, UploadSummaries), "auto")
+}
+
+func readPurpose(b block) string {
+	purpose := b.string("purpose", "")
+	if len(purpose) > limits.PurposeBytes {
+		b.invalid("purpose", fmt.Sprintf("It may have %s bytes. Shorten it, and say where owners can read more.", text.Number(limits.PurposeBytes)))
+	}
+	return purpose
+}
+
+func (j *Job) minCell() int { return cmp.Or(j.MinCell, wire.DefaultMinCell) }
+
+func unlessDefaultCell(minCell int) int {
+	if minCell == wire.DefaultMinCell {
+		return 0
+	}
+	return minCell
 }

@@ -23,12 +23,12 @@ func fullJob(appName string) *Job {
 	job := &Job{
 		Name: "full", App: appName, Protocol: ProtocolSealed, Normalize: NormalizeCenter, Rank: 1, Variance: 0.5, KeyBits: 2048,
 		MinRecords: 10, MinDevices: 3, MinOwners: 3, Timeout: time.Minute, OnMissing: OnSkip, OnOutOfRange: OnClip, Missing: []string{"?"},
-		Lags: 1, Verify: true, ProtectRecords: true, AllowAbsent: true, ShareResults: true,
+		MinCell: 5, Purpose: "a test", Lags: 1, Verify: true, ProtectRecords: true, AllowAbsent: true, ShareResults: true,
 		Privacy:    &Privacy{Epsilon: 1, Delta: 1e-6, Clip: 2},
 		Window:     &Window{Every: time.Second, Records: 100, Panes: 2},
 		Federation: &Federation{Operator: "a", Owners: map[string]identity.Pin{"a": "key"}},
 		Columns: []Column{
-			{Name: "x", Min: 1, Max: 9, Center: new(5.0), Scale: new(2.0)},
+			{Name: "x", Min: 1, Max: 9, Center: new(5.0), Scale: new(2.0), Missing: []string{"0"}},
 			{Name: "mode", Max: 1, Levels: []string{"off", "on"}},
 		},
 	}
@@ -128,7 +128,7 @@ func TestEachFieldOfTheTermsComesFromTheJobAndGoesBack(t *testing.T) {
 				t.Errorf("under app %s, no setting gives the terms their %s", name, field.Name())
 			}
 		}
-		bare := &Job{Name: job.Name, Timeout: job.Timeout, AllowAbsent: job.AllowAbsent, Federation: job.Federation}
+		bare := &Job{Name: job.Name, Purpose: job.Purpose, Timeout: job.Timeout, AllowAbsent: job.AllowAbsent, Federation: job.Federation}
 		if back := bare.Decode(encoded); !reflect.DeepEqual(back, job) {
 			t.Errorf("the terms give back\n%+v, and the job is\n%+v", back, job)
 		}
@@ -163,7 +163,7 @@ func TestASettingChangesInPlaceOnlyIfTheNodesCanTakeIt(t *testing.T) {
 
 func sameButOwn(a, b *wire.Settings) bool {
 	for _, s := range []*wire.Settings{a, b} {
-		for _, name := range []protoreflect.Name{"timeout_ns", "allow_absent"} {
+		for _, name := range []protoreflect.Name{"timeout_ns", "allow_absent", "purpose"} {
 			s.ProtoReflect().Clear(s.ProtoReflect().Descriptor().Fields().ByName(name))
 		}
 		slices.SortFunc(s.Options, func(x, y *wire.Option) int { return strings.Compare(x.GetName(), y.GetName()) })

@@ -9,6 +9,8 @@ const (
 	Columns = 2048
 	// Decimals of one column.
 	Decimals = 30
+	// MinCell is the most that min_cell can be, and PurposeBytes the longest purpose.
+	MinCell, PurposeBytes = 1000, 2000
 	// Fields in one row of a source file, used or not.
 	Fields = 65536
 	// LineBytes in one row of a source file.

@@ -124,7 +124,7 @@ func (d *Desk) Decide(run *wire.Run, current *wire.Roster, lodge bool) (decision
 // checkBound refuses terms that are not bound, unless this node is in their run already.
 func (d *Desk) checkBound(run *wire.Run) error {
 	t := run.GetTerms()
-	if t.GetBound() {
+	if t.Bound() {
 		return nil
 	}
 	entries, err := d.History.Served(t.GetRun())

@@ -92,7 +92,7 @@ type Run struct {
 	ID string `json:"id"`
 	// Terms is their digest.
 	Terms string `json:"binding"`
-	// Bound is the terms' own field of that name. It is false for a run that an earlier release began.
+	// Bound says that the run's terms have an edition. It is false for a run that an earlier release began.
 	Bound   bool          `json:"bound,omitempty"`
 	Status  string        `json:"status"`
 	Started time.Time     `json:"started"`

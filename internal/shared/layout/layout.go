@@ -21,6 +21,8 @@ type Reading struct {
 	Center, Scale float64
 	// Levels is set for a text or a code. The reading's value is then the place of its level in this list.
 	Levels []string
+	// Missing are the markers for no value in this reading alone.
+	Missing []string
 }
 
 // Layout is that of one job.
@@ -75,12 +77,12 @@ func addReading(readings []Reading, c *wire.Column) []Reading {
 	if c.GetLevelOf() == "" {
 		return append(readings, Reading{
 			Name: c.GetName(), Min: c.GetMin(), Max: c.GetMax(), Decimals: int(c.GetDecimals()),
-			Center: c.GetCenter(), Scale: c.GetScale(),
+			Center: c.GetCenter(), Scale: c.GetScale(), Missing: c.GetMissing(),
 		})
 	}
 	last := len(readings) - 1
 	if last < 0 || readings[last].Name != c.GetLevelOf() || readings[last].Levels == nil {
-		readings = append(readings, Reading{Name: c.GetLevelOf(), Center: c.GetCenter(), Scale: c.GetScale()})
+		readings = append(readings, Reading{Name: c.GetLevelOf(), Center: c.GetCenter(), Scale: c.GetScale(), Missing: c.GetMissing()})
 		last++
 	}
 	readings[last].Levels = append(readings[last].Levels, c.GetLevel())
@@ -192,6 +194,9 @@ func (l Layout) Encode() (encoded []*wire.Column) {
 		}
 		if !c.Gap {
 			column.Center, column.Scale = reading.Center, reading.Scale
+		}
+		if !c.Gap && c.Lag == 0 && c.Level <= 0 { // a reading's first column has its markers
+			column.Missing = reading.Missing
 		}
 		encoded = append(encoded, column)
 	}

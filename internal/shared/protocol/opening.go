@@ -24,7 +24,7 @@ const gramOperation, projectOperation = "gram", "project"
 
 // padID names the pads of an opening. Every pad is made from such a name, and from no other.
 func (n Node) padID(o opening) string {
-	if !n.Bound {
+	if n.Settings.GetEdition() == 0 {
 		return n.unboundPadID(o)
 	}
 	content := sha256.New()

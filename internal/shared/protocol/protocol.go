@@ -102,10 +102,8 @@ type Node struct {
 	Expected int64
 	// Inherited says that the first release began the run, and may have answered for it.
 	Inherited bool
-	// Bound is that of the terms.
-	Bound    bool
-	Peers    Peers
-	Progress Progress
+	Peers     Peers
+	Progress  Progress
 }
 
 // Peers are the other parties of a run. Each call is repeated for as long as the job allows.

@@ -24,6 +24,7 @@ const _ = grpc.SupportPackageIsVersion9
 const (
 	Agent_Inspect_FullMethodName           = "/fogsvd.v1.Agent/Inspect"
 	Agent_Ask_FullMethodName               = "/fogsvd.v1.Agent/Ask"
+	Agent_ListOffers_FullMethodName        = "/fogsvd.v1.Agent/ListOffers"
 	Agent_Propose_FullMethodName           = "/fogsvd.v1.Agent/Propose"
 	Agent_Start_FullMethodName             = "/fogsvd.v1.Agent/Start"
 	Agent_SetRoster_FullMethodName         = "/fogsvd.v1.Agent/SetRoster"
@@ -35,6 +36,7 @@ const (
 	Agent_Upload_FullMethodName            = "/fogsvd.v1.Agent/Upload"
 	Agent_Deliver_FullMethodName           = "/fogsvd.v1.Agent/Deliver"
 	Agent_PassMasked_FullMethodName        = "/fogsvd.v1.Agent/PassMasked"
+	Agent_OpenCounters_FullMethodName      = "/fogsvd.v1.Agent/OpenCounters"
 	Agent_OpenGram_FullMethodName          = "/fogsvd.v1.Agent/OpenGram"
 	Agent_SetProjection_FullMethodName     = "/fogsvd.v1.Agent/SetProjection"
 	Agent_OpenProjection_FullMethodName    = "/fogsvd.v1.Agent/OpenProjection"
@@ -56,9 +58,10 @@ const (
 //
 // Agent is served by every node. nodeagent/access.go says who may call what.
 type AgentClient interface {
-	// From the operator. Ask is for members. Propose has a layer-2 node check the terms and make its keys.
+	// From the operator. Ask and ListOffers are for members. Propose has a layer-2 node check the terms and make its keys.
 	Inspect(ctx context.Context, in *wire.Probe, opts ...grpc.CallOption) (*wire.Findings, error)
 	Ask(ctx context.Context, in *wire.Question, opts ...grpc.CallOption) (*wire.Verdict, error)
+	ListOffers(ctx context.Context, in *wire.Empty, opts ...grpc.CallOption) (*wire.Offers, error)
 	Propose(ctx context.Context, in *wire.Run, opts ...grpc.CallOption) (*wire.SignedKeys, error)
 	Start(ctx context.Context, in *wire.Run, opts ...grpc.CallOption) (*wire.Empty, error)
 	SetRoster(ctx context.Context, in *wire.Roster, opts ...grpc.CallOption) (*wire.Empty, error)
@@ -71,7 +74,8 @@ type AgentClient interface {
 	Upload(ctx context.Context, in *wire.Batch, opts ...grpc.CallOption) (*wire.Empty, error)
 	Deliver(ctx context.Context, in *wire.Part, opts ...grpc.CallOption) (*wire.Empty, error)
 	PassMasked(ctx context.Context, in *wire.Part, opts ...grpc.CallOption) (*wire.Empty, error)
-	// The two operations.
+	// The two operations, and the counters that come before them.
+	OpenCounters(ctx context.Context, in *wire.Cohort, opts ...grpc.CallOption) (*wire.Blob, error)
 	OpenGram(ctx context.Context, in *wire.Cohort, opts ...grpc.CallOption) (*wire.Blob, error)
 	SetProjection(ctx context.Context, in *wire.Projection, opts ...grpc.CallOption) (*wire.Empty, error)
 	OpenProjection(ctx context.Context, in *wire.BatchID, opts ...grpc.CallOption) (*wire.Projected, error)
@@ -114,6 +118,16 @@ func (c *agentClient) Ask(ctx context.Context, in *wire.Question, opts ...grpc.C
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(wire.Verdict)
 	err := c.cc.Invoke(ctx, Agent_Ask_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *agentClient) ListOffers(ctx context.Context, in *wire.Empty, opts ...grpc.CallOption) (*wire.Offers, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(wire.Offers)
+	err := c.cc.Invoke(ctx, Agent_ListOffers_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -233,6 +247,16 @@ func (c *agentClient) PassMasked(ctx context.Context, in *wire.Part, opts ...grp
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(wire.Empty)
 	err := c.cc.Invoke(ctx, Agent_PassMasked_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *agentClient) OpenCounters(ctx context.Context, in *wire.Cohort, opts ...grpc.CallOption) (*wire.Blob, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(wire.Blob)
+	err := c.cc.Invoke(ctx, Agent_OpenCounters_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -387,9 +411,10 @@ func (c *agentClient) RecoverProjection(ctx context.Context, in *wire.BatchID, o
 //
 // Agent is served by every node. nodeagent/access.go says who may call what.
 type AgentServer interface {
-	// From the operator. Ask is for members. Propose has a layer-2 node check the terms and make its keys.
+	// From the operator. Ask and ListOffers are for members. Propose has a layer-2 node check the terms and make its keys.
 	Inspect(context.Context, *wire.Probe) (*wire.Findings, error)
 	Ask(context.Context, *wire.Question) (*wire.Verdict, error)
+	ListOffers(context.Context, *wire.Empty) (*wire.Offers, error)
 	Propose(context.Context, *wire.Run) (*wire.SignedKeys, error)
 	Start(context.Context, *wire.Run) (*wire.Empty, error)
 	SetRoster(context.Context, *wire.Roster) (*wire.Empty, error)
@@ -402,7 +427,8 @@ type AgentServer interface {
 	Upload(context.Context, *wire.Batch) (*wire.Empty, error)
 	Deliver(context.Context, *wire.Part) (*wire.Empty, error)
 	PassMasked(context.Context, *wire.Part) (*wire.Empty, error)
-	// The two operations.
+	// The two operations, and the counters that come before them.
+	OpenCounters(context.Context, *wire.Cohort) (*wire.Blob, error)
 	OpenGram(context.Context, *wire.Cohort) (*wire.Blob, error)
 	SetProjection(context.Context, *wire.Projection) (*wire.Empty, error)
 	OpenProjection(context.Context, *wire.BatchID) (*wire.Projected, error)
@@ -437,6 +463,9 @@ func (UnimplementedAgentServer) Inspect(context.Context, *wire.Probe) (*wire.Fin
 func (UnimplementedAgentServer) Ask(context.Context, *wire.Question) (*wire.Verdict, error) {
 	return nil, status.Error(codes.Unimplemented, "method Ask not implemented")
 }
+func (UnimplementedAgentServer) ListOffers(context.Context, *wire.Empty) (*wire.Offers, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListOffers not implemented")
+}
 func (UnimplementedAgentServer) Propose(context.Context, *wire.Run) (*wire.SignedKeys, error) {
 	return nil, status.Error(codes.Unimplemented, "method Propose not implemented")
 }
@@ -469,6 +498,9 @@ func (UnimplementedAgentServer) Deliver(context.Context, *wire.Part) (*wire.Empt
 }
 func (UnimplementedAgentServer) PassMasked(context.Context, *wire.Part) (*wire.Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method PassMasked not implemented")
+}
+func (UnimplementedAgentServer) OpenCounters(context.Context, *wire.Cohort) (*wire.Blob, error) {
+	return nil, status.Error(codes.Unimplemented, "method OpenCounters not implemented")
 }
 func (UnimplementedAgentServer) OpenGram(context.Context, *wire.Cohort) (*wire.Blob, error) {
 	return nil, status.Error(codes.Unimplemented, "method OpenGram not implemented")
@@ -562,6 +594,24 @@ func _Agent_Ask_Handler(srv interface{}, ctx context.Context, dec func(interface
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(AgentServer).Ask(ctx, req.(*wire.Question))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Agent_ListOffers_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(wire.Empty)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AgentServer).ListOffers(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Agent_ListOffers_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AgentServer).ListOffers(ctx, req.(*wire.Empty))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -753,6 +803,24 @@ func _Agent_PassMasked_Handler(srv interface{}, ctx context.Context, dec func(in
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(AgentServer).PassMasked(ctx, req.(*wire.Part))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Agent_OpenCounters_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(wire.Cohort)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AgentServer).OpenCounters(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Agent_OpenCounters_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AgentServer).OpenCounters(ctx, req.(*wire.Cohort))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -989,6 +1057,10 @@ var Agent_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _Agent_Ask_Handler,
 		},
 		{
+			MethodName: "ListOffers",
+			Handler:    _Agent_ListOffers_Handler,
+		},
+		{
 			MethodName: "Propose",
 			Handler:    _Agent_Propose_Handler,
 		},
@@ -1027,6 +1099,10 @@ var Agent_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "PassMasked",
 			Handler:    _Agent_PassMasked_Handler,
+		},
+		{
+			MethodName: "OpenCounters",
+			Handler:    _Agent_OpenCounters_Handler,
 		},
 		{
 			MethodName: "OpenGram",

@@ -50,6 +50,9 @@ func checkNames(t *wire.Terms) error {
 		}
 	}
 	s := t.GetSettings()
+	if s.GetEdition() < 0 || s.GetEdition() > wire.Edition {
+		return UnknownError(fmt.Sprint("edition ", s.GetEdition(), " of the protocol"))
+	}
 	for _, choice := range []struct {
 		what, name string
 		known      []string
@@ -57,6 +60,7 @@ func checkNames(t *wire.Terms) error {
 		{"the app", s.GetApp(), app.Names()},
 		{"the protocol", s.GetProtocol(), protocol.Names()},
 		{"normalize =", s.GetNormalize(), []string{"none", "center", "zscore"}},
+		{"unit =", s.GetPrivacy().GetUnit(), []string{"", wire.UnitDevice}},
 		{"on_missing =", s.GetOnMissing(), wire.OnMissing},
 		{"on_out_of_range =", s.GetOnOutOfRange(), wire.OnOutOfRange},
 	} {
@@ -88,12 +92,14 @@ func checkRanges(t *wire.Terms) error {
 	switch {
 	case t.GetRun() == "":
 		return errors.New("the terms name no run")
-	case !t.GetBound():
+	case !t.Bound():
 		return nil
 	case s.GetRank() < 0 || !(s.GetVariance() >= 0 && s.GetVariance() <= 1):
 		return errors.New("the terms' rank or variance is out of range")
 	case s.GetMinRecords() < 0 || s.GetMinDevices() < 0 || s.GetMinOwners() < 0 || s.GetTimeoutNs() < 0:
 		return errors.New("the terms have a negative minimum or timeout")
+	case s.GetMinCell() < 1 || s.GetMinCell() > limits.MinCell || len(s.GetPurpose()) > limits.PurposeBytes:
+		return errors.New("the terms' min_cell is out of range, or their purpose is too long")
 	case w != nil && (w.GetPanes() < 1 || w.GetPanes() > limits.Panes || w.GetRecords() < 0 || w.GetEveryNs() < 0):
 		return errors.New("the terms' window is out of range")
 	}
@@ -104,7 +110,7 @@ func checkRanges(t *wire.Terms) error {
 func checkUnused(t *wire.Terms) error {
 	s := t.GetSettings()
 	switch {
-	case !t.GetBound():
+	case !t.Bound():
 		return nil
 	case t.GetInherited() != nil || s.GetReleaseRecords() || s.GetConfidence() != 0 || s.GetOversample() != 0 || s.GetTop() != 0:
 		return errors.New("the terms have fields of format 1, which no new run uses")

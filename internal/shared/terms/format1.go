@@ -27,7 +27,6 @@ func Inherit(run *wire.Run) {
 	FillDefaults(s)
 	s.KeyBits = int32(cmp.Or(8*len(run.GetKeys().GetPaillierN()), 2048))
 	t := Draw(run.GetJob(), s)
-	t.Bound = false
 	t.Run = run.GetId()
 	t.Inherited = run.GetKeys()
 	t.NotesKey = run.GetKeys().GetOperator()

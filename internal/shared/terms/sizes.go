@@ -102,7 +102,7 @@ func checkSummaries(t *wire.Terms) error {
 // checkDerived compares each size with the one that this node works out.
 func checkDerived(t *wire.Terms) error {
 	s := t.GetSettings()
-	if !t.GetBound() {
+	if !t.Bound() {
 		return nil
 	}
 	differs := func(name string, given, derived int64) error {

@@ -42,13 +42,13 @@ var features = []feature{
 	{"lags", func(t *wire.Terms) bool { return layout.Of(t.GetSettings()).Lags > 0 }},
 	{"levels", func(t *wire.Terms) bool { return layout.Of(t.GetSettings()).HasLevels() }},
 	{"blocks", func(t *wire.Terms) bool { return layout.Of(t.GetSettings()).Blocks }},
-	{BoundFeature, (*wire.Terms).GetBound},
+	{BoundFeature, (*wire.Terms).Bound},
 	{"inherited_keys", func(t *wire.Terms) bool { return t.GetInherited() != nil }},
 }
 
 // Draw returns the terms of a run, but for its id and its parties.
 func Draw(job string, s *wire.Settings) *wire.Terms {
-	t := &wire.Terms{Version: Version, Job: job, Settings: s, Grants: Grants(s).Encode(), Bound: true}
+	t := &wire.Terms{Version: Version, Job: job, Settings: s, Grants: Grants(s).Encode()}
 	t.Features = featuresOf(t)
 	return t
 }

@@ -22,8 +22,6 @@ func example() *wire.Terms {
 	})
 	t.Grants = t.GetGrants()[:1]
 	t.NotesKey = []byte{1, 255}
-	t.Bound = false // as the releases drew them
-	t.Features = featuresOf(t)
 	return t
 }
 

@@ -1,7 +1,7 @@
 // Package wire holds the messages between agents and in their stores.
 package wire
 
-//go:generate protoc --go_out=. --go_opt=paths=source_relative source.proto wire.proto
+//go:generate protoc --go_out=. --go_opt=paths=source_relative source.proto wire.proto members.proto
 //go:generate protoc --go-grpc_out=../rpc --go-grpc_opt=paths=source_relative rpc.proto
 
 import (
@@ -17,6 +17,21 @@ import (
 
 // Version is that of the protocol between agents. Both ends must have the same.
 const Version = "1"
+
+// Edition is that of the protocol in the runs that this release begins. A run keeps its edition until it ends.
+//
+// Edition 1 binds each pad to its opening, derives every size, has each batch name its owner, takes a census,
+// shares members' tallies, and puts noise on the count of usable records.
+const Edition = 1
+
+// Bound says that the run is of edition 1 or later.
+func (t *Terms) Bound() bool { return t.GetSettings().GetEdition() > 0 }
+
+// DefaultMinCell is the least that an ordinary reader would call a group.
+const DefaultMinCell = 3
+
+// UnitDevice is the unit of privacy under which all of a device's records count as one.
+const UnitDevice = "device"
 
 // The metadata of calls.
 const (

@@ -411,10 +411,7 @@ type Terms struct {
 	// Set for a run that began in format 1, and keeps the keys that it was dealt.
 	Inherited *DealtKeys `protobuf:"bytes,10,opt,name=inherited,proto3" json:"inherited,omitempty"`
 	// Under verify: the hash of the key that every device is to get.
-	CheckKeyHash []byte `protobuf:"bytes,11,opt,name=check_key_hash,json=checkKeyHash,proto3" json:"check_key_hash,omitempty"`
-	// Each pad is bound to the whole content of its opening, each batch names its device's
-	// owner, and every size follows from the columns. Only runs of earlier releases lack this.
-	Bound         bool `protobuf:"varint,12,opt,name=bound,proto3" json:"bound,omitempty"`
+	CheckKeyHash  []byte `protobuf:"bytes,11,opt,name=check_key_hash,json=checkKeyHash,proto3" json:"check_key_hash,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -524,13 +521,6 @@ func (x *Terms) GetCheckKeyHash() []byte {
 		return x.CheckKeyHash
 	}
 	return nil
-}
-
-func (x *Terms) GetBound() bool {
-	if x != nil {
-		return x.Bound
-	}
-	return false
 }
 
 // Fleet is the operator, the maskers and the devices, as the root of a Merkle tree.
@@ -939,10 +929,12 @@ type Served struct {
 	Rho   float64 `protobuf:"fixed64,7,opt,name=rho,proto3" json:"rho,omitempty"`
 	Exact bool    `protobuf:"varint,8,opt,name=exact,proto3" json:"exact,omitempty"`
 	// On a member: what ran, and who let it.
-	App           string   `protobuf:"bytes,9,opt,name=app,proto3" json:"app,omitempty"`
-	Offer         string   `protobuf:"bytes,10,opt,name=offer,proto3" json:"offer,omitempty"`
-	Columns       []string `protobuf:"bytes,11,rep,name=columns,proto3" json:"columns,omitempty"`
-	Consent       string   `protobuf:"bytes,12,opt,name=consent,proto3" json:"consent,omitempty"`
+	App     string   `protobuf:"bytes,9,opt,name=app,proto3" json:"app,omitempty"`
+	Offer   string   `protobuf:"bytes,10,opt,name=offer,proto3" json:"offer,omitempty"`
+	Columns []string `protobuf:"bytes,11,rep,name=columns,proto3" json:"columns,omitempty"`
+	Consent string   `protobuf:"bytes,12,opt,name=consent,proto3" json:"consent,omitempty"`
+	// That of the run's privacy.
+	Unit          string `protobuf:"bytes,13,opt,name=unit,proto3" json:"unit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1057,6 +1049,13 @@ func (x *Served) GetColumns() []string {
 func (x *Served) GetConsent() string {
 	if x != nil {
 		return x.Consent
+	}
+	return ""
+}
+
+func (x *Served) GetUnit() string {
+	if x != nil {
+		return x.Unit
 	}
 	return ""
 }
@@ -1303,8 +1302,10 @@ type Privacy struct {
 	Epsilon float64                `protobuf:"fixed64,1,opt,name=epsilon,proto3" json:"epsilon,omitempty"`
 	Delta   float64                `protobuf:"fixed64,2,opt,name=delta,proto3" json:"delta,omitempty"`
 	// The noise follows from this exactly. It is at most what epsilon and delta allow.
-	Rho           float64 `protobuf:"fixed64,3,opt,name=rho,proto3" json:"rho,omitempty"`
-	Clip          float64 `protobuf:"fixed64,4,opt,name=clip,proto3" json:"clip,omitempty"`
+	Rho  float64 `protobuf:"fixed64,3,opt,name=rho,proto3" json:"rho,omitempty"`
+	Clip float64 `protobuf:"fixed64,4,opt,name=clip,proto3" json:"clip,omitempty"`
+	// "device" if all of a device's records count as one. Empty for a record.
+	Unit          string `protobuf:"bytes,5,opt,name=unit,proto3" json:"unit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1367,6 +1368,13 @@ func (x *Privacy) GetClip() float64 {
 	return 0
 }
 
+func (x *Privacy) GetUnit() string {
+	if x != nil {
+		return x.Unit
+	}
+	return ""
+}
+
 type Settings struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
 	App          string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
@@ -1400,6 +1408,12 @@ type Settings struct {
 	SummaryRecords int32 `protobuf:"varint,29,opt,name=summary_records,json=summaryRecords,proto3" json:"summary_records,omitempty"`
 	SummaryFrom    int32 `protobuf:"varint,30,opt,name=summary_from,json=summaryFrom,proto3" json:"summary_from,omitempty"`
 	Verify         bool  `protobuf:"varint,31,opt,name=verify,proto3" json:"verify,omitempty"`
+	// The edition of the protocol: see wire.Edition. Runs of b2a5129 and earlier have none.
+	Edition int32 `protobuf:"varint,32,opt,name=edition,proto3" json:"edition,omitempty"`
+	// The fewest records on each side of a column that is not thin, and the fewest with which an owner counts.
+	MinCell int32 `protobuf:"varint,33,opt,name=min_cell,json=minCell,proto3" json:"min_cell,omitempty"`
+	// The operator's own words on what the job is for, which owners are shown.
+	Purpose string `protobuf:"bytes,34,opt,name=purpose,proto3" json:"purpose,omitempty"`
 	// Format 1 has these in place of options.
 	ReleaseRecords bool    `protobuf:"varint,6,opt,name=release_records,json=releaseRecords,proto3" json:"release_records,omitempty"`
 	Confidence     float64 `protobuf:"fixed64,18,opt,name=confidence,proto3" json:"confidence,omitempty"`
@@ -1628,6 +1642,27 @@ func (x *Settings) GetVerify() bool {
 	return false
 }
 
+func (x *Settings) GetEdition() int32 {
+	if x != nil {
+		return x.Edition
+	}
+	return 0
+}
+
+func (x *Settings) GetMinCell() int32 {
+	if x != nil {
+		return x.MinCell
+	}
+	return 0
+}
+
+func (x *Settings) GetPurpose() string {
+	if x != nil {
+		return x.Purpose
+	}
+	return ""
+}
+
 func (x *Settings) GetReleaseRecords() bool {
 	if x != nil {
 		return x.ReleaseRecords
@@ -1797,8 +1832,10 @@ type Column struct {
 	Lag int32 `protobuf:"varint,7,opt,name=lag,proto3" json:"lag,omitempty"`
 	Gap bool  `protobuf:"varint,8,opt,name=gap,proto3" json:"gap,omitempty"`
 	// Set for a column that is 1 where the reading level_of has that level.
-	LevelOf       string `protobuf:"bytes,9,opt,name=level_of,json=levelOf,proto3" json:"level_of,omitempty"`
-	Level         string `protobuf:"bytes,10,opt,name=level,proto3" json:"level,omitempty"`
+	LevelOf string `protobuf:"bytes,9,opt,name=level_of,json=levelOf,proto3" json:"level_of,omitempty"`
+	Level   string `protobuf:"bytes,10,opt,name=level,proto3" json:"level,omitempty"`
+	// Markers for no value in this column alone.
+	Missing       []string `protobuf:"bytes,11,rep,name=missing,proto3" json:"missing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1901,6 +1938,13 @@ func (x *Column) GetLevel() string {
 		return x.Level
 	}
 	return ""
+}
+
+func (x *Column) GetMissing() []string {
+	if x != nil {
+		return x.Missing
+	}
+	return nil
 }
 
 // Roster lists the parties that a node has to know, and where they are.
@@ -3345,7 +3389,9 @@ type Batch struct {
 	Right []byte `protobuf:"bytes,4,opt,name=right,proto3" json:"right,omitempty"`
 	Left  []byte `protobuf:"bytes,5,opt,name=left,proto3" json:"left,omitempty"`
 	// Under verify: a share of the batch's tag for each layer-2 node, sealed to it.
-	Tags          [][]byte `protobuf:"bytes,6,rep,name=tags,proto3" json:"tags,omitempty"`
+	Tags [][]byte `protobuf:"bytes,6,rep,name=tags,proto3" json:"tags,omitempty"`
+	// The shares of the batch's counters, sealed to the decryptor and to the right node.
+	Counters      [][]byte `protobuf:"bytes,7,rep,name=counters,proto3" json:"counters,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3418,6 +3464,13 @@ func (x *Batch) GetLeft() []byte {
 func (x *Batch) GetTags() [][]byte {
 	if x != nil {
 		return x.Tags
+	}
+	return nil
+}
+
+func (x *Batch) GetCounters() [][]byte {
+	if x != nil {
+		return x.Counters
 	}
 	return nil
 }
@@ -3524,7 +3577,9 @@ type Part struct {
 	// On the right node, under a federation: the hash of X that the device has signed.
 	Vouch []byte `protobuf:"bytes,8,opt,name=vouch,proto3" json:"vouch,omitempty"`
 	// Under verify: this node's share of the tag. It is sealed until it arrives.
-	Tag           []byte `protobuf:"bytes,9,opt,name=tag,proto3" json:"tag,omitempty"`
+	Tag []byte `protobuf:"bytes,9,opt,name=tag,proto3" json:"tag,omitempty"`
+	// This node's share of the batch's counters. It too is sealed until it arrives.
+	Counters      []byte `protobuf:"bytes,10,opt,name=counters,proto3" json:"counters,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3622,6 +3677,13 @@ func (x *Part) GetTag() []byte {
 	return nil
 }
 
+func (x *Part) GetCounters() []byte {
+	if x != nil {
+		return x.Counters
+	}
+	return nil
+}
+
 // Forward is a batch in a masker's store. Its parts go once they are delivered.
 type Forward struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -3707,7 +3769,10 @@ type Spooled struct {
 	Row    int64   `protobuf:"varint,2,opt,name=row,proto3" json:"row,omitempty"`
 	Sketch *Sketch `protobuf:"bytes,3,opt,name=sketch,proto3" json:"sketch,omitempty"`
 	// The tallies up to the end of this batch. They leave the device with its last batch alone.
-	Tallies       *Note `protobuf:"bytes,4,opt,name=tallies,proto3" json:"tallies,omitempty"`
+	Tallies *Note `protobuf:"bytes,4,opt,name=tallies,proto3" json:"tallies,omitempty"`
+	// In a batch job, the census and the count of usable records go the same way.
+	Census        []uint64 `protobuf:"varint,5,rep,packed,name=census,proto3" json:"census,omitempty"`
+	Usable        int64    `protobuf:"varint,6,opt,name=usable,proto3" json:"usable,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3770,11 +3835,27 @@ func (x *Spooled) GetTallies() *Note {
 	return nil
 }
 
+func (x *Spooled) GetCensus() []uint64 {
+	if x != nil {
+		return x.Census
+	}
+	return nil
+}
+
+func (x *Spooled) GetUsable() int64 {
+	if x != nil {
+		return x.Usable
+	}
+	return 0
+}
+
 // Cohort is a list of batches: for each device, the numbers from first up to end.
 type Cohort struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Number        int64                  `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
-	Spans         []*Span                `protobuf:"bytes,2,rep,name=spans,proto3" json:"spans,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Number int64                  `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
+	Spans  []*Span                `protobuf:"bytes,2,rep,name=spans,proto3" json:"spans,omitempty"`
+	// The columns that the census has found thin. Their products are left out of the Gram matrix.
+	Thin          []int32 `protobuf:"varint,3,rep,packed,name=thin,proto3" json:"thin,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3819,6 +3900,13 @@ func (x *Cohort) GetNumber() int64 {
 func (x *Cohort) GetSpans() []*Span {
 	if x != nil {
 		return x.Spans
+	}
+	return nil
+}
+
+func (x *Cohort) GetThin() []int32 {
+	if x != nil {
+		return x.Thin
 	}
 	return nil
 }
@@ -3907,7 +3995,9 @@ type Ledger struct {
 	// For each device, the first batch that is in no cohort.
 	Next map[string]int64 `protobuf:"bytes,2,rep,name=next,proto3" json:"next,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	// The records in all cohorts so far.
-	Records       int64 `protobuf:"varint,3,opt,name=records,proto3" json:"records,omitempty"`
+	Records int64 `protobuf:"varint,3,opt,name=records,proto3" json:"records,omitempty"`
+	// The latest cohort as its Gram matrix was asked for, with its thin columns.
+	Opened        *Cohort `protobuf:"bytes,4,opt,name=opened,proto3" json:"opened,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3961,6 +4051,13 @@ func (x *Ledger) GetRecords() int64 {
 		return x.Records
 	}
 	return 0
+}
+
+func (x *Ledger) GetOpened() *Cohort {
+	if x != nil {
+		return x.Opened
+	}
+	return nil
 }
 
 // Projection is one node's part of a projection matrix.
@@ -4616,7 +4713,10 @@ type Result struct {
 	// Under privacy: the components that stand above the noise.
 	AboveNoise int32 `protobuf:"varint,20,opt,name=above_noise,json=aboveNoise,proto3" json:"above_noise,omitempty"`
 	// Of a live job: the records of the smallest pane so far.
-	LeastPane     int64 `protobuf:"varint,21,opt,name=least_pane,json=leastPane,proto3" json:"least_pane,omitempty"`
+	LeastPane int64   `protobuf:"varint,21,opt,name=least_pane,json=leastPane,proto3" json:"least_pane,omitempty"`
+	Thin      []int32 `protobuf:"varint,22,rep,packed,name=thin,proto3" json:"thin,omitempty"`
+	// Under a federation: the tallies of all devices together.
+	Tallies       *Note `protobuf:"bytes,23,opt,name=tallies,proto3" json:"tallies,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -4796,6 +4896,20 @@ func (x *Result) GetLeastPane() int64 {
 		return x.LeastPane
 	}
 	return 0
+}
+
+func (x *Result) GetThin() []int32 {
+	if x != nil {
+		return x.Thin
+	}
+	return nil
+}
+
+func (x *Result) GetTallies() *Note {
+	if x != nil {
+		return x.Tallies
+	}
+	return nil
 }
 
 type Window struct {
@@ -5098,8 +5212,11 @@ type Status struct {
 	InEpisode       bool  `protobuf:"varint,30,opt,name=in_episode,json=inEpisode,proto3" json:"in_episode,omitempty"`
 	Undelivered     int64 `protobuf:"varint,31,opt,name=undelivered,proto3" json:"undelivered,omitempty"`
 	MessagesDropped int64 `protobuf:"varint,32,opt,name=messages_dropped,json=messagesDropped,proto3" json:"messages_dropped,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// On a member that has no run: the job's last one, if the member has left it, and why.
+	LeftRun       string `protobuf:"bytes,33,opt,name=left_run,json=leftRun,proto3" json:"left_run,omitempty"`
+	LeftBecause   string `protobuf:"bytes,34,opt,name=left_because,json=leftBecause,proto3" json:"left_because,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Status) Reset() {
@@ -5354,6 +5471,20 @@ func (x *Status) GetMessagesDropped() int64 {
 		return x.MessagesDropped
 	}
 	return 0
+}
+
+func (x *Status) GetLeftRun() string {
+	if x != nil {
+		return x.LeftRun
+	}
+	return ""
+}
+
+func (x *Status) GetLeftBecause() string {
+	if x != nil {
+		return x.LeftBecause
+	}
+	return ""
 }
 
 // Effort is one node's part in one phase.
@@ -6166,271 +6297,6 @@ func (x *Revocation) GetSignature() []byte {
 	return nil
 }
 
-// Question asks a member whether it would serve a run.
-type Question struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	Run   *Run                   `protobuf:"bytes,1,opt,name=run,proto3" json:"run,omitempty"`
-	// Lodge leaves a request for the owner, if the answer is not yes.
-	Lodge bool `protobuf:"varint,2,opt,name=lodge,proto3" json:"lodge,omitempty"`
-	// Amends says that the node is to stay in its live run, under the new roster.
-	Amends        bool `protobuf:"varint,3,opt,name=amends,proto3" json:"amends,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Question) Reset() {
-	*x = Question{}
-	mi := &file_wire_proto_msgTypes[70]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Question) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Question) ProtoMessage() {}
-
-func (x *Question) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[70]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Question.ProtoReflect.Descriptor instead.
-func (*Question) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{70}
-}
-
-func (x *Question) GetRun() *Run {
-	if x != nil {
-		return x.Run
-	}
-	return nil
-}
-
-func (x *Question) GetLodge() bool {
-	if x != nil {
-		return x.Lodge
-	}
-	return false
-}
-
-func (x *Question) GetAmends() bool {
-	if x != nil {
-		return x.Amends
-	}
-	return false
-}
-
-type Verdict struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// Empty if the member is ready. Otherwise what keeps it from that.
-	Waits string `protobuf:"bytes,1,opt,name=waits,proto3" json:"waits,omitempty"`
-	// What the owner would approve.
-	Digest string `protobuf:"bytes,2,opt,name=digest,proto3" json:"digest,omitempty"`
-	// Once it is ready: a token that changes when the offered file does.
-	Fingerprint   string `protobuf:"bytes,3,opt,name=fingerprint,proto3" json:"fingerprint,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Verdict) Reset() {
-	*x = Verdict{}
-	mi := &file_wire_proto_msgTypes[71]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Verdict) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Verdict) ProtoMessage() {}
-
-func (x *Verdict) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[71]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Verdict.ProtoReflect.Descriptor instead.
-func (*Verdict) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{71}
-}
-
-func (x *Verdict) GetWaits() string {
-	if x != nil {
-		return x.Waits
-	}
-	return ""
-}
-
-func (x *Verdict) GetDigest() string {
-	if x != nil {
-		return x.Digest
-	}
-	return ""
-}
-
-func (x *Verdict) GetFingerprint() string {
-	if x != nil {
-		return x.Fingerprint
-	}
-	return ""
-}
-
-// Request is the latest question of one job that waits for, or has had, the owner's word.
-type Request struct {
-	state    protoimpl.MessageState `protogen:"open.v1"`
-	Run      *Run                   `protobuf:"bytes,1,opt,name=run,proto3" json:"run,omitempty"`
-	Digest   string                 `protobuf:"bytes,2,opt,name=digest,proto3" json:"digest,omitempty"`
-	UnixMs   int64                  `protobuf:"varint,3,opt,name=unix_ms,json=unixMs,proto3" json:"unix_ms,omitempty"`
-	Waits    string                 `protobuf:"bytes,4,opt,name=waits,proto3" json:"waits,omitempty"`
-	Approved bool                   `protobuf:"varint,5,opt,name=approved,proto3" json:"approved,omitempty"`
-	Denied   bool                   `protobuf:"varint,6,opt,name=denied,proto3" json:"denied,omitempty"`
-	// For an amendment: the parties that it adds.
-	Added         []*Peer `protobuf:"bytes,7,rep,name=added,proto3" json:"added,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Request) Reset() {
-	*x = Request{}
-	mi := &file_wire_proto_msgTypes[72]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Request) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Request) ProtoMessage() {}
-
-func (x *Request) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[72]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Request.ProtoReflect.Descriptor instead.
-func (*Request) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{72}
-}
-
-func (x *Request) GetRun() *Run {
-	if x != nil {
-		return x.Run
-	}
-	return nil
-}
-
-func (x *Request) GetDigest() string {
-	if x != nil {
-		return x.Digest
-	}
-	return ""
-}
-
-func (x *Request) GetUnixMs() int64 {
-	if x != nil {
-		return x.UnixMs
-	}
-	return 0
-}
-
-func (x *Request) GetWaits() string {
-	if x != nil {
-		return x.Waits
-	}
-	return ""
-}
-
-func (x *Request) GetApproved() bool {
-	if x != nil {
-		return x.Approved
-	}
-	return false
-}
-
-func (x *Request) GetDenied() bool {
-	if x != nil {
-		return x.Denied
-	}
-	return false
-}
-
-func (x *Request) GetAdded() []*Peer {
-	if x != nil {
-		return x.Added
-	}
-	return nil
-}
-
-// Enrolled lists the keys that a node has seen while their enrolment key was valid.
-type Enrolled struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Keys          []string               `protobuf:"bytes,1,rep,name=keys,proto3" json:"keys,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Enrolled) Reset() {
-	*x = Enrolled{}
-	mi := &file_wire_proto_msgTypes[73]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Enrolled) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Enrolled) ProtoMessage() {}
-
-func (x *Enrolled) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[73]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Enrolled.ProtoReflect.Descriptor instead.
-func (*Enrolled) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{73}
-}
-
-func (x *Enrolled) GetKeys() []string {
-	if x != nil {
-		return x.Keys
-	}
-	return nil
-}
-
 var File_wire_proto protoreflect.FileDescriptor
 
 const file_wire_proto_rawDesc = "" +
@@ -6474,7 +6340,7 @@ const file_wire_proto_rawDesc = "" +
 	"\x03job\x18\x01 \x01(\tR\x03job\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12/\n" +
 	"\bsettings\x18\x05 \x01(\v2\x13.fogsvd.v1.SettingsR\bsettings\x12(\n" +
-	"\x04keys\x18\a \x01(\v2\x14.fogsvd.v1.DealtKeysR\x04keys\"\x9a\x03\n" +
+	"\x04keys\x18\a \x01(\v2\x14.fogsvd.v1.DealtKeysR\x04keys\"\x84\x03\n" +
 	"\x05Terms\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x05R\aversion\x12\x10\n" +
 	"\x03job\x18\x02 \x01(\tR\x03job\x12\x10\n" +
@@ -6487,8 +6353,7 @@ const file_wire_proto_rawDesc = "" +
 	"\tnotes_key\x18\t \x01(\fR\bnotesKey\x122\n" +
 	"\tinherited\x18\n" +
 	" \x01(\v2\x14.fogsvd.v1.DealtKeysR\tinherited\x12$\n" +
-	"\x0echeck_key_hash\x18\v \x01(\fR\fcheckKeyHash\x12\x14\n" +
-	"\x05bound\x18\f \x01(\bR\x05bound\"/\n" +
+	"\x0echeck_key_hash\x18\v \x01(\fR\fcheckKeyHash\"/\n" +
 	"\x05Fleet\x12\x12\n" +
 	"\x04size\x18\x01 \x01(\x03R\x04size\x12\x12\n" +
 	"\x04root\x18\x02 \x01(\fR\x04root\"?\n" +
@@ -6518,7 +6383,7 @@ const file_wire_proto_rawDesc = "" +
 	"SignedKeys\x12\x12\n" +
 	"\x04role\x18\x01 \x01(\tR\x04role\x12)\n" +
 	"\x04keys\x18\x02 \x01(\v2\x15.fogsvd.v1.PublicKeysR\x04keys\x12\x1c\n" +
-	"\tsignature\x18\x03 \x01(\fR\tsignature\"\x93\x02\n" +
+	"\tsignature\x18\x03 \x01(\fR\tsignature\"\xa7\x02\n" +
 	"\x06Served\x12\x10\n" +
 	"\x03job\x18\x01 \x01(\tR\x03job\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\tR\x03run\x12\x16\n" +
@@ -6532,7 +6397,8 @@ const file_wire_proto_rawDesc = "" +
 	"\x05offer\x18\n" +
 	" \x01(\tR\x05offer\x12\x18\n" +
 	"\acolumns\x18\v \x03(\tR\acolumns\x12\x18\n" +
-	"\aconsent\x18\f \x01(\tR\aconsent\"8\n" +
+	"\aconsent\x18\f \x01(\tR\aconsent\x12\x12\n" +
+	"\x04unit\x18\r \x01(\tR\x04unit\"8\n" +
 	"\x05Spent\x12\x10\n" +
 	"\x03rho\x18\x01 \x01(\x01R\x03rho\x12\x1d\n" +
 	"\n" +
@@ -6549,12 +6415,13 @@ const file_wire_proto_rawDesc = "" +
 	"\n" +
 	"Difference\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12\x18\n" +
-	"\arecords\x18\x02 \x01(\x03R\arecords\"_\n" +
+	"\arecords\x18\x02 \x01(\x03R\arecords\"s\n" +
 	"\aPrivacy\x12\x18\n" +
 	"\aepsilon\x18\x01 \x01(\x01R\aepsilon\x12\x14\n" +
 	"\x05delta\x18\x02 \x01(\x01R\x05delta\x12\x10\n" +
 	"\x03rho\x18\x03 \x01(\x01R\x03rho\x12\x12\n" +
-	"\x04clip\x18\x04 \x01(\x01R\x04clip\"\x8c\b\n" +
+	"\x04clip\x18\x04 \x01(\x01R\x04clip\x12\x12\n" +
+	"\x04unit\x18\x05 \x01(\tR\x04unit\"\xdb\b\n" +
 	"\bSettings\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x1a\n" +
 	"\bprotocol\x18\x02 \x01(\tR\bprotocol\x12\x1c\n" +
@@ -6592,7 +6459,10 @@ const file_wire_proto_rawDesc = "" +
 	"\rshare_results\x18\x1c \x01(\bR\fshareResults\x12'\n" +
 	"\x0fsummary_records\x18\x1d \x01(\x05R\x0esummaryRecords\x12!\n" +
 	"\fsummary_from\x18\x1e \x01(\x05R\vsummaryFrom\x12\x16\n" +
-	"\x06verify\x18\x1f \x01(\bR\x06verify\x12'\n" +
+	"\x06verify\x18\x1f \x01(\bR\x06verify\x12\x18\n" +
+	"\aedition\x18  \x01(\x05R\aedition\x12\x19\n" +
+	"\bmin_cell\x18! \x01(\x05R\aminCell\x12\x18\n" +
+	"\apurpose\x18\" \x01(\tR\apurpose\x12'\n" +
 	"\x0frelease_records\x18\x06 \x01(\bR\x0ereleaseRecords\x12\x1e\n" +
 	"\n" +
 	"confidence\x18\x12 \x01(\x01R\n" +
@@ -6609,7 +6479,7 @@ const file_wire_proto_rawDesc = "" +
 	"\tWindowing\x12\x19\n" +
 	"\bevery_ns\x18\x01 \x01(\x03R\aeveryNs\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\x03R\arecords\x12\x14\n" +
-	"\x05panes\x18\x03 \x01(\x05R\x05panes\"\xdf\x01\n" +
+	"\x05panes\x18\x03 \x01(\x05R\x05panes\"\xf9\x01\n" +
 	"\x06Column\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03min\x18\x02 \x01(\x12R\x03min\x12\x10\n" +
@@ -6621,7 +6491,8 @@ const file_wire_proto_rawDesc = "" +
 	"\x03gap\x18\b \x01(\bR\x03gap\x12\x19\n" +
 	"\blevel_of\x18\t \x01(\tR\alevelOf\x12\x14\n" +
 	"\x05level\x18\n" +
-	" \x01(\tR\x05level\"c\n" +
+	" \x01(\tR\x05level\x12\x18\n" +
+	"\amissing\x18\v \x03(\tR\amissing\"c\n" +
 	"\x06Roster\x12%\n" +
 	"\x05peers\x18\x01 \x03(\v2\x0f.fogsvd.v1.PeerR\x05peers\x122\n" +
 	"\tamendment\x18\x02 \x01(\v2\x14.fogsvd.v1.AmendmentR\tamendment\"\xbf\x02\n" +
@@ -6746,21 +6617,22 @@ const file_wire_proto_rawDesc = "" +
 	"\x06before\x18\x04 \x01(\x03R\x06before\x127\n" +
 	"\vdifferences\x18\x05 \x03(\v2\x15.fogsvd.v1.DifferenceR\vdifferences\x12\x18\n" +
 	"\asummary\x18\x06 \x01(\bR\asummary\x12\x14\n" +
-	"\x05owner\x18\a \x01(\tR\x05owner\"\xa6\x01\n" +
+	"\x05owner\x18\a \x01(\tR\x05owner\"\xc2\x01\n" +
 	"\x05Batch\x12)\n" +
 	"\x06header\x18\x01 \x01(\v2\x11.fogsvd.v1.HeaderR\x06header\x12 \n" +
 	"\vciphertexts\x18\x02 \x01(\fR\vciphertexts\x12\x12\n" +
 	"\x04note\x18\x03 \x01(\fR\x04note\x12\x14\n" +
 	"\x05right\x18\x04 \x01(\fR\x05right\x12\x12\n" +
 	"\x04left\x18\x05 \x01(\fR\x04left\x12\x12\n" +
-	"\x04tags\x18\x06 \x03(\fR\x04tags\"\x97\x01\n" +
+	"\x04tags\x18\x06 \x03(\fR\x04tags\x12\x1a\n" +
+	"\bcounters\x18\a \x03(\fR\bcounters\"\x97\x01\n" +
 	"\x04Note\x12\x1b\n" +
 	"\trow_steps\x18\x01 \x03(\x03R\browSteps\x12\x10\n" +
 	"\x03ids\x18\x02 \x03(\tR\x03ids\x12\x18\n" +
 	"\askipped\x18\x03 \x01(\x03R\askipped\x12\x18\n" +
 	"\aclipped\x18\x04 \x01(\x03R\aclipped\x12\x18\n" +
 	"\arounded\x18\x05 \x03(\x03R\arounded\x12\x12\n" +
-	"\x04gaps\x18\x06 \x03(\x03R\x04gaps\"\xeb\x01\n" +
+	"\x04gaps\x18\x06 \x03(\x03R\x04gaps\"\x87\x02\n" +
 	"\x04Part\x12)\n" +
 	"\x06header\x18\x01 \x01(\v2\x11.fogsvd.v1.HeaderR\x06header\x12 \n" +
 	"\vciphertexts\x18\x02 \x01(\fR\vciphertexts\x12\x16\n" +
@@ -6770,31 +6642,37 @@ const file_wire_proto_rawDesc = "" +
 	"\x04note\x18\x06 \x01(\fR\x04note\x12\x16\n" +
 	"\x06digest\x18\a \x01(\fR\x06digest\x12\x14\n" +
 	"\x05vouch\x18\b \x01(\fR\x05vouch\x12\x10\n" +
-	"\x03tag\x18\t \x01(\fR\x03tag\"\xc7\x01\n" +
+	"\x03tag\x18\t \x01(\fR\x03tag\x12\x1a\n" +
+	"\bcounters\x18\n" +
+	" \x01(\fR\bcounters\"\xc7\x01\n" +
 	"\aForward\x12)\n" +
 	"\x06header\x18\x01 \x01(\v2\x11.fogsvd.v1.HeaderR\x06header\x12\x16\n" +
 	"\x06digest\x18\x02 \x01(\fR\x06digest\x12-\n" +
 	"\tdecryptor\x18\x03 \x01(\v2\x0f.fogsvd.v1.PartR\tdecryptor\x12%\n" +
 	"\x05right\x18\x04 \x01(\v2\x0f.fogsvd.v1.PartR\x05right\x12#\n" +
-	"\x04left\x18\x05 \x01(\v2\x0f.fogsvd.v1.PartR\x04left\"\x99\x01\n" +
+	"\x04left\x18\x05 \x01(\v2\x0f.fogsvd.v1.PartR\x04left\"\xc9\x01\n" +
 	"\aSpooled\x12&\n" +
 	"\x05batch\x18\x01 \x01(\v2\x10.fogsvd.v1.BatchR\x05batch\x12\x10\n" +
 	"\x03row\x18\x02 \x01(\x03R\x03row\x12)\n" +
 	"\x06sketch\x18\x03 \x01(\v2\x11.fogsvd.v1.SketchR\x06sketch\x12)\n" +
-	"\atallies\x18\x04 \x01(\v2\x0f.fogsvd.v1.NoteR\atallies\"G\n" +
+	"\atallies\x18\x04 \x01(\v2\x0f.fogsvd.v1.NoteR\atallies\x12\x16\n" +
+	"\x06census\x18\x05 \x03(\x04R\x06census\x12\x16\n" +
+	"\x06usable\x18\x06 \x01(\x03R\x06usable\"[\n" +
 	"\x06Cohort\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\x03R\x06number\x12%\n" +
-	"\x05spans\x18\x02 \x03(\v2\x0f.fogsvd.v1.SpanR\x05spans\"x\n" +
+	"\x05spans\x18\x02 \x03(\v2\x0f.fogsvd.v1.SpanR\x05spans\x12\x12\n" +
+	"\x04thin\x18\x03 \x03(\x05R\x04thin\"x\n" +
 	"\x04Span\x12\x16\n" +
 	"\x06device\x18\x01 \x01(\tR\x06device\x12\x14\n" +
 	"\x05first\x18\x02 \x01(\x03R\x05first\x12\x10\n" +
 	"\x03end\x18\x03 \x01(\x03R\x03end\x12\x18\n" +
 	"\arecords\x18\x04 \x01(\x03R\arecords\x12\x16\n" +
-	"\x06before\x18\x05 \x01(\x03R\x06before\"\xb7\x01\n" +
+	"\x06before\x18\x05 \x01(\x03R\x06before\"\xe2\x01\n" +
 	"\x06Ledger\x12)\n" +
 	"\x06latest\x18\x01 \x01(\v2\x11.fogsvd.v1.CohortR\x06latest\x12/\n" +
 	"\x04next\x18\x02 \x03(\v2\x1b.fogsvd.v1.Ledger.NextEntryR\x04next\x12\x18\n" +
-	"\arecords\x18\x03 \x01(\x03R\arecords\x1a7\n" +
+	"\arecords\x18\x03 \x01(\x03R\arecords\x12)\n" +
+	"\x06opened\x18\x04 \x01(\v2\x11.fogsvd.v1.CohortR\x06opened\x1a7\n" +
 	"\tNextEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"\xde\x01\n" +
@@ -6848,7 +6726,7 @@ const file_wire_proto_rawDesc = "" +
 	"\x06scores\x18\x01 \x03(\v2\x10.fogsvd.v1.ScoreR\x06scores\x12\x12\n" +
 	"\x04last\x18\x02 \x01(\bR\x04last\x12\x1a\n" +
 	"\bwithheld\x18\x03 \x01(\x03R\bwithheld\x12\x18\n" +
-	"\askipped\x18\x04 \x01(\x03R\askipped\"\xca\x05\n" +
+	"\askipped\x18\x04 \x01(\x03R\askipped\"\x89\x06\n" +
 	"\x06Result\x12)\n" +
 	"\x06cohort\x18\x01 \x01(\v2\x11.fogsvd.v1.CohortR\x06cohort\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\x03R\arecords\x12\x16\n" +
@@ -6875,7 +6753,9 @@ const file_wire_proto_rawDesc = "" +
 	"\vabove_noise\x18\x14 \x01(\x05R\n" +
 	"aboveNoise\x12\x1d\n" +
 	"\n" +
-	"least_pane\x18\x15 \x01(\x03R\tleastPane\x1aL\n" +
+	"least_pane\x18\x15 \x01(\x03R\tleastPane\x12\x12\n" +
+	"\x04thin\x18\x16 \x03(\x05R\x04thin\x12)\n" +
+	"\atallies\x18\x17 \x01(\v2\x0f.fogsvd.v1.NoteR\atallies\x1aL\n" +
 	"\vFittedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
 	"\x05value\x18\x02 \x01(\v2\x11.fogsvd.v1.FloatsR\x05value:\x028\x01\"\x8a\x01\n" +
@@ -6902,7 +6782,7 @@ const file_wire_proto_rawDesc = "" +
 	"\bEvidence\x12\x12\n" +
 	"\x04tags\x18\x01 \x01(\fR\x04tags\x12\x12\n" +
 	"\x04gram\x18\x02 \x01(\fR\x04gram\x12/\n" +
-	"\bdetector\x18\x03 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\"\xce\a\n" +
+	"\bdetector\x18\x03 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\"\x8c\b\n" +
 	"\x06Status\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x12\x14\n" +
@@ -6939,7 +6819,9 @@ const file_wire_proto_rawDesc = "" +
 	"\n" +
 	"in_episode\x18\x1e \x01(\bR\tinEpisode\x12 \n" +
 	"\vundelivered\x18\x1f \x01(\x03R\vundelivered\x12)\n" +
-	"\x10messages_dropped\x18  \x01(\x03R\x0fmessagesDropped\x1aM\n" +
+	"\x10messages_dropped\x18  \x01(\x03R\x0fmessagesDropped\x12\x19\n" +
+	"\bleft_run\x18! \x01(\tR\aleftRun\x12!\n" +
+	"\fleft_because\x18\" \x01(\tR\vleftBecause\x1aM\n" +
 	"\fEffortsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
 	"\x05value\x18\x02 \x01(\v2\x11.fogsvd.v1.EffortR\x05value:\x028\x01\"=\n" +
@@ -7016,25 +6898,7 @@ const file_wire_proto_rawDesc = "" +
 	"\x0eformat_version\x18\x01 \x01(\x05R\rformatVersion\x12\x14\n" +
 	"\x05owner\x18\x02 \x01(\tR\x05owner\x12\x10\n" +
 	"\x03key\x18\x03 \x01(\tR\x03key\x12\x1c\n" +
-	"\tsignature\x18\x04 \x01(\fR\tsignature\"Z\n" +
-	"\bQuestion\x12 \n" +
-	"\x03run\x18\x01 \x01(\v2\x0e.fogsvd.v1.RunR\x03run\x12\x14\n" +
-	"\x05lodge\x18\x02 \x01(\bR\x05lodge\x12\x16\n" +
-	"\x06amends\x18\x03 \x01(\bR\x06amends\"Y\n" +
-	"\aVerdict\x12\x14\n" +
-	"\x05waits\x18\x01 \x01(\tR\x05waits\x12\x16\n" +
-	"\x06digest\x18\x02 \x01(\tR\x06digest\x12 \n" +
-	"\vfingerprint\x18\x03 \x01(\tR\vfingerprint\"\xcd\x01\n" +
-	"\aRequest\x12 \n" +
-	"\x03run\x18\x01 \x01(\v2\x0e.fogsvd.v1.RunR\x03run\x12\x16\n" +
-	"\x06digest\x18\x02 \x01(\tR\x06digest\x12\x17\n" +
-	"\aunix_ms\x18\x03 \x01(\x03R\x06unixMs\x12\x14\n" +
-	"\x05waits\x18\x04 \x01(\tR\x05waits\x12\x1a\n" +
-	"\bapproved\x18\x05 \x01(\bR\bapproved\x12\x16\n" +
-	"\x06denied\x18\x06 \x01(\bR\x06denied\x12%\n" +
-	"\x05added\x18\a \x03(\v2\x0f.fogsvd.v1.PeerR\x05added\"\x1e\n" +
-	"\bEnrolled\x12\x12\n" +
-	"\x04keys\x18\x01 \x03(\tR\x04keysB/Z-github.com/fogsvd/fogsvd/internal/shared/wireb\x06proto3"
+	"\tsignature\x18\x04 \x01(\fR\tsignatureB/Z-github.com/fogsvd/fogsvd/internal/shared/wireb\x06proto3"
 
 var (
 	file_wire_proto_rawDescOnce sync.Once
@@ -7049,7 +6913,7 @@ func file_wire_proto_rawDescGZIP() []byte {
 }
 
 var file_wire_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 80)
+var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 76)
 var file_wire_proto_goTypes = []any{
 	(Refusal_Reason)(0),  // 0: fogsvd.v1.Refusal.Reason
 	(*Empty)(nil),        // 1: fogsvd.v1.Empty
@@ -7122,19 +6986,15 @@ var file_wire_proto_goTypes = []any{
 	(*Enrolment)(nil),    // 68: fogsvd.v1.Enrolment
 	(*EnrolmentKey)(nil), // 69: fogsvd.v1.EnrolmentKey
 	(*Revocation)(nil),   // 70: fogsvd.v1.Revocation
-	(*Question)(nil),     // 71: fogsvd.v1.Question
-	(*Verdict)(nil),      // 72: fogsvd.v1.Verdict
-	(*Request)(nil),      // 73: fogsvd.v1.Request
-	(*Enrolled)(nil),     // 74: fogsvd.v1.Enrolled
-	nil,                  // 75: fogsvd.v1.Secrets.PadKeysEntry
-	nil,                  // 76: fogsvd.v1.Outbox.DeliveredEntry
-	nil,                  // 77: fogsvd.v1.Receiver.HeadersEntry
-	nil,                  // 78: fogsvd.v1.Ledger.NextEntry
-	nil,                  // 79: fogsvd.v1.Result.FittedEntry
-	nil,                  // 80: fogsvd.v1.Status.EffortsEntry
-	(*Source)(nil),       // 81: fogsvd.v1.Source
-	(*Cursor)(nil),       // 82: fogsvd.v1.Cursor
-	(*Broker)(nil),       // 83: fogsvd.v1.Broker
+	nil,                  // 71: fogsvd.v1.Secrets.PadKeysEntry
+	nil,                  // 72: fogsvd.v1.Outbox.DeliveredEntry
+	nil,                  // 73: fogsvd.v1.Receiver.HeadersEntry
+	nil,                  // 74: fogsvd.v1.Ledger.NextEntry
+	nil,                  // 75: fogsvd.v1.Result.FittedEntry
+	nil,                  // 76: fogsvd.v1.Status.EffortsEntry
+	(*Source)(nil),       // 77: fogsvd.v1.Source
+	(*Cursor)(nil),       // 78: fogsvd.v1.Cursor
+	(*Broker)(nil),       // 79: fogsvd.v1.Broker
 }
 var file_wire_proto_depIdxs = []int32{
 	0,  // 0: fogsvd.v1.Refusal.reason:type_name -> fogsvd.v1.Refusal.Reason
@@ -7142,7 +7002,7 @@ var file_wire_proto_depIdxs = []int32{
 	11, // 2: fogsvd.v1.Run.signed_keys:type_name -> fogsvd.v1.SignedKeys
 	22, // 3: fogsvd.v1.Run.roster:type_name -> fogsvd.v1.Roster
 	25, // 4: fogsvd.v1.Run.secrets:type_name -> fogsvd.v1.Secrets
-	81, // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
+	77, // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
 	33, // 6: fogsvd.v1.Run.receivers:type_name -> fogsvd.v1.Receivers
 	18, // 7: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
 	24, // 8: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.DealtKeys
@@ -7164,8 +7024,8 @@ var file_wire_proto_depIdxs = []int32{
 	23, // 24: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
 	8,  // 25: fogsvd.v1.Roster.amendment:type_name -> fogsvd.v1.Amendment
 	67, // 26: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
-	75, // 27: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
-	82, // 28: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
+	71, // 27: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
+	78, // 28: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
 	27, // 29: fogsvd.v1.Draft.earlier:type_name -> fogsvd.v1.Reading
 	28, // 30: fogsvd.v1.Draft.scoring:type_name -> fogsvd.v1.Scoring
 	31, // 31: fogsvd.v1.Draft.messages:type_name -> fogsvd.v1.Message
@@ -7176,10 +7036,10 @@ var file_wire_proto_depIdxs = []int32{
 	53, // 36: fogsvd.v1.Episode.peak:type_name -> fogsvd.v1.Score
 	30, // 37: fogsvd.v1.Message.episode:type_name -> fogsvd.v1.Episode
 	31, // 38: fogsvd.v1.Outbox.messages:type_name -> fogsvd.v1.Message
-	76, // 39: fogsvd.v1.Outbox.delivered:type_name -> fogsvd.v1.Outbox.DeliveredEntry
+	72, // 39: fogsvd.v1.Outbox.delivered:type_name -> fogsvd.v1.Outbox.DeliveredEntry
 	34, // 40: fogsvd.v1.Receivers.list:type_name -> fogsvd.v1.Receiver
-	83, // 41: fogsvd.v1.Receiver.broker:type_name -> fogsvd.v1.Broker
-	77, // 42: fogsvd.v1.Receiver.headers:type_name -> fogsvd.v1.Receiver.HeadersEntry
+	79, // 41: fogsvd.v1.Receiver.broker:type_name -> fogsvd.v1.Broker
+	73, // 42: fogsvd.v1.Receiver.headers:type_name -> fogsvd.v1.Receiver.HeadersEntry
 	53, // 43: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
 	38, // 44: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
 	16, // 45: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
@@ -7194,42 +7054,41 @@ var file_wire_proto_depIdxs = []int32{
 	41, // 54: fogsvd.v1.Spooled.tallies:type_name -> fogsvd.v1.Note
 	46, // 55: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
 	45, // 56: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
-	78, // 57: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
-	52, // 58: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
-	56, // 59: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
-	9,  // 60: fogsvd.v1.Notice.tuning:type_name -> fogsvd.v1.Tuning
-	53, // 61: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
-	53, // 62: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
-	45, // 63: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
-	53, // 64: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
-	57, // 65: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
-	79, // 66: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
-	56, // 67: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
-	48, // 68: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
-	52, // 69: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
-	45, // 70: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
-	9,  // 71: fogsvd.v1.Outcome.tuning:type_name -> fogsvd.v1.Tuning
-	52, // 72: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
-	80, // 73: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
-	18, // 74: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
-	81, // 75: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
-	23, // 76: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
-	62, // 77: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
-	81, // 78: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
-	13, // 79: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
-	65, // 80: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
-	68, // 81: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
-	68, // 82: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
-	4,  // 83: fogsvd.v1.Question.run:type_name -> fogsvd.v1.Run
-	4,  // 84: fogsvd.v1.Request.run:type_name -> fogsvd.v1.Run
-	23, // 85: fogsvd.v1.Request.added:type_name -> fogsvd.v1.Peer
-	50, // 86: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
-	61, // 87: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
-	88, // [88:88] is the sub-list for method output_type
-	88, // [88:88] is the sub-list for method input_type
-	88, // [88:88] is the sub-list for extension type_name
-	88, // [88:88] is the sub-list for extension extendee
-	0,  // [0:88] is the sub-list for field type_name
+	74, // 57: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
+	45, // 58: fogsvd.v1.Ledger.opened:type_name -> fogsvd.v1.Cohort
+	52, // 59: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
+	56, // 60: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
+	9,  // 61: fogsvd.v1.Notice.tuning:type_name -> fogsvd.v1.Tuning
+	53, // 62: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
+	53, // 63: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
+	45, // 64: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
+	53, // 65: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
+	57, // 66: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
+	75, // 67: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
+	41, // 68: fogsvd.v1.Result.tallies:type_name -> fogsvd.v1.Note
+	56, // 69: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
+	48, // 70: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
+	52, // 71: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
+	45, // 72: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
+	9,  // 73: fogsvd.v1.Outcome.tuning:type_name -> fogsvd.v1.Tuning
+	52, // 74: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
+	76, // 75: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
+	18, // 76: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
+	77, // 77: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
+	23, // 78: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
+	62, // 79: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
+	77, // 80: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
+	13, // 81: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
+	65, // 82: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
+	68, // 83: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
+	68, // 84: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
+	50, // 85: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
+	61, // 86: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
+	87, // [87:87] is the sub-list for method output_type
+	87, // [87:87] is the sub-list for method input_type
+	87, // [87:87] is the sub-list for extension type_name
+	87, // [87:87] is the sub-list for extension extendee
+	0,  // [0:87] is the sub-list for field type_name
 }
 
 func init() { file_wire_proto_init() }
@@ -7244,7 +7103,7 @@ func file_wire_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_wire_proto_rawDesc), len(file_wire_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   80,
+			NumMessages:   76,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
