@@ -38,6 +38,12 @@ func (m *Model) project(factor *mat.Dense, constants, blur []float64) *Projectio
 			shifts[j], reach[j] = shifts[j].Neg(m.moments.sum(j)), float64(column.Max-column.Min)
 		}
 	}
+	// The offset has the constant of a column that is left out.
+	leftOut := make([]bool, rows)
+	for _, j := range m.LeftOut {
+		leftOut[j] = true
+		shifts[j].Add(shifts[j], m.moments.sum(j))
+	}
 	for k := range cols {
 		constant := 0.0
 		if constants != nil {
@@ -59,7 +65,9 @@ func (m *Model) project(factor *mat.Dense, constants, blur []float64) *Projectio
 		offset.Mul(offset, n)
 		for j := range rows {
 			entry := fixed(factor.At(j, k)*m.weights[j], exponent)
-			p.Matrix.Set(j, k, ring.FromBig(entry))
+			if !leftOut[j] {
+				p.Matrix.Set(j, k, ring.FromBig(entry))
+			}
 			offset.Add(offset, entry.Mul(entry, shifts[j]))
 		}
 		p.Offsets.Set(0, k, ring.FromBig(offset.Quo(offset, n)))

@@ -34,6 +34,8 @@ type Model struct {
 	// Constant marks the columns that never vary. Coarse marks those whose
 	// deviation is under half a step of their grid.
 	Constant, Coarse []bool
+	// LeftOut has the places of columns that the moments hold as constants, whatever the records do. No projection reads them.
+	LeftOut []int
 	// Noisy is set under [Privacy]. No column is then marked.
 	Noisy *Noisy
 

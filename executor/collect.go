@@ -64,7 +64,10 @@ func (c *collecting) batchSteps() []func(context.Context) error {
 		steps = append(steps, c.verify)
 	}
 	steps = append(steps, c.settleCohort, c.preview)
-	if grants.Opens(wire.Operator, grant.Tallies) {
+	if grants.Opens(wire.Operator, grant.PooledTallies) {
+		steps = append(steps, c.countPooled)
+	}
+	if grants.Opens(wire.Operator, grant.Tallies, grant.Coordinates) {
 		steps = append(steps, c.fetchBatches)
 	}
 	switch {

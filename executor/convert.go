@@ -40,6 +40,10 @@ func (f *fleet) convert(from *wire.Result) (*Result, error) {
 		Disclosures: f.plan.Disclosures, Owners: f.plan.Owners,
 		Warnings: slices.Clone(from.GetWarnings()),
 	}
+	if thin := app.ThinNames(f.settings, from.GetThin()); thin != nil {
+		r.Thin = thin
+		r.warn(app.DescribeThin(f.settings, from.GetThin()) + ". They count as constants here.")
+	}
 	for _, value := range r.SingularValues {
 		r.Explained = append(r.Explained, app.Explained(from, value))
 	}
@@ -107,6 +111,7 @@ func (c *collecting) caution() {
 	var constant, wiped []string
 	for j, name := range r.Columns {
 		switch {
+		case slices.Contains(r.Thin, name):
 		case c.outcome.GetCoarse()[j] && j < len(c.rounded) && c.rounded[j] > 0:
 			wiped = append(wiped, fmt.Sprintf("%q", name))
 		case c.outcome.GetConstant()[j] && r.Normalize == spec.NormalizeZScore:

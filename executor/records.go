@@ -76,6 +76,12 @@ func (r *Result) factors() results.Factors {
 	return f
 }
 
+// countPooled takes the tallies of all devices together, which is all that members give.
+func (c *collecting) countPooled(context.Context) error {
+	c.count(c.outcome.GetTallies(), &Tally{})
+	return nil
+}
+
 func (c *collecting) count(note *wire.Note, device *Tally) {
 	rounded := int64(0)
 	if c.rounded == nil {
@@ -89,7 +95,7 @@ func (c *collecting) count(note *wire.Note, device *Tally) {
 		rounded += n
 	}
 	for j, n := range note.GetGaps()[:min(len(note.GetGaps()), len(places))] {
-		if c.result.Gaps == nil {
+		if n > 0 && c.result.Gaps == nil {
 			c.result.Gaps = map[string]int64{}
 		}
 		if n > 0 {

@@ -40,6 +40,8 @@ type Result struct {
 	Columns []string  `json:"columns"`
 	Means   []float64 `json:"means"`
 	Scales  []float64 `json:"scales"`
+	// Thin names the columns that protect_records has made constants, since their products would give records away.
+	Thin []string `json:"thin_columns,omitempty"`
 	// SingularValues are those kept, and Explained each one's share of the sum of all squares.
 	SingularValues []float64 `json:"singular_values"`
 	Explained      []float64 `json:"explained"`

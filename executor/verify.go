@@ -60,6 +60,7 @@ func (c *collecting) verify(ctx context.Context) error {
 	}
 	c.outcome.Cohort = claimed.GetCohort()
 	c.outcome.Absent = absent
+	c.outcome.Tallies = claimed.GetTallies()
 	c.outcome.Warnings = claimed.GetWarnings()
 	notice := &wire.Notice{Detector: evidence.GetDetector()}
 	if c.fleet.grants.Opens(wire.Device, grant.Factors) {

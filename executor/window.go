@@ -73,6 +73,7 @@ func fetchWindow(ctx context.Context, o *operator, dir string) (*Result, error) 
 	m.settle(ctx)
 	m.account(result, nil)
 	c.caution()
+	result.Skipped = outcome.GetTallies().GetSkipped() // members give only that of the whole window
 	for _, n := range result.Nodes {
 		result.Skipped += n.Bad
 	}

@@ -55,12 +55,13 @@ var accessTable = map[string]rule{
 	"Deliver":    {roles(wire.Masker), wire.Layer2, nil, wire.Mask},
 	"PassMasked": {roles(wire.Decryptor), roles(wire.Right), nil, wire.Precompute},
 
+	"OpenCounters":   {roles(wire.Left), roles(wire.Decryptor, wire.Right), opens(grant.Census, grant.PooledTallies, grant.Gram), wire.Precompute},
 	"OpenGram":       {roles(wire.Left), roles(wire.Decryptor, wire.Right), opens(grant.Gram), wire.Precompute},
 	"SetProjection":  {roles(wire.Left), roles(wire.Decryptor, wire.Right), nil, wire.App},
 	"OpenProjection": {roles(wire.Operator, wire.Device), wire.Layer2, opens(grant.Coordinates, grant.Predictions), wire.App},
 
 	"GetResult":    {operator, roles(wire.Left), opens(grant.Factors), wire.Decompose},
-	"GetNote":      {operator, roles(wire.Left), opens(grant.Tallies), wire.App},
+	"GetNote":      {operator, roles(wire.Left), opens(grant.Tallies, grant.Coordinates), wire.App},
 	"GetEvidence":  {operator, wire.Layer2, opens(grant.Tags), wire.Decompose},
 	"GetScores":    {operator, roles(wire.Device), opens(grant.Scores, grant.Alerts), wire.App},
 	"GetAlerts":    {operator, roles(wire.Device), opens(grant.Alerts), wire.App},

@@ -30,7 +30,7 @@ func TestAStrangerGetsNoConnection(t *testing.T) {
 // Every call, from every role, to every role, against the protocol's own list.
 func TestEachCallIsOpenOnlyToItsRoles(t *testing.T) {
 	allowed := map[string]string{
-		"Ask":     "operator>*",
+		"Ask": "operator>*", "ListOffers": "operator>*", "OpenCounters": "left>decryptor left>right",
 		"Inspect": "operator>*", "Propose": "operator>*", "Start": "operator>*", "Watch": "operator>*", "Finish": "operator>*", "SetRoster": "operator>*",
 		"GetResult": "operator>left", "GetNote": "operator>left", "GetEvidence": "operator>decryptor operator>right operator>left",
 		"Upload": "device>masker", "Deliver": "masker>decryptor masker>right masker>left", "PassMasked": "decryptor>right",

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/internal/node/history"
+	"github.com/fogsvd/fogsvd/internal/shared/census"
 	"github.com/fogsvd/fogsvd/internal/shared/exposure"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
@@ -62,7 +63,7 @@ func (d *device) read(send func(*wire.Spooled) error) error {
 		return err
 	}
 	defer func() { _ = records.Close() }()
-	var batch draft
+	batch := draft{census: census.New(d.settings, d.newest.GetCensus())}
 	read := d.newest.GetBatch().GetHeader().Through()
 	expected := d.config.GetSource().GetExpectedRecords()
 	labelled := d.grants.Opens(wire.Operator, grant.Coordinates)

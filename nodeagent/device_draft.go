@@ -1,12 +1,11 @@
 package nodeagent
 
 import (
-	"slices"
-
 	"github.com/fogsvd/fogsvd/crypto/check"
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/census"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -22,7 +21,10 @@ type draft struct {
 	// rowSteps and ids label the records, as a note has them.
 	rowSteps []int64
 	ids      []string
-	tally    table.Tally
+	tallies  *wire.Note
+	// census is nil in a run that takes none. In a batch job it goes on from one draft to the next.
+	census *census.Census
+	usable int64
 	// differences go with the last batch.
 	differences []*wire.Difference
 	// sketch is stored with a summary.
@@ -36,6 +38,10 @@ func (b *draft) add(record table.Record, labelled bool) {
 		b.values = append(b.values, record.Values...)
 	}
 	b.records++
+	b.usable++
+	if b.census != nil {
+		b.census.Add(record.Values, record.Rated)
+	}
 	if labelled {
 		b.rowSteps = append(b.rowSteps, record.Row-b.row)
 		if record.ID != "" {
@@ -46,32 +52,13 @@ func (b *draft) add(record table.Record, labelled bool) {
 }
 
 func (b *draft) count(tally table.Tally) {
-	b.tally.Skipped += tally.Skipped
-	b.tally.Clipped += tally.Clipped
-	b.tally.Rounded = addCounts(b.tally.Rounded, tally.Rounded)
-	b.tally.Gaps = addCounts(b.tally.Gaps, tally.Gaps)
-}
-
-func addTallies(earlier *wire.Note, more table.Tally) *wire.Note {
-	return &wire.Note{
-		Skipped: earlier.GetSkipped() + more.Skipped, Clipped: earlier.GetClipped() + more.Clipped,
-		Rounded: addCounts(slices.Clone(earlier.GetRounded()), more.Rounded), Gaps: addCounts(slices.Clone(earlier.GetGaps()), more.Gaps),
-	}
-}
-
-func addCounts(sums, more []int64) []int64 {
-	if sums == nil {
-		return more
-	}
-	for j, n := range more {
-		sums[j] += n
-	}
-	return sums
+	more := &wire.Note{Skipped: tally.Skipped, Clipped: tally.Clipped, Rounded: tally.Rounded, Gaps: tally.Gaps}
+	b.tallies = census.AddTallies(b.tallies, more)
 }
 
 // reset empties the draft, for a device that has about that many records left to send.
 func (b *draft) reset(s *wire.Settings, left int64) {
-	*b = draft{values: b.values[:0]}
+	*b = draft{values: b.values[:0], census: b.census}
 	if s.Summarizes(left) {
 		b.summary = app.NewSummary(s)
 	}

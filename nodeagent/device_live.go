@@ -18,6 +18,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/node/series"
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/node/wake"
+	"github.com/fogsvd/fogsvd/internal/shared/census"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
@@ -216,8 +217,9 @@ func (d *liveDevice) flush(due bool) (spooled bool, err error) {
 		if waiting == 0 || !due && waiting < max(d.settings.GetBatchRecords(), d.settings.GetSummaryRecords()) {
 			break
 		}
-		var batch draft
+		batch := draft{census: census.New(d.settings, nil)}
 		batch.reset(d.settings, int64(waiting))
+		batch.count(table.Tally{Skipped: d.draft.GetBad() - d.newest.GetTallies().GetSkipped()})
 		for values := range slices.Chunk(d.draft.GetValues()[:int(min(waiting, d.settings.Capacity(batch.summary != nil)))*columns], columns) {
 			batch.add(table.Record{Values: values}, false)
 		}

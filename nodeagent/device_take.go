@@ -24,7 +24,7 @@ func (d *liveDevice) take(ctx context.Context, group source.Group) error {
 		d.draft.Repeats += group.Repeats
 		d.draft.Cursor = group.Cursor
 		d.draft.Bad += group.Bad
-		if group.LastBad != "" && d.grants.Opens(wire.Operator, grant.Tallies) { // the operator reads the log
+		if group.LastBad != "" && d.grants.Opens(wire.Operator, grant.Tallies, grant.PooledTallies) { // the operator may read the log
 			d.draft.LastBad = group.LastBad
 			d.agent.config.Log.Warn("left out", "count", group.Bad, "latest", group.LastBad)
 		}

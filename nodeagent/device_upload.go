@@ -9,6 +9,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/seal"
 	"github.com/fogsvd/fogsvd/internal/node/heap"
+	"github.com/fogsvd/fogsvd/internal/shared/census"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -65,7 +66,13 @@ func (u *uploader) spool(b *draft, last bool) (*wire.Spooled, error) {
 		Differences: b.differences, Summary: b.summary != nil, Owner: u.run.ownerClaim(id.GetDevice()),
 	}}
 	spooled := &wire.Spooled{Batch: batch}
-	if err := u.addNote(spooled, b); err != nil {
+	counters := u.count(spooled, b)
+	if census.Carries(u.run.settings, batch.GetHeader()) {
+		if err := u.run.node.ShareCounters(batch, counters); err != nil {
+			return nil, err
+		}
+	}
+	if err := u.addNote(batch, b, counters.Tallies); err != nil {
 		return nil, err
 	}
 	content, tag := b.content(u.run.settings)
@@ -87,22 +94,32 @@ func (u *uploader) spool(b *draft, last bool) (*wire.Spooled, error) {
 	return spooled, nil
 }
 
-// addNote seals the batch's note to the operator. The tallies of a few records would
-// be about those records, so the device adds them up and sends them with its last batch.
-func (u *uploader) addNote(spooled *wire.Spooled, b *draft) error {
-	if u.run.settings.Live() || !u.run.grants.Opens(wire.Operator, grant.Tallies) {
+// count keeps with a batch what the device has counted so far, and returns the counters that may leave with it.
+// Those of a few records would be about those records, so in a batch job they are the device's totals.
+func (u *uploader) count(spooled *wire.Spooled, b *draft) census.Counters {
+	spooled.Tallies = census.AddTallies(u.newest.GetTallies(), b.tallies)
+	if u.run.settings.Live() {
+		return census.Counters{Census: b.census.Words(), Usable: b.usable, Tallies: b.tallies}
+	}
+	spooled.Census = b.census.Words()
+	spooled.Usable = u.newest.GetUsable() + b.usable
+	return census.Counters{Census: spooled.GetCensus(), Usable: spooled.GetUsable(), Tallies: spooled.GetTallies()}
+}
+
+// addNote seals to the operator the labels of the batch's records, and with the last batch the device's tallies, as far as each is granted.
+func (u *uploader) addNote(batch *wire.Batch, b *draft, tallies *wire.Note) error {
+	if u.run.settings.Live() || !u.run.grants.Opens(wire.Operator, grant.Tallies, grant.Coordinates) {
 		return nil
 	}
-	header := spooled.GetBatch().GetHeader()
-	spooled.Tallies = addTallies(u.newest.GetTallies(), b.tally)
+	header := batch.GetHeader()
 	note := &wire.Note{RowSteps: b.rowSteps, Ids: b.ids}
-	if header.GetLast() {
-		proto.Merge(note, spooled.GetTallies())
+	if header.GetLast() && u.run.grants.Opens(wire.Operator, grant.Tallies) {
+		proto.Merge(note, tallies)
 	}
 	plain, err := proto.Marshal(note)
 	if err != nil {
 		return err
 	}
-	spooled.Batch.Note, err = seal.To(u.run.terms.GetNotesKey(), header.GetId().Context(u.run.digest, "note"), plain)
+	batch.Note, err = seal.To(u.run.terms.GetNotesKey(), header.GetId().Context(u.run.digest, "note"), plain)
 	return err
 }

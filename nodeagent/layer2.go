@@ -2,6 +2,7 @@ package nodeagent
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -162,13 +163,13 @@ func (h *holder) takePart(masker *wire.Peer, part *wire.Part) (fresh bool, err e
 		if err := h.intake.Unwrap(part); err != nil {
 			return err
 		}
-		return h.openTag(part)
+		return cmp.Or(h.openTag(part), h.node.UnsealCounters(part))
 	})
 }
 
 // answerGram is the side of gram of the decryptor and the right node.
 func (h *holder) answerGram(ctx context.Context, cohort *wire.Cohort) (*wire.Blob, error) {
-	if err := h.commit(cohort); err != nil {
+	if err := h.commitToGram(cohort); err != nil {
 		return nil, err
 	}
 	defer h.progress.During(wire.Precompute)()

@@ -2,6 +2,7 @@ package nodeagent
 
 import (
 	"fmt"
+	"maps"
 
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/exposure"
@@ -18,26 +19,40 @@ func (r *run) ownerClaim(device string) string {
 	return r.Named(device).GetOwner()
 }
 
-// checkOwners counts the owners whose cards the devices have. A device with none is the operator's to make up.
+// checkOwners counts the owners whose cards the devices have. The operator can make up and subtract
+// records of its own, so its devices count towards no minimum. A run of edition 0 keeps its laxer rules.
 func (r *run) checkOwners(cohort *wire.Cohort) error {
 	if !r.settings.Federated() {
 		return nil
 	}
-	owners := map[string]bool{}
+	byOwner := map[string]int64{}
 	for _, span := range cohort.GetSpans() {
 		device := r.Named(span.GetDevice())
 		if device == nil {
 			return fmt.Errorf("%.80q is no longer in the run", span.GetDevice())
-		} else if device.GetCard() != nil && span.GetRecords() > 0 {
-			owners[device.GetOwner()] = true
+		}
+		if device.GetCard() != nil && (!r.terms.Bound() || r.lastingName(span.GetDevice()) != "") {
+			byOwner[device.GetOwner()] += span.GetRecords()
 		}
 	}
-	if len(owners) < int(r.settings.GetMinOwners()) {
-		return fmt.Errorf("the records are those of %s, and min_owners is %d", text.Count(len(owners), "owner"), r.settings.GetMinOwners())
+	// An owner with a record or two would hide nothing from the others, and they not from it.
+	cell, each := int64(1), ""
+	if r.terms.Bound() && r.settings.GetPrivacy() == nil {
+		cell = int64(r.settings.GetMinCell())
+		each = fmt.Sprintf("; an owner counts from min_cell = %d records on, and the operator does not", cell)
 	}
+	maps.DeleteFunc(byOwner, func(_ string, records int64) bool { return records < cell })
+	if len(byOwner) < int(r.settings.GetMinOwners()) {
+		return fmt.Errorf("the records are those of %s, and min_owners is %d%s", text.Count(len(byOwner), "owner"), r.settings.GetMinOwners(), each)
+	}
+	const without = "without the operator's own, which it could subtract, the cohort has %s, and %s needs %s"
 	least, setting := exposure.LeastRecords(r.settings)
-	if records := r.guarded(cohort).Records(); records > 0 && records < least {
-		return fmt.Errorf("without the operator's own, which it could subtract, the cohort has %s, and %s needs %s", text.Count(records, "record"), setting, text.Number(least))
+	records, devices := r.guarded(cohort).Size()
+	if records > 0 && records < least {
+		return fmt.Errorf(without, text.Count(records, "record"), setting, text.Number(least))
+	}
+	if r.terms.Bound() && devices < r.settings.GetMinDevices() {
+		return fmt.Errorf(without, text.Count(int(devices), "device"), "min_devices", text.Number(int(r.settings.GetMinDevices())))
 	}
 	return nil
 }

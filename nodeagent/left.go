@@ -10,7 +10,6 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/fogsvd/fogsvd/internal/node/wake"
-	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -58,12 +57,12 @@ func (l *left) work(ctx context.Context) error {
 			return err
 		}
 		l.reach(wire.Precompute)
-		gram, err := l.precompute(ctx, cohort)
+		sums, err := l.precompute(ctx, cohort)
 		if err != nil {
 			return err
 		}
 		l.reach(wire.Decompose)
-		outcome, err := l.decompose(l.settings, cohort, app.Sums{Gram: gram, Records: cohort.Records(), Cohorts: 1})
+		outcome, err := l.decompose(l.settings, cohort, sums)
 		if err != nil {
 			return err
 		}
@@ -71,7 +70,7 @@ func (l *left) work(ctx context.Context) error {
 			return err
 		}
 		if l.grants.Opens(wire.Operator, grant.Gram) {
-			outcome.Gram = gram.Encode()
+			outcome.Gram = sums.Gram.Encode()
 		}
 		if err := l.Put(outcomeKey, outcome); err != nil {
 			return err

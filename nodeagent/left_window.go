@@ -3,7 +3,6 @@ package nodeagent
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -12,20 +11,13 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/base/limits"
-	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/exposure"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-const (
-	panePrefix  = "pane-"
-	keptWindows = 500
-)
-
-func paneKey(pane *wire.Cohort) string { return fmt.Sprint(panePrefix, pane.GetNumber()) }
+const keptWindows = 500
 
 // slide is the left node's work in a live job. Panes are disjoint cohorts, each
 // opened once, and a window is the sum of the latest.
@@ -141,14 +133,19 @@ func (l *left) fillPane(wanted int64) (pane *wire.Cohort, crowded bool) {
 }
 
 func (l *left) addPane(ctx context.Context, pane *wire.Cohort) error {
-	gram, err := l.precompute(ctx, pane)
+	sums, err := l.precompute(ctx, pane)
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(app.Sums{Gram: gram, Records: pane.Records(), Cohorts: 1}.Check(l.settings), l.store.Put(paneKey(pane), gram.Encode())); err != nil {
+	if err := sums.Check(l.settings); err != nil {
 		return err
 	}
-	return l.setWindow(append(slices.Clone(l.outcome.Load().GetPanes()), pane), pane.GetNumber(), l.outcome.Load().GetResult())
+	if err := l.storePane(pane, sums); err != nil {
+		return err
+	}
+	outcome := l.outcome.Load()
+	panes := append(slices.Clone(outcome.GetPanes()), withThin(pane, sums.Thin))
+	return l.setWindow(panes, pane.GetNumber(), outcome.GetResult())
 }
 
 // setWindow factors the sum of the latest of the panes, and deletes all other panes.
@@ -186,34 +183,6 @@ func (l *left) setWindow(panes []*wire.Cohort, lastPane int64, previous *wire.Re
 	l.outcome.Store(outcome)
 	l.announce()
 	return l.deletePanesBut(panes)
-}
-
-func (l *left) sum(panes []*wire.Cohort) (app.Sums, error) {
-	columns := len(l.settings.GetColumns())
-	sums := app.Sums{Gram: sharing.NewGram(columns), Cohorts: len(panes)}
-	for _, pane := range panes {
-		stored, err := l.store.Get(paneKey(pane))
-		if err != nil {
-			return sums, err
-		}
-		gram, err := sharing.DecodeGram(stored, columns)
-		if err != nil {
-			return sums, err
-		}
-		sums.Gram.Add(gram)
-		sums.Records += pane.Records()
-	}
-	return sums, nil
-}
-
-func (l *left) deletePanesBut(kept []*wire.Cohort) error {
-	keys, err := l.store.Keys(panePrefix)
-	for _, key := range keys {
-		if !slices.ContainsFunc(kept, func(pane *wire.Cohort) bool { return paneKey(pane) == key }) {
-			err = errors.Join(err, l.store.Delete(key))
-		}
-	}
-	return err
 }
 
 func (l *left) announce() {

@@ -115,8 +115,8 @@ func (m *masker) accept(ctx context.Context, caller *wire.Peer, batch *wire.Batc
 
 	forward := &wire.Forward{
 		Header: header, Digest: checksum(header, batch.GetCiphertexts(), batch.GetRight(), batch.GetLeft(), batch.GetNote()),
-		Decryptor: &wire.Part{Header: header, Tag: batch.TagFor(wire.Decryptor)},
-		Right:     &wire.Part{Header: header, Tag: batch.TagFor(wire.Right)},
+		Decryptor: &wire.Part{Header: header, Tag: batch.TagFor(wire.Decryptor), Counters: batch.CountersFor(wire.Decryptor)},
+		Right:     &wire.Part{Header: header, Tag: batch.TagFor(wire.Right), Counters: batch.CountersFor(wire.Right)},
 		Left:      &wire.Part{Header: header, Tag: batch.TagFor(wire.Left), Note: batch.GetNote()},
 	}
 	switch latest := m.latest(id); {

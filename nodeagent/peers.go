@@ -89,11 +89,20 @@ func (r *run) countCall(ctx context.Context, method string, request, reply any, 
 	return err
 }
 
-// OpenGram, OpenRecordGram and OpenProducts are those of [protocol.Peers].
+// OpenGram, OpenCounters, OpenRecordGram and OpenProducts are those of [protocol.Peers].
 func (r *run) OpenGram(ctx context.Context, role string, cohort *wire.Cohort) ([]byte, error) {
 	var summand *wire.Blob
 	err := r.askToOpen(ctx, role, func(ctx context.Context, node rpc.AgentClient) (err error) {
 		summand, err = node.OpenGram(ctx, cohort)
+		return err
+	})
+	return summand.GetData(), err
+}
+
+func (r *run) OpenCounters(ctx context.Context, role string, cohort *wire.Cohort) ([]byte, error) {
+	var summand *wire.Blob
+	err := r.askToOpen(ctx, role, func(ctx context.Context, node rpc.AgentClient) (err error) {
+		summand, err = node.OpenCounters(ctx, cohort)
 		return err
 	})
 	return summand.GetData(), err

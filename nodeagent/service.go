@@ -31,6 +31,7 @@ type fogRole interface {
 type layer2Role interface {
 	worker
 	deliver(ctx context.Context, masker *wire.Peer, part *wire.Part) error
+	answerCounters(cohort *wire.Cohort) (*wire.Blob, error)
 	answerGram(ctx context.Context, cohort *wire.Cohort) (*wire.Blob, error)
 	evidence() (*wire.Evidence, error)
 	setProjection(projection *wire.Projection) error
@@ -130,6 +131,10 @@ func (service) Deliver(ctx context.Context, part *wire.Part) (*wire.Empty, error
 
 func (service) PassMasked(ctx context.Context, part *wire.Part) (*wire.Empty, error) {
 	return &wire.Empty{}, roleOf[*right](ctx).takeX(part)
+}
+
+func (service) OpenCounters(ctx context.Context, cohort *wire.Cohort) (*wire.Blob, error) {
+	return roleOf[layer2Role](ctx).answerCounters(cohort)
 }
 
 func (service) OpenGram(ctx context.Context, cohort *wire.Cohort) (*wire.Blob, error) {

@@ -7,6 +7,7 @@ import (
 	"github.com/fogsvd/fogsvd/crypto/check"
 	"github.com/fogsvd/fogsvd/crypto/seal"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/shared/census"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -53,6 +54,10 @@ func (h *holder) evidence() (*wire.Evidence, error) {
 	defer h.mu.Unlock()
 	if h.register.GetLatest() == nil {
 		return nil, refuse(errors.New("it has opened no cohort"))
+	}
+	// A tag covers the products that a thin column has had left out, so none is opened until the census is known to have found none.
+	if opened := h.register.GetOpened(); census.Taken(h.settings) && (opened == nil || opened.GetThin() != nil) {
+		return nil, refuse(errors.New("its cohort has thin columns, or has had no census"))
 	}
 	var sum check.Tag
 	for id := range h.register.GetLatest().Batches() {

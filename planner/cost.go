@@ -6,6 +6,9 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/fogsvd/fogsvd/crypto/seal"
+	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/shared/census"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -68,7 +71,10 @@ func (p *planning) workload(under protocol.Planning, batchRecords int) (w protoc
 	sizes, s := under.Sizes(p.settings, p.grants), proto.CloneOf(p.settings)
 	most, from, _ := p.summaries(under)
 	s.BatchRecords, s.SummaryRecords, s.SummaryFrom = int32(batchRecords), int32(most), int32(from)
-	w = protocol.Workload{Columns: float64(len(p.settings.GetColumns())), Noted: p.grants.Opens(wire.Operator, grant.Tallies), Labelled: p.grants.Opens(wire.Operator, grant.Coordinates)}
+	w = protocol.Workload{
+		Columns: float64(len(p.settings.GetColumns())),
+		Noted:   p.grants.Opens(wire.Operator, grant.Tallies), Labelled: p.grants.Opens(wire.Operator, grant.Coordinates),
+	}
 	for _, device := range p.WithRole(spec.Device) {
 		records, counted := p.records(device)
 		if !counted {
@@ -102,6 +108,7 @@ func (p *planning) costs(under protocol.Planning, w protocol.Workload) (costs []
 	for _, role := range allRoles[:len(allRoles)-1] {
 		c := byRole[string(role)]
 		c.CPU += agentTime * float64(len(p.WithRole(role)))
+		c.Bytes += p.counterBytes(role, w)
 		switch {
 		case scores && role == spec.Device:
 			if p.grants.Opens(wire.Operator, grant.Scores) {
@@ -152,4 +159,22 @@ func (p *Plan) Disk(role spec.Role) int64 {
 	default:
 		return spare + 2*upload
 	}
+}
+
+// counterBytes is what a role sends of the counters: their shares, the question for them, or a summand.
+func (p *planning) counterBytes(role spec.Role, w protocol.Workload) float64 {
+	size := float64(census.ShapeOf(p.settings).Size() * census.CounterBits / 8)
+	uploads := w.Devices
+	if p.Job.Window != nil {
+		uploads = w.Batches
+	}
+	switch {
+	case size == 0:
+		return 0
+	case role == spec.Device || role == spec.Masker:
+		return uploads * (size + float64(len(sharing.Seed{})) + 2*(seal.Overhead+3))
+	case role == spec.Left:
+		return 2 * w.Spans
+	}
+	return size + 3
 }

@@ -46,6 +46,7 @@ func (p *planning) checkMembers() {
 		return
 	}
 	owners, keys := map[string]bool{}, map[string]string{}
+	devices := 0
 	for _, node := range p.Nodes {
 		if node.Role == spec.Left && node.Owner == federation.Operator && terms.LeftAims(p.grants) {
 			p.refuse(node.Place.Of("role"), "The operator owns the left node",
@@ -59,13 +60,22 @@ func (p *planning) checkMembers() {
 			p.refuse(node.Place.Of("member"), "Two nodes share a card", fmt.Sprintf("%s and %s are both %s, and a member has one role in a job. Use another card.", other, node.Name, node.Host()))
 		}
 		keys[key] = node.Name
-		if node.Role == spec.Device {
+		if node.Role == spec.Device && node.Owner != federation.Operator {
 			owners[node.Owner] = true
+			devices++
 		}
+	}
+	if last := p.known.Last; last != nil && last.Running && last.Unbound && !p.known.Rerun {
+		return // its nodes count as they did when it began
+	}
+	if len(owners) >= p.Job.MinOwners && devices < p.Job.MinDevices {
+		p.refuse(p.Job.Place.Of("min_devices"), "Too few devices", fmt.Sprintf(
+			"Owners other than the operator have %s, and min_devices is %d. The operator could subtract its own. Add devices, or lower min_devices.",
+			text.Count(devices, "device"), p.Job.MinDevices))
 	}
 	if len(owners) < p.Job.MinOwners {
 		p.refuse(p.Job.Place.Of("min_owners"), "Too few owners", fmt.Sprintf(
-			"The devices that are members have %s, and min_owners is %d. Add devices of other owners, or lower min_owners as far as their policies allow.",
+			"The devices that are members have %s besides the operator, and min_owners is %d. Add devices of other owners, or lower min_owners as far as their policies allow.",
 			text.Count(len(owners), "owner"), p.Job.MinOwners))
 	}
 }

@@ -41,6 +41,8 @@ type Traits struct {
 	OnRatings bool
 	// TakesLags says that a record may be several rows.
 	TakesLags bool
+	// NeedsEveryColumn says that without a thin column its answer would be to another question.
+	NeedsEveryColumn bool
 	// ScoresFiles says that a source may name a second file to score.
 	ScoresFiles bool
 	// Truncates says that the app is of use only if it drops some components.

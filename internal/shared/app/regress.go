@@ -60,7 +60,7 @@ func Predictors(s *wire.Settings, target string) (places []int) {
 }
 
 func (regress) Traits() Traits {
-	return Traits{Name: "regress", Settings: []Setting{target, ridge}, TakesLags: true}
+	return Traits{Name: "regress", Settings: []Setting{target, ridge}, TakesLags: true, NeedsEveryColumn: true}
 }
 
 func (regress) Grants(s *wire.Settings) grant.List {
@@ -72,6 +72,9 @@ func (regress) Fit(s *wire.Settings, model *apps.Model, outcome *wire.Outcome) e
 	fit, err := model.RegressOn(slices.Index(names, explained), Predictors(s, explained), ridge.in(s).GetNumber())
 	if collinear := new(apps.CollinearError); errors.As(err, collinear) {
 		err = explainCollinear(*collinear, names)
+	}
+	if model.LeftOut != nil { // a batch job has been refused by now
+		err = errors.New("a column was thin in one of its panes")
 	}
 	switch {
 	case err == nil:

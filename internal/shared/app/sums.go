@@ -83,6 +83,11 @@ type Sums struct {
 	Gram    *sharing.Gram
 	Records int64
 	Cohorts int
+	// Thin has the places of the columns that were thin in any of the cohorts.
+	Thin []int32
+	// Usable is the sum of the devices' counts of usable records, and Tallies is nil unless the run pools them.
+	Usable  int64
+	Tallies *wire.Note
 }
 
 func (sums Sums) exact(s *wire.Settings) apps.Moments {
@@ -125,7 +130,14 @@ func Decompose(s *wire.Settings, sums Sums) (*wire.Outcome, error) {
 	if err != nil {
 		return nil, err
 	}
-	return outcomeOf(s, model)
+	sums.markThin(s, model)
+	outcome, err := outcomeOf(s, model)
+	if err != nil {
+		return nil, err
+	}
+	outcome.Result.Thin = sums.Thin
+	outcome.Result.Tallies = sums.Tallies
+	return outcome, nil
 }
 
 func outcomeOf(s *wire.Settings, model *apps.Model) (*wire.Outcome, error) {

@@ -16,10 +16,11 @@ func TestWhatLagsAndLevelsExpose(t *testing.T) {
 		reading  layout.Reading
 		want     string
 	}{
-		"sliding lags": {&wire.Settings{MinRecords: 100}, number, "among the first and last 1 row"},
-		"blocks":       {&wire.Settings{ProtectRecords: true}, number, ""},
-		"centers":      {&wire.Settings{ProtectRecords: true, OnMissing: "center"}, number, ""},
-		"levels":       {&wire.Settings{ProtectRecords: true}, level, "nearly alone in having a level"},
+		"sliding lags":       {&wire.Settings{MinRecords: 100}, number, "among the first and last 1 row"},
+		"blocks":             {&wire.Settings{ProtectRecords: true}, number, ""},
+		"centers":            {&wire.Settings{ProtectRecords: true, OnMissing: "center"}, number, ""},
+		"levels in a census": {&wire.Settings{ProtectRecords: true, Edition: 1, MinCell: 3}, level, ""},
+		"levels":             {&wire.Settings{ProtectRecords: true}, level, "nearly alone in having a level"},
 	} {
 		c.settings.Columns = layout.New(c.settings, []layout.Reading{c.reading}, 1).Encode()
 		got := Of(c.settings, grant.List{{What: grant.Gram, To: wire.Left, Form: grant.Exact}}, 1000)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/base/text"
+	"github.com/fogsvd/fogsvd/internal/shared/census"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -57,8 +58,8 @@ func Of(s *wire.Settings, grants grant.List, records int64) (list []Exposure) {
 			words := "EVERY RECORD among the first and last " + text.Count(l.Lags, "row") + " that a device has in a cohort"
 			list = append(list, Exposure{role, words + ", unless there are many devices", protect})
 		}
-		if l.HasLevels() && whole {
-			list = append(list, Exposure{role, "EVERY RECORD that is nearly alone in having a level", "a privacy block"})
+		if l.HasLevels() && whole && !census.Taken(s) {
+			list = append(list, Exposure{role, "EVERY RECORD that is nearly alone in having a level", protect + " with the default min_cell"})
 		}
 		if l.MarksGaps && grants.Opens(role, grant.Gram) {
 			list = append(list, Exposure{role, "EVERY RECORD that is nearly alone in lacking a column", `on_missing = "skip"`})

@@ -19,6 +19,11 @@ const (
 	Counts Opening = "counts"
 	// Tallies counts what was skipped, clipped and rounded.
 	Tallies Opening = "tallies"
+	// PooledTallies is the same for all of a cohort's devices together.
+	PooledTallies Opening = "pooled_tallies"
+	// Census is the capped counts of each column's bits, and ThinColumns the columns that those show to be thin.
+	Census      Opening = "census"
+	ThinColumns Opening = "thin_columns"
 	// Gram is a cohort's count, column sums and Gram matrix.
 	Gram Opening = "gram"
 	// Factors is the singular values, the kept components and the normalization.

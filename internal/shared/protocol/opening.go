@@ -16,11 +16,13 @@ type opening struct {
 	cohort    int64
 	// batches are the headers in this node's own store.
 	batches []*wire.Header
+	// thin are the columns whose products are left out.
+	thin []int32
 	// matrix is the hash of what the batches are multiplied by, in a projection.
 	matrix []byte
 }
 
-const gramOperation, projectOperation = "gram", "project"
+const countersOperation, gramOperation, projectOperation = "counters", "gram", "project"
 
 // padID names the pads of an opening. Every pad is made from such a name, and from no other.
 func (n Node) padID(o opening) string {
@@ -28,7 +30,7 @@ func (n Node) padID(o opening) string {
 		return n.unboundPadID(o)
 	}
 	content := sha256.New()
-	_, _ = fmt.Fprintf(content, "%d %x\n", o.cohort, o.matrix)
+	_, _ = fmt.Fprintf(content, "%d %d %x\n", o.cohort, o.thin, o.matrix)
 	for _, header := range o.batches {
 		id := header.GetId()
 		_, _ = fmt.Fprintf(content, "%+q %d %s\n", id.GetDevice(), id.GetSeq(), header.Claims())
@@ -44,8 +46,8 @@ func (n Node) unboundPadID(o opening) string {
 	return fmt.Sprintf("%s/%s/%d", n.Digest, o.operation, o.cohort)
 }
 
-func gramOpening(held Held, cohort *wire.Cohort) (opening, error) {
-	o := opening{operation: gramOperation, cohort: cohort.GetNumber()}
+func cohortOpening(operation string, held Held, cohort *wire.Cohort) (opening, error) {
+	o := opening{operation: operation, cohort: cohort.GetNumber(), thin: cohort.GetThin()}
 	for id := range cohort.Batches() {
 		header := held.Header(id)
 		if header == nil {

@@ -31,12 +31,12 @@ func Receive(ctx context.Context, p Running, recipient string, ask func(ctx cont
 	return p.Combine(answers)
 }
 
-// askGram returns the answers of the decryptor and the right node.
-func askGram(ctx context.Context, peers Peers, cohort *wire.Cohort) (answers [2][]byte, err error) {
+// askBoth returns the answers of the decryptor and the right node.
+func askBoth(ctx context.Context, open func(context.Context, string, *wire.Cohort) ([]byte, error), cohort *wire.Cohort) (answers [2][]byte, err error) {
 	group, ctx := errgroup.WithContext(ctx)
 	for i, role := range []string{wire.Decryptor, wire.Right} {
 		group.Go(func() (err error) {
-			answers[i], err = peers.OpenGram(ctx, role, cohort)
+			answers[i], err = open(ctx, role, cohort)
 			return err
 		})
 	}

@@ -70,7 +70,7 @@ func (p *published) AnswerGram(ctx context.Context, cohort *wire.Cohort) ([]byte
 }
 
 func (p *published) OpenGram(ctx context.Context, cohort *wire.Cohort) (*sharing.Gram, error) {
-	answers, err := askGram(ctx, p.node.Peers, cohort)
+	answers, err := askBoth(ctx, p.node.Peers.OpenGram, cohort)
 	if err != nil {
 		return nil, err
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/shared/census"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -112,6 +113,8 @@ type Peers interface {
 	Named(name string) *wire.Peer
 	// OpenGram returns the padded summand of the layer-2 node of a role.
 	OpenGram(ctx context.Context, role string, cohort *wire.Cohort) ([]byte, error)
+	// OpenCounters is the same for the cohort's counters.
+	OpenCounters(ctx context.Context, role string, cohort *wire.Cohort) ([]byte, error)
 	// OpenRecordGram has read take the decryptor's rows from next. After a lost connection, it calls read again from the first row.
 	OpenRecordGram(ctx context.Context, cohort *wire.Cohort, read func(next func() (*wire.Blob, error)) error) error
 	// OpenProducts returns the decryptor's masked scalar products of one batch.
@@ -164,6 +167,14 @@ type Scheme interface {
 
 // Projector returns one node's summand of a projected batch.
 type Projector func(ctx context.Context, id *wire.BatchID) (*wire.Projected, error)
+
+// Counter is the [Scheme] of a protocol whose runs may have counters, which is every one that is private.
+type Counter interface {
+	// OpenCounters returns the sum of a cohort's counters on the left node.
+	OpenCounters(ctx context.Context, cohort *wire.Cohort) (census.Counters, error)
+	// AnswerCounters is the side of the other two. It leaves out the census of the batches that name the operator as their owner.
+	AnswerCounters(cohort *wire.Cohort, operator string) ([]byte, error)
+}
 
 // RecordGramSender is the [Scheme] of a protocol that grants [grant.RecordGram].
 type RecordGramSender interface {

@@ -95,7 +95,7 @@ func (s *sealedIntake) Encrypt(batch *wire.Batch, records *ring.Matrix) error {
 	}
 	sealTo := func(role string, content, note []byte) []byte {
 		if s.node.Settings.Federated() {
-			part := &wire.Part{Header: batch.GetHeader(), Note: note, Tag: batch.TagFor(role)}
+			part := &wire.Part{Header: batch.GetHeader(), Note: note, Tag: batch.TagFor(role), Counters: batch.CountersFor(role)}
 			content = append(content, s.node.Identity.Sign(partPurpose, s.signed(part, role, content))...)
 		}
 		sealed, err := seal.To(s.node.Keys[role].GetSeal(), s.context(batch.GetHeader(), role), content)

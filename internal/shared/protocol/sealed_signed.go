@@ -25,6 +25,9 @@ func (s *sealedIntake) signed(part *wire.Part, role string, content []byte) []by
 	header := part.GetHeader()
 	// A masker that could replace the other tags would have a cohort's sum be one device's.
 	message := fmt.Appendf(nil, "%s %x %x %x", s.context(header, role), sha256.Sum256(content), sha256.Sum256(part.GetNote()), part.GetTag())
+	if counters := part.GetCounters(); counters != nil {
+		message = fmt.Appendf(message, " counters %x", sha256.Sum256(counters))
+	}
 	for _, difference := range header.GetDifferences() {
 		message = fmt.Appendf(message, " %+q %d", difference.GetRun(), difference.GetRecords())
 	}

@@ -130,6 +130,7 @@ func (s *shares) summand(ctx context.Context, cohort *wire.Cohort) (*sharing.Gra
 		share.AddTo(gram)
 		s.node.Progress.Summed(int(header.GetRecords()))
 	}
+	leaveOutThin(gram, cohort.GetThin())
 	return gram, s.addNoise(gram, cohort)
 }
 
@@ -153,7 +154,7 @@ func (s *shares) addNoise(summand *sharing.Gram, cohort *wire.Cohort) error {
 
 // AnswerGram gives the same cohort the same bytes, so a retry shows nothing new.
 func (s *shares) AnswerGram(ctx context.Context, cohort *wire.Cohort) ([]byte, error) {
-	content, err := gramOpening(s.held, cohort)
+	content, err := cohortOpening(gramOperation, s.held, cohort)
 	if err != nil {
 		return nil, err
 	}
@@ -174,7 +175,7 @@ func (s *shares) OpenGram(ctx context.Context, cohort *wire.Cohort) (gram *shari
 	var answers [2][]byte
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() (err error) {
-		answers, err = askGram(ctx, s.node.Peers, cohort)
+		answers, err = askBoth(ctx, s.node.Peers.OpenGram, cohort)
 		return err
 	})
 	group.Go(func() (err error) {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/shared/census"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -41,7 +42,8 @@ func MakeKeys(t *wire.Terms, role string, node *identity.Identity, dealt *wire.S
 	if err := protocol.Named(t.GetSettings().GetProtocol()).MakeKeys(t.GetSettings(), role, secrets, public); err != nil {
 		return nil, nil, err
 	}
-	if t.GetSettings().GetVerify() && public.GetSeal() == nil {
+	sealedTo := t.GetSettings().GetVerify() || census.ShapeOf(t.GetSettings()).Size() > 0
+	if sealedTo && public.GetSeal() == nil {
 		if err := protocol.MakeSealingKey(secrets, public); err != nil {
 			return nil, nil, err
 		}

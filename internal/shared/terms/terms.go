@@ -13,6 +13,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/census"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
@@ -104,9 +105,10 @@ func commonGrants(s *wire.Settings) grant.List {
 	if layout.Of(s).MarksGaps {
 		grants[0].Words += ", with a further column for each that marks its gaps: so also, for each column, the count and the sums of the records that lack it"
 	}
-	if form == grant.Noisy {
+	if form == grant.Noisy || census.PoolsTallies(s) {
 		grants[2] = grant.Grant{What: grant.Counts, To: wire.Operator, Words: counts}
 	}
+	grants = append(grants, counterGrants(s, cohort)...)
 	for _, role := range wire.Layer2 {
 		grants = append(grants, grant.Grant{What: grant.Counts, To: role, Words: counts + when})
 	}
@@ -115,6 +117,25 @@ func commonGrants(s *wire.Settings) grant.List {
 	}
 	if s.Live() {
 		grants = append(grants, grant.Grant{What: grant.Counts, To: wire.Device, Words: "which of its own batches are in a pane"})
+	}
+	return grants
+}
+
+// counterGrants open the sums of what devices count besides their records.
+func counterGrants(s *wire.Settings, cohort string) (grants grant.List) {
+	if census.Taken(s) {
+		grants = append(grants,
+			grant.Grant{What: grant.Census, To: wire.Left, Words: fmt.Sprintf(
+				"for each bit of each column, how many records have it and how many lack it, up to %d from each upload", s.GetMinCell())},
+			grant.Grant{What: grant.ThinColumns, To: wire.Decryptor},
+			grant.Grant{What: grant.ThinColumns, To: wire.Right},
+			grant.Grant{What: grant.ThinColumns, To: wire.Operator, Words: "which columns are too thin to be used"})
+	}
+	if census.PoolsTallies(s) {
+		words := "how many rows were skipped, and values clipped, rounded or missing, in " + cohort
+		grants = append(grants,
+			grant.Grant{What: grant.PooledTallies, To: wire.Left, Words: words},
+			grant.Grant{What: grant.PooledTallies, To: wire.Operator, Words: words})
 	}
 	return grants
 }

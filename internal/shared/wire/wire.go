@@ -228,3 +228,11 @@ func (b *Batch) TagFor(role string) []byte {
 	}
 	return b.GetTags()[slices.Index(Layer2, role)]
 }
+
+// CountersFor returns the sealed share of the batch's counters for a layer-2 role, or nil.
+func (b *Batch) CountersFor(role string) []byte {
+	if i := slices.Index(Layer2, role); i < len(b.GetCounters()) && role != Left {
+		return b.GetCounters()[i]
+	}
+	return nil
+}

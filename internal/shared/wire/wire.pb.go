@@ -4060,6 +4060,59 @@ func (x *Ledger) GetOpened() *Cohort {
 	return nil
 }
 
+// Counted is what the left node keeps of a pane's counters.
+type Counted struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Tallies       *Note                  `protobuf:"bytes,1,opt,name=tallies,proto3" json:"tallies,omitempty"`
+	Usable        int64                  `protobuf:"varint,2,opt,name=usable,proto3" json:"usable,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Counted) Reset() {
+	*x = Counted{}
+	mi := &file_wire_proto_msgTypes[47]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Counted) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Counted) ProtoMessage() {}
+
+func (x *Counted) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[47]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Counted.ProtoReflect.Descriptor instead.
+func (*Counted) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{47}
+}
+
+func (x *Counted) GetTallies() *Note {
+	if x != nil {
+		return x.Tallies
+	}
+	return nil
+}
+
+func (x *Counted) GetUsable() int64 {
+	if x != nil {
+		return x.Usable
+	}
+	return 0
+}
+
 // Projection is one node's part of a projection matrix.
 type Projection struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -4079,7 +4132,7 @@ type Projection struct {
 
 func (x *Projection) Reset() {
 	*x = Projection{}
-	mi := &file_wire_proto_msgTypes[47]
+	mi := &file_wire_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4091,7 +4144,7 @@ func (x *Projection) String() string {
 func (*Projection) ProtoMessage() {}
 
 func (x *Projection) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[47]
+	mi := &file_wire_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4104,7 +4157,7 @@ func (x *Projection) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projection.ProtoReflect.Descriptor instead.
 func (*Projection) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{47}
+	return file_wire_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *Projection) GetCohort() int64 {
@@ -4178,7 +4231,7 @@ type Projected struct {
 
 func (x *Projected) Reset() {
 	*x = Projected{}
-	mi := &file_wire_proto_msgTypes[48]
+	mi := &file_wire_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4190,7 +4243,7 @@ func (x *Projected) String() string {
 func (*Projected) ProtoMessage() {}
 
 func (x *Projected) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[48]
+	mi := &file_wire_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4203,7 +4256,7 @@ func (x *Projected) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projected.ProtoReflect.Descriptor instead.
 func (*Projected) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{48}
+	return file_wire_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *Projected) GetRecords() int32 {
@@ -4250,7 +4303,7 @@ type Floats struct {
 
 func (x *Floats) Reset() {
 	*x = Floats{}
-	mi := &file_wire_proto_msgTypes[49]
+	mi := &file_wire_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4262,7 +4315,7 @@ func (x *Floats) String() string {
 func (*Floats) ProtoMessage() {}
 
 func (x *Floats) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[49]
+	mi := &file_wire_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4275,7 +4328,7 @@ func (x *Floats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Floats.ProtoReflect.Descriptor instead.
 func (*Floats) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{49}
+	return file_wire_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *Floats) GetValues() []float64 {
@@ -4303,7 +4356,7 @@ type Notice struct {
 
 func (x *Notice) Reset() {
 	*x = Notice{}
-	mi := &file_wire_proto_msgTypes[50]
+	mi := &file_wire_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4315,7 +4368,7 @@ func (x *Notice) String() string {
 func (*Notice) ProtoMessage() {}
 
 func (x *Notice) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[50]
+	mi := &file_wire_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4328,7 +4381,7 @@ func (x *Notice) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Notice.ProtoReflect.Descriptor instead.
 func (*Notice) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{50}
+	return file_wire_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *Notice) GetEpoch() int64 {
@@ -4380,7 +4433,7 @@ type Detector struct {
 
 func (x *Detector) Reset() {
 	*x = Detector{}
-	mi := &file_wire_proto_msgTypes[51]
+	mi := &file_wire_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4392,7 +4445,7 @@ func (x *Detector) String() string {
 func (*Detector) ProtoMessage() {}
 
 func (x *Detector) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[51]
+	mi := &file_wire_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4405,7 +4458,7 @@ func (x *Detector) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Detector.ProtoReflect.Descriptor instead.
 func (*Detector) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{51}
+	return file_wire_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *Detector) GetMeans() []float64 {
@@ -4471,7 +4524,7 @@ type Score struct {
 
 func (x *Score) Reset() {
 	*x = Score{}
-	mi := &file_wire_proto_msgTypes[52]
+	mi := &file_wire_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4483,7 +4536,7 @@ func (x *Score) String() string {
 func (*Score) ProtoMessage() {}
 
 func (x *Score) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[52]
+	mi := &file_wire_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4496,7 +4549,7 @@ func (x *Score) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Score.ProtoReflect.Descriptor instead.
 func (*Score) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{52}
+	return file_wire_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *Score) GetRow() int64 {
@@ -4578,7 +4631,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_wire_proto_msgTypes[53]
+	mi := &file_wire_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4590,7 +4643,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[53]
+	mi := &file_wire_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4603,7 +4656,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{53}
+	return file_wire_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *Page) GetNumber() int64 {
@@ -4627,7 +4680,7 @@ type Scores struct {
 
 func (x *Scores) Reset() {
 	*x = Scores{}
-	mi := &file_wire_proto_msgTypes[54]
+	mi := &file_wire_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4639,7 +4692,7 @@ func (x *Scores) String() string {
 func (*Scores) ProtoMessage() {}
 
 func (x *Scores) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[54]
+	mi := &file_wire_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4652,7 +4705,7 @@ func (x *Scores) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Scores.ProtoReflect.Descriptor instead.
 func (*Scores) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{54}
+	return file_wire_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *Scores) GetScores() []*Score {
@@ -4723,7 +4776,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_wire_proto_msgTypes[55]
+	mi := &file_wire_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4735,7 +4788,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[55]
+	mi := &file_wire_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4748,7 +4801,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{55}
+	return file_wire_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *Result) GetCohort() *Cohort {
@@ -4926,7 +4979,7 @@ type Window struct {
 
 func (x *Window) Reset() {
 	*x = Window{}
-	mi := &file_wire_proto_msgTypes[56]
+	mi := &file_wire_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4938,7 +4991,7 @@ func (x *Window) String() string {
 func (*Window) ProtoMessage() {}
 
 func (x *Window) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[56]
+	mi := &file_wire_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4951,7 +5004,7 @@ func (x *Window) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Window.ProtoReflect.Descriptor instead.
 func (*Window) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{56}
+	return file_wire_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *Window) GetNumber() int64 {
@@ -5009,7 +5062,7 @@ type Outcome struct {
 
 func (x *Outcome) Reset() {
 	*x = Outcome{}
-	mi := &file_wire_proto_msgTypes[57]
+	mi := &file_wire_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5021,7 +5074,7 @@ func (x *Outcome) String() string {
 func (*Outcome) ProtoMessage() {}
 
 func (x *Outcome) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[57]
+	mi := &file_wire_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5034,7 +5087,7 @@ func (x *Outcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outcome.ProtoReflect.Descriptor instead.
 func (*Outcome) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{57}
+	return file_wire_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *Outcome) GetResult() *Result {
@@ -5114,7 +5167,7 @@ type Evidence struct {
 
 func (x *Evidence) Reset() {
 	*x = Evidence{}
-	mi := &file_wire_proto_msgTypes[58]
+	mi := &file_wire_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5126,7 +5179,7 @@ func (x *Evidence) String() string {
 func (*Evidence) ProtoMessage() {}
 
 func (x *Evidence) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[58]
+	mi := &file_wire_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5139,7 +5192,7 @@ func (x *Evidence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Evidence.ProtoReflect.Descriptor instead.
 func (*Evidence) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{58}
+	return file_wire_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *Evidence) GetTags() []byte {
@@ -5221,7 +5274,7 @@ type Status struct {
 
 func (x *Status) Reset() {
 	*x = Status{}
-	mi := &file_wire_proto_msgTypes[59]
+	mi := &file_wire_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5233,7 +5286,7 @@ func (x *Status) String() string {
 func (*Status) ProtoMessage() {}
 
 func (x *Status) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[59]
+	mi := &file_wire_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5246,7 +5299,7 @@ func (x *Status) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Status.ProtoReflect.Descriptor instead.
 func (*Status) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{59}
+	return file_wire_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *Status) GetRun() string {
@@ -5498,7 +5551,7 @@ type Effort struct {
 
 func (x *Effort) Reset() {
 	*x = Effort{}
-	mi := &file_wire_proto_msgTypes[60]
+	mi := &file_wire_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5510,7 +5563,7 @@ func (x *Effort) String() string {
 func (*Effort) ProtoMessage() {}
 
 func (x *Effort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[60]
+	mi := &file_wire_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5523,7 +5576,7 @@ func (x *Effort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Effort.ProtoReflect.Descriptor instead.
 func (*Effort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{60}
+	return file_wire_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *Effort) GetElapsedNs() int64 {
@@ -5566,7 +5619,7 @@ type Setup struct {
 
 func (x *Setup) Reset() {
 	*x = Setup{}
-	mi := &file_wire_proto_msgTypes[61]
+	mi := &file_wire_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5578,7 +5631,7 @@ func (x *Setup) String() string {
 func (*Setup) ProtoMessage() {}
 
 func (x *Setup) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[61]
+	mi := &file_wire_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5591,7 +5644,7 @@ func (x *Setup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Setup.ProtoReflect.Descriptor instead.
 func (*Setup) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{61}
+	return file_wire_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *Setup) GetNode() string {
@@ -5683,7 +5736,7 @@ type Probe struct {
 
 func (x *Probe) Reset() {
 	*x = Probe{}
-	mi := &file_wire_proto_msgTypes[62]
+	mi := &file_wire_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5695,7 +5748,7 @@ func (x *Probe) String() string {
 func (*Probe) ProtoMessage() {}
 
 func (x *Probe) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[62]
+	mi := &file_wire_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5708,7 +5761,7 @@ func (x *Probe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Probe.ProtoReflect.Descriptor instead.
 func (*Probe) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{62}
+	return file_wire_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *Probe) GetSettings() *Settings {
@@ -5757,7 +5810,7 @@ type Findings struct {
 
 func (x *Findings) Reset() {
 	*x = Findings{}
-	mi := &file_wire_proto_msgTypes[63]
+	mi := &file_wire_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5769,7 +5822,7 @@ func (x *Findings) String() string {
 func (*Findings) ProtoMessage() {}
 
 func (x *Findings) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[63]
+	mi := &file_wire_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5782,7 +5835,7 @@ func (x *Findings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Findings.ProtoReflect.Descriptor instead.
 func (*Findings) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{63}
+	return file_wire_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *Findings) GetPin() string {
@@ -5880,7 +5933,7 @@ type OwnerCard struct {
 
 func (x *OwnerCard) Reset() {
 	*x = OwnerCard{}
-	mi := &file_wire_proto_msgTypes[64]
+	mi := &file_wire_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5892,7 +5945,7 @@ func (x *OwnerCard) String() string {
 func (*OwnerCard) ProtoMessage() {}
 
 func (x *OwnerCard) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[64]
+	mi := &file_wire_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5905,7 +5958,7 @@ func (x *OwnerCard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OwnerCard.ProtoReflect.Descriptor instead.
 func (*OwnerCard) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{64}
+	return file_wire_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *OwnerCard) GetFormatVersion() int32 {
@@ -5941,7 +5994,7 @@ type Federation struct {
 
 func (x *Federation) Reset() {
 	*x = Federation{}
-	mi := &file_wire_proto_msgTypes[65]
+	mi := &file_wire_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5953,7 +6006,7 @@ func (x *Federation) String() string {
 func (*Federation) ProtoMessage() {}
 
 func (x *Federation) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[65]
+	mi := &file_wire_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5966,7 +6019,7 @@ func (x *Federation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Federation.ProtoReflect.Descriptor instead.
 func (*Federation) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{65}
+	return file_wire_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *Federation) GetFormatVersion() int32 {
@@ -6008,7 +6061,7 @@ type NodeCard struct {
 
 func (x *NodeCard) Reset() {
 	*x = NodeCard{}
-	mi := &file_wire_proto_msgTypes[66]
+	mi := &file_wire_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6020,7 +6073,7 @@ func (x *NodeCard) String() string {
 func (*NodeCard) ProtoMessage() {}
 
 func (x *NodeCard) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[66]
+	mi := &file_wire_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6033,7 +6086,7 @@ func (x *NodeCard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeCard.ProtoReflect.Descriptor instead.
 func (*NodeCard) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{66}
+	return file_wire_proto_rawDescGZIP(), []int{67}
 }
 
 func (x *NodeCard) GetFormatVersion() int32 {
@@ -6112,7 +6165,7 @@ type Enrolment struct {
 
 func (x *Enrolment) Reset() {
 	*x = Enrolment{}
-	mi := &file_wire_proto_msgTypes[67]
+	mi := &file_wire_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6124,7 +6177,7 @@ func (x *Enrolment) String() string {
 func (*Enrolment) ProtoMessage() {}
 
 func (x *Enrolment) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[67]
+	mi := &file_wire_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6137,7 +6190,7 @@ func (x *Enrolment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Enrolment.ProtoReflect.Descriptor instead.
 func (*Enrolment) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{67}
+	return file_wire_proto_rawDescGZIP(), []int{68}
 }
 
 func (x *Enrolment) GetOwner() string {
@@ -6179,7 +6232,7 @@ type EnrolmentKey struct {
 
 func (x *EnrolmentKey) Reset() {
 	*x = EnrolmentKey{}
-	mi := &file_wire_proto_msgTypes[68]
+	mi := &file_wire_proto_msgTypes[69]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6191,7 +6244,7 @@ func (x *EnrolmentKey) String() string {
 func (*EnrolmentKey) ProtoMessage() {}
 
 func (x *EnrolmentKey) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[68]
+	mi := &file_wire_proto_msgTypes[69]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6204,7 +6257,7 @@ func (x *EnrolmentKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnrolmentKey.ProtoReflect.Descriptor instead.
 func (*EnrolmentKey) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{68}
+	return file_wire_proto_rawDescGZIP(), []int{69}
 }
 
 func (x *EnrolmentKey) GetFormatVersion() int32 {
@@ -6241,7 +6294,7 @@ type Revocation struct {
 
 func (x *Revocation) Reset() {
 	*x = Revocation{}
-	mi := &file_wire_proto_msgTypes[69]
+	mi := &file_wire_proto_msgTypes[70]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6253,7 +6306,7 @@ func (x *Revocation) String() string {
 func (*Revocation) ProtoMessage() {}
 
 func (x *Revocation) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[69]
+	mi := &file_wire_proto_msgTypes[70]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6266,7 +6319,7 @@ func (x *Revocation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Revocation.ProtoReflect.Descriptor instead.
 func (*Revocation) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{69}
+	return file_wire_proto_rawDescGZIP(), []int{70}
 }
 
 func (x *Revocation) GetFormatVersion() int32 {
@@ -6675,7 +6728,10 @@ const file_wire_proto_rawDesc = "" +
 	"\x06opened\x18\x04 \x01(\v2\x11.fogsvd.v1.CohortR\x06opened\x1a7\n" +
 	"\tNextEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"\xde\x01\n" +
+	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"L\n" +
+	"\aCounted\x12)\n" +
+	"\atallies\x18\x01 \x01(\v2\x0f.fogsvd.v1.NoteR\atallies\x12\x16\n" +
+	"\x06usable\x18\x02 \x01(\x03R\x06usable\"\xde\x01\n" +
 	"\n" +
 	"Projection\x12\x16\n" +
 	"\x06cohort\x18\x01 \x01(\x03R\x06cohort\x12\x18\n" +
@@ -6913,7 +6969,7 @@ func file_wire_proto_rawDescGZIP() []byte {
 }
 
 var file_wire_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 76)
+var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 77)
 var file_wire_proto_goTypes = []any{
 	(Refusal_Reason)(0),  // 0: fogsvd.v1.Refusal.Reason
 	(*Empty)(nil),        // 1: fogsvd.v1.Empty
@@ -6963,38 +7019,39 @@ var file_wire_proto_goTypes = []any{
 	(*Cohort)(nil),       // 45: fogsvd.v1.Cohort
 	(*Span)(nil),         // 46: fogsvd.v1.Span
 	(*Ledger)(nil),       // 47: fogsvd.v1.Ledger
-	(*Projection)(nil),   // 48: fogsvd.v1.Projection
-	(*Projected)(nil),    // 49: fogsvd.v1.Projected
-	(*Floats)(nil),       // 50: fogsvd.v1.Floats
-	(*Notice)(nil),       // 51: fogsvd.v1.Notice
-	(*Detector)(nil),     // 52: fogsvd.v1.Detector
-	(*Score)(nil),        // 53: fogsvd.v1.Score
-	(*Page)(nil),         // 54: fogsvd.v1.Page
-	(*Scores)(nil),       // 55: fogsvd.v1.Scores
-	(*Result)(nil),       // 56: fogsvd.v1.Result
-	(*Window)(nil),       // 57: fogsvd.v1.Window
-	(*Outcome)(nil),      // 58: fogsvd.v1.Outcome
-	(*Evidence)(nil),     // 59: fogsvd.v1.Evidence
-	(*Status)(nil),       // 60: fogsvd.v1.Status
-	(*Effort)(nil),       // 61: fogsvd.v1.Effort
-	(*Setup)(nil),        // 62: fogsvd.v1.Setup
-	(*Probe)(nil),        // 63: fogsvd.v1.Probe
-	(*Findings)(nil),     // 64: fogsvd.v1.Findings
-	(*OwnerCard)(nil),    // 65: fogsvd.v1.OwnerCard
-	(*Federation)(nil),   // 66: fogsvd.v1.Federation
-	(*NodeCard)(nil),     // 67: fogsvd.v1.NodeCard
-	(*Enrolment)(nil),    // 68: fogsvd.v1.Enrolment
-	(*EnrolmentKey)(nil), // 69: fogsvd.v1.EnrolmentKey
-	(*Revocation)(nil),   // 70: fogsvd.v1.Revocation
-	nil,                  // 71: fogsvd.v1.Secrets.PadKeysEntry
-	nil,                  // 72: fogsvd.v1.Outbox.DeliveredEntry
-	nil,                  // 73: fogsvd.v1.Receiver.HeadersEntry
-	nil,                  // 74: fogsvd.v1.Ledger.NextEntry
-	nil,                  // 75: fogsvd.v1.Result.FittedEntry
-	nil,                  // 76: fogsvd.v1.Status.EffortsEntry
-	(*Source)(nil),       // 77: fogsvd.v1.Source
-	(*Cursor)(nil),       // 78: fogsvd.v1.Cursor
-	(*Broker)(nil),       // 79: fogsvd.v1.Broker
+	(*Counted)(nil),      // 48: fogsvd.v1.Counted
+	(*Projection)(nil),   // 49: fogsvd.v1.Projection
+	(*Projected)(nil),    // 50: fogsvd.v1.Projected
+	(*Floats)(nil),       // 51: fogsvd.v1.Floats
+	(*Notice)(nil),       // 52: fogsvd.v1.Notice
+	(*Detector)(nil),     // 53: fogsvd.v1.Detector
+	(*Score)(nil),        // 54: fogsvd.v1.Score
+	(*Page)(nil),         // 55: fogsvd.v1.Page
+	(*Scores)(nil),       // 56: fogsvd.v1.Scores
+	(*Result)(nil),       // 57: fogsvd.v1.Result
+	(*Window)(nil),       // 58: fogsvd.v1.Window
+	(*Outcome)(nil),      // 59: fogsvd.v1.Outcome
+	(*Evidence)(nil),     // 60: fogsvd.v1.Evidence
+	(*Status)(nil),       // 61: fogsvd.v1.Status
+	(*Effort)(nil),       // 62: fogsvd.v1.Effort
+	(*Setup)(nil),        // 63: fogsvd.v1.Setup
+	(*Probe)(nil),        // 64: fogsvd.v1.Probe
+	(*Findings)(nil),     // 65: fogsvd.v1.Findings
+	(*OwnerCard)(nil),    // 66: fogsvd.v1.OwnerCard
+	(*Federation)(nil),   // 67: fogsvd.v1.Federation
+	(*NodeCard)(nil),     // 68: fogsvd.v1.NodeCard
+	(*Enrolment)(nil),    // 69: fogsvd.v1.Enrolment
+	(*EnrolmentKey)(nil), // 70: fogsvd.v1.EnrolmentKey
+	(*Revocation)(nil),   // 71: fogsvd.v1.Revocation
+	nil,                  // 72: fogsvd.v1.Secrets.PadKeysEntry
+	nil,                  // 73: fogsvd.v1.Outbox.DeliveredEntry
+	nil,                  // 74: fogsvd.v1.Receiver.HeadersEntry
+	nil,                  // 75: fogsvd.v1.Ledger.NextEntry
+	nil,                  // 76: fogsvd.v1.Result.FittedEntry
+	nil,                  // 77: fogsvd.v1.Status.EffortsEntry
+	(*Source)(nil),       // 78: fogsvd.v1.Source
+	(*Cursor)(nil),       // 79: fogsvd.v1.Cursor
+	(*Broker)(nil),       // 80: fogsvd.v1.Broker
 }
 var file_wire_proto_depIdxs = []int32{
 	0,  // 0: fogsvd.v1.Refusal.reason:type_name -> fogsvd.v1.Refusal.Reason
@@ -7002,7 +7059,7 @@ var file_wire_proto_depIdxs = []int32{
 	11, // 2: fogsvd.v1.Run.signed_keys:type_name -> fogsvd.v1.SignedKeys
 	22, // 3: fogsvd.v1.Run.roster:type_name -> fogsvd.v1.Roster
 	25, // 4: fogsvd.v1.Run.secrets:type_name -> fogsvd.v1.Secrets
-	77, // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
+	78, // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
 	33, // 6: fogsvd.v1.Run.receivers:type_name -> fogsvd.v1.Receivers
 	18, // 7: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
 	24, // 8: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.DealtKeys
@@ -7023,24 +7080,24 @@ var file_wire_proto_depIdxs = []int32{
 	17, // 23: fogsvd.v1.Settings.privacy:type_name -> fogsvd.v1.Privacy
 	23, // 24: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
 	8,  // 25: fogsvd.v1.Roster.amendment:type_name -> fogsvd.v1.Amendment
-	67, // 26: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
-	71, // 27: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
-	78, // 28: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
+	68, // 26: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
+	72, // 27: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
+	79, // 28: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
 	27, // 29: fogsvd.v1.Draft.earlier:type_name -> fogsvd.v1.Reading
 	28, // 30: fogsvd.v1.Draft.scoring:type_name -> fogsvd.v1.Scoring
 	31, // 31: fogsvd.v1.Draft.messages:type_name -> fogsvd.v1.Message
-	53, // 32: fogsvd.v1.Scoring.recent:type_name -> fogsvd.v1.Score
+	54, // 32: fogsvd.v1.Scoring.recent:type_name -> fogsvd.v1.Score
 	30, // 33: fogsvd.v1.Scoring.episode:type_name -> fogsvd.v1.Episode
-	53, // 34: fogsvd.v1.Episode.first:type_name -> fogsvd.v1.Score
-	53, // 35: fogsvd.v1.Episode.last:type_name -> fogsvd.v1.Score
-	53, // 36: fogsvd.v1.Episode.peak:type_name -> fogsvd.v1.Score
+	54, // 34: fogsvd.v1.Episode.first:type_name -> fogsvd.v1.Score
+	54, // 35: fogsvd.v1.Episode.last:type_name -> fogsvd.v1.Score
+	54, // 36: fogsvd.v1.Episode.peak:type_name -> fogsvd.v1.Score
 	30, // 37: fogsvd.v1.Message.episode:type_name -> fogsvd.v1.Episode
 	31, // 38: fogsvd.v1.Outbox.messages:type_name -> fogsvd.v1.Message
-	72, // 39: fogsvd.v1.Outbox.delivered:type_name -> fogsvd.v1.Outbox.DeliveredEntry
+	73, // 39: fogsvd.v1.Outbox.delivered:type_name -> fogsvd.v1.Outbox.DeliveredEntry
 	34, // 40: fogsvd.v1.Receivers.list:type_name -> fogsvd.v1.Receiver
-	79, // 41: fogsvd.v1.Receiver.broker:type_name -> fogsvd.v1.Broker
-	73, // 42: fogsvd.v1.Receiver.headers:type_name -> fogsvd.v1.Receiver.HeadersEntry
-	53, // 43: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
+	80, // 41: fogsvd.v1.Receiver.broker:type_name -> fogsvd.v1.Broker
+	74, // 42: fogsvd.v1.Receiver.headers:type_name -> fogsvd.v1.Receiver.HeadersEntry
+	54, // 43: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
 	38, // 44: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
 	16, // 45: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
 	39, // 46: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
@@ -7054,41 +7111,42 @@ var file_wire_proto_depIdxs = []int32{
 	41, // 54: fogsvd.v1.Spooled.tallies:type_name -> fogsvd.v1.Note
 	46, // 55: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
 	45, // 56: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
-	74, // 57: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
+	75, // 57: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
 	45, // 58: fogsvd.v1.Ledger.opened:type_name -> fogsvd.v1.Cohort
-	52, // 59: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
-	56, // 60: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
-	9,  // 61: fogsvd.v1.Notice.tuning:type_name -> fogsvd.v1.Tuning
-	53, // 62: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
-	53, // 63: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
-	45, // 64: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
-	53, // 65: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
-	57, // 66: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
-	75, // 67: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
-	41, // 68: fogsvd.v1.Result.tallies:type_name -> fogsvd.v1.Note
-	56, // 69: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
-	48, // 70: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
-	52, // 71: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
-	45, // 72: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
-	9,  // 73: fogsvd.v1.Outcome.tuning:type_name -> fogsvd.v1.Tuning
-	52, // 74: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
-	76, // 75: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
-	18, // 76: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
-	77, // 77: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
-	23, // 78: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
-	62, // 79: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
-	77, // 80: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
-	13, // 81: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
-	65, // 82: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
-	68, // 83: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
-	68, // 84: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
-	50, // 85: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
-	61, // 86: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
-	87, // [87:87] is the sub-list for method output_type
-	87, // [87:87] is the sub-list for method input_type
-	87, // [87:87] is the sub-list for extension type_name
-	87, // [87:87] is the sub-list for extension extendee
-	0,  // [0:87] is the sub-list for field type_name
+	41, // 59: fogsvd.v1.Counted.tallies:type_name -> fogsvd.v1.Note
+	53, // 60: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
+	57, // 61: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
+	9,  // 62: fogsvd.v1.Notice.tuning:type_name -> fogsvd.v1.Tuning
+	54, // 63: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
+	54, // 64: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
+	45, // 65: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
+	54, // 66: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
+	58, // 67: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
+	76, // 68: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
+	41, // 69: fogsvd.v1.Result.tallies:type_name -> fogsvd.v1.Note
+	57, // 70: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
+	49, // 71: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
+	53, // 72: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
+	45, // 73: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
+	9,  // 74: fogsvd.v1.Outcome.tuning:type_name -> fogsvd.v1.Tuning
+	53, // 75: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
+	77, // 76: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
+	18, // 77: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
+	78, // 78: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
+	23, // 79: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
+	63, // 80: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
+	78, // 81: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
+	13, // 82: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
+	66, // 83: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
+	69, // 84: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
+	69, // 85: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
+	51, // 86: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
+	62, // 87: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
+	88, // [88:88] is the sub-list for method output_type
+	88, // [88:88] is the sub-list for method input_type
+	88, // [88:88] is the sub-list for extension type_name
+	88, // [88:88] is the sub-list for extension extendee
+	0,  // [0:88] is the sub-list for field type_name
 }
 
 func init() { file_wire_proto_init() }
@@ -7103,7 +7161,7 @@ func file_wire_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_wire_proto_rawDesc), len(file_wire_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   76,
+			NumMessages:   77,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
