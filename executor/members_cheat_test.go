@@ -406,7 +406,7 @@ func TestAMaskerThatForgesChangesOrReplaysIsCaught(t *testing.T) {
 	}
 	deliver := func(b *wire.Batch, role string) error {
 		part := map[string]*wire.Part{wire.Decryptor: {Ciphertexts: b.GetCiphertexts()}, wire.Right: {Ciphertexts: b.GetRight()}, wire.Left: {Ciphertexts: b.GetLeft(), Note: b.GetNote()}}[role]
-		part.Header = b.GetHeader()
+		part.Header, part.Counters = b.GetHeader(), b.CountersFor(role)
 		ctx, node := c.as("a/gateway", role)
 		_, err := node.Deliver(ctx, part)
 		return err
@@ -425,7 +425,8 @@ func TestAMaskerThatForgesChangesOrReplaysIsCaught(t *testing.T) {
 			}
 		}
 	}
-	mentions(t, fmt.Sprint(deliver(changed(func(b *wire.Batch) { b.Note[0]++ }), wire.Left)), "its device has not signed it")
+	mentions(t, fmt.Sprint(deliver(changed(func(b *wire.Batch) { b.Note = append(b.Note, 1) }), wire.Left)), "its device has not signed it")
+	mentions(t, fmt.Sprint(deliver(changed(func(b *wire.Batch) { b.Counters[0][50]++ }), wire.Decryptor)), "its device has not signed it")
 
 	// The masker's owner has the decryptor too, and has that pass on another X.
 	g.must(deliver(batch, wire.Right))

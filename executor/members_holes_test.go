@@ -22,6 +22,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
+	"github.com/fogsvd/fogsvd/internal/tests/members"
 	"github.com/fogsvd/fogsvd/internal/tests/plain"
 )
 
@@ -226,23 +227,30 @@ func TestTheOperatorReadsNoValueOffTheTallies(t *testing.T) {
 	})
 }
 
-// Wide records make small batches without any size being chosen, so no note but the last may have a tally.
-func TestTalliesLeaveADeviceOnce(t *testing.T) {
+// Wide records make small batches without any size being chosen. No note of a member's has a tally, and the result has their sum.
+func TestTalliesLeaveMembersAsShares(t *testing.T) {
 	t.Parallel()
 	g := newGuildOf(t, "", plain.Random(rand.New(rand.NewPCG(20, 4)), 1800, 200, 0, 9, 0), 1400, 200, 200)
 	g.table.Max = 8
-	g.write(guarded+"rank = 1\nupload = \"records\"\non_out_of_range = \"clip\"", wards...)
+	g.write(guarded+"rank = 1\nrelease_records = true\non_out_of_range = \"clip\"", wards...)
+	for i, ward := range wards {
+		g.policy(ward, strings.Replace(g.offering(i), "{", "{\non_out_of_range = \"clip\"\n"+g.table.Columns(), 1)+members.Always)
+	}
+	for _, node := range []string{"a/gateway", "a/core", "b/core", "c/core"} {
+		g.policy(node, members.Allow("runs_per_day = 9\nrelease_records = true"))
+	}
 	c := g.cheat()
 	c.begin(wards...)
-	_, err := c.result()
+	result, err := c.result()
 	g.must(err)
-	var clipped []int64
 	for _, note := range c.notes("a/ward", 3) {
-		clipped = append(clipped, note.GetClipped())
+		if note.GetClipped() != 0 || len(note.GetRowSteps()) == 0 {
+			t.Errorf("a note of %d rows counts %d clipped values", len(note.GetRowSteps()), note.GetClipped())
+		}
 	}
-	nines := slices.DeleteFunc(slices.Concat(g.table.Rows[:1400]...), func(value int64) bool { return value != 9 })
-	if want := []int64{0, 0, int64(len(nines))}; !slices.Equal(clipped, want) {
-		t.Errorf("the notes count %v clipped values, want %v", clipped, want)
+	nines := slices.DeleteFunc(slices.Concat(g.table.Rows...), func(value int64) bool { return value != 9 })
+	if got := result.GetTallies().GetClipped(); got != int64(len(nines)) {
+		t.Errorf("the result counts %d clipped values, want %d", got, len(nines))
 	}
 }
 

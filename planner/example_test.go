@@ -28,5 +28,6 @@ func ExampleNew() {
 	// 7 changes, and a run since it has not run yet
 	// the operator gets factors
 	// the operator gets tallies
+	// the operator gets thin_columns
 	// the operator gets coordinates
 }

@@ -149,7 +149,7 @@ func (s *Settings) Option(name string) *Option {
 
 // FullRank says that every component is kept.
 func (s *Settings) FullRank() bool {
-	return int(s.GetRank()) == len(s.Names()) || s.GetVariance() == 1 || s.GetRank() == 0 && s.GetVariance() == 0
+	return int(s.GetRank()) >= len(s.Names()) || s.GetVariance() == 1 || s.GetRank() == 0 && s.GetVariance() == 0
 }
 
 // Names returns the names of the model's columns.
