@@ -19,6 +19,8 @@ type deployed struct{}
 
 func (deployed) ask(*wire.Question) (*wire.Verdict, error) { return &wire.Verdict{}, nil }
 
+func (deployed) offers() (*wire.Offers, error) { return &wire.Offers{}, nil }
+
 func (deployed) checkOffer(offer *wire.Run) error {
 	if offer.GetRole() != wire.Device {
 		return nil

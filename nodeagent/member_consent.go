@@ -33,6 +33,8 @@ func (m membership) checkOffer(offer *wire.Run) error {
 	return nil
 }
 
+func (m membership) offers() (*wire.Offers, error) { return m.member.desk.Offers() }
+
 func (m membership) ask(question *wire.Question) (*wire.Verdict, error) {
 	a := m.agent
 	offer := question.GetRun()

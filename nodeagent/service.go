@@ -52,6 +52,10 @@ func (service) Ask(ctx context.Context, question *wire.Question) (*wire.Verdict,
 	return callOf(ctx).agent.steward.ask(question)
 }
 
+func (service) ListOffers(ctx context.Context, _ *wire.Empty) (*wire.Offers, error) {
+	return callOf(ctx).agent.steward.offers()
+}
+
 func (service) Propose(ctx context.Context, offer *wire.Run) (*wire.SignedKeys, error) {
 	return callOf(ctx).agent.propose(offer)
 }

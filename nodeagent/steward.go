@@ -22,6 +22,8 @@ type steward interface {
 
 	// ask answers as Propose, Start or SetRoster would, and starts nothing. The caller holds no lock.
 	ask(question *wire.Question) (*wire.Verdict, error)
+	// offers lists what jobs may name on this node, without paths or brokers. The caller holds no lock.
+	offers() (*wire.Offers, error)
 	// checkOffer refuses a job, a source or receivers that the operator may not name on this node. The terms have been checked.
 	checkOffer(offer *wire.Run) error
 	// decide keeps the node's other jobs from deciding until done is called. The agent calls it before

@@ -11,10 +11,11 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/rules"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-// Policy is what a member's owner allows. docs/owners.md describes the settings.
+// Policy is what a member's owner allows. docs/policy.md describes the settings.
 type Policy struct {
 	Offers map[string]Offer
 	Rules  []Rule
@@ -22,6 +23,8 @@ type Policy struct {
 	Budget *Privacy
 	// Dir is what relative paths start from.
 	Dir string
+	// Files has the text of the policy and of each columns_file, by path.
+	Files map[string][]byte
 }
 
 // Offer is a source that jobs may name. With no Columns, they may ask for any.
@@ -30,6 +33,26 @@ type Offer struct {
 	Columns []string
 	// Notify gets the episodes of a live detector that reads it.
 	Notify []Receiver
+	// Declared is nil if the owner has not described the columns. Otherwise Columns has their names.
+	Declared *Declaration
+}
+
+// Declaration is an owner's description of an offer, in a job's words. A job may choose among the columns, and change nothing else.
+type Declaration struct {
+	Columns                 []Column
+	OnMissing, OnOutOfRange string
+	Missing                 []string
+}
+
+// Encode returns the declaration as members list it, with the center and the scale of every column.
+// It is for fogsvd's own packages, as [Job.Encode] is.
+func (d *Declaration) Encode() *wire.Settings {
+	if d == nil {
+		return nil
+	}
+	// A private job uses all the figures, and one that marks no gaps has no further columns.
+	columns := (&Job{Columns: d.Columns, Privacy: &Privacy{}}).layout().Encode()
+	return &wire.Settings{Columns: columns, OnMissing: d.OnMissing, OnOutOfRange: d.OnOutOfRange, Missing: d.Missing}
 }
 
 // Rule is an allow block.
@@ -39,6 +62,12 @@ type Rule struct {
 	MinRecords                     int64
 	ProtectRecords, ReleaseRecords bool
 	MaxEpsilon                     float64
+	// BatchOnly is live = false.
+	BatchOnly bool
+	// MinCell is the least min_cell of a job, and 0 demands none.
+	MinCell int
+	// Unit is empty if either unit of privacy will do, or else [UnitDevice].
+	Unit string
 }
 
 // LoadPolicy reads a member's policy. Mistakes in it come back as [*Problems].
@@ -60,22 +89,28 @@ func LoadPolicy(path string) (*Policy, error) {
 		if _, twice := p.Offers[source.Labels[0]]; l.validName(source) && twice {
 			l.fail(source.DefRange.Ptr(), "Duplicate offer", "Another offer has this name. Rename one.")
 		}
-		p.Offers[source.Labels[0]] = l.open(source, b.scope, "columns", sourceHeader, notifyHeader).offer()
+		p.Offers[source.Labels[0]] = l.open(source, b.scope, "columns columns_file on_missing on_out_of_range missing",
+			sourceHeader, notifyHeader, hcl.BlockHeaderSchema{Type: "columns"}).offer()
 	}
 	if source := b.child("budget"); source != nil {
-		budget := l.open(source, b.scope, "epsilon! delta")
+		budget := l.open(source, b.scope, "epsilon! delta unit")
 		budget.require("epsilon")
 		p.Budget = &Privacy{
 			Epsilon: budget.within("epsilon", 1, limits.LeastEpsilon, limits.MostEpsilon, "1"),
 			Delta:   budget.within("delta", 1e-6, limits.LeastDelta, limits.MostDelta, "1e-6"),
+			Unit:    budget.unit(),
 		}
 	}
 	for _, source := range b.children.OfType("allow") {
 		p.Rules = append(p.Rules, l.open(source, b.scope,
-			"apps! roles! offers protocols min_owners min_records runs_per_day protect_records release_records max_epsilon").rule(p))
+			"apps! roles! offers protocols min_owners min_records runs_per_day protect_records release_records max_epsilon unit live joins min_cell").rule(p))
 	}
 	if err := l.err(); err != nil {
 		return nil, err
+	}
+	p.Files = map[string][]byte{}
+	for name, file := range l.files {
+		p.Files[name] = file.Bytes
 	}
 	return p, nil
 }
@@ -85,7 +120,40 @@ func (b block) offer() Offer {
 	if offer.Source != nil && offer.Source.traits().OwnersChoice {
 		b.fail(offer.Source.Place.Of(""), "Wrong kind of source", `An offer says where the records are. Use a block such as source "csv" { path = "readings.csv" }.`)
 	}
+	offer.Declared = b.declaration()
+	if offer.Declared != nil {
+		if offer.Columns != nil {
+			b.invalid("columns", "The offer declares its columns, so jobs may ask for those alone. Remove this list.")
+		}
+		offer.Columns = nil
+		for _, column := range offer.Declared.Columns {
+			offer.Columns = append(offer.Columns, column.Name)
+		}
+	}
 	return offer
+}
+
+// declaration returns nil for an offer with neither columns blocks nor a columns_file.
+func (b block) declaration() *Declaration {
+	if len(b.children.OfType("columns")) == 0 && !b.has("columns_file") {
+		for _, name := range []string{"on_missing", "on_out_of_range", "missing"} {
+			if b.has(name) {
+				b.invalid(name, "It belongs to a declaration of the offer's columns. Add columns blocks or a columns_file, or remove this line.")
+			}
+		}
+		return nil
+	}
+	d := &Declaration{
+		Columns: b.columns(), Missing: b.strings("missing"),
+		OnMissing: b.choice("on_missing", wire.OnMissing...), OnOutOfRange: b.choice("on_out_of_range", wire.OnOutOfRange...),
+	}
+	job := &Job{Columns: d.Columns, OnMissing: d.OnMissing, Place: b.place}
+	refusals := rules.CheckWidth(job.layout())
+	if refusals == nil && !b.diagnostics.HasErrors() {
+		refusals = rules.CheckColumns(&wire.Settings{OnMissing: d.OnMissing}, job.layout())
+	}
+	b.add(job.diagnose(refusals, nil))
+	return d
 }
 
 func (b block) rule(p *Policy) Rule {
@@ -97,6 +165,13 @@ func (b block) rule(p *Policy) Rule {
 		RunsPerDay:     b.integer("runs_per_day", 0, 1, math.MaxInt32),
 		ProtectRecords: b.bool("protect_records", true), ReleaseRecords: b.bool("release_records", false),
 		MaxEpsilon: b.within("max_epsilon", 0, limits.LeastEpsilon, limits.MostEpsilon, "1"),
+		BatchOnly:  !b.bool("live", true), MinCell: b.integer("min_cell", wire.DefaultMinCell, 1, limits.MinCell), Unit: b.unit(),
+	}
+	if b.bool("joins", false) {
+		b.invalid("joins", "Joins do not exist yet, so no rule can allow them. Remove this line.")
+	}
+	if r.Unit != "" && !b.has("max_epsilon") {
+		b.invalid("unit", "It says what max_epsilon protects. Set max_epsilon, or remove this line.")
 	}
 	if r.Protocols == nil {
 		r.Protocols = []string{ProtocolSealed}

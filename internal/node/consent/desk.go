@@ -90,7 +90,7 @@ func (d *Desk) Decide(run *wire.Run, current *wire.Roster, lodge bool) (decision
 	}
 	policy, err := d.Policy()
 	if err != nil {
-		return decision, against(errors.New("its policy has a mistake, so it allows nothing until its owner mends that"))
+		return decision, against(errMistake)
 	}
 	a, err := d.asked(run, current != nil)
 	if err != nil {
@@ -138,6 +138,18 @@ func (d *Desk) checkBound(run *wire.Run) error {
 	return link.Refuse(codes.FailedPrecondition, wire.Refusal_UNBOUND, fmt.Sprintf(
 		"an earlier release of fogsvd drew these terms, and under them a left node that cheats could read records; "+
 			"the operator, %s, must upgrade fogsvd and apply again, with --rerun if the job is live", d.Federation.Operator))
+}
+
+// A mistake's own words would quote the policy, which has the owner's paths.
+var errMistake = errors.New("its policy has a mistake, so it allows nothing until its owner mends that")
+
+// Offers returns what the policy offers now. An error is a refusal, as a gRPC status.
+func (d *Desk) Offers() (*wire.Offers, error) {
+	policy, err := d.Policy()
+	if err != nil {
+		return nil, against(errMistake)
+	}
+	return policy.List(), nil
 }
 
 func against(err error) error {

@@ -4,6 +4,7 @@ package consent
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -21,18 +22,22 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-// Policy denies whatever it does not allow. docs/owners.md describes its file.
+// Policy denies whatever it does not allow. docs/policy.md describes its file.
 type Policy struct {
 	Offers map[string]Offer
 	Rules  []Rule
 	// Budget bounds the ρ of all runs with noise together. Zero sets no bound.
 	Budget, BudgetEpsilon, BudgetDelta float64
+	// BudgetUnit is the unit of privacy that every run with noise must have, if the owner demands one.
+	BudgetUnit string
 }
 
 // Offer is a source that jobs may name. With no Columns, they may ask for any.
 type Offer struct {
 	Source  *wire.Source
 	Columns []string
+	// Declared is the owner's description of the columns, as [wire.Offer] has it, or nil. Columns then has their names.
+	Declared *wire.Settings
 	// Receivers get the episodes of a live detector. They are the owner's own.
 	Receivers *wire.Receivers
 }
@@ -44,6 +49,9 @@ type Rule struct {
 	MinRecords                     int64
 	ProtectRecords, ReleaseRecords bool
 	MaxEpsilon                     float64
+	BatchOnly                      bool
+	MinCell                        int
+	Unit                           string
 }
 
 // asked is one node's part in the terms on offer.
@@ -144,4 +152,19 @@ func (p *Policy) Source(name string, s *wire.Settings) *wire.Source {
 		}
 	}
 	return from
+}
+
+// List returns what the operator may know of the offers, in order of name.
+func (p *Policy) List() *wire.Offers {
+	list := &wire.Offers{}
+	for _, name := range slices.Sorted(maps.Keys(p.Offers)) {
+		offer := p.Offers[name]
+		kind := kinds.Named(offer.Source.GetKind())
+		listed := &wire.Offer{Name: name, Declared: offer.Declared, Endless: kind.Endless, Ratings: kind.Ratings}
+		if offer.Declared == nil {
+			listed.Names = offer.Columns
+		}
+		list.Offers = append(list.Offers, listed)
+	}
+	return list
 }

@@ -70,3 +70,6 @@ func ofReading(s *wire.Settings, r layout.Reading, taken map[string]bool) []rule
 			"Give a center from min to max."},
 	}
 }
+
+// CheckColumns is the part of [Check] that is about single columns, which holds for an owner's declaration too.
+func CheckColumns(s *wire.Settings, l layout.Layout) []Refusal { return checkColumns(s, l) }
