@@ -103,7 +103,7 @@ func (r Reading) rules() table.Rules {
 	}
 	for _, c := range layout.Of(r.Settings).Readings {
 		rules.Columns = append(rules.Columns, table.Column{
-			Name: c.Name, Min: c.Min, Max: c.Max, Decimals: c.Decimals, Levels: c.Levels, Center: c.Center,
+			Name: c.Name, Min: c.Min, Max: c.Max, Decimals: c.Decimals, Levels: c.Levels, Center: c.Center, Missing: c.Missing,
 		})
 	}
 	return rules

@@ -81,9 +81,10 @@ func Of(job *spec.Job, s *wire.Settings, result *wire.Result, terms string) *Mod
 	return m
 }
 
-// versionFor is the earliest format that has the job. A reader of format 1 would not know levels or centers.
+// versionFor is the earliest format that has the job. A reader of format 1 would not know levels, centers or a column's own markers.
 func versionFor(s *wire.Settings) int {
-	if layout.Of(s).HasLevels() || s.GetOnMissing() == "center" {
+	marked := slices.ContainsFunc(s.GetColumns(), func(c *wire.Column) bool { return len(c.GetMissing()) > 0 })
+	if marked || layout.Of(s).HasLevels() || s.GetOnMissing() == "center" {
 		return 2
 	}
 	return 1

@@ -19,7 +19,7 @@ func (c Cells) Text(i int) []byte { return c.rows.cells[i] }
 
 // Number reads cell i with the file's decimal mark. For a gap it returns [ErrMissing].
 func (c Cells) Number(i int) (decimal.Number, error) {
-	return c.rows.numbers.read(c.rows.cells[i], false)
+	return c.rows.numbers.read(c.rows.cells[i], false, markers{})
 }
 
 // Time reads cell i as nanoseconds since 1970.

@@ -133,9 +133,9 @@ func (g *gatherer) readings(list []reading, now int64) ([]reading, error) {
 func (g *gatherer) respell(v *reading) ([]byte, error) {
 	file := &g.rows.reader.numbers
 	if levels := g.rows.levels[v.column]; levels != nil {
-		return levels.respell(v.cell, *file)
+		return levels.respell(v.cell, *file, g.rows.markers[v.column])
 	}
-	_, err := file.read(v.cell, false)
+	_, err := file.read(v.cell, false, g.rows.markers[v.column])
 	return file.withPoint(v.cell), err
 }
 

@@ -56,11 +56,11 @@ func (l *levels) has(cell []byte) bool {
 
 // read returns the place of a cell's level, or noLevel. A level comes before a word for a gap, such as "None".
 // It takes a copy of the file's numbers, since a stray text must not settle the decimal mark.
-func (l *levels) read(cell []byte, file numbers) (int64, error) {
+func (l *levels) read(cell []byte, file numbers, own markers) (int64, error) {
 	if place, ok := l.places[string(cell)]; ok {
 		return place, nil
 	}
-	number, err := file.read(cell, false)
+	number, err := file.read(cell, false, own)
 	gap := errors.Is(err, ErrMissing)
 	if len(cell) <= codeBytes && (err == nil || gap && IsNumber(cell)) {
 		if place := l.placeOf(number); place != noLevel {
@@ -89,8 +89,8 @@ func (l *levels) placeOf(number decimal.Number) int64 {
 }
 
 // respell returns a cell in a form that no longer depends on its file, and that [levels.read] reads alike.
-func (l *levels) respell(cell []byte, file numbers) ([]byte, error) {
-	place, err := l.read(cell, file)
+func (l *levels) respell(cell []byte, file numbers, own markers) ([]byte, error) {
+	place, err := l.read(cell, file, own)
 	if place == noLevel {
 		return []byte{0}, err
 	}

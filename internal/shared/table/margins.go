@@ -115,7 +115,7 @@ func (t *reader) areUnits(fields [][]byte) bool {
 		if position < len(fields) && t.readings[i].has(fields[position]) {
 			return false
 		}
-		if position >= len(fields) || IsBlank(fields[position]) || spelledAs(fields[position], t.numbers.words...) {
+		if position >= len(fields) || IsBlank(fields[position]) || t.numbers.isWord(fields[position], t.markers[i]) {
 			continue
 		}
 		cell := fields[position]

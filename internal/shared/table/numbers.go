@@ -59,24 +59,15 @@ type numbers struct {
 	separator byte
 	// grouped says that a column has the likes of both 850 and 1.200, which no writer of fractions mixes.
 	grouped bool
-	markers []decimal.Number
-	words   []string
+	// markers are those of all columns.
+	markers markers
 }
 
 func newNumbers(format Format) (n numbers) {
 	if format.Decimal != "" {
 		n.mark = format.Decimal[0]
 	}
-	for _, marker := range format.Missing {
-		spelling := trim([]byte(marker))
-		if value, ok := decimal.Parse(spelling, '.'); ok {
-			n.markers = append(n.markers, value)
-		} else if value, ok := decimal.Parse(spelling, ','); ok {
-			n.markers = append(n.markers, value)
-		} else {
-			n.words = append(n.words, string(spelling))
-		}
-	}
+	n.markers = newMarkers(format.Missing)
 	return n
 }
 
@@ -95,7 +86,7 @@ func (n *numbers) learn(cell []byte) (settled, ambiguous bool) {
 	return point != comma, point && comma
 }
 
-func (n *numbers) sniff(rows [][][]byte, positions []int, wanted readings, separator byte) {
+func (n *numbers) sniff(rows [][][]byte, positions []int, wanted readings, own []markers, separator byte) {
 	n.separator = separator
 	bare, padded := make([]bool, len(positions)), make([]bool, len(positions))
 	for _, row := range rows {
@@ -109,23 +100,28 @@ func (n *numbers) sniff(rows [][][]byte, positions []int, wanted readings, separ
 				return
 			}
 			padded[i] = padded[i] || ambiguous && bytes.HasSuffix(cell, []byte{'0'})
-			bare[i] = bare[i] || !ambiguous && n.isPlainWhole(cell)
+			bare[i] = bare[i] || !ambiguous && n.isPlainWhole(cell, own[i])
 			n.grouped = n.grouped || bare[i] && padded[i]
 		}
 	}
 }
 
 // isPlainWhole leaves out 0 and the missing markers, which are often written bare among fractions.
-func (n *numbers) isPlainWhole(cell []byte) bool {
+func (n *numbers) isPlainWhole(cell []byte, own markers) bool {
 	if len(cell) > 4 || len(bytes.Trim(cell, "-0")) == 0 {
 		return false
 	}
 	value, ok := decimal.Parse(cell, '.')
-	return ok && !slices.ContainsFunc(n.markers, value.Equal)
+	return ok && !n.markers.hasValue(value) && !own.hasValue(value)
 }
 
-// read parses a cell. whole says that its column expects no decimals.
-func (n *numbers) read(cell []byte, whole bool) (decimal.Number, error) {
+// isWord says that a cell is a marker that is no number.
+func (n *numbers) isWord(cell []byte, own markers) bool {
+	return spelledAs(cell, n.markers.words...) || spelledAs(cell, own.words...)
+}
+
+// read parses a cell. whole says that its column expects no decimals, and own are that column's markers.
+func (n *numbers) read(cell []byte, whole bool, own markers) (decimal.Number, error) {
 	mark := n.mark
 	if mark == 0 {
 		if _, ambiguous := n.learn(cell); ambiguous {
@@ -141,12 +137,12 @@ func (n *numbers) read(cell []byte, whole bool) (decimal.Number, error) {
 	}
 	value, ok := decimal.Parse(cell, mark)
 	switch {
-	case ok && (len(n.markers) == 0 || !slices.ContainsFunc(n.markers, value.Equal)):
+	case ok && !n.markers.hasValue(value) && !own.hasValue(value):
 		return value, nil
-	case ok, IsBlank(cell), spelledAs(cell, n.words...):
+	case ok, IsBlank(cell), n.isWord(cell, own):
 		return value, ErrMissing
 	case IsNumber(cell):
-		if other, _ := decimal.Parse(cell, '.'+','-mark); slices.ContainsFunc(n.markers, other.Equal) {
+		if other, _ := decimal.Parse(cell, '.'+','-mark); n.markers.hasValue(other) || own.hasValue(other) {
 			return value, ErrMissing
 		}
 		return value, errOtherMark

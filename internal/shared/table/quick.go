@@ -17,13 +17,15 @@ type quickField struct {
 	min              int64
 	span             uint64
 	levels           *levels
+	// markers are the encoded values that may stand for a gap.
+	markers []uint64
 }
 
 var powers = [...]int64{1, 10, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18}
 
 // newQuick returns nil if the file or the rules need more than it does.
 func newQuick(t *reader, rules Rules) *quick {
-	if t.objects != nil || t.layout.separator == ' ' || rules.ID != "" || rules.Scored || len(t.numbers.markers) > 0 || t.layout.most == 0 {
+	if t.objects != nil || t.layout.separator == ' ' || rules.ID != "" || rules.Scored || len(t.numbers.markers.values) > 0 || t.layout.most == 0 {
 		return nil
 	}
 	q := &quick{slices.Repeat([]quickField{{column: -1}}, t.layout.most), t.layout.least}
@@ -31,7 +33,7 @@ func newQuick(t *reader, rules Rules) *quick {
 		if q.fields[t.layout.positions[i]].column >= 0 { // rename has given one field two names
 			return nil
 		}
-		q.fields[t.layout.positions[i]] = quickField{i, c.Decimals, c.Min, uint64(c.Max - c.Min), t.readings[i]}
+		q.fields[t.layout.positions[i]] = quickField{i, c.Decimals, c.Min, uint64(c.Max - c.Min), t.readings[i], t.markers[i].onGrid(c)}
 	}
 	return q
 }
@@ -79,9 +81,11 @@ func (q *quick) read(line []byte, separator, mark byte, values []uint64) bool {
 			if value *= powers[shift]; negative {
 				value = -value
 			}
-			if values[field.column] = uint64(value - field.min); values[field.column] > field.span {
+			step := uint64(value - field.min)
+			if step > field.span || field.markers != nil && slices.Contains(field.markers, step) {
 				return false
 			}
+			values[field.column] = step
 		}
 		if i == len(line) {
 			return n+1 >= q.least

@@ -34,7 +34,9 @@ func NewRatings(texts Texts, format Format, rules Rules, columns RatingColumns) 
 		return nil, err
 	}
 	items, positions := map[string]int{}, map[string]int{}
+	var itemMarkers []markers
 	for j, column := range rules.Columns {
+		itemMarkers = append(itemMarkers, newMarkers(column.Missing))
 		items[cmp.Or(format.Rename[column.Name], column.Name)] = j
 	}
 	all, matched := &Ratings{items: len(items)}, false
@@ -69,6 +71,7 @@ func NewRatings(texts Texts, format Format, rules Rules, columns RatingColumns) 
 			cells.tally.Skipped++
 			continue
 		}
+		reader.markers[0] = itemMarkers[item]
 		record, kept, err := cells.encode()
 		if err != nil {
 			return nil, err

@@ -55,6 +55,8 @@ type reader struct {
 	// wanted starts with the names of the readings, and ends with those of labels.
 	wanted   []string
 	readings readings
+	// markers has those of each reading.
+	markers []markers
 
 	name    string
 	lines   *lines
@@ -133,7 +135,7 @@ func (t *reader) start(r io.Reader) error {
 	marks := strings.ReplaceAll(".,", string(t.layout.separator), "") + `"`
 	if t.numbers.separator = t.layout.separator; t.numbers.mark == 0 && slices.ContainsFunc(t.lines.ahead, func(line []byte) bool { return bytes.ContainsAny(line, marks) }) {
 		rows, _ := SampleRows(t.lines.ahead, t.layout.separator, t.layout.least, aheadLines)
-		t.numbers.sniff(rows, t.layout.positions, t.readings, t.layout.separator)
+		t.numbers.sniff(rows, t.layout.positions, t.readings, t.markers, t.layout.separator)
 	}
 	return nil
 }

@@ -22,6 +22,8 @@ type Column struct {
 	Levels []string
 	// Center is in the column's own units.
 	Center float64
+	// Missing lists what stands for no value in this column alone.
+	Missing []string
 }
 
 // Rules say which rows become records, and how.
@@ -181,7 +183,7 @@ func (r *Records) Next() (Record, error) {
 // read puts a cell on its column's grid, and keeps it for the gaps that follow.
 func (r *Records) read(i int) (v value, rounded bool, err error) {
 	if levels := r.rows.levels[i]; levels != nil {
-		v.value, err = levels.read(r.rows.cells[i], *r.rows.numbers)
+		v.value, err = levels.read(r.rows.cells[i], *r.rows.numbers, r.rows.markers[i])
 		v.exact = float64(v.value)
 	} else {
 		v, rounded, err = r.readNumber(i)
@@ -199,7 +201,7 @@ func (r *Records) read(i int) (v value, rounded bool, err error) {
 
 func (r *Records) readNumber(i int) (v value, rounded bool, err error) {
 	column := &r.rules.Columns[i]
-	number, err := r.rows.numbers.read(r.rows.cells[i], column.Decimals == 0)
+	number, err := r.rows.numbers.read(r.rows.cells[i], column.Decimals == 0, r.rows.markers[i])
 	if err != nil {
 		return v, false, err
 	}

@@ -76,6 +76,7 @@ type rows struct {
 	names   []string
 	numeric int
 	levels  readings
+	markers []markers
 	cells   [][]byte
 	numbers *numbers
 	// from is where the reader has each name, and −1 for a column of a long table.
@@ -102,6 +103,7 @@ func newRows(format Format, columns []Column, labels []string) *rows {
 	for _, column := range columns {
 		r.names = append(r.names, column.Name)
 		r.levels = append(r.levels, newLevels(column.Levels))
+		r.markers = append(r.markers, newMarkers(column.Missing))
 	}
 	r.names = append(r.names, labels...)
 	r.cells = make([][]byte, len(r.names))
@@ -122,9 +124,11 @@ func newRows(format Format, columns []Column, labels []string) *rows {
 		r.from = append(r.from, want(name))
 	}
 	t.readings = make(readings, len(t.wanted))
+	t.markers = make([]markers, len(t.wanted))
 	for i, cell := range r.from {
 		if cell >= 0 {
 			t.readings[cell] = r.levels[i]
+			t.markers[cell] = r.markers[i]
 		}
 	}
 	if value >= 0 {
