@@ -234,7 +234,7 @@ func TestTalliesLeaveMembersAsShares(t *testing.T) {
 	g.table.Max = 8
 	g.write(guarded+"rank = 1\nrelease_records = true\non_out_of_range = \"clip\"", wards...)
 	for i, ward := range wards {
-		g.policy(ward, strings.Replace(g.offering(i), "{", "{\non_out_of_range = \"clip\"\n"+g.table.Columns(), 1)+members.Always)
+		g.policy(ward, strings.Replace(g.offering(i), "{", "{\non_out_of_range = \"clip\"\n"+g.table.Columns(), 1)+members.Allow("runs_per_day = 9\nrelease_records = true"))
 	}
 	for _, node := range []string{"a/gateway", "a/core", "b/core", "c/core"} {
 		g.policy(node, members.Allow("runs_per_day = 9\nrelease_records = true"))

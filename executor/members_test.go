@@ -340,8 +340,8 @@ func TestTheOperatorAndTheMaskerGetNothingBeyondTheGrants(t *testing.T) {
 	granted := map[string]*regexp.Regexp{
 		"operator": regexp.MustCompile(`^(Findings\.(pin|running|setup|free_bytes|machine|source)|Setup\.operator|Source\.fingerprint|Verdict\.(digest|fingerprint)|(Signed|Public)Keys\..*|` +
 			`Status\.(run|done|error|waiting|peer_stopped|records|read|summed|backlog|phase|efforts|bytes_.*|cpu_ns|peak_memory|uploaded|handled|code|message|details)|Any\..*|Refusal\..*|Effort\..*|` +
-			`Result\.(cohort|records|values|components|energy.*|rank|means|scales|constant|coarse|limits)|Cohort\..*|Span\..*|Score\.(t2|residual|eigenvector)|Blob\.data)$`),
-		"masker": regexp.MustCompile(`^(Batch\.(header|ciphertexts|right|left|note)|(Header|BatchID|Difference)\..*|Blob\.data|Status\.(code|message|details)|Any\..*|Refusal\..*|` +
+			`Result\.(cohort|records|values|components|energy.*|rank|means|scales|constant|coarse|limits|tallies)|Note\.(skipped|clipped|rounded|gaps)|Cohort\..*|Span\..*|Score\.(t2|residual|eigenvector)|Blob\.data)$`),
+		"masker": regexp.MustCompile(`^(Batch\.(header|ciphertexts|right|left|note|counters)|(Header|BatchID|Difference)\..*|Blob\.data|Status\.(code|message|details)|Any\..*|Refusal\..*|` +
 			`Probe\.(settings|dial)|Question\..*|Run\.(terms|signed_keys|node|role|roster)|(Terms|Settings|Option|Column|Fleet|Grant|Roster|Peer|NodeCard|SignedKeys|PublicKeys)\..*)$`),
 	}
 	secrets := g.secrets()

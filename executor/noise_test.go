@@ -328,7 +328,7 @@ func TestNothingEscapesTheNoise(t *testing.T) {
 			case "GetResult":
 				outcome := message.(*wire.Result)
 				shape = append(shape, fmt.Sprint(outcome.GetConstant(), outcome.GetCoarse()))
-			case "Propose", "Finish", "AwaitModel", "OpenGram":
+			case "Propose", "Finish", "AwaitModel", "OpenCounters", "OpenGram":
 			default:
 				t.Errorf("%s calls %s", call.from, call.method)
 			}

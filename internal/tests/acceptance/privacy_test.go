@@ -38,6 +38,10 @@ func TestBlurCostsTheDigitsLittle(t *testing.T) {
 	u.exits(0, "decompress", filepath.Join(u.output, "table.fsvd"), "--out", "back.csv")
 	got := plain.Distance(plain.Numbers(t, plain.ByRow(plain.ReadCSV(t, filepath.Join(u.dir, "back.csv"), ',')[1:]), 3, 0), table)
 	blurred := u.result().Compression
+	if thin := u.result().Thin; len(thin) != 2 || !slices.Contains(thin, "pixel56") {
+		t.Errorf("the thin pixels are %q", thin)
+	}
+	t.Log("the thin pixels are", u.result().Thin)
 	t.Logf("the error is %.3f, up by %.2f%%, and the archive has %d bytes in place of %d: %+v", got, 100*(got/exact.Error-1), blurred.ArchiveBytes, exact.ArchiveBytes, blurred)
 	if !(got <= 1.015*570.218 && got > 1.005*570.218 && math.Abs(got/blurred.Error-1) < 0.001) || blurred.ArchiveBytes >= exact.ArchiveBytes {
 		t.Error("that is not as designed")
