@@ -40,7 +40,9 @@ type view struct {
 	since time.Time
 	log   []string
 	fresh bool
-	shown NodeStatus
+	// settled says that the status is the last word. One that is still on its way in the stream is older.
+	settled bool
+	shown   NodeStatus
 }
 
 func (f *fleet) newMonitor(inCharge bool) *monitor {
@@ -99,8 +101,11 @@ func (m *monitor) update(n *node, change func(*view)) {
 
 func (m *monitor) see(n *node, status *wire.Status) {
 	m.update(n, func(v *view) {
-		v.status = status
 		v.log = append(v.log, status.GetLog()...)
+		if v.settled {
+			return
+		}
+		v.status = status
 		if status.GetRun() == m.run.ID || status.GetError() != "" {
 			v.lost = nil
 		} else {
@@ -292,6 +297,10 @@ func (m *monitor) settle(ctx context.Context) {
 		if err == nil {
 			status.Log = nil // the stream has brought it
 			m.see(n, status)
+			m.update(n, func(v *view) {
+				v.status = status
+				v.settled = true
+			})
 		} else {
 			m.update(n, func(v *view) { v.lose(err) })
 		}

@@ -1,11 +1,9 @@
 package acceptance
 
 import (
-	"context"
 	"fmt"
 	"math/rand/v2"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -15,14 +13,11 @@ import (
 	"github.com/fogsvd/fogsvd/executor"
 	"github.com/fogsvd/fogsvd/internal/operator/model"
 	"github.com/fogsvd/fogsvd/internal/tests/plain"
+	"github.com/fogsvd/fogsvd/internal/tests/release"
 	"github.com/fogsvd/fogsvd/internal/tests/testenv"
 )
 
-// The commits whose programs, files and running jobs must keep working.
-const (
-	firstRelease  = "19a8c46"
-	secondRelease = "b2a5129"
-)
+const firstRelease, secondRelease = release.First, release.Second
 
 // forEachRelease runs a parallel subtest for each release.
 func forEachRelease(t *testing.T, test func(t *testing.T, release string)) {
@@ -37,22 +32,9 @@ func forEachRelease(t *testing.T, test func(t *testing.T, release string)) {
 }
 
 // releasedTree returns the source of a release, with its CLI built in it.
-func releasedTree(t testing.TB, release string) string {
+func releasedTree(t testing.TB, commit string) string {
 	t.Helper()
-	testenv.Long(t)
-	if exec.CommandContext(t.Context(), "git", "cat-file", "-e", release).Run() != nil {
-		testenv.Skip(t, "it needs the commit "+release+"; run it in a full clone")
-	}
-	const script = `mkdir "$2"; git archive "$1" | tar -x -C "$2"; cd "$2"; go build -o fogsvd ./cmd/fogsvd`
-	tree := filepath.Join(scratch, release)
-	build := exec.CommandContext(context.Background(), "sh", "-ec", script, "sh", release, tree)
-	build.Dir = testenv.Root(t)
-	if testenv.Race {
-		// Only the race detector needs cgo, and with it the release would be compiled a second time.
-		build.Env = append(os.Environ(), "CGO_ENABLED=0")
-	}
-	buildOnce(t, tree, build)
-	return tree
+	return release.Tree(t, commit, scratch)
 }
 
 // withRelease returns the same user with a released CLI.
