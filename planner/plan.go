@@ -47,6 +47,8 @@ type Plan struct {
 	// Grants go into the run's terms, which each node checks. Disclosures say them in words.
 	Grants      []Grant      `json:"grants,omitempty"`
 	Disclosures []Disclosure `json:"who_learns_what"`
+	// Guarantee says in sentences what is guaranteed, and against whom.
+	Guarantee []string `json:"guarantee,omitempty"`
 	// Owners has the same by owner, and Members what each member says, for a job with a federation.
 	Owners  []Owner  `json:"owners,omitempty"`
 	Members []Member `json:"members,omitempty"`

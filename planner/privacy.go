@@ -61,6 +61,7 @@ func (p *planning) disclose() {
 		p.Disclosures = append(p.Disclosures, Disclosure{role, learns[role]})
 	}
 	p.mergeByOwner()
+	p.stateGuarantee()
 	p.warnOfSharedMachines()
 	p.warnOfDefaultOwners()
 	p.warnOfSubtraction()

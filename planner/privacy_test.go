@@ -117,3 +117,18 @@ func TestDefaultOwnersProveNothing(t *testing.T) {
 		t.Errorf("the plan warns without owners: %t, and with them: %t", before, !before)
 	}
 }
+
+func TestThePlanSaysWhatIsGuaranteed(t *testing.T) {
+	for want, change := range map[string]func(*spec.Job){
+		"they are exact":                  func(*spec.Job) {},
+		"is no guarantee":                 func(j *spec.Job) { j.ProtectRecords = true },
+		"differentially private at ε = 2": func(j *spec.Job) { j.Privacy = &spec.Privacy{Epsilon: 2, Delta: 1e-6, Clip: 1} },
+		"shows the records":               func(j *spec.Job) { j.Protocol, j.AllowInsecure = spec.ProtocolPaper, true },
+	} {
+		job := fleet(3, 1, 3)
+		change(job)
+		if said := strings.Join(plan(t, job, Known{}).Guarantee, " "); !strings.Contains(said, want) {
+			t.Errorf("%q lacks %q", said, want)
+		}
+	}
+}

@@ -39,6 +39,12 @@ func (p Page) disclosures(plan *planner.Plan) {
 		}
 	}
 	p.Table("Who learns what", rows)
+	if plan.Guarantee != nil {
+		p.heading("Guarantee")
+	}
+	for _, sentence := range plan.Guarantee {
+		p.Line("  " + sentence)
+	}
 }
 
 // members has one row for those of an owner that say the same.
