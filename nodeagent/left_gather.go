@@ -21,7 +21,7 @@ func (l *left) gather(ctx context.Context) (*wire.Cohort, error) {
 	for waiting := slices.Clone(l.roster.Load().devices); ; {
 		arrived := l.arrived.Next()
 		// Stopping at the first device that is not complete keeps a large fleet linear.
-		for len(waiting) > 0 && (waiting[0].GetAbsent() || l.advance(spans, waiting[0].GetName())) {
+		for len(waiting) > 0 && (!l.awaits(waiting[0]) || l.advance(spans, waiting[0].GetName())) {
 			waiting = waiting[1:]
 		}
 		if len(waiting) == 0 {
@@ -36,6 +36,11 @@ func (l *left) gather(ctx context.Context) (*wire.Cohort, error) {
 			return l.formCohort(spans)
 		}
 	}
+}
+
+// awaits says that a device may yet send. Whether the cohort may lack one is checked when it is formed.
+func (l *left) awaits(device *wire.Peer) bool {
+	return !device.GetAbsent() && !slices.Contains(l.config.GetNotStarted(), device.GetName())
 }
 
 // advance extends a device's span over the batches held, and reports whether it

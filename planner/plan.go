@@ -36,6 +36,8 @@ type Plan struct {
 	// Settings lists those that differ from the latest run's, and Loses what replacing a live job does away with.
 	Settings []SettingChange `json:"settings,omitempty"`
 	Loses    string          `json:"loses,omitempty"`
+	// DropsPanesOf names the devices that join a live job anew, and take the panes with their records out of its window.
+	DropsPanesOf []string `json:"drops_panes_of,omitempty"`
 	// Run says why the job is to be run. It is empty if the last results stand.
 	Run string `json:"run,omitempty"`
 	// Resume says that the run is under way already: a batch job is to be picked
@@ -106,6 +108,10 @@ type KnownNode struct {
 	ExactRuns int64
 	// Problems are what is wrong with a device's source.
 	Problems []string
+	// Left says why a member has left the run that is under way, if it has.
+	Left string
+	// NeverJoined says that the live job has gone without the device so far.
+	NeverJoined bool
 }
 
 // Condition is the state of a node's agent.

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"math/bits"
 	"os"
 	"slices"
 
@@ -258,17 +257,13 @@ func (b block) bound(name string, decimals int) (int64, bool) {
 	return 0, false
 }
 
-// refineItems gives the items ten decimals, or as many as fit, since a gap is
-// filled with a mean, which lies between the ratings.
+// refineItems puts all items on one finer grid.
 func (b block) refineItems(items []Column) {
 	if len(items) == 0 {
 		return
 	}
 	first := items[0]
-	fine := first
-	for fine.Decimals < 10 && max(-fine.Min, fine.Max) < decimal.Limit/10 && bits.Len64(10*uint64(fine.Max-fine.Min)) <= 48 {
-		fine.Min, fine.Max, fine.Decimals = 10*fine.Min, 10*fine.Max, fine.Decimals+1
-	}
+	fine := layout.Reading{Min: first.Min, Max: first.Max, Decimals: first.Decimals}.Refined()
 	for i, item := range items {
 		if item.Min != first.Min || item.Max != first.Max || item.Decimals != first.Decimals {
 			b.fail(item.Place.Of(""), "Items on different scales", "A user's mean stands in for any item, so all need the same min, max and decimals. Use one columns block.")

@@ -120,6 +120,8 @@ func (p Page) Totals(plan *planner.Plan) {
 	}
 	run := ""
 	switch {
+	case len(plan.DropsPanesOf) > 0:
+		run = " The job goes on, and LOSES every pane with records of " + text.Names(plan.DropsPanesOf) + "."
 	case plan.Resume && plan.Job.Window != nil:
 		run = " The job goes on, and keeps its history."
 	case plan.Loses != "":

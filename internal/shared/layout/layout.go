@@ -7,7 +7,9 @@ package layout
 
 import (
 	"fmt"
+	"math/bits"
 
+	"github.com/fogsvd/fogsvd/internal/base/decimal"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -201,4 +203,15 @@ func (l Layout) Encode() (encoded []*wire.Column) {
 		encoded = append(encoded, column)
 	}
 	return encoded
+}
+
+// Refined returns an item on the grid that a job on ratings gives it: ten decimals, or as many
+// as fit. A gap is filled with a mean, which lies between the ratings.
+func (r Reading) Refined() Reading {
+	for r.Decimals < 10 && max(-r.Min, r.Max) < decimal.Limit/10 && bits.Len64(10*uint64(r.Max-r.Min)) <= 48 {
+		r.Min *= 10
+		r.Max *= 10
+		r.Decimals++
+	}
+	return r
 }

@@ -183,5 +183,5 @@ func (m matcher) complain(header []string, positions []int) error {
 	default:
 		hint = " Check the job's column names, or map them with the source's rename."
 	}
-	return fmt.Errorf("the header has no column %s.%s", text.Names(lacking), hint)
+	return NoColumnError{fmt.Errorf("the header has no column %s.%s", text.Names(lacking), hint)}
 }

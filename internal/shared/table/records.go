@@ -321,11 +321,11 @@ func (c *Column) outside() error {
 		for _, level := range c.Levels {
 			quoted = append(quoted, strconv.Quote(level))
 		}
-		return fmt.Errorf(`the value is none of the levels %s; add it to them, list it in the job's missing, or set on_out_of_range = "skip"`,
-			text.Names(quoted))
+		return OutsideError{fmt.Errorf(`the value is none of the levels %s; add it to them, list it in the job's missing, or set on_out_of_range = "skip"`,
+			text.Names(quoted))}
 	}
-	return fmt.Errorf(`the value is outside the range %s to %s; widen min and max, or set on_out_of_range = "skip" or "clip"`,
-		decimal.Format(c.Min, c.Decimals), decimal.Format(c.Max, c.Decimals))
+	return OutsideError{fmt.Errorf(`the value is outside the range %s to %s; widen min and max, or set on_out_of_range = "skip" or "clip"`,
+		decimal.Format(c.Min, c.Decimals), decimal.Format(c.Max, c.Decimals))}
 }
 
 func count(counts *[]int64, column, columns int) {

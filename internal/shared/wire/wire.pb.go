@@ -44,6 +44,8 @@ const (
 	Refusal_UNTRUSTED Refusal_Reason = 10
 	// The terms are not bound, so the operator's program is of an earlier release.
 	Refusal_UNBOUND Refusal_Reason = 11
+	// A member's owner has denied the terms by hand.
+	Refusal_DENIED Refusal_Reason = 12
 )
 
 // Enum value maps for Refusal_Reason.
@@ -61,6 +63,7 @@ var (
 		9:  "AGAINST_POLICY",
 		10: "UNTRUSTED",
 		11: "UNBOUND",
+		12: "DENIED",
 	}
 	Refusal_Reason_value = map[string]int32{
 		"UNSPECIFIED":         0,
@@ -75,6 +78,7 @@ var (
 		"AGAINST_POLICY":      9,
 		"UNTRUSTED":           10,
 		"UNBOUND":             11,
+		"DENIED":              12,
 	}
 )
 
@@ -249,6 +253,8 @@ type Run struct {
 	StartedMs int64 `protobuf:"varint,14,opt,name=started_ms,json=startedMs,proto3" json:"started_ms,omitempty"`
 	// Where a live device sends its episodes. It stores them apart, sealed.
 	Receivers *Receivers `protobuf:"bytes,15,opt,name=receivers,proto3" json:"receivers,omitempty"`
+	// For the left node of a batch job: the devices of the terms that will not be started, since their owners have not agreed.
+	NotStarted []string `protobuf:"bytes,16,rep,name=not_started,json=notStarted,proto3" json:"not_started,omitempty"`
 	// Format 1 has these in place of terms and signed keys.
 	Job           string     `protobuf:"bytes,1,opt,name=job,proto3" json:"job,omitempty"`
 	Id            string     `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
@@ -361,6 +367,13 @@ func (x *Run) GetStartedMs() int64 {
 func (x *Run) GetReceivers() *Receivers {
 	if x != nil {
 		return x.Receivers
+	}
+	return nil
+}
+
+func (x *Run) GetNotStarted() []string {
+	if x != nil {
+		return x.NotStarted
 	}
 	return nil
 }
@@ -6358,9 +6371,9 @@ const file_wire_proto_rawDesc = "" +
 	"wire.proto\x12\tfogsvd.v1\x1a\fsource.proto\"\a\n" +
 	"\x05Empty\"\x1a\n" +
 	"\x04Blob\x12\x12\n" +
-	"\x04data\x18\x01 \x01(\fR\x04data\"\x94\x02\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\"\xa0\x02\n" +
 	"\aRefusal\x121\n" +
-	"\x06reason\x18\x01 \x01(\x0e2\x19.fogsvd.v1.Refusal.ReasonR\x06reason\"\xd5\x01\n" +
+	"\x06reason\x18\x01 \x01(\x0e2\x19.fogsvd.v1.Refusal.ReasonR\x06reason\"\xe1\x01\n" +
 	"\x06Reason\x12\x0f\n" +
 	"\vUNSPECIFIED\x10\x00\x12\v\n" +
 	"\aSTOPPED\x10\x01\x12\r\n" +
@@ -6374,7 +6387,9 @@ const file_wire_proto_rawDesc = "" +
 	"\x0eAGAINST_POLICY\x10\t\x12\r\n" +
 	"\tUNTRUSTED\x10\n" +
 	"\x12\v\n" +
-	"\aUNBOUND\x10\v\"\x9b\x04\n" +
+	"\aUNBOUND\x10\v\x12\n" +
+	"\n" +
+	"\x06DENIED\x10\f\"\xbc\x04\n" +
 	"\x03Run\x12&\n" +
 	"\x05terms\x18\v \x01(\v2\x10.fogsvd.v1.TermsR\x05terms\x126\n" +
 	"\vsigned_keys\x18\f \x03(\v2\x15.fogsvd.v1.SignedKeysR\n" +
@@ -6389,7 +6404,9 @@ const file_wire_proto_rawDesc = "" +
 	"\tjoined_at\x18\r \x01(\x03R\bjoinedAt\x12\x1d\n" +
 	"\n" +
 	"started_ms\x18\x0e \x01(\x03R\tstartedMs\x122\n" +
-	"\treceivers\x18\x0f \x01(\v2\x14.fogsvd.v1.ReceiversR\treceivers\x12\x10\n" +
+	"\treceivers\x18\x0f \x01(\v2\x14.fogsvd.v1.ReceiversR\treceivers\x12\x1f\n" +
+	"\vnot_started\x18\x10 \x03(\tR\n" +
+	"notStarted\x12\x10\n" +
 	"\x03job\x18\x01 \x01(\tR\x03job\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12/\n" +
 	"\bsettings\x18\x05 \x01(\v2\x13.fogsvd.v1.SettingsR\bsettings\x12(\n" +
