@@ -58,7 +58,10 @@ func (j *Joiner) Join(row table.Record) (record table.Record, ok bool) {
 	if len(rows) <= j.layout.Lags || j.shards > 1 && turn%j.shards != j.shard-1 {
 		return record, false
 	}
-	record = table.Record{Row: row.Row, ID: row.ID, Outside: between}
+	record = table.Record{Row: row.Row, ID: row.ID, Key: row.Key, Outside: between}
+	for _, part := range slices.Backward(rows[:len(rows)-1]) {
+		record.EarlierKeys = append(record.EarlierKeys, part.GetKey())
+	}
 	for _, part := range slices.Backward(rows) {
 		record.Values = append(record.Values, part.GetValues()...)
 		record.Exact = append(record.Exact, part.GetExact()...)
@@ -84,7 +87,7 @@ func (j *Joiner) counted() int64 {
 // spread gives each level a column. A value that is no level, which is only ever scored, is 0 in all of them.
 func (j *Joiner) spread(row table.Record) *wire.Reading {
 	width := j.layout.RowWidth()
-	own := &wire.Reading{Values: make([]uint64, 0, width), Gaps: make([]bool, 0, width), Outside: row.Outside}
+	own := &wire.Reading{Values: make([]uint64, 0, width), Gaps: make([]bool, 0, width), Outside: row.Outside, Key: row.Key}
 	for i, reading := range j.layout.Readings {
 		gap := row.Gaps != nil && row.Gaps[i]
 		for level := range max(1, len(reading.Levels)) {

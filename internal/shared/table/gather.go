@@ -24,6 +24,8 @@ type gatherer struct {
 	at    int64
 	label []byte
 	ready []gatheredRow
+	// current is the record that was popped last.
+	current gatheredRow
 
 	// sorted is set once a file that has an end is in memory.
 	sorted *sortedValues
@@ -39,6 +41,7 @@ type held struct {
 type gatheredRow struct {
 	cells [][]byte
 	label []byte
+	at    int64
 }
 
 // reading is one value on its way into a record. Its cell is empty if the source says that it is missing.
@@ -180,7 +183,7 @@ func (g *gatherer) close() {
 	if !g.open {
 		return
 	}
-	row := gatheredRow{make([][]byte, len(g.held)), bytes.Clone(g.label)}
+	row := gatheredRow{make([][]byte, len(g.held)), bytes.Clone(g.label), g.at}
 	for i := range g.held {
 		h := &g.held[i]
 		if h.fresh || h.has && g.shape().Hold > 0 && g.at-h.time <= int64(g.shape().Hold) {
@@ -200,6 +203,7 @@ func (g *gatherer) pop() bool {
 	if copy(r.cells, row.cells); len(r.cells) > r.numeric {
 		r.cells[r.numeric] = row.label
 	}
+	g.current = row
 	g.ready, r.dealt, r.gathered, r.numbers = g.ready[1:], r.dealt+1, true, &g.numbers
 	return true
 }

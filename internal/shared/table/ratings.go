@@ -24,6 +24,8 @@ type user struct {
 	name    string
 	number  int64
 	ratings map[int]uint64
+	// key sums those of all the user's rows, whatever their items.
+	key uint64
 }
 
 // NewRatings reads the whole file, since a user's rows can be anywhere in it.
@@ -60,9 +62,12 @@ func NewRatings(texts Texts, format Format, rules Rules, columns RatingColumns) 
 		position, seen := positions[userName]
 		if !seen {
 			if all.Users, position = all.Users+1, -1; rules.takes(all.Users) {
-				position, all.users = len(all.users), append(all.users, user{userName, all.Users, map[int]uint64{}})
+				position, all.users = len(all.users), append(all.users, user{userName, all.Users, map[int]uint64{}, 0})
 			}
 			positions[userName] = position
+		}
+		if position >= 0 {
+			all.users[position].key += reader.key()
 		}
 		item, listed := items[itemName]
 		if matched = matched || listed; position < 0 {
@@ -127,7 +132,7 @@ func (r *Ratings) Next() (Record, error) {
 		sum += rating
 	}
 	count := uint64(len(u.ratings))
-	record := Record{Row: u.number, ID: u.name, Values: make([]uint64, r.items), Rated: make([]bool, r.items)}
+	record := Record{Row: u.number, ID: u.name, Key: u.key, Values: make([]uint64, r.items), Rated: make([]bool, r.items)}
 	for item := range r.items {
 		if record.Values[item], record.Rated[item] = u.ratings[item]; !record.Rated[item] {
 			record.Values[item] = (sum + count/2) / count

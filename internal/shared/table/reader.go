@@ -68,6 +68,8 @@ type reader struct {
 	layouts int
 
 	fields, cells [][]byte
+	// text is the whole of the current row.
+	text []byte
 	// row counts through all files, and earlier is the rows of those before this one.
 	row, earlier, line int64
 	// unit is set for data that arrives in pieces, whose lines are not counted.
@@ -169,6 +171,7 @@ func (t *reader) next(shortcut func(line []byte) bool) error {
 				}
 			}
 		}
+		t.text = line
 		if shortcut != nil && shortcut(line) {
 			t.row++
 			t.margins.units = 0
@@ -221,6 +224,7 @@ func (t *reader) cut(line []byte) (found bool, err error) {
 			}
 			line, quotes = append(append(line, '\n'), more...), quotes+bytes.Count(more, []byte{'"'})
 		}
+		t.text = line
 		fields, err = Split(t.fields[:0], line, l.separator)
 	}
 	switch t.fields = fields; {

@@ -68,6 +68,10 @@ type Record struct {
 	Row    int64
 	ID     string
 	Values []uint64
+	// Key knows the source's row again in a later run, whatever columns that takes. It is 0 if the source has none.
+	Key uint64
+	// EarlierKeys are those of the rows that lags have joined with it, the latest first.
+	EarlierKeys []uint64
 	// Rated marks the values that a user gave, as against those filled in.
 	Rated []bool
 	// Exact is the values in their own units, not clipped, and on the grid unless Unrounded. Outside
@@ -155,7 +159,7 @@ func (r *Records) Next() (Record, error) {
 			err = r.rows.next()
 		} else if err = t.next(shortcut); taken {
 			if r.rules.takes(t.row) {
-				return Record{Row: t.row, Values: r.values}, nil
+				return Record{Row: t.row, Values: r.values, Key: t.key()}, nil
 			}
 			continue
 		} else {
@@ -256,6 +260,7 @@ func (r *Records) encode() (record Record, kept bool, err error) {
 		return record, false, nil
 	}
 	record.Row, record.Values = r.rows.row(), r.values
+	record.Key = r.rows.key()
 	if r.rules.ID != "" {
 		if record.ID, err = r.rows.label(columns); err != nil {
 			return record, false, err

@@ -134,7 +134,7 @@ func TestRatings(t *testing.T) {
 	// 0 is a rating, the later one stands, and w has rated no item of the job.
 	got, _ := ratings.Next()
 	if _, err := ratings.Next(); !errors.Is(err, io.EOF) || ratings.Tally().Skipped != 2 ||
-		!reflect.DeepEqual(got, Record{Row: 1, ID: "u", Values: []uint64{0, 15, 30}, Rated: []bool{true, false, true}}) {
+		!reflect.DeepEqual(got, Record{Row: 1, ID: "u", Key: got.Key, Values: []uint64{0, 15, 30}, Rated: []bool{true, false, true}}) {
 		t.Errorf("got %+v", got)
 	}
 }

@@ -872,9 +872,13 @@ type SignedKeys struct {
 	Role  string                 `protobuf:"bytes,1,opt,name=role,proto3" json:"role,omitempty"`
 	Keys  *PublicKeys            `protobuf:"bytes,2,opt,name=keys,proto3" json:"keys,omitempty"`
 	// By the node's identity, of the digest of the terms, the role and the keys.
-	Signature     []byte `protobuf:"bytes,3,opt,name=signature,proto3" json:"signature,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Signature []byte `protobuf:"bytes,3,opt,name=signature,proto3" json:"signature,omitempty"`
+	// The terms' digests of the latest runs that have ended on this node before it opened any sum, or any coordinates.
+	Unopened         []string `protobuf:"bytes,4,rep,name=unopened,proto3" json:"unopened,omitempty"`
+	Unprojected      []string `protobuf:"bytes,5,rep,name=unprojected,proto3" json:"unprojected,omitempty"`
+	EndingsSignature []byte   `protobuf:"bytes,6,opt,name=endings_signature,json=endingsSignature,proto3" json:"endings_signature,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *SignedKeys) Reset() {
@@ -924,6 +928,27 @@ func (x *SignedKeys) GetKeys() *PublicKeys {
 func (x *SignedKeys) GetSignature() []byte {
 	if x != nil {
 		return x.Signature
+	}
+	return nil
+}
+
+func (x *SignedKeys) GetUnopened() []string {
+	if x != nil {
+		return x.Unopened
+	}
+	return nil
+}
+
+func (x *SignedKeys) GetUnprojected() []string {
+	if x != nil {
+		return x.Unprojected
+	}
+	return nil
+}
+
+func (x *SignedKeys) GetEndingsSignature() []byte {
+	if x != nil {
+		return x.EndingsSignature
 	}
 	return nil
 }
@@ -1126,15 +1151,17 @@ func (x *Spent) GetExactRuns() int64 {
 	return 0
 }
 
-// Sketch is what a device's history keeps of the records of one run.
+// Sketch is what a device's history keeps of the records of one run of edition 0.
 type Sketch struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	Run         string                 `protobuf:"bytes,1,opt,name=run,proto3" json:"run,omitempty"`
 	Fingerprint string                 `protobuf:"bytes,2,opt,name=fingerprint,proto3" json:"fingerprint,omitempty"`
 	Columns     []*Column              `protobuf:"bytes,3,rep,name=columns,proto3" json:"columns,omitempty"`
 	// Sums of hashes, of the records' values and of their row numbers.
-	Values        []uint32 `protobuf:"varint,4,rep,packed,name=values,proto3" json:"values,omitempty"`
-	Rows          []uint32 `protobuf:"varint,5,rep,packed,name=rows,proto3" json:"rows,omitempty"`
+	Values []uint32 `protobuf:"varint,4,rep,packed,name=values,proto3" json:"values,omitempty"`
+	Rows   []uint32 `protobuf:"varint,5,rep,packed,name=rows,proto3" json:"rows,omitempty"`
+	// In a spooled batch of a later edition, in place of all the others.
+	Imprint       *Imprint `protobuf:"bytes,6,opt,name=imprint,proto3" json:"imprint,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1204,6 +1231,305 @@ func (x *Sketch) GetRows() []uint32 {
 	return nil
 }
 
+func (x *Sketch) GetImprint() *Imprint {
+	if x != nil {
+		return x.Imprint
+	}
+	return nil
+}
+
+// Imprint is what a device's history keeps of the readings that entered a run. Runs may share one.
+type Imprint struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Columns []*Imprint_Column      `protobuf:"bytes,1,rep,name=columns,proto3" json:"columns,omitempty"`
+	// The rows by their whole text, and by their values in these columns.
+	Rows          *Multiset `protobuf:"bytes,2,opt,name=rows,proto3" json:"rows,omitempty"`
+	Records       *Multiset `protobuf:"bytes,3,opt,name=records,proto3" json:"records,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Imprint) Reset() {
+	*x = Imprint{}
+	mi := &file_wire_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Imprint) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Imprint) ProtoMessage() {}
+
+func (x *Imprint) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Imprint.ProtoReflect.Descriptor instead.
+func (*Imprint) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *Imprint) GetColumns() []*Imprint_Column {
+	if x != nil {
+		return x.Columns
+	}
+	return nil
+}
+
+func (x *Imprint) GetRows() *Multiset {
+	if x != nil {
+		return x.Rows
+	}
+	return nil
+}
+
+func (x *Imprint) GetRecords() *Multiset {
+	if x != nil {
+		return x.Records
+	}
+	return nil
+}
+
+// Multiset is a count sketch: each element adds 1 or -1 to one bucket, and its hash to the sum.
+type Multiset struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Buckets       []int32                `protobuf:"zigzag32,1,rep,packed,name=buckets,proto3" json:"buckets,omitempty"`
+	Sum           uint64                 `protobuf:"fixed64,2,opt,name=sum,proto3" json:"sum,omitempty"`
+	Size          int64                  `protobuf:"varint,3,opt,name=size,proto3" json:"size,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Multiset) Reset() {
+	*x = Multiset{}
+	mi := &file_wire_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Multiset) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Multiset) ProtoMessage() {}
+
+func (x *Multiset) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Multiset.ProtoReflect.Descriptor instead.
+func (*Multiset) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *Multiset) GetBuckets() []int32 {
+	if x != nil {
+		return x.Buckets
+	}
+	return nil
+}
+
+func (x *Multiset) GetSum() uint64 {
+	if x != nil {
+		return x.Sum
+	}
+	return 0
+}
+
+func (x *Multiset) GetSize() int64 {
+	if x != nil {
+		return x.Size
+	}
+	return 0
+}
+
+// Upload is a run in a device's history, with the key of its imprint.
+type Upload struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Terms   string                 `protobuf:"bytes,1,opt,name=terms,proto3" json:"terms,omitempty"`
+	Imprint string                 `protobuf:"bytes,2,opt,name=imprint,proto3" json:"imprint,omitempty"`
+	// The fewest rows by which another run may differ.
+	Bound         int64 `protobuf:"varint,3,opt,name=bound,proto3" json:"bound,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Upload) Reset() {
+	*x = Upload{}
+	mi := &file_wire_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Upload) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Upload) ProtoMessage() {}
+
+func (x *Upload) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Upload.ProtoReflect.Descriptor instead.
+func (*Upload) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *Upload) GetTerms() string {
+	if x != nil {
+		return x.Terms
+	}
+	return ""
+}
+
+func (x *Upload) GetImprint() string {
+	if x != nil {
+		return x.Imprint
+	}
+	return ""
+}
+
+func (x *Upload) GetBound() int64 {
+	if x != nil {
+		return x.Bound
+	}
+	return 0
+}
+
+// Release is the rows whose blurred coordinates a run may have released.
+type Release struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Terms string                 `protobuf:"bytes,1,opt,name=terms,proto3" json:"terms,omitempty"`
+	// The lowest of their hashes, in order.
+	Rows          []uint64 `protobuf:"fixed64,2,rep,packed,name=rows,proto3" json:"rows,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Release) Reset() {
+	*x = Release{}
+	mi := &file_wire_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Release) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Release) ProtoMessage() {}
+
+func (x *Release) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Release.ProtoReflect.Descriptor instead.
+func (*Release) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *Release) GetTerms() string {
+	if x != nil {
+		return x.Terms
+	}
+	return ""
+}
+
+func (x *Release) GetRows() []uint64 {
+	if x != nil {
+		return x.Rows
+	}
+	return nil
+}
+
+// Ending is a run that has ended on a layer-2 node before any coordinates were opened.
+type Ending struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Terms         string                 `protobuf:"bytes,1,opt,name=terms,proto3" json:"terms,omitempty"`
+	SumsOpened    bool                   `protobuf:"varint,2,opt,name=sums_opened,json=sumsOpened,proto3" json:"sums_opened,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Ending) Reset() {
+	*x = Ending{}
+	mi := &file_wire_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Ending) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Ending) ProtoMessage() {}
+
+func (x *Ending) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Ending.ProtoReflect.Descriptor instead.
+func (*Ending) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *Ending) GetTerms() string {
+	if x != nil {
+		return x.Terms
+	}
+	return ""
+}
+
+func (x *Ending) GetSumsOpened() bool {
+	if x != nil {
+		return x.SumsOpened
+	}
+	return false
+}
+
 // Opened is a cohort in a layer-2 node's history.
 type Opened struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1215,7 +1541,7 @@ type Opened struct {
 
 func (x *Opened) Reset() {
 	*x = Opened{}
-	mi := &file_wire_proto_msgTypes[14]
+	mi := &file_wire_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1227,7 +1553,7 @@ func (x *Opened) String() string {
 func (*Opened) ProtoMessage() {}
 
 func (x *Opened) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[14]
+	mi := &file_wire_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1240,7 +1566,7 @@ func (x *Opened) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Opened.ProtoReflect.Descriptor instead.
 func (*Opened) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{14}
+	return file_wire_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Opened) GetRun() string {
@@ -1259,16 +1585,27 @@ func (x *Opened) GetCohort() *Cohort {
 
 // Difference counts the records that a device has in one of two runs alone.
 type Difference struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Run           string                 `protobuf:"bytes,1,opt,name=run,proto3" json:"run,omitempty"`
-	Records       int64                  `protobuf:"varint,2,opt,name=records,proto3" json:"records,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The run's id in edition 0, and else its terms' digest. Empty for all the near runs that a header has no room for.
+	Run     string `protobuf:"bytes,1,opt,name=run,proto3" json:"run,omitempty"`
+	Records int64  `protobuf:"varint,2,opt,name=records,proto3" json:"records,omitempty"`
+	// Every count is capped at this, which is the higher of the two runs' bounds.
+	Bound int64 `protobuf:"varint,3,opt,name=bound,proto3" json:"bound,omitempty"`
+	// Where the rows are the same: a few of the columns that differ, in how many values each does, and the fewest of any column.
+	Columns     []int32 `protobuf:"varint,4,rep,packed,name=columns,proto3" json:"columns,omitempty"`
+	Values      []int64 `protobuf:"varint,5,rep,packed,name=values,proto3" json:"values,omitempty"`
+	LeastValues int64   `protobuf:"varint,6,opt,name=least_values,json=leastValues,proto3" json:"least_values,omitempty"`
+	// Some column or run that is not named differs by a few.
+	More bool `protobuf:"varint,7,opt,name=more,proto3" json:"more,omitempty"`
+	// The earlier run is of edition 0, so the device cannot know whether it opened anything.
+	Unbound       bool `protobuf:"varint,8,opt,name=unbound,proto3" json:"unbound,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Difference) Reset() {
 	*x = Difference{}
-	mi := &file_wire_proto_msgTypes[15]
+	mi := &file_wire_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1280,7 +1617,7 @@ func (x *Difference) String() string {
 func (*Difference) ProtoMessage() {}
 
 func (x *Difference) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[15]
+	mi := &file_wire_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1293,7 +1630,7 @@ func (x *Difference) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Difference.ProtoReflect.Descriptor instead.
 func (*Difference) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{15}
+	return file_wire_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Difference) GetRun() string {
@@ -1308,6 +1645,48 @@ func (x *Difference) GetRecords() int64 {
 		return x.Records
 	}
 	return 0
+}
+
+func (x *Difference) GetBound() int64 {
+	if x != nil {
+		return x.Bound
+	}
+	return 0
+}
+
+func (x *Difference) GetColumns() []int32 {
+	if x != nil {
+		return x.Columns
+	}
+	return nil
+}
+
+func (x *Difference) GetValues() []int64 {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
+func (x *Difference) GetLeastValues() int64 {
+	if x != nil {
+		return x.LeastValues
+	}
+	return 0
+}
+
+func (x *Difference) GetMore() bool {
+	if x != nil {
+		return x.More
+	}
+	return false
+}
+
+func (x *Difference) GetUnbound() bool {
+	if x != nil {
+		return x.Unbound
+	}
+	return false
 }
 
 type Privacy struct {
@@ -1325,7 +1704,7 @@ type Privacy struct {
 
 func (x *Privacy) Reset() {
 	*x = Privacy{}
-	mi := &file_wire_proto_msgTypes[16]
+	mi := &file_wire_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1337,7 +1716,7 @@ func (x *Privacy) String() string {
 func (*Privacy) ProtoMessage() {}
 
 func (x *Privacy) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[16]
+	mi := &file_wire_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1350,7 +1729,7 @@ func (x *Privacy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Privacy.ProtoReflect.Descriptor instead.
 func (*Privacy) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{16}
+	return file_wire_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Privacy) GetEpsilon() float64 {
@@ -1438,7 +1817,7 @@ type Settings struct {
 
 func (x *Settings) Reset() {
 	*x = Settings{}
-	mi := &file_wire_proto_msgTypes[17]
+	mi := &file_wire_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1450,7 +1829,7 @@ func (x *Settings) String() string {
 func (*Settings) ProtoMessage() {}
 
 func (x *Settings) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[17]
+	mi := &file_wire_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1463,7 +1842,7 @@ func (x *Settings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Settings.ProtoReflect.Descriptor instead.
 func (*Settings) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{17}
+	return file_wire_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Settings) GetApp() string {
@@ -1716,7 +2095,7 @@ type Option struct {
 
 func (x *Option) Reset() {
 	*x = Option{}
-	mi := &file_wire_proto_msgTypes[18]
+	mi := &file_wire_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1728,7 +2107,7 @@ func (x *Option) String() string {
 func (*Option) ProtoMessage() {}
 
 func (x *Option) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[18]
+	mi := &file_wire_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1741,7 +2120,7 @@ func (x *Option) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Option.ProtoReflect.Descriptor instead.
 func (*Option) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{18}
+	return file_wire_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Option) GetName() string {
@@ -1783,7 +2162,7 @@ type Windowing struct {
 
 func (x *Windowing) Reset() {
 	*x = Windowing{}
-	mi := &file_wire_proto_msgTypes[19]
+	mi := &file_wire_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1795,7 +2174,7 @@ func (x *Windowing) String() string {
 func (*Windowing) ProtoMessage() {}
 
 func (x *Windowing) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[19]
+	mi := &file_wire_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1808,7 +2187,7 @@ func (x *Windowing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Windowing.ProtoReflect.Descriptor instead.
 func (*Windowing) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{19}
+	return file_wire_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Windowing) GetEveryNs() int64 {
@@ -1855,7 +2234,7 @@ type Column struct {
 
 func (x *Column) Reset() {
 	*x = Column{}
-	mi := &file_wire_proto_msgTypes[20]
+	mi := &file_wire_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1867,7 +2246,7 @@ func (x *Column) String() string {
 func (*Column) ProtoMessage() {}
 
 func (x *Column) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[20]
+	mi := &file_wire_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1880,7 +2259,7 @@ func (x *Column) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Column.ProtoReflect.Descriptor instead.
 func (*Column) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{20}
+	return file_wire_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Column) GetName() string {
@@ -1972,7 +2351,7 @@ type Roster struct {
 
 func (x *Roster) Reset() {
 	*x = Roster{}
-	mi := &file_wire_proto_msgTypes[21]
+	mi := &file_wire_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1984,7 +2363,7 @@ func (x *Roster) String() string {
 func (*Roster) ProtoMessage() {}
 
 func (x *Roster) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[21]
+	mi := &file_wire_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1997,7 +2376,7 @@ func (x *Roster) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Roster.ProtoReflect.Descriptor instead.
 func (*Roster) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{21}
+	return file_wire_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Roster) GetPeers() []*Peer {
@@ -2040,7 +2419,7 @@ type Peer struct {
 
 func (x *Peer) Reset() {
 	*x = Peer{}
-	mi := &file_wire_proto_msgTypes[22]
+	mi := &file_wire_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2052,7 +2431,7 @@ func (x *Peer) String() string {
 func (*Peer) ProtoMessage() {}
 
 func (x *Peer) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[22]
+	mi := &file_wire_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2065,7 +2444,7 @@ func (x *Peer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Peer.ProtoReflect.Descriptor instead.
 func (*Peer) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{22}
+	return file_wire_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Peer) GetName() string {
@@ -2176,7 +2555,7 @@ type DealtKeys struct {
 
 func (x *DealtKeys) Reset() {
 	*x = DealtKeys{}
-	mi := &file_wire_proto_msgTypes[23]
+	mi := &file_wire_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2188,7 +2567,7 @@ func (x *DealtKeys) String() string {
 func (*DealtKeys) ProtoMessage() {}
 
 func (x *DealtKeys) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[23]
+	mi := &file_wire_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2201,7 +2580,7 @@ func (x *DealtKeys) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DealtKeys.ProtoReflect.Descriptor instead.
 func (*DealtKeys) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{23}
+	return file_wire_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *DealtKeys) GetPaillierN() []byte {
@@ -2273,7 +2652,7 @@ type Secrets struct {
 
 func (x *Secrets) Reset() {
 	*x = Secrets{}
-	mi := &file_wire_proto_msgTypes[24]
+	mi := &file_wire_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2285,7 +2664,7 @@ func (x *Secrets) String() string {
 func (*Secrets) ProtoMessage() {}
 
 func (x *Secrets) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[24]
+	mi := &file_wire_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2298,7 +2677,7 @@ func (x *Secrets) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Secrets.ProtoReflect.Descriptor instead.
 func (*Secrets) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{24}
+	return file_wire_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Secrets) GetPaillierP() []byte {
@@ -2399,7 +2778,7 @@ type Draft struct {
 
 func (x *Draft) Reset() {
 	*x = Draft{}
-	mi := &file_wire_proto_msgTypes[25]
+	mi := &file_wire_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2411,7 +2790,7 @@ func (x *Draft) String() string {
 func (*Draft) ProtoMessage() {}
 
 func (x *Draft) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[25]
+	mi := &file_wire_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2424,7 +2803,7 @@ func (x *Draft) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Draft.ProtoReflect.Descriptor instead.
 func (*Draft) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{25}
+	return file_wire_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Draft) GetCursor() *Cursor {
@@ -2498,14 +2877,15 @@ type Reading struct {
 	Gaps    []bool                 `protobuf:"varint,3,rep,packed,name=gaps,proto3" json:"gaps,omitempty"`
 	Outside bool                   `protobuf:"varint,4,opt,name=outside,proto3" json:"outside,omitempty"`
 	// Where lags take blocks, the usable rows up to and with this one.
-	Count         int64 `protobuf:"varint,5,opt,name=count,proto3" json:"count,omitempty"`
+	Count         int64  `protobuf:"varint,5,opt,name=count,proto3" json:"count,omitempty"`
+	Key           uint64 `protobuf:"fixed64,6,opt,name=key,proto3" json:"key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Reading) Reset() {
 	*x = Reading{}
-	mi := &file_wire_proto_msgTypes[26]
+	mi := &file_wire_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2517,7 +2897,7 @@ func (x *Reading) String() string {
 func (*Reading) ProtoMessage() {}
 
 func (x *Reading) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[26]
+	mi := &file_wire_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2530,7 +2910,7 @@ func (x *Reading) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reading.ProtoReflect.Descriptor instead.
 func (*Reading) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{26}
+	return file_wire_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Reading) GetValues() []uint64 {
@@ -2568,6 +2948,13 @@ func (x *Reading) GetCount() int64 {
 	return 0
 }
 
+func (x *Reading) GetKey() uint64 {
+	if x != nil {
+		return x.Key
+	}
+	return 0
+}
+
 // Scoring is what a live device's next score depends on.
 type Scoring struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -2581,7 +2968,7 @@ type Scoring struct {
 
 func (x *Scoring) Reset() {
 	*x = Scoring{}
-	mi := &file_wire_proto_msgTypes[27]
+	mi := &file_wire_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2593,7 +2980,7 @@ func (x *Scoring) String() string {
 func (*Scoring) ProtoMessage() {}
 
 func (x *Scoring) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[27]
+	mi := &file_wire_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2606,7 +2993,7 @@ func (x *Scoring) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Scoring.ProtoReflect.Descriptor instead.
 func (*Scoring) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{27}
+	return file_wire_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Scoring) GetRecent() []*Score {
@@ -2639,7 +3026,7 @@ type Healthy struct {
 
 func (x *Healthy) Reset() {
 	*x = Healthy{}
-	mi := &file_wire_proto_msgTypes[28]
+	mi := &file_wire_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2651,7 +3038,7 @@ func (x *Healthy) String() string {
 func (*Healthy) ProtoMessage() {}
 
 func (x *Healthy) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[28]
+	mi := &file_wire_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2664,7 +3051,7 @@ func (x *Healthy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Healthy.ProtoReflect.Descriptor instead.
 func (*Healthy) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{28}
+	return file_wire_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Healthy) GetUnder() string {
@@ -2715,7 +3102,7 @@ type Episode struct {
 
 func (x *Episode) Reset() {
 	*x = Episode{}
-	mi := &file_wire_proto_msgTypes[29]
+	mi := &file_wire_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2727,7 +3114,7 @@ func (x *Episode) String() string {
 func (*Episode) ProtoMessage() {}
 
 func (x *Episode) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[29]
+	mi := &file_wire_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2740,7 +3127,7 @@ func (x *Episode) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Episode.ProtoReflect.Descriptor instead.
 func (*Episode) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{29}
+	return file_wire_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Episode) GetFirst() *Score {
@@ -2785,7 +3172,7 @@ type Message struct {
 
 func (x *Message) Reset() {
 	*x = Message{}
-	mi := &file_wire_proto_msgTypes[30]
+	mi := &file_wire_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2797,7 +3184,7 @@ func (x *Message) String() string {
 func (*Message) ProtoMessage() {}
 
 func (x *Message) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[30]
+	mi := &file_wire_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2810,7 +3197,7 @@ func (x *Message) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Message.ProtoReflect.Descriptor instead.
 func (*Message) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{30}
+	return file_wire_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *Message) GetId() string {
@@ -2855,7 +3242,7 @@ type Outbox struct {
 
 func (x *Outbox) Reset() {
 	*x = Outbox{}
-	mi := &file_wire_proto_msgTypes[31]
+	mi := &file_wire_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2867,7 +3254,7 @@ func (x *Outbox) String() string {
 func (*Outbox) ProtoMessage() {}
 
 func (x *Outbox) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[31]
+	mi := &file_wire_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2880,7 +3267,7 @@ func (x *Outbox) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outbox.ProtoReflect.Descriptor instead.
 func (*Outbox) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{31}
+	return file_wire_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Outbox) GetMessages() []*Message {
@@ -2920,7 +3307,7 @@ type Receivers struct {
 
 func (x *Receivers) Reset() {
 	*x = Receivers{}
-	mi := &file_wire_proto_msgTypes[32]
+	mi := &file_wire_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2932,7 +3319,7 @@ func (x *Receivers) String() string {
 func (*Receivers) ProtoMessage() {}
 
 func (x *Receivers) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[32]
+	mi := &file_wire_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2945,7 +3332,7 @@ func (x *Receivers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receivers.ProtoReflect.Descriptor instead.
 func (*Receivers) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{32}
+	return file_wire_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *Receivers) GetList() []*Receiver {
@@ -2969,7 +3356,7 @@ type Receiver struct {
 
 func (x *Receiver) Reset() {
 	*x = Receiver{}
-	mi := &file_wire_proto_msgTypes[33]
+	mi := &file_wire_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2981,7 +3368,7 @@ func (x *Receiver) String() string {
 func (*Receiver) ProtoMessage() {}
 
 func (x *Receiver) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[33]
+	mi := &file_wire_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2994,7 +3381,7 @@ func (x *Receiver) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receiver.ProtoReflect.Descriptor instead.
 func (*Receiver) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{33}
+	return file_wire_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *Receiver) GetBroker() *Broker {
@@ -3045,7 +3432,7 @@ type Dismissal struct {
 
 func (x *Dismissal) Reset() {
 	*x = Dismissal{}
-	mi := &file_wire_proto_msgTypes[34]
+	mi := &file_wire_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3057,7 +3444,7 @@ func (x *Dismissal) String() string {
 func (*Dismissal) ProtoMessage() {}
 
 func (x *Dismissal) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[34]
+	mi := &file_wire_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3070,7 +3457,7 @@ func (x *Dismissal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Dismissal.ProtoReflect.Descriptor instead.
 func (*Dismissal) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{34}
+	return file_wire_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *Dismissal) GetDevice() string {
@@ -3108,7 +3495,7 @@ type AlertQuery struct {
 
 func (x *AlertQuery) Reset() {
 	*x = AlertQuery{}
-	mi := &file_wire_proto_msgTypes[35]
+	mi := &file_wire_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3120,7 +3507,7 @@ func (x *AlertQuery) String() string {
 func (*AlertQuery) ProtoMessage() {}
 
 func (x *AlertQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[35]
+	mi := &file_wire_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3133,7 +3520,7 @@ func (x *AlertQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AlertQuery.ProtoReflect.Descriptor instead.
 func (*AlertQuery) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{35}
+	return file_wire_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *AlertQuery) GetAfter() int64 {
@@ -3179,7 +3566,7 @@ type Alerts struct {
 
 func (x *Alerts) Reset() {
 	*x = Alerts{}
-	mi := &file_wire_proto_msgTypes[36]
+	mi := &file_wire_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3191,7 +3578,7 @@ func (x *Alerts) String() string {
 func (*Alerts) ProtoMessage() {}
 
 func (x *Alerts) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[36]
+	mi := &file_wire_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3204,7 +3591,7 @@ func (x *Alerts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Alerts.ProtoReflect.Descriptor instead.
 func (*Alerts) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{36}
+	return file_wire_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *Alerts) GetAlerts() []*Score {
@@ -3252,7 +3639,7 @@ type BatchID struct {
 
 func (x *BatchID) Reset() {
 	*x = BatchID{}
-	mi := &file_wire_proto_msgTypes[37]
+	mi := &file_wire_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3264,7 +3651,7 @@ func (x *BatchID) String() string {
 func (*BatchID) ProtoMessage() {}
 
 func (x *BatchID) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[37]
+	mi := &file_wire_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3277,7 +3664,7 @@ func (x *BatchID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BatchID.ProtoReflect.Descriptor instead.
 func (*BatchID) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{37}
+	return file_wire_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *BatchID) GetDevice() string {
@@ -3314,7 +3701,7 @@ type Header struct {
 
 func (x *Header) Reset() {
 	*x = Header{}
-	mi := &file_wire_proto_msgTypes[38]
+	mi := &file_wire_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3326,7 +3713,7 @@ func (x *Header) String() string {
 func (*Header) ProtoMessage() {}
 
 func (x *Header) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[38]
+	mi := &file_wire_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3339,7 +3726,7 @@ func (x *Header) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Header.ProtoReflect.Descriptor instead.
 func (*Header) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{38}
+	return file_wire_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *Header) GetId() *BatchID {
@@ -3411,7 +3798,7 @@ type Batch struct {
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_wire_proto_msgTypes[39]
+	mi := &file_wire_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3423,7 +3810,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[39]
+	mi := &file_wire_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3436,7 +3823,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{39}
+	return file_wire_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *Batch) GetHeader() *Header {
@@ -3506,7 +3893,7 @@ type Note struct {
 
 func (x *Note) Reset() {
 	*x = Note{}
-	mi := &file_wire_proto_msgTypes[40]
+	mi := &file_wire_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3518,7 +3905,7 @@ func (x *Note) String() string {
 func (*Note) ProtoMessage() {}
 
 func (x *Note) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[40]
+	mi := &file_wire_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3531,7 +3918,7 @@ func (x *Note) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Note.ProtoReflect.Descriptor instead.
 func (*Note) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{40}
+	return file_wire_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *Note) GetRowSteps() []int64 {
@@ -3599,7 +3986,7 @@ type Part struct {
 
 func (x *Part) Reset() {
 	*x = Part{}
-	mi := &file_wire_proto_msgTypes[41]
+	mi := &file_wire_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3611,7 +3998,7 @@ func (x *Part) String() string {
 func (*Part) ProtoMessage() {}
 
 func (x *Part) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[41]
+	mi := &file_wire_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3624,7 +4011,7 @@ func (x *Part) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Part.ProtoReflect.Descriptor instead.
 func (*Part) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{41}
+	return file_wire_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *Part) GetHeader() *Header {
@@ -3711,7 +4098,7 @@ type Forward struct {
 
 func (x *Forward) Reset() {
 	*x = Forward{}
-	mi := &file_wire_proto_msgTypes[42]
+	mi := &file_wire_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3723,7 +4110,7 @@ func (x *Forward) String() string {
 func (*Forward) ProtoMessage() {}
 
 func (x *Forward) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[42]
+	mi := &file_wire_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3736,7 +4123,7 @@ func (x *Forward) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Forward.ProtoReflect.Descriptor instead.
 func (*Forward) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{42}
+	return file_wire_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *Forward) GetHeader() *Header {
@@ -3792,7 +4179,7 @@ type Spooled struct {
 
 func (x *Spooled) Reset() {
 	*x = Spooled{}
-	mi := &file_wire_proto_msgTypes[43]
+	mi := &file_wire_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3804,7 +4191,7 @@ func (x *Spooled) String() string {
 func (*Spooled) ProtoMessage() {}
 
 func (x *Spooled) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[43]
+	mi := &file_wire_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3817,7 +4204,7 @@ func (x *Spooled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Spooled.ProtoReflect.Descriptor instead.
 func (*Spooled) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{43}
+	return file_wire_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *Spooled) GetBatch() *Batch {
@@ -3875,7 +4262,7 @@ type Cohort struct {
 
 func (x *Cohort) Reset() {
 	*x = Cohort{}
-	mi := &file_wire_proto_msgTypes[44]
+	mi := &file_wire_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3887,7 +4274,7 @@ func (x *Cohort) String() string {
 func (*Cohort) ProtoMessage() {}
 
 func (x *Cohort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[44]
+	mi := &file_wire_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3900,7 +4287,7 @@ func (x *Cohort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cohort.ProtoReflect.Descriptor instead.
 func (*Cohort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{44}
+	return file_wire_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *Cohort) GetNumber() int64 {
@@ -3938,7 +4325,7 @@ type Span struct {
 
 func (x *Span) Reset() {
 	*x = Span{}
-	mi := &file_wire_proto_msgTypes[45]
+	mi := &file_wire_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3950,7 +4337,7 @@ func (x *Span) String() string {
 func (*Span) ProtoMessage() {}
 
 func (x *Span) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[45]
+	mi := &file_wire_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3963,7 +4350,7 @@ func (x *Span) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Span.ProtoReflect.Descriptor instead.
 func (*Span) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{45}
+	return file_wire_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *Span) GetDevice() string {
@@ -4017,7 +4404,7 @@ type Ledger struct {
 
 func (x *Ledger) Reset() {
 	*x = Ledger{}
-	mi := &file_wire_proto_msgTypes[46]
+	mi := &file_wire_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4029,7 +4416,7 @@ func (x *Ledger) String() string {
 func (*Ledger) ProtoMessage() {}
 
 func (x *Ledger) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[46]
+	mi := &file_wire_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4042,7 +4429,7 @@ func (x *Ledger) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ledger.ProtoReflect.Descriptor instead.
 func (*Ledger) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{46}
+	return file_wire_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *Ledger) GetLatest() *Cohort {
@@ -4084,7 +4471,7 @@ type Counted struct {
 
 func (x *Counted) Reset() {
 	*x = Counted{}
-	mi := &file_wire_proto_msgTypes[47]
+	mi := &file_wire_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4096,7 +4483,7 @@ func (x *Counted) String() string {
 func (*Counted) ProtoMessage() {}
 
 func (x *Counted) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[47]
+	mi := &file_wire_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4109,7 +4496,7 @@ func (x *Counted) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Counted.ProtoReflect.Descriptor instead.
 func (*Counted) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{47}
+	return file_wire_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *Counted) GetTallies() *Note {
@@ -4145,7 +4532,7 @@ type Projection struct {
 
 func (x *Projection) Reset() {
 	*x = Projection{}
-	mi := &file_wire_proto_msgTypes[48]
+	mi := &file_wire_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4157,7 +4544,7 @@ func (x *Projection) String() string {
 func (*Projection) ProtoMessage() {}
 
 func (x *Projection) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[48]
+	mi := &file_wire_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4170,7 +4557,7 @@ func (x *Projection) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projection.ProtoReflect.Descriptor instead.
 func (*Projection) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{48}
+	return file_wire_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *Projection) GetCohort() int64 {
@@ -4244,7 +4631,7 @@ type Projected struct {
 
 func (x *Projected) Reset() {
 	*x = Projected{}
-	mi := &file_wire_proto_msgTypes[49]
+	mi := &file_wire_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4256,7 +4643,7 @@ func (x *Projected) String() string {
 func (*Projected) ProtoMessage() {}
 
 func (x *Projected) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[49]
+	mi := &file_wire_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4269,7 +4656,7 @@ func (x *Projected) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projected.ProtoReflect.Descriptor instead.
 func (*Projected) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{49}
+	return file_wire_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *Projected) GetRecords() int32 {
@@ -4316,7 +4703,7 @@ type Floats struct {
 
 func (x *Floats) Reset() {
 	*x = Floats{}
-	mi := &file_wire_proto_msgTypes[50]
+	mi := &file_wire_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4328,7 +4715,7 @@ func (x *Floats) String() string {
 func (*Floats) ProtoMessage() {}
 
 func (x *Floats) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[50]
+	mi := &file_wire_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4341,7 +4728,7 @@ func (x *Floats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Floats.ProtoReflect.Descriptor instead.
 func (*Floats) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{50}
+	return file_wire_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *Floats) GetValues() []float64 {
@@ -4369,7 +4756,7 @@ type Notice struct {
 
 func (x *Notice) Reset() {
 	*x = Notice{}
-	mi := &file_wire_proto_msgTypes[51]
+	mi := &file_wire_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4381,7 +4768,7 @@ func (x *Notice) String() string {
 func (*Notice) ProtoMessage() {}
 
 func (x *Notice) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[51]
+	mi := &file_wire_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4394,7 +4781,7 @@ func (x *Notice) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Notice.ProtoReflect.Descriptor instead.
 func (*Notice) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{51}
+	return file_wire_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *Notice) GetEpoch() int64 {
@@ -4446,7 +4833,7 @@ type Detector struct {
 
 func (x *Detector) Reset() {
 	*x = Detector{}
-	mi := &file_wire_proto_msgTypes[52]
+	mi := &file_wire_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4458,7 +4845,7 @@ func (x *Detector) String() string {
 func (*Detector) ProtoMessage() {}
 
 func (x *Detector) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[52]
+	mi := &file_wire_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4471,7 +4858,7 @@ func (x *Detector) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Detector.ProtoReflect.Descriptor instead.
 func (*Detector) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{52}
+	return file_wire_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *Detector) GetMeans() []float64 {
@@ -4537,7 +4924,7 @@ type Score struct {
 
 func (x *Score) Reset() {
 	*x = Score{}
-	mi := &file_wire_proto_msgTypes[53]
+	mi := &file_wire_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4549,7 +4936,7 @@ func (x *Score) String() string {
 func (*Score) ProtoMessage() {}
 
 func (x *Score) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[53]
+	mi := &file_wire_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4562,7 +4949,7 @@ func (x *Score) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Score.ProtoReflect.Descriptor instead.
 func (*Score) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{53}
+	return file_wire_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *Score) GetRow() int64 {
@@ -4644,7 +5031,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_wire_proto_msgTypes[54]
+	mi := &file_wire_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4656,7 +5043,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[54]
+	mi := &file_wire_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4669,7 +5056,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{54}
+	return file_wire_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *Page) GetNumber() int64 {
@@ -4693,7 +5080,7 @@ type Scores struct {
 
 func (x *Scores) Reset() {
 	*x = Scores{}
-	mi := &file_wire_proto_msgTypes[55]
+	mi := &file_wire_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4705,7 +5092,7 @@ func (x *Scores) String() string {
 func (*Scores) ProtoMessage() {}
 
 func (x *Scores) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[55]
+	mi := &file_wire_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4718,7 +5105,7 @@ func (x *Scores) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Scores.ProtoReflect.Descriptor instead.
 func (*Scores) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{55}
+	return file_wire_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *Scores) GetScores() []*Score {
@@ -4789,7 +5176,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_wire_proto_msgTypes[56]
+	mi := &file_wire_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4801,7 +5188,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[56]
+	mi := &file_wire_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4814,7 +5201,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{56}
+	return file_wire_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *Result) GetCohort() *Cohort {
@@ -4992,7 +5379,7 @@ type Window struct {
 
 func (x *Window) Reset() {
 	*x = Window{}
-	mi := &file_wire_proto_msgTypes[57]
+	mi := &file_wire_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5004,7 +5391,7 @@ func (x *Window) String() string {
 func (*Window) ProtoMessage() {}
 
 func (x *Window) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[57]
+	mi := &file_wire_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5017,7 +5404,7 @@ func (x *Window) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Window.ProtoReflect.Descriptor instead.
 func (*Window) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{57}
+	return file_wire_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *Window) GetNumber() int64 {
@@ -5075,7 +5462,7 @@ type Outcome struct {
 
 func (x *Outcome) Reset() {
 	*x = Outcome{}
-	mi := &file_wire_proto_msgTypes[58]
+	mi := &file_wire_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5087,7 +5474,7 @@ func (x *Outcome) String() string {
 func (*Outcome) ProtoMessage() {}
 
 func (x *Outcome) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[58]
+	mi := &file_wire_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5100,7 +5487,7 @@ func (x *Outcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outcome.ProtoReflect.Descriptor instead.
 func (*Outcome) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{58}
+	return file_wire_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *Outcome) GetResult() *Result {
@@ -5180,7 +5567,7 @@ type Evidence struct {
 
 func (x *Evidence) Reset() {
 	*x = Evidence{}
-	mi := &file_wire_proto_msgTypes[59]
+	mi := &file_wire_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5192,7 +5579,7 @@ func (x *Evidence) String() string {
 func (*Evidence) ProtoMessage() {}
 
 func (x *Evidence) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[59]
+	mi := &file_wire_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5205,7 +5592,7 @@ func (x *Evidence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Evidence.ProtoReflect.Descriptor instead.
 func (*Evidence) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{59}
+	return file_wire_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *Evidence) GetTags() []byte {
@@ -5287,7 +5674,7 @@ type Status struct {
 
 func (x *Status) Reset() {
 	*x = Status{}
-	mi := &file_wire_proto_msgTypes[60]
+	mi := &file_wire_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5299,7 +5686,7 @@ func (x *Status) String() string {
 func (*Status) ProtoMessage() {}
 
 func (x *Status) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[60]
+	mi := &file_wire_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5312,7 +5699,7 @@ func (x *Status) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Status.ProtoReflect.Descriptor instead.
 func (*Status) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{60}
+	return file_wire_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *Status) GetRun() string {
@@ -5564,7 +5951,7 @@ type Effort struct {
 
 func (x *Effort) Reset() {
 	*x = Effort{}
-	mi := &file_wire_proto_msgTypes[61]
+	mi := &file_wire_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5576,7 +5963,7 @@ func (x *Effort) String() string {
 func (*Effort) ProtoMessage() {}
 
 func (x *Effort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[61]
+	mi := &file_wire_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5589,7 +5976,7 @@ func (x *Effort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Effort.ProtoReflect.Descriptor instead.
 func (*Effort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{61}
+	return file_wire_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *Effort) GetElapsedNs() int64 {
@@ -5632,7 +6019,7 @@ type Setup struct {
 
 func (x *Setup) Reset() {
 	*x = Setup{}
-	mi := &file_wire_proto_msgTypes[62]
+	mi := &file_wire_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5644,7 +6031,7 @@ func (x *Setup) String() string {
 func (*Setup) ProtoMessage() {}
 
 func (x *Setup) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[62]
+	mi := &file_wire_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5657,7 +6044,7 @@ func (x *Setup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Setup.ProtoReflect.Descriptor instead.
 func (*Setup) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{62}
+	return file_wire_proto_rawDescGZIP(), []int{67}
 }
 
 func (x *Setup) GetNode() string {
@@ -5749,7 +6136,7 @@ type Probe struct {
 
 func (x *Probe) Reset() {
 	*x = Probe{}
-	mi := &file_wire_proto_msgTypes[63]
+	mi := &file_wire_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5761,7 +6148,7 @@ func (x *Probe) String() string {
 func (*Probe) ProtoMessage() {}
 
 func (x *Probe) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[63]
+	mi := &file_wire_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5774,7 +6161,7 @@ func (x *Probe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Probe.ProtoReflect.Descriptor instead.
 func (*Probe) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{63}
+	return file_wire_proto_rawDescGZIP(), []int{68}
 }
 
 func (x *Probe) GetSettings() *Settings {
@@ -5823,7 +6210,7 @@ type Findings struct {
 
 func (x *Findings) Reset() {
 	*x = Findings{}
-	mi := &file_wire_proto_msgTypes[64]
+	mi := &file_wire_proto_msgTypes[69]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5835,7 +6222,7 @@ func (x *Findings) String() string {
 func (*Findings) ProtoMessage() {}
 
 func (x *Findings) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[64]
+	mi := &file_wire_proto_msgTypes[69]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5848,7 +6235,7 @@ func (x *Findings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Findings.ProtoReflect.Descriptor instead.
 func (*Findings) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{64}
+	return file_wire_proto_rawDescGZIP(), []int{69}
 }
 
 func (x *Findings) GetPin() string {
@@ -5946,7 +6333,7 @@ type OwnerCard struct {
 
 func (x *OwnerCard) Reset() {
 	*x = OwnerCard{}
-	mi := &file_wire_proto_msgTypes[65]
+	mi := &file_wire_proto_msgTypes[70]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5958,7 +6345,7 @@ func (x *OwnerCard) String() string {
 func (*OwnerCard) ProtoMessage() {}
 
 func (x *OwnerCard) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[65]
+	mi := &file_wire_proto_msgTypes[70]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5971,7 +6358,7 @@ func (x *OwnerCard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OwnerCard.ProtoReflect.Descriptor instead.
 func (*OwnerCard) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{65}
+	return file_wire_proto_rawDescGZIP(), []int{70}
 }
 
 func (x *OwnerCard) GetFormatVersion() int32 {
@@ -6007,7 +6394,7 @@ type Federation struct {
 
 func (x *Federation) Reset() {
 	*x = Federation{}
-	mi := &file_wire_proto_msgTypes[66]
+	mi := &file_wire_proto_msgTypes[71]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6019,7 +6406,7 @@ func (x *Federation) String() string {
 func (*Federation) ProtoMessage() {}
 
 func (x *Federation) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[66]
+	mi := &file_wire_proto_msgTypes[71]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6032,7 +6419,7 @@ func (x *Federation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Federation.ProtoReflect.Descriptor instead.
 func (*Federation) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{66}
+	return file_wire_proto_rawDescGZIP(), []int{71}
 }
 
 func (x *Federation) GetFormatVersion() int32 {
@@ -6074,7 +6461,7 @@ type NodeCard struct {
 
 func (x *NodeCard) Reset() {
 	*x = NodeCard{}
-	mi := &file_wire_proto_msgTypes[67]
+	mi := &file_wire_proto_msgTypes[72]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6086,7 +6473,7 @@ func (x *NodeCard) String() string {
 func (*NodeCard) ProtoMessage() {}
 
 func (x *NodeCard) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[67]
+	mi := &file_wire_proto_msgTypes[72]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6099,7 +6486,7 @@ func (x *NodeCard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeCard.ProtoReflect.Descriptor instead.
 func (*NodeCard) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{67}
+	return file_wire_proto_rawDescGZIP(), []int{72}
 }
 
 func (x *NodeCard) GetFormatVersion() int32 {
@@ -6178,7 +6565,7 @@ type Enrolment struct {
 
 func (x *Enrolment) Reset() {
 	*x = Enrolment{}
-	mi := &file_wire_proto_msgTypes[68]
+	mi := &file_wire_proto_msgTypes[73]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6190,7 +6577,7 @@ func (x *Enrolment) String() string {
 func (*Enrolment) ProtoMessage() {}
 
 func (x *Enrolment) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[68]
+	mi := &file_wire_proto_msgTypes[73]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6203,7 +6590,7 @@ func (x *Enrolment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Enrolment.ProtoReflect.Descriptor instead.
 func (*Enrolment) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{68}
+	return file_wire_proto_rawDescGZIP(), []int{73}
 }
 
 func (x *Enrolment) GetOwner() string {
@@ -6245,7 +6632,7 @@ type EnrolmentKey struct {
 
 func (x *EnrolmentKey) Reset() {
 	*x = EnrolmentKey{}
-	mi := &file_wire_proto_msgTypes[69]
+	mi := &file_wire_proto_msgTypes[74]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6257,7 +6644,7 @@ func (x *EnrolmentKey) String() string {
 func (*EnrolmentKey) ProtoMessage() {}
 
 func (x *EnrolmentKey) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[69]
+	mi := &file_wire_proto_msgTypes[74]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6270,7 +6657,7 @@ func (x *EnrolmentKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnrolmentKey.ProtoReflect.Descriptor instead.
 func (*EnrolmentKey) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{69}
+	return file_wire_proto_rawDescGZIP(), []int{74}
 }
 
 func (x *EnrolmentKey) GetFormatVersion() int32 {
@@ -6307,7 +6694,7 @@ type Revocation struct {
 
 func (x *Revocation) Reset() {
 	*x = Revocation{}
-	mi := &file_wire_proto_msgTypes[70]
+	mi := &file_wire_proto_msgTypes[75]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6319,7 +6706,7 @@ func (x *Revocation) String() string {
 func (*Revocation) ProtoMessage() {}
 
 func (x *Revocation) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[70]
+	mi := &file_wire_proto_msgTypes[75]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6332,7 +6719,7 @@ func (x *Revocation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Revocation.ProtoReflect.Descriptor instead.
 func (*Revocation) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{70}
+	return file_wire_proto_rawDescGZIP(), []int{75}
 }
 
 func (x *Revocation) GetFormatVersion() int32 {
@@ -6359,6 +6746,66 @@ func (x *Revocation) GetKey() string {
 func (x *Revocation) GetSignature() []byte {
 	if x != nil {
 		return x.Signature
+	}
+	return nil
+}
+
+type Imprint_Column struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Field         string                 `protobuf:"bytes,1,opt,name=field,proto3" json:"field,omitempty"`
+	Level         string                 `protobuf:"bytes,2,opt,name=level,proto3" json:"level,omitempty"`
+	Values        *Multiset              `protobuf:"bytes,3,opt,name=values,proto3" json:"values,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Imprint_Column) Reset() {
+	*x = Imprint_Column{}
+	mi := &file_wire_proto_msgTypes[76]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Imprint_Column) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Imprint_Column) ProtoMessage() {}
+
+func (x *Imprint_Column) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[76]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Imprint_Column.ProtoReflect.Descriptor instead.
+func (*Imprint_Column) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{14, 0}
+}
+
+func (x *Imprint_Column) GetField() string {
+	if x != nil {
+		return x.Field
+	}
+	return ""
+}
+
+func (x *Imprint_Column) GetLevel() string {
+	if x != nil {
+		return x.Level
+	}
+	return ""
+}
+
+func (x *Imprint_Column) GetValues() *Multiset {
+	if x != nil {
+		return x.Values
 	}
 	return nil
 }
@@ -6448,12 +6895,15 @@ const file_wire_proto_rawDesc = "" +
 	"paillier_n\x18\x01 \x01(\fR\tpaillierN\x12#\n" +
 	"\rpaillier_base\x18\x02 \x01(\fR\fpaillierBase\x12\x12\n" +
 	"\x04seal\x18\x03 \x01(\fR\x04seal\x12\x1a\n" +
-	"\bexchange\x18\x04 \x01(\fR\bexchange\"i\n" +
+	"\bexchange\x18\x04 \x01(\fR\bexchange\"\xd4\x01\n" +
 	"\n" +
 	"SignedKeys\x12\x12\n" +
 	"\x04role\x18\x01 \x01(\tR\x04role\x12)\n" +
 	"\x04keys\x18\x02 \x01(\v2\x15.fogsvd.v1.PublicKeysR\x04keys\x12\x1c\n" +
-	"\tsignature\x18\x03 \x01(\fR\tsignature\"\xa7\x02\n" +
+	"\tsignature\x18\x03 \x01(\fR\tsignature\x12\x1a\n" +
+	"\bunopened\x18\x04 \x03(\tR\bunopened\x12 \n" +
+	"\vunprojected\x18\x05 \x03(\tR\vunprojected\x12+\n" +
+	"\x11endings_signature\x18\x06 \x01(\fR\x10endingsSignature\"\xa7\x02\n" +
 	"\x06Served\x12\x10\n" +
 	"\x03job\x18\x01 \x01(\tR\x03job\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\tR\x03run\x12\x16\n" +
@@ -6472,20 +6922,50 @@ const file_wire_proto_rawDesc = "" +
 	"\x05Spent\x12\x10\n" +
 	"\x03rho\x18\x01 \x01(\x01R\x03rho\x12\x1d\n" +
 	"\n" +
-	"exact_runs\x18\x02 \x01(\x03R\texactRuns\"\x95\x01\n" +
+	"exact_runs\x18\x02 \x01(\x03R\texactRuns\"\xc3\x01\n" +
 	"\x06Sketch\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12 \n" +
 	"\vfingerprint\x18\x02 \x01(\tR\vfingerprint\x12+\n" +
 	"\acolumns\x18\x03 \x03(\v2\x11.fogsvd.v1.ColumnR\acolumns\x12\x16\n" +
 	"\x06values\x18\x04 \x03(\rR\x06values\x12\x12\n" +
-	"\x04rows\x18\x05 \x03(\rR\x04rows\"E\n" +
+	"\x04rows\x18\x05 \x03(\rR\x04rows\x12,\n" +
+	"\aimprint\x18\x06 \x01(\v2\x12.fogsvd.v1.ImprintR\aimprint\"\xf9\x01\n" +
+	"\aImprint\x123\n" +
+	"\acolumns\x18\x01 \x03(\v2\x19.fogsvd.v1.Imprint.ColumnR\acolumns\x12'\n" +
+	"\x04rows\x18\x02 \x01(\v2\x13.fogsvd.v1.MultisetR\x04rows\x12-\n" +
+	"\arecords\x18\x03 \x01(\v2\x13.fogsvd.v1.MultisetR\arecords\x1aa\n" +
+	"\x06Column\x12\x14\n" +
+	"\x05field\x18\x01 \x01(\tR\x05field\x12\x14\n" +
+	"\x05level\x18\x02 \x01(\tR\x05level\x12+\n" +
+	"\x06values\x18\x03 \x01(\v2\x13.fogsvd.v1.MultisetR\x06values\"J\n" +
+	"\bMultiset\x12\x18\n" +
+	"\abuckets\x18\x01 \x03(\x11R\abuckets\x12\x10\n" +
+	"\x03sum\x18\x02 \x01(\x06R\x03sum\x12\x12\n" +
+	"\x04size\x18\x03 \x01(\x03R\x04size\"N\n" +
+	"\x06Upload\x12\x14\n" +
+	"\x05terms\x18\x01 \x01(\tR\x05terms\x12\x18\n" +
+	"\aimprint\x18\x02 \x01(\tR\aimprint\x12\x14\n" +
+	"\x05bound\x18\x03 \x01(\x03R\x05bound\"3\n" +
+	"\aRelease\x12\x14\n" +
+	"\x05terms\x18\x01 \x01(\tR\x05terms\x12\x12\n" +
+	"\x04rows\x18\x02 \x03(\x06R\x04rows\"?\n" +
+	"\x06Ending\x12\x14\n" +
+	"\x05terms\x18\x01 \x01(\tR\x05terms\x12\x1f\n" +
+	"\vsums_opened\x18\x02 \x01(\bR\n" +
+	"sumsOpened\"E\n" +
 	"\x06Opened\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12)\n" +
-	"\x06cohort\x18\x02 \x01(\v2\x11.fogsvd.v1.CohortR\x06cohort\"8\n" +
+	"\x06cohort\x18\x02 \x01(\v2\x11.fogsvd.v1.CohortR\x06cohort\"\xd1\x01\n" +
 	"\n" +
 	"Difference\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12\x18\n" +
-	"\arecords\x18\x02 \x01(\x03R\arecords\"s\n" +
+	"\arecords\x18\x02 \x01(\x03R\arecords\x12\x14\n" +
+	"\x05bound\x18\x03 \x01(\x03R\x05bound\x12\x18\n" +
+	"\acolumns\x18\x04 \x03(\x05R\acolumns\x12\x16\n" +
+	"\x06values\x18\x05 \x03(\x03R\x06values\x12!\n" +
+	"\fleast_values\x18\x06 \x01(\x03R\vleastValues\x12\x12\n" +
+	"\x04more\x18\a \x01(\bR\x04more\x12\x18\n" +
+	"\aunbound\x18\b \x01(\bR\aunbound\"s\n" +
 	"\aPrivacy\x12\x18\n" +
 	"\aepsilon\x18\x01 \x01(\x01R\aepsilon\x12\x14\n" +
 	"\x05delta\x18\x02 \x01(\x01R\x05delta\x12\x10\n" +
@@ -6616,13 +7096,14 @@ const file_wire_proto_rawDesc = "" +
 	"\arepeats\x18\x06 \x01(\x03R\arepeats\x12,\n" +
 	"\aearlier\x18\a \x03(\v2\x12.fogsvd.v1.ReadingR\aearlier\x12,\n" +
 	"\ascoring\x18\b \x01(\v2\x12.fogsvd.v1.ScoringR\ascoring\x12.\n" +
-	"\bmessages\x18\t \x03(\v2\x12.fogsvd.v1.MessageR\bmessages\"{\n" +
+	"\bmessages\x18\t \x03(\v2\x12.fogsvd.v1.MessageR\bmessages\"\x8d\x01\n" +
 	"\aReading\x12\x16\n" +
 	"\x06values\x18\x01 \x03(\x04R\x06values\x12\x14\n" +
 	"\x05exact\x18\x02 \x03(\x01R\x05exact\x12\x12\n" +
 	"\x04gaps\x18\x03 \x03(\bR\x04gaps\x12\x18\n" +
 	"\aoutside\x18\x04 \x01(\bR\aoutside\x12\x14\n" +
-	"\x05count\x18\x05 \x01(\x03R\x05count\"a\n" +
+	"\x05count\x18\x05 \x01(\x03R\x05count\x12\x10\n" +
+	"\x03key\x18\x06 \x01(\x06R\x03key\"a\n" +
 	"\aScoring\x12(\n" +
 	"\x06recent\x18\x01 \x03(\v2\x10.fogsvd.v1.ScoreR\x06recent\x12,\n" +
 	"\aepisode\x18\x02 \x01(\v2\x12.fogsvd.v1.EpisodeR\aepisode\"\x8b\x01\n" +
@@ -6986,184 +7467,195 @@ func file_wire_proto_rawDescGZIP() []byte {
 }
 
 var file_wire_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 77)
+var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 83)
 var file_wire_proto_goTypes = []any{
-	(Refusal_Reason)(0),  // 0: fogsvd.v1.Refusal.Reason
-	(*Empty)(nil),        // 1: fogsvd.v1.Empty
-	(*Blob)(nil),         // 2: fogsvd.v1.Blob
-	(*Refusal)(nil),      // 3: fogsvd.v1.Refusal
-	(*Run)(nil),          // 4: fogsvd.v1.Run
-	(*Terms)(nil),        // 5: fogsvd.v1.Terms
-	(*Fleet)(nil),        // 6: fogsvd.v1.Fleet
-	(*Grant)(nil),        // 7: fogsvd.v1.Grant
-	(*Amendment)(nil),    // 8: fogsvd.v1.Amendment
-	(*Tuning)(nil),       // 9: fogsvd.v1.Tuning
-	(*PublicKeys)(nil),   // 10: fogsvd.v1.PublicKeys
-	(*SignedKeys)(nil),   // 11: fogsvd.v1.SignedKeys
-	(*Served)(nil),       // 12: fogsvd.v1.Served
-	(*Spent)(nil),        // 13: fogsvd.v1.Spent
-	(*Sketch)(nil),       // 14: fogsvd.v1.Sketch
-	(*Opened)(nil),       // 15: fogsvd.v1.Opened
-	(*Difference)(nil),   // 16: fogsvd.v1.Difference
-	(*Privacy)(nil),      // 17: fogsvd.v1.Privacy
-	(*Settings)(nil),     // 18: fogsvd.v1.Settings
-	(*Option)(nil),       // 19: fogsvd.v1.Option
-	(*Windowing)(nil),    // 20: fogsvd.v1.Windowing
-	(*Column)(nil),       // 21: fogsvd.v1.Column
-	(*Roster)(nil),       // 22: fogsvd.v1.Roster
-	(*Peer)(nil),         // 23: fogsvd.v1.Peer
-	(*DealtKeys)(nil),    // 24: fogsvd.v1.DealtKeys
-	(*Secrets)(nil),      // 25: fogsvd.v1.Secrets
-	(*Draft)(nil),        // 26: fogsvd.v1.Draft
-	(*Reading)(nil),      // 27: fogsvd.v1.Reading
-	(*Scoring)(nil),      // 28: fogsvd.v1.Scoring
-	(*Healthy)(nil),      // 29: fogsvd.v1.Healthy
-	(*Episode)(nil),      // 30: fogsvd.v1.Episode
-	(*Message)(nil),      // 31: fogsvd.v1.Message
-	(*Outbox)(nil),       // 32: fogsvd.v1.Outbox
-	(*Receivers)(nil),    // 33: fogsvd.v1.Receivers
-	(*Receiver)(nil),     // 34: fogsvd.v1.Receiver
-	(*Dismissal)(nil),    // 35: fogsvd.v1.Dismissal
-	(*AlertQuery)(nil),   // 36: fogsvd.v1.AlertQuery
-	(*Alerts)(nil),       // 37: fogsvd.v1.Alerts
-	(*BatchID)(nil),      // 38: fogsvd.v1.BatchID
-	(*Header)(nil),       // 39: fogsvd.v1.Header
-	(*Batch)(nil),        // 40: fogsvd.v1.Batch
-	(*Note)(nil),         // 41: fogsvd.v1.Note
-	(*Part)(nil),         // 42: fogsvd.v1.Part
-	(*Forward)(nil),      // 43: fogsvd.v1.Forward
-	(*Spooled)(nil),      // 44: fogsvd.v1.Spooled
-	(*Cohort)(nil),       // 45: fogsvd.v1.Cohort
-	(*Span)(nil),         // 46: fogsvd.v1.Span
-	(*Ledger)(nil),       // 47: fogsvd.v1.Ledger
-	(*Counted)(nil),      // 48: fogsvd.v1.Counted
-	(*Projection)(nil),   // 49: fogsvd.v1.Projection
-	(*Projected)(nil),    // 50: fogsvd.v1.Projected
-	(*Floats)(nil),       // 51: fogsvd.v1.Floats
-	(*Notice)(nil),       // 52: fogsvd.v1.Notice
-	(*Detector)(nil),     // 53: fogsvd.v1.Detector
-	(*Score)(nil),        // 54: fogsvd.v1.Score
-	(*Page)(nil),         // 55: fogsvd.v1.Page
-	(*Scores)(nil),       // 56: fogsvd.v1.Scores
-	(*Result)(nil),       // 57: fogsvd.v1.Result
-	(*Window)(nil),       // 58: fogsvd.v1.Window
-	(*Outcome)(nil),      // 59: fogsvd.v1.Outcome
-	(*Evidence)(nil),     // 60: fogsvd.v1.Evidence
-	(*Status)(nil),       // 61: fogsvd.v1.Status
-	(*Effort)(nil),       // 62: fogsvd.v1.Effort
-	(*Setup)(nil),        // 63: fogsvd.v1.Setup
-	(*Probe)(nil),        // 64: fogsvd.v1.Probe
-	(*Findings)(nil),     // 65: fogsvd.v1.Findings
-	(*OwnerCard)(nil),    // 66: fogsvd.v1.OwnerCard
-	(*Federation)(nil),   // 67: fogsvd.v1.Federation
-	(*NodeCard)(nil),     // 68: fogsvd.v1.NodeCard
-	(*Enrolment)(nil),    // 69: fogsvd.v1.Enrolment
-	(*EnrolmentKey)(nil), // 70: fogsvd.v1.EnrolmentKey
-	(*Revocation)(nil),   // 71: fogsvd.v1.Revocation
-	nil,                  // 72: fogsvd.v1.Secrets.PadKeysEntry
-	nil,                  // 73: fogsvd.v1.Outbox.DeliveredEntry
-	nil,                  // 74: fogsvd.v1.Receiver.HeadersEntry
-	nil,                  // 75: fogsvd.v1.Ledger.NextEntry
-	nil,                  // 76: fogsvd.v1.Result.FittedEntry
-	nil,                  // 77: fogsvd.v1.Status.EffortsEntry
-	(*Source)(nil),       // 78: fogsvd.v1.Source
-	(*Cursor)(nil),       // 79: fogsvd.v1.Cursor
-	(*Broker)(nil),       // 80: fogsvd.v1.Broker
+	(Refusal_Reason)(0),    // 0: fogsvd.v1.Refusal.Reason
+	(*Empty)(nil),          // 1: fogsvd.v1.Empty
+	(*Blob)(nil),           // 2: fogsvd.v1.Blob
+	(*Refusal)(nil),        // 3: fogsvd.v1.Refusal
+	(*Run)(nil),            // 4: fogsvd.v1.Run
+	(*Terms)(nil),          // 5: fogsvd.v1.Terms
+	(*Fleet)(nil),          // 6: fogsvd.v1.Fleet
+	(*Grant)(nil),          // 7: fogsvd.v1.Grant
+	(*Amendment)(nil),      // 8: fogsvd.v1.Amendment
+	(*Tuning)(nil),         // 9: fogsvd.v1.Tuning
+	(*PublicKeys)(nil),     // 10: fogsvd.v1.PublicKeys
+	(*SignedKeys)(nil),     // 11: fogsvd.v1.SignedKeys
+	(*Served)(nil),         // 12: fogsvd.v1.Served
+	(*Spent)(nil),          // 13: fogsvd.v1.Spent
+	(*Sketch)(nil),         // 14: fogsvd.v1.Sketch
+	(*Imprint)(nil),        // 15: fogsvd.v1.Imprint
+	(*Multiset)(nil),       // 16: fogsvd.v1.Multiset
+	(*Upload)(nil),         // 17: fogsvd.v1.Upload
+	(*Release)(nil),        // 18: fogsvd.v1.Release
+	(*Ending)(nil),         // 19: fogsvd.v1.Ending
+	(*Opened)(nil),         // 20: fogsvd.v1.Opened
+	(*Difference)(nil),     // 21: fogsvd.v1.Difference
+	(*Privacy)(nil),        // 22: fogsvd.v1.Privacy
+	(*Settings)(nil),       // 23: fogsvd.v1.Settings
+	(*Option)(nil),         // 24: fogsvd.v1.Option
+	(*Windowing)(nil),      // 25: fogsvd.v1.Windowing
+	(*Column)(nil),         // 26: fogsvd.v1.Column
+	(*Roster)(nil),         // 27: fogsvd.v1.Roster
+	(*Peer)(nil),           // 28: fogsvd.v1.Peer
+	(*DealtKeys)(nil),      // 29: fogsvd.v1.DealtKeys
+	(*Secrets)(nil),        // 30: fogsvd.v1.Secrets
+	(*Draft)(nil),          // 31: fogsvd.v1.Draft
+	(*Reading)(nil),        // 32: fogsvd.v1.Reading
+	(*Scoring)(nil),        // 33: fogsvd.v1.Scoring
+	(*Healthy)(nil),        // 34: fogsvd.v1.Healthy
+	(*Episode)(nil),        // 35: fogsvd.v1.Episode
+	(*Message)(nil),        // 36: fogsvd.v1.Message
+	(*Outbox)(nil),         // 37: fogsvd.v1.Outbox
+	(*Receivers)(nil),      // 38: fogsvd.v1.Receivers
+	(*Receiver)(nil),       // 39: fogsvd.v1.Receiver
+	(*Dismissal)(nil),      // 40: fogsvd.v1.Dismissal
+	(*AlertQuery)(nil),     // 41: fogsvd.v1.AlertQuery
+	(*Alerts)(nil),         // 42: fogsvd.v1.Alerts
+	(*BatchID)(nil),        // 43: fogsvd.v1.BatchID
+	(*Header)(nil),         // 44: fogsvd.v1.Header
+	(*Batch)(nil),          // 45: fogsvd.v1.Batch
+	(*Note)(nil),           // 46: fogsvd.v1.Note
+	(*Part)(nil),           // 47: fogsvd.v1.Part
+	(*Forward)(nil),        // 48: fogsvd.v1.Forward
+	(*Spooled)(nil),        // 49: fogsvd.v1.Spooled
+	(*Cohort)(nil),         // 50: fogsvd.v1.Cohort
+	(*Span)(nil),           // 51: fogsvd.v1.Span
+	(*Ledger)(nil),         // 52: fogsvd.v1.Ledger
+	(*Counted)(nil),        // 53: fogsvd.v1.Counted
+	(*Projection)(nil),     // 54: fogsvd.v1.Projection
+	(*Projected)(nil),      // 55: fogsvd.v1.Projected
+	(*Floats)(nil),         // 56: fogsvd.v1.Floats
+	(*Notice)(nil),         // 57: fogsvd.v1.Notice
+	(*Detector)(nil),       // 58: fogsvd.v1.Detector
+	(*Score)(nil),          // 59: fogsvd.v1.Score
+	(*Page)(nil),           // 60: fogsvd.v1.Page
+	(*Scores)(nil),         // 61: fogsvd.v1.Scores
+	(*Result)(nil),         // 62: fogsvd.v1.Result
+	(*Window)(nil),         // 63: fogsvd.v1.Window
+	(*Outcome)(nil),        // 64: fogsvd.v1.Outcome
+	(*Evidence)(nil),       // 65: fogsvd.v1.Evidence
+	(*Status)(nil),         // 66: fogsvd.v1.Status
+	(*Effort)(nil),         // 67: fogsvd.v1.Effort
+	(*Setup)(nil),          // 68: fogsvd.v1.Setup
+	(*Probe)(nil),          // 69: fogsvd.v1.Probe
+	(*Findings)(nil),       // 70: fogsvd.v1.Findings
+	(*OwnerCard)(nil),      // 71: fogsvd.v1.OwnerCard
+	(*Federation)(nil),     // 72: fogsvd.v1.Federation
+	(*NodeCard)(nil),       // 73: fogsvd.v1.NodeCard
+	(*Enrolment)(nil),      // 74: fogsvd.v1.Enrolment
+	(*EnrolmentKey)(nil),   // 75: fogsvd.v1.EnrolmentKey
+	(*Revocation)(nil),     // 76: fogsvd.v1.Revocation
+	(*Imprint_Column)(nil), // 77: fogsvd.v1.Imprint.Column
+	nil,                    // 78: fogsvd.v1.Secrets.PadKeysEntry
+	nil,                    // 79: fogsvd.v1.Outbox.DeliveredEntry
+	nil,                    // 80: fogsvd.v1.Receiver.HeadersEntry
+	nil,                    // 81: fogsvd.v1.Ledger.NextEntry
+	nil,                    // 82: fogsvd.v1.Result.FittedEntry
+	nil,                    // 83: fogsvd.v1.Status.EffortsEntry
+	(*Source)(nil),         // 84: fogsvd.v1.Source
+	(*Cursor)(nil),         // 85: fogsvd.v1.Cursor
+	(*Broker)(nil),         // 86: fogsvd.v1.Broker
 }
 var file_wire_proto_depIdxs = []int32{
 	0,  // 0: fogsvd.v1.Refusal.reason:type_name -> fogsvd.v1.Refusal.Reason
 	5,  // 1: fogsvd.v1.Run.terms:type_name -> fogsvd.v1.Terms
 	11, // 2: fogsvd.v1.Run.signed_keys:type_name -> fogsvd.v1.SignedKeys
-	22, // 3: fogsvd.v1.Run.roster:type_name -> fogsvd.v1.Roster
-	25, // 4: fogsvd.v1.Run.secrets:type_name -> fogsvd.v1.Secrets
-	78, // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
-	33, // 6: fogsvd.v1.Run.receivers:type_name -> fogsvd.v1.Receivers
-	18, // 7: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
-	24, // 8: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.DealtKeys
-	18, // 9: fogsvd.v1.Terms.settings:type_name -> fogsvd.v1.Settings
-	23, // 10: fogsvd.v1.Terms.layer2:type_name -> fogsvd.v1.Peer
+	27, // 3: fogsvd.v1.Run.roster:type_name -> fogsvd.v1.Roster
+	30, // 4: fogsvd.v1.Run.secrets:type_name -> fogsvd.v1.Secrets
+	84, // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
+	38, // 6: fogsvd.v1.Run.receivers:type_name -> fogsvd.v1.Receivers
+	23, // 7: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
+	29, // 8: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.DealtKeys
+	23, // 9: fogsvd.v1.Terms.settings:type_name -> fogsvd.v1.Settings
+	28, // 10: fogsvd.v1.Terms.layer2:type_name -> fogsvd.v1.Peer
 	6,  // 11: fogsvd.v1.Terms.fleet:type_name -> fogsvd.v1.Fleet
 	7,  // 12: fogsvd.v1.Terms.grants:type_name -> fogsvd.v1.Grant
-	24, // 13: fogsvd.v1.Terms.inherited:type_name -> fogsvd.v1.DealtKeys
+	29, // 13: fogsvd.v1.Terms.inherited:type_name -> fogsvd.v1.DealtKeys
 	6,  // 14: fogsvd.v1.Amendment.fleet:type_name -> fogsvd.v1.Fleet
 	9,  // 15: fogsvd.v1.Amendment.tuning:type_name -> fogsvd.v1.Tuning
-	19, // 16: fogsvd.v1.Tuning.options:type_name -> fogsvd.v1.Option
+	24, // 16: fogsvd.v1.Tuning.options:type_name -> fogsvd.v1.Option
 	10, // 17: fogsvd.v1.SignedKeys.keys:type_name -> fogsvd.v1.PublicKeys
-	21, // 18: fogsvd.v1.Sketch.columns:type_name -> fogsvd.v1.Column
-	45, // 19: fogsvd.v1.Opened.cohort:type_name -> fogsvd.v1.Cohort
-	21, // 20: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
-	20, // 21: fogsvd.v1.Settings.window:type_name -> fogsvd.v1.Windowing
-	19, // 22: fogsvd.v1.Settings.options:type_name -> fogsvd.v1.Option
-	17, // 23: fogsvd.v1.Settings.privacy:type_name -> fogsvd.v1.Privacy
-	23, // 24: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
-	8,  // 25: fogsvd.v1.Roster.amendment:type_name -> fogsvd.v1.Amendment
-	68, // 26: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
-	72, // 27: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
-	79, // 28: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
-	27, // 29: fogsvd.v1.Draft.earlier:type_name -> fogsvd.v1.Reading
-	28, // 30: fogsvd.v1.Draft.scoring:type_name -> fogsvd.v1.Scoring
-	31, // 31: fogsvd.v1.Draft.messages:type_name -> fogsvd.v1.Message
-	54, // 32: fogsvd.v1.Scoring.recent:type_name -> fogsvd.v1.Score
-	30, // 33: fogsvd.v1.Scoring.episode:type_name -> fogsvd.v1.Episode
-	54, // 34: fogsvd.v1.Episode.first:type_name -> fogsvd.v1.Score
-	54, // 35: fogsvd.v1.Episode.last:type_name -> fogsvd.v1.Score
-	54, // 36: fogsvd.v1.Episode.peak:type_name -> fogsvd.v1.Score
-	30, // 37: fogsvd.v1.Message.episode:type_name -> fogsvd.v1.Episode
-	31, // 38: fogsvd.v1.Outbox.messages:type_name -> fogsvd.v1.Message
-	73, // 39: fogsvd.v1.Outbox.delivered:type_name -> fogsvd.v1.Outbox.DeliveredEntry
-	34, // 40: fogsvd.v1.Receivers.list:type_name -> fogsvd.v1.Receiver
-	80, // 41: fogsvd.v1.Receiver.broker:type_name -> fogsvd.v1.Broker
-	74, // 42: fogsvd.v1.Receiver.headers:type_name -> fogsvd.v1.Receiver.HeadersEntry
-	54, // 43: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
-	38, // 44: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
-	16, // 45: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
-	39, // 46: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
-	39, // 47: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
-	39, // 48: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
-	42, // 49: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
-	42, // 50: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
-	42, // 51: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
-	40, // 52: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
-	14, // 53: fogsvd.v1.Spooled.sketch:type_name -> fogsvd.v1.Sketch
-	41, // 54: fogsvd.v1.Spooled.tallies:type_name -> fogsvd.v1.Note
-	46, // 55: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
-	45, // 56: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
-	75, // 57: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
-	45, // 58: fogsvd.v1.Ledger.opened:type_name -> fogsvd.v1.Cohort
-	41, // 59: fogsvd.v1.Counted.tallies:type_name -> fogsvd.v1.Note
-	53, // 60: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
-	57, // 61: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
-	9,  // 62: fogsvd.v1.Notice.tuning:type_name -> fogsvd.v1.Tuning
-	54, // 63: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
-	54, // 64: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
-	45, // 65: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
-	54, // 66: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
-	58, // 67: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
-	76, // 68: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
-	41, // 69: fogsvd.v1.Result.tallies:type_name -> fogsvd.v1.Note
-	57, // 70: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
-	49, // 71: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
-	53, // 72: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
-	45, // 73: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
-	9,  // 74: fogsvd.v1.Outcome.tuning:type_name -> fogsvd.v1.Tuning
-	53, // 75: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
-	77, // 76: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
-	18, // 77: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
-	78, // 78: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
-	23, // 79: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
-	63, // 80: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
-	78, // 81: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
-	13, // 82: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
-	66, // 83: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
-	69, // 84: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
-	69, // 85: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
-	51, // 86: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
-	62, // 87: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
-	88, // [88:88] is the sub-list for method output_type
-	88, // [88:88] is the sub-list for method input_type
-	88, // [88:88] is the sub-list for extension type_name
-	88, // [88:88] is the sub-list for extension extendee
-	0,  // [0:88] is the sub-list for field type_name
+	26, // 18: fogsvd.v1.Sketch.columns:type_name -> fogsvd.v1.Column
+	15, // 19: fogsvd.v1.Sketch.imprint:type_name -> fogsvd.v1.Imprint
+	77, // 20: fogsvd.v1.Imprint.columns:type_name -> fogsvd.v1.Imprint.Column
+	16, // 21: fogsvd.v1.Imprint.rows:type_name -> fogsvd.v1.Multiset
+	16, // 22: fogsvd.v1.Imprint.records:type_name -> fogsvd.v1.Multiset
+	50, // 23: fogsvd.v1.Opened.cohort:type_name -> fogsvd.v1.Cohort
+	26, // 24: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
+	25, // 25: fogsvd.v1.Settings.window:type_name -> fogsvd.v1.Windowing
+	24, // 26: fogsvd.v1.Settings.options:type_name -> fogsvd.v1.Option
+	22, // 27: fogsvd.v1.Settings.privacy:type_name -> fogsvd.v1.Privacy
+	28, // 28: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
+	8,  // 29: fogsvd.v1.Roster.amendment:type_name -> fogsvd.v1.Amendment
+	73, // 30: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
+	78, // 31: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
+	85, // 32: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
+	32, // 33: fogsvd.v1.Draft.earlier:type_name -> fogsvd.v1.Reading
+	33, // 34: fogsvd.v1.Draft.scoring:type_name -> fogsvd.v1.Scoring
+	36, // 35: fogsvd.v1.Draft.messages:type_name -> fogsvd.v1.Message
+	59, // 36: fogsvd.v1.Scoring.recent:type_name -> fogsvd.v1.Score
+	35, // 37: fogsvd.v1.Scoring.episode:type_name -> fogsvd.v1.Episode
+	59, // 38: fogsvd.v1.Episode.first:type_name -> fogsvd.v1.Score
+	59, // 39: fogsvd.v1.Episode.last:type_name -> fogsvd.v1.Score
+	59, // 40: fogsvd.v1.Episode.peak:type_name -> fogsvd.v1.Score
+	35, // 41: fogsvd.v1.Message.episode:type_name -> fogsvd.v1.Episode
+	36, // 42: fogsvd.v1.Outbox.messages:type_name -> fogsvd.v1.Message
+	79, // 43: fogsvd.v1.Outbox.delivered:type_name -> fogsvd.v1.Outbox.DeliveredEntry
+	39, // 44: fogsvd.v1.Receivers.list:type_name -> fogsvd.v1.Receiver
+	86, // 45: fogsvd.v1.Receiver.broker:type_name -> fogsvd.v1.Broker
+	80, // 46: fogsvd.v1.Receiver.headers:type_name -> fogsvd.v1.Receiver.HeadersEntry
+	59, // 47: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
+	43, // 48: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
+	21, // 49: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
+	44, // 50: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
+	44, // 51: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
+	44, // 52: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
+	47, // 53: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
+	47, // 54: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
+	47, // 55: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
+	45, // 56: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
+	14, // 57: fogsvd.v1.Spooled.sketch:type_name -> fogsvd.v1.Sketch
+	46, // 58: fogsvd.v1.Spooled.tallies:type_name -> fogsvd.v1.Note
+	51, // 59: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
+	50, // 60: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
+	81, // 61: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
+	50, // 62: fogsvd.v1.Ledger.opened:type_name -> fogsvd.v1.Cohort
+	46, // 63: fogsvd.v1.Counted.tallies:type_name -> fogsvd.v1.Note
+	58, // 64: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
+	62, // 65: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
+	9,  // 66: fogsvd.v1.Notice.tuning:type_name -> fogsvd.v1.Tuning
+	59, // 67: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
+	59, // 68: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
+	50, // 69: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
+	59, // 70: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
+	63, // 71: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
+	82, // 72: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
+	46, // 73: fogsvd.v1.Result.tallies:type_name -> fogsvd.v1.Note
+	62, // 74: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
+	54, // 75: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
+	58, // 76: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
+	50, // 77: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
+	9,  // 78: fogsvd.v1.Outcome.tuning:type_name -> fogsvd.v1.Tuning
+	58, // 79: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
+	83, // 80: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
+	23, // 81: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
+	84, // 82: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
+	28, // 83: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
+	68, // 84: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
+	84, // 85: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
+	13, // 86: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
+	71, // 87: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
+	74, // 88: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
+	74, // 89: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
+	16, // 90: fogsvd.v1.Imprint.Column.values:type_name -> fogsvd.v1.Multiset
+	56, // 91: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
+	67, // 92: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
+	93, // [93:93] is the sub-list for method output_type
+	93, // [93:93] is the sub-list for method input_type
+	93, // [93:93] is the sub-list for extension type_name
+	93, // [93:93] is the sub-list for extension extendee
+	0,  // [0:93] is the sub-list for field type_name
 }
 
 func init() { file_wire_proto_init() }
@@ -7178,7 +7670,7 @@ func file_wire_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_wire_proto_rawDesc), len(file_wire_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   77,
+			NumMessages:   83,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
