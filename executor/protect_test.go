@@ -73,7 +73,7 @@ func TestARerunThatDiffersByAFewRecords(t *testing.T) {
 				}
 				switch {
 				case c.differ != "" && protection != "":
-					if err == nil || !strings.Contains(err.Error(), "by "+c.differ+", ") || !strings.Contains(err.Error(), fmt.Sprint("at least ", 4*len(plan.Job.Columns))) {
+					if err == nil || !strings.Contains(err.Error(), "by "+c.differ+", ") || !strings.Contains(err.Error(), "at least 12") {
 						t.Errorf("the run gives %v", err)
 					}
 				case err != nil:
@@ -86,7 +86,7 @@ func TestARerunThatDiffersByAFewRecords(t *testing.T) {
 	}
 }
 
-// Refused runs push the opened one out of the devices' memory. The counts still tell.
+// Refused runs must not push the opened one out of the devices' memory.
 func TestInsistingDoesNotGetARerunThrough(t *testing.T) {
 	t.Parallel()
 	l := newLab(t, plain.Random(rand.New(rand.NewPCG(6, 11)), 91, 3, 0, 999, 0), &host.Network{})

@@ -7,11 +7,8 @@ import (
 	"io"
 
 	"golang.org/x/sync/errgroup"
-	"google.golang.org/protobuf/proto"
 
-	"github.com/fogsvd/fogsvd/internal/node/history"
 	"github.com/fogsvd/fogsvd/internal/shared/census"
-	"github.com/fogsvd/fogsvd/internal/shared/exposure"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -57,7 +54,10 @@ func (d *device) read(send func(*wire.Spooled) error) error {
 	if d.newest.GetBatch().GetHeader().GetLast() {
 		return nil
 	}
-	sketch := history.NewSketch(d.terms.GetRun(), d.config.GetSource().GetFingerprint(), d.settings.GetColumns())
+	sketch, err := d.beginComparing()
+	if err != nil {
+		return err
+	}
 	records, err := d.reopen(sketch)
 	if err != nil {
 		return err
@@ -95,7 +95,7 @@ func (d *device) read(send func(*wire.Spooled) error) error {
 		}
 		if last || full {
 			if batch.summary != nil && !last {
-				batch.sketch = sketch.Sketch
+				batch.sketch = sketch.Progress()
 			}
 			spooled, err := d.spool(&batch, last)
 			if err == nil {
@@ -106,29 +106,19 @@ func (d *device) read(send func(*wire.Spooled) error) error {
 			}
 			batch.reset(d.settings, expected-read)
 		}
-		sketch.Add(record.Row, record.Values)
+		sketch.Add(record)
 		batch.add(record, labelled)
 	}
 }
 
-// compare says how far the device's records are from those of its earlier runs, for layer 2 to add up.
-func (d *device) compare(sketch *history.Sketch) ([]*wire.Difference, error) {
-	if !d.comparesRuns() {
-		return nil, nil
-	}
-	d.agent.comparing.Lock()
-	defer d.agent.comparing.Unlock()
-	return d.agent.history().CompareRecords(sketch, exposure.SafeRecords(d.settings))
-}
-
 // reopen opens the source after the records that are spooled already.
-func (d *device) reopen(sketch *history.Sketch) (table.Source, error) {
+func (d *device) reopen(sketch comparison) (table.Source, error) {
 	records, err := d.Records()
 	if err != nil {
 		return nil, err
 	}
 	if stored := d.newest.GetSketch(); stored != nil && table.Skip(records, d.newest.GetRow()) {
-		sketch.Sketch = proto.CloneOf(stored)
+		sketch.Resume(stored)
 		return records, nil
 	}
 	for range d.newest.GetBatch().GetHeader().Through() {
@@ -137,7 +127,7 @@ func (d *device) reopen(sketch *history.Sketch) (table.Source, error) {
 			_ = records.Close()
 			return nil, fmt.Errorf("%s changed while its upload was interrupted; apply again to start afresh", d.config.GetSource().GetPath())
 		}
-		sketch.Add(record.Row, record.Values)
+		sketch.Add(record)
 	}
 	records.Tally()
 	return records, nil

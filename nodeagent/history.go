@@ -13,7 +13,12 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-func (a *Agent) history() history.History { return history.History{Store: a.config.History} }
+func (a *Agent) history() history.History {
+	return history.History{Store: a.config.History, KeepsAll: a.steward.keepsEveryRun()}
+}
+
+func (deployed) keepsEveryRun() bool   { return false }
+func (membership) keepsEveryRun() bool { return true }
 
 // checkNew refuses a run id that this node has served, unless a later amendment brings it back.
 func (a *Agent) checkNew(config *wire.Run) error {

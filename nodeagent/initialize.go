@@ -52,7 +52,14 @@ func (a *Agent) propose(offer *wire.Run) (*wire.SignedKeys, error) {
 			return nil, badTerms(err)
 		}
 		proposal = &wire.Run{Terms: offer.GetTerms(), Role: offer.GetRole(), Secrets: secrets, SignedKeys: []*wire.SignedKeys{signed}}
-		if err := a.replace(proposalKey, proposal); err != nil {
+		// The run that this one replaces must have ended first, to be among the endings.
+		if err := a.wipe(nil); err != nil {
+			return nil, err
+		}
+		if err := a.signEndings(offer.GetTerms(), terms.Digest(offer.GetTerms()), signed); err != nil {
+			return nil, err
+		}
+		if err := entry.Put(a.config.Store, proposalKey, proposal); err != nil {
 			return nil, err
 		}
 	}
@@ -223,19 +230,12 @@ func (a *Agent) resume() {
 	r.begin()
 }
 
-// replace leaves one entry in the store.
-func (a *Agent) replace(key string, message proto.Message) error {
-	if err := a.wipe(nil); err != nil {
-		return err
-	}
-	return entry.Put(a.config.Store, key, message)
-}
-
 // wipe ends the current run, and removes its keys and shares. The run's own entry
 // goes first, so that a crash cannot leave a run that has lost part of its register.
 // next is the source of the run that follows, if any.
 func (a *Agent) wipe(next *wire.Source) error {
-	if r := a.current.Swap(nil); r != nil {
+	r := a.current.Swap(nil)
+	if r != nil {
 		r.stop()
 		a.reading(r.config).Leave(next)
 		a.config.Log.Info("run ended; its keys and shares are wiped", "run", r.terms.GetRun())
@@ -244,7 +244,9 @@ func (a *Agent) wipe(next *wire.Source) error {
 	if err := a.config.Store.Delete(runKey); err != nil {
 		return err
 	}
+	unnoted := r.enterEnding()
 	keys, err := a.config.Store.Keys("")
+	err = errors.Join(err, unnoted)
 	for _, key := range keys {
 		err = errors.Join(err, a.config.Store.Delete(key))
 	}

@@ -157,8 +157,8 @@ func (r *run) checkHeader(header *wire.Header) error {
 	if id.GetSeq() < 0 || header.GetRecords() < 0 || header.GetRecords() > most {
 		return refuse(fmt.Errorf("%s claims %d records, and a batch has at most %d", id.Label(), header.GetRecords(), most))
 	}
-	if len(header.GetDifferences()) > history.ComparedRuns+1 {
-		return refuse(fmt.Errorf("%s compares itself with too many runs", header.GetId().Label()))
+	if !history.Sound(header.GetDifferences(), len(r.settings.GetColumns())) {
+		return refuse(fmt.Errorf("%s compares itself with too many runs, or with counts that cannot be", header.GetId().Label()))
 	}
 	return nil
 }

@@ -41,6 +41,8 @@ type steward interface {
 	stored(config *wire.Run) error
 	// finished is called when the operator has ended the job.
 	finished() error
+	// keepsEveryRun says that the history forgets no run, so that an operator cannot flood it. It needs no lock.
+	keepsEveryRun() bool
 
 	// Dealing with others.
 

@@ -7,6 +7,9 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/exposure"
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
+	"github.com/fogsvd/fogsvd/internal/shared/terms"
+	"github.com/fogsvd/fogsvd/internal/translate"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
@@ -20,6 +23,7 @@ func (p *planning) warnOfSubtraction() {
 	default:
 		p.warnOfFewDevices()
 		p.warnOfChangedRules()
+		p.warnOfSecondRelease()
 	}
 }
 
@@ -55,9 +59,23 @@ func (p *planning) warnOfChangedRules() {
 	}
 	outcome := "Subtracting the two results would give away EVERY RECORD of the difference. The result will say how many they are, and protect_records = true refuses such a run."
 	if job.ProtectRecords {
-		outcome = fmt.Sprintf("The nodes count them, and refuse the run unless they are none or at least %s.", text.Number(exposure.SafeRecords(p.settings)))
+		outcome = fmt.Sprintf("The nodes count them, in each column, and refuse the run unless they are none or at least %s.",
+			text.Number(max(exposure.SafeRecords(p.settings), exposure.SafeRecords(translate.Settings(last)))))
 	}
 	p.warn(nil, "This run may differ from the last by a few records", "Its columns, ranges or rules for skipping have changed. "+outcome)
+}
+
+// warnOfSecondRelease cannot know which rows a device has now. The devices find that.
+func (p *planning) warnOfSecondRelease() {
+	blurs := func(grants grant.List) bool { return grants.FormOf(grant.Coordinates) == grant.Blurred }
+	last := p.lastJob()
+	if last == nil || !p.known.Last.Done || p.known.Last.Unbound || !blurs(p.grants) || !blurs(terms.Grants(translate.Settings(last))) {
+		return
+	}
+	p.warn(nil, "Devices release a row's coordinates once",
+		"The last run has released blurred coordinates, and a second blur of the same rows could be averaged with the first. "+
+			"A device that still has any of those rows refuses this run before it uploads, also if rows were appended. "+
+			"Keep the last result, or give the job sources with only the rows that are new.")
 }
 
 func (p *planning) warnOfFewDevices() {

@@ -9,6 +9,8 @@ import (
 	"fmt"
 	"io/fs"
 	"slices"
+	"strconv"
+	"strings"
 
 	"google.golang.org/protobuf/proto"
 
@@ -24,7 +26,11 @@ type Store interface {
 }
 
 // History is one node's. Its entries never leave the node.
-type History struct{ Store Store }
+type History struct {
+	Store Store
+	// KeepsAll is set on a member. Any other node keeps only what it needs to compare its latest [ComparedRuns] runs.
+	KeepsAll bool
+}
 
 const servedPrefix = "served-"
 
@@ -76,6 +82,47 @@ func (h History) put(key string, message proto.Message) error {
 	return h.Store.Put(key, value)
 }
 
+// ComparedRuns is how many of its latest runs a deployed agent compares a new one with.
+const ComparedRuns = 16
+
+// push adds an entry after those with the same prefix, and lets the oldest go unless all are kept.
+func (h History) push(prefix string, entry proto.Message, keepsAll bool) error {
+	keys, err := h.Store.Keys(prefix)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	last := 0
+	if len(keys) > 0 {
+		last, _ = strconv.Atoi(strings.TrimPrefix(keys[len(keys)-1], prefix))
+	}
+	err = h.put(fmt.Sprintf("%s%09d", prefix, last+1), entry)
+	if err != nil || keepsAll {
+		return err
+	}
+	for _, key := range keys[:max(0, len(keys)-ComparedRuns)] {
+		err = errors.Join(err, h.Store.Delete(key))
+	}
+	return err
+}
+
+// digests returns the digest of each run's terms, by the run's id.
+func (h History) digests() (map[string]string, error) {
+	entries, err := h.All()
+	digests := map[string]string{}
+	for _, served := range entries {
+		digests[served.GetRun()] = served.GetDigest()
+	}
+	return digests, err
+}
+
+func get(store Store, key string, message proto.Message) error {
+	value, err := store.Get(key)
+	if err != nil || proto.Unmarshal(value, message) != nil {
+		return fmt.Errorf("the entry %s of the node's history cannot be read; check the disk, and then remove that file and what it counts", key)
+	}
+	return nil
+}
+
 // load returns the entries whose keys start with prefix, in order.
 func load[M proto.Message](store Store, prefix string) (keys []string, entries []M, err error) {
 	keys, err = store.Keys(prefix)
@@ -85,9 +132,8 @@ func load[M proto.Message](store Store, prefix string) (keys []string, entries [
 	for _, key := range keys {
 		var zero M
 		message := zero.ProtoReflect().New().Interface().(M)
-		value, err := store.Get(key)
-		if err != nil || proto.Unmarshal(value, message) != nil {
-			return nil, nil, fmt.Errorf("the entry %s of the node's history cannot be read; check the disk, and then remove that file and what it counts", key)
+		if err := get(store, key, message); err != nil {
+			return nil, nil, err
 		}
 		entries = append(entries, message)
 	}

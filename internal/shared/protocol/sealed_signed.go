@@ -30,6 +30,9 @@ func (s *sealedIntake) signed(part *wire.Part, role string, content []byte) []by
 	}
 	for _, difference := range header.GetDifferences() {
 		message = fmt.Appendf(message, " %+q %d", difference.GetRun(), difference.GetRecords())
+		if d := difference; s.node.Settings.GetEdition() > 0 {
+			message = fmt.Append(message, " of ", d.GetBound(), d.GetColumns(), d.GetValues(), d.GetLeastValues(), d.GetMore(), d.GetUnbound())
+		}
 	}
 	return message
 }

@@ -1,47 +1,17 @@
 package history
 
 import (
-	"errors"
-	"fmt"
 	"math"
 	"slices"
-	"strconv"
-	"strings"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-// ComparedRuns is how many of its latest runs a node compares a new one with.
-const ComparedRuns = 16
+// Runs of edition 0 compare sketches of whole records. Those that are under way still do, and later runs are compared with theirs.
 
-const sketchPrefix, cohortPrefix = "sketch-", "cohort-"
-
-type ofRun interface {
-	proto.Message
-	GetRun() string
-}
-
-// rotate keeps an entry among the latest of its kind, and returns those of other runs.
-func rotate[M ofRun](h History, prefix string, entry M) (earlier []M, err error) {
-	keys, entries, err := load[M](h.Store, prefix)
-	if err != nil {
-		return nil, err
-	}
-	earlier = slices.DeleteFunc(slices.Clone(entries), func(other M) bool { return other.GetRun() == entry.GetRun() })
-	if len(earlier) < len(entries) {
-		return earlier, nil
-	}
-	next := 0
-	if len(keys) > 0 {
-		next, _ = strconv.Atoi(strings.TrimPrefix(keys[len(keys)-1], prefix))
-	}
-	for _, key := range keys[:max(0, len(keys)-ComparedRuns)] {
-		err = errors.Join(err, h.Store.Delete(key))
-	}
-	return earlier, errors.Join(err, h.put(fmt.Sprintf("%s%09d", prefix, next+1), entry))
-}
+const sketchPrefix = "sketch-"
 
 // buckets is enough to count differences up to four times the most columns.
 const buckets = 1 << 13
@@ -112,13 +82,20 @@ func countDiffering(a, b []uint32) float64 {
 	return math.Round(-buckets * math.Log1p(-differing/buckets))
 }
 
-// CompareRecords keeps a device's sketch, and returns how far it is from each earlier one, up to a bound.
+// CompareRecords keeps a device's sketch, and returns how far it is from each of the latest ones, up to a bound.
 func (h History) CompareRecords(sketch *Sketch, most int64) (differences []*wire.Difference, err error) {
-	earlier, err := rotate(h, sketchPrefix, sketch.Sketch)
-	for _, other := range earlier {
+	_, stored, err := load[*wire.Sketch](h.Store, sketchPrefix)
+	if err != nil {
+		return nil, err
+	}
+	earlier := slices.DeleteFunc(slices.Clone(stored), func(other *wire.Sketch) bool { return other.GetRun() == sketch.GetRun() })
+	for _, other := range earlier[max(0, len(earlier)-ComparedRuns-1):] {
 		differences = append(differences, &wire.Difference{Run: other.GetRun(), Records: int64(min(sketch.difference(other), float64(most)))})
 	}
-	return differences, err
+	if len(earlier) < len(stored) {
+		return differences, nil
+	}
+	return differences, h.push(sketchPrefix, sketch.Sketch, h.KeepsAll)
 }
 
 // NearestCohort returns the fewest records, but for none, by which a cohort differs from one
@@ -156,10 +133,4 @@ func differ(opened *wire.Opened, cohort *wire.Cohort, reports map[string][]*wire
 		records += had
 	}
 	return records
-}
-
-// EnterCohort keeps a cohort that a layer-2 node is about to open.
-func (h History) EnterCohort(run string, cohort *wire.Cohort) error {
-	_, err := rotate(h, cohortPrefix, &wire.Opened{Run: run, Cohort: cohort})
-	return err
 }
