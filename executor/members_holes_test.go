@@ -126,7 +126,11 @@ func TestALeftNodeThatNamesTwoCohortsReadsNothing(t *testing.T) {
 		encoded := app.Encode(c.settings, values)
 		uploaded := plain.Table{}
 		for i := range victims {
-			uploaded.Rows = append(uploaded.Rows, square(columns, func(_, j int) int64 { return int64(encoded.At(i, j).Lo) })[0])
+			row := make([]int64, columns)
+			for j := range row {
+				row[j] = int64(encoded.At(i, j).Lo)
+			}
+			uploaded.Rows = append(uploaded.Rows, row)
 		}
 		found := uploaded.Found(plain.FromCrossProducts(t, crossed, floatsOf(r2), 1<<21, 0x1p-18))
 		if want := map[bool]int{false: victims, true: 0}[fixed]; found != want {

@@ -39,7 +39,12 @@ func TestInitRunsOnPublicData(t *testing.T) {
 			if !strings.Contains(name, "digits") {
 				rows = rows[1:]
 			}
-			want, _ := plain.SVD(t, plain.Normalize(plain.Numbers(t, rows, columns[0], columns[1]), "zscore"))
+			table := plain.Numbers(t, rows, columns[0], columns[1])
+			if strings.Contains(name, "digits") { // init sets protect_records, which makes constants of the two thin pixels
+				table.SetCol(24, make([]float64, len(rows)))
+				table.SetCol(56, make([]float64, len(rows)))
+			}
+			want, _ := plain.SVD(t, plain.Normalize(table, "zscore"))
 			// Some columns have more digits than 48 bits hold.
 			if got := plain.Values(t, u.output); !floats.EqualApprox(got, want, 1e-8) {
 				t.Errorf("got %v, want %v", got, want)

@@ -171,10 +171,10 @@ func (c choice) lines(of func(part) string) (lines string) {
 func (c choice) sourceBlock(number string) string {
 	kind, _ := c.find("kind")
 	more := c.lines(func(p part) string { return p.source })
-	switch {
-	case kind.value == spec.SourceRatings:
+	switch kind.value {
+	case spec.SourceRatings:
 		return fmt.Sprintf("source \"ratings\" {\npath = \"%s.dat\"\n%s}\n", number, more)
-	case kind.value == spec.SourceMQTT:
+	case spec.SourceMQTT:
 		return fmt.Sprintf("source \"mqtt\" {\nbroker = \"mqtt://127.0.0.1:1\"\ntopic = \"plant\"\nsample = \"%s.jsonl\"\n%s}\n", number, more)
 	}
 	return fmt.Sprintf("source \"csv\" {\npath = \"%s.csv\"\nfollow = %t\n%s}\n", number, c.has("window"), more)
