@@ -93,7 +93,7 @@ func commonGrants(s *wire.Settings) grant.List {
 	case s.Live():
 		cohort, each, when = "each pane", " of each window", ", and when"
 	case form == grant.Exact:
-		when = ", and how many changed, if few"
+		when = ", and how many changed in which columns, if few"
 	}
 	normalization := map[string]string{"center": ", and each column's mean", "zscore": ", and each column's mean and deviation"}[s.GetNormalize()]
 	grants := grant.List{
