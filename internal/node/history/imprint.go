@@ -80,7 +80,7 @@ func (p *Imprint) addRow(key uint64, values []uint64) {
 		whole += reading * column.weight
 		insert(column.values, scatter(reading^key))
 	}
-	whole = mix(0, whole)
+	whole = mix(whole)
 	if key == 0 {
 		key = whole
 	}

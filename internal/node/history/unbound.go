@@ -30,15 +30,15 @@ func NewSketch(run, fingerprint string, columns []*wire.Column) *Sketch {
 	s := &Sketch{Sketch: &wire.Sketch{Run: run, Fingerprint: fingerprint, Values: make([]uint32, buckets), Rows: make([]uint32, buckets)}}
 	for j, column := range columns {
 		s.Columns = append(s.Columns, &wire.Column{Name: column.GetName(), Decimals: column.GetDecimals()})
-		s.weights = append(s.weights, mix(0, uint64(j))|1)
+		s.weights = append(s.weights, mix(uint64(j))|1)
 		s.origin += s.weights[j] * uint64(column.GetMin())
 	}
 	return s
 }
 
 // mix is the step of SplitMix64.
-func mix(hash, word uint64) uint64 {
-	hash = (hash ^ word + 0x9e3779b97f4a7c15) * 0xbf58476d1ce4e5b9
+func mix(word uint64) uint64 {
+	hash := (word + 0x9e3779b97f4a7c15) * 0xbf58476d1ce4e5b9
 	hash = (hash ^ hash>>27) * 0x94d049bb133111eb
 	return hash ^ hash>>31
 }
@@ -49,9 +49,9 @@ func (s *Sketch) Add(row int64, values []uint64) {
 	for j, value := range values {
 		hash += value * weights[j]
 	}
-	hash = mix(0, hash)
+	hash = mix(hash)
 	s.Values[hash%buckets] += uint32(hash>>32) | 1
-	hash = mix(0, uint64(row))
+	hash = mix(uint64(row))
 	s.Rows[hash%buckets] += uint32(hash>>32) | 1
 }
 

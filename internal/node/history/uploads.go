@@ -155,7 +155,7 @@ func fit(near []*wire.Difference) []*wire.Difference {
 	slices.Reverse(near)
 	few := slices.DeleteFunc(slices.Clone(near), func(d *wire.Difference) bool { return !differsByFew(d) })
 	if len(few) <= NamedRuns {
-		near = append(few, slices.DeleteFunc(near, differsByFew)...)
+		near = slices.Concat(few, slices.DeleteFunc(near, differsByFew))
 	} else {
 		slices.SortStableFunc(near, func(a, b *wire.Difference) int { return cmp.Compare(a.GetRecords(), b.GetRecords()) })
 	}
