@@ -21,12 +21,22 @@ import (
 )
 
 // ask puts an offer to one member.
-func (n *node) ask(ctx context.Context, question *wire.Question) (member planner.Member, verdict *wire.Verdict) {
-	err := n.once(ctx, func(ctx context.Context, agent rpc.AgentClient) (err error) {
+func (n *node) ask(ctx context.Context, question *wire.Question) (planner.Member, *wire.Verdict) {
+	verdict, err := n.put(ctx, question)
+	return n.standing(verdict, err), verdict
+}
+
+func (n *node) put(ctx context.Context, question *wire.Question) (verdict *wire.Verdict, err error) {
+	err = n.once(ctx, func(ctx context.Context, agent rpc.AgentClient) (err error) {
 		verdict, err = agent.Ask(ctx, question)
 		return err
 	})
-	member = planner.Member{
+	return verdict, err
+}
+
+// standing is what a member's answer comes to.
+func (n *node) standing(verdict *wire.Verdict, err error) planner.Member {
+	member := planner.Member{
 		Node: n.Name, Owner: n.Owner, Standing: planner.Refusing,
 		Reason: verdict.GetWaits(), Digest: verdict.GetDigest(),
 	}
@@ -43,7 +53,7 @@ func (n *node) ask(ctx context.Context, question *wire.Question) (member planner
 	case reason == wire.Refusal_UNKNOWN_REQUIREMENT || reason == wire.Refusal_OTHER_VERSION || status.Code(err) == codes.Unimplemented:
 		member.Standing = planner.TooOld
 	}
-	return member, verdict
+	return member
 }
 
 func consenters(nodes []*node) []*node {
@@ -110,14 +120,19 @@ type consenting struct {
 	reporter *reporter
 	// patience is how long a member may go without answering.
 	patience time.Duration
+	// optional says that the job may go on without a member.
+	optional func(*node) bool
 
 	mu sync.Mutex
 	// said has each member's latest answer, and heard when it last gave one.
 	said  map[*node]planner.Member
 	heard map[*node]time.Time
+	// denied says that the latest answer is its owner's no.
+	denied map[*node]bool
 }
 
 // awaitConsent asks until every member is ready. An owner may take days, so only a member that does not answer runs out of time.
+// Under allow_absent it also ends once the job can do without the rest, which it then marks absent.
 func (a *applying) awaitConsent(ctx context.Context, o *offer, amends func(*node) bool) error {
 	missing := consenters(a.fleet.reachable())
 	began := time.Now()
@@ -126,16 +141,18 @@ func (a *applying) awaitConsent(ctx context.Context, o *offer, amends func(*node
 	}
 	c := &consenting{
 		reporter: a.reporter, patience: a.plan.Job.Timeout,
-		said: map[*node]planner.Member{}, heard: map[*node]time.Time{},
+		said: map[*node]planner.Member{}, heard: map[*node]time.Time{}, denied: map[*node]bool{},
+		optional: func(n *node) bool { return a.mayLack(n) && !amends(n) },
 	}
 	phase := Phase{Name: "approve", State: PhaseRunning, Total: int64(len(missing)), Unit: "members"}
 	for named := ""; ; {
 		err := a.fleet.each(ctx, missing, func(n *node) error {
-			member, verdict := n.ask(ctx, &wire.Question{Run: o.to(n), Lodge: true, Amends: amends(n)})
+			verdict, err := n.put(ctx, &wire.Question{Run: o.to(n), Lodge: true, Amends: amends(n)})
+			member := n.standing(verdict, err)
 			if member.Standing == planner.Ready && n.Role == spec.Device {
 				n.source = &wire.Source{Fingerprint: verdict.GetFingerprint()}
 			}
-			return c.hear(ctx, n, member)
+			return c.hear(ctx, n, member, link.Reason(err) == wire.Refusal_DENIED)
 		})
 		if ctx.Err() != nil {
 			return fmt.Errorf("%w; the request stands, and \"fogsvd apply\" goes on with it", context.Cause(ctx))
@@ -143,6 +160,15 @@ func (a *applying) awaitConsent(ctx context.Context, o *offer, amends func(*node
 			return err
 		}
 		missing = slices.DeleteFunc(missing, func(n *node) bool { return c.said[n].Standing == planner.Ready })
+		givenUp, err := c.givesUp(a.fleet, missing, time.Since(began))
+		if err != nil {
+			return err
+		}
+		if givenUp {
+			a.goOnWithout(ctx, missing, c)
+			phase.Total -= int64(len(missing))
+			missing = nil
+		}
 		phase.Done = phase.Total - int64(len(missing))
 		phase.Seconds = time.Since(began).Seconds()
 		if len(missing) == 0 {
@@ -163,7 +189,28 @@ func (a *applying) awaitConsent(ctx context.Context, o *offer, amends func(*node
 	}
 }
 
-func (c *consenting) hear(ctx context.Context, n *node, member planner.Member) error {
+// givesUp says that the job is to go on without the missing members. It fails if the job needs some that will not come.
+func (c *consenting) givesUp(f *fleet, missing []*node, waited time.Duration) (bool, error) {
+	var lost []*node
+	var causes []error
+	due := len(missing) > 0
+	for _, n := range missing {
+		due = due && c.optional(n) && (c.denied[n] || waited > c.patience)
+		if c.denied[n] || time.Since(c.heard[n]) > c.patience {
+			_, cause := healthOf(c.said[n])
+			lost = append(lost, n)
+			causes = append(causes, nodeError{n, cause})
+		}
+	}
+	if lost != nil {
+		if err := f.shortfall(lost); err != nil {
+			return false, fmt.Errorf("%w; %w", problemsOf(causes...), err)
+		}
+	}
+	return due && f.shortfall(missing) == nil, nil
+}
+
+func (c *consenting) hear(ctx context.Context, n *node, member planner.Member, denied bool) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if member.Standing != planner.Unreachable || c.heard[n].IsZero() {
@@ -174,6 +221,10 @@ func (c *consenting) hear(ctx context.Context, n *node, member planner.Member) e
 		c.reporter.emit(Event{Type: EventNode, Node: n.status(health, cause)})
 	}
 	c.said[n] = member
+	c.denied[n] = denied
+	if c.optional(n) && (denied || health == HealthLost) {
+		return nil
+	}
 	if health == HealthFailed || time.Since(c.heard[n]) > c.patience {
 		return cause
 	}

@@ -47,7 +47,11 @@ func (a *applying) initialize(ctx context.Context) error {
 	for _, tier := range tiers {
 		nodes := a.fleet.present(tier...)
 		if err := a.fleet.each(ctx, nodes, func(n *node) error {
-			err := a.startRun(ctx, n, offer.to(n))
+			run := offer.to(n)
+			if n.Role == spec.Left && !a.fleet.live() {
+				run.NotStarted = offer.notStarted(a.fleet)
+			}
+			err := a.startRun(ctx, n, run)
 			if errors.Is(err, errNoAnswer) && a.mayLack(n) {
 				a.reporter.warn(err.Error())
 				return nil

@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -96,6 +97,7 @@ func (a *applying) amend(ctx context.Context) error {
 	if err := a.awaitConsent(ctx, o, func(n *node) bool { return !joiners[n] }); err != nil {
 		return err
 	}
+	maps.DeleteFunc(joiners, func(n *node, _ bool) bool { return n.absent })
 	firsts := map[*node]int64{}
 	for _, n := range a.fleet.present(spec.Device) {
 		if !joiners[n] {

@@ -15,6 +15,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
+	"github.com/fogsvd/fogsvd/crypto/noise"
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/operator/state"
@@ -259,13 +260,14 @@ var cheats = []struct {
 		c.draw()
 		return c.startWard(asItIs)
 	}, wire.Refusal_NOT_APPROVED, "has used up runs_per_day = 1"},
-	{"a count with no noise, by a narrow range", func(c *cheat) error {
+	{"less noise at the same epsilon, by a larger delta", func(c *cheat) error {
 		c.makePrivate()
 		c.policy("c/ward", c.offering(2)+members.Allow("max_epsilon = 1")+"budget { epsilon = 4 }")
-		c.settings.OnOutOfRange = "skip"
+		c.settings.Privacy.Delta = 1e-4
+		c.settings.Privacy.Rho = noise.Rho(c.settings.Privacy.GetEpsilon(), 1e-4)
 		c.draw()
 		return c.startWard(asItIs)
-	}, wire.Refusal_NOT_APPROVED, "skipping by range"},
+	}, wire.Refusal_NOT_APPROVED, "within max_epsilon"},
 	{"scores with no noise, beside a noisy model", func(c *cheat) error {
 		c.close()
 		c.write("app = \"anomaly\"\nrank = 2\nrelease_scores = \"rounded\"\nprivacy { epsilon = 1 }", wards...)

@@ -93,6 +93,11 @@ func (g *guild) add(signer trust.Signer, place owner.Place, policy string) {
 		g.spawn(name, node)
 		return
 	}
+	g.serve(name, node)
+}
+
+// serve returns once the member has logged its first line.
+func (g *guild) serve(name string, node owner.Node) {
 	ctx, cancel := context.WithCancel(context.Background())
 	ended, up := make(chan struct{}), &firstLine{written: make(chan struct{})}
 	go func() {

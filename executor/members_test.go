@@ -57,7 +57,7 @@ func TestEveryAppRunsOnMembers(t *testing.T) {
 
 	exact := members.Allow("runs_per_day = 100\nprotect_records = false\nprotocols = [\"sealed\"]")
 	for i, name := range members.Owners {
-		g.policy(name+"/ward", g.offering(i)+exact)
+		g.policy(name+"/ward", g.declaring(i, g.table.Columns())+exact)
 		g.policy(name+"/core", exact)
 	}
 	g.policy("a/gateway", exact)
@@ -326,7 +326,7 @@ func TestTheOperatorAndTheMaskerGetNothingBeyondTheGrants(t *testing.T) {
 	g := newGuild(t)
 	plain.Write(t, g.Path("2.csv"), g.table.Header()+"1,2,3,4\n")
 	_, err := g.apply(t.Context(), nil)
-	mentions(t, fmt.Sprint(err), "its owner's log says why")
+	mentions(t, fmt.Sprint(err), "a value is out of range; its owner's log says more")
 	g.table.Deal(t, g.Dir, 40, 40, 40)
 	g.write("app = \"anomaly\"\nrank = 2\nprotect_records = true\nrelease_scores = \"none\"", wards...)
 	result := g.run()

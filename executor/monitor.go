@@ -1,6 +1,7 @@
 package executor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -100,21 +101,41 @@ func (m *monitor) update(n *node, change func(*view)) {
 }
 
 func (m *monitor) see(n *node, status *wire.Status) {
+	left := leftRun(status, m.run)
+	unsaid := false
 	m.update(n, func(v *view) {
-		v.log = append(v.log, status.GetLog()...)
-		if v.settled {
-			return
-		}
+		// A display speaks of a node when its trouble begins, and not when it turns into another.
+		health, _ := v.health()
+		unsaid = left != nil && !errors.Is(v.lost, left) && (health == HealthLost || health == HealthStalled)
 		v.status = status
+		v.log = append(v.log, status.GetLog()...)
 		if status.GetRun() == m.run.ID || status.GetError() != "" {
 			v.lost = nil
 		} else {
-			v.lose(errNoRun)
+			v.lose(cmp.Or(left, errNoRun))
 		}
 	})
+	if unsaid {
+		m.reporter.warnOf(n, left)
+	}
 }
 
 var errNoRun = errors.New("it no longer has this run")
+
+// leftError is a member's own word on why it no longer has the run.
+type leftError struct{ because string }
+
+func (e leftError) Error() string { return "it has left the run, since " + e.because }
+
+func (leftError) Is(target error) bool { return target == errNoRun }
+
+// leftRun returns a [leftError] if the status says that the member has left that run, which is still under way.
+func leftRun(status *wire.Status, run *state.Run) error {
+	if run == nil || run.Status != state.Running || status.GetLeftRun() == "" || status.GetLeftRun() != run.ID {
+		return nil
+	}
+	return leftError{status.GetLeftBecause()}
+}
 
 func (v *view) lose(cause error) {
 	if v.lost == nil {
@@ -198,6 +219,9 @@ func (m *monitor) verdict() error {
 		case n.Layer == 2 && errors.Is(v.lost, errNoRun):
 			cause := fmt.Errorf("%w, and the others cannot finish without its shares; apply again to start afresh", v.lost)
 			failures = append(failures, nodeError{n, cause})
+		case errors.As(v.lost, new(leftError)) && m.needsAll():
+			cause := fmt.Errorf("%w; apply again to start afresh, or set allow_absent = true to go on without it", v.lost)
+			failures = append(failures, nodeError{n, cause})
 		case n.Layer == 2 && v.lost != nil:
 			overdue = overdue || time.Since(v.since) > m.fleet.plan.Job.Timeout
 			lost = append(lost, nodeError{n, indispensable(n, v.lost)})
@@ -210,6 +234,13 @@ func (m *monitor) verdict() error {
 		return noAnswerError{problemsOf(lost...)}
 	}
 	return nil
+}
+
+// needsAll says that a batch run cannot do without any masker or device, as things stand. The caller holds mu.
+func (m *monitor) needsAll() bool {
+	f := m.fleet
+	gathered := m.views[f.core[wire.Left]].status.GetPhase() != ""
+	return !f.live() && !f.plan.Job.AllowAbsent && (!gathered || f.grants.EndsOnDevices())
 }
 
 func indispensable(n *node, err error) error {
@@ -231,7 +262,7 @@ func (m *monitor) explain(err error) error {
 	for _, n := range m.fleet.present() {
 		v := m.views[n]
 		health, reason := v.health()
-		lost := health == HealthLost && n.Layer < 2
+		lost := health == HealthLost && n.Layer < 2 && !errors.Is(err, v.lost)
 		stalled := health == HealthStalled && !v.status.GetPeerStopped()
 		if len(lines) < 8 && (lost || stalled) {
 			lines = append(lines, fmt.Sprintf("\n  %s is %s: %s", n, health, reason))

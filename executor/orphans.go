@@ -7,6 +7,9 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"time"
+
+	"github.com/fogsvd/fogsvd/internal/shared/terms"
 
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/operator/host"
@@ -117,5 +120,39 @@ func (w *Workspace) CheckOrphans(ctx context.Context, job *spec.Job) error {
 	if err != nil {
 		return err
 	}
-	return noticeOrphans(ctx, w.operator, plan)
+	if err := noticeOrphans(ctx, w.operator, plan); err != nil {
+		return err
+	}
+	return noticeBatchRun(ctx, w.operator, plan)
+}
+
+// noticeBatchRun finds members that hold a batch run which the state does not know. It does not stand in the way of an apply, which replaces it.
+func noticeBatchRun(ctx context.Context, o *operator, plan *planner.Plan) error {
+	if o.dry() || len(o.state.Nodes) > 0 {
+		return nil
+	}
+	var members []*node
+	for _, planned := range plan.Nodes {
+		members = append(members, newNode(o, &state.Node{Node: planned}))
+	}
+	var mu sync.Mutex
+	var holders []string
+	var lifetime time.Duration
+	err := o.each(ctx, consenters(members), func(n *node) error {
+		defer n.hangUp()
+		if t := n.described(ctx).GetTerms(); t != nil {
+			mu.Lock()
+			defer mu.Unlock()
+			holders = append(holders, n.Name)
+			lifetime = max(lifetime, terms.Lifetime(t.GetSettings()))
+		}
+		return nil
+	})
+	if holders == nil {
+		return err
+	}
+	slices.Sort(holders)
+	return fmt.Errorf("%w: the keys or shares of a run are still on %s.\nIf the state is elsewhere, name it with --state. "+
+		"If it is lost, the members wipe a batch run by themselves %s after its operator's last call, and \"fogsvd apply\" replaces it at once",
+		ErrOrphans, text.Names(holders), text.Duration(lifetime))
 }

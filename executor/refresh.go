@@ -150,6 +150,9 @@ func (n *node) refresh(ctx context.Context, job *spec.Job, probe *wire.Probe) (k
 		known.Via = saved.Via
 		known.Moved = !saved.SamePlace(n.Node.Node)
 	}
+	if run := o.state.Run; run != nil {
+		known.NeverJoined = !slices.Contains(run.Members, n.Name) && (saved == nil || slices.Contains(run.Absent, n.Name))
+	}
 	found, err := n.agent.Probe(ctx, probe)
 	switch {
 	case errors.Is(err, host.ErrUnreachable):
@@ -205,6 +208,9 @@ func (n *node) refresh(ctx context.Context, job *spec.Job, probe *wire.Probe) (k
 		o.reporter.warnOf(n, errors.New(status.GetError()))
 	case status != nil && status.GetRun() != o.state.Run.ID:
 		known.Agent = planner.AgentMissing
+		if leftRun(status, o.state.Run) != nil {
+			known.Left = status.GetLeftBecause()
+		}
 	case !obeys || !reflect.DeepEqual(saved.SSH, n.SSH) || saved.Address != n.Address || saved.Metrics != n.Metrics || n.readdressed(saved),
 		running && job.Window != nil && saved.Notifies != n.notifies():
 		known.Agent = planner.AgentReconfigured

@@ -65,6 +65,8 @@ type Agent struct {
 	// ended is raised after changed, when the node's own work is done or has failed.
 	ended    wake.Signal
 	watchers atomic.Int32
+	// attended says that the operator has called about the run since a member last reviewed it.
+	attended atomic.Bool
 	journal  journal
 }
 

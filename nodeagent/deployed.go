@@ -61,6 +61,7 @@ func (deployed) allowReceivers(grants grant.List) error {
 
 func (deployed) allowSetReceivers() error                            { return nil }
 func (deployed) detail(text, _ string) string                        { return text }
+func (deployed) idleStatus() *wire.Status                            { return &wire.Status{} }
 func (deployed) veil(message string) string                          { return message }
 func (deployed) veilStatus(err error) error                          { return err }
 func (deployed) describeSource(from *wire.Source) *wire.Source       { return source.Public(from) }

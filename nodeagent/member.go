@@ -2,7 +2,6 @@ package nodeagent
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -42,7 +41,7 @@ type Member struct {
 }
 
 // membership is the [steward] of one job's agent on a member. The owner's policy decides, and the operator
-// learns nothing of the owner's files. Its methods are in member_consent.go, member_peers.go and member_veil.go.
+// learns nothing of the owner's files. Its methods are in the other member_*.go files.
 type membership struct {
 	member *Member
 	agent  *Agent
@@ -119,26 +118,12 @@ func (m *Member) route(ctx context.Context) (*Agent, error) {
 		}
 		m.agents[job] = m.newAgent(job)
 	}
+	m.agents[job].hear(header(ctx, wire.DigestKey))
 	return m.agents[job], nil
 }
 
 // Serve answers on the listener until [Member.Close]. It may be called for several.
 func (m *Member) Serve(listener net.Listener) error { return serve(m.server, listener) }
-
-// Review ends the runs that the owner has withdrawn from. Call it now and then.
-func (m *Member) Review() (err error) {
-	for _, a := range m.all() {
-		a.changing.Lock()
-		if r := a.current.Load(); r != nil {
-			if why := m.desk.Ends(r.config); why != "" {
-				a.config.Log.Warn("leaving the run", "reason", why)
-				err = errors.Join(err, a.wipe(nil))
-			}
-		}
-		a.changing.Unlock()
-	}
-	return err
-}
 
 // Close stops the member, and leaves its store as it is.
 func (m *Member) Close() {

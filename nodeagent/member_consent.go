@@ -4,11 +4,9 @@ import (
 	"errors"
 
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/internal/node/consent"
-	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/kinds"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
@@ -36,28 +34,48 @@ func (m membership) checkOffer(offer *wire.Run) error {
 func (m membership) offers() (*wire.Offers, error) { return m.member.desk.Offers() }
 
 func (m membership) ask(question *wire.Question) (*wire.Verdict, error) {
+	offer := question.GetRun()
+	decision, err := m.weigh(question)
+	if err != nil {
+		return nil, err
+	}
+	verdict := &wire.Verdict{Waits: decision.Waits, Digest: consent.Digest(offer)}
+	if decision.Waits != "" || !question.GetLodge() {
+		return verdict, nil
+	}
+	verdict.Fingerprint = m.member.token(offer.GetRoster().Named(offer.GetNode()).GetOffer())
+	// A node that stays in its run has its trouble in its status, which must not hold up a change elsewhere.
+	if m.staysIn(question) != nil {
+		return verdict, nil
+	}
+	// A large file takes a while, so no lock is held.
+	return verdict, m.rehearse(offer)
+}
+
+func (m membership) weigh(question *wire.Question) (consent.Decision, error) {
 	a := m.agent
 	offer := question.GetRun()
 	a.changing.Lock()
 	defer a.changing.Unlock()
 	if err := a.checkOffer(offer); err != nil {
-		return nil, err
+		return consent.Decision{}, err
 	}
 	var current *wire.Roster
-	if r := a.current.Load(); question.GetAmends() && r != nil && r.digest == terms.Digest(offer.GetTerms()) {
+	if r := m.staysIn(question); r != nil {
 		current = r.roster.Load().list
 	} else if err := a.checkUnserved(offer); err != nil {
-		return nil, err
+		return consent.Decision{}, err
 	}
-	decision, err := m.member.desk.Decide(offer, current, question.GetLodge())
-	if err != nil {
-		return nil, err
+	return m.member.desk.Decide(offer, current, question.GetLodge())
+}
+
+// staysIn returns the node's run if the question only amends that, or else nil.
+func (m membership) staysIn(question *wire.Question) *run {
+	r := m.agent.current.Load()
+	if question.GetAmends() && r != nil && r.digest == terms.Digest(question.GetRun().GetTerms()) {
+		return r
 	}
-	verdict := &wire.Verdict{Waits: decision.Waits, Digest: consent.Digest(offer)}
-	if decision.Waits == "" && question.GetLodge() {
-		verdict.Fingerprint = m.member.token(offer.GetRoster().Named(offer.GetNode()).GetOffer())
-	}
-	return verdict, nil
+	return nil
 }
 
 // checkUnserved is checkNew, but for a layer-2 node that has made its keys and waits for the others'.
@@ -101,28 +119,10 @@ func (membership) annotate(served *wire.Served, config *wire.Run, consent string
 	served.Offer = config.GetRoster().Named(config.GetNode()).GetOffer()
 }
 
-func (m membership) stored(config *wire.Run) error { return m.member.desk.Use(config) }
+func (m membership) stored(config *wire.Run) error {
+	return errors.Join(m.member.desk.Use(config), m.member.desk.ForgetLeft(m.job))
+}
 
-func (m membership) finished() error { return m.member.desk.Retract(m.job) }
-
-// supplySource puts the owner's own source in a device's run. It looks at no value: the run
-// is not in the history yet, so a failure would be an answer that nobody has paid for.
-func (m membership) supplySource(config *wire.Run) error {
-	if config.GetRole() != wire.Device {
-		return nil
-	}
-	name := config.GetRoster().Named(config.GetNode()).GetOffer()
-	settings := proto.CloneOf(config.GetTerms().GetSettings())
-	settings.Privacy = nil
-	policy, err := m.member.desk.Policy()
-	if err == nil {
-		reading := source.Reading{Settings: settings, Source: policy.Source(name, settings), Device: m.member.config.Identity}
-		config.Source, err = new(source.Inspector).Inspect(reading)
-		config.Receivers = policy.Offers[name].Receivers
-	}
-	if err != nil {
-		m.agent.config.Log.Error("an offer cannot be read", "offer", name, "cause", err.Error())
-		return status.Errorf(codes.FailedPrecondition, "its offer %q cannot be read with the job's columns; its owner's log says why", name)
-	}
-	return nil
+func (m membership) finished() error {
+	return errors.Join(m.member.desk.Retract(m.job), m.member.desk.ForgetLeft(m.job))
 }

@@ -87,10 +87,7 @@ func (service) Watch(_ *wire.Empty, stream grpc.ServerStreamingServer[wire.Statu
 	for logged := 0; ; {
 		changed := a.changed.Next()
 		ended := a.ended.Next()
-		now := &wire.Status{}
-		if r := a.current.Load(); r != nil {
-			now = r.progress.snapshot()
-		}
+		now := a.status()
 		now.Waiting = a.steward.veil(now.GetWaiting())
 		now.Log, logged = a.journal.since(logged)
 		if err := stream.Send(now); err != nil {
@@ -111,6 +108,13 @@ func (service) Watch(_ *wire.Empty, stream grpc.ServerStreamingServer[wire.Statu
 		case <-ended:
 		}
 	}
+}
+
+func (a *Agent) status() *wire.Status {
+	if r := a.current.Load(); r != nil {
+		return r.progress.snapshot()
+	}
+	return a.steward.idleStatus()
 }
 
 func (service) GetResult(ctx context.Context, _ *wire.Empty) (*wire.Result, error) {

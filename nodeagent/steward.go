@@ -63,6 +63,8 @@ type steward interface {
 	veil(message string) string
 	// veilStatus is veil for a call's error. It keeps the code and the details, and returns nil for nil.
 	veilStatus(err error) error
+	// idleStatus is the status while the agent has no run. It says why the node has left the last one, if it has.
+	idleStatus() *wire.Status
 	// describeSource returns what the operator may read back of a run's source, or nil. It holds no secret.
 	describeSource(from *wire.Source) *wire.Source
 	// observeOutbox returns what shows a live device's deliveries, in the status or only in the log.
@@ -75,7 +77,11 @@ type steward interface {
 func (r *run) outward(err error) string {
 	cause := link.Plain(err).Error()
 	if r.config.GetRole() == wire.Device && !errors.As(err, new(peerError)) {
-		return r.agent.steward.detail(cause, "it cannot read or keep its records under these terms; its owner's log says why")
+		kind := ""
+		if r.settings.GetPrivacy() == nil {
+			kind = valueFault(err)
+		}
+		return r.agent.steward.detail(cause, "it cannot read or keep its records under these terms"+referToLog(kind))
 	}
 	return r.agent.steward.veil(cause)
 }

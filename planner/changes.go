@@ -91,6 +91,8 @@ func compare(node Node, known KnownNode) (Action, string) {
 		return Create, ""
 	case known.Moved:
 		return Replace, "it moves to another host or folder"
+	case known.Left != "":
+		return Create, "it has left the run, since " + known.Left
 	case known.Agent == AgentMissing && node.Custody().OwnerRuns:
 		return Create, "it is not in the run"
 	case known.Agent == AgentMissing:

@@ -3,6 +3,8 @@ package planner
 import (
 	"slices"
 
+	"github.com/fogsvd/fogsvd/internal/shared/kinds"
+
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/rules"
 	"github.com/fogsvd/fogsvd/spec"
@@ -46,12 +48,30 @@ func (p *planning) findRejoins() {
 	for _, device := range p.WithRole(spec.Device) {
 		switch masker := actions[device.Via]; {
 		case actions[device.Name] != "":
+		case p.known.Nodes[device.Name].NeverJoined:
+			p.Changes = append(p.Changes, Change{Node: device.Name, Role: spec.Device, Action: Update, Reason: "it is not in the run yet"})
 		case p.known.Nodes[device.Name].DataChanged:
 			p.Changes = append(p.Changes, Change{Node: device.Name, Role: spec.Device, Action: Update, Reason: "its source changed, so it joins anew"})
 		case masker == Create || masker == Replace:
 			p.Changes = append(p.Changes, Change{Node: device.Name, Role: spec.Device, Action: Update, Reason: "its masker starts afresh, so it joins anew"})
 		}
+		if p.dropsPanes(device, actions) {
+			p.DropsPanesOf = append(p.DropsPanesOf, device.Name)
+		}
 	}
+}
+
+// dropsPanes says that a device joins anew, and may read its records again. The panes that have them would count them twice.
+func (p *planning) dropsPanes(device Node, actions map[string]Action) bool {
+	known := p.known.Nodes[device.Name]
+	afresh := func(name string) bool {
+		return actions[name] == Create || actions[name] == Replace
+	}
+	// Only its owner can restart a member, so one that has failed starts over.
+	failedMember := known.Agent == AgentFailed && device.Custody().OwnerRuns
+	anew := afresh(device.Name) || afresh(device.Via) || known.DataChanged || failedMember
+	mayReread := p.Job.Follows(device.Source) || kinds.Named(device.Source.Kind).OwnersChoice
+	return anew && mayReread && !known.NeverJoined
 }
 
 // planOneWindow makes a batch job of a live one, which the rules have seen as it was written.

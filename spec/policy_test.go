@@ -13,6 +13,8 @@ import (
 
 func TestMistakesInAPolicyNameTheirLine(t *testing.T) {
 	const rule = "allow {\napps = [\"svd\"]\nroles = [\"device\"]\n"
+	const offer = "offer \"a\" {\nsource \"csv\" { path = \"a.csv\" }\n"
+	const column = "columns {\nnames = [\"x\"]\nmin = 0\nmax = 1\n}\n"
 	for text, want := range map[string]string{
 		rule + "}":                  "A rule must say how often",
 		rule + "max_epsilon = 1\n}": "A rule must say how often",
@@ -21,6 +23,12 @@ func TestMistakesInAPolicyNameTheirLine(t *testing.T) {
 		rule + "runs_per_day = 1\noffers = []\n}":               "An empty list would allow nothing",
 		rule + "run_per_day = 1\n}":                             `Did you mean "runs_per_day"?`,
 		"allow {\napps = [\"sdv\"]\nroles = null\n}":            "cannot be null",
+		rule + "runs_per_day = 1\njoins = true\n}":              "Joins do not exist yet",
+		rule + "runs_per_day = 1\nunit = \"device\"\n}":         "Set max_epsilon",
+		offer + "on_missing = \"skip\"\n}":                      "Add columns blocks",
+		offer + "columns_file = \"none.hcl\"\n}":                "It cannot be read",
+		offer + "columns = [\"x\"]\n" + column + "}":            "Remove this list",
+		offer + column + column + "}":                           "declared twice",
 		"budget { epsilon = 0 }":                                "Invalid epsilon",
 		"offer \"a\" {\n}":                                      "Missing source block",
 		"offer \"a\" {\nsource \"offered\" { name = \"a\" }\n}": "An offer says where the records are",

@@ -16,8 +16,8 @@ import (
 // wakeFile is a named pipe, by which the owner's commands have a running node look at once.
 const wakeFile = "node.wake"
 
-// reviewEvery is long, since a decision reads the files anyway, and an idle box should sleep.
-const reviewEvery = 30 * time.Second
+// reviewEvery lets a run end within 30 s of an edit. It is no shorter, since a decision reads the files anyway, and an idle box should sleep.
+const reviewEvery = 25 * time.Second
 
 // Withdraw has the node leave a job.
 func (n Node) Withdraw(job string) error {

@@ -72,6 +72,9 @@ func Digest(run *wire.Run) string {
 	return digest
 }
 
+// byApproval is the consent of a run that the owner has approved by hand, as the history has it.
+const byApproval = "approval"
+
 // Decision says who lets a run go ahead, or else why it waits.
 type Decision struct{ By, Waits string }
 
@@ -96,7 +99,7 @@ func (d *Desk) Decide(run *wire.Run, current *wire.Roster, lodge bool) (decision
 	if err != nil {
 		return decision, err
 	}
-	if err := policy.forbids(a); err != nil {
+	if err := cmp.Or(policy.forbids(a), policy.checkFit(a)); err != nil {
 		return decision, against(err)
 	}
 	job, digest, request := run.GetTerms().GetJob(), Digest(run), &wire.Request{}
@@ -106,9 +109,9 @@ func (d *Desk) Decide(run *wire.Run, current *wire.Roster, lodge bool) (decision
 	same := request.GetDigest() == digest
 	switch {
 	case same && request.GetDenied():
-		return decision, against(errors.New("its owner has denied these terms"))
+		return decision, link.Refuse(codes.PermissionDenied, wire.Refusal_DENIED, "its owner has denied these terms")
 	case same && request.GetApproved():
-		return Decision{By: "approval"}, nil
+		return Decision{By: byApproval}, nil
 	case d.Withdrawn(job):
 		decision.Waits = "its owner has withdrawn from this job"
 	default:
@@ -176,7 +179,7 @@ func newcomers(next, current *wire.Roster) (added []*wire.Peer) {
 // asked leaves out what this very run has been charged already.
 func (d *Desk) asked(run *wire.Run, amends bool) (asked, error) {
 	t := run.GetTerms()
-	a := asked{settings: t.GetSettings(), role: run.GetRole(), offer: run.GetRoster().Named(run.GetNode()).GetOffer()}
+	a := askedOf(run)
 	entries, err := d.History.All()
 	for _, served := range entries {
 		// A device that joins anew may read its records again, so that is one more run.
@@ -189,21 +192,4 @@ func (d *Desk) asked(run *wire.Run, amends bool) (asked, error) {
 		}
 	}
 	return a, err
-}
-
-// Ends says why the node has to leave a run that is under way, if it has.
-func (d *Desk) Ends(run *wire.Run) string {
-	own := run.GetRoster().Named(run.GetNode())
-	if d.Withdrawn(run.GetTerms().GetJob()) {
-		return "its owner has withdrawn"
-	}
-	if policy, err := d.Policy(); err == nil && run.GetRole() == wire.Device && policy.Offers[own.GetOffer()].Source == nil {
-		return "its offer is no longer in the policy"
-	}
-	for _, p := range append(slices.Clone(run.GetTerms().GetLayer2()), own) {
-		if d.Revoked(p.GetCard()) {
-			return trust.Label(p.GetCard()) + " is revoked"
-		}
-	}
-	return ""
 }

@@ -3,11 +3,15 @@
 package consent
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"math"
 	"slices"
 	"strings"
+
+	"github.com/fogsvd/fogsvd/crypto/noise"
+	"github.com/fogsvd/fogsvd/internal/base/limits"
 
 	"google.golang.org/protobuf/proto"
 
@@ -63,6 +67,13 @@ type asked struct {
 	spent float64
 }
 
+func askedOf(run *wire.Run) asked {
+	return asked{settings: run.GetTerms().GetSettings(), role: run.GetRole(), offer: run.GetRoster().Named(run.GetNode()).GetOffer()}
+}
+
+// bound is false for a run of edition 0, which goes on under the rules that it began with.
+func (a asked) bound() bool { return a.settings.GetEdition() > 0 }
+
 // forbids says what no approval can override.
 func (p *Policy) forbids(a asked) error {
 	s := a.settings
@@ -71,8 +82,9 @@ func (p *Policy) forbids(a asked) error {
 		return fmt.Errorf(`under protocol %s a masker could replace records, and no allow block of its policy names it in protocols; use "sealed"`, traits.Name)
 	case a.role != wire.Device:
 		return nil
-	case p.Budget > 0 && s.GetPrivacy() != nil && a.spent+s.GetPrivacy().GetRho() > p.Budget*(1+1e-9):
-		return fmt.Errorf("the run would take it past the budget in its policy, of ε = %g; lower epsilon, or ask its owner for more", p.BudgetEpsilon)
+	}
+	if err := p.checkBudget(a); err != nil {
+		return err
 	}
 	offer, ok := p.Offers[a.offer]
 	if !ok {
@@ -83,9 +95,58 @@ func (p *Policy) forbids(a asked) error {
 			return fmt.Errorf("its offer %q does not have the column %.80q in columns", a.offer, name)
 		}
 	}
+	if offer.Declared == nil {
+		return nil
+	}
+	if differ := differences(offer.Declared, s); differ != "" {
+		return fmt.Errorf(`the job differs from what its offer %q declares: %s; "fogsvd federation offers" lists the declaration`, a.offer, differ)
+	}
+	return nil
+}
+
+func (p *Policy) checkBudget(a asked) error {
+	privacy := a.settings.GetPrivacy()
+	switch {
+	case p.Budget == 0 || privacy == nil:
+		return nil
+	case p.BudgetUnit != "" && privacy.GetUnit() != p.BudgetUnit:
+		return fmt.Errorf("the budget in its policy is for whole devices; set unit = %q in the privacy block", p.BudgetUnit)
+	case a.spent+privacy.GetRho() <= p.Budget*(1+slack):
+		return nil
+	}
+	past := fmt.Sprintf("the run would take it past the budget in its policy, of ε = %g", p.BudgetEpsilon)
+	left := mostEpsilon(p.Budget-a.spent, privacy.GetDelta())
+	if left < limits.LeastEpsilon {
+		return fmt.Errorf("%s; nothing is left, so ask its owner for more", past)
+	}
+	return fmt.Errorf("%s; what is left allows one run of epsilon = %g at delta = %g, so lower epsilon, or ask its owner for more",
+		past, left, privacy.GetDelta())
+}
+
+// slack allows for rounding where two values of ρ are compared.
+const slack = 1e-9
+
+// mostEpsilon is the ε that a ρ pays for. It is rounded down to three digits, so that a job with that figure fits.
+func mostEpsilon(rho, delta float64) float64 {
+	if rho <= 0 {
+		return 0
+	}
+	epsilon := noise.Epsilon(rho, delta)
+	if epsilon <= 0 {
+		return 0
+	}
+	unit := math.Pow10(2 - int(math.Floor(math.Log10(epsilon))))
+	return math.Floor(epsilon*unit) / unit
+}
+
+// checkFit refuses a job that does not go with the kind or the shape of the offer's source.
+func (p *Policy) checkFit(a asked) error {
+	if a.role != wire.Device {
+		return nil
+	}
 	// The owner's receivers get no more than the owner has, so no rule is about them.
-	source := rules.SourceOf(p.Source(a.offer, s), nil)
-	if refusals := rules.Check(rules.Job{Settings: s, Sources: []rules.Source{source}}); refusals != nil {
+	source := rules.SourceOf(p.Source(a.offer, a.settings), nil)
+	if refusals := rules.Check(rules.Job{Settings: a.settings, Sources: []rules.Source{source}}); refusals != nil {
 		r := refusals[0]
 		return fmt.Errorf("its offer %q does not go with the job. %s: %s Change the job, or ask its owner for another offer", a.offer, r.Summary, r.Reason)
 	}
@@ -97,17 +158,32 @@ func (p *Policy) allows(a asked) (rule, waits string) {
 	waits = "its policy has no allow block"
 	fewest := math.MaxInt
 	for i, r := range p.Rules {
-		rule, misses := fmt.Sprint("allow block ", i+1), r.misses(a)
+		rule, misses := fmt.Sprint("allow block ", i+1), r.misses(a, cmp.Or(p.BudgetDelta, defaultDelta))
 		if misses == nil {
-			return rule, ""
-		} else if len(misses) < fewest {
+			return p.unlessOwnerIsNeeded(rule, a)
+		}
+		if len(misses) < fewest {
 			fewest, waits = len(misses), rule+" "+strings.Join(misses, ", and ")
 		}
 	}
 	return "", waits
 }
 
-func (r Rule) misses(a asked) (misses []string) {
+func (p *Policy) unlessOwnerIsNeeded(met string, a asked) (rule, waits string) {
+	if a.role == wire.Device && a.bound() {
+		waits = p.Offers[a.offer].needsOwner(a.settings)
+	}
+	if waits != "" {
+		return "", waits
+	}
+	return met, ""
+}
+
+// defaultDelta is the δ of max_epsilon in a policy that has no budget.
+const defaultDelta = 1e-6
+
+// misses lists what keeps the rule from covering a run. delta is that of max_epsilon.
+func (r Rule) misses(a asked, delta float64) (misses []string) {
 	s, grants := a.settings, terms.Grants(a.settings)
 	least, _ := exposure.LeastRecords(s)
 	need := func(met bool, words string) {
@@ -121,7 +197,10 @@ func (r Rule) misses(a asked) (misses []string) {
 	need(slices.Contains(r.Protocols, s.GetProtocol()), "lacks "+s.GetProtocol()+" in protocols")
 	need(int(s.GetMinOwners()) >= r.MinOwners, fmt.Sprint("needs min_owners = ", r.MinOwners))
 	need(least >= r.MinRecords, fmt.Sprint("needs min_records = ", r.MinRecords))
-	need(r.MaxEpsilon == 0 || s.GetPrivacy() != nil && s.GetPrivacy().GetEpsilon() <= r.MaxEpsilon, fmt.Sprint("needs privacy within max_epsilon = ", r.MaxEpsilon))
+	need(!r.BatchOnly || !s.Live(), "has live = false")
+	need(!a.bound() || s.GetPrivacy() != nil || int(s.GetMinCell()) >= r.MinCell, fmt.Sprint("needs min_cell = ", r.MinCell))
+	need(r.MaxEpsilon == 0 || r.privateEnough(a, delta), fmt.Sprintf("needs privacy within max_epsilon = %g at delta = %g", r.MaxEpsilon, delta))
+	need(r.Unit == "" || s.GetPrivacy().GetUnit() == r.Unit, fmt.Sprintf("needs privacy with unit = %q", r.Unit))
 	need(r.MaxEpsilon == 0 || !Counts(s), "has max_epsilon, which skipping by range or by marker would get around")
 	need(r.MaxEpsilon == 0 || !grants.Opens(wire.Operator, grant.Scores, grant.Alerts), "has max_epsilon, which released scores would get around")
 	need(r.ReleaseRecords || !s.Option("release_records").GetFlag(), "lacks release_records")
@@ -129,14 +208,30 @@ func (r Rule) misses(a asked) (misses []string) {
 	if r.ProtectRecords && !s.GetProtectRecords() && s.GetPrivacy() == nil {
 		return append(misses, "needs protect_records")
 	}
-	need(!r.ProtectRecords || exposure.Of(s, grants, 0) == nil, "needs protect_records, which the release_scores of these terms undo")
+	// The release that began a run of edition 0 has judged its exposures, and an upgrade must not end it.
+	exposes := a.bound() && exposure.Of(s, grants, 0) != nil
+	need(!r.ProtectRecords || !exposes, "needs protect_records, which the release_scores of these terms undo")
 	return misses
+}
+
+// privateEnough compares ρ, which sets the noise. The same ε at a larger δ would have less of it.
+func (r Rule) privateEnough(a asked, delta float64) bool {
+	privacy := a.settings.GetPrivacy()
+	switch {
+	case privacy == nil:
+		return false
+	case !a.bound():
+		return privacy.GetEpsilon() <= r.MaxEpsilon
+	}
+	return privacy.GetRho() <= noise.Rho(r.MaxEpsilon, delta)*(1+slack)
 }
 
 // Counts says that the operator chooses which values make a device skip a record. The device's
 // number of records, which has no noise, then answers a question of the operator's choosing.
+// From edition 1 on, a private run's counts depend on no value.
 func Counts(s *wire.Settings) bool {
-	return s.GetOnOutOfRange() == "skip" || s.GetOnMissing() == "skip" && len(s.GetMissing()) > 0
+	skips := s.GetOnOutOfRange() == "skip" || s.GetOnMissing() == "skip" && len(s.GetMissing()) > 0
+	return skips && s.GetEdition() == 0
 }
 
 // Source returns an offer as a run with these settings reads it.
