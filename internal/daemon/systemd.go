@@ -65,7 +65,7 @@ RequiresMountsFor="%s"
 
 [Service]
 Environment="HOME=%s"
-ExecStart=/bin/sh -c 'exec "$$0" %s "$$1" 2>>"$$1/%s"' "%s" "%s"
+%sExecStart=/bin/sh -c 'exec "$$0" %s "$$1" 2>>"$$1/%s"' "%s" "%s"
 Restart=always
 RestartSec=2
 TimeoutStopSec=10
@@ -75,7 +75,7 @@ LimitCORE=0
 
 [Install]
 WantedBy=%s
-`, plain(string(f)), plain(home), verb, logFile, quote(executable), quote(string(f)), target)
+`, plain(string(f)), plain(home), f.proxyLine(), verb, logFile, quote(executable), quote(string(f)), target)
 }
 
 func tool(ctx context.Context, name string, args ...string) (string, error) {
@@ -125,6 +125,9 @@ func (f Folder) Install(ctx context.Context, executable string) (unit, log strin
 	if err := f.unsupervise(); err != nil {
 		return "", "", err
 	}
+	if err := f.keepProxy(); err != nil {
+		return "", "", err
+	}
 	if !f.supervise(ctx, executable, "node run") {
 		return "", "", errors.New(`systemd does not take the unit; as a user, first run "loginctl enable-linger", and with no systemd, start "fogsvd node run" from what this machine has`)
 	}
@@ -132,7 +135,7 @@ func (f Folder) Install(ctx context.Context, executable string) (unit, log strin
 }
 
 // Uninstall undoes [Folder.Install].
-func (f Folder) Uninstall() error { return f.unsupervise() }
+func (f Folder) Uninstall() error { return errors.Join(f.unsupervise(), f.dropProxy()) }
 
 func (f Folder) unsupervise() error {
 	if f.supervisor() == "" {

@@ -75,6 +75,7 @@ func post(request *http.Request, caFile string) error {
 	client := http.Client{
 		Transport: &http.Transport{
 			TLSClientConfig: config, DisableKeepAlives: true,
+			Proxy:       func(r *http.Request) (*url.URL, error) { return link.Proxy(r.URL) },
 			DialContext: func(ctx context.Context, _, address string) (net.Conn, error) { return link.DialTCP(ctx, address) },
 		},
 		// Following one would hand the headers to another server, and turn the POST into a GET.

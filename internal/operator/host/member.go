@@ -37,7 +37,7 @@ func (h memberHost) Address() (name, port string, err error) {
 
 func (h memberHost) Connect(ctx context.Context) (net.Conn, error) {
 	if h.card.Address != "" {
-		return link.DialTCP(ctx, h.card.Address)
+		return link.DialMember(ctx, h.card.Address)
 	}
 	gateway, err := h.machines.gateways.dial(h.machines.Key(), h.card)
 	if err != nil {

@@ -100,7 +100,7 @@ func (c replayed) Read(p []byte) (int, error) { return c.from.Read(p) }
 // Dial prepares a connection to the relay of the member with that address and key.
 func Dial(self *identity.Identity, address, key string) (*grpc.ClientConn, error) {
 	return link.Dial(self, identity.Pin(key), func(ctx context.Context) (net.Conn, error) {
-		conn, err := link.DialTCP(ctx, address)
+		conn, err := link.DialMember(ctx, address)
 		if err == nil {
 			if _, err = conn.Write([]byte{relayByte}); err != nil {
 				_ = conn.Close()

@@ -21,6 +21,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/executor"
 	_ "github.com/fogsvd/fogsvd/internal/cli" // so that a change to it runs these tests again
+	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/tests/testenv"
 )
 
@@ -82,6 +83,9 @@ func newUser(t testing.TB) *user {
 	dir := t.TempDir()
 	u := &user{t: t, program: built(t, "fogsvd", "fogsvd"), dir: dir, state: filepath.Join(dir, "state"), output: filepath.Join(dir, "out")}
 	u.env = []string{"HOME=" + dir, "SSH_AUTH_SOCK=", "GORACE=halt_on_error=1 atexit_sleep_ms=0"}
+	for _, name := range link.ProxyVariables { // a test's traffic stays on this machine
+		u.env = append(u.env, name+"=")
+	}
 	t.Cleanup(func() {
 		for _, pid := range agentsUnder(dir) {
 			_ = syscall.Kill(pid, syscall.SIGKILL)
