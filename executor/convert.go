@@ -125,6 +125,8 @@ func (c *collecting) caution() {
 		{r.Synthetic, "These results say nothing about your data: the records of %s are synthetic. " +
 			"Give a source a sample to try real ones."},
 		{r.Absent, "These results leave out %s, whose records did not arrive."},
+		{r.GaveNothing(), "No record came from %s: its source is empty, or every row was skipped. A member's owner sees why with " +
+			`"fogsvd node check".`},
 		{r.Unfinished, "The model has the records of %s, which did not come back for scores or predictions."},
 		{wiped, "Rounding has wiped out all or most of the variation of %s. Raise decimals."},
 		{constant, "There is no variation in %s, so the z-scores there are 0."},

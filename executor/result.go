@@ -125,6 +125,16 @@ type PhaseCost struct {
 	Bytes   int64   `json:"bytes"`
 }
 
+// GaveNothing names the devices of a batch job that took part, and had no record to give.
+func (r *Result) GaveNothing() (names []string) {
+	for _, device := range r.Included {
+		if device.Records == 0 && r.Live == nil {
+			names = append(names, device.Name)
+		}
+	}
+	return names
+}
+
 func (r *Result) warn(warnings ...string) { r.Warnings = append(r.Warnings, warnings...) }
 
 // ReadResult reads result.json in dir. Components stays empty.

@@ -64,7 +64,7 @@ func (c *collecting) verify(ctx context.Context) error {
 	c.outcome.Warnings = claimed.GetWarnings()
 	notice := &wire.Notice{Detector: evidence.GetDetector()}
 	if c.fleet.grants.Opens(wire.Device, grant.Factors) {
-		notice.Result = claimed.Shared()
+		notice.Result = claimed.Shared(c.fleet.settings)
 	}
 	c.model = notice.ModelHash()
 	if c.result, err = c.fleet.convert(c.outcome); err == nil {

@@ -24,6 +24,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/node/wake"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/rpc"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // Config is what an agent needs from its host. Later releases may add fields.
@@ -43,6 +44,9 @@ type Config struct {
 	// Publish keeps a file of results on the device, past the end of the run. The
 	// default discards it.
 	Publish func(name string, fill func(io.Writer) error) error
+	// Model returns the content of model.json for results that a run shares with its devices. With none, no
+	// such file is published. It is what "fogsvd node run" sets, and later releases may change its arguments.
+	Model func(*wire.Terms, *wire.Notice) ([]byte, error)
 	// ServerOptions are added to the agent's own, as for tracing.
 	ServerOptions []grpc.ServerOption
 }

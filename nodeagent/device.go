@@ -85,7 +85,7 @@ func (r *run) publishResults(notice *wire.Notice) error {
 	for _, table := range tables {
 		err = errors.Join(err, r.agent.config.Publish(table.File, table.Write))
 	}
-	return err
+	return errors.Join(err, r.publishModel(notice))
 }
 
 func (r *run) awaitModel(ctx context.Context, known *wire.Notice) (notice *wire.Notice, err error) {

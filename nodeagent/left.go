@@ -100,7 +100,7 @@ func (l *left) notify(ctx context.Context, device *wire.Peer, known *wire.Notice
 			notice.Detector = outcome.GetDetector()
 			notice.Tuning = outcome.GetTuning()
 			if r := outcome.GetResult(); r != nil && l.grants.Opens(wire.Device, grant.Factors) {
-				notice.Result = r.Shared()
+				notice.Result = r.Shared(l.settings)
 			}
 			notice.Next = l.register.GetNext()[device.GetName()]
 			return notice, nil

@@ -39,7 +39,7 @@ func (c *cli) federationCommand() *cobra.Command {
 			return err
 		},
 	}
-	return group("federation", "Name the owners who work together", create, show, c.devicesCommand())
+	return group("federation", "Name the owners who work together", create, show, c.devicesCommand(), c.offersCommand())
 }
 
 func (c *cli) operatorKey() (trust.Signer, error) {

@@ -32,12 +32,23 @@ type initFlags struct {
 
 func (c *cli) initCommand() *cobra.Command {
 	var f initFlags
+	var study studyFlags
 	command := &cobra.Command{
-		Use: "init [DIR]", Short: "Write a working job.hcl, for data files, a broker's messages or synthetic readings",
+		Use: "init [DIR]", Short: "Write a working job.hcl, for data files, a broker's messages, a federation's members or synthetic readings",
 		RunE: func(command *cobra.Command, args []string) error {
 			dir, err := f.settle(command.Flags(), args)
 			if err != nil {
 				return err
+			}
+			if files, err := spec.Files(dir); err == nil {
+				return fmt.Errorf("%s is there already, and a folder holds one job; name another folder", files[0])
+			}
+			if study.Federation != "" {
+				study.Options = f.Options
+				return c.scaffoldStudy(command.Context(), dir, &study)
+			}
+			if command.Flags().Changed("purpose") || command.Flags().Changed("epsilon") {
+				return errors.New("--purpose and --epsilon go with --federation; for another job, write them in job.hcl")
 			}
 			return c.scaffold(command.Context(), dir, &f)
 		},
@@ -46,9 +57,17 @@ func (c *cli) initCommand() *cobra.Command {
 	flags.StringArrayVar(&f.From, "from", nil, "infer the job from `FILE...`, one for each device, or from a folder, a pattern or mqtt://HOST/TOPIC")
 	flags.StringVar(&f.App, "app", "", "the job's app; the default goes by the data")
 	flags.StringVar(&f.Protocol, "protocol", "", "paillier or sealed")
-	flags.StringVar(&f.ID, "id", "", "the `COLUMN` that labels each record")
 	flags.StringVar(&f.Target, "target", "", "the `COLUMN` that app "+strings.Join(scaffold.AppsWithTarget(), " or ")+" predicts")
 	flags.StringVar(&f.Score, "score", "", "a second `FILE`, which app "+strings.Join(scaffold.AppsWithScore(), " or ")+" scores")
+	f.registerFile(flags)
+	f.listening.register(flags)
+	study.register(command)
+	return command
+}
+
+// registerFile adds the flags that say how a file is read.
+func (f *initFlags) registerFile(flags *pflag.FlagSet) {
+	flags.StringVar(&f.ID, "id", "", "the `COLUMN` that labels each record")
 	flags.StringArrayVar(&f.Exclude, "exclude", nil, "leave out these `COLUMNS`, apart by commas; * stands for any text")
 	flags.StringArrayVar(&f.Include, "include", nil, "use these `COLUMNS`, whatever they look like")
 	flags.StringArrayVar(&f.where, "where", nil, "keep the rows with this `COLUMN=VALUE`")
@@ -61,8 +80,6 @@ func (c *cli) initCommand() *cobra.Command {
 	flags.StringVar(&f.Sheet, "sheet", "", "the workbook's sheet, if several have numbers")
 	flags.StringVar(&f.Table, "table", "", "the database's table, if it has several")
 	flags.StringVar(&f.Query, "query", "", "a `SELECT` to read the database with")
-	f.listening.register(flags)
-	return command
 }
 
 // settle returns the job's folder. Other arguments are further files, as a shell makes them of "--from *.csv".
@@ -106,9 +123,6 @@ func (f *initFlags) settle(flags *pflag.FlagSet, args []string) (dir string, err
 }
 
 func (c *cli) scaffold(ctx context.Context, dir string, f *initFlags) (err error) {
-	if files, err := spec.Files(dir); err == nil {
-		return fmt.Errorf("%s is there already, and a folder holds one job; name another folder", files[0])
-	}
 	if len(f.From) == 0 {
 		f.From = []string{filepath.Join(dir, "synthetic-readings.csv")}
 		if err := create(f.From[0], scaffold.Readings()); err != nil {
@@ -158,8 +172,8 @@ func jobName(paths []string) string {
 	return strings.TrimPrefix(name, "synthetic-")
 }
 
-// explainDraft gives each column a line. Of very many, the ordinary ones share one.
-func (c *cli) explainDraft(draft *scaffold.Draft) {
+// explainDecisions gives each column a line. Of very many, the ordinary ones share one.
+func (c *cli) explainDecisions(draft *scaffold.Draft) {
 	const most = 40
 	var ordinary []string
 	decisions, width := draft.Decisions, 0
@@ -185,6 +199,10 @@ func (c *cli) explainDraft(draft *scaffold.Draft) {
 	if ordinary != nil {
 		c.say(fmt.Sprintf("  %s of numbers are used: %s", text.Count(len(ordinary), "column"), text.Names(ordinary)))
 	}
+}
+
+func (c *cli) explainDraft(draft *scaffold.Draft) {
+	c.explainDecisions(draft)
 	for _, note := range draft.Notes {
 		c.say(note)
 	}

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"io"
 	"os"
 	"path/filepath"
@@ -10,33 +11,53 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/cli/render"
 	"github.com/fogsvd/fogsvd/internal/operator/model"
+	"github.com/fogsvd/fogsvd/internal/owner"
 )
 
-func (c *cli) modelCommand(use, short string, in *model.Input, apply func(*model.Model, context.Context, model.Input, io.Writer) error) *cobra.Command {
+// applyModel is a method of a model that writes a table.
+type applyModel func(*model.Model, context.Context, model.Input, io.Writer) error
+
+func (c *cli) modelCommand(use, short string, in *model.Input, apply applyModel) *cobra.Command {
+	var nodeDir, offerName string
 	command := &cobra.Command{
-		Use: use + " MODEL FILE", Short: short, Args: takes(2, 2),
+		Use: use + " MODEL FILE", Short: short, Args: takes(1, 2),
 		RunE: func(command *cobra.Command, args []string) error {
+			if (len(args) == 2) == (nodeDir != "") {
+				return errors.New("the usage is: " + command.UseLine() + ", or --node DIR --offer NAME in place of FILE")
+			}
 			m, err := model.Read(args[0])
 			if err != nil {
 				return err
 			}
-			in.Path = args[1]
-			for _, path := range []*string{&in.Path, &in.Calibrate} {
-				if *path != "" {
-					*path, _ = filepath.Abs(*path)
+			if nodeDir == "" {
+				in.Path, _ = filepath.Abs(args[1])
+			} else {
+				offer, err := owner.OfferOfFiles(nodeDir, offerName)
+				if err != nil {
+					return err
 				}
+				in.Offer = offer.Source
+				m.AddMarkers(offer.Declared)
+			}
+			if in.Calibrate != "" {
+				in.Calibrate, _ = filepath.Abs(in.Calibrate)
 			}
 			// Standard output is the table's, also under --json.
 			in.Warn = func(message string) { render.Page{Out: os.Stderr}.Line("Warning: " + message) }
 			return apply(m, command.Context(), *in, c.safeStdout())
 		},
 	}
-	command.Flags().StringVar(&in.ID, "id", "", "the `COLUMN` that labels each row")
+	flags := command.Flags()
+	flags.StringVar(&in.ID, "id", "", "the `COLUMN` that labels each row")
+	flags.StringVar(&nodeDir, "node", "", "in place of FILE, read an offer of the node in `DIR`, as its policy says")
+	flags.StringVar(&offerName, "offer", "", "the `NAME` of that offer")
+	command.MarkFlagsRequiredTogether("node", "offer")
 	return command
 }
 
 func (c *cli) transformCommand() *cobra.Command {
-	return c.modelCommand("transform", "Write a local file's coordinates or predictions under a model.json, as CSV", &model.Input{}, (*model.Model).Transform)
+	const short = "Write a local file's coordinates or predictions under a model.json, as CSV"
+	return c.modelCommand("transform", short, &model.Input{}, (*model.Model).Transform)
 }
 
 func (c *cli) scoreCommand() *cobra.Command {

@@ -12,14 +12,18 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fogsvd/fogsvd/internal/base/text"
+	"github.com/fogsvd/fogsvd/internal/cli/render"
 	"github.com/fogsvd/fogsvd/internal/daemon"
 	"github.com/fogsvd/fogsvd/internal/owner"
 	"github.com/fogsvd/fogsvd/internal/shared/trust"
 )
 
 func (c *cli) nodeCommand() *cobra.Command {
-	return group("node", "Run a member, and decide what it serves", c.nodeInit(), c.nodeJoin(), c.nodeCheck(), c.nodeRun(), c.nodeInstall(),
+	command := group("node", "Run a member, and decide what it serves",
+		c.nodeInit(), c.nodeJoin(), c.nodeOffer(), c.nodeCheck(), c.nodeRun(), c.nodeInstall(),
 		c.nodeRequests(), c.nodeAnswer("approve", true), c.nodeAnswer("deny", false), c.nodeHistory(), c.nodeWithdraw())
+	command.Long = command.Short + ".\n\n" + promise
+	return command
 }
 
 // onNode makes a command whose first argument is a node's folder.
@@ -50,7 +54,8 @@ func (c *cli) nodeInit() *cobra.Command {
 		}
 		card, err := node.Init(signer, place)
 		if err == nil {
-			c.say(fmt.Sprintf("Made the node %s. Send %s to the operator, and say in %s what it may do.", trust.Label(card), node.Path(owner.CardFile), node.Path(owner.PolicyFile)))
+			c.say(fmt.Sprintf("Made the node %s. Send %s to the operator, and say in %s what it may do.", trust.Label(card),
+				render.Near(node.Path(owner.CardFile)), render.Near(node.Path(owner.PolicyFile))))
 		}
 		return err
 	})
@@ -76,16 +81,6 @@ func (c *cli) nodeJoin() *cobra.Command {
 	})
 	requiredFlag(command, &fingerprint, "fingerprint", "the `FINGERPRINT` that the other owners have")
 	return command
-}
-
-func (c *cli) nodeCheck() *cobra.Command {
-	return onNode("check DIR", "Check a node's policy, key and card", func(_ context.Context, node owner.Node, _ []string) error {
-		err := node.Check()
-		if err == nil {
-			c.say("The node is ready to run.")
-		}
-		return err
-	})
 }
 
 func (c *cli) nodeRun() *cobra.Command {

@@ -12,7 +12,6 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/noise"
 	"github.com/fogsvd/fogsvd/internal/base/text"
-	"github.com/fogsvd/fogsvd/internal/cli/render"
 	"github.com/fogsvd/fogsvd/internal/node/consent"
 	"github.com/fogsvd/fogsvd/internal/owner"
 )
@@ -40,6 +39,7 @@ func (c *cli) nodeRequests() *cobra.Command {
 		}
 		return err
 	})
+	command.Long = "Show the terms that wait for the owner, and what they would do to its rows. Those counts never leave this machine.\n\n" + promise
 	command.Flags().BoolVar(&all, "all", false, "also those that are answered, and have not run")
 	return command
 }
@@ -49,27 +49,7 @@ func (c *cli) showRequest(r owner.Request) {
 		writeJSON(r)
 		return
 	}
-	part, length := "this node as the "+r.Role, "one run"
-	if r.Offer != "" {
-		part = fmt.Sprintf("the records of your offer %q", r.Offer)
-	}
-	if r.Live {
-		length = "a live job, which goes on until you withdraw"
-	}
-	var columns []string
-	for names := range slices.Chunk(r.Columns, 8) {
-		columns = append(columns, strings.Join(names, ", "))
-	}
-	c.out().Table(fmt.Sprintf("%s asks for %s, in job %s", r.Operator, part, r.Job), slices.Concat(
-		render.Labelled("what", fmt.Sprintf("%s by protocol %s, %s", r.App, r.Protocol, length)), render.Labelled("adds", r.Adds...),
-		render.Labelled("columns", columns...), render.Labelled("pooled with", r.Cohort), render.Labelled("spends", r.Spends),
-		render.Labelled(r.State, fmt.Sprintf("asked at %s, and %s", r.Asked.Local().Format(time.DateTime), r.Waits)),
-	))
-	var rows [][]string
-	for _, party := range r.Learns {
-		rows = append(rows, render.Labelled(party.Who, party.Learns...)...)
-	}
-	c.out().Table("Who would learn what", rows)
+	c.out().Request(r)
 	c.say("\nTo allow it: fogsvd node approve DIR " + r.Digest)
 	if r.Problem != "" {
 		c.warn("The run would fail here: " + r.Problem)

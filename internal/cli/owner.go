@@ -16,6 +16,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/fogsvd/fogsvd/crypto/identity"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/owner"
 	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/trust"
@@ -53,18 +54,28 @@ func (c *cli) ownerInit() *cobra.Command {
 	return command
 }
 
+// mostDays is as many as a [time.Duration] holds.
+const mostDays = math.MaxInt64 / int64(24*time.Hour)
+
+var longTime = text.Pattern(`^\d{6,}[dhms]$`)
+
 // lifetime also takes days, which Go's durations lack.
 func lifetime(words string) (time.Duration, error) {
 	d, err := time.ParseDuration(words)
-	if days, ok := strings.CutSuffix(words, "d"); ok {
-		var n uint64
-		n, err = strconv.ParseUint(days, 10, 15)
-		d = time.Duration(n) * 24 * time.Hour
+	if number, inDays := strings.CutSuffix(words, "d"); inDays {
+		var days int64
+		days, err = strconv.ParseInt(number, 10, 64)
+		if days >= 0 && days <= mostDays {
+			d = time.Duration(days) * 24 * time.Hour
+		}
 	}
-	if err != nil || d <= 0 {
-		return 0, fmt.Errorf(`--expires %q is not a time such as "30d" or "12h"`, words)
+	switch {
+	case err == nil && d > 0:
+		return d, nil
+	case longTime().MatchString(strings.TrimLeft(words, "0")):
+		return 0, fmt.Errorf(`--expires %q is too long; the most is "%dd"`, words, mostDays)
 	}
-	return d, nil
+	return 0, fmt.Errorf(`--expires %q is not a time such as "30d" or "12h"`, words)
 }
 
 func refuseToOverwrite(path string) error {

@@ -20,6 +20,19 @@ import (
 	"github.com/fogsvd/fogsvd/internal/daemon"
 )
 
+const about = `fogsvd computes the SVD of records that are spread over many devices, and no fog node sees one.
+
+` + promise + `
+
+Start with "fogsvd init", then "fogsvd plan" and "fogsvd apply". PATH is a job file, or a folder
+whose *.hcl files form one job; the default is the current folder.`
+
+const promise = `Only a job's privacy block is a guarantee: differential privacy. On members under protocol "sealed",
+it holds against the operator together with any one fog node, even if they cheat. It does not hide
+how many rows a device has. Two of the three layer-2 nodes together can read all that devices send.
+protect_records is no guarantee: it guards against accidents and the simplest questions, and exact
+results always yield something to a determined party.`
+
 // errChanges is the exit status 2 of --detailed-exitcode.
 var errChanges = errors.New("there are changes")
 
@@ -65,7 +78,7 @@ func (c *cli) root() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "fogsvd",
 		Short:         "Private SVD on a fleet of sensors and edge boxes",
-		Long:          "fogsvd computes the SVD of records that are spread over many devices, and no fog node sees one.\n\nStart with \"fogsvd init\", then \"fogsvd plan\" and \"fogsvd apply\". PATH is a job file, or a folder\nwhose *.hcl files form one job; the default is the current folder.",
+		Long:          about,
 		Version:       version.String(),
 		SilenceUsage:  true,
 		SilenceErrors: true,

@@ -32,7 +32,7 @@ func (c *cli) out() render.Page { return c.page(os.Stdout) }
 
 func (c *cli) errs() render.Page { return c.page(os.Stderr) }
 
-func writeJSON[Line executor.Event | owner.Request | owner.Entry | federationShown | deviceShown](line Line) {
+func writeJSON[Line executor.Event | owner.Request | owner.Entry | federationShown | deviceShown | offerShown](line Line) {
 	_ = json.NewEncoder(os.Stdout).Encode(line)
 }
 

@@ -76,24 +76,26 @@ func (p Place) card(enrolled bool) (*wire.NodeCard, error) {
 
 const emptyPolicy = `# This node allows nothing that is not written here. It reads this file again when it changes.
 
-# A job names an offer, and never sees its path.
-# offer "readings" {
-#   source "csv" { path = "/data/readings.csv" }
-# }
-
-# Whatever no allow block covers waits for "fogsvd node approve".
+# Only differential privacy is a guarantee. This rule lets jobs that have it go ahead,
+# until they have spent the budget together. Take away the marks to use it.
 # allow {
-#   apps         = ["svd", "anomaly"]
-#   roles        = ["device"] # on a fog node: masker, decryptor, left, right
-#   min_owners   = 3
-#   runs_per_day = 1
+#   max_epsilon = 1
+#   apps        = ["svd", "regress"]
+#   roles       = ["device"] # on a fog node: masker, decryptor, left, right
+#   min_owners  = 3
+#   live        = false
 # }
-
-# For all runs with differential privacy together.
+#
 # budget {
 #   epsilon = 4
 #   delta   = 1e-6
 # }
+
+# Whatever no allow block covers waits for "fogsvd node approve". Leave exact runs to that:
+# protect_records guards against accidents and the simplest questions, and is no guarantee.
+
+# A job names an offer, and never sees its path. This adds one, with its columns:
+#   fogsvd node offer DIR NAME --from FILE
 `
 
 // Init makes the node's key and policy unless it has them, and signs its card.

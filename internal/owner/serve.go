@@ -18,6 +18,8 @@ import (
 	"github.com/fogsvd/fogsvd/internal/base/version"
 	"github.com/fogsvd/fogsvd/internal/node/consent"
 	"github.com/fogsvd/fogsvd/internal/node/store"
+	"github.com/fogsvd/fogsvd/internal/operator/model"
+	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/relay"
 	"github.com/fogsvd/fogsvd/internal/shared/trust"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -52,7 +54,7 @@ func (n Node) Run(ctx context.Context, listen string, log *slog.Logger, tracing 
 	defer func() { _ = lock.Close() }()
 	config := nodeagent.Config{
 		Identity: s.key, Operator: s.desk.Federation.Owners[s.desk.Federation.Operator], History: s.desk.History.Store,
-		Log: log, Publish: n.publish, ServerOptions: tracing,
+		Log: log, Publish: n.publish, Dial: link.DialMember, Model: model.OfNotice, ServerOptions: tracing,
 	}
 	if config.Store, err = store.Open(n.Path(storeDir)); err != nil {
 		return err

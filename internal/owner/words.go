@@ -3,6 +3,7 @@ package owner
 import (
 	"cmp"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/fogsvd/fogsvd/crypto/noise"
@@ -10,10 +11,11 @@ import (
 	"github.com/fogsvd/fogsvd/internal/node/consent"
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/exposure"
-	"github.com/fogsvd/fogsvd/internal/shared/grant"
-	"github.com/fogsvd/fogsvd/internal/shared/terms"
+	"github.com/fogsvd/fogsvd/internal/shared/kinds"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/trust"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
+	"github.com/fogsvd/fogsvd/internal/shared/wording"
 )
 
 // Request is terms that wait for the owner, in plain words.
@@ -39,15 +41,27 @@ type Request struct {
 	// Waits says why no rule allows it, and Problem why the offer could not be read for it.
 	Waits   string `json:"waits"`
 	Problem string `json:"problem,omitempty"`
+
+	// Purpose is the operator's own text, which nothing checks.
+	Purpose string   `json:"purpose,omitempty"`
+	Ranges  []Range  `json:"ranges"`
+	Rules   []string `json:"rules"`
+	// Owners are the others whose records may be pooled.
+	Owners []string `json:"other_owners"`
+	// Guaranteed says that the run has differential privacy, and Privacy what that means or what its lack does.
+	Guaranteed bool     `json:"guaranteed"`
+	Privacy    []string `json:"privacy"`
+	// Rows is nil on a fog node, and for a stream.
+	Rows *Rows `json:"rows,omitempty"`
 }
 
-// Party is the holders of one role, and what they would learn.
-type Party struct {
-	Who    string   `json:"who"`
-	Learns []string `json:"learns"`
+// Range is one column of a request, with its range or its levels in words.
+type Range struct {
+	Column string `json:"column"`
+	Values string `json:"values"`
 }
 
-// Requests puts each job's latest request in words. Those come from the terms' grants, and none from the operator.
+// Requests puts each job's latest request in words. Those come from the terms' grants, and none but the purpose from the operator.
 func Requests(desk *consent.Desk) (list []Request, err error) {
 	policy, err := desk.Policy()
 	if err != nil {
@@ -74,57 +88,40 @@ func Requests(desk *consent.Desk) (list []Request, err error) {
 			r.State = "denied"
 		}
 		for _, p := range request.GetAdded() {
-			r.Adds = append(r.Adds, fmt.Sprintf("the %s %s of %s", p.GetRole(), p.GetName(), p.GetOwner()))
+			r.Adds = append(r.Adds, fmt.Sprintf("the %s %s of %s", strings.Replace(p.GetRole(), wire.Masker, "gateway", 1), p.GetName(), p.GetOwner()))
 		}
-		if from := policy.Source(r.Offer, s); from != nil && r.Role == wire.Device {
-			if _, err := (&source.Inspector{Candid: true}).Inspect(source.Reading{Settings: s, Source: from}); err != nil {
-				r.Problem = err.Error()
-			}
+		r.Purpose = s.GetPurpose()
+		r.Rules = rulesOf(s)
+		r.Owners = otherOwners(desk, run)
+		r.Guaranteed = s.GetPrivacy() != nil
+		r.Privacy = guarantee(run)
+		for _, reading := range layout.Of(s).Readings {
+			r.Ranges = append(r.Ranges, Range{reading.Name, wording.Reading(reading)})
 		}
+		r.readOffer(policy, s)
 		list = append(list, r)
 	}
 	return list, err
 }
 
-func parties(run *wire.Run) (list []Party) {
-	s := run.GetTerms().GetSettings()
-	grants := terms.Grants(s)
-	for _, role := range []string{wire.Operator, wire.Left, wire.Right, wire.Decryptor, wire.Masker, wire.Device} {
-		party := Party{Who: "each " + role}
-		for _, p := range run.GetRoster().GetPeers() {
-			if p.GetRole() == role && role != wire.Device && (role != wire.Masker || run.GetRole() == wire.Device) {
-				party.Who = p.GetOwner() + ", as " + role
-			}
-		}
-		for _, g := range grants {
-			if g.To == role && g.Words != "" {
-				party.Learns = append(party.Learns, g.Words+caveat(s, g))
-			}
-		}
-		for _, e := range exposure.Of(s, grants, 0) {
-			if e.To == role {
-				party.Learns = append(party.Learns, e.Words)
-			}
-		}
-		if party.Learns != nil {
-			list = append(list, party)
-		}
+// readOffer works out what the run would do to the owner's rows, or why it could not read them.
+func (r *Request) readOffer(policy *consent.Policy, s *wire.Settings) {
+	from := policy.Source(r.Offer, s)
+	if from == nil || r.Role != wire.Device {
+		return
 	}
-	return list
-}
-
-func caveat(s *wire.Settings, g grant.Grant) string {
+	var err error
+	if kinds.Named(from.GetKind()).Endless {
+		_, err = (&source.Inspector{Candid: true}).Inspect(source.Reading{Settings: s, Source: from})
+	} else {
+		r.Rows, err = CountRows(from, s)
+	}
 	switch {
-	case g.Form == grant.Noisy:
-		return ", with noise"
-	case s.GetPrivacy() != nil && (g.What == grant.Scores || g.What == grant.Alerts):
-		return ", OUTSIDE THE GUARANTEE"
-	case s.GetPrivacy() != nil && g.What == grant.Counts && g.To == wire.Operator && consent.Counts(s):
-		return " within the ranges and markers that it chose, OUTSIDE THE GUARANTEE"
-	case g.What == grant.Coordinates:
-		return "; if it colludes with the left node, raw columns"
+	case err != nil:
+		r.Problem = err.Error()
+	case r.Rows != nil && !s.Live(): // a live job goes on past a bad row
+		r.Problem = r.Rows.FirstFailure
 	}
-	return ""
 }
 
 func spends(run *wire.Run, policy *consent.Policy, spent *wire.Spent) string {

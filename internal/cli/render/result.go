@@ -17,7 +17,7 @@ import (
 // Result writes a short summary.
 func (p Page) Result(r *executor.Result) {
 	title := fmt.Sprintf("%s: %s from %s, %s", r.Job, text.Count(r.Records, "record"),
-		text.Count(devices(r), "device"), text.Count(len(r.Columns), "column"))
+		text.Count(devices(r)-len(r.GaveNothing()), "device"), text.Count(len(r.Columns), "column"))
 	if r.Privacy == nil { // or else the rank is that of the noise
 		title += fmt.Sprint(", numerical rank ", r.Rank)
 	}
@@ -49,6 +49,9 @@ func (p Page) Result(r *executor.Result) {
 		p.raw(fmt.Sprintf("  Each record's coordinates are blurred by %.3g, which adds 1%% to the error.", r.Blur))
 	}
 	p.app(r)
+	if empty := r.GaveNothing(); empty != nil {
+		p.Line("\nNo record came from " + text.Names(empty) + ".")
+	}
 	p.tally(r.Tally)
 	p.gaps(r.Gaps)
 	if r.Dir != "" {

@@ -90,6 +90,8 @@ func (d *Draft) whyNot(p *survey.Profile) string {
 		return "a counter"
 	case whole(p) && namedID(p):
 		return "an id, by its name"
+	case d.offered && namedClass(p): // a job may want it for its target
+		return ""
 	case whole(p) && namedClass(p) && few(p, 32) && (words(p.Name) != "y" || few(p, 10) && !slices.ContainsFunc(d.Decisions, isX)):
 		return "a class label, by its name and its few values"
 	case namedTotal(p) && (p.Falls == 0 && p.Rises >= trendValues || d.Broker != nil):
@@ -140,7 +142,7 @@ func (d *Draft) doubt(p *survey.Profile) string {
 	var doubt string
 	switch {
 	case d.asked(p.Name) || d.Broker != nil || p.Values < 2*trendValues:
-	case last && whole(p) && few(p, 12) && p.Min < p.Max && p.Max-p.Min < 12:
+	case last && !d.offered && whole(p) && few(p, 12) && p.Min < p.Max && p.Max-p.Min < 12:
 		doubt = "a class label, since it comes last and has few values"
 	case even(p) || min(p.Rises, p.Falls) == 0 && p.Rises+p.Falls >= 2*trendValues:
 		doubt = "a time or a running total, since it goes only one way"

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -31,6 +32,9 @@ type Options struct {
 
 	App, Protocol, ID, Score, Target string
 	Exclude, Include                 []string
+
+	// offered says that the columns are for an owner's offer, and not for one job.
+	offered bool
 }
 
 // Draft is a job that is being worked out from the data.
@@ -52,6 +56,8 @@ type Draft struct {
 	topics  []string
 	ratings *table.RatingColumns
 	gaps    bool
+	// texts are the columns of a wide table that hold no numbers.
+	texts []*survey.Profile
 	// dealt is how many devices would get a record, if one file is dealt to three.
 	dealt int64
 }
@@ -94,6 +100,7 @@ func sprint(format string, args []string) string {
 func Examine(options Options) (*Draft, error) {
 	d := &Draft{Options: options}
 	d.Format.Rename = map[string]string{}
+	maps.Copy(d.Format.Rename, options.Format.Rename)
 	if err := d.settleApp(); err != nil {
 		return nil, err
 	}
@@ -213,10 +220,11 @@ func (d *Draft) takeWide(found *survey.Survey, columns, texts []*survey.Profile)
 	if err := d.resolve(names(found.Columns)); err != nil {
 		return err
 	}
+	d.texts = texts
 	surveyed := columns
 	columns = slices.Clone(columns)
 	for _, p := range texts {
-		if d.decide(p.Name, false, d.whyText(p)); d.asked(p.Name) {
+		if d.decide(p.Name, false, d.whyText(p)); d.asked(p.Name) && !(d.offered && p.Labels != nil) {
 			columns = append(columns, p) // measuring it will name the first cell that is no number
 		}
 	}

@@ -47,8 +47,12 @@ func (d *Draft) Job(name string, place func(path string) string) ([]byte, error)
 		return nil, fmt.Errorf("%s: %w", d.inputs[0].name, err)
 	}
 	variable, device, devices := d.device(place)
-	name = cmp.Or(fmt.Sprintf("%.60s", strings.Trim(notInName().ReplaceAllString(name, "_"), "_")), "data")
-	return hclwrite.Format(fmt.Appendf(nil, template, variable, device, quote(name), d.settings(devices), &columns)), nil
+	return hclwrite.Format(fmt.Appendf(nil, template, variable, device, quote(identifier(name)), d.settings(devices), &columns)), nil
+}
+
+// identifier makes a job's name of a file's.
+func identifier(name string) string {
+	return cmp.Or(fmt.Sprintf("%.60s", strings.Trim(notInName().ReplaceAllString(name, "_"), "_")), "data")
 }
 
 // lines are the settings of one block.

@@ -1,4 +1,4 @@
-// Package survey finds out what is in data files that no job describes yet. Only init uses it, so no agent links it.
+// Package survey finds out what is in data files that no job describes yet. Only commands use it, so no agent links it.
 package survey
 
 import (
@@ -30,6 +30,7 @@ type Profile struct {
 	Values, Gaps, OnlyGap int64
 	Min, Max              float64
 	Decimals              int
+	Mean                  float64
 	// Rises and Falls count the changes from one value to the next, and Even the steps that are as large as the one before.
 	Rises, Falls, Even int64
 	// Times counts the labels that are dates or times.
@@ -45,6 +46,8 @@ type Profile struct {
 	Fault error
 
 	last, step float64
+	// squares adds up the squared distances from the mean.
+	squares float64
 }
 
 // FewValues is how many a class, a rating or a kind of sensor may have.
@@ -130,6 +133,9 @@ func (p *Profile) addNumber(x float64) {
 	}
 	p.Values++
 	p.last = x
+	off := x - p.Mean
+	p.Mean += off / float64(p.Values)
+	p.squares += off * (x - p.Mean)
 	p.Min, p.Max = min(p.Min, x), max(p.Max, x)
 	p.Lowest, p.Highest = extremes(p.Lowest, x, 1), extremes(p.Highest, x, -1)
 	if p.Counts != nil {
@@ -139,6 +145,9 @@ func (p *Profile) addNumber(x float64) {
 		}
 	}
 }
+
+// Deviation is the standard deviation of the numbers.
+func (p *Profile) Deviation() float64 { return math.Sqrt(p.squares / float64(max(p.Values-1, 1))) }
 
 func extremes(list []float64, x, sign float64) []float64 {
 	const kept = 4

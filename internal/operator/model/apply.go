@@ -29,6 +29,8 @@ import (
 // Input is a local file that a model is applied to.
 type Input struct {
 	Path string
+	// Offer is set in place of Path for a member's own offer, which is read as its policy says.
+	Offer *wire.Source
 	// ID names the column that labels each row, in place of the job's.
 	ID string
 	// Calibrate is a file of healthy records, for empirical limits.
@@ -47,6 +49,10 @@ func (m *Model) open(s *wire.Settings, in Input, path string) (table.Source, err
 		own := *m.Source
 		own.Path = path
 		from = translate.Source(&spec.Job{}, spec.Node{Source: &own})
+	}
+	if in.Offer != nil {
+		from = proto.CloneOf(in.Offer)
+		from.Path = cmp.Or(path, from.GetPath())
 	}
 	from.Id = cmp.Or(in.ID, from.GetId())
 	from.Scored = proto.CloneOf(from)

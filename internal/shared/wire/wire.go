@@ -209,9 +209,15 @@ func (h *Header) TagLabel() string {
 	return label
 }
 
-// Shared is the part of a result that devices get under share_results.
-func (r *Result) Shared() *Result {
-	return &Result{Values: r.GetValues(), Components: r.GetComponents(), Energy: r.GetEnergy(), Fitted: r.GetFitted()}
+// Shared is the part of a result that devices get under share_results. From edition 1 on, it has the normalization too.
+func (r *Result) Shared(s *Settings) *Result {
+	shared := &Result{Values: r.GetValues(), Components: r.GetComponents(), Energy: r.GetEnergy(), Fitted: r.GetFitted()}
+	if s.GetEdition() > 0 {
+		shared.Means = r.GetMeans()
+		shared.Scales = r.GetScales()
+		shared.Rank = min(r.GetRank(), int32(len(r.GetValues())))
+	}
+	return shared
 }
 
 // ModelHash covers all that a notice says of the data.
