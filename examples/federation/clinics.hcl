@@ -1,5 +1,6 @@
 # Three clinics pool their wards' readings, and give the analyst no login.
 # "run" makes the cards and the federation. The data is synthetic.
+# The results are exact, so they have no guarantee: protect_records is none. docs/study.md has a private study.
 
 locals {
   clinics = toset(["clinic-a", "clinic-b", "clinic-c"])
@@ -24,21 +25,10 @@ device "ward" {
 
 job "wards" {
   federation      = "federation.hcl"
+  purpose         = "Find what the wards' climates have in common"
+  columns_file    = "columns.hcl"
   normalize       = "zscore"
   rank            = 3
   protect_records = true
   share_results   = true
-
-  columns {
-    names    = ["temperature", "humidity", "power"]
-    min      = -40
-    max      = 125
-    decimals = 2
-  }
-
-  columns {
-    names = ["co2", "light"]
-    min   = 0
-    max   = 5000
-  }
 }

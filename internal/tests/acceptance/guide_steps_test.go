@@ -39,7 +39,7 @@ func guideParts(t *testing.T) (local, overSSH string) {
 }
 
 // followGuide does what a part of the guide says, in order and in the user's folder.
-// It runs each console block, and makes the edit of each diff block.
+// It runs each console block, makes the edit of each diff block, and saves each file.
 func followGuide(u *user, part string) {
 	for _, block := range fencedBlock.FindAllStringSubmatch(part, -1) {
 		switch kind, body := block[1], block[2]; kind {
@@ -47,6 +47,9 @@ func followGuide(u *user, part string) {
 			replayTranscript(u, body)
 		case "diff":
 			editGuideJob(u, body)
+		case "hcl", "awk": // a file to save, whose first line is a comment with its name
+			name, _, _ := strings.Cut(strings.TrimPrefix(body, "# "), "\n")
+			plain.Write(u.t, filepath.Join(u.dir, name), body)
 		default:
 			u.t.Fatalf("the guide has a block of kind %q, which nothing checks:\n%s", kind, body)
 		}
