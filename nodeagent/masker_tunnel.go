@@ -43,7 +43,7 @@ func (m *masker) dialForDevice(ctx context.Context, peer *wire.Peer) (net.Conn, 
 	if err != nil {
 		return nil, err
 	}
-	return m.agent.config.Dial(ctx, address)
+	return m.agent.config.Dial(link.WrittenAs(ctx, peer.GetAddress()), address)
 }
 
 func (r *run) openTunnel(role string) (net.Conn, error) {

@@ -1,14 +1,18 @@
 package owner
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/node/source"
+	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
@@ -22,6 +26,8 @@ type Rows struct {
 	// Clipped counts those of the used rows that have a value out of range, and Failing those that end an exact run.
 	Clipped int64 `json:"clipped"`
 	Failing int64 `json:"failing"`
+	// Gaps counts the missing values of each column that has any.
+	Gaps map[string]int64 `json:"gaps,omitempty"`
 	// These give the place of the first row of their kind.
 	FirstGap     string `json:"first_gap,omitempty"`
 	FirstOutside string `json:"first_out_of_range,omitempty"`
@@ -39,11 +45,15 @@ func CountRows(from *wire.Source, s *wire.Settings) (*Rows, error) {
 	if private {
 		s.OnOutOfRange = spec.OnClip
 	}
-	rows, failed := &Rows{}, map[string]bool{}
-	var gaps int64
+	rows, failed := &Rows{Gaps: map[string]int64{}}, map[string]bool{}
+	readings := layout.Of(s).Readings
 	err := eachRow(from, s, func(fault *table.RowError, tally table.Tally) bool {
 		rows.Skipped += tally.Skipped
-		gaps += int64(len(tally.Gaps))
+		for i, gaps := range tally.Gaps {
+			if gaps > 0 {
+				rows.Gaps[readings[i].Name] += gaps
+			}
+		}
 		switch {
 		case fault == nil:
 			rows.Used++
@@ -51,7 +61,6 @@ func CountRows(from *wire.Source, s *wire.Settings) (*Rows, error) {
 		case fault == endOfRows:
 		case private: // no value fails a private run
 			rows.Skipped++
-			gaps++
 		default:
 			failed[fault.Place] = true
 			rows.Failing++
@@ -65,7 +74,7 @@ func CountRows(from *wire.Source, s *wire.Settings) (*Rows, error) {
 		return nil, err
 	}
 	// The reader names a row only when it fails on it, so stricter rules find the first of each kind.
-	if gaps > 0 {
+	if len(rows.Gaps) > 0 || rows.Skipped > 0 {
 		rows.FirstGap = firstFault(from, s, spec.OnError, spec.OnClip, func(f *table.RowError) bool { return errors.Is(f, table.ErrMissing) })
 	}
 	if rows.Clipped+rows.Skipped > 0 {
@@ -125,6 +134,14 @@ func (r *Rows) Lines() []string {
 		counts += fmt.Sprintf(", and %s would fail an exact run", text.Number(r.Failing))
 	}
 	lines := []string{counts}
+	var gaps []string
+	mostFirst := func(a, b string) int { return cmp.Or(cmp.Compare(r.Gaps[b], r.Gaps[a]), cmp.Compare(a, b)) }
+	for _, column := range slices.SortedFunc(maps.Keys(r.Gaps), mostFirst) {
+		gaps = append(gaps, fmt.Sprintf("%q in %s", column, text.Number(r.Gaps[column])))
+	}
+	if gaps != nil {
+		lines = append(lines, "rows lack a value: "+text.Names(gaps))
+	}
 	for _, first := range [][2]string{{"gap", r.FirstGap}, {"value that does not fit", r.FirstOutside}, {"failure", r.FirstFailure}} {
 		if first[1] != "" {
 			lines = append(lines, "the first "+first[0]+": "+first[1])

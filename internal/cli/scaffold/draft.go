@@ -265,7 +265,7 @@ func (d *Draft) measure(columns []string, found *survey.Survey) (err error) {
 	if costly := d.costliest(found); costly != nil {
 		return d.measure(slices.DeleteFunc(columns, func(name string) bool { return name == costly.Name }), nil)
 	}
-	if d.Records, d.gaps = found.Complete, found.Complete < found.Rows; d.Records == 0 {
+	if d.Records, d.gaps = found.Complete, found.Complete < found.Rows; d.Records == 0 && !d.offered {
 		return fmt.Errorf("%s: no row has a value in every column; leave out those with the most gaps, %s, with --exclude", d.inputs[0].name, text.Names(gappiest(d.Columns)))
 	}
 	for _, has := range found.Thirds {
@@ -288,6 +288,7 @@ func (d *Draft) costliest(found *survey.Survey) *survey.Profile {
 	for _, p := range d.Columns {
 		switch share := fmt.Sprintf("%s of %s", text.Number(p.Gaps), text.Count(found.Rows, "row")); {
 		case d.asked(p.Name) || len(d.Columns) == 1:
+		case d.offered && p.Values > 0: // each job chooses its own columns
 		case p.Values == 0:
 			d.decide(p.Name, false, "it has no value")
 			return p
@@ -314,7 +315,7 @@ func (d *Draft) describe(found *survey.Survey) {
 		}
 		d.decide(p.Name, true, why+d.doubt(p))
 	}
-	if lost := found.Rows - found.Complete; 2*lost > found.Rows {
+	if lost := found.Rows - found.Complete; 2*lost > found.Rows && !d.offered {
 		d.warn(`Gaps cost {} of {}, most of them in {}. Set on_missing = "mean" or "previous" to keep those rows.`,
 			text.Number(lost), text.Count(found.Rows, "row"), text.Names(gappiest(d.Columns)))
 	} else if lost > 0 {

@@ -26,6 +26,8 @@ type OfferDraft struct {
 	Declared []byte
 	// markersApart says that those blocks lack the markers for no value.
 	markersApart bool
+	// fields are the names that the owner gave to a file with no header.
+	fields []string
 }
 
 // ExamineOffer reads an owner's data. names are for the fields of a file that has no header, in order.
@@ -39,13 +41,14 @@ func ExamineOffer(options Options, names []string, infer bool) (*OfferDraft, err
 		}
 		options.Format.Rename[name] = table.ColumnName(i)
 	}
-	o := &OfferDraft{Draft: &Draft{Options: options}}
+	o := &OfferDraft{Draft: &Draft{Options: options}, fields: names}
 	if err := o.openFiles(); err != nil {
 		return nil, err
 	}
-	if _, _, err := o.commonColumns(); err != nil {
+	if err := o.peek(o.inputs[0]); err != nil {
 		return nil, err
 	}
+	o.adopt(o.inputs[0].outline)
 	switch outline := o.inputs[0].outline; {
 	case names != nil && !outline.Format.NoHeader:
 		return nil, fmt.Errorf("%s has a header, and --names is for a file without one; remove it, or pass --header=false", o.From[0])
@@ -53,10 +56,6 @@ func ExamineOffer(options Options, names []string, infer bool) (*OfferDraft, err
 		return nil, fmt.Errorf("%s has %s, and --names has %d; name each one", o.From[0], text.Count(len(outline.Names), "field"), len(names))
 	}
 	if !infer {
-		o.Decisions = nil
-		for _, name := range names {
-			o.Columns = append(o.Columns, &survey.Profile{Name: name})
-		}
 		return o, nil
 	}
 	var err error
@@ -175,7 +174,11 @@ func (o *OfferDraft) declareLevels(block *lines, p *survey.Profile) {
 func (o *OfferDraft) Block(name, path, columnsFile string) []byte {
 	var from, rules lines
 	from.text("path", path)
-	o.writeFormat(&from)
+	renamed := o.fields
+	if renamed == nil {
+		renamed = names(o.Columns)
+	}
+	o.writeFormat(&from, renamed)
 	rules.text("on_missing", "skip")
 	rules.text("on_out_of_range", "clip")
 	rules.set("missing", len(o.Format.Missing) > 0 && (o.markersApart || columnsFile != ""), list(o.Format.Missing))

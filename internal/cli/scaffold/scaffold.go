@@ -106,11 +106,11 @@ func (d *Draft) device(place func(string) string) (variable, block string, devic
 		from.set("shard", true, fmt.Sprintf(`"${count.index + 1}/%d"`, count))
 		from.set("score", d.Score != "", quote(place(d.Score)))
 	}
-	d.writeFormat(&from)
+	d.writeFormat(&from, names(d.Columns))
 	return variable, fmt.Sprintf("%s\nsource %q {\n%s}\n}", head, d.kind, &from), devices
 }
 
-func (d *Draft) writeFormat(from *lines) {
+func (d *Draft) writeFormat(from *lines, columns []string) {
 	format := d.Format
 	from.set("header", format.NoHeader, "false")
 	from.set("row_names", format.RowNames != "", format.RowNames)
@@ -125,7 +125,7 @@ func (d *Draft) writeFormat(from *lines) {
 		from.text("rating", d.ratings.Rating)
 	}
 	var rename, where lines
-	for _, name := range append(names(d.Columns), d.ID, format.Key, format.Value, format.Time) {
+	for _, name := range distinct(columns, d.ID, format.Key, format.Value, format.Time) {
 		rename.text(quote(name), format.Rename[name])
 	}
 	for _, name := range slices.Sorted(maps.Keys(format.Where)) {
@@ -145,6 +145,11 @@ func (d *Draft) writeFormat(from *lines) {
 	} else if format.Align {
 		from.WriteString("\nalign {} # a record once each topic has a new value\n")
 	}
+}
+
+// distinct returns the columns, and those of the labels that are not among them.
+func distinct(columns []string, labels ...string) []string {
+	return slices.Concat(columns, slices.DeleteFunc(labels, func(label string) bool { return slices.Contains(columns, label) }))
 }
 
 func (d *Draft) settings(devices int64) string {

@@ -19,6 +19,9 @@ import (
 	"github.com/fogsvd/fogsvd/spec"
 )
 
+// usualOwners is the default of min_owners and of min_devices, in a job and in a rule.
+const usualOwners = 3
+
 // Study is a job on members, which is worked out from their cards and from what they have declared.
 type Study struct {
 	Options
@@ -192,8 +195,9 @@ func (s *Study) settings(place func(string) string) string {
 	l.set("rank", traits.OnRatings, strconv.Itoa(max(1, min(10, len(s.Agreement.Readings)/2))))
 	l.set("variance", traits.Truncates, "0.9")
 	l.set("release_scores", traits.Takes("release_scores"), `"none" # each site keeps its own`)
-	l.set("min_owners", true, strconv.Itoa(s.owners()))
-	l.set("min_devices", s.owners() < 3, strconv.Itoa(s.owners()))
+	// To demand all owners would fail the run if one of them has no usable row.
+	l.set("min_owners", true, strconv.Itoa(min(s.owners(), usualOwners)))
+	l.set("min_devices", s.owners() < usualOwners, strconv.Itoa(s.owners()))
 	l.set("share_results", true, "true")
 	l.set("protect_records", !s.Private(), "true")
 	if s.Private() {

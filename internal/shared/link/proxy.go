@@ -21,10 +21,18 @@ var ProxyVariables = []string{"HTTPS_PROXY", "https_proxy", "HTTP_PROXY", "http_
 // Proxy returns the proxy that the environment names for a URL, or nil. Loopback never has one.
 func Proxy(target *url.URL) (*url.URL, error) { return httpproxy.FromEnvironment().ProxyFunc()(target) }
 
+type writtenKey struct{}
+
+// WrittenAs has [DialMember] choose its route by the address on a card, where it is given what that resolved to. NO_PROXY lists names.
+func WrittenAs(ctx context.Context, address string) context.Context {
+	return context.WithValue(ctx, writtenKey{}, address)
+}
+
 // DialMember connects to a member's address, through HTTPS_PROXY unless NO_PROXY exempts it. The proxy
 // resolves the name, and sees only the TLS between the two parties. No error has the proxy's password.
 func DialMember(ctx context.Context, address string) (net.Conn, error) {
-	proxy, err := Proxy(&url.URL{Scheme: "https", Host: address})
+	written, _ := ctx.Value(writtenKey{}).(string)
+	proxy, err := Proxy(&url.URL{Scheme: "https", Host: cmp.Or(written, address)})
 	if err != nil {
 		return nil, err
 	}
@@ -85,13 +93,24 @@ func connect(conn net.Conn, user *url.Userinfo, address string) (net.Conn, error
 		return nil, fmt.Errorf("the proxy in HTTPS_PROXY answers %d %s for %s; check that the node runs and that the proxy "+
 			"allows CONNECT to its port, or list the host in NO_PROXY", response.StatusCode, http.StatusText(response.StatusCode), address)
 	}
-	return tunnelConn{conn, reader}, nil
+	return tunnelConn{conn, reader, farEnd(address)}, nil
 }
 
 // tunnelConn keeps the bytes that came along with the proxy's answer.
 type tunnelConn struct {
 	net.Conn
 	reader *bufio.Reader
+	far    farEnd
 }
+
+// RemoteAddr is not the proxy's, so that whoever dials it again reaches the same member.
+func (c tunnelConn) RemoteAddr() net.Addr { return c.far }
+
+// farEnd is an address that only the proxy has resolved.
+type farEnd string
+
+func (farEnd) Network() string { return "tcp" }
+
+func (a farEnd) String() string { return string(a) }
 
 func (c tunnelConn) Read(p []byte) (int, error) { return c.reader.Read(p) }

@@ -57,6 +57,20 @@ func TestAMemberIsDialledThroughTheProxyAndLoopbackIsNot(t *testing.T) {
 	}
 }
 
+func TestAResolvedAddressTakesTheRouteOfItsName(t *testing.T) {
+	proxy := testenv.NewProxy(t)
+	useProxy(t, proxy.URL)
+	address := "127.0.0.1:" + listen(t, func(net.Conn) {})
+	conn, err := DialMember(WrittenAs(t.Context(), "fog.invalid:7400"), address)
+	if err != nil {
+		t.Fatal(err)
+	}
+	_ = conn.Close()
+	if len(proxy.Asked()) != 1 || conn.RemoteAddr().String() != address {
+		t.Errorf("the proxy was asked for %q, and the far end is %s", proxy.Asked(), conn.RemoteAddr())
+	}
+}
+
 func TestNoProxyExemptsADomain(t *testing.T) {
 	useProxy(t, "http://127.0.0.1:3128")
 	t.Setenv("NO_PROXY", ".ward.invalid")

@@ -31,9 +31,10 @@ func newStudy(t *testing.T, host string) study {
 	u := newUser(t)
 	guide := read(t, filepath.Join(testenv.Root(t), "docs", "study.md"))
 	for i, hospital := range []string{"north", "south", "east", "west"} {
-		port := testenv.FreePort(t)
+		address := testenv.FreePort(t)
+		_, port, _ := strings.Cut(address, ":")
 		guide = strings.Replace(guide, fmt.Sprint(hospital, ":", 7410+i), hospital+":"+port, 1)
-		plain.Write(t, filepath.Join(u.dir, hospital+".listen"), "127.0.0.1:"+port)
+		plain.Write(t, filepath.Join(u.dir, hospital+".listen"), address)
 	}
 	guide = strings.Replace(guide, "--address 127.0.0.1:", "--address "+host+":", 1)
 	guide = strings.Replace(guide, "node run $node", "node run $node --listen $(cat ${node%/*}.listen)", 1)
@@ -205,7 +206,7 @@ func TestAnExactStudyOfTheHeartFiles(t *testing.T) {
 			}
 		}
 	}
-	says(t, s.exits(0, "node", "check", "west/ward"), "0 of 123 rows used", `row 1 (line 1), column "chol"`, "gives few of its rows, or none")
+	says(t, s.exits(0, "node", "check", "west/ward"), "0 of 123 rows used", `"chol" in 123 and "thalach" in 1`, `row 1 (line 1), column "chol"`, "gives few of its rows, or none")
 	plain.Write(t, s.path("rules.hcl"), "allow {\n apps = [\"regress\"]\n runs_per_day = 1\n"+
 		" roles = [\"device\", \"masker\", \"decryptor\", \"left\", \"right\"]\n}\n")
 	plain.Append(t, s.path("west/ward/policy.hcl"), read(t, s.path("rules.hcl")))
@@ -214,7 +215,6 @@ func TestAnExactStudyOfTheHeartFiles(t *testing.T) {
 
 	s.init(0, "heart", "--target", "thalach")
 	s.edit("heart/job.hcl", "privacy {\n    epsilon = 1\n  }", "protect_records = true")
-	s.edit("heart/job.hcl", "= 4", "= 3")
 	says(t, s.apply("heart", "--operator", "analyst/owner"), `No record came from site["west-ward"].`, "from 3 devices")
 	result, err := executor.ReadResult(s.output)
 	if err != nil || !strings.Contains(strings.Join(result.Warnings, " "), `No record came from site["west-ward"]`) {
