@@ -79,10 +79,12 @@ func (m *Model) stream(ctx context.Context, s *wire.Settings, in Input, w io.Wri
 	if errors.Is(err, io.EOF) {
 		err = nil
 	}
+	// The table is written whole first, so that no warning lands inside one of its lines.
+	err = cmp.Or(err, context.Cause(ctx), out.Flush())
 	if skipped := records.Tally().Skipped; skipped > 0 {
 		in.Warn(text.Count(skipped, "row") + " had a gap, and are left out.")
 	}
-	return cmp.Or(err, context.Cause(ctx), out.Flush())
+	return err
 }
 
 // streamKnown is stream for the records whose levels the model knows. Any other would pass for a column's first level.
