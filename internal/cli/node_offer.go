@@ -76,7 +76,7 @@ func (c *cli) addOffer(node owner.Node, name string, f *offerFlags) (err error) 
 	if err != nil {
 		return err
 	}
-	if err := node.AddOffer(name, draft.Block(name, path, columnsFile), agreed); err != nil {
+	if err := node.AddOffer(name, draft.Block(name, path, columnsFile), agreed, draft.Fits); err != nil {
 		return err
 	}
 	c.say(fmt.Sprintf("Added the offer %q to %s.", name, render.Near(node.Path(owner.PolicyFile))))

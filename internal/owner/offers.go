@@ -47,8 +47,9 @@ func OfferOfFiles(dir, name string) (consent.Offer, error) {
 func ColumnsFile(offer string) string { return offer + "-columns.hcl" }
 
 // AddOffer appends a block to the policy, and keeps agreed as the offer's [ColumnsFile] unless it is nil.
+// fits may refuse the columns that the offer declares.
 // A running node never sees a policy with a mistake, and a failure leaves the folder as it was.
-func (n Node) AddOffer(name string, block, agreed []byte) (err error) {
+func (n Node) AddOffer(name string, block, agreed []byte, fits func(columns []string) error) (err error) {
 	policy, err := n.Policy()
 	if err != nil {
 		return err
@@ -79,7 +80,11 @@ func (n Node) AddOffer(name string, block, agreed []byte) (err error) {
 	if err := durable.Write(trial, 0o600, after); err != nil {
 		return err
 	}
-	if _, err := spec.LoadPolicy(trial); err != nil {
+	written, err := spec.LoadPolicy(trial)
+	if err == nil {
+		err = fits(written.Offers[name].Columns)
+	}
+	if err != nil {
 		return errors.Join(err, os.Remove(trial))
 	}
 	return os.Rename(trial, n.Path(PolicyFile))

@@ -65,6 +65,16 @@ func ExamineOffer(options Options, names []string, infer bool) (*OfferDraft, err
 	return o, o.declare()
 }
 
+// Fits refuses a column that a file with no header has no name for. The reader would take it by its place in a job, and misread it.
+func (o *OfferDraft) Fits(columns []string) error {
+	for _, column := range columns {
+		if o.Format.NoHeader && !slices.Contains(o.fields, column) && !slices.Contains(o.inputs[0].outline.Names, column) {
+			return fmt.Errorf("%s has no header, and none of its fields is named %q; name them all in order with --names", o.From[0], column)
+		}
+	}
+	return nil
+}
+
 // declare writes a block for each column, in the order of the file.
 func (o *OfferDraft) declare() error {
 	var blocks []string
