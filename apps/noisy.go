@@ -2,6 +2,7 @@ package apps
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -23,10 +24,21 @@ type Noisy struct {
 	means, steps, meansOfQ []float64
 	// The noise's deviations in q's sums and products.
 	ofSums, ofProducts float64
+	// ofCount is that in the count, or 0 if the count is exact.
+	ofCount float64
 }
 
 // Decompose is the function [Decompose] on the sum of that many noisy openings.
 func (p *Privacy) Decompose(moments Moments, openings int, settings Settings) (*Model, error) {
+	return p.DecomposeUsable(moments, moments.Records, openings, settings)
+}
+
+// DecomposeUsable is [Privacy.Decompose] where only so many of the records are usable. The model is of those.
+func (p *Privacy) DecomposeUsable(moments Moments, usable int64, openings int, settings Settings) (*Model, error) {
+	if err := p.Check(moments, openings); err != nil {
+		return nil, err
+	}
+	moments = withoutVoids(moments, usable)
 	noisy, err := p.estimate(moments, openings)
 	if err != nil {
 		return nil, err
@@ -65,16 +77,18 @@ func (p *Privacy) Decompose(moments Moments, openings int, settings Settings) (*
 }
 
 func (p *Privacy) estimate(moments Moments, openings int) (*Noisy, error) {
-	if err := p.Check(moments, openings); err != nil {
-		return nil, err
-	}
 	columns, n, unit := len(p.Centers), float64(moments.Records), p.Clip/gridRadius
 	noisy, scatter := &Noisy{}, mat.NewSymDense(columns, nil)
 	noisy.ofSums, noisy.ofProducts = p.deviations(openings)
+	noisy.ofCount = p.CountDeviation(openings)
+	ofPredictors := 0.0
 	for j := range columns {
 		total, _ := moments.total(j).Float64()
 		squares, _ := moments.shifted(j, j).Float64()
 		noisy.Filled += squares / (n * gridRadius * gridRadius)
+		if p.Targets != nil && !slices.Contains(p.Targets, j) {
+			ofPredictors += squares * unit * unit / n
+		}
 		noisy.steps = append(noisy.steps, p.Scales[j]*unit)
 		noisy.meansOfQ = append(noisy.meansOfQ, total/n)
 		noisy.means = append(noisy.means, p.Centers[j]+noisy.steps[j]*total/n)
@@ -83,6 +97,7 @@ func (p *Privacy) estimate(moments Moments, openings int) (*Noisy, error) {
 			scatter.SetSym(i, j, entry/n)
 		}
 	}
+	noisy.Filled = max(noisy.Filled, ofPredictors/(p.predictorClip()*p.predictorClip()))
 	// The nearest positive semidefinite matrix has the same vectors, and no negative eigenvalue.
 	factors, err := linalg.FactorRounded(scatter)
 	if err != nil {
@@ -112,7 +127,7 @@ func (n *Noisy) steadying(columns []int) (float64, error) {
 }
 
 // variance returns what the noise adds, to first order, to that of wᵀ·C·g − sums·gᵀ·Σx,
-// where C is the centred Gram matrix. Centring brings the noise of the sums into C.
+// where C is the centred Gram matrix. Centring brings the noise of the sums and of the count into C.
 func (n *Noisy) variance(w, g []float64, sums float64) float64 {
 	times := func(a, b []float64) []float64 { return floats.MulTo(make([]float64, len(a)), a, b) }
 	w, g = times(w, n.steps), times(g, n.steps)
@@ -120,5 +135,7 @@ func (n *Noisy) variance(w, g []float64, sums float64) float64 {
 	across := floats.Sum(both)
 	ofSums := floats.ScaleTo(make([]float64, len(g)), floats.Dot(w, n.meansOfQ)+sums, g)
 	floats.AddScaled(ofSums, floats.Dot(g, n.meansOfQ), w)
-	return n.ofProducts*n.ofProducts*(floats.Dot(w, w)*floats.Dot(g, g)+across*across-floats.Dot(both, both)) + n.ofSums*n.ofSums*floats.Dot(ofSums, ofSums)
+	ofCount := n.ofCount * (floats.Dot(w, n.meansOfQ) + sums) * floats.Dot(g, n.meansOfQ)
+	return ofCount*ofCount + n.ofProducts*n.ofProducts*(floats.Dot(w, w)*floats.Dot(g, g)+across*across-floats.Dot(both, both)) +
+		n.ofSums*n.ofSums*floats.Dot(ofSums, ofSums)
 }

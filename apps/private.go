@@ -24,6 +24,12 @@ type Privacy struct {
 	// Rho is what one opening spends, in zero-concentrated differential privacy.
 	Rho, Clip       float64
 	Centers, Scales []float64
+	// Counted says that the count of usable records is one more noisy sum. A record that is not usable has q = 0.
+	Counted bool
+	// Averaged says that each device uploads [Privacy.Average], and counts as one record.
+	Averaged bool
+	// Targets are the columns that a regression explains. A record is then shrunk by its other columns first.
+	Targets []int
 }
 
 const (
@@ -31,13 +37,21 @@ const (
 	PrivateBits = 21
 	// gridRadius is Q.
 	gridRadius = 1<<(PrivateBits-1) - 1
+	// CountUnit is what one record adds to the noisy count. It makes that noise as wide as the sums'.
+	CountUnit = 1 << 20
 )
 
 // Encode fills values with what is uploaded for a record, which is in its original units.
 func (p *Privacy) Encode(record []float64, values []uint64) {
 	z := make([]float64, len(record))
 	floats.Div(floats.SubTo(z, record, p.Centers), p.Scales)
+	p.weighByPredictors(z)
 	factor := gridRadius / max(floats.Norm(z, 2), p.Clip)
+	radius := int64(gridRadius)
+	if p.Averaged {
+		radius -= averageMargin
+		factor = min(factor, float64(radius)/floats.Norm(z, 2))
+	}
 	// The norm is checked in integers, so that it rests on no float.
 	for ; ; factor *= 1 - 0x1p-20 {
 		squares := int64(0)
@@ -49,26 +63,40 @@ func (p *Privacy) Encode(record []float64, values []uint64) {
 			values[j] = uint64(q + gridRadius)
 			squares += q * q
 		}
-		if squares <= gridRadius*gridRadius {
+		if squares <= radius*radius {
 			return
 		}
 	}
 }
 
+// EncodeVoid fills values with what is uploaded for a record that cannot be used: q = 0.
+func (p *Privacy) EncodeVoid(values []uint64) {
+	for j := range values {
+		values[j] = gridRadius
+	}
+}
+
 // variances returns σ²/2 for the sums and the products, which take 10% and 90% of ρ = Δ²/2σ².
+// A noisy count takes 2% from the products.
 //
 // A sum of discrete Gaussians is only close to one. By Kairouz, Liu and Steinke (2021),
 // the slack falls as exp(−π²σ²/2), and σ is above 2^18 here. The spare millionth covers it.
 func (p *Privacy) variances() (sums, products *big.Rat) {
-	half := func(sensitivitySquared *big.Int, tenths int64) *big.Rat {
-		v := new(big.Rat).SetFrac(sensitivitySquared, big.NewInt(4*tenths))
-		v.Mul(v, big.NewRat(10_000_010, 1_000_000)).Quo(v, new(big.Rat).SetFloat64(p.Rho))
-		whole := new(big.Int).Quo(v.Num(), v.Denom())
-		return v.SetInt(whole.Add(whole, big.NewInt(1)))
+	percent := int64(90)
+	if p.Counted {
+		percent -= countPercent
 	}
 	square := big.NewInt(gridRadius * gridRadius)
 	fourth := new(big.Int).Mul(square, square)
-	return half(square.Lsh(square, 2), 1), half(fourth.Lsh(fourth, 1), 9)
+	return p.halfVariance(square.Lsh(square, 2), 10), p.halfVariance(fourth.Lsh(fourth, 1), percent)
+}
+
+// halfVariance returns σ²/2 for a sum that takes that share of ρ.
+func (p *Privacy) halfVariance(sensitivitySquared *big.Int, percent int64) *big.Rat {
+	v := new(big.Rat).SetFrac(sensitivitySquared, big.NewInt(4*percent))
+	v.Mul(v, big.NewRat(100_000_100, 1_000_000)).Quo(v, new(big.Rat).SetFloat64(p.Rho))
+	whole := new(big.Int).Quo(v.Num(), v.Denom())
+	return v.SetInt(whole.Add(whole, big.NewInt(1)))
 }
 
 // Noise returns what one layer-2 node adds to its term of a cohort. Whichever of the

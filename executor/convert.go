@@ -1,6 +1,7 @@
 package executor
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -68,7 +69,8 @@ func (f *fleet) convert(from *wire.Result) (*Result, error) {
 	}
 	if p := f.settings.GetPrivacy(); p != nil {
 		r.Privacy = &Privacy{
-			Epsilon: p.GetEpsilon(), Delta: p.GetDelta(), Rho: p.GetRho(), Clip: p.GetClip(),
+			Epsilon: p.GetEpsilon(), Delta: p.GetDelta(), Rho: p.GetRho(), Clip: app.PrivacyOf(f.settings).Clip,
+			Unit: app.UnitOf(f.settings), Usable: cmp.Or(from.GetUsable(), from.GetRecords()),
 			AboveNoise: int(from.GetAboveNoise()),
 		}
 	}

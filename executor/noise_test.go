@@ -58,7 +58,7 @@ func corners(r *rand.Rand, rows, columns int) plain.Table {
 
 // noiseIn returns a full-rank, centred result's sums and products of z, less the true ones.
 func noiseIn(result *Result, table plain.Table) (sums, products []float64) {
-	n, a := float64(len(table.Rows)), table.Normalized("none")
+	n, a := float64(result.Privacy.Usable), table.Normalized("none")
 	for j := range result.Columns {
 		sums = append(sums, (n*result.Means[j]-mat.Sum(a.ColView(j)))/10)
 		for i := range j + 1 {
@@ -115,7 +115,7 @@ func TestTheNoiseHasTheDesignedVariance(t *testing.T) {
 		return floats.Dot(noise, noise) / float64(len(noise)) / (1.5 * sensitivity * sensitivity / (2 * share * rho))
 	}
 	for i, who := range append([]string{"nobody"}, wire.Layer2...) {
-		ofSums, ofProducts := ratio(sums[i], 2*clip, 0.1), ratio(products[i], math.Sqrt2*clip*clip, 0.9)
+		ofSums, ofProducts := ratio(sums[i], 2*clip, 0.1), ratio(products[i], math.Sqrt2*clip*clip, 0.88)
 		t.Logf("with the noise of %s left out, the variance is %.3f of the designed one in the sums, and %.3f in the products", who, ofSums, ofProducts)
 		// The bounds are five standard errors.
 		if (math.Abs(ofSums-1) < 0.18) != (i == 0) || (math.Abs(ofProducts-1) < 0.052) != (i == 0) {
@@ -308,7 +308,7 @@ func TestALiveJobSpendsOnceForAllItsPanes(t *testing.T) {
 	}
 }
 
-// Two data sets with the same counts of usable records must look the same, but for the noisy sums.
+// Two data sets with the same counts of rows must look the same, but for the noisy sums.
 func TestNothingEscapesTheNoise(t *testing.T) {
 	t.Parallel()
 	r := rand.New(rand.NewPCG(5, 12))
@@ -338,7 +338,7 @@ func TestNothingEscapesTheNoise(t *testing.T) {
 		slices.Sort(shape)
 		return append(slices.Compact(shape), fmt.Sprint(result.Tally, result.Included, result.Anomalies.Flagged, caution))
 	}
-	if first, second := shapes(tidy, ""), shapes(rough, "1,,3,4\n,,,9\n"); !slices.Equal(first, second) {
+	if first, second := shapes(tidy, "1,2,3,4\n5,6,7,8\n"), shapes(rough, "1,,3,4\n,,,9\n"); !slices.Equal(first, second) {
 		t.Errorf("one data set shows\n%q\nand the other\n%q", first, second)
 	}
 }

@@ -82,7 +82,7 @@ type Result struct {
 	Dir   string   `json:"-"`
 }
 
-// Privacy is the guarantee that a result has, for one record.
+// Privacy is the guarantee that a result has.
 type Privacy struct {
 	Epsilon float64 `json:"epsilon"`
 	Delta   float64 `json:"delta"`
@@ -90,6 +90,10 @@ type Privacy struct {
 	Clip    float64 `json:"clip"`
 	// AboveNoise counts the components that stand above the noise, kept or not.
 	AboveNoise int `json:"components_above_noise"`
+	// Unit is what the guarantee covers: one "record", or all the records of one "device".
+	Unit string `json:"unit"`
+	// Usable estimates how many of the result's records added to the sums.
+	Usable int64 `json:"usable_records"`
 }
 
 // Table is a small file of results. Row i is Labels[i], and then Values[i].

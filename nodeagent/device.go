@@ -140,6 +140,9 @@ func (d *device) KeepScores(number int64, page *wire.Scores) error {
 }
 
 func (d *device) Handled(records int) {
+	if d.settings.PerDevice() { // its count of rows stays with it
+		return
+	}
 	d.progress.update(func(s *wire.Status) { s.Handled += int64(records) })
 }
 

@@ -54,6 +54,11 @@ func (d *device) read(send func(*wire.Spooled) error) error {
 	if d.newest.GetBatch().GetHeader().GetLast() {
 		return nil
 	}
+	if d.settings.PerDevice() {
+		return d.readAsOne(send)
+	}
+	var voids voids
+	defer d.logVoids(&voids)
 	sketch, err := d.beginComparing()
 	if err != nil {
 		return err
@@ -108,6 +113,7 @@ func (d *device) read(send func(*wire.Spooled) error) error {
 		}
 		sketch.Add(record)
 		batch.add(record, labelled)
+		voids.note(record)
 	}
 }
 

@@ -49,7 +49,9 @@ func (r *run) showAlerts(alerts *wire.Alerts) error {
 // showCalibration says in the status why the calibration file cannot be used, or clears that if err is nil.
 func (r *run) showCalibration(err error) {
 	trouble := ""
-	if err != nil {
+	if err != nil && r.settings.Strict() {
+		r.agent.config.Log.Warn("the calibrate file cannot be used", "cause", err.Error())
+	} else if err != nil {
 		trouble = "it uses Gaussian limits, since its calibrate file cannot be used: " + r.outward(r.agent.reading(r.config).Discreet(err))
 	}
 	r.progress.wait("calibrate", trouble)

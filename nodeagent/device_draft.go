@@ -38,7 +38,9 @@ func (b *draft) add(record table.Record, labelled bool) {
 		b.values = append(b.values, record.Values...)
 	}
 	b.records++
-	b.usable++
+	if !table.IsVoid(record.Values) {
+		b.usable++
+	}
 	if b.census != nil {
 		b.census.Add(record.Values, record.Rated)
 	}

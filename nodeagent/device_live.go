@@ -55,6 +55,9 @@ type liveDevice struct {
 	// volatile says that the source cannot give a record again, so that no write to disk can save one from a crash.
 	volatile bool
 
+	// behind says that the draft ends where a piece of a file did. Under privacy no batch may, since its count would measure the values.
+	behind bool
+	voids  voids
 	// taking is held while a group is scored and stored. None is before pausedUntil.
 	taking      sync.Mutex
 	pausedUntil time.Time
@@ -192,7 +195,7 @@ func (d *liveDevice) read(ctx context.Context) error {
 		if len(d.draft.GetValues()) == 0 {
 			since = time.Now()
 		}
-		spooled, err := d.flush(time.Since(since) >= d.linger())
+		spooled, err := d.flush(!d.behind && time.Since(since) >= d.linger())
 		if spooled {
 			since = time.Now()
 		}

@@ -14,6 +14,8 @@ import (
 // take scores a group, stores it, and only then acknowledges it.
 func (d *liveDevice) take(ctx context.Context, group source.Group) error {
 	d.showSourceWait(group.Waiting)
+	d.behind = group.Behind && d.settings.VoidsRows()
+	d.noteVoids(group.Records)
 	// A group is taken whole, even by an agent that is stopping.
 	alerts, err := d.enter(context.WithoutCancel(ctx), group.Records)
 	if err != nil {

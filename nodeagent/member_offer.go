@@ -36,7 +36,9 @@ func (m membership) supplySource(config *wire.Run) error {
 // inspect looks at no value: the run is not in the history yet, so a failure would be an answer that nobody has paid for.
 func (m membership) inspect(policy *consent.Policy, name string, s *wire.Settings) (*wire.Source, error) {
 	settings := proto.CloneOf(s)
-	settings.Privacy = nil
+	if !settings.Strict() { // a strict reading fails on no value
+		settings.Privacy = nil
+	}
 	// Ratings are read in full to be counted.
 	if settings.GetOnOutOfRange() == "error" {
 		settings.OnOutOfRange = "clip"

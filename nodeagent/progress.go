@@ -22,6 +22,8 @@ type progress struct {
 	began   map[string]time.Time
 	cpu     time.Duration // used before the run
 	changed *wake.Signal
+	// unmetered keeps back the time and memory that the node has used, which depend on what it reads.
+	unmetered bool
 }
 
 func newProgress(run string, changed *wake.Signal) *progress {
@@ -49,6 +51,12 @@ func (p *progress) snapshot() *wire.Status {
 	}
 	slices.Sort(reasons)
 	s.Waiting = strings.Join(reasons, "; ")
+	if p.unmetered {
+		for _, effort := range s.GetEfforts() {
+			effort.ElapsedNs = 0
+		}
+		return s
+	}
 	s.CpuNs = int64(usage.CPU() - p.cpu)
 	s.PeakMemory = usage.PeakMemory()
 	return s

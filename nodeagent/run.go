@@ -62,6 +62,7 @@ func newRun(a *Agent, config *wire.Run) *run {
 		terms: t, settings: t.GetSettings(), grants: grant.Decode(t.GetGrants()), digest: terms.Digest(t),
 		protocol: protocol.Named(t.GetSettings().GetProtocol()), progress: newProgress(t.GetRun(), &a.changed),
 	}
+	r.progress.unmetered = r.settings.Strict() && config.GetRole() == wire.Device
 	r.ctx, r.cancel = context.WithCancel(context.Background())
 	r.roster.Store(newRoster(config.GetRoster()))
 	return r

@@ -14,13 +14,15 @@ import (
 	"github.com/fogsvd/fogsvd/spec"
 )
 
-// Privacy is what a job's privacy block comes to. Its unit is one record, and not one device.
+// Privacy is what a job's privacy block comes to.
 type Privacy struct {
 	Epsilon float64 `json:"epsilon"`
 	Delta   float64 `json:"delta"`
 	// Rho is what a run spends in zero-concentrated privacy, where runs add up.
 	Rho  float64 `json:"rho"`
 	Clip float64 `json:"clip"`
+	// Unit is what the guarantee covers: one "record", or all the records of one "device".
+	Unit string `json:"unit"`
 	// A component of Records records stands above the noise if it holds this share of
 	// the variance. If the records are not counted, Assumed is set, and Records is
 	// how many it would take for a share of 5%.
@@ -46,7 +48,9 @@ func (p *planning) account() {
 	if given == nil {
 		return
 	}
-	p.Privacy = &Privacy{Epsilon: given.GetEpsilon(), Delta: given.GetDelta(), Rho: given.GetRho(), Clip: given.GetClip()}
+	p.Privacy = &Privacy{Epsilon: given.GetEpsilon(), Delta: given.GetDelta(), Rho: given.GetRho()}
+	p.Privacy.Clip = app.PrivacyOf(p.settings).Clip
+	p.Privacy.Unit = app.UnitOf(p.settings)
 	p.predictNoise()
 	p.addToLedgers()
 	p.warnOfWeakPrivacy()
@@ -70,7 +74,7 @@ func (p *planning) predictNoise() {
 	if q.NoiseShare > hopelessShare {
 		p.warn(p.Job.Privacy.Place.Of("epsilon"), "The result would be mostly noise", fmt.Sprintf(
 			"With %s, a component must hold %.0f%% of the variance to stand above it. For 5%% it takes %s. Add records, use fewer columns, or raise epsilon.",
-			text.Count(records, "record"), min(100*q.NoiseShare, 100), text.Count(enough, "record")))
+			text.Count(records, q.Unit), min(100*q.NoiseShare, 100), text.Count(enough, q.Unit)))
 	}
 }
 

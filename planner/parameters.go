@@ -104,6 +104,9 @@ func (p *planning) checkProtocol() {
 
 // records returns a bound on a device's records, if its file was counted.
 func (p *planning) records(device Node) (int64, bool) {
+	if p.settings.PerDevice() {
+		return 1, true
+	}
 	known, source := p.known.Nodes[device.Name], device.Source
 	return (known.Rows + source.Shards - source.Shard) / source.Shards, known.Counted && p.Job.Window == nil
 }
@@ -123,6 +126,10 @@ func (p *planning) checkRecords() {
 	least, setting := exposure.LeastRecords(p.settings)
 	switch total, counted := p.totalRecords(); {
 	case !counted:
+	case total < least && p.settings.PerDevice():
+		p.refuse(p.Job.Place.Of(setting), "Too few devices", fmt.Sprintf(
+			`With unit = "device" each device counts as one record. The job has %s, and %s needs %s. Add devices, or change that setting.`,
+			text.Count(total, "device"), setting, text.Number(least)))
 	case total < least && least > p.Job.MinRecords:
 		p.refuse(p.Job.Place.Of(setting), "Too few records", fmt.Sprintf(
 			"The devices hold %s, and protect_records needs %s for %s. The Gram matrix of fewer can give every record away. Add records, or use fewer columns.",

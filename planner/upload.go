@@ -24,7 +24,7 @@ func (p *planning) summaries(under protocol.Planning) (most, from int, none stri
 	}
 	most, from = terms.Summaries(p.settings)
 	switch ciphertexts := under.Sizes(p.settings, p.grants).SummaryCiphertexts(int64(most)); {
-	case p.Job.Upload == spec.UploadSummaries:
+	case p.Job.Upload == spec.UploadSummaries || p.settings.SummariesOnly():
 		from = 1
 	case from > most:
 		return 0, 0, "its batches are smaller than their summaries"

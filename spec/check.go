@@ -57,7 +57,7 @@ func (j *Job) conflicts(follows func(*Source) bool) hcl.Diagnostics {
 	if refusals := rules.CheckWidth(j.layout()); refusals != nil {
 		return j.diagnose(refusals, nil)
 	}
-	asked := rules.Job{Settings: j.Encode(), Summaries: j.Upload == UploadSummaries}
+	asked := rules.Job{Settings: j.Encode(), Summaries: j.Upload == UploadSummaries, Records: j.Upload == UploadRecords}
 	var devices []Node
 	for _, node := range j.Nodes {
 		if node.Source != nil {
@@ -72,8 +72,20 @@ func shapeOf(device Node, follows bool) rules.Source {
 	s := device.Source
 	return rules.Source{
 		Kind: s.Kind, Follows: follows, Holds: s.Shape != nil && s.Shape.Align != nil && s.Shape.Align.Hold > 0,
+		Untimed: s.Shape.untimed(), Unmarked: !s.Header && s.Separator == "",
 		Scores: s.Score != "", Calibrates: s.Calibrate != "", Notifies: len(device.Notify) > 0,
 	}
+}
+
+// untimed is [rules.Source.Untimed].
+func (s *Shape) untimed() bool {
+	switch {
+	case s == nil:
+		return false
+	case s.Align != nil:
+		return s.Align.Every == 0
+	}
+	return s.Pivot != nil && s.Pivot.Time == ""
 }
 
 // checkOptions has the app check the values of its own settings.

@@ -215,12 +215,16 @@ func (p Page) privacy(q *planner.Privacy) {
 		return
 	}
 	p.heading("Differential privacy")
-	noise := fmt.Sprintf("with %s, a component stands above it if it holds %.2g%% of the variance", text.Count(q.Records, "record"), min(100*q.NoiseShare, 99))
+	unit, covered := "record", "one record, not for one device"
+	if q.Unit == spec.UnitDevice {
+		unit, covered = q.Unit, "one device, with all its records"
+	}
+	noise := fmt.Sprintf("with %s, a component stands above it if it holds %.2g%% of the variance", text.Count(q.Records, unit), min(100*q.NoiseShare, 99))
 	if q.Assumed {
-		noise = fmt.Sprintf("it takes %s for a component with 5%% of the variance to stand above it", text.Count(q.Records, "record"))
+		noise = fmt.Sprintf("it takes %s for a component with 5%% of the variance to stand above it", text.Count(q.Records, unit))
 	}
 	rows := [][]string{
-		{"guarantee", fmt.Sprintf("ε = %g and δ = %g for one record, not for one device; z-scores are clipped to a norm of %.3g", q.Epsilon, q.Delta, q.Clip)},
+		{"guarantee", fmt.Sprintf("ε = %g and δ = %g for %s; z-scores are clipped to a norm of %.3g", q.Epsilon, q.Delta, covered, q.Clip)},
 		{"noise", noise},
 	}
 	if len(q.Ledgers) == 0 {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/executor"
 	"github.com/fogsvd/fogsvd/internal/base/text"
+	"github.com/fogsvd/fogsvd/spec"
 )
 
 // Result writes a short summary.
@@ -44,6 +45,12 @@ func (p Page) Result(r *executor.Result) {
 	}
 	if q := r.Privacy; q != nil {
 		p.raw(fmt.Sprintf("  At ε = %g and δ = %g, %d of %s above the noise.", q.Epsilon, q.Delta, q.AboveNoise, text.Count(len(r.Columns), "component")+" stand"))
+		if q.Unit == spec.UnitDevice {
+			p.raw("  Each device counts as one record.")
+		}
+		if q.Usable > 0 && q.Usable < r.Records {
+			p.raw("  By a noisy count, about " + text.Number(q.Usable) + " of the records were usable.")
+		}
 	}
 	if r.Blur > 0 {
 		p.raw(fmt.Sprintf("  Each record's coordinates are blurred by %.3g, which adds 1%% to the error.", r.Blur))

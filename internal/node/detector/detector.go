@@ -74,7 +74,7 @@ func (d *Detector) Enter(ctx context.Context, draft *wire.Draft, records iter.Se
 	limitsMoved := false
 	for record := range records {
 		learnt := !record.Outside
-		if scorer != nil {
+		if scorer != nil && record.Scorable() {
 			score, ended := scorer.Next(record, time.Now().UnixMilli())
 			if score.GetFlagged() {
 				alerts = append(alerts, scorer.Release(score))

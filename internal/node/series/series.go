@@ -41,6 +41,7 @@ func New(r source.Reading) (*Joiner, source.Reading) {
 
 // Join returns a row's record, unless it is among the first rows, or another shard's.
 // A record that is Outside may be scored, and must not be shared. So it is for those between two blocks.
+// A record is void if any of its rows is.
 func (j *Joiner) Join(row table.Record) (record table.Record, ok bool) {
 	if j.idle {
 		return row, true
@@ -58,15 +59,20 @@ func (j *Joiner) Join(row table.Record) (record table.Record, ok bool) {
 	if len(rows) <= j.layout.Lags || j.shards > 1 && turn%j.shards != j.shard-1 {
 		return record, false
 	}
-	record = table.Record{Row: row.Row, ID: row.ID, Key: row.Key, Outside: between}
+	record = table.Record{Row: row.Row, ID: row.ID, Key: row.Key, Outside: between, Fault: row.Fault}
 	for _, part := range slices.Backward(rows[:len(rows)-1]) {
 		record.EarlierKeys = append(record.EarlierKeys, part.GetKey())
 	}
+	void := false
 	for _, part := range slices.Backward(rows) {
 		record.Values = append(record.Values, part.GetValues()...)
 		record.Exact = append(record.Exact, part.GetExact()...)
 		record.Gaps = append(record.Gaps, part.GetGaps()...)
 		record.Outside = record.Outside || part.GetOutside()
+		void = void || table.IsVoid(part.GetValues())
+	}
+	if void {
+		table.MakeVoid(record.Values)
 	}
 	if j.layout.MarksGaps {
 		for _, gap := range record.Gaps {
@@ -102,9 +108,12 @@ func (j *Joiner) spread(row table.Record) *wire.Reading {
 			case reading.Levels == nil || gap:
 				own.Exact = append(own.Exact, row.Exact[i])
 			default:
-				own.Exact = append(own.Exact, float64(value))
+				own.Exact = append(own.Exact, float64(bit(row.Exact[i] == float64(level))))
 			}
 		}
+	}
+	if table.IsVoid(row.Values) {
+		table.MakeVoid(own.Values)
 	}
 	return own
 }

@@ -40,6 +40,8 @@ type Group struct {
 	Repeats int64
 	// Volatile says that the source will not give these again, and waits for no word that they are stored.
 	Volatile bool
+	// Behind says that more has arrived than the group holds. Where it ends then depends on the lengths of the rows.
+	Behind bool
 	// Caution says what the source risks, if anything. It quotes no value.
 	Caution string
 	// Cursor is the place after them. It is nil if nothing has moved.
@@ -69,6 +71,8 @@ func (g *Group) add(record table.Record) {
 	if g.Records = append(g.Records, record); record.Outside {
 		g.leaveOut(fmt.Errorf("row %d has a value outside its range, so it is scored but kept out of the model", record.Row))
 		g.cause = errOutside
+	} else if record.Fault != nil {
+		g.leaveOut(record.Fault)
 	}
 }
 
@@ -79,8 +83,8 @@ func (g *Group) leaveOut(why error) {
 
 // stall notices a source that gives no record, however much arrives.
 type stall struct {
-	// private keeps quiet about whatever depends on the values.
-	private bool
+	// private keeps quiet about whatever depends on the values, and strict about the form of the rows too.
+	private, strict bool
 	// worked says that there has been a record, and since counts the rows or messages after the last.
 	worked bool
 	since  int64
@@ -90,9 +94,13 @@ type stall struct {
 	usual time.Duration
 }
 
+func newStall(s *wire.Settings) stall {
+	return stall{private: s.GetPrivacy() != nil, strict: s.Strict()}
+}
+
 // note takes a group that came of that many rows or messages. awaited is what a record that is being gathered lacks.
 func (s *stall) note(g *Group, count int64, awaited error) {
-	if slices.ContainsFunc(g.Records, func(record table.Record) bool { return !record.Outside }) {
+	if slices.ContainsFunc(g.Records, func(record table.Record) bool { return !record.Outside && record.Fault == nil }) {
 		if s.worked {
 			s.usual = time.Since(s.last)
 		}
@@ -111,7 +119,7 @@ func (s *stall) explain(g *Group, unit string, patience int64) {
 	if s.worked && table.IsMisfit(s.cause) && time.Since(s.last) < max(5*time.Minute, 5*s.usual) {
 		return
 	}
-	if g.Waiting != "" || s.cause == nil || s.since < patience || s.private && !table.IsMisfit(s.cause) {
+	if s.strict || g.Waiting != "" || s.cause == nil || s.since < patience || s.private && !table.IsMisfit(s.cause) {
 		return
 	}
 	cause := s.cause.Error()

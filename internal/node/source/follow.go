@@ -40,7 +40,7 @@ type follower struct {
 }
 
 func newFollower(r Reading, rules table.Rules, cursor *wire.Cursor) *follower {
-	f := &follower{path: r.Source.GetPath(), format: r.Format(), rules: rules, cursor: cursor, stall: stall{private: r.Settings.GetPrivacy() != nil}}
+	f := &follower{path: r.Source.GetPath(), format: r.Format(), rules: rules, cursor: cursor, stall: newStall(r.Settings)}
 	if IsPattern(f.path) {
 		f.series = &series{source: r.Source}
 	}
@@ -82,6 +82,7 @@ func (f *follower) advance(g *Group) error {
 		}
 	}
 	piece, whole, err := f.read()
+	g.Behind = len(piece) >= pieceBytes && (whole > 0 || len(piece) >= limits.LineBytes)
 	switch {
 	case err != nil:
 		f.Close()
@@ -89,15 +90,20 @@ func (f *follower) advance(g *Group) error {
 	case whole > 0 && f.cursor.GetOverlong():
 		f.pass(piece[:bytes.IndexAny(piece, "\r\n")+1])
 		f.cursor.Overlong = false
+		g.Behind = true
 		return nil
 	case whole > 0:
-		offset := f.cursor.GetOffset()
-		if err = f.parse(piece[:whole], g); f.cursor.GetOffset() != offset {
+		var taken bool
+		taken, err = f.parse(piece[:whole], g)
+		if taken {
+			f.pass(piece[:whole])
 			f.rotated = time.Time{}
 			return nil
 		}
 	case len(piece) >= limits.LineBytes:
-		if !f.cursor.GetOverlong() {
+		if !f.cursor.GetOverlong() && f.format.Strict {
+			_, _ = f.parse([]byte(table.Broken+"\n"), g) // it fails only where the line was to be the header
+		} else if !f.cursor.GetOverlong() {
 			g.leaveOut(fmt.Errorf("%s: a line is longer than %d bytes", f.path, limits.LineBytes))
 		}
 		f.pass(piece)
@@ -134,10 +140,23 @@ func (f *follower) pass(piece []byte) {
 }
 
 func (f *follower) layout(head []byte) (*table.Records, error) {
-	if bytes.HasPrefix(head, []byte("\x1f\x8b")) || bytes.IndexByte(head[:min(len(head), 16)], 0) >= 0 {
+	wide := bytes.IndexByte(head[:min(len(head), 16)], 0) >= 0
+	if f.format.Strict { // those bytes may be a row's
+		wide = f.format.HasHeader() && (bytes.HasPrefix(head, []byte("\xff\xfe")) || bytes.HasPrefix(head, []byte("\xfe\xff")))
+	}
+	if wide || bytes.HasPrefix(head, []byte("\x1f\x8b")) {
 		return nil, fmt.Errorf("%s is gzip or UTF-16, which cannot be followed; have it written as plain UTF-8", f.path)
 	}
 	return table.NewRecords(table.One(bytes.NewReader(head), f.path), f.format, f.rules)
+}
+
+// settled says that a layout has had the row that it is guessed from. A strict one needs none.
+func (f *follower) settled(records *table.Records) bool {
+	if f.format.Strict {
+		return true
+	}
+	_, _ = records.Next()
+	return records.Rows() > 0
 }
 
 // begin works out a new file's layout, once that has a row. A file with no header
@@ -145,14 +164,14 @@ func (f *follower) layout(head []byte) (*table.Records, error) {
 func (f *follower) begin(piece []byte) (header, ready bool, err error) {
 	records, err := f.layout(piece)
 	if err == nil {
-		if _, _ = records.Next(); records.Rows() == 0 {
+		if !f.settled(records) {
 			return false, false, nil
 		}
 		// The cursor keeps enough lines to find the layout again after a restart.
 		head := piece
 		for size := 2048; size < len(piece); size *= 4 {
 			if short, err := f.layout(piece[:bytes.LastIndexAny(piece[:size], "\r\n")+1]); err == nil {
-				if _, _ = short.Next(); short.Rows() > 0 {
+				if f.settled(short) {
 					head = piece[:bytes.LastIndexAny(piece[:size], "\r\n")+1]
 					break
 				}
@@ -170,17 +189,18 @@ func (f *follower) begin(piece []byte) (header, ready bool, err error) {
 	return false, true, nil
 }
 
-func (f *follower) parse(piece []byte, g *Group) (err error) {
+// parse reports whether it has taken the piece's rows. It has not while the file's layout is unknown.
+func (f *follower) parse(piece []byte, g *Group) (taken bool, err error) {
 	if f.records == nil && f.cursor.GetHead() != nil {
 		if f.records, err = f.layout(f.cursor.GetHead()); err != nil {
-			return err
+			return false, err
 		}
 	}
 	header := false
-	if f.cursor.GetOffset() == 0 {
+	if f.cursor.GetOffset() == 0 || f.records == nil {
 		var ready bool
 		if header, ready, err = f.begin(piece); !ready {
-			return err
+			return false, err
 		}
 	}
 	f.records.Tally()
@@ -198,11 +218,10 @@ func (f *follower) parse(piece []byte, g *Group) (err error) {
 		}
 	}
 	f.cursor.Row, f.cursor.Carry = f.records.Rows(), f.records.Carry()
-	if skipped := f.records.Tally().Skipped; skipped > 0 {
+	if skipped := f.records.Tally().Skipped; skipped > 0 && !f.rules.Voids {
 		g.Bad, g.cause = g.Bad+skipped, cmp.Or(g.cause, f.records.WhySkipped())
 	}
-	f.pass(piece)
-	return nil
+	return true, nil
 }
 
 // checkFollowed is the preflight of a file that may have no row yet.

@@ -10,31 +10,47 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 )
 
-// withhold leaves of what the preflight found only the count of usable records, which
-// is public under privacy. The count of rows would show how many are skipped, and the
-// size of the file depends on every value.
-func (r Reading) withhold(count bool) error {
-	source, usable := r.Source, int64(0)
-	if count {
-		records, err := r.Open()
+// withhold leaves of what the preflight found only the count of records, which is public
+// under privacy. The size of the file depends on every value.
+func (r Reading) withhold(uploaded bool) error {
+	source, records := r.Source, int64(0)
+	if uploaded {
+		var err error
+		records, err = r.countRecords()
 		if err != nil {
 			return err
 		}
-		defer func() { _ = records.Close() }()
-		for _, err = records.Next(); err == nil; _, err = records.Next() {
-			usable++
-		}
-		if !errors.Is(err, io.EOF) {
-			return err
-		}
 	}
-	source.ExpectedRecords = usable
-	source.Rows = usable * max(source.GetShards(), 1)
+	if uploaded && r.Settings.PerDevice() {
+		records = 1
+	}
+	source.ExpectedRecords = records
+	source.Rows = records * max(source.GetShards(), 1)
 	if r.Device != nil {
 		source.SealedSize = uint64(source.GetSize()) ^ r.sizePad()
 	}
 	source.Size, source.Cautions = 0, nil
 	return nil
+}
+
+// countRecords counts void ones too. It meets any row that would fail the run before the run has spent anything.
+func (r Reading) countRecords() (count int64, err error) {
+	if r.Settings.Strict() { // no row fails, and the count is exact already
+		return r.Source.GetExpectedRecords(), nil
+	}
+	records, err := r.Open()
+	if err != nil {
+		return 0, err
+	}
+	defer func() { _ = records.Close() }()
+	for ; ; count++ {
+		_, err := records.Next()
+		if errors.Is(err, io.EOF) {
+			return count, nil
+		} else if err != nil {
+			return 0, err
+		}
+	}
 }
 
 // sizePad serves for one content of the file, and so for one size.

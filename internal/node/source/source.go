@@ -101,6 +101,12 @@ func (r Reading) rules() table.Rules {
 		Previous: r.Settings.GetOnMissing() == "previous", Centers: r.Settings.GetOnMissing() == "center",
 		SkipOutOfRange: r.Settings.GetOnOutOfRange() == "skip", Clips: r.Settings.GetOnOutOfRange() == "clip",
 	}
+	rules.Voids = r.Settings.VoidsRows()
+	rules.Tolerant = r.Settings.Strict() || rules.Voids && r.Settings.Live()
+	if r.Settings.Strict() {
+		rules.Clips = true
+		rules.SkipMissing = !rules.Centers
+	}
 	for _, c := range layout.Of(r.Settings).Readings {
 		rules.Columns = append(rules.Columns, table.Column{
 			Name: c.Name, Min: c.Min, Max: c.Max, Decimals: c.Decimals, Levels: c.Levels, Center: c.Center, Missing: c.Missing,
@@ -121,6 +127,8 @@ func (r Reading) Format() table.Format {
 			Rename: map[string]string{}, Where: map[string][]string{},
 		},
 	}
+	format.Strict = r.Settings.Strict()
+	format.Objects = s.GetKind() == kinds.JSONL || kinds.Named(kinds.JSONL).Ends(ending(s.GetPath()))
 	if traits.Grid {
 		format.Separator, format.Encoding = ",", ""
 	}

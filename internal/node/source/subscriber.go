@@ -61,8 +61,8 @@ func newSubscriber(r Reading, rules table.Rules, cursor *wire.Cursor) *subscribe
 	broker := r.Source.GetBroker()
 	return &subscriber{
 		broker: broker, records: table.NewMessages(broker.GetTopic(), r.Format(), rules, cursor.GetCarry()), cursor: cursor,
-		labelled: rules.ID != "", volatile: slices.Clone(cursor.GetRecentVolatile()), columns: int64(len(rules.Columns)),
-		stall: stall{private: r.Settings.GetPrivacy() != nil}, messages: make(chan mqtt.Message, 256),
+		labelled: rules.ID != "" && !r.Settings.Strict(), volatile: slices.Clone(cursor.GetRecentVolatile()), columns: int64(len(rules.Columns)),
+		stall: newStall(r.Settings), messages: make(chan mqtt.Message, 256),
 	}
 }
 
@@ -216,10 +216,11 @@ func (s *subscriber) take(message mqtt.Message, g *Group) {
 }
 
 // isRepeat knows a message that the broker sends again, and one that its sender does, if it has an id or a time.
+// In a strict run it knows only the first, since the second goes by the values.
 func (s *subscriber) isRepeat(message mqtt.Message) bool {
 	sum := sha256.Sum256(append([]byte(message.Topic()+"\x00"), message.Payload()...))
 	mark := binary.BigEndian.Uint64(sum[:])
-	again := mark == s.latest && s.records.Timed()
+	again := !s.stall.strict && mark == s.latest && s.records.Timed()
 	if s.latest = mark; !s.labelled {
 		mark += uint64(message.MessageID())
 	}
@@ -240,6 +241,9 @@ func (s *subscriber) collect(g *Group) {
 	for {
 		switch record, err := s.records.Take(); {
 		case err == nil:
+			if record.Fault != nil {
+				s.rejected++
+			}
 			g.add(record)
 		case errors.Is(err, io.EOF):
 			return

@@ -3,6 +3,7 @@ package model
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -60,7 +61,8 @@ type Model struct {
 // Of returns the model of a result that has been checked against its settings.
 func Of(job *spec.Job, s *wire.Settings, result *wire.Result, terms string) *Model {
 	m := &Model{
-		Version: versionFor(s), Job: job.Name, Terms: terms, App: s.GetApp(), Normalize: s.GetNormalize(), Records: result.GetRecords(),
+		Version: versionFor(s), Job: job.Name, Terms: terms, App: s.GetApp(), Normalize: s.GetNormalize(),
+		Records: cmp.Or(result.GetUsable(), result.GetRecords()),
 		Columns: job.Columns, Lags: job.Lags, Names: s.Names(), Means: result.GetMeans(), Scales: result.GetScales(),
 		SingularValues: result.GetValues(), Rank: int(result.GetRank()), Settings: map[string]spec.Option{},
 		Coefficients: coefficientsOf(s, result), OnMissing: s.GetOnMissing(), Missing: s.GetMissing(), Source: sourceOf(job),

@@ -39,7 +39,7 @@ func (s *Scorer) adopt(tails [3]tail, count int) {
 	s.setLimits(widen(apps.Scores{T2: tails[0].quantile(share, count), Residual: tails[1].quantile(share, count), Eigenvector: tails[2].quantile(share, count)}, s.settings))
 }
 
-// each goes over a source's records.
+// each goes over those of a source's records that can be scored.
 func each(ctx context.Context, open func() (table.Source, error), visit func(table.Record)) error {
 	records, err := open()
 	if err != nil {
@@ -53,7 +53,9 @@ func each(ctx context.Context, open func() (table.Source, error), visit func(tab
 		} else if err != nil {
 			return err
 		}
-		visit(record)
+		if record.Scorable() {
+			visit(record)
+		}
 	}
 	return ctx.Err()
 }
@@ -76,6 +78,8 @@ func (s *Scorer) Calibrate(ctx context.Context, healthy func() (table.Source, er
 	switch {
 	case err != nil:
 		return err
+	case count < 2 && s.settings.Strict(): // how many are usable must not show, so the Gaussian limits stay
+		return nil
 	case scored != count || count < 2:
 		return errors.New("empirical limits need healthy records that hold still, and at least two; check calibrate")
 	}

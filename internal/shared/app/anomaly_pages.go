@@ -59,6 +59,10 @@ func (s *Scorer) page(records table.Source, own *csvout.Table) (*wire.Scores, er
 		} else if err != nil {
 			return nil, err
 		}
+		if !record.Scorable() {
+			page.Withheld++
+			continue
+		}
 		exact, _ := s.Next(record, 0)
 		if own != nil {
 			own.Int(record.Row).Text(record.ID).Floats(exact.GetT2(), exact.GetResidual(), exact.GetEigenvector()).Text(strconv.FormatBool(exact.GetFlagged()), exact.GetBlame()).End()

@@ -125,7 +125,9 @@ func predictFromModel(ctx context.Context, s *wire.Settings, device Device, noti
 		} else if err != nil {
 			return err
 		}
-		use(user, predictor.Predict(inUnits(s, user.Values)))
+		if !table.IsVoid(user.Values) {
+			use(user, predictor.Predict(inUnits(s, user.Values)))
+		}
 		device.Handled(1)
 	}
 	return ctx.Err()

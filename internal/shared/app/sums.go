@@ -9,23 +9,9 @@ import (
 	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/layout"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
-
-// PrivacyOf returns the mechanism of a job's privacy block, or nil if it has none.
-func PrivacyOf(s *wire.Settings) *apps.Privacy {
-	if s.GetPrivacy() == nil {
-		return nil
-	}
-	// A row is in so many records, and moves the sums that many times as far.
-	rows := float64(layout.Of(s).Reach())
-	p := &apps.Privacy{Rho: s.GetPrivacy().GetRho() / (rows * rows), Clip: s.GetPrivacy().GetClip()}
-	for _, column := range s.GetColumns() {
-		p.Centers = append(p.Centers, column.GetCenter())
-		p.Scales = append(p.Scales, column.GetScale())
-	}
-	return p
-}
 
 // inUnits returns an encoded record in its columns' own units.
 func inUnits(s *wire.Settings, values []uint64) []float64 {
@@ -42,7 +28,7 @@ func Encode(s *wire.Settings, values []uint64) *ring.Matrix {
 	if privacy := PrivacyOf(s); privacy != nil {
 		values = slices.Clone(values)
 		for record := range slices.Chunk(values, columns) {
-			privacy.Encode(inUnits(s, record), record)
+			encodePrivately(s, privacy, record, record)
 		}
 	}
 	return ring.FromRecords(values, columns)
@@ -55,26 +41,43 @@ type Summary struct {
 	gram     *sharing.Gram
 	squares  *ring.Squares
 	clipped  []uint64
+	usable   int64
 }
 
 // NewSummary returns that of no records.
 func NewSummary(s *wire.Settings) *Summary {
 	gram := sharing.NewGram(len(s.GetColumns()))
-	return &Summary{s, PrivacyOf(s), gram, ring.NewSquares(gram.Sums, gram.Products, int(s.GetValueBits())), make([]uint64, len(s.GetColumns()))}
+	return &Summary{s, PrivacyOf(s), gram, ring.NewSquares(gram.Sums, gram.Products, int(s.GetValueBits())), make([]uint64, len(s.GetColumns())), 0}
 }
 
 // Add takes one encoded record.
 func (s *Summary) Add(values []uint64) {
+	if !table.IsVoid(values) {
+		s.usable++
+	} else if s.privacy.Averaged {
+		return
+	}
 	if s.privacy != nil {
-		s.privacy.Encode(inUnits(s.settings, values), s.clipped)
+		encodePrivately(s.settings, s.privacy, values, s.clipped)
 		values = s.clipped
 	}
 	s.squares.Add(values)
 }
 
-// Gram returns the sums so far.
+// Usable counts the records that were not void. Where a device counts as one record, it is 1 at most.
+func (s *Summary) Usable() int64 {
+	if s.settings.PerDevice() {
+		return min(s.usable, 1)
+	}
+	return s.usable
+}
+
+// Gram returns the sums so far. Where a device counts as one record, it returns their mean.
 func (s *Summary) Gram() *sharing.Gram {
 	s.squares.Flush()
+	if s.settings.PerDevice() {
+		return s.privacy.Average(s.usable, s.gram)
+	}
 	return s.gram
 }
 
@@ -85,7 +88,7 @@ type Sums struct {
 	Cohorts int
 	// Thin has the places of the columns that were thin in any of the cohorts.
 	Thin []int32
-	// Usable is the sum of the devices' counts of usable records, and Tallies is nil unless the run pools them.
+	// Usable is the noisy count of usable records, in units of [apps.CountUnit]. Tallies is nil unless the run pools them.
 	Usable  int64
 	Tallies *wire.Note
 }
@@ -109,7 +112,8 @@ func (sums Sums) Check(s *wire.Settings) error {
 func (sums Sums) model(s *wire.Settings) (*apps.Model, error) {
 	settings := apps.Settings{Center: s.GetNormalize() != "none", Scale: s.GetNormalize() == "zscore", Rank: int(s.GetRank()), Variance: s.GetVariance()}
 	if privacy := PrivacyOf(s); privacy != nil {
-		return privacy.Decompose(privacy.Moments(sums.Records, sums.Gram), sums.Cohorts, settings)
+		usable := privacy.Usable(sums.Records, sums.Usable, sums.Cohorts)
+		return privacy.DecomposeUsable(privacy.Moments(sums.Records, sums.Gram), usable, sums.Cohorts, settings)
 	}
 	// A detector and a blur are made from the components that are dropped, too.
 	grants := Named(s.GetApp()).Grants(s)
@@ -137,6 +141,9 @@ func Decompose(s *wire.Settings, sums Sums) (*wire.Outcome, error) {
 	}
 	outcome.Result.Thin = sums.Thin
 	outcome.Result.Tallies = sums.Tallies
+	if s.VoidsRows() {
+		noteUsable(outcome.GetResult(), sums)
+	}
 	return outcome, nil
 }
 

@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 
+	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/crypto/ring"
 	"github.com/fogsvd/fogsvd/crypto/seal"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/census"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -96,6 +98,9 @@ func (s *shares) AnswerCounters(cohort *wire.Cohort, operator string) ([]byte, e
 		}
 		sum.Add(summand)
 	}
+	if err := s.addCountNoise(sum, cohort); err != nil {
+		return nil, err
+	}
 	id := s.node.padID(content)
 	if s.node.Role == wire.Decryptor {
 		sum.Add(sharing.Pad(s.padKeys[wire.Right], id, shape.Size(), 1))
@@ -112,6 +117,9 @@ func (s *shares) OpenCounters(ctx context.Context, cohort *wire.Cohort) (census.
 	}
 	shape := census.ShapeOf(s.node.Settings)
 	sum := ring.NewMatrix(shape.Size(), 1, census.CounterBits)
+	if err := s.addCountNoise(sum, cohort); err != nil {
+		return census.Counters{}, err
+	}
 	for _, answer := range answers {
 		summand, err := ring.Decode(answer, shape.Size(), 1, census.CounterBits)
 		if err != nil {
@@ -120,6 +128,26 @@ func (s *shares) OpenCounters(ctx context.Context, cohort *wire.Cohort) (census.
 		sum.Add(summand)
 	}
 	return shape.Unpack(sum), nil
+}
+
+// addCountNoise puts this node's summand of the count of usable records in units of [apps.CountUnit], and adds its noise.
+// As with the Gram matrix, a cohort's number stands for one set of batches, so the same count never meets two noises.
+func (s *shares) addCountNoise(summand *ring.Matrix, cohort *wire.Cohort) error {
+	shape := census.ShapeOf(s.node.Settings)
+	if !shape.Usable {
+		return nil
+	}
+	seed, err := toSeed(s.node.Secrets.GetNoise())
+	if err != nil {
+		return err
+	}
+	noise, err := app.PrivacyOf(s.node.Settings).CountNoise(seed, cohort.GetNumber())
+	if err != nil {
+		return err
+	}
+	count := summand.At(shape.Census, 0).Lo
+	summand.Set(shape.Census, 0, ring.Element{Lo: count*apps.CountUnit + uint64(noise)})
+	return nil
 }
 
 // leaveOutThin takes the products of thin columns out of a summand. Their sums stay, and give the constants that stand in for them.

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/kinds"
@@ -21,8 +22,8 @@ import (
 type Job struct {
 	Settings *wire.Settings
 	Sources  []Source
-	// Summaries says that the job demands summaries.
-	Summaries bool
+	// Summaries says that the job demands summaries, and Records that it demands records.
+	Summaries, Records bool
 }
 
 // Source is the shape of one device's source.
@@ -30,6 +31,10 @@ type Source struct {
 	Kind string
 	// Follows says that it goes on reading a file, and Holds that a value stands for later records.
 	Follows, Holds bool
+	// Untimed says that a record of gathered values ends once it has each column, and not at a time.
+	Untimed bool
+	// Unmarked says that it has neither a header nor a stated separator.
+	Unmarked bool
 	// Scores and Calibrates say that it names a second file for that.
 	Scores, Calibrates bool
 	// Notifies says that the job names receivers for the device.
@@ -43,8 +48,16 @@ func SourceOf(s *wire.Source, receivers *wire.Receivers) Source {
 	}
 	return Source{
 		Kind: s.GetKind(), Follows: s.GetFollow(), Holds: s.GetShape().GetHoldNs() > 0,
+		Untimed: untimed(s.GetShape()), Unmarked: s.GetNoHeader() && s.GetSeparator() == "",
 		Scores: s.GetScored() != nil, Calibrates: s.GetCalibration() != nil, Notifies: len(receivers.GetList()) > 0,
 	}
+}
+
+func untimed(shape *wire.Shape) bool {
+	if shape.GetAlign() {
+		return shape.GetEveryNs() == 0
+	}
+	return shape.GetKey() != "" && shape.GetTime() == ""
 }
 
 // Part says which part of a job has the setting that a refusal is about.
@@ -120,7 +133,7 @@ type facts struct {
 	// grants are the app's own.
 	grants grant.List
 
-	live, private, protected, verified, members, summaries bool
+	live, private, protected, verified, members, summaries, records bool
 	// projects says that something is opened about each record from its shares, and coordinates that the operator gets it.
 	projects, coordinates bool
 	// scores says that the operator gets a detector's scores, of all records or of flagged ones.
@@ -136,7 +149,7 @@ func factsOf(job Job) facts {
 		protocol: protocol.Named(s.GetProtocol()).Traits(),
 
 		live: s.Live(), private: s.GetPrivacy() != nil, protected: s.GetProtectRecords(),
-		verified: s.GetVerify(), members: s.Federated(), summaries: job.Summaries,
+		verified: s.GetVerify(), members: s.Federated(), summaries: job.Summaries, records: job.Records,
 
 		projects:    grants.Recipient() != "",
 		coordinates: grants.Opens(wire.Operator, grant.Coordinates),
@@ -166,6 +179,16 @@ func (f facts) noSummaries() string {
 		return "the job projects each record"
 	}
 	return ""
+}
+
+// summaryFits says that a private summary of the job's columns fits a message.
+func (f facts) summaryFits() bool {
+	if len(f.settings.GetColumns()) == 0 {
+		return true
+	}
+	s := &wire.Settings{Columns: f.settings.GetColumns(), Window: f.settings.GetWindow(), ValueBits: apps.PrivateBits}
+	most, _ := protocol.Summaries(s)
+	return protocol.SummaryFits(s, most)
 }
 
 // AppsThat names the apps that pass a test, for a sentence.

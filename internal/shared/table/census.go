@@ -18,8 +18,11 @@ type Census struct {
 func Count(texts Texts, format Format, rules Rules) (c Census, err error) {
 	r := newRows(format, rules.Columns, rules.labels())
 	t := r.reader
-	t.texts, t.census = texts, &lineCounter{}
-	if err = t.nextFile(); err == nil && format.reshapes() {
+	t.texts = texts
+	if !format.Strict {
+		t.census = &lineCounter{}
+	}
+	if err = t.nextFile(); err == nil && (format.reshapes() || format.Strict) {
 		return r.count()
 	}
 	for ; err == nil; err = t.nextFile() {

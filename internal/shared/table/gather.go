@@ -69,7 +69,7 @@ func (g *gatherer) byTime() bool { return g.time >= 0 && !g.shape().Align }
 // sampleIsBare says that a sample of messages has one value a topic, which is gathered with no align block too.
 func (g *gatherer) sampleIsBare() bool {
 	t := g.rows.reader
-	if t.row == 0 && slices.ContainsFunc(t.lines.ahead, func(line []byte) bool {
+	if t.row == 0 && !t.format.Strict && slices.ContainsFunc(t.lines.ahead, func(line []byte) bool {
 		topic, payload := cutTopic(trim(line))
 		return topic != "" && (IsValue(payload) || slices.ContainsFunc(t.readings, func(l *levels) bool { return l.has(bytes.Trim(payload, `"`)) }))
 	}) {
@@ -90,8 +90,8 @@ func (g *gatherer) column(key []byte) int {
 	return column
 }
 
-// readings returns the values of the reader's row. now is their time if the row has none.
-func (g *gatherer) readings(list []reading, now int64) ([]reading, error) {
+// cellsOfRow appends the cells that the reader's row has for the job's columns.
+func (g *gatherer) cellsOfRow(list []reading) []reading {
 	r, t := g.rows, g.rows.reader
 	if g.key >= 0 {
 		if column := g.column(t.cells[g.key]); column >= 0 {
@@ -104,6 +104,16 @@ func (g *gatherer) readings(list []reading, now int64) ([]reading, error) {
 			list = append(list, reading{column: column, cell: t.cells[from]})
 		}
 	}
+	return list
+}
+
+// readings returns the values of the reader's row. now is their time if the row has none.
+func (g *gatherer) readings(list []reading, now int64) ([]reading, error) {
+	r, t := g.rows, g.rows.reader
+	if t.format.Strict {
+		return g.strictReadings(list, now), nil
+	}
+	list = g.cellsOfRow(list)
 	if g.time >= 0 && len(list) > 0 {
 		var ok bool
 		if now, ok = parseTime(t.cells[g.time], t.format.Days); !ok && g.byTime() && len(t.cells[g.time]) > 0 {
@@ -156,19 +166,33 @@ func (g *gatherer) add(list []reading) error {
 		if g.byTime() && (at != g.at || !bytes.Equal(v.label, g.label)) || every > 0 && at > g.at {
 			g.close()
 		}
-		h := &g.held[v.column]
-		if g.byTime() && h.fresh && !bytes.Equal(h.cell, v.cell) && g.rows.reader.census == nil {
-			return &RowError{g.rows.reader.name, g.rows.names[v.column], ErrTwoValues}
+		if err := g.hold(v); err != nil {
+			return err
 		}
 		if !g.open || every == 0 {
 			g.at = at
 		}
-		*h = held{append(h.cell[:0], v.cell...), v.time, true, true}
 		g.open, g.label = true, append(g.label[:0], v.label...)
 	}
 	if every == 0 && !g.byTime() && g.complete() {
 		g.close()
 	}
+	return nil
+}
+
+// hold makes a reading the latest value of its column.
+func (g *gatherer) hold(v reading) error {
+	if v.column == noColumn {
+		return nil
+	}
+	t, h := g.rows.reader, &g.held[v.column]
+	if g.byTime() && h.fresh && !bytes.Equal(h.cell, v.cell) && t.census == nil {
+		if !t.format.Strict {
+			return &RowError{t.name, g.rows.names[v.column], ErrTwoValues}
+		}
+		v.cell = []byte(Broken)
+	}
+	*h = held{append(h.cell[:0], v.cell...), v.time, true, true}
 	return nil
 }
 
@@ -215,7 +239,7 @@ func (g *gatherer) next() error {
 	}
 	for !g.pop() {
 		err := g.rows.nextKept()
-		if errors.Is(err, io.EOF) && g.byTime() && g.complete() {
+		if errors.Is(err, io.EOF) && g.closesEarly() {
 			g.close()
 			continue
 		} else if err != nil {

@@ -22,6 +22,7 @@ import (
 	"golang.org/x/text/encoding/ianaindex"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+	"golang.org/x/text/transform"
 
 	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/base/text"
@@ -143,6 +144,21 @@ var otherFormats = [][3]string{
 	{"PAR1\x15", "a Parquet file", `read it with source "parquet"`},
 	{"SQLite format", "an SQLite database", `read it with source "sqlite"`},
 	{"BZh9", "a bzip2 file"}, {"\xfd7zXZ", "an xz file"}, {"\x28\xb5\x2f\xfd", "a zstd file"}, {"\x1f\x8b", "a gzip file"},
+}
+
+// decodeAsStated is toUTF8 with no look past the file's own mark. With no header, even that could be a row's bytes.
+func decodeAsStated(r io.Reader, named string, headed bool) (io.Reader, error) {
+	e := encoding.Nop
+	if named != "" {
+		e = findEncoding(named)
+	}
+	if e == nil {
+		return nil, fmt.Errorf("the encoding %q is unknown", named)
+	}
+	if !headed {
+		return e.NewDecoder().Reader(r), nil
+	}
+	return transform.NewReader(r, unicode.BOMOverride(e.NewDecoder())), nil
 }
 
 // toUTF8 decodes by the file's own mark if it has one, and else as named.

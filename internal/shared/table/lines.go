@@ -28,6 +28,8 @@ type lines struct {
 	unended bool
 	// colons says that "::" parts the fields. The lines have tabs in its place.
 	colons bool
+	// overlong says that the rest of a line is still to be passed over.
+	overlong bool
 }
 
 const aheadLines, aheadBytes = 1000, 1 << 20

@@ -19,7 +19,7 @@ func NewMessages(name string, format Format, rules Rules, carry *wire.Carry) Mes
 	format.Messages = true
 	m := Messages{newRecords(newRows(format, rules.Columns, rules.labels()), rules)}
 	t := m.reader
-	t.name, t.unit, t.objects, t.numbers = name, "message", &objects{matcher: t.matcher}, newNumbers(format)
+	t.name, t.unit, t.objects, t.numbers = name, "message", &objects{matcher: t.matcher, strict: format.Strict}, newNumbers(format)
 	t.numbers.mark = '.'
 	m.Restore(carry)
 	return m
@@ -33,16 +33,17 @@ var errNoColumn = misfit{errors.New("it is not one JSON object, and no column go
 // Add takes one message, which [Messages.Take] then turns into records.
 func (m Messages) Add(topic string, payload []byte, number int64, now time.Time) error {
 	t, r := m.reader, m.rows
-	if t.row = number; len(payload) > limits.LineBytes {
-		return t.fault(-1, misfit{fmt.Errorf("it is longer than %d bytes", limits.LineBytes)})
-	}
-	if err := t.objects.cells(t.cells, topic, trim(payload)); err != nil {
+	t.row = number
+	t.flaw = nil
+	if err := m.parse(topic, payload); err != nil && t.format.Strict {
+		t.spoil(err)
+	} else if err != nil {
 		return t.fault(-1, err)
 	}
 	if !r.kept() {
 		return t.fault(-1, ErrFiltered)
 	}
-	if !t.format.gathers() && !t.objects.bare {
+	if !m.Gathering() {
 		r.pass()
 		r.gatherer.ready = append(r.gatherer.ready, gatheredRow{})
 		return nil
@@ -56,6 +57,13 @@ func (m Messages) Add(topic string, payload []byte, number int64, now time.Time)
 	return r.gatherer.add(list)
 }
 
+func (m Messages) parse(topic string, payload []byte) error {
+	if len(payload) > limits.LineBytes {
+		return misfit{fmt.Errorf("it is longer than %d bytes", limits.LineBytes)}
+	}
+	return m.reader.objects.cells(m.reader.cells, topic, trim(payload))
+}
+
 // Timed says that the message that was added last carries a time of its own.
 func (m Messages) Timed() bool { return m.reader.objects.timed() }
 
@@ -63,7 +71,7 @@ func (m Messages) Timed() bool { return m.reader.objects.timed() }
 func (m Messages) Tick(now time.Time) bool {
 	g := m.rows.gatherer
 	every := int64(g.shape().Every)
-	if g.byTime() && g.complete() || g.open && every > 0 && g.time < 0 && (now.UnixNano() >= g.at+every || now.UnixNano() < g.at-every) {
+	if g.closesEarly() || g.open && every > 0 && g.time < 0 && (now.UnixNano() >= g.at+every || now.UnixNano() < g.at-every) {
 		g.close()
 	}
 	return len(g.ready) > 0
@@ -78,18 +86,24 @@ func (m Messages) Take() (Record, error) {
 	} else if !g.pop() {
 		return Record{}, io.EOF
 	}
-	record, kept, err := m.encode()
+	record, kept, err := m.encodeOrVoid()
 	if kept {
+		record.Fault = m.blameKey(record.Fault)
 		return record, nil
 	} else if err == nil {
 		err = m.WhySkipped()
 	}
+	return record, m.blameKey(err)
+}
+
+// blameKey tells a message that lacks a key from one whose value is missing.
+func (m Messages) blameKey(err error) error {
 	if !m.rows.gathered && errors.Is(err, ErrMissing) {
 		if i := slices.IndexFunc(m.rows.cells[:m.rows.numeric], func(cell []byte) bool { return cell == nil }); i >= 0 {
 			err = m.reader.fault(-1, m.reader.objects.lacks(m.rows.from[i]))
 		}
 	}
-	return record, err
+	return err
 }
 
 // Awaited explains which value the open record lacks, or is nil.
@@ -102,8 +116,10 @@ func (m Messages) Awaited() error {
 	return misfit{fmt.Errorf("none has a value for %q; check the source's topic and rename, or set every and hold in its align block if that value is rare", g.keys.names[i])}
 }
 
-// Gathering says that records are made of several messages.
-func (m Messages) Gathering() bool { return m.reader.format.gathers() || m.reader.objects.bare }
+// Gathering says that records are made of several messages. Under Strict, no message can decide that.
+func (m Messages) Gathering() bool {
+	return m.reader.format.gathers() || m.reader.objects.bare && !m.reader.format.Strict
+}
 
 // InInterval says that the open record has a value, and waits only for its interval to end.
 func (m Messages) InInterval() bool { return m.rows.gatherer.open && m.reader.format.Every > 0 }

@@ -47,7 +47,7 @@ func IsValue(cell []byte) bool {
 
 // withPoint respells a number that has been read, so that it no longer depends on its file's mark.
 func (n *numbers) withPoint(cell []byte) []byte {
-	if n.mark != ',' {
+	if n.mark != ',' && (!n.strict || n.mark != 0 || n.ownMark(cell, false) != ',') {
 		return cell
 	}
 	return bytes.ReplaceAll(bytes.ReplaceAll(cell, []byte{'.'}, nil), []byte{','}, []byte{'.'})
@@ -59,6 +59,8 @@ type numbers struct {
 	separator byte
 	// grouped says that a column has the likes of both 850 and 1.200, which no writer of fractions mixes.
 	grouped bool
+	// strict says that no cell settles the mark for another.
+	strict bool
 	// markers are those of all columns.
 	markers markers
 }
@@ -67,8 +69,17 @@ func newNumbers(format Format) (n numbers) {
 	if format.Decimal != "" {
 		n.mark = format.Decimal[0]
 	}
+	n.strict = format.Strict
 	n.markers = newMarkers(format.Missing)
 	return n
+}
+
+// quickMark is the mark that a plain fraction may have, or 0 while that is not known.
+func (n *numbers) quickMark() byte {
+	if n.strict && n.mark == 0 {
+		return '.'
+	}
+	return n.mark
 }
 
 // learn settles the mark if cell is a number under only one of them.
@@ -123,6 +134,12 @@ func (n *numbers) isWord(cell []byte, own markers) bool {
 // read parses a cell. whole says that its column expects no decimals, and own are that column's markers.
 func (n *numbers) read(cell []byte, whole bool, own markers) (decimal.Number, error) {
 	mark := n.mark
+	if mark == 0 && n.strict {
+		mark = n.ownMark(cell, whole)
+		if mark == 0 {
+			return decimal.Number{}, errAmbiguous
+		}
+	}
 	if mark == 0 {
 		if _, ambiguous := n.learn(cell); ambiguous {
 			// "1.234" is a fraction, except where thousands are as likely.

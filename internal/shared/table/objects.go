@@ -22,6 +22,8 @@ type objects struct {
 	positions []int
 	// bare says that the last message was one value and no object.
 	bare bool
+	// strict makes a key that comes twice a [Broken] cell, and no fault of the row.
+	strict bool
 }
 
 // isRemark is for JSON Lines, which has none by rights.
@@ -129,6 +131,8 @@ func (o *objects) cells(cells [][]byte, topic string, payload []byte) error {
 	}
 	for i, position := range o.positions {
 		switch {
+		case position == repeated && o.strict:
+			cells[i] = []byte(Broken)
 		case position == repeated:
 			return misfit{fmt.Errorf("it has the key %q twice; remove one", o.names[i])}
 		case position == inTopic:

@@ -18,7 +18,7 @@ func (r *Records) Continue(piece []byte, rows int64, header bool, carry *wire.Ca
 		input = e.NewDecoder().Reader(input)
 	}
 	colons := t.lines.colons
-	t.lines, t.row, t.unit, t.margins.units = scan(input), rows, "row", 0
+	t.lines, t.row, t.unit, t.margins.units = t.scan(input), rows, "row", 0
 	t.lines.colons = colons
 	r.Restore(carry)
 	if header {
@@ -33,8 +33,11 @@ func (r *Records) Continue(piece []byte, rows int64, header bool, carry *wire.Ca
 	}
 }
 
-// Fits says that a line can be a row of the file that was read last.
+// Fits says that a line can be a row of the file that was read last. Under Strict any line can.
 func (r *Records) Fits(line []byte) bool {
+	if r.reader.format.Strict {
+		return true
+	}
 	r.Continue(line, max(r.rules.Shard-1, 0), false, nil)
 	if t := r.reader; t.format.reshapes() {
 		return t.next(nil) == nil
@@ -59,6 +62,9 @@ func (r *Records) Carry() *wire.Carry {
 	}
 	if g := r.rows.gatherer; g != nil {
 		c.TimeNs, c.Label = g.at, bytes.Clone(g.label)
+		if g.open && r.reader.format.Strict { // a record may be open with no value in it
+			c.Held = append(c.Held, &wire.Carry_Held{Column: noColumn, Fresh: true})
+		}
 		for i, h := range g.held {
 			if h.has {
 				c.Held = append(c.Held, &wire.Carry_Held{Column: int32(i), Value: bytes.Clone(h.cell), TimeNs: h.time, Fresh: h.fresh})
@@ -89,8 +95,9 @@ func (r *Records) Restore(c *wire.Carry) {
 	clear(g.held)
 	g.open, g.at, g.label, g.ready, g.sorted = false, c.GetTimeNs(), bytes.Clone(c.GetLabel()), nil, nil
 	for _, h := range c.GetHeld() {
+		g.open = g.open || h.GetFresh()
 		if i := int(h.GetColumn()); i >= 0 && i < len(g.held) {
-			g.held[i], g.open = held{bytes.Clone(h.GetValue()), h.GetTimeNs(), true, h.GetFresh()}, g.open || h.GetFresh()
+			g.held[i] = held{bytes.Clone(h.GetValue()), h.GetTimeNs(), true, h.GetFresh()}
 		}
 	}
 }

@@ -16,6 +16,7 @@ type Ratings struct {
 	items int
 	users []user
 	tally Tally
+	voids bool
 	// Users counts those of all shards.
 	Users int64
 }
@@ -41,7 +42,7 @@ func NewRatings(texts Texts, format Format, rules Rules, columns RatingColumns) 
 		itemMarkers = append(itemMarkers, newMarkers(column.Missing))
 		items[cmp.Or(format.Rename[column.Name], column.Name)] = j
 	}
-	all, matched := &Ratings{items: len(items)}, false
+	all, matched := &Ratings{items: len(items), voids: rules.Voids}, false
 	// A gap is filled with the user's mean, whatever on_missing says.
 	rules.SkipMissing = rules.bearsGaps()
 	rules.KeepsGaps, rules.Previous, rules.Centers = false, false, false
@@ -53,7 +54,7 @@ func NewRatings(texts Texts, format Format, rules Rules, columns RatingColumns) 
 		if errors.Is(err, io.EOF) {
 			break
 		}
-		if IsLeftOut(err, rules.SkipMissing) {
+		if IsLeftOut(err, rules.SkipMissing) || format.Strict && errors.As(err, new(*RowError)) {
 			reader.leftOut++
 			continue
 		} else if err != nil {
@@ -72,13 +73,15 @@ func NewRatings(texts Texts, format Format, rules Rules, columns RatingColumns) 
 		item, listed := items[itemName]
 		if matched = matched || listed; position < 0 {
 			continue
-		} else if !listed {
+		} else if !listed || reader.reader.flaw != nil {
 			cells.tally.Skipped++
 			continue
 		}
 		reader.markers[0] = itemMarkers[item]
 		record, kept, err := cells.encode()
-		if err != nil {
+		if err != nil && format.Strict {
+			cells.tally.Skipped++
+		} else if err != nil {
 			return nil, err
 		}
 		if _, again := all.users[position].ratings[item]; again && kept {
@@ -88,7 +91,7 @@ func NewRatings(texts Texts, format Format, rules Rules, columns RatingColumns) 
 			all.users[position].ratings[item] = record.Values[0]
 		}
 	}
-	if all.Users > 0 && !matched {
+	if all.Users > 0 && !matched && !format.Strict {
 		return nil, fmt.Errorf("%s: no item in the column %q is among the job's columns; list the items there as the file spells them", reader.reader.name, columns.Item)
 	}
 	tally := cells.Tally()
@@ -112,15 +115,20 @@ func nextRating(reader *rows) (user, item string, err error) {
 	if err == nil && user == "" {
 		err = reader.fault(1, errors.New("the user is missing; fill it in, or remove the row"))
 	}
+	if err == nil && reader.reader.format.Strict { // whatever the item is, the user counts
+		return user, string(reader.cells[2]), nil
+	}
 	if err == nil {
 		item, err = reader.label(2)
 	}
 	return user, item, err
 }
 
+var errNoRating = errors.New("a user has no usable rating of any of the job's items")
+
 // Next fills the gaps with the user's mean rating. At the end it returns io.EOF.
 func (r *Ratings) Next() (Record, error) {
-	for len(r.users) > 0 && len(r.users[0].ratings) == 0 {
+	for len(r.users) > 0 && len(r.users[0].ratings) == 0 && !r.voids {
 		r.users = r.users[1:]
 	}
 	if len(r.users) == 0 {
@@ -133,6 +141,11 @@ func (r *Ratings) Next() (Record, error) {
 	}
 	count := uint64(len(u.ratings))
 	record := Record{Row: u.number, ID: u.name, Key: u.key, Values: make([]uint64, r.items), Rated: make([]bool, r.items)}
+	if count == 0 {
+		MakeVoid(record.Values)
+		record.Fault = errNoRating
+		return record, nil
+	}
 	for item := range r.items {
 		if record.Values[item], record.Rated[item] = u.ratings[item]; !record.Rated[item] {
 			record.Values[item] = (sum + count/2) / count

@@ -27,6 +27,8 @@ type Format struct {
 	Grid, Days bool
 	// Messages says that each line is a topic and a payload.
 	Messages bool
+	// Strict guesses nothing from the rows, and reads each by itself. Objects then says that the text is JSON Lines.
+	Strict, Objects bool
 	Shape
 	// byName says that rows start with a person's name, and never with a word for a total.
 	byName bool
@@ -70,6 +72,8 @@ type reader struct {
 	fields, cells [][]byte
 	// text is the whole of the current row.
 	text []byte
+	// flaw says why the current row cannot be used. Only a strict reader has one, in place of an error.
+	flaw error
 	// row counts through all files, and earlier is the rows of those before this one.
 	row, earlier, line int64
 	// unit is set for data that arrives in pieces, whose lines are not counted.
@@ -102,6 +106,9 @@ func (t *reader) nextFile() error {
 
 func (t *reader) start(r io.Reader) error {
 	format := t.format
+	if format.Strict {
+		return t.startStrictly(r)
+	}
 	r, err := toUTF8(r, format.Encoding)
 	if err != nil {
 		return err
@@ -158,6 +165,13 @@ func (t *reader) next(shortcut func(line []byte) bool) error {
 				return err
 			}
 			continue
+		}
+		if t.format.Strict {
+			if !t.takeStrictly(line, shortcut) {
+				continue
+			}
+			t.row++
+			return nil
 		}
 		// Most lines start with a digit and end as they should, and are then no total and not cut short.
 		if len(line) > 0 && (line[0]-'0' > 9 || t.lines.unended || t.margins.numeric) && t.objects == nil {

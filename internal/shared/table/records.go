@@ -45,6 +45,8 @@ type Rules struct {
 	KeepsGaps, Previous bool
 	// Centers fills them with their column's center, or with its first level.
 	Centers bool
+	// Voids gives a void record for each row that the rules skip. Tolerant does so for a row that would be an error too.
+	Voids, Tolerant bool
 }
 
 func (r *Rules) takes(row int64) bool { return r.Shards <= 1 || (row-1)%r.Shards == r.Shard-1 }
@@ -80,6 +82,8 @@ type Record struct {
 	Outside bool
 	// Gaps is nil unless the record lacks values that the pooled mean is to fill. Those are 0 in Values, and NaN in Exact.
 	Gaps []bool
+	// Fault says why a record is void. It is for the owner of the file alone.
+	Fault error
 }
 
 // Records encodes the rows of one source.
@@ -150,7 +154,7 @@ func (r *Records) Next() (Record, error) {
 		if r.layout != t.layouts {
 			r.quick, r.layout = newQuick(t, r.rules), t.layouts
 		}
-		taken = r.quick != nil && r.quick.read(line, t.layout.separator, t.numbers.mark, r.values)
+		taken = r.quick != nil && r.quick.read(line, t.layout.separator, t.numbers.quickMark(), r.values)
 		return taken
 	}
 	for {
@@ -169,12 +173,17 @@ func (r *Records) Next() (Record, error) {
 		own := r.rules.takes(r.rows.dealt)
 		switch {
 		case err == nil && own:
-			if record, kept, err := r.encode(); kept || err != nil {
+			if record, kept, err := r.encodeOrVoid(); kept || err != nil {
 				return record, err
 			}
 		case err == nil:
 			for i := range r.previous {
 				_, _, _ = r.read(i) // another shard's row is the previous one all the same
+			}
+		case r.rules.Tolerant && r.rows.gatherer == nil && errors.As(err, new(*RowError)):
+			if own {
+				r.tally.Skipped++
+				return r.void(err), nil
 			}
 		case !IsLeftOut(err, r.rules.bearsGaps()):
 			return Record{}, err

@@ -174,9 +174,16 @@ func (r *rows) nextKept() error {
 	}
 }
 
+// kept is true under Strict for a row that cannot be judged, so that breaking a row does not change the count.
 func (r *rows) kept() bool {
 	t := r.reader
-	return !slices.ContainsFunc(r.where, func(c condition) bool { return !c.holds(t.cells[c.cell], t.numbers.mark) })
+	if t.flaw != nil && !errors.Is(t.flaw, errTotal) {
+		return true
+	}
+	return !slices.ContainsFunc(r.where, func(c condition) bool {
+		cell := t.cells[c.cell]
+		return !c.holds(cell, t.numbers.mark) && (!t.format.Strict || !isBroken(cell))
+	})
 }
 
 // pass makes the reader's row the current one.

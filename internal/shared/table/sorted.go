@@ -83,11 +83,15 @@ func (g *gatherer) load() error {
 				s.names = append(s.names, bytes.Clone(v.label))
 			}
 			s.values = append(s.values, storedValue{v.time, int32(len(s.cells)), int32(len(s.cells) + len(v.cell)), int32(label), row, int32(v.column)})
-			s.cells, found[v.column] = append(s.cells, v.cell...), true
-			// Twice, for the room that a slice takes while it grows.
-			if s.size += 2 * (storedValueBytes + len(v.cell)); s.size > limits.GatheredBytes {
-				return fmt.Errorf("%s has more values than pivot and align can sort in %s; export a shorter time, or narrow it with where", t.name, text.Bytes(limits.GatheredBytes))
+			s.cells = append(s.cells, v.cell...)
+			if v.column != noColumn {
+				found[v.column] = true
 			}
+		}
+		s.size += g.sizeOf(list)
+		if s.size > limits.GatheredBytes {
+			return fmt.Errorf("%s has more values than pivot and align can sort in %s; export a shorter time, or narrow it with where",
+				t.name, text.Bytes(limits.GatheredBytes))
 		}
 	}
 }
@@ -96,7 +100,7 @@ func (g *gatherer) load() error {
 func (g *gatherer) checkFound(found []bool) error {
 	t := g.rows.reader
 	switch i := slices.Index(found, false); {
-	case i < 0 || t.row == 0:
+	case i < 0 || t.row == 0 || t.format.Strict:
 		return nil
 	case g.key >= 0:
 		return fmt.Errorf("%s: no row has %q in the column %q; check the job's column names, and the source's rename and where", t.name, g.keys.names[i], t.format.Key)

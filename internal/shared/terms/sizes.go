@@ -121,7 +121,9 @@ func checkDerived(t *wire.Terms) error {
 	}
 	// A job uploads records alone, summaries where those are smaller, or summaries alone.
 	most, from := Summaries(s)
-	if s.GetSummaryRecords() == 0 {
+	if s.SummariesOnly() {
+		from = 1
+	} else if s.GetSummaryRecords() == 0 {
 		most, from = 0, 0
 	} else if s.GetSummaryFrom() == 1 {
 		from = 1

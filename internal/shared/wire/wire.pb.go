@@ -5169,7 +5169,9 @@ type Result struct {
 	LeastPane int64   `protobuf:"varint,21,opt,name=least_pane,json=leastPane,proto3" json:"least_pane,omitempty"`
 	Thin      []int32 `protobuf:"varint,22,rep,packed,name=thin,proto3" json:"thin,omitempty"`
 	// Under a federation: the tallies of all devices together.
-	Tallies       *Note `protobuf:"bytes,23,opt,name=tallies,proto3" json:"tallies,omitempty"`
+	Tallies *Note `protobuf:"bytes,23,opt,name=tallies,proto3" json:"tallies,omitempty"`
+	// Under privacy: an estimate, from a noisy count, of the records that added to the sums.
+	Usable        int64 `protobuf:"varint,30,opt,name=usable,proto3" json:"usable,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -5363,6 +5365,13 @@ func (x *Result) GetTallies() *Note {
 		return x.Tallies
 	}
 	return nil
+}
+
+func (x *Result) GetUsable() int64 {
+	if x != nil {
+		return x.Usable
+	}
+	return 0
 }
 
 type Window struct {
@@ -7280,7 +7289,7 @@ const file_wire_proto_rawDesc = "" +
 	"\x06scores\x18\x01 \x03(\v2\x10.fogsvd.v1.ScoreR\x06scores\x12\x12\n" +
 	"\x04last\x18\x02 \x01(\bR\x04last\x12\x1a\n" +
 	"\bwithheld\x18\x03 \x01(\x03R\bwithheld\x12\x18\n" +
-	"\askipped\x18\x04 \x01(\x03R\askipped\"\x89\x06\n" +
+	"\askipped\x18\x04 \x01(\x03R\askipped\"\xa1\x06\n" +
 	"\x06Result\x12)\n" +
 	"\x06cohort\x18\x01 \x01(\v2\x11.fogsvd.v1.CohortR\x06cohort\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\x03R\arecords\x12\x16\n" +
@@ -7309,7 +7318,8 @@ const file_wire_proto_rawDesc = "" +
 	"\n" +
 	"least_pane\x18\x15 \x01(\x03R\tleastPane\x12\x12\n" +
 	"\x04thin\x18\x16 \x03(\x05R\x04thin\x12)\n" +
-	"\atallies\x18\x17 \x01(\v2\x0f.fogsvd.v1.NoteR\atallies\x1aL\n" +
+	"\atallies\x18\x17 \x01(\v2\x0f.fogsvd.v1.NoteR\atallies\x12\x16\n" +
+	"\x06usable\x18\x1e \x01(\x03R\x06usable\x1aL\n" +
 	"\vFittedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
 	"\x05value\x18\x02 \x01(\v2\x11.fogsvd.v1.FloatsR\x05value:\x028\x01\"\x8a\x01\n" +

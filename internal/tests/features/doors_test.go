@@ -153,7 +153,7 @@ func (d *doors) offer(job *spec.Job, device spec.Node) *wire.Run {
 	s.ValueBits = int32(terms.ValueBits(s))
 	s.MaxRecords = cmp.Or(protocol.Named(job.Protocol).Traits().MostRecords, sharing.MaxRecords(terms.ValueBits(s)))
 	s.BatchRecords = int32(terms.BatchRecords(s))
-	if job.Upload == spec.UploadSummaries {
+	if job.Upload == spec.UploadSummaries || s.SummariesOnly() {
 		most, _ := terms.Summaries(s)
 		s.SummaryRecords, s.SummaryFrom = int32(most), 1
 	}

@@ -96,6 +96,13 @@ var features = []feature{
 		key: "privacy", job: "privacy { epsilon = 1 }",
 		set: func(j *spec.Job) { j.Privacy = &spec.Privacy{Epsilon: 1, Delta: 1e-6, Clip: 2} },
 	}}},
+	{"`unit = \"device\"`", []part{{
+		key: "privacy", value: "device", job: "privacy {\nepsilon = 1\nunit = \"device\"\n}\nmin_records = 3",
+		set: func(j *spec.Job) {
+			j.Privacy = &spec.Privacy{Epsilon: 1, Delta: 1e-6, Clip: 2, Unit: spec.UnitDevice}
+			j.MinRecords = 3
+		},
+	}}},
 	{"`verify`", []part{line("verify", "true", func(j *spec.Job) { j.Verify = true })}},
 	{"`lags`", []part{line("lags", "1", func(j *spec.Job) { j.Lags = 1 })}},
 	{"`levels`", []part{{
@@ -118,6 +125,10 @@ var features = []feature{
 		set: onDevices(func(n *spec.Node) {
 			n.Source.Shape = &spec.Shape{Align: &spec.Align{Every: time.Second, Hold: 5 * time.Second, Time: "time"}}
 		}),
+	}}},
+	{"`align` without `every`", []part{{
+		key: "align", value: "untimed", source: "align {}",
+		set: onDevices(func(n *spec.Node) { n.Source.Shape = &spec.Shape{Align: &spec.Align{}} }),
 	}}},
 	{"`score`", append(slices.Clone(anomaly), part{
 		key: "score", source: `score = "0.csv"`, optional: true,

@@ -1,0 +1,68 @@
+package table
+
+import "errors"
+
+// Under [Format.Strict] the times of all rows decide which records there are, whichever columns the job reads.
+
+// noColumn is the column of a reading that only says that its time has a row.
+const noColumn = -1
+
+// A number that is longer than longestNumber is [Broken], and each counts as strictValueBytes towards the limit on memory.
+const longestNumber, strictValueBytes = 64, 2 * (storedValueBytes + 16)
+
+// strictReadings gives at least one reading for each row that has a time, and never fails.
+func (g *gatherer) strictReadings(list []reading, now int64) []reading {
+	r, t := g.rows, g.rows.reader
+	if g.time >= 0 {
+		var ok bool
+		now, ok = parseTime(t.cells[g.time], t.format.Days)
+		if !ok && g.byTime() && len(t.cells[g.time]) > 0 {
+			now = g.sorted.ordinal(t.cells[g.time])
+		} else if !ok {
+			r.leftOut++
+			return nil
+		}
+	}
+	list = g.cellsOfRow(list)
+	for i := range list {
+		v := &list[i]
+		cell, err := g.respell(v)
+		switch {
+		case t.flaw == nil && errors.Is(err, ErrMissing):
+			v.cell = nil
+		case t.flaw != nil || err != nil || r.levels[v.column] == nil && len(cell) > longestNumber:
+			v.cell = []byte(Broken)
+		default:
+			v.cell = cell
+		}
+	}
+	if len(list) == 0 {
+		list = append(list, reading{column: noColumn})
+	}
+	for i := range list {
+		list[i].time = now
+		if len(r.from) > r.numeric {
+			list[i].label = t.cells[r.from[r.numeric]]
+		}
+	}
+	return list
+}
+
+// closesEarly says that a record of one time ends once it has each column, and need not wait for a later time.
+func (g *gatherer) closesEarly() bool {
+	return g.byTime() && !g.rows.reader.format.Strict && g.complete()
+}
+
+// sizeOf is what a row's readings count towards the limit on memory.
+func (g *gatherer) sizeOf(list []reading) (size int) {
+	switch strict := g.rows.reader.format.Strict; {
+	case strict && g.key >= 0:
+		return strictValueBytes
+	case strict:
+		return strictValueBytes * g.rows.numeric
+	}
+	for _, v := range list {
+		size += 2 * (storedValueBytes + len(v.cell)) // twice, for the room that a slice takes while it grows
+	}
+	return size
+}
