@@ -28,7 +28,7 @@ type Privacy struct {
 	Counted bool
 	// Averaged says that each device uploads [Privacy.Average], and counts as one record.
 	Averaged bool
-	// Targets are the columns that a regression explains. A record is then shrunk by its other columns first.
+	// Targets are the columns that the others are to explain. A record is then shrunk by its other columns first.
 	Targets []int
 }
 

@@ -73,6 +73,10 @@ func (g *guild) spawn(name string, node owner.Node) {
 // unbind makes the terms on offer those that b2a5129 would draw.
 func (c *cheat) unbind() {
 	t := c.offer.terms
+	if t.GetSettings().SummariesOnly() {
+		_, from := terms.Summaries(t.GetSettings())
+		t.Settings.SummaryFrom = int32(from)
+	}
 	t.Settings.Edition, t.Settings.MinCell = 0, 0
 	t.Grants = terms.Grants(t.GetSettings()).Encode()
 	t.Features = slices.DeleteFunc(t.Features, func(name string) bool { return name == terms.BoundFeature })

@@ -175,9 +175,10 @@ func New(job *spec.Job, known Known) (*Plan, error) {
 	}
 	p.Digest = digestOf(p.Job, p.Nodes)
 	p.findChanges()
-	if p.Resume && known.Last.Unbound { // the run goes on under the grants that it began with
+	if p.Resume && known.Last.Unbound { // the run goes on under the grants and the sizes that it began with
 		p.settings.Edition = 0
 		p.grants = terms.Grants(p.settings)
+		p.size(p.Parameters.MaxRecords)
 	}
 	p.disclose()
 	p.account()

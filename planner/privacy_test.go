@@ -96,8 +96,8 @@ func TestOneFileBehindTwoLinksIsOneFile(t *testing.T) {
 func TestThePlanPredictsTheNoise(t *testing.T) {
 	job := withColumns(fleet(3, 1, 3), 11)
 	job.Privacy = &spec.Privacy{Epsilon: 1, Delta: 1e-6, Clip: math.Sqrt(11)}
-	// σ² = Δ²/2ρ for 90% of ρ, and three halves of it are added.
-	deviation := math.Sqrt(1.5 * 2 * 11 * 11 / (2 * 0.9 * 0.02436))
+	// σ² = Δ²/2ρ for 88% of ρ, and three halves of it are added.
+	deviation := math.Sqrt(1.5 * 2 * 11 * 11 / (2 * 0.88 * 0.02436))
 	p := plan(t, job, counted(job, 2000))
 	if want := (2*math.Sqrt(11) + 1) * deviation / (6000 * 11); math.Abs(p.Privacy.NoiseShare/want-1) > 0.001 || warns(p, "mostly noise") || exposed(p) != nil {
 		t.Errorf("got %+v, want a share of %g", p.Privacy, want)

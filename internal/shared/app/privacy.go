@@ -3,13 +3,18 @@ package app
 import (
 	"cmp"
 	"math"
-	"slices"
 
 	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
+
+// explainer is an app that fits some columns to the others.
+type explainer interface {
+	// targets returns the places of those columns, or nil if the settings name none.
+	targets(s *wire.Settings) []int
+}
 
 // PrivacyOf returns the mechanism of a job's privacy block, or nil if it has none.
 func PrivacyOf(s *wire.Settings) *apps.Privacy {
@@ -26,29 +31,14 @@ func PrivacyOf(s *wire.Settings) *apps.Privacy {
 		p.Centers = append(p.Centers, column.GetCenter())
 		p.Scales = append(p.Scales, column.GetScale())
 	}
-	if s.GetEdition() > 0 {
-		p.Targets = targetsOf(s, l)
+	if a, ok := Named(s.GetApp()).(explainer); ok && s.GetEdition() > 0 {
+		p.Targets = a.targets(s)
 	}
-	// A job's digest has its clip, so the default of all apps stays in the job, and stands here for that of a regression.
+	// A job's digest has its clip, so the default of all apps stays in the job, and stands here for one with room for a target.
 	if p.Targets != nil && p.Clip == math.Sqrt(float64(l.Modelled())) {
-		p.Clip = apps.RegressionClip(l.Modelled())
+		p.Clip = apps.ClipWithTarget(l.Modelled())
 	}
 	return p
-}
-
-// targetsOf returns the place of the column that the job explains, with those of its fellow levels. It is nil if there is none.
-func targetsOf(s *wire.Settings, l layout.Layout) (places []int) {
-	explained := slices.Index(s.Names(), s.Option(target.Name).GetText())
-	columns := l.Columns()
-	if explained < 0 || explained >= len(columns) {
-		return nil
-	}
-	for j, c := range columns {
-		if c.Reading == columns[explained].Reading && c.Lag == columns[explained].Lag {
-			places = append(places, j)
-		}
-	}
-	return places
 }
 
 // UnitOf names what the guarantee of a private job covers.

@@ -59,6 +59,21 @@ func Predictors(s *wire.Settings, target string) (places []int) {
 	return places
 }
 
+// targets are the column that the job explains, and its fellow levels.
+func (regress) targets(s *wire.Settings) (places []int) {
+	explained := slices.Index(s.Names(), target.in(s).GetText())
+	columns := layout.Of(s).Columns()
+	if explained < 0 || explained >= len(columns) {
+		return nil
+	}
+	for j, c := range columns {
+		if c.Reading == columns[explained].Reading && c.Lag == columns[explained].Lag {
+			places = append(places, j)
+		}
+	}
+	return places
+}
+
 func (regress) Traits() Traits {
 	return Traits{Name: "regress", Settings: []Setting{target, ridge}, TakesLags: true, NeedsEveryColumn: true}
 }

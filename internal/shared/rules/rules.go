@@ -9,7 +9,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/kinds"
@@ -179,16 +178,6 @@ func (f facts) noSummaries() string {
 		return "the job projects each record"
 	}
 	return ""
-}
-
-// summaryFits says that a private summary of the job's columns fits a message.
-func (f facts) summaryFits() bool {
-	if len(f.settings.GetColumns()) == 0 {
-		return true
-	}
-	s := &wire.Settings{Columns: f.settings.GetColumns(), Window: f.settings.GetWindow(), ValueBits: apps.PrivateBits}
-	most, _ := protocol.Summaries(s)
-	return protocol.SummaryFits(s, most)
 }
 
 // AppsThat names the apps that pass a test, for a sentence.

@@ -89,10 +89,10 @@ func (d *doors) dial(pin identity.Pin, address string) rpc.AgentClient {
 	return rpc.NewAgentClient(conn)
 }
 
-// writeData gives each of three devices the same synthetic readings as a table, as messages and as ratings.
+// writeData gives each device the same synthetic readings as a table, as messages and as ratings.
 func (d *doors) writeData() {
 	random := rand.New(rand.NewPCG(20, 20))
-	for device := range 3 {
+	for device := range crowdSize {
 		table, messages, rated := "time,x0,x1,x2,mode\n", "", "user,item,rating\n"
 		for i, row := range plain.Random(random, 60, 3, 0, 9999, 0).Rows {
 			at := time.Date(2026, 1, 1, 0, 0, i, 0, time.UTC).Format(time.RFC3339)
@@ -115,7 +115,7 @@ func (d *doors) load(c choice) (*spec.Job, error) {
 
 // built starts from a job with no feature, and sets the fields as a program would.
 func (d *doors) built(c choice) *spec.Job {
-	job, err := d.load(slices.DeleteFunc(slices.Clone(c), func(p part) bool { return p.key != members.key }))
+	job, err := d.load(slices.DeleteFunc(slices.Clone(c), func(p part) bool { return p.key != members.key && p.key != crowd.key }))
 	d.must(err)
 	for _, p := range c {
 		p.set(job)

@@ -74,6 +74,8 @@ var (
 		n.Source.Path = ""
 		n.Source.Broker = &spec.Broker{URL: "mqtt://127.0.0.1:1", Topic: "plant"}
 	})}
+	// crowd has enough devices for each to count as one record.
+	crowd = part{key: "crowd", set: func(*spec.Job) {}}
 	// A program gets a federation and its cards from files, so the job that it starts from has these.
 	members = part{key: "federation", job: `federation = "federation.hcl"`, set: func(*spec.Job) {}}
 )
@@ -97,12 +99,9 @@ var features = []feature{
 		set: func(j *spec.Job) { j.Privacy = &spec.Privacy{Epsilon: 1, Delta: 1e-6, Clip: 2} },
 	}}},
 	{"`unit = \"device\"`", []part{{
-		key: "privacy", value: "device", job: "privacy {\nepsilon = 1\nunit = \"device\"\n}\nmin_records = 3",
-		set: func(j *spec.Job) {
-			j.Privacy = &spec.Privacy{Epsilon: 1, Delta: 1e-6, Clip: 2, Unit: spec.UnitDevice}
-			j.MinRecords = 3
-		},
-	}}},
+		key: "privacy", value: "device", job: "privacy {\nepsilon = 1\nunit = \"device\"\n}",
+		set: func(j *spec.Job) { j.Privacy = &spec.Privacy{Epsilon: 1, Delta: 1e-6, Clip: 2, Unit: spec.UnitDevice} },
+	}, crowd}},
 	{"`verify`", []part{line("verify", "true", func(j *spec.Job) { j.Verify = true })}},
 	{"`lags`", []part{line("lags", "1", func(j *spec.Job) { j.Lags = 1 })}},
 	{"`levels`", []part{{
@@ -214,7 +213,9 @@ device "ward" {
 }
 `
 
-// jobFile has three devices of the operator's, which carry the features of sources.
+const crowdSize = 12
+
+// jobFile has some devices of the operator's, which carry the features of sources.
 func (c choice) jobFile() string {
 	nodes := localFog
 	if c.has("federation") {
@@ -224,9 +225,13 @@ func (c choice) jobFile() string {
 	if !c.has("protocol") {
 		settings += "protocol = \"sealed\"\n"
 	}
+	devices := 3
+	if c.has(crowd.key) {
+		devices = crowdSize
+	}
 	return fmt.Sprintf(`%s
 device "own" {
-  count = 3
+  count = %d
   %s
   %s
 }
@@ -239,7 +244,7 @@ job "pair" {
   }
   %s
 }
-`, nodes, c.sourceBlock("${count.index}"), c.lines(func(p part) string { return p.device }), settings)
+`, nodes, devices, c.sourceBlock("${count.index}"), c.lines(func(p part) string { return p.device }), settings)
 }
 
 // policy offers the same source, and allows whatever the rules do.

@@ -8,14 +8,14 @@ import (
 )
 
 // Shrinking a record by a norm that includes the target gives less weight to large residuals on
-// one side, and so biases a regression. Shrinking it by its predictors alone does not. The clip
+// one side, and so biases a fit. Shrinking it by its predictors alone does not. The clip
 // then has to leave room for the target, so that the norm of the whole record seldom reaches it.
 
 // targetRoom is that room, in deviations of the target.
 const targetRoom = 3
 
-// RegressionClip returns a clip that shrinks few records of that many columns of z-scores, and has room for a target.
-func RegressionClip(columns int) float64 {
+// ClipWithTarget returns a clip that shrinks few records of that many columns of z-scores, and has room for a target.
+func ClipWithTarget(columns int) float64 {
 	predictors := math.Sqrt(float64(columns)) + 1
 	return math.Sqrt(float64(predictors*predictors) + targetRoom*targetRoom) // the conversion keeps processors from fusing the steps
 }
