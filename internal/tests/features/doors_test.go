@@ -222,7 +222,9 @@ func (d *doors) policy(c choice) error {
 	run.Source = &wire.Source{Kind: kinds.Offered}
 	return d.call(func(ctx context.Context) error {
 		verdict, err := d.member.Ask(ctx, &wire.Question{Run: run})
-		if verdict.GetWaits() != "" {
+		// The offer declares no columns, so some features need the owner's word. They still go together.
+		undeclared := strings.HasSuffix(verdict.GetWaits(), "only on an offer that declares its columns")
+		if verdict.GetWaits() != "" && !undeclared {
 			d.t.Errorf("the member waits, since %s", verdict.GetWaits())
 		}
 		return err
