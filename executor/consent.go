@@ -21,9 +21,8 @@ import (
 )
 
 // ask puts an offer to one member.
-func (n *node) ask(ctx context.Context, question *wire.Question) (planner.Member, *wire.Verdict) {
-	verdict, err := n.put(ctx, question)
-	return n.standing(verdict, err), verdict
+func (n *node) ask(ctx context.Context, question *wire.Question) planner.Member {
+	return n.standing(n.put(ctx, question))
 }
 
 func (n *node) put(ctx context.Context, question *wire.Question) (verdict *wire.Verdict, err error) {
@@ -83,7 +82,7 @@ func askMembers(ctx context.Context, o *operator, plan *planner.Plan, known plan
 	return f.each(ctx, nodes, func(n *node) error {
 		member := planner.Member{Node: n.Name, Owner: n.Owner, Standing: planner.Unreachable}
 		if found := known.Nodes[n.Name]; found.Agent != planner.AgentUnreachable && !n.absent {
-			member, _ = n.ask(ctx, &wire.Question{Run: offer.to(n), Amends: plan.Resume && !found.DataChanged})
+			member = n.ask(ctx, &wire.Question{Run: offer.to(n), Amends: plan.Resume && !found.DataChanged})
 		}
 		plan.Members[slices.Index(nodes, n)] = member
 		return nil

@@ -135,7 +135,7 @@ func cardOf(signer trust.Signer, address string) *wire.NodeCard {
 // approve has c's owner approve the terms on offer, for a device that has no rule.
 func (c *cheat) approve() {
 	c.policy("c/ward", c.offering(2))
-	member, _ := c.device("c/ward").ask(c.t.Context(), &wire.Question{Run: c.offer.to(c.device("c/ward")), Lodge: true})
+	member := c.device("c/ward").ask(c.t.Context(), &wire.Question{Run: c.offer.to(c.device("c/ward")), Lodge: true})
 	_, err := c.desk("c/ward").Answer(member.Digest, true)
 	c.must(err)
 }

@@ -59,7 +59,7 @@ func (g *guild) attempt(r rerun) (*cheat, *wire.Result, error) {
 	for _, ward := range wards {
 		device := c.device(ward)
 		watched = append(watched, device)
-		if member, _ := device.ask(g.t.Context(), &wire.Question{Run: c.offer.to(device), Lodge: true}); member.Standing == planner.Waiting {
+		if member := device.ask(g.t.Context(), &wire.Question{Run: c.offer.to(device), Lodge: true}); member.Standing == planner.Waiting {
 			_, err := g.desk(ward).Answer(member.Digest, true)
 			g.must(err)
 		}

@@ -123,7 +123,7 @@ func TestThePlanSaysHowEachMemberStands(t *testing.T) {
 	}
 	c := g.cheat()
 	c.offer.terms.Features = append(c.offer.terms.Features, "from a later release")
-	if member, _ := c.core[wire.Left].ask(t.Context(), &wire.Question{Run: c.offer.to(c.core[wire.Left])}); member.Standing != planner.TooOld {
+	if member := c.core[wire.Left].ask(t.Context(), &wire.Question{Run: c.offer.to(c.core[wire.Left])}); member.Standing != planner.TooOld {
 		t.Errorf("a member that lacks a feature is %+v", member)
 	}
 }
