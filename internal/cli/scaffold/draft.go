@@ -224,7 +224,7 @@ func (d *Draft) takeWide(found *survey.Survey, columns, texts []*survey.Profile)
 	surveyed := columns
 	columns = slices.Clone(columns)
 	for _, p := range texts {
-		if d.decide(p.Name, false, d.whyText(p)); d.asked(p.Name) && !(d.offered && p.Labels != nil) {
+		if d.decide(p.Name, false, d.whyText(p)); d.asked(p.Name) && (!d.offered || p.Labels == nil) {
 			columns = append(columns, p) // measuring it will name the first cell that is no number
 		}
 	}

@@ -201,7 +201,7 @@ func (s *Study) settings(place func(string) string) string {
 	l.set("share_results", true, "true")
 	l.set("protect_records", !s.Private(), "true")
 	if s.Private() {
-		fmt.Fprintf(&l, "\n# Only this block is a guarantee. Each run spends epsilon of every owner's budget.\nprivacy {\nepsilon = %g\n}\n", s.Epsilon)
+		_, _ = fmt.Fprintf(&l, "\n# Only this block is a guarantee. Each run spends epsilon of every owner's budget.\nprivacy {\nepsilon = %g\n}\n", s.Epsilon)
 	}
 	if slices.ContainsFunc(s.Devices, func(m *offers.Member) bool { return m.Offer(s.Offer).GetEndless() }) {
 		l.WriteString("\nwindow {\nrecords = 1000\npanes = 10\n}\n")
@@ -211,7 +211,7 @@ func (s *Study) settings(place func(string) string) string {
 	l.text("on_out_of_range", offer.GetDeclared().GetOnOutOfRange())
 	l.set("missing", offer.GetDeclared().GetMissing() != nil, list(offer.GetDeclared().GetMissing()))
 	for _, reading := range s.Agreement.Readings {
-		fmt.Fprintf(&l, "\ncolumns {\n%s}\n", declared(reading))
+		_, _ = fmt.Fprintf(&l, "\ncolumns {\n%s}\n", declared(reading))
 	}
 	return l.String()
 }
