@@ -81,7 +81,7 @@ func TestWhatAPolicySaysToEachJob(t *testing.T) {
 		{"", noisy + "budget {\nepsilon = 4\ndelta = 1e-4\n}", loose + all, ready},
 		{"", members.Allow("runs_per_day = 9\nmax_epsilon = 1\nunit = \"device\""), private + all, `needs privacy with unit = "device"`},
 		{"", often + "budget {\nepsilon = 4\nunit = \"device\"\n}", private + all, "refusing: the budget in its policy is for whole devices"},
-		{"", often + "budget {\nepsilon = 4\nunit = \"device\"\n}", whole + all, ready},
+		{"", often + "budget {\nepsilon = 4\nunit = \"device\"\n}", whole + all + "min_records = 3", ready},
 	} {
 		g.policy("a/ward", g.declaring(0, c.declared)+c.rule)
 		g.writeWhole(c.job)
