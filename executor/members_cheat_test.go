@@ -415,7 +415,9 @@ func TestAMaskerThatForgesChangesOrReplaysIsCaught(t *testing.T) {
 	}
 	for _, role := range wire.Layer2 {
 		mentions(t, fmt.Sprint(deliver(forged, role)), "its device has not signed it")
-		mentions(t, fmt.Sprint(deliver(changed(func(b *wire.Batch) { b.Header.Differences[0].Records = 99 }), role)), "its device has not signed it")
+		mentions(t, fmt.Sprint(deliver(changed(func(b *wire.Batch) {
+			b.Header.Differences = append(b.Header.Differences, &wire.Difference{Records: 99})
+		}), role)), "its device has not signed it")
 		for what, b := range map[string]*wire.Batch{
 			"a changed batch":          changed(func(b *wire.Batch) { b.Ciphertexts[50]++; b.Right[50]++; b.Left[50]++ }),
 			"a batch sent as the next": changed(func(b *wire.Batch) { b.Header.Id.Seq++ }),

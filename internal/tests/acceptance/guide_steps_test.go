@@ -25,6 +25,8 @@ var (
 	question = regexp.MustCompile(`Only "yes" goes ahead: `)
 	// Dates, durations and message sizes differ from run to run.
 	measurement = regexp.MustCompile(`\d{4}-\d\d-\d\d \d\d:\d\d:\d\d|\b(\d+m)?\d[\d.]*(µs|ms|s| B| kB| MB)\b`)
+	// A phase says how far it is only if it takes several seconds.
+	progress = regexp.MustCompile(`(?m)^\w+ +\d+%  .* after .*\n`)
 	// The last digits of a float differ between processors.
 	longFloat = regexp.MustCompile(`\d+\.\d{12,}`)
 )
@@ -91,6 +93,7 @@ func showsOutput(shown, printed string) bool {
 
 // steadyLines takes out of a text what differs between runs, and the spacing that follows from it.
 func steadyLines(text string) string {
+	text = progress.ReplaceAllString(text, "")
 	text = measurement.ReplaceAllString(text, "MEASURED")
 	text = longFloat.ReplaceAllStringFunc(text, func(digits string) string {
 		value, _ := strconv.ParseFloat(digits, 64)
@@ -137,7 +140,7 @@ func TestTheGuideOnOneMachine(t *testing.T) {
 }
 
 func TestTheGuideIsComparedStrictly(t *testing.T) {
-	const printed = "deploy  done  7 nodes in 1.2s\n\n1,41.406123186497304\nWrote a.html\n"
+	const printed = "deploy       57%  4 of 7 nodes after 5.2s\ndeploy  done  7 nodes in 1.2s\n\n1,41.406123186497304\nWrote a.html\n"
 	for shown, want := range map[string]bool{
 		"deploy done 7 nodes in 46ms\n1,41.406123186497311\nWrote a.html\n": true,
 		"...\nWrote a.html\n":                    true,
