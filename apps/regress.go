@@ -18,6 +18,8 @@ type Regression struct {
 	RSquared                     float64
 	// ResidualError estimates the deviation of the noise, from Freedom degrees of freedom.
 	ResidualError, Freedom float64
+	// Steadied says that the noise of [Privacy] has called for a ridge.
+	Steadied bool
 }
 
 // CollinearError names columns of which each follows from the others and the intercept.
@@ -77,6 +79,7 @@ type leastSquares struct {
 	others           []int
 	steps            []*big.Float // of each column's grid, in one unit
 	means, penalties []*big.Float
+	steadied         bool
 }
 
 func newLeastSquares(m *Model, target int, others []int, ridge float64) (*leastSquares, error) {
@@ -98,6 +101,7 @@ func newLeastSquares(m *Model, target int, others []int, ridge float64) (*leastS
 		return p, nil
 	}
 	steadying, err := m.Noisy.steadying(p.others)
+	p.steadied = steadying > 0
 	for i, j := range p.others {
 		p.penalties[i] = long(max(short(p.penalties[i]), steadying*m.Noisy.steps[j]*m.Noisy.steps[j]))
 	}
@@ -186,7 +190,7 @@ func (p *leastSquares) solve() (*Regression, error) {
 	squares := max(0, short(p.lessPenalty(difference(total, dot(slopes, products)), slopes)))
 	fit := &Regression{
 		Coefficients: []float64{short(difference(p.mean(p.target), dot(p.means, slopes)))},
-		Freedom:      freedom, ResidualError: math.Sqrt(squares / max(freedom, 1e-100)),
+		Freedom:      freedom, ResidualError: math.Sqrt(squares / max(freedom, 1e-100)), Steadied: p.steadied,
 	}
 	if total.Sign() > 0 {
 		fit.RSquared = max(0, 1-squares/short(total))

@@ -254,3 +254,15 @@ func TestALiveJobOfAnEarlierReleaseKeepsItsRules(t *testing.T) {
 	g.policy("a/ward", g.offering(0)+members.Allow("max_epsilon = 1\nruns_per_day = 9"))
 	mentions(t, g.desk("a/ward").Ends(run), "skipping by range")
 }
+
+func TestOutputSaysThatTheLeftNodeHasWithdrawn(t *testing.T) {
+	g := newStudy(t)
+	g.goLive(wards...)
+	g.window(1)
+	g.must(owner.Node(g.Path("c/core")).Withdraw("test"))
+	until(t, "the withdrawal", func() bool { return g.held("c/core", "") == nil })
+	w, _ := g.planOf("job.hcl", nil)
+	defer w.Close()
+	_, err := fetchWindow(t.Context(), w.operator, t.TempDir())
+	mentions(t, fmt.Sprint(err), "it has left the run, since its owner has withdrawn")
+}

@@ -327,7 +327,7 @@ func TestTheOperatorCannotAdoptADevice(t *testing.T) {
 func TestABatchNamesItsOwnerToLayer2(t *testing.T) {
 	t.Parallel()
 	g := newGuild(t)
-	g.write(guarded+"window { records = 1000 }", wards...)
+	g.writeLive(guarded+"window { records = 1000 }", wards...)
 	c := g.cheat()
 	c.begin(wards...)
 	c.awaitRecords(120)

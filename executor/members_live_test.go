@@ -65,7 +65,7 @@ func TestOnAMemberOnlyThePolicyNamesAReceiver(t *testing.T) {
 	defer server.Close()
 	g := newGuild(t)
 	g.policy("a/ward", strings.Replace(g.offering(0), "\n", fmt.Sprintf("\nnotify \"webhook\" { url = %q }\n", server.URL), 1)+members.Always)
-	g.write("app = \"anomaly\"\nprotect_records = true\nrelease_scores = \"alerts\"\nwindow { records = 120 }", wards...)
+	g.writeLive("app = \"anomaly\"\nprotect_records = true\nrelease_scores = \"alerts\"\nwindow { records = 120 }", wards...)
 	g.run()
 	g.window(1)
 	until(t, "the owner's message", func() bool {

@@ -65,6 +65,9 @@ func TestWhatAPolicySaysToEachJob(t *testing.T) {
 
 		{"", often, scores + all + `on_missing = "skip"`, ready},
 		{"", often, guarded + all + `on_out_of_range = "skip"`, "waiting for approval: the job skips records"},
+		{"", often, guarded + all + "window { records = 120 }", "waiting for approval: the job is live"},
+		{all, often, guarded + all + "window { records = 120 }", ready},
+		{"", noisy, private + all + "window { records = 120 }", ready},
 		{"", often, guarded + all + `missing = ["7"]`, "waiting for approval: the job has markers"},
 		{"", often, guarded + with(`missing = ["7"]`), "waiting for approval: the job has markers"},
 		{"", often, guarded + levels(`["1", "2"]`), "waiting for approval: the job has levels"},
@@ -244,7 +247,7 @@ func TestALiveJobGoesOnWithoutAnOwnerWhoDoesNotAnswer(t *testing.T) {
 	g := newStudy(t)
 	g.addDevice(g.Signer("c"), "annex", 3)
 	g.policy("c/annex", g.offering(3))
-	g.write(guarded+"allow_absent = true\ntimeout = \"3s\"\nwindow { records = 120 }", append([]string{"c/annex"}, wards...)...)
+	g.writeLive(guarded+"allow_absent = true\ntimeout = \"3s\"\nwindow { records = 120 }", append([]string{"c/annex"}, wards...)...)
 	said := &warnings{}
 	_, err := g.apply(t.Context(), said.hear)
 	g.must(err)

@@ -18,7 +18,7 @@ import (
 
 // declaring returns the offer of a ward's file, with more settings.
 func (g *guild) declaring(file int, declaration string) string {
-	return strings.Replace(g.offering(file), "\n", "\n"+declaration+"\n", 1)
+	return members.Declare(members.Offer(g.Path(fmt.Sprint(file, ".csv"))), declaration)
 }
 
 func (g *guild) declareAll(declaration, rule string) {

@@ -2,7 +2,6 @@ package executor
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"os"
@@ -41,6 +40,8 @@ type guild struct {
 	// program runs the members as processes, if it is set.
 	program   string
 	processes map[string]*process
+	// declaration is what offers say of their columns, once a test has an exact live job.
+	declaration string
 
 	mu sync.Mutex
 	// traffic has every message that a member's servers have taken or sent.
@@ -81,7 +82,7 @@ func newGuildOf(t *testing.T, program string, table plain.Table, sizes ...int) *
 	return g
 }
 
-func (g *guild) offering(file int) string { return members.Offer(g.Path(fmt.Sprint(file, ".csv"))) }
+func (g *guild) offering(file int) string { return g.declaring(file, g.declaration) }
 
 func (g *guild) addDevice(signer trust.Signer, name string, file int) {
 	g.add(signer, owner.Place{Name: name, Gateway: g.Card("a/gateway")}, g.offering(file)+members.Always)

@@ -158,8 +158,19 @@ func TestARequestOutlastsItsApply(t *testing.T) {
 	mentions(t, g.standings()[`d["c/ward"]`], "waiting for approval")
 }
 
+// writeLive has the devices declare their columns first, since no rule lets an exact live job in otherwise.
+func (g *guild) writeLive(settings string, devices ...string) {
+	g.declaration = g.table.Columns()
+	for _, device := range devices {
+		policy, err := os.ReadFile(g.Path(device + "/" + owner.PolicyFile))
+		g.must(err)
+		g.policy(device, members.Declare(string(policy), g.declaration))
+	}
+	g.write(settings, devices...)
+}
+
 func (g *guild) goLive(devices ...string) {
-	g.write(guarded+"window {\nrecords = 120\npanes = 2\n}", devices...)
+	g.writeLive(guarded+"window {\nrecords = 120\npanes = 2\n}", devices...)
 	g.run()
 }
 

@@ -137,6 +137,15 @@ func leftRun(status *wire.Status, run *state.Run) error {
 	return leftError{status.GetLeftBecause()}
 }
 
+// whyItLeft asks a member that no longer has the run. It returns nil if that gives no reason.
+func (n *node) whyItLeft(ctx context.Context) error {
+	status, _ := n.askStatus(ctx)
+	if left := leftRun(status, n.operator.state.Run); left != nil {
+		return fmt.Errorf("%s: %w", n, left)
+	}
+	return nil
+}
+
 func (v *view) lose(cause error) {
 	if v.lost == nil {
 		v.since = time.Now()

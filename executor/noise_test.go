@@ -277,7 +277,7 @@ func TestALiveJobSpendsOnceForAllItsPanes(t *testing.T) {
 			t.Parallel()
 			r := newRecording()
 			l := newLab(t, corners(rand.New(rand.NewPCG(4, 12)), 144, 2), &host.Network{Adjust: r.attach})
-			l.goLive(protocolSettings(protocol) + "app = \"regress\"\ntarget = \"x0\"\nprivacy { epsilon = 100 }")
+			l.goLive(protocolSettings(protocol) + "app = \"regress\"\ntarget = \"x0\"\nprivacy {\nepsilon = 100\nclip = 1.1\n}")
 			var windows []*Result
 			for number := range int64(3) {
 				l.pane(0, 1, 2)

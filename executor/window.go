@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/fogsvd/fogsvd/internal/operator/results"
+	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
@@ -58,6 +59,9 @@ func fetchWindow(ctx context.Context, o *operator, dir string) (*Result, error) 
 		return nil, outputError{err}
 	}
 	outcome, result, err := f.fetchResult(ctx)
+	if link.Reason(err) == wire.Refusal_OTHER_RUN {
+		err = cmp.Or(f.core[wire.Left].whyItLeft(ctx), err)
+	}
 	if err != nil {
 		unsaved := f.saveAlerts(ctx, dir)
 		return nil, cmp.Or(unsaved, err)

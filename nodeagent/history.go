@@ -46,7 +46,8 @@ func (a *Agent) remember(config *wire.Run, digest, consent string) error {
 	}
 	a.steward.annotate(served, config, consent)
 	// A device that joins a live job anew sends new records, unless it reads a file from its start again.
-	if config.GetRole() == wire.Device && (earlier == nil || config.GetSource().GetFollow()) {
+	paid := slices.ContainsFunc(earlier, func(e *wire.Served) bool { return e.GetRole() == wire.Device })
+	if config.GetRole() == wire.Device && (!paid || config.GetSource().GetFollow()) {
 		served.Rho = t.GetSettings().GetPrivacy().GetRho()
 		served.Exact = t.GetSettings().GetPrivacy() == nil
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/node/consent"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -71,7 +72,9 @@ func rulesOf(s *wire.Settings) []string {
 	l := layout.Of(s)
 	add(s.GetMissing() != nil, fmt.Sprintf("In every column, %q count as missing.", s.GetMissing()))
 	add(l.Lags > 0, fmt.Sprintf("Each row is joined with the %s before it.", text.Count(l.Lags, "row")))
-	add(s.GetPrivacy() != nil, fmt.Sprintf("A record further than %.3g scales from the centers is shrunk to that.", s.GetPrivacy().GetClip()))
+	if privacy := app.PrivacyOf(s); privacy != nil {
+		rules = append(rules, fmt.Sprintf("A record further than %.3g scales from the centers is shrunk to that.", privacy.Clip))
+	}
 	add(s.GetPrivacy() == nil, fmt.Sprintf("An owner counts from %s on (min_cell).", text.Count(int(s.GetMinCell()), "record")))
 	add(s.GetAllowAbsent(), "The run may go on without some sites.")
 	if w := s.GetWindow(); w != nil {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/exposure"
@@ -91,9 +92,11 @@ func plainly(s *wire.Settings, g grant.Grant) string {
 		}
 		return "the pooled result: " + g.Words
 	case grant.Shares:
-		return "nothing from the shares that it handles, which look random to it"
+		return "shares, which by themselves look random and tell it nothing"
+	case grant.Counts:
+		return strings.Replace(g.Words, terms.FewChanged, ", and, if only a few rows or values differ from an earlier run, how many and in which columns", 1)
 	case grant.Census:
-		return fmt.Sprintf("whether a column has a value or a digit that is rare, from counts that stop at %d for each upload", s.GetMinCell())
+		return fmt.Sprintf("whether fewer than %d records stand apart from all others in a column, by a value or by one binary digit of it", s.GetMinCell())
 	case grant.ThinColumns:
 		return fmt.Sprintf("which columns set fewer than %d records apart from all others, and so are not used", s.GetMinCell())
 	case grant.Tags:

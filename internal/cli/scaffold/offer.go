@@ -12,6 +12,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/cli/survey"
+	"github.com/fogsvd/fogsvd/internal/shared/kinds"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -187,6 +188,10 @@ func (o *OfferDraft) Block(name, path, columnsFile string) []byte {
 	renamed := o.fields
 	if renamed == nil {
 		renamed = names(o.Columns)
+	}
+	// Under privacy no row may decide how the others are read.
+	if o.Format.NoHeader && o.Format.Separator == "" && kinds.Named(o.kind).Takes("separator") {
+		o.Format.Separator = o.inputs[0].outline.Separator
 	}
 	o.writeFormat(&from, renamed)
 	rules.text("on_missing", "skip")

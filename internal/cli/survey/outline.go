@@ -18,6 +18,8 @@ type Outline struct {
 	// Format has what had to be guessed, beside what was stated.
 	Format table.Format
 	Names  []string
+	// Separator is the one that fits best.
+	Separator string
 	// Numeric marks the columns that mostly hold numbers.
 	Numeric []bool
 	// JSON says that it is JSON Lines, and NumberedHeader that the names were taken for such although they are numbers.
@@ -54,6 +56,7 @@ func (o *Outline) peek(r io.Reader) error {
 	for _, separator := range []byte(sample.Separators) {
 		if g := guessHeader(ahead, separator, o.Format); g.score > best.score {
 			best = g
+			o.Separator = sample.Spell(separator)
 		}
 	}
 	switch {

@@ -127,6 +127,8 @@ func reshapes(s *wire.Settings, grants grant.List) string {
 		return "releases coordinates"
 	case s.GetPrivacy() != nil:
 		return "releases scores under privacy, where values are clipped to its ranges"
+	case s.Live():
+		return "is live, and so passes over the rows that are outside its ranges"
 	}
 	return ""
 }

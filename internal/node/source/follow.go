@@ -37,10 +37,13 @@ type follower struct {
 	// series is set for a folder or pattern, of which path is the file that is being read.
 	series *series
 	stall  stall
+	// paidOnce says that the ledger covers one reading of each row, so a file that was rewritten is not read again.
+	paidOnce bool
 }
 
 func newFollower(r Reading, rules table.Rules, cursor *wire.Cursor) *follower {
 	f := &follower{path: r.Source.GetPath(), format: r.Format(), rules: rules, cursor: cursor, stall: newStall(r.Settings)}
+	f.paidOnce = r.Settings.GetPrivacy() != nil && r.Settings.GetEdition() > 0
 	if IsPattern(f.path) {
 		f.series = &series{source: r.Source}
 	}

@@ -67,6 +67,9 @@ func (f *follower) open(g *Group) error {
 			return nil
 		}
 	}
+	if begun && f.paidOnce {
+		return f.refuseRewritten()
+	}
 	if begun && time.Since(f.atEnd) > rotationGrace {
 		g.leaveOut(fmt.Errorf("%s was replaced while it was not being read, so rows may be missing; have its old files kept beside it, uncompressed", f.path))
 	}
@@ -77,6 +80,11 @@ func (f *follower) open(g *Group) error {
 	}
 	f.rewind()
 	return f.openFile(f.path)
+}
+
+func (f *follower) refuseRewritten() error {
+	return fmt.Errorf("%s was rewritten, and under privacy no row may be read twice; have rows appended, and old files kept beside it, "+
+		"uncompressed, and then apply with --rerun, which spends ε again", f.path)
 }
 
 func (f *follower) openFile(path string) (err error) {
@@ -125,7 +133,12 @@ func (f *follower) checkRotation(halfLine bool, g *Group) {
 		f.rotated = time.Time{}
 	case f.rotated.IsZero():
 		f.rotated = time.Now()
-	case time.Since(f.rotated) > rotationGrace:
+	case time.Since(f.rotated) <= rotationGrace:
+	case f.paidOnce && !slices.ContainsFunc(f.beside(), f.isOpenFile):
+		// That is no rotation, so the new file has to go on from the cursor.
+		f.Close()
+		f.rotated = time.Time{}
+	default:
 		if halfLine {
 			g.leaveOut(fmt.Errorf("%s was rotated in the middle of a line", f.path))
 		}
@@ -140,12 +153,14 @@ func (f *follower) checkRotation(halfLine bool, g *Group) {
 	}
 }
 
+func (f *follower) isOpenFile(info os.FileInfo) bool { return inode(info) == f.cursor.GetInode() }
+
 // rotatedSince returns the first file that came and went after the open one. It is
 // named as that one is now. A clock that jumps can hide one, but never brings an
 // old file back: those that were there before are no newer than OlderNs.
 func (f *follower) rotatedSince() os.FileInfo {
 	files := f.beside()
-	own := slices.IndexFunc(files, func(info os.FileInfo) bool { return inode(info) == f.cursor.GetInode() })
+	own := slices.IndexFunc(files, f.isOpenFile)
 	if own < 0 {
 		return nil
 	}

@@ -39,6 +39,10 @@ func (f *follower) openPart(g *Group) error {
 	if err := f.openFile(f.path); err != nil || found && f.continues() {
 		return err
 	}
+	if found && f.paidOnce {
+		f.Close()
+		return f.refuseRewritten()
+	}
 	if f.cursor.GetOffset() > 0 && time.Since(f.atEnd) > rotationGrace {
 		g.leaveOut(fmt.Errorf("%s was replaced while it was not being read, so rows may be missing", f.cursor.GetPart()))
 	}

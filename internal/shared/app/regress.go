@@ -97,6 +97,9 @@ func (regress) Fit(s *wire.Settings, model *apps.Model, outcome *wire.Outcome) e
 			outcome.Result.Warnings = append(outcome.Result.Warnings,
 				"The p-values and intervals leave out the bias of the ridge, so they are no test of the true coefficients.")
 		}
+		if model.Noisy != nil {
+			outcome.Result.Warnings = append(outcome.Result.Warnings, noisyFit(fit)...)
+		}
 		outcome.Result.Fitted = map[string]*wire.Floats{
 			"coefficients":    {Values: fit.Coefficients},
 			"standard_errors": {Values: fit.StandardErrors},
@@ -108,6 +111,15 @@ func (regress) Fit(s *wire.Settings, model *apps.Model, outcome *wire.Outcome) e
 		return err
 	}
 	return nil
+}
+
+// noisyFit warns where the noise has decided more than the standard errors show.
+func noisyFit(fit *apps.Regression) []string {
+	if !fit.Steadied {
+		return nil
+	}
+	return []string{"The noise is as large as the variation among some columns, so a ridge has shrunk the coefficients towards 0. " +
+		"R² can be far off, and the intervals leave out that bias. Use more records, fewer columns or a larger epsilon."}
 }
 
 func explainCollinear(e apps.CollinearError, names []string) error {

@@ -222,5 +222,5 @@ func findColumns(ahead [][]byte, names []string, wanted readings, format Format)
 	if rows, _ := SampleRows(ahead[skip:], 0, 1, 1); len(rows) == 0 && !slices.ContainsFunc(ahead, func(line []byte) bool { return bytes.Contains(line, []byte{'"'}) }) {
 		return layout{list[0], skip, positions, columns, columns, format.Grid}, nil
 	}
-	return layout{}, fmt.Errorf("its first row has fewer fields than the job's %d columns; check the source's separator, and remove any title", columns)
+	return layout{}, NoColumnError{fmt.Errorf("its first row has fewer fields than the job's %d columns; check the source's separator, and remove any title", columns)}
 }

@@ -9,6 +9,7 @@ type Sample struct {
 	JSON       bool
 	Separators string
 	format     Format
+	colons     bool
 }
 
 // ReadSample reads as far ahead as a device does to find its columns.
@@ -25,7 +26,15 @@ func ReadSample(r io.Reader, format Format) (*Sample, error) {
 		return &Sample{Lines: l.ahead, JSON: true, format: format}, nil
 	}
 	list, skip := candidates(l.ahead, l.settleColons(format.Separator))
-	return &Sample{Lines: l.ahead[skip:], Separators: list, format: format}, nil
+	return &Sample{Lines: l.ahead[skip:], Separators: list, format: format, colons: l.colons}, nil
+}
+
+// Spell returns one of the sample's separators as a source block states it.
+func (s *Sample) Spell(separator byte) string {
+	if s.colons {
+		return Colons
+	}
+	return string(separator)
 }
 
 // Objects returns the keys of a sample of JSON, and each line's values for them.

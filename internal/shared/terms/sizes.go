@@ -121,11 +121,12 @@ func checkDerived(t *wire.Terms) error {
 	}
 	// A job uploads records alone, summaries where those are smaller, or summaries alone.
 	most, from := Summaries(s)
-	if s.SummariesOnly() {
+	switch {
+	case s.SummariesOnly():
 		from = 1
-	} else if s.GetSummaryRecords() == 0 {
+	case s.GetSummaryRecords() == 0:
 		most, from = 0, 0
-	} else if s.GetSummaryFrom() == 1 {
+	case s.GetSummaryFrom() == 1:
 		from = 1
 	}
 	return cmp.Or(

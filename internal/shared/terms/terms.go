@@ -86,6 +86,9 @@ func Grants(s *wire.Settings) grant.List {
 	return grants
 }
 
+// FewChanged ends the words for the counts of an exact batch run. An owner's request spells it out.
+const FewChanged = ", and how many changed in which columns, if few"
+
 func commonGrants(s *wire.Settings) grant.List {
 	const counts = "how many records each device has"
 	form, cohort, each, when := grant.OfSums(s), "all records together", "", ""
@@ -93,7 +96,7 @@ func commonGrants(s *wire.Settings) grant.List {
 	case s.Live():
 		cohort, each, when = "each pane", " of each window", ", and when"
 	case form == grant.Exact:
-		when = ", and how many changed in which columns, if few"
+		when = FewChanged
 	}
 	normalization := map[string]string{"center": ", and each column's mean", "zscore": ", and each column's mean and deviation"}[s.GetNormalize()]
 	grants := grant.List{

@@ -160,6 +160,10 @@ func (c *clinics) scores() {
 func (c *clinics) live() {
 	c.table.Deal(c.t, c.dir, 0, 0, 0)
 	c.output += "-live"
+	for _, ward := range wards {
+		policy := filepath.Join(c.dir, ward, "policy.hcl")
+		plain.Write(c.t, policy, members.Declare(read(c.t, policy), c.table.Columns()))
+	}
 	job := c.job("live", "normalize = \"center\"\nprotect_records = true\nwindow {\nrecords = 96\npanes = 20\n}")
 	c.apply(job)
 	watch := c.start("watch", job, "--json")

@@ -151,7 +151,7 @@ func TestAStudyNamesDifferencesAndWordsItsRequests(t *testing.T) {
 		}
 	}
 	says(t, narrow, "age 70 to 130", "NO GUARANTEE", "protect_records is on", "is no guarantee",
-		"east's server learns the pooled means and covariances of these 4 columns.", "a value or a digit that is rare")
+		"east's server learns the pooled means and covariances of these 4 columns.", "fewer than 3 records stand apart from all others")
 	rows := jsonLines[owner.Request](t, s.exits(0, "node", "requests", "west/ward", "--json"))[0].Rows
 	if rows.Used != 4900 || rows.Skipped != 100 || rows.Clipped != younger || !strings.Contains(rows.FirstOutside, `column "age"`) {
 		t.Errorf("the request counts %+v, and %d patients are younger", rows, younger)

@@ -1,11 +1,13 @@
 package acceptance
 
 import (
+	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/fogsvd/fogsvd/executor"
 	"github.com/fogsvd/fogsvd/internal/owner"
+	"github.com/fogsvd/fogsvd/internal/tests/plain"
 	"github.com/fogsvd/fogsvd/internal/tests/testenv"
 )
 
@@ -64,6 +66,13 @@ func TestAFederationIsUpgradedOneByOne(t *testing.T) {
 	before := watch.window(panes)
 
 	_ = watch.command.Process.Kill()
+	// A new live job that is exact needs the owners' own columns.
+	says(t, p.exits(0, "plan", live, "--rerun"), "waiting for approval")
+	for _, ward := range partnerWards {
+		const stream = "offer \"stream\" {\n"
+		policy := filepath.Join(p.dir, ward, "policy.hcl")
+		plain.Write(t, policy, strings.Replace(read(t, policy), stream, stream+p.table.Columns()+"\n", 1))
+	}
 	p.apply(live, "--rerun")
 	if plan := p.exits(0, "plan", live, "--detailed-exitcode"); strings.Contains(plan, unboundWarning) {
 		t.Errorf("the plan still warns after a rerun:\n%s", plan)

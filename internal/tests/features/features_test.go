@@ -74,8 +74,8 @@ var (
 		n.Source.Path = ""
 		n.Source.Broker = &spec.Broker{URL: "mqtt://127.0.0.1:1", Topic: "plant"}
 	})}
-	// crowd has enough devices for each to count as one record.
-	crowd = part{key: "crowd", set: func(*spec.Job) {}}
+	// crowd has enough devices for each to count as one record. Under a federation, only the three members count.
+	crowd = part{key: "crowd", job: "min_records = 3", set: func(j *spec.Job) { j.MinRecords = 3 }}
 	// A program gets a federation and its cards from files, so the job that it starts from has these.
 	members = part{key: "federation", job: `federation = "federation.hcl"`, set: func(*spec.Job) {}}
 )

@@ -82,6 +82,11 @@ func Offer(path string) string {
 	return fmt.Sprintf("offer \"readings\" {\n  source \"csv\" { path = %q }\n}\n", path)
 }
 
+// Declare adds lines to a policy's first offer, which must start it.
+func Declare(policy, declaration string) string {
+	return strings.Replace(policy, "\n", "\n"+declaration+"\n", 1)
+}
+
 // Job returns one for a/gateway, each owner's core, and the devices, which are written OWNER/NAME.
 // The owners a, b and c have the decryptor, the right node and the left node.
 func Job(name, settings string, devices ...string) string {
