@@ -422,3 +422,14 @@ func TestDevicesPredictFromTheNoisyModel(t *testing.T) {
 		})
 	}
 }
+
+func TestAFitWarnsWhereTheNoiseCallsForARidge(t *testing.T) {
+	t.Parallel()
+	table := corners(rand.New(rand.NewPCG(5, 12)), 1200, 12)
+	for epsilon, drowned := range map[float64]bool{0.1: true, 100: false} {
+		result := dryRun(t, privateJob(t, table, private("sealed", epsilon)+"app = \"regress\"\ntarget = \"x0\"", 400, 400, 400))
+		if warned := strings.Contains(fmt.Sprint(result.Warnings), "a ridge has shrunk"); warned != drowned {
+			t.Errorf("at ε = %g, the warnings are %q", epsilon, result.Warnings)
+		}
+	}
+}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/cli/scaffold"
 	"github.com/fogsvd/fogsvd/spec"
@@ -37,6 +38,10 @@ func (s *studyFlags) register(command *cobra.Command) {
 }
 
 func (c *cli) scaffoldStudy(ctx context.Context, dir string, s *studyFlags) error {
+	if !(s.Epsilon >= limits.LeastEpsilon && s.Epsilon <= limits.MostEpsilon) {
+		return fmt.Errorf("--epsilon must be from %g to %g; for exact results, replace the privacy block in job.hcl with protect_records = true",
+			limits.LeastEpsilon, limits.MostEpsilon)
+	}
 	federation, members, err := c.askMembers(ctx, s.Federation, []string{s.cards})
 	if err != nil {
 		return err

@@ -139,6 +139,8 @@ func TestAStudyNamesDifferencesAndWordsItsRequests(t *testing.T) {
 	says(t, s.exits(0, "node", "check", "west/ward"), "the ranges of failing runs can still probe it", "has 5,000 rows")
 	wide := s.request("ages")
 	says(t, wide, "age 0 to 130", "100 skipped, 0 clipped", `"Ages\x1b[2J\nTo allow it: rm"`, "GUARANTEED", "subtract its own records")
+	// A regression's default clip, for five shared columns, is √((√5 + 1)² + 9).
+	says(t, wide, "further than 4.41 scales")
 
 	s.edit("ages/job.hcl", "min    = 0", "min    = 70")
 	s.edit("ages/job.hcl", "center = 50", "center = 80")
