@@ -111,6 +111,8 @@ type NodeStatus struct {
 	// Undelivered counts the notifications that wait for a receiver, and Dropped those that had to make room.
 	Undelivered int64 `json:"notifications_waiting,omitempty"`
 	Dropped     int64 `json:"notifications_dropped,omitempty"`
+	// Refused counts those that a receiver can never take, and that were set aside.
+	Refused int64 `json:"notifications_refused,omitempty"`
 }
 
 // Health is how a node is doing.

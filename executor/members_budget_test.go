@@ -2,43 +2,21 @@ package executor
 
 import (
 	"fmt"
-	"net"
-	"os/exec"
-	"path/filepath"
 	"testing"
 	"time"
 
 	"github.com/fogsvd/fogsvd/internal/owner"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/internal/tests/members"
-	"github.com/fogsvd/fogsvd/internal/tests/plain"
 	"github.com/fogsvd/fogsvd/internal/tests/testenv"
 	"github.com/fogsvd/fogsvd/spec"
 )
-
-// startBroker returns the address of a Mosquitto that runs until the test ends.
-func startBroker(t *testing.T) string {
-	testenv.Need(t, false, "mosquitto")
-	address := testenv.FreePort(t)
-	host, port, _ := net.SplitHostPort(address)
-	config := plain.Write(t, filepath.Join(t.TempDir(), "conf"), fmt.Sprintf("user root\nallow_anonymous true\nlistener %s %s\n", port, host))
-	broker := exec.CommandContext(t.Context(), "mosquitto", "-c", config)
-	if err := broker.Start(); err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { _ = broker.Wait() })
-	until(t, "the broker", func() bool {
-		conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", address)
-		return err == nil && conn.Close() == nil
-	})
-	return address
-}
 
 // A stream is paid for once, and the run's entry as a masker must not pass for that payment.
 func TestAMaskerThatComesBackAsADevicePays(t *testing.T) {
 	t.Parallel()
 	g := newGuild(t)
-	offer := fmt.Sprintf("offer \"readings\" {\nsource \"mqtt\" {\nbroker = \"mqtt://%s\"\ntopic = \"ward\"\n}\n}\n", startBroker(t))
+	offer := fmt.Sprintf("offer \"readings\" {\nsource \"mqtt\" {\nbroker = \"mqtt://%s\"\ntopic = \"ward\"\n}\n}\n", testenv.Broker(t))
 	g.add(g.Signer("c"), owner.Place{Name: "box", Address: testenv.FreePort(t)}, offer+members.Allow("max_epsilon = 1")+"budget { epsilon = 1 }")
 	g.write("privacy { epsilon = 1 }\nwindow { records = 120 }", "a/ward", "b/ward", "c/box")
 	c := g.cheat()

@@ -98,6 +98,7 @@ func (v *view) describe(n *node) *NodeStatus {
 	s.Caution = v.status.GetCaution()
 	s.Undelivered = v.status.GetUndelivered()
 	s.Dropped = v.status.GetMessagesDropped()
+	s.Refused = v.status.GetMessagesRefused()
 	return s
 }
 

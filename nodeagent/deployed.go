@@ -77,12 +77,15 @@ type shownDeliveries struct {
 	log    *slog.Logger
 }
 
-func (d shownDeliveries) Backlog(waiting, dropped int64) {
+func (d shownDeliveries) Backlog(waiting, dropped, refused int64) {
 	d.status.update(func(s *wire.Status) {
 		s.Undelivered = waiting
 		s.MessagesDropped = dropped
+		s.MessagesRefused = refused
 	})
 }
+
+func (d shownDeliveries) Refused(reason string) { d.log.Warn(reason) }
 
 func (d shownDeliveries) Trouble(receiver, reason string) {
 	news := d.status.wait(receiver, reason)

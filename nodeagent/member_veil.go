@@ -82,7 +82,9 @@ func (membership) observeOutbox(_ *progress, log *slog.Logger) outbox.Observer {
 // loggedDeliveries leaves the status alone, since any change in it would tell the operator of an episode.
 type loggedDeliveries struct{ log *slog.Logger }
 
-func (loggedDeliveries) Backlog(_, _ int64) {}
+func (loggedDeliveries) Backlog(_, _, _ int64) {}
+
+func (d loggedDeliveries) Refused(reason string) { d.log.Warn(reason) }
 
 func (d loggedDeliveries) Trouble(_, reason string) {
 	if reason != "" {

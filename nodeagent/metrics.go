@@ -37,6 +37,7 @@ func (a *Agent) Metrics() http.Handler {
 	counter("received_bytes", "Bytes of messages received.", (*wire.Status).GetBytesReceived)
 	counter("repeats", "Messages that a live device has dropped, since they had come before.", (*wire.Status).GetRepeats)
 	counter("notifications_dropped", "Notifications that had to make room before a receiver took them.", (*wire.Status).GetMessagesDropped)
+	counter("notifications_refused", "Notifications that a receiver has refused for good.", (*wire.Status).GetMessagesRefused)
 	gauge("notifications_waiting", "Notifications that a receiver has yet to take.", (*wire.Status).GetUndelivered)
 	gauge("in_episode", "1 while a live device's records are flagged.", func(s *wire.Status) int64 {
 		if s.GetInEpisode() {

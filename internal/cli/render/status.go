@@ -49,5 +49,8 @@ func remark(n executor.NodeStatus) string {
 	if n.Dropped > 0 {
 		parts = append(parts, text.Count(n.Dropped, "notification")+" lost for want of room")
 	}
+	if n.Refused > 0 {
+		parts = append(parts, text.Count(n.Refused, "notification")+" refused by a receiver; the node's log says why")
+	}
 	return cmp.Or(strings.Join(slices.DeleteFunc(append(parts, n.Caution), func(part string) bool { return part == "" }), "; "), n.Supervisor)
 }

@@ -64,6 +64,7 @@ func (s Sender) Send(ctx context.Context, to *wire.Receiver, m *wire.Message) er
 	for name, value := range to.GetHeaders() {
 		request.Header.Set(name, value)
 	}
+	request.Host = cmp.Or(request.Header.Get("Host"), request.Host) // net/http ignores the header itself
 	return post(request, to.GetCaFile())
 }
 
@@ -87,19 +88,20 @@ func post(request *http.Request, caFile string) error {
 	}
 	defer func() { _ = response.Body.Close() }()
 	if response.StatusCode/100 != 2 {
-		return fmt.Errorf("it answers %d %s", response.StatusCode, http.StatusText(response.StatusCode))
+		return AnswerError{Status: response.StatusCode, Wait: retryAfter(response.Header, time.Now())}
 	}
 	return nil
 }
 
-// publish has a session of its own, so that it does not evict the device's subscription.
+// publish connects under an id of its own. The broker may still take it for the device's subscription, by a client_id or a
+// username. So it never asks for a clean session, and acknowledges nothing that comes, which the broker then keeps.
 func (s Sender) publish(ctx context.Context, broker *wire.Broker, body []byte) error {
 	options, err := source.ClientOptions(broker, s.Identity)
 	if err != nil {
 		return err
 	}
 	id := cmp.Or(broker.GetClientId(), fmt.Sprintf("fogsvd%.8x", s.Identity.Derive("client id for "+broker.GetTopic())))
-	client := mqtt.NewClient(options.SetClientID(id).SetCleanSession(true))
+	client := mqtt.NewClient(options.SetClientID(id))
 	defer client.Disconnect(100)
 	for _, step := range []func() mqtt.Token{client.Connect, func() mqtt.Token { return client.Publish(broker.GetTopic(), 1, false, body) }} {
 		token := step()

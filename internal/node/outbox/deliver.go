@@ -2,6 +2,7 @@ package outbox
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"time"
@@ -51,7 +52,7 @@ func (o *Outbox) serve(ctx context.Context, receiver namedReceiver) error {
 	var backOff time.Duration
 	for ctx.Err() == nil {
 		added := o.added.Next()
-		message := o.next(receiver.name)
+		message := o.next(receiver.key)
 		if message == nil {
 			select {
 			case <-ctx.Done():
@@ -59,30 +60,46 @@ func (o *Outbox) serve(ctx context.Context, receiver namedReceiver) error {
 			}
 			continue
 		}
-		err := o.send(ctx, receiver, message)
-		if err != nil {
-			backOff = min(max(2*backOff, shortestBackOff), longestBackOff)
+		answer, err := o.send(ctx, receiver, message)
+		if err != nil && !answer.Final() {
+			var wait time.Duration
+			backOff, wait = nextWait(backOff, answer)
 			select {
 			case <-ctx.Done():
-			case <-time.After(backOff/2 + rand.N(backOff/2)):
+			case <-time.After(wait):
 			}
 			continue
 		}
 		backOff = 0
-		if err := o.markTaken(receiver.name, message); err != nil {
+		if err := o.markDone(receiver.key, message, answer.Final()); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// send makes one attempt, and tells the observer how it went.
-func (o *Outbox) send(ctx context.Context, receiver namedReceiver, message *wire.Message) error {
-	err := o.from.Send(ctx, receiver.to, message)
+// nextWait doubles the back-off, and draws a wait from its upper half, unless the receiver asks for more.
+func nextWait(backOff time.Duration, answer notify.AnswerError) (doubled, wait time.Duration) {
+	longest := longestBackOff
+	if answer.Gone() {
+		longest = notify.LongestWait
+	}
+	doubled = min(max(2*backOff, shortestBackOff), longest)
+	return doubled, max(doubled/2+rand.N(doubled/2), answer.Wait)
+}
+
+// send makes one attempt, and tells the observer how it went. The answer is zero unless a webhook has refused.
+func (o *Outbox) send(ctx context.Context, receiver namedReceiver, message *wire.Message) (answer notify.AnswerError, err error) {
+	err = o.from.Send(ctx, receiver.to, message)
+	errors.As(err, &answer)
+	who := fmt.Sprintf("the %s at %s", notify.Kind(receiver.to), notify.Host(receiver.to))
 	reason := ""
-	if err != nil && ctx.Err() == nil {
-		reason = fmt.Sprintf("its alerts wait for the %s at %s (%v); it goes on scoring", notify.Kind(receiver.to), notify.Host(receiver.to), err)
+	switch {
+	case answer.Final():
+		o.observer.Refused(fmt.Sprintf("%s has refused a message for good (%v), so it is set aside; check the template", who, err))
+	case err != nil && ctx.Err() == nil:
+		reason = fmt.Sprintf("its alerts wait for %s (%v); it goes on scoring", who, err)
 	}
 	o.observer.Trouble(receiver.name, reason)
-	return err
+	return answer, err
 }

@@ -3,6 +3,7 @@
 package outbox
 
 import (
+	"maps"
 	"slices"
 	"sync"
 
@@ -21,8 +22,10 @@ const (
 // Observer hears how the deliveries go. Its methods may be called from several
 // goroutines at once. They must return soon, and must not call the outbox.
 type Observer interface {
-	// Backlog gives the number of messages that wait, and of those that were ever dropped for lack of room.
-	Backlog(waiting, dropped int64)
+	// Backlog gives the number of messages that wait, of those that were ever dropped for lack of room, and of those set aside.
+	Backlog(waiting, dropped, refused int64)
+	// Refused says why a message is set aside. The reason holds no token.
+	Refused(reason string)
 	// Trouble says after each attempt why the named receiver has not taken a message. The reason names
 	// its host and holds no token. It is empty if the receiver has taken the message, or is no longer served.
 	Trouble(receiver, reason string)
@@ -49,9 +52,6 @@ func Open(store entry.Store, from notify.Sender, observer Observer) (*Outbox, er
 	if err := entry.GetIfAny(store, outboxKey, o.stored); err != nil {
 		return nil, err
 	}
-	if o.stored.Delivered == nil {
-		o.stored.Delivered = map[string]int64{}
-	}
 	return o, o.ReloadReceivers()
 }
 
@@ -63,10 +63,15 @@ func (o *Outbox) ReloadReceivers() error {
 	if err != nil {
 		return err
 	}
-	o.receivers = named(receivers)
+	o.receivers = named(receivers, o.from.Identity)
+	earlier := o.stored.GetDelivered()
+	o.stored.Delivered = progressOf(o.receivers, earlier)
 	o.reloaded.Raise()
 	o.prune()
-	return nil
+	if maps.Equal(earlier, o.stored.GetDelivered()) {
+		return nil
+	}
+	return entry.Put(o.store, outboxKey, o.stored)
 }
 
 // HasReceivers reports whether anybody would get a message.
@@ -108,14 +113,14 @@ func (o *Outbox) prune() {
 	s := o.stored
 	takenByAll := s.GetLast()
 	for _, receiver := range o.receivers {
-		takenByAll = min(takenByAll, s.GetDelivered()[receiver.name])
+		takenByAll = min(takenByAll, s.GetDelivered()[receiver.key])
 	}
 	s.Messages = slices.DeleteFunc(s.Messages, func(m *wire.Message) bool { return m.GetSeq() <= takenByAll })
 	if over := len(s.GetMessages()) - mostMessages; over > 0 {
 		s.Messages = s.Messages[over:]
 		s.Dropped += int64(over)
 	}
-	o.observer.Backlog(int64(len(s.GetMessages())), s.GetDropped())
+	o.observer.Backlog(int64(len(s.GetMessages())), s.GetDropped(), s.GetRefused())
 }
 
 // next returns the oldest message that the receiver has not taken, or nil.
@@ -130,9 +135,13 @@ func (o *Outbox) next(receiver string) *wire.Message {
 	return nil
 }
 
-func (o *Outbox) markTaken(receiver string, message *wire.Message) error {
+// markDone moves a receiver past a message that it has taken, or refused for good.
+func (o *Outbox) markDone(receiver string, message *wire.Message, refused bool) error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
+	if refused {
+		o.stored.Refused++
+	}
 	o.stored.Delivered[receiver] = message.GetSeq()
 	o.prune()
 	return entry.Put(o.store, outboxKey, o.stored)

@@ -1,6 +1,7 @@
 package outbox
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -55,20 +56,39 @@ func sealingKey(device *identity.Identity) *seal.Key {
 	return key
 }
 
-// namedReceiver has a name such as "webhook 2", under which the store says what it has taken.
-// The name stays when its address or token is mended, so that it still gets what waits for it.
 type namedReceiver struct {
+	// name is such as "webhook 2". It changes when another receiver is removed.
 	name string
-	to   *wire.Receiver
+	// key follows from where the receiver's messages go and how they look. The store says under it what the receiver has taken.
+	key string
+	to  *wire.Receiver
 }
 
-func named(receivers []*wire.Receiver) []namedReceiver {
+func named(receivers []*wire.Receiver, device *identity.Identity) []namedReceiver {
 	var list []namedReceiver
-	count := map[string]int{}
-	for _, receiver := range receivers {
-		kind := notify.Kind(receiver)
-		count[kind]++
-		list = append(list, namedReceiver{name: fmt.Sprint(kind, " ", count[kind]), to: receiver})
+	ofKind, alike := map[string]int{}, map[string]int{}
+	for _, r := range receivers {
+		kind := notify.Kind(r)
+		ofKind[kind]++
+		settings := fmt.Sprintf("receiver %q %q %q %q %q", r.GetUrl(), r.GetHeaders(), r.GetBroker().GetUrl(), r.GetBroker().GetTopic(), r.GetTemplate())
+		alike[settings]++
+		list = append(list, namedReceiver{
+			name: fmt.Sprint(kind, " ", ofKind[kind]),
+			key:  fmt.Sprintf("%.16x %d", device.Derive(settings), alike[settings]), // keyed, since a URL is often a token
+			to:   r,
+		})
 	}
 	return list
+}
+
+// progressOf keeps what these receivers have taken. One that is new or mended has no entry, and so gets all that still waits.
+func progressOf(receivers []namedReceiver, stored map[string]int64) map[string]int64 {
+	progress := map[string]int64{}
+	for _, r := range receivers {
+		// Release b2a5129 stored it under the name.
+		if taken := cmp.Or(stored[r.key], stored[r.name]); taken > 0 {
+			progress[r.key] = taken
+		}
+	}
+	return progress
 }

@@ -66,35 +66,52 @@ func (e Event) fields() map[string]string {
 var (
 	placeholder = text.Pattern(`\{\{\s*\.?(\w+)\s*\}\}`)
 	startsJSON  = text.Pattern(`^\s*(\{\s*"|\[\s*["{])`)
+	startsTag   = text.Pattern(`^\s*\[\s*\{\{`)
 )
 
-// Body fills a template in one pass, so that no value is read as a placeholder. In JSON, a value cannot leave its string.
+// isJSON takes "[{{job}}] {{summary}}" for a text, and "[{{records}}]" for a list.
+func isJSON(template string) bool {
+	if !startsTag().MatchString(template) {
+		return startsJSON().MatchString(template)
+	}
+	return json.Valid(sample.fill(template, text.Line))
+}
+
+// sample has a letter for each text, which is no JSON outside quotes.
+var sample = Event{ID: "x", Episode: "x", Event: "x", Job: "x", Device: "x", RecordID: "x", Blame: "x", Summary: "x"}
+
+// fill works in one pass, so that no value is read as a placeholder.
+func (e Event) fill(template string, escape func(string) string) []byte {
+	fields := e.fields()
+	return []byte(placeholder().ReplaceAllStringFunc(template, func(found string) string {
+		return escape(fields[placeholder().FindStringSubmatch(found)[1]])
+	}))
+}
+
+// Body fills a template. In JSON, a value cannot leave its string.
 func (e Event) Body(template string) (body []byte, contentType string) {
 	if template == "" {
 		body, _ = json.Marshal(e) // it holds nothing that JSON refuses
 		return body, "application/json"
 	}
-	fields, escape, contentType := e.fields(), text.Line, "text/plain; charset=utf-8"
-	if startsJSON().MatchString(template) {
-		contentType, escape = "application/json", func(s string) string {
-			quoted, _ := json.Marshal(s)
-			return string(quoted[1 : len(quoted)-1])
-		}
+	if !isJSON(template) {
+		return e.fill(template, text.Line), "text/plain; charset=utf-8"
 	}
-	return []byte(placeholder().ReplaceAllStringFunc(template, func(found string) string { return escape(fields[placeholder().FindStringSubmatch(found)[1]]) })), contentType
+	return e.fill(template, func(s string) string {
+		quoted, _ := json.Marshal(s)
+		return string(quoted[1 : len(quoted)-1])
+	}), "application/json"
 }
 
 // CheckTemplate returns what is wrong with one, or "".
 func CheckTemplate(template string) string {
-	const x = "x"
-	sample := Event{ID: x, Episode: x, Event: x, Job: x, Device: x, RecordID: x, Blame: x, Summary: x}
 	names := slices.Sorted(maps.Keys(sample.fields()))
 	for _, found := range placeholder().FindAllStringSubmatch(template, -1) {
 		if !slices.Contains(names, found[1]) {
 			return fmt.Sprintf("There is no {{%s}}. Use %s.%s", found[1], strings.Join(names, ", "), text.Suggest(found[1], names))
 		}
 	}
-	if body, _ := sample.Body(template); startsJSON().MatchString(template) && !json.Valid(body) {
+	if body, _ := sample.Body(template); isJSON(template) && !json.Valid(body) {
 		return `It starts as JSON, and is not. Write it as an object, such as { text = "{{summary}}" }, with each placeholder for a text inside quotes.`
 	}
 	return ""

@@ -3234,8 +3234,10 @@ type Outbox struct {
 	Messages []*Message             `protobuf:"bytes,1,rep,name=messages,proto3" json:"messages,omitempty"`
 	Last     int64                  `protobuf:"varint,2,opt,name=last,proto3" json:"last,omitempty"`
 	// By receiver, the latest that it has taken.
-	Delivered     map[string]int64 `protobuf:"bytes,3,rep,name=delivered,proto3" json:"delivered,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
-	Dropped       int64            `protobuf:"varint,4,opt,name=dropped,proto3" json:"dropped,omitempty"`
+	Delivered map[string]int64 `protobuf:"bytes,3,rep,name=delivered,proto3" json:"delivered,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	Dropped   int64            `protobuf:"varint,4,opt,name=dropped,proto3" json:"dropped,omitempty"`
+	// How often a receiver has refused a message for good.
+	Refused       int64 `protobuf:"varint,5,opt,name=refused,proto3" json:"refused,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3294,6 +3296,13 @@ func (x *Outbox) GetDelivered() map[string]int64 {
 func (x *Outbox) GetDropped() int64 {
 	if x != nil {
 		return x.Dropped
+	}
+	return 0
+}
+
+func (x *Outbox) GetRefused() int64 {
+	if x != nil {
+		return x.Refused
 	}
 	return 0
 }
@@ -5675,10 +5684,12 @@ type Status struct {
 	Undelivered     int64 `protobuf:"varint,31,opt,name=undelivered,proto3" json:"undelivered,omitempty"`
 	MessagesDropped int64 `protobuf:"varint,32,opt,name=messages_dropped,json=messagesDropped,proto3" json:"messages_dropped,omitempty"`
 	// On a member that has no run: the job's last one, if the member has left it, and why.
-	LeftRun       string `protobuf:"bytes,33,opt,name=left_run,json=leftRun,proto3" json:"left_run,omitempty"`
-	LeftBecause   string `protobuf:"bytes,34,opt,name=left_because,json=leftBecause,proto3" json:"left_because,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	LeftRun     string `protobuf:"bytes,33,opt,name=left_run,json=leftRun,proto3" json:"left_run,omitempty"`
+	LeftBecause string `protobuf:"bytes,34,opt,name=left_because,json=leftBecause,proto3" json:"left_because,omitempty"`
+	// On a live device: how often a receiver has refused a message for good.
+	MessagesRefused int64 `protobuf:"varint,35,opt,name=messages_refused,json=messagesRefused,proto3" json:"messages_refused,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Status) Reset() {
@@ -5947,6 +5958,13 @@ func (x *Status) GetLeftBecause() string {
 		return x.LeftBecause
 	}
 	return ""
+}
+
+func (x *Status) GetMessagesRefused() int64 {
+	if x != nil {
+		return x.MessagesRefused
+	}
+	return 0
 }
 
 // Effort is one node's part in one phase.
@@ -7131,12 +7149,13 @@ const file_wire_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
 	"\x05ended\x18\x02 \x01(\bR\x05ended\x12,\n" +
 	"\aepisode\x18\x03 \x01(\v2\x12.fogsvd.v1.EpisodeR\aepisode\x12\x10\n" +
-	"\x03seq\x18\x04 \x01(\x03R\x03seq\"\xe4\x01\n" +
+	"\x03seq\x18\x04 \x01(\x03R\x03seq\"\xfe\x01\n" +
 	"\x06Outbox\x12.\n" +
 	"\bmessages\x18\x01 \x03(\v2\x12.fogsvd.v1.MessageR\bmessages\x12\x12\n" +
 	"\x04last\x18\x02 \x01(\x03R\x04last\x12>\n" +
 	"\tdelivered\x18\x03 \x03(\v2 .fogsvd.v1.Outbox.DeliveredEntryR\tdelivered\x12\x18\n" +
-	"\adropped\x18\x04 \x01(\x03R\adropped\x1a<\n" +
+	"\adropped\x18\x04 \x01(\x03R\adropped\x12\x18\n" +
+	"\arefused\x18\x05 \x01(\x03R\arefused\x1a<\n" +
 	"\x0eDeliveredEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"4\n" +
@@ -7346,7 +7365,7 @@ const file_wire_proto_rawDesc = "" +
 	"\bEvidence\x12\x12\n" +
 	"\x04tags\x18\x01 \x01(\fR\x04tags\x12\x12\n" +
 	"\x04gram\x18\x02 \x01(\fR\x04gram\x12/\n" +
-	"\bdetector\x18\x03 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\"\x8c\b\n" +
+	"\bdetector\x18\x03 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\"\xb7\b\n" +
 	"\x06Status\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x12\x14\n" +
@@ -7385,7 +7404,8 @@ const file_wire_proto_rawDesc = "" +
 	"\vundelivered\x18\x1f \x01(\x03R\vundelivered\x12)\n" +
 	"\x10messages_dropped\x18  \x01(\x03R\x0fmessagesDropped\x12\x19\n" +
 	"\bleft_run\x18! \x01(\tR\aleftRun\x12!\n" +
-	"\fleft_because\x18\" \x01(\tR\vleftBecause\x1aM\n" +
+	"\fleft_because\x18\" \x01(\tR\vleftBecause\x12)\n" +
+	"\x10messages_refused\x18# \x01(\x03R\x0fmessagesRefused\x1aM\n" +
 	"\fEffortsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
 	"\x05value\x18\x02 \x01(\v2\x11.fogsvd.v1.EffortR\x05value:\x028\x01\"=\n" +
