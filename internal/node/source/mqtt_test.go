@@ -11,7 +11,6 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -34,23 +33,12 @@ type mosquitto struct {
 }
 
 func newMosquitto(t *testing.T, settings string) *mosquitto {
-	testenv.Need(t, false, "mosquitto")
-	address := testenv.FreePort(t)
-	conf := plain.Write(t, filepath.Join(t.TempDir(), "conf"), "user root\nallow_anonymous true\nlistener "+strings.TrimPrefix(address, "127.0.0.1:")+" 127.0.0.1\n"+settings)
-	process := exec.CommandContext(t.Context(), "mosquitto", "-c", conf)
-	if err := process.Start(); err != nil {
-		t.Fatal(err)
+	address := testenv.Broker(t, settings)
+	publisher := mqtt.NewClient(mqtt.NewClientOptions().AddBroker(address).SetUsername("publisher").SetAutoReconnect(false))
+	if token := publisher.Connect(); token.Wait() && token.Error() != nil {
+		t.Fatal(token.Error())
 	}
-	t.Cleanup(func() { _ = process.Wait() })
-	m := &mosquitto{T: t, url: "mqtt://" + address}
-	for deadline := time.Now().Add(10 * time.Second); ; time.Sleep(10 * time.Millisecond) {
-		m.publisher = mqtt.NewClient(mqtt.NewClientOptions().AddBroker(address).SetUsername("publisher").SetAutoReconnect(false))
-		if token := m.publisher.Connect(); token.Wait() && token.Error() == nil {
-			return m
-		} else if time.Now().After(deadline) {
-			t.Fatal(token.Error())
-		}
-	}
+	return &mosquitto{T: t, url: "mqtt://" + address, publisher: publisher}
 }
 
 // publish takes lines of a topic, a tab and a payload.
@@ -246,4 +234,24 @@ func TestCertificates(t *testing.T) {
 	l := m.follow(r, nil)
 	m.publish(1, "s\t{\"a\":7}")
 	l.expect("[70]", 0, 0)
+}
+
+func TestADeviceSaysThatItsSessionWasLost(t *testing.T) {
+	t.Parallel()
+	m := newMosquitto(t, "")
+	r := m.reading("t", nil, "a")
+	l := m.follow(r, nil)
+	m.publish(1, "t\t{\"a\":1}")
+	l.expect("[10]", 0, 0)
+	l.Close()
+	cursor := l.sum.Cursor
+	l = m.follow(r, cursor)
+	if l.sum.Caution != "" {
+		t.Errorf("with its session kept, the device says %q", l.sum.Caution)
+	}
+	l.Close()
+	endSession(must(ClientOptions(r.Source.GetBroker(), r.Device)))
+	if l = m.follow(r, cursor); l.sum.Caution != cautionLost {
+		t.Errorf("with its session gone, the device says %q", l.sum.Caution)
+	}
 }

@@ -20,6 +20,8 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
+var errManyFiles = fmt.Errorf("it has more than %s files; narrow the pattern, or join them", text.Number(limits.Files))
+
 // IsPattern says that a path stands for whatever files match it or lie in it.
 func IsPattern(path string) bool {
 	if info, err := os.Stat(path); err == nil {
@@ -42,11 +44,11 @@ func Files(s *wire.Source) ([]string, error) {
 	var files []string
 	err := doublestar.GlobWalk(os.DirFS(dir), cmp.Or(pattern, "*"), func(name string, entry fs.DirEntry) error {
 		// Editors and copiers leave such files beside the real ones.
-		if !strings.HasPrefix(entry.Name(), ".") && !strings.HasPrefix(entry.Name(), "~$") {
+		if !strings.HasPrefix(entry.Name(), ".") && !strings.HasPrefix(entry.Name(), "~$") && !inScratchFolder(name, pattern) {
 			files = append(files, filepath.Join(dir, name))
 		}
 		if len(files) > limits.Files {
-			return fmt.Errorf("it has more than %s files; narrow the pattern, or join them", text.Number(limits.Files))
+			return errManyFiles
 		}
 		return nil
 	}, doublestar.WithFilesOnly(), doublestar.WithFailOnIOErrors(), doublestar.WithNoFollow())
@@ -69,6 +71,21 @@ func Files(s *wire.Source) ([]string, error) {
 		return nil, fmt.Errorf(`the folder %s has no file that ends in %s; name its files with a pattern such as "logs/*.txt"`, path, strings.Join(endings, " or "))
 	}
 	return nil, fmt.Errorf("no file matches %s; check the source's path", path)
+}
+
+// inScratchFolder says that a wildcard has led into a hidden folder, or into Spark's unfinished output. Both hold copies.
+func inScratchFolder(name, pattern string) bool {
+	asked := strings.Split(pattern, "/")
+	for folder := range strings.SplitSeq(filepath.Dir(name), "/") {
+		scratch := folder != "." && strings.HasPrefix(folder, ".") || folder == "_temporary"
+		namesIt := func(part string) bool {
+			return part != "" && part[0] == folder[0] && doublestar.MatchUnvalidated(part, folder)
+		}
+		if scratch && !slices.ContainsFunc(asked, namesIt) {
+			return true
+		}
+	}
+	return false
 }
 
 func ending(path string) string {

@@ -1,6 +1,7 @@
 package source
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -57,7 +58,10 @@ func (f *follower) checkSeries(halfLine bool, g *Group) {
 	if time.Since(s.listed) < rotationGrace && s.later == "" {
 		return
 	}
-	files, _ := Files(s.source)
+	files, err := Files(s.source)
+	if errors.Is(err, errManyFiles) {
+		s.caution = fmt.Sprintf("no later file is read from %v", err)
+	}
 	i, found := slices.BinarySearchFunc(files, f.path, byName)
 	for _, earlier := range files[max(0, i-16):i] {
 		if info, err := os.Stat(earlier); err == nil && f.cursor.GetPartSinceNs() > 0 && info.ModTime().UnixNano() > f.cursor.GetPartSinceNs() {

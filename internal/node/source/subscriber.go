@@ -30,6 +30,7 @@ const (
 	cautionGranted  = "the broker grants only QoS 0, so messages are lost while the agent or its link is down, and the latest ones if the device loses power"
 	cautionVolatile = "messages come at QoS 0, so they are lost while the agent or its link is down, and the latest ones if the device loses power; publish at QoS 1 to keep them"
 	cautionStray    = "the broker's session still has a topic that the job no longer names, whose messages are dropped; set a new client_id to be rid of it"
+	cautionLost     = "the broker has lost this device's session, and with it any messages that waited; turn its persistence on, and let no other client use this client_id"
 	cautionSteady   = "many messages are dropped as repeats; if they are steady readings, remove the source's id, or name a key there that changes with each message"
 )
 
@@ -52,9 +53,12 @@ type subscriber struct {
 	messages chan mqtt.Message
 	// onlyVolatile says that the broker grants no more than QoS 0.
 	onlyVolatile atomic.Bool
-	trouble      atomic.Pointer[string]
-	stop         context.CancelFunc
-	stopped      sync.WaitGroup
+	// hadSession belongs to the goroutine that connects.
+	hadSession  bool
+	lostSession atomic.Bool
+	trouble     atomic.Pointer[string]
+	stop        context.CancelFunc
+	stopped     sync.WaitGroup
 }
 
 func newSubscriber(r Reading, rules table.Rules, cursor *wire.Cursor) *subscriber {
@@ -62,7 +66,7 @@ func newSubscriber(r Reading, rules table.Rules, cursor *wire.Cursor) *subscribe
 	return &subscriber{
 		broker: broker, records: table.NewMessages(broker.GetTopic(), r.Format(), rules, cursor.GetCarry()), cursor: cursor,
 		labelled: rules.ID != "" && !r.Settings.Strict(), volatile: slices.Clone(cursor.GetRecentVolatile()), columns: int64(len(rules.Columns)),
-		stall: newStall(r.Settings), messages: make(chan mqtt.Message, 256),
+		stall: newStall(r.Settings), messages: make(chan mqtt.Message, 256), hadSession: cursor.GetRow() > 0,
 	}
 }
 
@@ -86,8 +90,13 @@ func subscribe(r Reading, rules table.Rules, cursor *wire.Cursor) (Feed, error) 
 
 func (s *subscriber) connect(ctx context.Context, options *mqtt.ClientOptions) (mqtt.Client, error) {
 	client := mqtt.NewClient(options)
-	err := await(ctx, client.Connect())
+	token := client.Connect()
+	err := await(ctx, token)
 	if err == nil {
+		if s.hadSession && !token.(*mqtt.ConnectToken).SessionPresent() {
+			s.lostSession.Store(true)
+		}
+		s.hadSession = true
 		var granted subscription
 		granted, err = subscribeTo(ctx, client, filters(s.broker))
 		s.onlyVolatile.Store(granted.volatile)
@@ -163,6 +172,9 @@ func (s *subscriber) Next(ctx context.Context) (g Group) {
 	}
 	if g.Caution = s.caution; s.onlyVolatile.Load() && (s.caution == "" || s.caution == cautionVolatile) {
 		g.Caution = cautionGranted
+	}
+	if s.lostSession.Load() {
+		g.Caution = cmp.Or(g.Caution, cautionLost)
 	}
 	// A record that was gathered in vain weighs as its messages do, and one that only waits for the clock not at all.
 	fruitless := s.cursor.GetRow() - row
