@@ -81,7 +81,7 @@ func (w *Workspace) Status(ctx context.Context) (*Status, error) {
 			v.lost = errors.New("its agent is missing")
 		case found.GetRunning():
 			v.status, v.lost = n.askStatus(ctx)
-			v.lost = cmp.Or(v.lost, leftRun(v.status, o.state.Run))
+			v.lost = cmp.Or(v.lost, leftRun(v.status, o.state.RunUnderWay()))
 		case !n.host.Traits().Local || s.State == state.Running:
 			v.lost = daemon.ErrStopped
 		}

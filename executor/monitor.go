@@ -23,6 +23,8 @@ type monitor struct {
 	// inCharge makes it restart stopped agents, and end the wait on a failure.
 	inCharge bool
 	fail     context.CancelCauseFunc
+	// underWay is a copy, since apply changes the run's status while nodes are still watched.
+	underWay string
 	tasks    sync.WaitGroup
 	wake     chan struct{}
 
@@ -48,7 +50,7 @@ type view struct {
 
 func (f *fleet) newMonitor(inCharge bool) *monitor {
 	m := &monitor{
-		fleet: f, run: f.state.Run, reporter: f.reporter, inCharge: inCharge,
+		fleet: f, run: f.state.Run, underWay: f.state.RunUnderWay(), reporter: f.reporter, inCharge: inCharge,
 		wake: make(chan struct{}, 1), views: map[*node]*view{}, looked: make(chan struct{}),
 	}
 	for _, n := range f.present() {
@@ -101,7 +103,7 @@ func (m *monitor) update(n *node, change func(*view)) {
 }
 
 func (m *monitor) see(n *node, status *wire.Status) {
-	left := leftRun(status, m.run)
+	left := leftRun(status, m.underWay)
 	unsaid := false
 	m.update(n, func(v *view) {
 		// A display speaks of a node when its trouble begins, and not when it turns into another.
@@ -129,9 +131,9 @@ func (e leftError) Error() string { return "it has left the run, since " + e.bec
 
 func (leftError) Is(target error) bool { return target == errNoRun }
 
-// leftRun returns a [leftError] if the status says that the member has left that run, which is still under way.
-func leftRun(status *wire.Status, run *state.Run) error {
-	if run == nil || run.Status != state.Running || status.GetLeftRun() == "" || status.GetLeftRun() != run.ID {
+// leftRun returns a [leftError] if the status says that the member has left the run of that id.
+func leftRun(status *wire.Status, run string) error {
+	if run == "" || status.GetLeftRun() != run {
 		return nil
 	}
 	return leftError{status.GetLeftBecause()}
@@ -140,7 +142,7 @@ func leftRun(status *wire.Status, run *state.Run) error {
 // whyItLeft asks a member that no longer has the run. It returns nil if that gives no reason.
 func (n *node) whyItLeft(ctx context.Context) error {
 	status, _ := n.askStatus(ctx)
-	if left := leftRun(status, n.operator.state.Run); left != nil {
+	if left := leftRun(status, n.operator.state.RunUnderWay()); left != nil {
 		return fmt.Errorf("%s: %w", n, left)
 	}
 	return nil

@@ -208,7 +208,7 @@ func (n *node) refresh(ctx context.Context, job *spec.Job, probe *wire.Probe) (k
 		o.reporter.warnOf(n, errors.New(status.GetError()))
 	case status != nil && status.GetRun() != o.state.Run.ID:
 		known.Agent = planner.AgentMissing
-		if leftRun(status, o.state.Run) != nil {
+		if leftRun(status, o.state.RunUnderWay()) != nil {
 			known.Left = status.GetLeftBecause()
 		}
 	case !obeys || !reflect.DeepEqual(saved.SSH, n.SSH) || saved.Address != n.Address || saved.Metrics != n.Metrics || n.readdressed(saved),

@@ -223,3 +223,11 @@ func Jobs(root string) (names []string) {
 	}
 	return names
 }
+
+// RunUnderWay returns the id of the run, or "" if there is none or it has ended.
+func (s *State) RunUnderWay() string {
+	if s.Run == nil || s.Run.Status != Running {
+		return ""
+	}
+	return s.Run.ID
+}
