@@ -38,7 +38,7 @@ func (f *fleet) convert(from *wire.Result) (*Result, error) {
 		Error:          math.Sqrt(from.GetEnergyDropped()),
 		ProtectRecords: job.ProtectRecords, Blur: from.GetBlur(),
 		Absent:      append([]string{}, from.GetAbsent()...),
-		Disclosures: f.plan.Disclosures, Owners: f.plan.Owners,
+		Disclosures: f.plan.Disclosures, Owners: f.plan.Owners, Cautions: f.plan.Cautions,
 		Warnings: slices.Clone(from.GetWarnings()),
 	}
 	if thin := app.ThinNames(f.settings, from.GetThin()); thin != nil {

@@ -135,6 +135,7 @@ func (a *applying) planAgain(findings map[*node]*wire.Findings) (*planner.Plan, 
 	for _, warning := range counted.Warnings {
 		if !slices.ContainsFunc(a.plan.Warnings, func(shown *hcl.Diagnostic) bool { return shown.Summary == warning.Summary }) {
 			a.reporter.warn(warning.Summary + ". " + warning.Detail)
+			a.plan.Cautions = append(a.plan.Cautions, planner.Caution{Summary: warning.Summary, Detail: warning.Detail})
 		}
 	}
 	return counted, nil

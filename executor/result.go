@@ -77,6 +77,8 @@ type Result struct {
 	// Owners has the same by owner, for a job with members.
 	Owners   []planner.Owner `json:"owners,omitempty"`
 	Warnings []string        `json:"warnings,omitempty"`
+	// Cautions are the warnings of the run's plan, such as that nodes share a machine.
+	Cautions []planner.Caution `json:"cautions,omitempty"`
 	// Files are those beside result.json, in the folder Dir.
 	Files []string `json:"files"`
 	Dir   string   `json:"-"`

@@ -59,9 +59,17 @@ type Plan struct {
 	Estimate Estimate `json:"estimate"`
 	// Warnings can be shown with [spec.Job.Explain].
 	Warnings hcl.Diagnostics `json:"-"`
+	// Cautions are the warnings as text, which is kept with the run for its report.
+	Cautions []Caution `json:"cautions,omitempty"`
 
 	// leftOutWindow is that of a live job in a dry run.
 	leftOutWindow *spec.Window
+}
+
+// Caution is one of a plan's warnings.
+type Caution struct {
+	Summary string `json:"summary"`
+	Detail  string `json:"detail"`
 }
 
 // Node is a node of the job with its role, and a device's masker, filled in.
@@ -252,6 +260,7 @@ func (p *planning) refuse(where *hcl.Range, summary, detail string) {
 
 func (p *planning) warn(where *hcl.Range, summary, detail string) {
 	p.Warnings = append(p.Warnings, &hcl.Diagnostic{Severity: hcl.DiagWarning, Summary: summary, Detail: detail, Subject: where})
+	p.Cautions = append(p.Cautions, Caution{Summary: summary, Detail: detail})
 }
 
 // digestOf leaves out how hosts are reached and where the job's folder is. nodes are those with a role.
