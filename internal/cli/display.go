@@ -89,7 +89,8 @@ func inForeground() bool {
 }
 
 func (d *display) keep(event executor.Event) {
-	page := render.Page{Out: &d.kept, Color: d.out().Color}
+	page := d.out()
+	page.Out = &d.kept
 	switch {
 	case event.Type == executor.EventWindow:
 		d.window = event.Result

@@ -25,7 +25,12 @@ func isTerminal(file *os.File) bool {
 }
 
 func (c *cli) page(file *os.File) render.Page {
-	return render.Page{Out: file, Color: !c.noColor && os.Getenv("NO_COLOR") == "" && isTerminal(file)}
+	page := render.Page{Out: file}
+	if isTerminal(file) {
+		page.Color = !c.noColor && os.Getenv("NO_COLOR") == ""
+		page.Width, _, _ = term.GetSize(int(file.Fd())) // 0 if it does not say
+	}
+	return page
 }
 
 func (c *cli) out() render.Page { return c.page(os.Stdout) }

@@ -43,7 +43,7 @@ func (p Page) disclosures(plan *planner.Plan) {
 		p.heading("Guarantee")
 	}
 	for _, sentence := range plan.Guarantee {
-		p.Line("  " + sentence)
+		p.raw("  " + text.Line(sentence))
 	}
 }
 

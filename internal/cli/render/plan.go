@@ -34,6 +34,7 @@ func (p Page) Plan(plan *planner.Plan) {
 	if plan.Run != "" {
 		p.roles(plan)
 		p.parameters(plan)
+		p.detector(plan)
 		p.disclosures(plan)
 		p.privacy(plan.Privacy)
 		p.estimate(plan)
@@ -76,11 +77,11 @@ func (p Page) Changes(plan *planner.Plan) {
 		}
 		rows, actions = append(rows, []string{change.Node, string(change.Role), place, change.Reason}), append(actions, change.Action)
 	}
-	var lines strings.Builder
-	Page{Out: &lines}.table("llll", rows)
-	for i, line := range strings.Split(strings.TrimSuffix(lines.String(), "\n"), "\n") {
+	indented := p
+	indented.Width -= len(gap)
+	for i, row := range indented.layOut("llll", rows) {
 		symbol := symbols[actions[i]]
-		p.raw("  " + p.paint(symbol[1], symbol[0]) + strings.TrimPrefix(line, " "))
+		p.write(gap + p.paint(symbol[1], symbol[0]) + strings.ReplaceAll(strings.TrimPrefix(row, " "), "\n", "\n"+gap))
 	}
 	if hidden > 0 {
 		p.raw(fmt.Sprintf("    and %s more like these; --json lists all", text.Number(hidden)))
@@ -108,7 +109,7 @@ func (p Page) settings(plan *planner.Plan) {
 	}
 	if plan.Loses != "" {
 		p.heading("Replacing the live job loses")
-		p.Line("  " + strings.ReplaceAll(plan.Loses, ". ", ".\n  "))
+		p.raw("  " + strings.ReplaceAll(text.Line(plan.Loses), ". ", ".\n  "))
 	}
 }
 

@@ -32,10 +32,10 @@ func (p Page) Request(r owner.Request) {
 		rows = r.Rows.Lines()
 	}
 	p.Table(fmt.Sprintf("%s asks for %s, in job %s", r.Operator, part(r), r.Job), slices.Concat(
-		Labelled("purpose", wrapped(purpose)...),
+		Labelled("purpose", p.wrapped(purpose)...),
 		Labelled("what", fmt.Sprintf("%s by protocol %s, %s", r.App, r.Protocol, length)),
 		Labelled("adds", r.Adds...),
-		Labelled("pooled with", wrapped(r.Cohort, others)...),
+		Labelled("pooled with", p.wrapped(r.Cohort, others)...),
 		Labelled("your rows", rows...),
 		Labelled("spends", r.Spends),
 		Labelled(r.State, fmt.Sprintf("asked at %s, and %s", r.Asked.Local().Format(time.DateTime), r.Waits)),
@@ -72,13 +72,16 @@ func part(r owner.Request) string {
 func (p Page) sentences(heading string, sentences []string) {
 	p.heading(heading)
 	for _, sentence := range sentences {
-		p.raw("  " + strings.Join(wrapped(sentence), "\n    "))
+		p.raw("  " + strings.Join(p.wrapped(sentence), "\n    "))
 	}
 }
 
 // wrapped breaks sentences into lines, so that no terminal breaks one where it could pass for a label.
-func wrapped(sentences ...string) (lines []string) {
-	const width = 110
+func (p Page) wrapped(sentences ...string) (lines []string) {
+	width := 110
+	if p.Width > 0 {
+		width = max(leastRoom, min(width, p.Width-len("  pooled with  ")))
+	}
 	for _, sentence := range sentences {
 		lines = append(lines, strings.Split(ansi.Wrap(text.Line(sentence), width, ""), "\n")...)
 	}

@@ -62,7 +62,7 @@ func (p Page) Result(r *executor.Result) {
 	p.tally(r.Tally)
 	p.gaps(r.Gaps)
 	if r.Dir != "" {
-		p.Line("\nResults are in " + Near(r.Dir) + ": " + strings.Join(append(r.Files[:len(r.Files):len(r.Files)], "result.json"), ", "))
+		p.raw("\n" + text.Line("Results are in "+Near(r.Dir)+": "+strings.Join(append(slices.Clone(r.Files), "result.json"), ", ")))
 	} else if r.DryRun {
 		p.raw("\nA dry run writes no files, unless it is given --output.")
 	}

@@ -7,8 +7,6 @@ import (
 	"io"
 	"strings"
 
-	"github.com/charmbracelet/x/ansi"
-
 	"github.com/fogsvd/fogsvd/internal/base/text"
 )
 
@@ -16,6 +14,8 @@ import (
 type Page struct {
 	Out   io.Writer
 	Color bool
+	// Width is that of the terminal, which tables and sentences are fitted to. It is 0 for a file or a pipe.
+	Width int
 }
 
 // The terminal's own sixteen colours suit light and dark backgrounds alike.
@@ -33,39 +33,23 @@ func (p Page) paint(style, s string) string {
 	return "\x1b[" + style + "m" + s + "\x1b[0m"
 }
 
-// Line writes one line of text that may come from anywhere.
-func (p Page) Line(s string) { p.raw(text.Block(s)) }
+// Line writes one line of text that may come from anywhere. It is not wrapped, since it may be copied.
+func (p Page) Line(s string) { p.write(text.Block(s)) }
 
-func (p Page) raw(s string) { _, _ = io.WriteString(p.Out, s+"\n") }
+// raw writes text that is clean already, fitted to the page.
+func (p Page) raw(s string) { p.write(p.fitted(s)) }
+
+func (p Page) write(s string) { _, _ = io.WriteString(p.Out, s+"\n") }
 
 func (p Page) heading(s string) { p.raw("\n" + p.paint(bold, text.Line(s))) }
-
-// table aligns cells in columns. Those whose letter in align is r go to the right.
-func (p Page) table(align string, rows [][]string) {
-	widths := make([]int, len(align))
-	for _, row := range rows {
-		for j, cell := range row {
-			row[j] = text.Line(cell)
-			widths[j] = max(widths[j], ansi.StringWidth(row[j]))
-		}
-	}
-	for _, row := range rows {
-		var b strings.Builder
-		for j, cell := range row {
-			padding := strings.Repeat(" ", widths[j]-ansi.StringWidth(cell))
-			if align[j] == 'r' {
-				cell, padding = padding+cell, ""
-			}
-			b.WriteString("  " + cell + padding)
-		}
-		p.raw(strings.TrimRight(b.String(), " "))
-	}
-}
 
 var severity = text.Pattern(`(?m)^(Error|Warning):`)
 
 // Diagnostics writes text whose paragraphs begin with "Error:" or "Warning:".
 func (p Page) Diagnostics(s string) {
+	if strings.HasPrefix(s, "Error:") { // it often ends with a command to copy
+		p.Width = 0
+	}
 	p.raw(severity().ReplaceAllStringFunc(text.Block(s), func(word string) string {
 		if word == "Error:" {
 			return p.paint(bold+";"+red, word)
