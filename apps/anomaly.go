@@ -23,7 +23,7 @@ type Detector struct {
 	Limits     Scores
 }
 
-// Scores say in three ways how far a record is from the others.
+// Scores say in four ways how far a record is from the others.
 type Scores struct {
 	// T2 is Hotelling's T² on the kept components.
 	T2 float64 `json:"t2"`
@@ -31,11 +31,17 @@ type Scores struct {
 	Residual float64 `json:"residual"`
 	// Eigenvector is 1 − |cos| between the first eigenvector with and without the record.
 	Eigenvector float64 `json:"eigenvector"`
+	// Distance is that of [Distance.Of], or 0 where nobody has asked for it.
+	Distance float64 `json:"distance,omitempty"`
 }
 
 // Excess is the largest ratio of a score to its limit. Above 1, a record is flagged.
 func (s Scores) Excess(limits Scores) float64 {
-	return max(s.T2/limits.T2, s.Residual/limits.Residual, s.Eigenvector/limits.Eigenvector)
+	excess := max(s.T2/limits.T2, s.Residual/limits.Residual, s.Eigenvector/limits.Eigenvector)
+	if limits.Distance > 0 {
+		return max(excess, s.Distance/limits.Distance)
+	}
+	return excess
 }
 
 // Detector returns the model of a z-scored table. If records are Gaussian, each

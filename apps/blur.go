@@ -103,5 +103,5 @@ func (s Scores) Rounded() Scores {
 		rounded, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'e', 1, 64), 64)
 		return rounded
 	}
-	return Scores{round(s.T2), round(s.Residual), round(s.Eigenvector)}
+	return Scores{round(s.T2), round(s.Residual), round(s.Eigenvector), round(s.Distance)}
 }

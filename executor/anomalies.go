@@ -43,6 +43,11 @@ type Anomaly struct {
 	Excess float64 `json:"excess"`
 	// Blame names the column that weighs most in a flagged record.
 	Blame string `json:"blame,omitempty"`
+	// DataTime is the data's own time, if the source has one. File is the name of a flagged record's file.
+	DataTime time.Time `json:"data_time,omitzero"`
+	File     string    `json:"file,omitempty"`
+	// Kind is that of a flagged record's episode, and empty for a fault.
+	Kind string `json:"kind,omitempty"`
 }
 
 // Episode is consecutive flagged records of one device.
@@ -60,6 +65,12 @@ type Episode struct {
 	// Start and End are by the device's clock, in a live job.
 	Start time.Time `json:"start,omitzero"`
 	End   time.Time `json:"end,omitzero"`
+	// Kind is "fault", "silent" or "frozen".
+	Kind string `json:"kind,omitempty"`
+	// DataStart and DataEnd are the data's own times, if the source has them. File has the first record.
+	DataStart time.Time `json:"data_start,omitzero"`
+	DataEnd   time.Time `json:"data_end,omitzero"`
+	File      string    `json:"file,omitempty"`
 }
 
 // Rows says where the episode is in its source.

@@ -69,3 +69,11 @@ func Components(k int, first ...string) []string {
 	}
 	return first
 }
+
+// FloatOrEmpty adds a number, or an empty cell for 0, which stands for none.
+func (t *Table) FloatOrEmpty(value float64) *Table {
+	if value == 0 {
+		return t.Text("")
+	}
+	return t.Floats(value)
+}

@@ -41,7 +41,7 @@ func AlertsOf(device string, box *wire.Alerts) (alerts []Alert) {
 }
 
 var (
-	alertsHeader = []string{"device", "row", "id", "t2", "residual", "eigenvector", "excess", "time", "blame"}
+	alertsHeader = []string{"device", "row", "id", "t2", "residual", "eigenvector", "excess", "time", "blame", "distance", "data_time", "file"}
 	// Two rows are the same alert if they agree in device, row and time.
 	alertsKey = []int{0, 1, 7}
 )
@@ -49,7 +49,8 @@ var (
 func (a Alert) row() []string {
 	cells := new(csvout.Table).Text(a.Device).Int(a.Row).Text(a.ID)
 	cells.Floats(a.T2, a.Residual, a.Eigenvector, a.Excess)
-	return cells.Text(a.Time.Format(time.RFC3339Nano), a.Blame).Row()
+	cells.Text(a.Time.Format(time.RFC3339Nano), a.Blame)
+	return cells.FloatOrEmpty(a.Distance).Text(stampOrEmpty(a.DataTime), a.File).Row()
 }
 
 // parseAlert reads a row of the file. A cell that cannot be read counts as zero.
@@ -60,6 +61,9 @@ func parseAlert(row []string) Alert {
 		*score, _ = strconv.ParseFloat(row[3+i], 64)
 	}
 	a.Time, _ = time.Parse(time.RFC3339Nano, row[7])
+	a.Distance, _ = strconv.ParseFloat(row[9], 64)
+	a.DataTime, _ = time.Parse(time.RFC3339Nano, row[10])
+	a.File = text.Uncell(row[11])
 	return a
 }
 

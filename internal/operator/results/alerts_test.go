@@ -31,10 +31,10 @@ func TestAnEpisodeGoesOnAcrossSavesAndCountsEachAlertOnce(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	const want = `device,first_row,last_row,records,peak_row,peak,blame,first_id,last_id,start,end
-a,5,6,2,6,4,'=x,,,1970-01-01T00:00:01Z,1970-01-01T00:00:03Z
-b,6,6,1,6,3,'=x,,,1970-01-01T00:00:02Z,1970-01-01T00:00:02Z
-a,9,9,1,9,1.5,'=x,,,1970-01-01T00:00:04Z,1970-01-01T00:00:04Z
+	const want = `device,first_row,last_row,records,peak_row,peak,blame,first_id,last_id,start,end,kind,data_start,data_end,file
+a,5,6,2,6,4,'=x,,,1970-01-01T00:00:01Z,1970-01-01T00:00:03Z,fault,,,
+b,6,6,1,6,3,'=x,,,1970-01-01T00:00:02Z,1970-01-01T00:00:02Z,fault,,,
+a,9,9,1,9,1.5,'=x,,,1970-01-01T00:00:04Z,1970-01-01T00:00:04Z,fault,,,
 `
 	if string(got) != want {
 		t.Errorf("the episodes are\n%s\nwant\n%s", got, want)

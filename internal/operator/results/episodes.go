@@ -1,6 +1,7 @@
 package results
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"time"
@@ -22,24 +23,33 @@ type Episode struct {
 	FirstID, LastID string
 	// Start and End are zero in a batch job.
 	Start, End time.Time
+	Kind       string
+	// DataStart and DataEnd are zero unless the source has times. File has the first record.
+	DataStart, DataEnd time.Time
+	File               string
 }
 
 func episodesFile(dir string) string { return outdir.Beside(dir, app.EpisodesFile) }
 
 var episodesHeader = []string{
 	"device", "first_row", "last_row", "records", "peak_row", "peak", "blame", "first_id", "last_id", "start", "end",
+	"kind", "data_start", "data_end", "file",
 }
 
 // extend adds a flagged record to its episode, which is its device's last or a new one.
 func extend(episodes []Episode, a Alert) []Episode {
 	e := continuedBy(episodes, a)
 	if e == nil {
-		episodes = append(episodes, Episode{Device: a.Device, FirstRow: a.Row, FirstID: a.ID, Start: a.Time})
+		episodes = append(episodes, Episode{
+			Device: a.Device, FirstRow: a.Row, FirstID: a.ID, Start: a.Time,
+			Kind: cmp.Or(a.Kind, app.Fault), DataStart: a.DataTime, File: a.File,
+		})
 		e = &episodes[len(episodes)-1]
 	}
 	e.LastRow = a.Row
 	e.LastID = a.ID
 	e.End = a.Time
+	e.DataEnd = a.DataTime
 	e.Records++
 	if a.Excess > e.Peak {
 		e.PeakRow = a.Row
@@ -69,7 +79,8 @@ func continuedBy(episodes []Episode, a Alert) *Episode {
 
 func (e Episode) write(table *csvout.Table) {
 	table.Text(e.Device).Int(e.FirstRow).Int(e.LastRow).Int(e.Records).Int(e.PeakRow).Floats(e.Peak)
-	table.Text(e.Blame, e.FirstID, e.LastID, stampOrEmpty(e.Start), stampOrEmpty(e.End)).End()
+	table.Text(e.Blame, e.FirstID, e.LastID, stampOrEmpty(e.Start), stampOrEmpty(e.End))
+	table.Text(e.Kind, stampOrEmpty(e.DataStart), stampOrEmpty(e.DataEnd), e.File).End()
 }
 
 func stampOrEmpty(t time.Time) string {
@@ -88,5 +99,9 @@ func parseEpisode(row []string) Episode {
 	e.Peak, _ = strconv.ParseFloat(row[5], 64)
 	e.Start, _ = time.Parse(time.RFC3339Nano, row[9])
 	e.End, _ = time.Parse(time.RFC3339Nano, row[10])
+	e.Kind = cmp.Or(text.Uncell(row[11]), app.Fault)
+	e.DataStart, _ = time.Parse(time.RFC3339Nano, row[12])
+	e.DataEnd, _ = time.Parse(time.RFC3339Nano, row[13])
+	e.File = text.Uncell(row[14])
 	return e
 }

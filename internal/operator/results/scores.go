@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/internal/base/csvout"
@@ -22,10 +23,16 @@ type Score struct {
 	Excess float64
 	// Blame names the column that weighs most in a flagged record.
 	Blame string
+	// DataTime is zero unless the source has times. File and Kind are set for a flagged record alone.
+	DataTime   time.Time
+	File, Kind string
 }
 
 func scoreOf(device string, s *wire.Score) Score {
-	return Score{Device: device, Row: s.GetRow(), ID: s.GetId(), Scores: s.Scores(), Excess: s.GetExcess(), Blame: s.GetBlame()}
+	return Score{
+		Device: device, Row: s.GetRow(), ID: s.GetId(), Scores: s.Scores(), Excess: s.GetExcess(), Blame: s.GetBlame(),
+		DataTime: app.DataTime(s), File: s.GetFile(), Kind: s.GetKind(),
+	}
 }
 
 func (s Score) flagged() bool { return s.Excess > 1 }
@@ -76,7 +83,8 @@ type Scores struct {
 
 // BeginScores adds the two files. limits and marked are as [app.Excess] takes them.
 func (s *Set) BeginScores(limits apps.Scores, marked bool) (*Scores, error) {
-	scores, err := s.beginTable(app.ScoresFile, "device", "row", "id", "t2", "residual", "eigenvector", "flagged", "blame")
+	scores, err := s.beginTable(app.ScoresFile, "device", "row", "id", "t2", "residual", "eigenvector", "flagged", "blame",
+		"distance", "data_time", "excess")
 	if err != nil {
 		return nil, err
 	}
@@ -94,7 +102,8 @@ func (w *Scores) AddDevice(device string, scores []*wire.Score) {
 		s := scoreOf(device, sent)
 		s.Excess = app.Excess(sent, w.limits, w.marked)
 		w.scores.Text(s.Device).Int(s.Row).Text(s.ID).Floats(s.T2, s.Residual, s.Eigenvector)
-		w.scores.Text(strconv.FormatBool(s.flagged()), s.Blame).End()
+		w.scores.Text(strconv.FormatBool(s.flagged()), s.Blame)
+		w.scores.FloatOrEmpty(s.Distance).Text(stampOrEmpty(s.DataTime)).Floats(s.Excess).End()
 		w.summary.addScore(s)
 		if s.flagged() {
 			episodes = extend(episodes, Alert{Score: s, Episode: sent.GetEpisode()})

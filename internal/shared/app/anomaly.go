@@ -82,7 +82,7 @@ func (anomaly) Fit(s *wire.Settings, model *apps.Model, outcome *wire.Outcome) e
 }
 
 func encodeScores(s apps.Scores) *wire.Score {
-	return &wire.Score{T2: s.T2, Residual: s.Residual, Eigenvector: s.Eigenvector}
+	return &wire.Score{T2: s.T2, Residual: s.Residual, Eigenvector: s.Eigenvector, Distance: s.Distance}
 }
 
 // Finish keeps what is released in pages until the operator fetches them. Where that

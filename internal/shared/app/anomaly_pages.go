@@ -15,6 +15,21 @@ import (
 
 const scoresPage = 8192
 
+// The kinds of episode. A score leaves its kind empty for a fault.
+const (
+	Fault  = "fault"
+	Silent = "silent"
+	Frozen = "frozen"
+)
+
+// DataTime returns the data's own time of a score, which is zero if the source has none.
+func DataTime(score *wire.Score) time.Time {
+	if score.GetDataMs() == 0 {
+		return time.Time{}
+	}
+	return time.UnixMilli(score.GetDataMs()).UTC()
+}
+
 // WriteAlerts writes the file of a live device that keeps its alerts to itself.
 func WriteAlerts(w io.Writer, alerts []*wire.Score) error {
 	file := csvout.NewTable(w, "row", "id", "t2", "residual", "eigenvector", "excess", "time", "blame")

@@ -115,9 +115,9 @@ func (s *Source) Fingerprints() string {
 	return s.GetFingerprint() + s.GetScored().GetFingerprint() + s.GetCalibration().GetFingerprint()
 }
 
-// Scores returns the three scores alone.
+// Scores returns the scores alone.
 func (s *Score) Scores() apps.Scores {
-	return apps.Scores{T2: s.GetT2(), Residual: s.GetResidual(), Eigenvector: s.GetEigenvector()}
+	return apps.Scores{T2: s.GetT2(), Residual: s.GetResidual(), Eigenvector: s.GetEigenvector(), Distance: s.GetDistance()}
 }
 
 // Size counts a cohort's records, and the devices that have any in it.

@@ -3019,7 +3019,8 @@ type Healthy struct {
 	Residual    []float64 `protobuf:"fixed64,3,rep,packed,name=residual,proto3" json:"residual,omitempty"`
 	Eigenvector []float64 `protobuf:"fixed64,4,rep,packed,name=eigenvector,proto3" json:"eigenvector,omitempty"`
 	// How many more flagged records chance could account for.
-	Allowance     float64 `protobuf:"fixed64,5,opt,name=allowance,proto3" json:"allowance,omitempty"`
+	Allowance     float64   `protobuf:"fixed64,5,opt,name=allowance,proto3" json:"allowance,omitempty"`
+	Distance      []float64 `protobuf:"fixed64,6,rep,packed,name=distance,proto3" json:"distance,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3089,6 +3090,147 @@ func (x *Healthy) GetAllowance() float64 {
 	return 0
 }
 
+func (x *Healthy) GetDistance() []float64 {
+	if x != nil {
+		return x.Distance
+	}
+	return nil
+}
+
+// Learnt is what a live device has worked out from its own recent records.
+type Learnt struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What they were scored under, and how many they were.
+	Under   string `protobuf:"bytes,1,opt,name=under,proto3" json:"under,omitempty"`
+	Records int64  `protobuf:"varint,2,opt,name=records,proto3" json:"records,omitempty"`
+	// For each column, the share of its variance that lies between blocks of time.
+	Drift []float64 `protobuf:"fixed64,3,rep,packed,name=drift,proto3" json:"drift,omitempty"`
+	// Held out, and before the margin.
+	Limits        *Score `protobuf:"bytes,4,opt,name=limits,proto3" json:"limits,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Learnt) Reset() {
+	*x = Learnt{}
+	mi := &file_wire_proto_msgTypes[34]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Learnt) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Learnt) ProtoMessage() {}
+
+func (x *Learnt) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[34]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Learnt.ProtoReflect.Descriptor instead.
+func (*Learnt) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{34}
+}
+
+func (x *Learnt) GetUnder() string {
+	if x != nil {
+		return x.Under
+	}
+	return ""
+}
+
+func (x *Learnt) GetRecords() int64 {
+	if x != nil {
+		return x.Records
+	}
+	return 0
+}
+
+func (x *Learnt) GetDrift() []float64 {
+	if x != nil {
+		return x.Drift
+	}
+	return nil
+}
+
+func (x *Learnt) GetLimits() *Score {
+	if x != nil {
+		return x.Limits
+	}
+	return nil
+}
+
+// Baseline is a device's own mean and deviation of each column. It never leaves the device.
+type Baseline struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Means      []float64              `protobuf:"fixed64,1,rep,packed,name=means,proto3" json:"means,omitempty"`
+	Deviations []float64              `protobuf:"fixed64,2,rep,packed,name=deviations,proto3" json:"deviations,omitempty"`
+	// The columns that it shares as constants.
+	Still         []int32 `protobuf:"varint,3,rep,packed,name=still,proto3" json:"still,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Baseline) Reset() {
+	*x = Baseline{}
+	mi := &file_wire_proto_msgTypes[35]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Baseline) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Baseline) ProtoMessage() {}
+
+func (x *Baseline) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[35]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Baseline.ProtoReflect.Descriptor instead.
+func (*Baseline) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{35}
+}
+
+func (x *Baseline) GetMeans() []float64 {
+	if x != nil {
+		return x.Means
+	}
+	return nil
+}
+
+func (x *Baseline) GetDeviations() []float64 {
+	if x != nil {
+		return x.Deviations
+	}
+	return nil
+}
+
+func (x *Baseline) GetStill() []int32 {
+	if x != nil {
+		return x.Still
+	}
+	return nil
+}
+
 // Episode is consecutive flagged records of one device.
 type Episode struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -3102,7 +3244,7 @@ type Episode struct {
 
 func (x *Episode) Reset() {
 	*x = Episode{}
-	mi := &file_wire_proto_msgTypes[34]
+	mi := &file_wire_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3114,7 +3256,7 @@ func (x *Episode) String() string {
 func (*Episode) ProtoMessage() {}
 
 func (x *Episode) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[34]
+	mi := &file_wire_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3127,7 +3269,7 @@ func (x *Episode) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Episode.ProtoReflect.Descriptor instead.
 func (*Episode) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{34}
+	return file_wire_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Episode) GetFirst() *Score {
@@ -3172,7 +3314,7 @@ type Message struct {
 
 func (x *Message) Reset() {
 	*x = Message{}
-	mi := &file_wire_proto_msgTypes[35]
+	mi := &file_wire_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3184,7 +3326,7 @@ func (x *Message) String() string {
 func (*Message) ProtoMessage() {}
 
 func (x *Message) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[35]
+	mi := &file_wire_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3197,7 +3339,7 @@ func (x *Message) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Message.ProtoReflect.Descriptor instead.
 func (*Message) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{35}
+	return file_wire_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *Message) GetId() string {
@@ -3244,7 +3386,7 @@ type Outbox struct {
 
 func (x *Outbox) Reset() {
 	*x = Outbox{}
-	mi := &file_wire_proto_msgTypes[36]
+	mi := &file_wire_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3256,7 +3398,7 @@ func (x *Outbox) String() string {
 func (*Outbox) ProtoMessage() {}
 
 func (x *Outbox) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[36]
+	mi := &file_wire_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3269,7 +3411,7 @@ func (x *Outbox) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outbox.ProtoReflect.Descriptor instead.
 func (*Outbox) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{36}
+	return file_wire_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *Outbox) GetMessages() []*Message {
@@ -3316,7 +3458,7 @@ type Receivers struct {
 
 func (x *Receivers) Reset() {
 	*x = Receivers{}
-	mi := &file_wire_proto_msgTypes[37]
+	mi := &file_wire_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3328,7 +3470,7 @@ func (x *Receivers) String() string {
 func (*Receivers) ProtoMessage() {}
 
 func (x *Receivers) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[37]
+	mi := &file_wire_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3341,7 +3483,7 @@ func (x *Receivers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receivers.ProtoReflect.Descriptor instead.
 func (*Receivers) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{37}
+	return file_wire_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *Receivers) GetList() []*Receiver {
@@ -3365,7 +3507,7 @@ type Receiver struct {
 
 func (x *Receiver) Reset() {
 	*x = Receiver{}
-	mi := &file_wire_proto_msgTypes[38]
+	mi := &file_wire_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3377,7 +3519,7 @@ func (x *Receiver) String() string {
 func (*Receiver) ProtoMessage() {}
 
 func (x *Receiver) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[38]
+	mi := &file_wire_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3390,7 +3532,7 @@ func (x *Receiver) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receiver.ProtoReflect.Descriptor instead.
 func (*Receiver) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{38}
+	return file_wire_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *Receiver) GetBroker() *Broker {
@@ -3441,7 +3583,7 @@ type Dismissal struct {
 
 func (x *Dismissal) Reset() {
 	*x = Dismissal{}
-	mi := &file_wire_proto_msgTypes[39]
+	mi := &file_wire_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3453,7 +3595,7 @@ func (x *Dismissal) String() string {
 func (*Dismissal) ProtoMessage() {}
 
 func (x *Dismissal) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[39]
+	mi := &file_wire_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3466,7 +3608,7 @@ func (x *Dismissal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Dismissal.ProtoReflect.Descriptor instead.
 func (*Dismissal) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{39}
+	return file_wire_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *Dismissal) GetDevice() string {
@@ -3504,7 +3646,7 @@ type AlertQuery struct {
 
 func (x *AlertQuery) Reset() {
 	*x = AlertQuery{}
-	mi := &file_wire_proto_msgTypes[40]
+	mi := &file_wire_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3516,7 +3658,7 @@ func (x *AlertQuery) String() string {
 func (*AlertQuery) ProtoMessage() {}
 
 func (x *AlertQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[40]
+	mi := &file_wire_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3529,7 +3671,7 @@ func (x *AlertQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AlertQuery.ProtoReflect.Descriptor instead.
 func (*AlertQuery) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{40}
+	return file_wire_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *AlertQuery) GetAfter() int64 {
@@ -3575,7 +3717,7 @@ type Alerts struct {
 
 func (x *Alerts) Reset() {
 	*x = Alerts{}
-	mi := &file_wire_proto_msgTypes[41]
+	mi := &file_wire_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3587,7 +3729,7 @@ func (x *Alerts) String() string {
 func (*Alerts) ProtoMessage() {}
 
 func (x *Alerts) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[41]
+	mi := &file_wire_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3600,7 +3742,7 @@ func (x *Alerts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Alerts.ProtoReflect.Descriptor instead.
 func (*Alerts) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{41}
+	return file_wire_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *Alerts) GetAlerts() []*Score {
@@ -3648,7 +3790,7 @@ type BatchID struct {
 
 func (x *BatchID) Reset() {
 	*x = BatchID{}
-	mi := &file_wire_proto_msgTypes[42]
+	mi := &file_wire_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3660,7 +3802,7 @@ func (x *BatchID) String() string {
 func (*BatchID) ProtoMessage() {}
 
 func (x *BatchID) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[42]
+	mi := &file_wire_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3673,7 +3815,7 @@ func (x *BatchID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BatchID.ProtoReflect.Descriptor instead.
 func (*BatchID) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{42}
+	return file_wire_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *BatchID) GetDevice() string {
@@ -3710,7 +3852,7 @@ type Header struct {
 
 func (x *Header) Reset() {
 	*x = Header{}
-	mi := &file_wire_proto_msgTypes[43]
+	mi := &file_wire_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3722,7 +3864,7 @@ func (x *Header) String() string {
 func (*Header) ProtoMessage() {}
 
 func (x *Header) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[43]
+	mi := &file_wire_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3735,7 +3877,7 @@ func (x *Header) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Header.ProtoReflect.Descriptor instead.
 func (*Header) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{43}
+	return file_wire_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *Header) GetId() *BatchID {
@@ -3807,7 +3949,7 @@ type Batch struct {
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_wire_proto_msgTypes[44]
+	mi := &file_wire_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3819,7 +3961,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[44]
+	mi := &file_wire_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3832,7 +3974,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{44}
+	return file_wire_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *Batch) GetHeader() *Header {
@@ -3902,7 +4044,7 @@ type Note struct {
 
 func (x *Note) Reset() {
 	*x = Note{}
-	mi := &file_wire_proto_msgTypes[45]
+	mi := &file_wire_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3914,7 +4056,7 @@ func (x *Note) String() string {
 func (*Note) ProtoMessage() {}
 
 func (x *Note) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[45]
+	mi := &file_wire_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3927,7 +4069,7 @@ func (x *Note) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Note.ProtoReflect.Descriptor instead.
 func (*Note) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{45}
+	return file_wire_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *Note) GetRowSteps() []int64 {
@@ -3995,7 +4137,7 @@ type Part struct {
 
 func (x *Part) Reset() {
 	*x = Part{}
-	mi := &file_wire_proto_msgTypes[46]
+	mi := &file_wire_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4007,7 +4149,7 @@ func (x *Part) String() string {
 func (*Part) ProtoMessage() {}
 
 func (x *Part) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[46]
+	mi := &file_wire_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4020,7 +4162,7 @@ func (x *Part) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Part.ProtoReflect.Descriptor instead.
 func (*Part) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{46}
+	return file_wire_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *Part) GetHeader() *Header {
@@ -4107,7 +4249,7 @@ type Forward struct {
 
 func (x *Forward) Reset() {
 	*x = Forward{}
-	mi := &file_wire_proto_msgTypes[47]
+	mi := &file_wire_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4119,7 +4261,7 @@ func (x *Forward) String() string {
 func (*Forward) ProtoMessage() {}
 
 func (x *Forward) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[47]
+	mi := &file_wire_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4132,7 +4274,7 @@ func (x *Forward) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Forward.ProtoReflect.Descriptor instead.
 func (*Forward) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{47}
+	return file_wire_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *Forward) GetHeader() *Header {
@@ -4188,7 +4330,7 @@ type Spooled struct {
 
 func (x *Spooled) Reset() {
 	*x = Spooled{}
-	mi := &file_wire_proto_msgTypes[48]
+	mi := &file_wire_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4200,7 +4342,7 @@ func (x *Spooled) String() string {
 func (*Spooled) ProtoMessage() {}
 
 func (x *Spooled) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[48]
+	mi := &file_wire_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4213,7 +4355,7 @@ func (x *Spooled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Spooled.ProtoReflect.Descriptor instead.
 func (*Spooled) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{48}
+	return file_wire_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *Spooled) GetBatch() *Batch {
@@ -4271,7 +4413,7 @@ type Cohort struct {
 
 func (x *Cohort) Reset() {
 	*x = Cohort{}
-	mi := &file_wire_proto_msgTypes[49]
+	mi := &file_wire_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4283,7 +4425,7 @@ func (x *Cohort) String() string {
 func (*Cohort) ProtoMessage() {}
 
 func (x *Cohort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[49]
+	mi := &file_wire_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4296,7 +4438,7 @@ func (x *Cohort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cohort.ProtoReflect.Descriptor instead.
 func (*Cohort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{49}
+	return file_wire_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *Cohort) GetNumber() int64 {
@@ -4334,7 +4476,7 @@ type Span struct {
 
 func (x *Span) Reset() {
 	*x = Span{}
-	mi := &file_wire_proto_msgTypes[50]
+	mi := &file_wire_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4346,7 +4488,7 @@ func (x *Span) String() string {
 func (*Span) ProtoMessage() {}
 
 func (x *Span) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[50]
+	mi := &file_wire_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4359,7 +4501,7 @@ func (x *Span) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Span.ProtoReflect.Descriptor instead.
 func (*Span) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{50}
+	return file_wire_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *Span) GetDevice() string {
@@ -4413,7 +4555,7 @@ type Ledger struct {
 
 func (x *Ledger) Reset() {
 	*x = Ledger{}
-	mi := &file_wire_proto_msgTypes[51]
+	mi := &file_wire_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4425,7 +4567,7 @@ func (x *Ledger) String() string {
 func (*Ledger) ProtoMessage() {}
 
 func (x *Ledger) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[51]
+	mi := &file_wire_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4438,7 +4580,7 @@ func (x *Ledger) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ledger.ProtoReflect.Descriptor instead.
 func (*Ledger) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{51}
+	return file_wire_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *Ledger) GetLatest() *Cohort {
@@ -4480,7 +4622,7 @@ type Counted struct {
 
 func (x *Counted) Reset() {
 	*x = Counted{}
-	mi := &file_wire_proto_msgTypes[52]
+	mi := &file_wire_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4492,7 +4634,7 @@ func (x *Counted) String() string {
 func (*Counted) ProtoMessage() {}
 
 func (x *Counted) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[52]
+	mi := &file_wire_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4505,7 +4647,7 @@ func (x *Counted) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Counted.ProtoReflect.Descriptor instead.
 func (*Counted) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{52}
+	return file_wire_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *Counted) GetTallies() *Note {
@@ -4541,7 +4683,7 @@ type Projection struct {
 
 func (x *Projection) Reset() {
 	*x = Projection{}
-	mi := &file_wire_proto_msgTypes[53]
+	mi := &file_wire_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4553,7 +4695,7 @@ func (x *Projection) String() string {
 func (*Projection) ProtoMessage() {}
 
 func (x *Projection) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[53]
+	mi := &file_wire_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4566,7 +4708,7 @@ func (x *Projection) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projection.ProtoReflect.Descriptor instead.
 func (*Projection) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{53}
+	return file_wire_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *Projection) GetCohort() int64 {
@@ -4640,7 +4782,7 @@ type Projected struct {
 
 func (x *Projected) Reset() {
 	*x = Projected{}
-	mi := &file_wire_proto_msgTypes[54]
+	mi := &file_wire_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4652,7 +4794,7 @@ func (x *Projected) String() string {
 func (*Projected) ProtoMessage() {}
 
 func (x *Projected) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[54]
+	mi := &file_wire_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4665,7 +4807,7 @@ func (x *Projected) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projected.ProtoReflect.Descriptor instead.
 func (*Projected) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{54}
+	return file_wire_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *Projected) GetRecords() int32 {
@@ -4712,7 +4854,7 @@ type Floats struct {
 
 func (x *Floats) Reset() {
 	*x = Floats{}
-	mi := &file_wire_proto_msgTypes[55]
+	mi := &file_wire_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4724,7 +4866,7 @@ func (x *Floats) String() string {
 func (*Floats) ProtoMessage() {}
 
 func (x *Floats) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[55]
+	mi := &file_wire_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4737,7 +4879,7 @@ func (x *Floats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Floats.ProtoReflect.Descriptor instead.
 func (*Floats) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{55}
+	return file_wire_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *Floats) GetValues() []float64 {
@@ -4758,14 +4900,16 @@ type Notice struct {
 	// Under share_results.
 	Result *Result `protobuf:"bytes,4,opt,name=result,proto3" json:"result,omitempty"`
 	// What the model was made under.
-	Tuning        *Tuning `protobuf:"bytes,5,opt,name=tuning,proto3" json:"tuning,omitempty"`
+	Tuning *Tuning `protobuf:"bytes,5,opt,name=tuning,proto3" json:"tuning,omitempty"`
+	// For held-out limits in a live job: which of the device's own records are in the model.
+	Own           []*Span `protobuf:"bytes,6,rep,name=own,proto3" json:"own,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Notice) Reset() {
 	*x = Notice{}
-	mi := &file_wire_proto_msgTypes[56]
+	mi := &file_wire_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4777,7 +4921,7 @@ func (x *Notice) String() string {
 func (*Notice) ProtoMessage() {}
 
 func (x *Notice) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[56]
+	mi := &file_wire_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4790,7 +4934,7 @@ func (x *Notice) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Notice.ProtoReflect.Descriptor instead.
 func (*Notice) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{56}
+	return file_wire_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *Notice) GetEpoch() int64 {
@@ -4828,21 +4972,30 @@ func (x *Notice) GetTuning() *Tuning {
 	return nil
 }
 
+func (x *Notice) GetOwn() []*Span {
+	if x != nil {
+		return x.Own
+	}
+	return nil
+}
+
 type Detector struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Means         []float64              `protobuf:"fixed64,1,rep,packed,name=means,proto3" json:"means,omitempty"`
-	Scales        []float64              `protobuf:"fixed64,2,rep,packed,name=scales,proto3" json:"scales,omitempty"`
-	Eigenvalues   []float64              `protobuf:"fixed64,3,rep,packed,name=eigenvalues,proto3" json:"eigenvalues,omitempty"`
-	Eigenvectors  []float64              `protobuf:"fixed64,4,rep,packed,name=eigenvectors,proto3" json:"eigenvectors,omitempty"`
-	Kept          int32                  `protobuf:"varint,5,opt,name=kept,proto3" json:"kept,omitempty"`
-	Limits        *Score                 `protobuf:"bytes,6,opt,name=limits,proto3" json:"limits,omitempty"`
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	Means        []float64              `protobuf:"fixed64,1,rep,packed,name=means,proto3" json:"means,omitempty"`
+	Scales       []float64              `protobuf:"fixed64,2,rep,packed,name=scales,proto3" json:"scales,omitempty"`
+	Eigenvalues  []float64              `protobuf:"fixed64,3,rep,packed,name=eigenvalues,proto3" json:"eigenvalues,omitempty"`
+	Eigenvectors []float64              `protobuf:"fixed64,4,rep,packed,name=eigenvectors,proto3" json:"eigenvectors,omitempty"`
+	Kept         int32                  `protobuf:"varint,5,opt,name=kept,proto3" json:"kept,omitempty"`
+	Limits       *Score                 `protobuf:"bytes,6,opt,name=limits,proto3" json:"limits,omitempty"`
+	// For held-out limits: the records in the model.
+	Records       int64 `protobuf:"varint,7,opt,name=records,proto3" json:"records,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Detector) Reset() {
 	*x = Detector{}
-	mi := &file_wire_proto_msgTypes[57]
+	mi := &file_wire_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4854,7 +5007,7 @@ func (x *Detector) String() string {
 func (*Detector) ProtoMessage() {}
 
 func (x *Detector) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[57]
+	mi := &file_wire_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4867,7 +5020,7 @@ func (x *Detector) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Detector.ProtoReflect.Descriptor instead.
 func (*Detector) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{57}
+	return file_wire_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *Detector) GetMeans() []float64 {
@@ -4912,6 +5065,13 @@ func (x *Detector) GetLimits() *Score {
 	return nil
 }
 
+func (x *Detector) GetRecords() int64 {
+	if x != nil {
+		return x.Records
+	}
+	return 0
+}
+
 type Score struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	Row         int64                  `protobuf:"varint,1,opt,name=row,proto3" json:"row,omitempty"`
@@ -4925,15 +5085,22 @@ type Score struct {
 	// Set where the scores are rounded, and so may not show it.
 	Flagged bool `protobuf:"varint,8,opt,name=flagged,proto3" json:"flagged,omitempty"`
 	// Of a flagged record: the column that weighs most in it, and the row at which its episode began.
-	Blame         string `protobuf:"bytes,9,opt,name=blame,proto3" json:"blame,omitempty"`
-	Episode       int64  `protobuf:"varint,10,opt,name=episode,proto3" json:"episode,omitempty"`
+	Blame   string `protobuf:"bytes,9,opt,name=blame,proto3" json:"blame,omitempty"`
+	Episode int64  `protobuf:"varint,10,opt,name=episode,proto3" json:"episode,omitempty"`
+	// Set in a job that flags on it.
+	Distance float64 `protobuf:"fixed64,11,opt,name=distance,proto3" json:"distance,omitempty"`
+	// The data's own time, or 0. A flagged record also has the name of its file.
+	DataMs int64  `protobuf:"varint,12,opt,name=data_ms,json=dataMs,proto3" json:"data_ms,omitempty"`
+	File   string `protobuf:"bytes,13,opt,name=file,proto3" json:"file,omitempty"`
+	// That of its episode: empty for a fault, "silent" or "frozen".
+	Kind          string `protobuf:"bytes,14,opt,name=kind,proto3" json:"kind,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Score) Reset() {
 	*x = Score{}
-	mi := &file_wire_proto_msgTypes[58]
+	mi := &file_wire_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4945,7 +5112,7 @@ func (x *Score) String() string {
 func (*Score) ProtoMessage() {}
 
 func (x *Score) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[58]
+	mi := &file_wire_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4958,7 +5125,7 @@ func (x *Score) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Score.ProtoReflect.Descriptor instead.
 func (*Score) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{58}
+	return file_wire_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *Score) GetRow() int64 {
@@ -5031,6 +5198,34 @@ func (x *Score) GetEpisode() int64 {
 	return 0
 }
 
+func (x *Score) GetDistance() float64 {
+	if x != nil {
+		return x.Distance
+	}
+	return 0
+}
+
+func (x *Score) GetDataMs() int64 {
+	if x != nil {
+		return x.DataMs
+	}
+	return 0
+}
+
+func (x *Score) GetFile() string {
+	if x != nil {
+		return x.File
+	}
+	return ""
+}
+
+func (x *Score) GetKind() string {
+	if x != nil {
+		return x.Kind
+	}
+	return ""
+}
+
 type Page struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Number        int64                  `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
@@ -5040,7 +5235,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_wire_proto_msgTypes[59]
+	mi := &file_wire_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5052,7 +5247,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[59]
+	mi := &file_wire_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5065,7 +5260,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{59}
+	return file_wire_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *Page) GetNumber() int64 {
@@ -5082,14 +5277,16 @@ type Scores struct {
 	// The records that were scored for this page, and are not on it.
 	Withheld int64 `protobuf:"varint,3,opt,name=withheld,proto3" json:"withheld,omitempty"`
 	// The rows of a second file that could not be scored.
-	Skipped       int64 `protobuf:"varint,4,opt,name=skipped,proto3" json:"skipped,omitempty"`
+	Skipped int64 `protobuf:"varint,4,opt,name=skipped,proto3" json:"skipped,omitempty"`
+	// On the last page: the columns that drift on this device.
+	Drifting      []string `protobuf:"bytes,5,rep,name=drifting,proto3" json:"drifting,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Scores) Reset() {
 	*x = Scores{}
-	mi := &file_wire_proto_msgTypes[60]
+	mi := &file_wire_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5101,7 +5298,7 @@ func (x *Scores) String() string {
 func (*Scores) ProtoMessage() {}
 
 func (x *Scores) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[60]
+	mi := &file_wire_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5114,7 +5311,7 @@ func (x *Scores) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Scores.ProtoReflect.Descriptor instead.
 func (*Scores) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{60}
+	return file_wire_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *Scores) GetScores() []*Score {
@@ -5143,6 +5340,13 @@ func (x *Scores) GetSkipped() int64 {
 		return x.Skipped
 	}
 	return 0
+}
+
+func (x *Scores) GetDrifting() []string {
+	if x != nil {
+		return x.Drifting
+	}
+	return nil
 }
 
 // Result is what the left node gives the operator.
@@ -5187,7 +5391,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_wire_proto_msgTypes[61]
+	mi := &file_wire_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5199,7 +5403,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[61]
+	mi := &file_wire_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5212,7 +5416,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{61}
+	return file_wire_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *Result) GetCohort() *Cohort {
@@ -5397,7 +5601,7 @@ type Window struct {
 
 func (x *Window) Reset() {
 	*x = Window{}
-	mi := &file_wire_proto_msgTypes[62]
+	mi := &file_wire_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5409,7 +5613,7 @@ func (x *Window) String() string {
 func (*Window) ProtoMessage() {}
 
 func (x *Window) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[62]
+	mi := &file_wire_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5422,7 +5626,7 @@ func (x *Window) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Window.ProtoReflect.Descriptor instead.
 func (*Window) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{62}
+	return file_wire_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *Window) GetNumber() int64 {
@@ -5480,7 +5684,7 @@ type Outcome struct {
 
 func (x *Outcome) Reset() {
 	*x = Outcome{}
-	mi := &file_wire_proto_msgTypes[63]
+	mi := &file_wire_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5492,7 +5696,7 @@ func (x *Outcome) String() string {
 func (*Outcome) ProtoMessage() {}
 
 func (x *Outcome) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[63]
+	mi := &file_wire_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5505,7 +5709,7 @@ func (x *Outcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outcome.ProtoReflect.Descriptor instead.
 func (*Outcome) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{63}
+	return file_wire_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *Outcome) GetResult() *Result {
@@ -5585,7 +5789,7 @@ type Evidence struct {
 
 func (x *Evidence) Reset() {
 	*x = Evidence{}
-	mi := &file_wire_proto_msgTypes[64]
+	mi := &file_wire_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5597,7 +5801,7 @@ func (x *Evidence) String() string {
 func (*Evidence) ProtoMessage() {}
 
 func (x *Evidence) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[64]
+	mi := &file_wire_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5610,7 +5814,7 @@ func (x *Evidence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Evidence.ProtoReflect.Descriptor instead.
 func (*Evidence) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{64}
+	return file_wire_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *Evidence) GetTags() []byte {
@@ -5688,13 +5892,15 @@ type Status struct {
 	LeftBecause string `protobuf:"bytes,34,opt,name=left_because,json=leftBecause,proto3" json:"left_because,omitempty"`
 	// On a live device: how often a receiver has refused a message for good.
 	MessagesRefused int64 `protobuf:"varint,35,opt,name=messages_refused,json=messagesRefused,proto3" json:"messages_refused,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// On a live device: the columns that drift.
+	Drifting      []string `protobuf:"bytes,36,rep,name=drifting,proto3" json:"drifting,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Status) Reset() {
 	*x = Status{}
-	mi := &file_wire_proto_msgTypes[65]
+	mi := &file_wire_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5706,7 +5912,7 @@ func (x *Status) String() string {
 func (*Status) ProtoMessage() {}
 
 func (x *Status) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[65]
+	mi := &file_wire_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5719,7 +5925,7 @@ func (x *Status) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Status.ProtoReflect.Descriptor instead.
 func (*Status) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{65}
+	return file_wire_proto_rawDescGZIP(), []int{67}
 }
 
 func (x *Status) GetRun() string {
@@ -5967,6 +6173,13 @@ func (x *Status) GetMessagesRefused() int64 {
 	return 0
 }
 
+func (x *Status) GetDrifting() []string {
+	if x != nil {
+		return x.Drifting
+	}
+	return nil
+}
+
 // Effort is one node's part in one phase.
 type Effort struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -5978,7 +6191,7 @@ type Effort struct {
 
 func (x *Effort) Reset() {
 	*x = Effort{}
-	mi := &file_wire_proto_msgTypes[66]
+	mi := &file_wire_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5990,7 +6203,7 @@ func (x *Effort) String() string {
 func (*Effort) ProtoMessage() {}
 
 func (x *Effort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[66]
+	mi := &file_wire_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6003,7 +6216,7 @@ func (x *Effort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Effort.ProtoReflect.Descriptor instead.
 func (*Effort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{66}
+	return file_wire_proto_rawDescGZIP(), []int{68}
 }
 
 func (x *Effort) GetElapsedNs() int64 {
@@ -6046,7 +6259,7 @@ type Setup struct {
 
 func (x *Setup) Reset() {
 	*x = Setup{}
-	mi := &file_wire_proto_msgTypes[67]
+	mi := &file_wire_proto_msgTypes[69]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6058,7 +6271,7 @@ func (x *Setup) String() string {
 func (*Setup) ProtoMessage() {}
 
 func (x *Setup) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[67]
+	mi := &file_wire_proto_msgTypes[69]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6071,7 +6284,7 @@ func (x *Setup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Setup.ProtoReflect.Descriptor instead.
 func (*Setup) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{67}
+	return file_wire_proto_rawDescGZIP(), []int{69}
 }
 
 func (x *Setup) GetNode() string {
@@ -6163,7 +6376,7 @@ type Probe struct {
 
 func (x *Probe) Reset() {
 	*x = Probe{}
-	mi := &file_wire_proto_msgTypes[68]
+	mi := &file_wire_proto_msgTypes[70]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6175,7 +6388,7 @@ func (x *Probe) String() string {
 func (*Probe) ProtoMessage() {}
 
 func (x *Probe) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[68]
+	mi := &file_wire_proto_msgTypes[70]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6188,7 +6401,7 @@ func (x *Probe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Probe.ProtoReflect.Descriptor instead.
 func (*Probe) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{68}
+	return file_wire_proto_rawDescGZIP(), []int{70}
 }
 
 func (x *Probe) GetSettings() *Settings {
@@ -6237,7 +6450,7 @@ type Findings struct {
 
 func (x *Findings) Reset() {
 	*x = Findings{}
-	mi := &file_wire_proto_msgTypes[69]
+	mi := &file_wire_proto_msgTypes[71]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6249,7 +6462,7 @@ func (x *Findings) String() string {
 func (*Findings) ProtoMessage() {}
 
 func (x *Findings) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[69]
+	mi := &file_wire_proto_msgTypes[71]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6262,7 +6475,7 @@ func (x *Findings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Findings.ProtoReflect.Descriptor instead.
 func (*Findings) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{69}
+	return file_wire_proto_rawDescGZIP(), []int{71}
 }
 
 func (x *Findings) GetPin() string {
@@ -6360,7 +6573,7 @@ type OwnerCard struct {
 
 func (x *OwnerCard) Reset() {
 	*x = OwnerCard{}
-	mi := &file_wire_proto_msgTypes[70]
+	mi := &file_wire_proto_msgTypes[72]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6372,7 +6585,7 @@ func (x *OwnerCard) String() string {
 func (*OwnerCard) ProtoMessage() {}
 
 func (x *OwnerCard) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[70]
+	mi := &file_wire_proto_msgTypes[72]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6385,7 +6598,7 @@ func (x *OwnerCard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OwnerCard.ProtoReflect.Descriptor instead.
 func (*OwnerCard) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{70}
+	return file_wire_proto_rawDescGZIP(), []int{72}
 }
 
 func (x *OwnerCard) GetFormatVersion() int32 {
@@ -6421,7 +6634,7 @@ type Federation struct {
 
 func (x *Federation) Reset() {
 	*x = Federation{}
-	mi := &file_wire_proto_msgTypes[71]
+	mi := &file_wire_proto_msgTypes[73]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6433,7 +6646,7 @@ func (x *Federation) String() string {
 func (*Federation) ProtoMessage() {}
 
 func (x *Federation) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[71]
+	mi := &file_wire_proto_msgTypes[73]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6446,7 +6659,7 @@ func (x *Federation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Federation.ProtoReflect.Descriptor instead.
 func (*Federation) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{71}
+	return file_wire_proto_rawDescGZIP(), []int{73}
 }
 
 func (x *Federation) GetFormatVersion() int32 {
@@ -6488,7 +6701,7 @@ type NodeCard struct {
 
 func (x *NodeCard) Reset() {
 	*x = NodeCard{}
-	mi := &file_wire_proto_msgTypes[72]
+	mi := &file_wire_proto_msgTypes[74]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6500,7 +6713,7 @@ func (x *NodeCard) String() string {
 func (*NodeCard) ProtoMessage() {}
 
 func (x *NodeCard) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[72]
+	mi := &file_wire_proto_msgTypes[74]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6513,7 +6726,7 @@ func (x *NodeCard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeCard.ProtoReflect.Descriptor instead.
 func (*NodeCard) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{72}
+	return file_wire_proto_rawDescGZIP(), []int{74}
 }
 
 func (x *NodeCard) GetFormatVersion() int32 {
@@ -6592,7 +6805,7 @@ type Enrolment struct {
 
 func (x *Enrolment) Reset() {
 	*x = Enrolment{}
-	mi := &file_wire_proto_msgTypes[73]
+	mi := &file_wire_proto_msgTypes[75]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6604,7 +6817,7 @@ func (x *Enrolment) String() string {
 func (*Enrolment) ProtoMessage() {}
 
 func (x *Enrolment) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[73]
+	mi := &file_wire_proto_msgTypes[75]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6617,7 +6830,7 @@ func (x *Enrolment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Enrolment.ProtoReflect.Descriptor instead.
 func (*Enrolment) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{73}
+	return file_wire_proto_rawDescGZIP(), []int{75}
 }
 
 func (x *Enrolment) GetOwner() string {
@@ -6659,7 +6872,7 @@ type EnrolmentKey struct {
 
 func (x *EnrolmentKey) Reset() {
 	*x = EnrolmentKey{}
-	mi := &file_wire_proto_msgTypes[74]
+	mi := &file_wire_proto_msgTypes[76]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6671,7 +6884,7 @@ func (x *EnrolmentKey) String() string {
 func (*EnrolmentKey) ProtoMessage() {}
 
 func (x *EnrolmentKey) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[74]
+	mi := &file_wire_proto_msgTypes[76]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6684,7 +6897,7 @@ func (x *EnrolmentKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnrolmentKey.ProtoReflect.Descriptor instead.
 func (*EnrolmentKey) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{74}
+	return file_wire_proto_rawDescGZIP(), []int{76}
 }
 
 func (x *EnrolmentKey) GetFormatVersion() int32 {
@@ -6721,7 +6934,7 @@ type Revocation struct {
 
 func (x *Revocation) Reset() {
 	*x = Revocation{}
-	mi := &file_wire_proto_msgTypes[75]
+	mi := &file_wire_proto_msgTypes[77]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6733,7 +6946,7 @@ func (x *Revocation) String() string {
 func (*Revocation) ProtoMessage() {}
 
 func (x *Revocation) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[75]
+	mi := &file_wire_proto_msgTypes[77]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6746,7 +6959,7 @@ func (x *Revocation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Revocation.ProtoReflect.Descriptor instead.
 func (*Revocation) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{75}
+	return file_wire_proto_rawDescGZIP(), []int{77}
 }
 
 func (x *Revocation) GetFormatVersion() int32 {
@@ -6788,7 +7001,7 @@ type Imprint_Column struct {
 
 func (x *Imprint_Column) Reset() {
 	*x = Imprint_Column{}
-	mi := &file_wire_proto_msgTypes[76]
+	mi := &file_wire_proto_msgTypes[78]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6800,7 +7013,7 @@ func (x *Imprint_Column) String() string {
 func (*Imprint_Column) ProtoMessage() {}
 
 func (x *Imprint_Column) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[76]
+	mi := &file_wire_proto_msgTypes[78]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7133,13 +7346,25 @@ const file_wire_proto_rawDesc = "" +
 	"\x03key\x18\x06 \x01(\x06R\x03key\"a\n" +
 	"\aScoring\x12(\n" +
 	"\x06recent\x18\x01 \x03(\v2\x10.fogsvd.v1.ScoreR\x06recent\x12,\n" +
-	"\aepisode\x18\x02 \x01(\v2\x12.fogsvd.v1.EpisodeR\aepisode\"\x8b\x01\n" +
+	"\aepisode\x18\x02 \x01(\v2\x12.fogsvd.v1.EpisodeR\aepisode\"\xa7\x01\n" +
 	"\aHealthy\x12\x14\n" +
 	"\x05under\x18\x01 \x01(\tR\x05under\x12\x0e\n" +
 	"\x02t2\x18\x02 \x03(\x01R\x02t2\x12\x1a\n" +
 	"\bresidual\x18\x03 \x03(\x01R\bresidual\x12 \n" +
 	"\veigenvector\x18\x04 \x03(\x01R\veigenvector\x12\x1c\n" +
-	"\tallowance\x18\x05 \x01(\x01R\tallowance\"\x97\x01\n" +
+	"\tallowance\x18\x05 \x01(\x01R\tallowance\x12\x1a\n" +
+	"\bdistance\x18\x06 \x03(\x01R\bdistance\"x\n" +
+	"\x06Learnt\x12\x14\n" +
+	"\x05under\x18\x01 \x01(\tR\x05under\x12\x18\n" +
+	"\arecords\x18\x02 \x01(\x03R\arecords\x12\x14\n" +
+	"\x05drift\x18\x03 \x03(\x01R\x05drift\x12(\n" +
+	"\x06limits\x18\x04 \x01(\v2\x10.fogsvd.v1.ScoreR\x06limits\"V\n" +
+	"\bBaseline\x12\x14\n" +
+	"\x05means\x18\x01 \x03(\x01R\x05means\x12\x1e\n" +
+	"\n" +
+	"deviations\x18\x02 \x03(\x01R\n" +
+	"deviations\x12\x14\n" +
+	"\x05still\x18\x03 \x03(\x05R\x05still\"\x97\x01\n" +
 	"\aEpisode\x12&\n" +
 	"\x05first\x18\x01 \x01(\v2\x10.fogsvd.v1.ScoreR\x05first\x12$\n" +
 	"\x04last\x18\x02 \x01(\v2\x10.fogsvd.v1.ScoreR\x04last\x12$\n" +
@@ -7276,20 +7501,22 @@ const file_wire_proto_rawDesc = "" +
 	"\texponents\x18\x04 \x03(\x11R\texponents\x12\x14\n" +
 	"\x05clear\x18\x05 \x03(\x01R\x05clear\" \n" +
 	"\x06Floats\x12\x16\n" +
-	"\x06values\x18\x01 \x03(\x01R\x06values\"\xb9\x01\n" +
+	"\x06values\x18\x01 \x03(\x01R\x06values\"\xdc\x01\n" +
 	"\x06Notice\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x03R\x05epoch\x12/\n" +
 	"\bdetector\x18\x02 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\x12\x12\n" +
 	"\x04next\x18\x03 \x01(\x03R\x04next\x12)\n" +
 	"\x06result\x18\x04 \x01(\v2\x11.fogsvd.v1.ResultR\x06result\x12)\n" +
-	"\x06tuning\x18\x05 \x01(\v2\x11.fogsvd.v1.TuningR\x06tuning\"\xbc\x01\n" +
+	"\x06tuning\x18\x05 \x01(\v2\x11.fogsvd.v1.TuningR\x06tuning\x12!\n" +
+	"\x03own\x18\x06 \x03(\v2\x0f.fogsvd.v1.SpanR\x03own\"\xd6\x01\n" +
 	"\bDetector\x12\x14\n" +
 	"\x05means\x18\x01 \x03(\x01R\x05means\x12\x16\n" +
 	"\x06scales\x18\x02 \x03(\x01R\x06scales\x12 \n" +
 	"\veigenvalues\x18\x03 \x03(\x01R\veigenvalues\x12\"\n" +
 	"\feigenvectors\x18\x04 \x03(\x01R\feigenvectors\x12\x12\n" +
 	"\x04kept\x18\x05 \x01(\x05R\x04kept\x12(\n" +
-	"\x06limits\x18\x06 \x01(\v2\x10.fogsvd.v1.ScoreR\x06limits\"\xf2\x01\n" +
+	"\x06limits\x18\x06 \x01(\v2\x10.fogsvd.v1.ScoreR\x06limits\x12\x18\n" +
+	"\arecords\x18\a \x01(\x03R\arecords\"\xcf\x02\n" +
 	"\x05Score\x12\x10\n" +
 	"\x03row\x18\x01 \x01(\x03R\x03row\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x0e\n" +
@@ -7301,14 +7528,19 @@ const file_wire_proto_rawDesc = "" +
 	"\aflagged\x18\b \x01(\bR\aflagged\x12\x14\n" +
 	"\x05blame\x18\t \x01(\tR\x05blame\x12\x18\n" +
 	"\aepisode\x18\n" +
-	" \x01(\x03R\aepisode\"\x1e\n" +
+	" \x01(\x03R\aepisode\x12\x1a\n" +
+	"\bdistance\x18\v \x01(\x01R\bdistance\x12\x17\n" +
+	"\adata_ms\x18\f \x01(\x03R\x06dataMs\x12\x12\n" +
+	"\x04file\x18\r \x01(\tR\x04file\x12\x12\n" +
+	"\x04kind\x18\x0e \x01(\tR\x04kind\"\x1e\n" +
 	"\x04Page\x12\x16\n" +
-	"\x06number\x18\x01 \x01(\x03R\x06number\"|\n" +
+	"\x06number\x18\x01 \x01(\x03R\x06number\"\x98\x01\n" +
 	"\x06Scores\x12(\n" +
 	"\x06scores\x18\x01 \x03(\v2\x10.fogsvd.v1.ScoreR\x06scores\x12\x12\n" +
 	"\x04last\x18\x02 \x01(\bR\x04last\x12\x1a\n" +
 	"\bwithheld\x18\x03 \x01(\x03R\bwithheld\x12\x18\n" +
-	"\askipped\x18\x04 \x01(\x03R\askipped\"\xa1\x06\n" +
+	"\askipped\x18\x04 \x01(\x03R\askipped\x12\x1a\n" +
+	"\bdrifting\x18\x05 \x03(\tR\bdrifting\"\xa1\x06\n" +
 	"\x06Result\x12)\n" +
 	"\x06cohort\x18\x01 \x01(\v2\x11.fogsvd.v1.CohortR\x06cohort\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\x03R\arecords\x12\x16\n" +
@@ -7365,7 +7597,7 @@ const file_wire_proto_rawDesc = "" +
 	"\bEvidence\x12\x12\n" +
 	"\x04tags\x18\x01 \x01(\fR\x04tags\x12\x12\n" +
 	"\x04gram\x18\x02 \x01(\fR\x04gram\x12/\n" +
-	"\bdetector\x18\x03 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\"\xb7\b\n" +
+	"\bdetector\x18\x03 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\"\xd3\b\n" +
 	"\x06Status\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x12\x14\n" +
@@ -7405,7 +7637,8 @@ const file_wire_proto_rawDesc = "" +
 	"\x10messages_dropped\x18  \x01(\x03R\x0fmessagesDropped\x12\x19\n" +
 	"\bleft_run\x18! \x01(\tR\aleftRun\x12!\n" +
 	"\fleft_because\x18\" \x01(\tR\vleftBecause\x12)\n" +
-	"\x10messages_refused\x18# \x01(\x03R\x0fmessagesRefused\x1aM\n" +
+	"\x10messages_refused\x18# \x01(\x03R\x0fmessagesRefused\x12\x1a\n" +
+	"\bdrifting\x18$ \x03(\tR\bdrifting\x1aM\n" +
 	"\fEffortsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
 	"\x05value\x18\x02 \x01(\v2\x11.fogsvd.v1.EffortR\x05value:\x028\x01\"=\n" +
@@ -7497,7 +7730,7 @@ func file_wire_proto_rawDescGZIP() []byte {
 }
 
 var file_wire_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 83)
+var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 85)
 var file_wire_proto_goTypes = []any{
 	(Refusal_Reason)(0),    // 0: fogsvd.v1.Refusal.Reason
 	(*Empty)(nil),          // 1: fogsvd.v1.Empty
@@ -7534,58 +7767,60 @@ var file_wire_proto_goTypes = []any{
 	(*Reading)(nil),        // 32: fogsvd.v1.Reading
 	(*Scoring)(nil),        // 33: fogsvd.v1.Scoring
 	(*Healthy)(nil),        // 34: fogsvd.v1.Healthy
-	(*Episode)(nil),        // 35: fogsvd.v1.Episode
-	(*Message)(nil),        // 36: fogsvd.v1.Message
-	(*Outbox)(nil),         // 37: fogsvd.v1.Outbox
-	(*Receivers)(nil),      // 38: fogsvd.v1.Receivers
-	(*Receiver)(nil),       // 39: fogsvd.v1.Receiver
-	(*Dismissal)(nil),      // 40: fogsvd.v1.Dismissal
-	(*AlertQuery)(nil),     // 41: fogsvd.v1.AlertQuery
-	(*Alerts)(nil),         // 42: fogsvd.v1.Alerts
-	(*BatchID)(nil),        // 43: fogsvd.v1.BatchID
-	(*Header)(nil),         // 44: fogsvd.v1.Header
-	(*Batch)(nil),          // 45: fogsvd.v1.Batch
-	(*Note)(nil),           // 46: fogsvd.v1.Note
-	(*Part)(nil),           // 47: fogsvd.v1.Part
-	(*Forward)(nil),        // 48: fogsvd.v1.Forward
-	(*Spooled)(nil),        // 49: fogsvd.v1.Spooled
-	(*Cohort)(nil),         // 50: fogsvd.v1.Cohort
-	(*Span)(nil),           // 51: fogsvd.v1.Span
-	(*Ledger)(nil),         // 52: fogsvd.v1.Ledger
-	(*Counted)(nil),        // 53: fogsvd.v1.Counted
-	(*Projection)(nil),     // 54: fogsvd.v1.Projection
-	(*Projected)(nil),      // 55: fogsvd.v1.Projected
-	(*Floats)(nil),         // 56: fogsvd.v1.Floats
-	(*Notice)(nil),         // 57: fogsvd.v1.Notice
-	(*Detector)(nil),       // 58: fogsvd.v1.Detector
-	(*Score)(nil),          // 59: fogsvd.v1.Score
-	(*Page)(nil),           // 60: fogsvd.v1.Page
-	(*Scores)(nil),         // 61: fogsvd.v1.Scores
-	(*Result)(nil),         // 62: fogsvd.v1.Result
-	(*Window)(nil),         // 63: fogsvd.v1.Window
-	(*Outcome)(nil),        // 64: fogsvd.v1.Outcome
-	(*Evidence)(nil),       // 65: fogsvd.v1.Evidence
-	(*Status)(nil),         // 66: fogsvd.v1.Status
-	(*Effort)(nil),         // 67: fogsvd.v1.Effort
-	(*Setup)(nil),          // 68: fogsvd.v1.Setup
-	(*Probe)(nil),          // 69: fogsvd.v1.Probe
-	(*Findings)(nil),       // 70: fogsvd.v1.Findings
-	(*OwnerCard)(nil),      // 71: fogsvd.v1.OwnerCard
-	(*Federation)(nil),     // 72: fogsvd.v1.Federation
-	(*NodeCard)(nil),       // 73: fogsvd.v1.NodeCard
-	(*Enrolment)(nil),      // 74: fogsvd.v1.Enrolment
-	(*EnrolmentKey)(nil),   // 75: fogsvd.v1.EnrolmentKey
-	(*Revocation)(nil),     // 76: fogsvd.v1.Revocation
-	(*Imprint_Column)(nil), // 77: fogsvd.v1.Imprint.Column
-	nil,                    // 78: fogsvd.v1.Secrets.PadKeysEntry
-	nil,                    // 79: fogsvd.v1.Outbox.DeliveredEntry
-	nil,                    // 80: fogsvd.v1.Receiver.HeadersEntry
-	nil,                    // 81: fogsvd.v1.Ledger.NextEntry
-	nil,                    // 82: fogsvd.v1.Result.FittedEntry
-	nil,                    // 83: fogsvd.v1.Status.EffortsEntry
-	(*Source)(nil),         // 84: fogsvd.v1.Source
-	(*Cursor)(nil),         // 85: fogsvd.v1.Cursor
-	(*Broker)(nil),         // 86: fogsvd.v1.Broker
+	(*Learnt)(nil),         // 35: fogsvd.v1.Learnt
+	(*Baseline)(nil),       // 36: fogsvd.v1.Baseline
+	(*Episode)(nil),        // 37: fogsvd.v1.Episode
+	(*Message)(nil),        // 38: fogsvd.v1.Message
+	(*Outbox)(nil),         // 39: fogsvd.v1.Outbox
+	(*Receivers)(nil),      // 40: fogsvd.v1.Receivers
+	(*Receiver)(nil),       // 41: fogsvd.v1.Receiver
+	(*Dismissal)(nil),      // 42: fogsvd.v1.Dismissal
+	(*AlertQuery)(nil),     // 43: fogsvd.v1.AlertQuery
+	(*Alerts)(nil),         // 44: fogsvd.v1.Alerts
+	(*BatchID)(nil),        // 45: fogsvd.v1.BatchID
+	(*Header)(nil),         // 46: fogsvd.v1.Header
+	(*Batch)(nil),          // 47: fogsvd.v1.Batch
+	(*Note)(nil),           // 48: fogsvd.v1.Note
+	(*Part)(nil),           // 49: fogsvd.v1.Part
+	(*Forward)(nil),        // 50: fogsvd.v1.Forward
+	(*Spooled)(nil),        // 51: fogsvd.v1.Spooled
+	(*Cohort)(nil),         // 52: fogsvd.v1.Cohort
+	(*Span)(nil),           // 53: fogsvd.v1.Span
+	(*Ledger)(nil),         // 54: fogsvd.v1.Ledger
+	(*Counted)(nil),        // 55: fogsvd.v1.Counted
+	(*Projection)(nil),     // 56: fogsvd.v1.Projection
+	(*Projected)(nil),      // 57: fogsvd.v1.Projected
+	(*Floats)(nil),         // 58: fogsvd.v1.Floats
+	(*Notice)(nil),         // 59: fogsvd.v1.Notice
+	(*Detector)(nil),       // 60: fogsvd.v1.Detector
+	(*Score)(nil),          // 61: fogsvd.v1.Score
+	(*Page)(nil),           // 62: fogsvd.v1.Page
+	(*Scores)(nil),         // 63: fogsvd.v1.Scores
+	(*Result)(nil),         // 64: fogsvd.v1.Result
+	(*Window)(nil),         // 65: fogsvd.v1.Window
+	(*Outcome)(nil),        // 66: fogsvd.v1.Outcome
+	(*Evidence)(nil),       // 67: fogsvd.v1.Evidence
+	(*Status)(nil),         // 68: fogsvd.v1.Status
+	(*Effort)(nil),         // 69: fogsvd.v1.Effort
+	(*Setup)(nil),          // 70: fogsvd.v1.Setup
+	(*Probe)(nil),          // 71: fogsvd.v1.Probe
+	(*Findings)(nil),       // 72: fogsvd.v1.Findings
+	(*OwnerCard)(nil),      // 73: fogsvd.v1.OwnerCard
+	(*Federation)(nil),     // 74: fogsvd.v1.Federation
+	(*NodeCard)(nil),       // 75: fogsvd.v1.NodeCard
+	(*Enrolment)(nil),      // 76: fogsvd.v1.Enrolment
+	(*EnrolmentKey)(nil),   // 77: fogsvd.v1.EnrolmentKey
+	(*Revocation)(nil),     // 78: fogsvd.v1.Revocation
+	(*Imprint_Column)(nil), // 79: fogsvd.v1.Imprint.Column
+	nil,                    // 80: fogsvd.v1.Secrets.PadKeysEntry
+	nil,                    // 81: fogsvd.v1.Outbox.DeliveredEntry
+	nil,                    // 82: fogsvd.v1.Receiver.HeadersEntry
+	nil,                    // 83: fogsvd.v1.Ledger.NextEntry
+	nil,                    // 84: fogsvd.v1.Result.FittedEntry
+	nil,                    // 85: fogsvd.v1.Status.EffortsEntry
+	(*Source)(nil),         // 86: fogsvd.v1.Source
+	(*Cursor)(nil),         // 87: fogsvd.v1.Cursor
+	(*Broker)(nil),         // 88: fogsvd.v1.Broker
 }
 var file_wire_proto_depIdxs = []int32{
 	0,  // 0: fogsvd.v1.Refusal.reason:type_name -> fogsvd.v1.Refusal.Reason
@@ -7593,8 +7828,8 @@ var file_wire_proto_depIdxs = []int32{
 	11, // 2: fogsvd.v1.Run.signed_keys:type_name -> fogsvd.v1.SignedKeys
 	27, // 3: fogsvd.v1.Run.roster:type_name -> fogsvd.v1.Roster
 	30, // 4: fogsvd.v1.Run.secrets:type_name -> fogsvd.v1.Secrets
-	84, // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
-	38, // 6: fogsvd.v1.Run.receivers:type_name -> fogsvd.v1.Receivers
+	86, // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
+	40, // 6: fogsvd.v1.Run.receivers:type_name -> fogsvd.v1.Receivers
 	23, // 7: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
 	29, // 8: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.DealtKeys
 	23, // 9: fogsvd.v1.Terms.settings:type_name -> fogsvd.v1.Settings
@@ -7608,84 +7843,86 @@ var file_wire_proto_depIdxs = []int32{
 	10, // 17: fogsvd.v1.SignedKeys.keys:type_name -> fogsvd.v1.PublicKeys
 	26, // 18: fogsvd.v1.Sketch.columns:type_name -> fogsvd.v1.Column
 	15, // 19: fogsvd.v1.Sketch.imprint:type_name -> fogsvd.v1.Imprint
-	77, // 20: fogsvd.v1.Imprint.columns:type_name -> fogsvd.v1.Imprint.Column
+	79, // 20: fogsvd.v1.Imprint.columns:type_name -> fogsvd.v1.Imprint.Column
 	16, // 21: fogsvd.v1.Imprint.rows:type_name -> fogsvd.v1.Multiset
 	16, // 22: fogsvd.v1.Imprint.records:type_name -> fogsvd.v1.Multiset
-	50, // 23: fogsvd.v1.Opened.cohort:type_name -> fogsvd.v1.Cohort
+	52, // 23: fogsvd.v1.Opened.cohort:type_name -> fogsvd.v1.Cohort
 	26, // 24: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
 	25, // 25: fogsvd.v1.Settings.window:type_name -> fogsvd.v1.Windowing
 	24, // 26: fogsvd.v1.Settings.options:type_name -> fogsvd.v1.Option
 	22, // 27: fogsvd.v1.Settings.privacy:type_name -> fogsvd.v1.Privacy
 	28, // 28: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
 	8,  // 29: fogsvd.v1.Roster.amendment:type_name -> fogsvd.v1.Amendment
-	73, // 30: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
-	78, // 31: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
-	85, // 32: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
+	75, // 30: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
+	80, // 31: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
+	87, // 32: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
 	32, // 33: fogsvd.v1.Draft.earlier:type_name -> fogsvd.v1.Reading
 	33, // 34: fogsvd.v1.Draft.scoring:type_name -> fogsvd.v1.Scoring
-	36, // 35: fogsvd.v1.Draft.messages:type_name -> fogsvd.v1.Message
-	59, // 36: fogsvd.v1.Scoring.recent:type_name -> fogsvd.v1.Score
-	35, // 37: fogsvd.v1.Scoring.episode:type_name -> fogsvd.v1.Episode
-	59, // 38: fogsvd.v1.Episode.first:type_name -> fogsvd.v1.Score
-	59, // 39: fogsvd.v1.Episode.last:type_name -> fogsvd.v1.Score
-	59, // 40: fogsvd.v1.Episode.peak:type_name -> fogsvd.v1.Score
-	35, // 41: fogsvd.v1.Message.episode:type_name -> fogsvd.v1.Episode
-	36, // 42: fogsvd.v1.Outbox.messages:type_name -> fogsvd.v1.Message
-	79, // 43: fogsvd.v1.Outbox.delivered:type_name -> fogsvd.v1.Outbox.DeliveredEntry
-	39, // 44: fogsvd.v1.Receivers.list:type_name -> fogsvd.v1.Receiver
-	86, // 45: fogsvd.v1.Receiver.broker:type_name -> fogsvd.v1.Broker
-	80, // 46: fogsvd.v1.Receiver.headers:type_name -> fogsvd.v1.Receiver.HeadersEntry
-	59, // 47: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
-	43, // 48: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
-	21, // 49: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
-	44, // 50: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
-	44, // 51: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
-	44, // 52: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
-	47, // 53: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
-	47, // 54: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
-	47, // 55: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
-	45, // 56: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
-	14, // 57: fogsvd.v1.Spooled.sketch:type_name -> fogsvd.v1.Sketch
-	46, // 58: fogsvd.v1.Spooled.tallies:type_name -> fogsvd.v1.Note
-	51, // 59: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
-	50, // 60: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
-	81, // 61: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
-	50, // 62: fogsvd.v1.Ledger.opened:type_name -> fogsvd.v1.Cohort
-	46, // 63: fogsvd.v1.Counted.tallies:type_name -> fogsvd.v1.Note
-	58, // 64: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
-	62, // 65: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
-	9,  // 66: fogsvd.v1.Notice.tuning:type_name -> fogsvd.v1.Tuning
-	59, // 67: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
-	59, // 68: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
-	50, // 69: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
-	59, // 70: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
-	63, // 71: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
-	82, // 72: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
-	46, // 73: fogsvd.v1.Result.tallies:type_name -> fogsvd.v1.Note
-	62, // 74: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
-	54, // 75: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
-	58, // 76: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
-	50, // 77: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
-	9,  // 78: fogsvd.v1.Outcome.tuning:type_name -> fogsvd.v1.Tuning
-	58, // 79: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
-	83, // 80: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
-	23, // 81: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
-	84, // 82: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
-	28, // 83: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
-	68, // 84: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
-	84, // 85: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
-	13, // 86: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
-	71, // 87: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
-	74, // 88: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
-	74, // 89: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
-	16, // 90: fogsvd.v1.Imprint.Column.values:type_name -> fogsvd.v1.Multiset
-	56, // 91: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
-	67, // 92: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
-	93, // [93:93] is the sub-list for method output_type
-	93, // [93:93] is the sub-list for method input_type
-	93, // [93:93] is the sub-list for extension type_name
-	93, // [93:93] is the sub-list for extension extendee
-	0,  // [0:93] is the sub-list for field type_name
+	38, // 35: fogsvd.v1.Draft.messages:type_name -> fogsvd.v1.Message
+	61, // 36: fogsvd.v1.Scoring.recent:type_name -> fogsvd.v1.Score
+	37, // 37: fogsvd.v1.Scoring.episode:type_name -> fogsvd.v1.Episode
+	61, // 38: fogsvd.v1.Learnt.limits:type_name -> fogsvd.v1.Score
+	61, // 39: fogsvd.v1.Episode.first:type_name -> fogsvd.v1.Score
+	61, // 40: fogsvd.v1.Episode.last:type_name -> fogsvd.v1.Score
+	61, // 41: fogsvd.v1.Episode.peak:type_name -> fogsvd.v1.Score
+	37, // 42: fogsvd.v1.Message.episode:type_name -> fogsvd.v1.Episode
+	38, // 43: fogsvd.v1.Outbox.messages:type_name -> fogsvd.v1.Message
+	81, // 44: fogsvd.v1.Outbox.delivered:type_name -> fogsvd.v1.Outbox.DeliveredEntry
+	41, // 45: fogsvd.v1.Receivers.list:type_name -> fogsvd.v1.Receiver
+	88, // 46: fogsvd.v1.Receiver.broker:type_name -> fogsvd.v1.Broker
+	82, // 47: fogsvd.v1.Receiver.headers:type_name -> fogsvd.v1.Receiver.HeadersEntry
+	61, // 48: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
+	45, // 49: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
+	21, // 50: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
+	46, // 51: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
+	46, // 52: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
+	46, // 53: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
+	49, // 54: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
+	49, // 55: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
+	49, // 56: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
+	47, // 57: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
+	14, // 58: fogsvd.v1.Spooled.sketch:type_name -> fogsvd.v1.Sketch
+	48, // 59: fogsvd.v1.Spooled.tallies:type_name -> fogsvd.v1.Note
+	53, // 60: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
+	52, // 61: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
+	83, // 62: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
+	52, // 63: fogsvd.v1.Ledger.opened:type_name -> fogsvd.v1.Cohort
+	48, // 64: fogsvd.v1.Counted.tallies:type_name -> fogsvd.v1.Note
+	60, // 65: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
+	64, // 66: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
+	9,  // 67: fogsvd.v1.Notice.tuning:type_name -> fogsvd.v1.Tuning
+	53, // 68: fogsvd.v1.Notice.own:type_name -> fogsvd.v1.Span
+	61, // 69: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
+	61, // 70: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
+	52, // 71: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
+	61, // 72: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
+	65, // 73: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
+	84, // 74: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
+	48, // 75: fogsvd.v1.Result.tallies:type_name -> fogsvd.v1.Note
+	64, // 76: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
+	56, // 77: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
+	60, // 78: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
+	52, // 79: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
+	9,  // 80: fogsvd.v1.Outcome.tuning:type_name -> fogsvd.v1.Tuning
+	60, // 81: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
+	85, // 82: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
+	23, // 83: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
+	86, // 84: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
+	28, // 85: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
+	70, // 86: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
+	86, // 87: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
+	13, // 88: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
+	73, // 89: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
+	76, // 90: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
+	76, // 91: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
+	16, // 92: fogsvd.v1.Imprint.Column.values:type_name -> fogsvd.v1.Multiset
+	58, // 93: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
+	69, // 94: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
+	95, // [95:95] is the sub-list for method output_type
+	95, // [95:95] is the sub-list for method input_type
+	95, // [95:95] is the sub-list for extension type_name
+	95, // [95:95] is the sub-list for extension extendee
+	0,  // [0:95] is the sub-list for field type_name
 }
 
 func init() { file_wire_proto_init() }
@@ -7700,7 +7937,7 @@ func file_wire_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_wire_proto_rawDesc), len(file_wire_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   83,
+			NumMessages:   85,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
