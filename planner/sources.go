@@ -47,7 +47,7 @@ func (p *planning) checkRenames(devices []Node) {
 		if s.Shape == nil {
 			continue
 		}
-		own := slices.AppendSeq([]string{s.ID, s.User, s.Item, s.Rating}, maps.Keys(s.Shape.Where))
+		own := slices.AppendSeq([]string{s.ID, s.Time, s.TimeOfDay, s.User, s.Item, s.Rating}, maps.Keys(s.Shape.Where))
 		if pivot := s.Shape.Pivot; pivot != nil {
 			own = append(own, pivot.Key, pivot.Value, pivot.Time)
 		}

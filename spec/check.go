@@ -72,20 +72,20 @@ func shapeOf(device Node, follows bool) rules.Source {
 	s := device.Source
 	return rules.Source{
 		Kind: s.Kind, Follows: follows, Holds: s.Shape != nil && s.Shape.Align != nil && s.Shape.Align.Hold > 0,
-		Untimed: s.Shape.untimed(), Unmarked: !s.Header && s.Separator == "",
+		Untimed: s.untimed(), Unmarked: !s.Header && s.Separator == "",
 		Scores: s.Score != "", Calibrates: s.Calibrate != "", Notifies: len(device.Notify) > 0,
 	}
 }
 
 // untimed is [rules.Source.Untimed].
-func (s *Shape) untimed() bool {
+func (s *Source) untimed() bool {
 	switch {
-	case s == nil:
+	case s.Shape == nil:
 		return false
-	case s.Align != nil:
-		return s.Align.Every == 0
+	case s.Shape.Align != nil:
+		return s.Shape.Align.Every == 0
 	}
-	return s.Pivot != nil && s.Pivot.Time == ""
+	return s.Shape.Pivot != nil && s.TimeColumn() == ""
 }
 
 // checkOptions has the app check the values of its own settings.

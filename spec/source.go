@@ -70,7 +70,9 @@ func (b block) source() *Source {
 	if s.Encoding != "" && !table.KnownEncoding(s.Encoding) {
 		b.invalid("encoding", `Name an encoding such as "utf-8", "windows-1252" or "shift_jis".`)
 	}
+	b.times(s)
 	s.Shape = b.shape(s)
+	b.checkTimes(s)
 	if s.ID != "" && !s.Header && !strings.HasPrefix(s.ID, "column") && !b.has("rename") {
 		b.invalid("id", `An id column is found by its name in the header. Remove id, or header = false, or name it by its place, such as "column1".`)
 	}

@@ -1,6 +1,7 @@
 package spec
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -106,7 +107,7 @@ func (b block) pivot() *Pivot {
 
 func (b block) align(s *Source, pivot *Pivot) *Align {
 	a := &Align{Every: b.duration("every", 0), Hold: b.duration("hold", 0), Time: b.word("time", "")}
-	column := a.Time
+	column := cmp.Or(a.Time, s.Time)
 	if pivot != nil && pivot.Time != "" {
 		if column = pivot.Time; a.Time != "" && a.Time != pivot.Time {
 			b.invalid("time", "The pivot block names another. Remove this line.")
@@ -114,7 +115,7 @@ func (b block) align(s *Source, pivot *Pivot) *Align {
 	}
 	switch {
 	case s.Broker == nil && column == "" && a.Every+a.Hold > 0:
-		b.fail(b.place.Of(""), "Align needs a time", `The rows of a file have no time of arrival. Name their column, as in time = "timestamp".`)
+		b.fail(b.place.Of(""), "Align needs a time", `The rows of a file have no time of arrival. Name their column in the source, as in time = "timestamp".`)
 	case s.ID != "" && s.ID != column:
 		b.fail(b.place.Of(""), "An aligned record has no id", "It is made of several rows, whose ids may differ. Remove id, and pick one series with where.")
 	case max(a.Every, a.Hold) > 366*24*time.Hour:

@@ -53,6 +53,12 @@ type Source struct {
 	Sheet string `json:"sheet,omitempty"`
 	Table string `json:"table,omitempty"`
 	Query string `json:"query,omitempty"`
+	// Time names the column with each row's time, or with its date if TimeOfDay names another.
+	Time      string `json:"time,omitempty"`
+	TimeOfDay string `json:"time_of_day,omitempty"`
+	// TimeFormat is as for strftime, and TimeZone is that of the times that name none.
+	TimeFormat string `json:"time_format,omitempty"`
+	TimeZone   string `json:"time_zone,omitempty"`
 	// Shape is nil if each row is a record under the job's own names.
 	Shape *Shape `json:"shape,omitempty"`
 	Place Place  `json:"-"`

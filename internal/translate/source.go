@@ -45,6 +45,10 @@ func Format(from *spec.Source) *wire.Source {
 		NoHeader: !from.Header, Separator: from.Separator, Decimal: from.Decimal, Encoding: from.Encoding,
 		User: from.User, Item: from.Item, Rating: from.Rating,
 		Sheet: from.Sheet, Table: from.Table, Query: from.Query, Shape: Shape(from.Shape),
+		Time: from.Time, TimeOfDay: from.TimeOfDay, TimeFormat: from.TimeFormat, TimeZone: from.TimeZone,
+	}
+	if shape := s.GetShape(); shape.GetKey() != "" || shape.GetAlign() {
+		shape.Time = from.TimeColumn()
 	}
 	if from.RowNames != nil {
 		s.RowNames = strconv.FormatBool(*from.RowNames)

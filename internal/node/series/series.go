@@ -59,7 +59,7 @@ func (j *Joiner) Join(row table.Record) (record table.Record, ok bool) {
 	if len(rows) <= j.layout.Lags || j.shards > 1 && turn%j.shards != j.shard-1 {
 		return record, false
 	}
-	record = table.Record{Row: row.Row, ID: row.ID, Key: row.Key, Outside: between, Fault: row.Fault}
+	record = table.Record{Row: row.Row, ID: row.ID, Key: row.Key, Time: row.Time, File: row.File, Outside: between, Fault: row.Fault}
 	for _, part := range slices.Backward(rows[:len(rows)-1]) {
 		record.EarlierKeys = append(record.EarlierKeys, part.GetKey())
 	}

@@ -19,12 +19,27 @@ type fileKind interface {
 type files struct{ sessionless }
 
 func (files) open(r Reading, rules table.Rules) (table.Source, error) {
-	return openFiles(r, func(texts table.Texts) (recordReader, error) { return table.NewRecords(texts, r.Format(), rules) })
+	return openFiles(r, func(texts table.Texts) (recordReader, error) {
+		return table.NewRecords(texts, r.formatOfFiles(), rules)
+	})
 }
 
 // count checks the headers, and bounds the rows.
 func (files) count(r Reading, texts table.Texts) (table.Census, error) {
-	return table.Count(texts, r.Format(), r.rules())
+	return table.Count(texts, r.formatOfFiles(), r.rules())
+}
+
+// formatOfFiles lets the reader look through all of them, where a date does not show the order of its day and month.
+func (r Reading) formatOfFiles() table.Format {
+	format := r.Format()
+	format.Again = func() (table.Texts, io.Closer, error) {
+		p, err := r.parts()
+		if err != nil {
+			return nil, nil, err
+		}
+		return p.next, p, nil
+	}
+	return format
 }
 
 // recordReader is the records of a source's files.

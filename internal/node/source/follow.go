@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -42,7 +43,8 @@ type follower struct {
 }
 
 func newFollower(r Reading, rules table.Rules, cursor *wire.Cursor) *follower {
-	f := &follower{path: r.Source.GetPath(), format: r.Format(), rules: rules, cursor: cursor, stall: newStall(r.Settings)}
+	r.Device = nil // a followed file has no size that was inspected
+	f := &follower{path: r.Source.GetPath(), format: r.formatOfFiles(), rules: rules, cursor: cursor, stall: newStall(r.Settings)}
 	f.paidOnce = r.Settings.GetPrivacy() != nil && r.Settings.GetEdition() > 0
 	if IsPattern(f.path) {
 		f.series = &series{source: r.Source}
@@ -211,6 +213,7 @@ func (f *follower) parse(piece []byte, g *Group) (taken bool, err error) {
 	for {
 		record, err := f.records.Next()
 		if err == nil {
+			record.File = filepath.Base(f.path)
 			g.add(record)
 			continue
 		} else if !errors.Is(err, io.EOF) {

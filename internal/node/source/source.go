@@ -127,6 +127,8 @@ func (r Reading) Format() table.Format {
 			Rename: map[string]string{}, Where: map[string][]string{},
 		},
 	}
+	format.Julian = traits.Julian
+	format.Clock = table.Clock{Column: s.GetTime(), OfDay: s.GetTimeOfDay(), Spelling: s.GetTimeFormat(), Zone: s.GetTimeZone()}
 	format.Strict = r.Settings.Strict()
 	format.Objects = s.GetKind() == kinds.JSONL || kinds.Named(kinds.JSONL).Ends(ending(s.GetPath()))
 	if traits.Grid {

@@ -38,6 +38,8 @@ type Traits struct {
 	Endings string
 	// Grid says that its files have cells and no text, and Days that their times are a spreadsheet's.
 	Grid, Days bool
+	// Julian says that its times may be Julian days.
+	Julian bool
 	// AsJSON is the kind that its files are of, if they turn out to hold JSON.
 	AsJSON string
 	// OwnersChoice says that the block only names a source in a member's policy. The
@@ -46,7 +48,9 @@ type Traits struct {
 }
 
 // fileAttributes are those that all kinds of file with one record a row take.
-const fileAttributes = "path! sample shard id score calibrate rename where "
+const fileAttributes = "path! sample shard id score calibrate rename where " + timeAttributes
+
+const timeAttributes = "time time_format time_zone "
 
 // All has the default first.
 var All = []Traits{
@@ -54,14 +58,14 @@ var All = []Traits{
 	{Name: JSONL, Attributes: fileAttributes + "encoding follow", Endings: ".jsonl .ndjson .json", Gathers: true},
 	{Name: Parquet, Attributes: fileAttributes, Endings: ".parquet .pq", Gathers: true, Grid: true},
 	{Name: XLSX, Attributes: fileAttributes + "sheet header decimal", Endings: ".xlsx .xlsm", Gathers: true, Grid: true, Days: true},
-	{Name: SQLite, Attributes: fileAttributes + "table query", Endings: ".db .sqlite .sqlite3 .db3 .sdb", Gathers: true, Grid: true},
+	{Name: SQLite, Attributes: fileAttributes + "table query", Endings: ".db .sqlite .sqlite3 .db3 .sdb", Gathers: true, Grid: true, Julian: true},
 	{
 		Name: Ratings, Endings: ".csv .tsv .dat", Ratings: true,
 		Attributes: "path! sample shard user item rating header row_names separator decimal encoding rename where",
 	},
 	{
 		Name: MQTT, Gathers: true, Endless: true, Subscribes: true,
-		Attributes: "broker! topic! username password password_file ca_file cert_file key_file client_id id sample rename where",
+		Attributes: timeAttributes + "broker! topic! username password password_file ca_file cert_file key_file client_id id sample rename where",
 	},
 	{Name: Synthetic, Attributes: "rate fault_every", Endless: true},
 	{Name: Offered, Attributes: "name! sample", OwnersChoice: true},

@@ -24,7 +24,8 @@ func (c Cells) Number(i int) (decimal.Number, error) {
 
 // Time reads cell i as nanoseconds since 1970.
 func (c Cells) Time(i int) (ns int64, ok bool) {
-	return parseTime(c.rows.cells[i], c.rows.reader.format.Days)
+	ns, err := c.rows.clock.read(c.rows.cells[i], false)
+	return ns, err == nil
 }
 
 // Fault places cause in cell i of the current row.

@@ -22,7 +22,7 @@ func Count(texts Texts, format Format, rules Rules) (c Census, err error) {
 	if !format.Strict {
 		t.census = &lineCounter{}
 	}
-	if err = t.nextFile(); err == nil && (format.reshapes() || format.Strict) {
+	if err = t.nextFile(); err == nil && (format.countsByRow() || format.Strict) {
 		return r.count()
 	}
 	for ; err == nil; err = t.nextFile() {

@@ -23,6 +23,11 @@ type gatherer struct {
 	open  bool
 	at    int64
 	label []byte
+	// shown and file are the record's, as [Record] has them.
+	shown int64
+	file  string
+	// seen marks the columns that have had a row.
+	seen  []bool
 	ready []gatheredRow
 	// current is the record that was popped last.
 	current gatheredRow
@@ -42,12 +47,14 @@ type gatheredRow struct {
 	cells [][]byte
 	label []byte
 	at    int64
+	shown int64
+	file  string
 }
 
 // reading is one value on its way into a record. Its cell is empty if the source says that it is missing.
 type reading struct {
 	column      int
-	time        int64
+	time        moment
 	cell, label []byte
 }
 
@@ -55,7 +62,7 @@ func newGatherer(r *rows, key, value, time int) *gatherer {
 	format := r.reader.format
 	g := &gatherer{
 		rows: r, key: key, value: value, time: time, keys: format.matcher(r.names[:r.numeric]),
-		columns: map[string]int{}, held: make([]held, r.numeric),
+		columns: map[string]int{}, held: make([]held, r.numeric), seen: make([]bool, r.numeric),
 	}
 	g.numbers.mark = '.'
 	return g
@@ -107,20 +114,21 @@ func (g *gatherer) cellsOfRow(list []reading) []reading {
 	return list
 }
 
-// readings returns the values of the reader's row. now is their time if the row has none.
-func (g *gatherer) readings(list []reading, now int64) ([]reading, error) {
+// readings returns the values of the reader's row. arrival is their time if the row has none.
+func (g *gatherer) readings(list []reading, arrival int64) ([]reading, error) {
 	r, t := g.rows, g.rows.reader
+	now := moment{at: arrival}
 	if t.format.Strict {
 		return g.strictReadings(list, now), nil
 	}
 	list = g.cellsOfRow(list)
 	if g.time >= 0 && len(list) > 0 {
-		var ok bool
-		if now, ok = parseTime(t.cells[g.time], t.format.Days); !ok && g.byTime() && len(t.cells[g.time]) > 0 {
-			now = g.sorted.ordinal(t.cells[g.time])
-		} else if !ok {
-			return nil, t.fault(g.time, errTime)
+		var err error
+		now, err = g.momentOfRow(g.key >= 0 && t.unit == "" && !g.seen[list[0].column])
+		if err != nil {
+			return nil, err
 		}
+		g.seen[list[0].column] = true
 	}
 	for i := range list {
 		v := &list[i]
@@ -156,12 +164,15 @@ func (g *gatherer) respell(v *reading) ([]byte, error) {
 var ErrTwoValues = errors.New("it has two values for one time; pick one series with the source's where, name the column that tells them apart in id, or add an align block")
 
 // add takes the values of one row, or one of them.
-func (g *gatherer) add(list []reading) error {
+func (g *gatherer) add(list []reading, file string) error {
 	every := int64(g.shape().Every)
 	for _, v := range list {
-		at := v.time
+		at, shown := v.time.at, v.time.shown
 		if every > 0 {
-			at -= (at%every + every) % every
+			at = g.rows.clock.floor(at, every)
+		}
+		if every > 0 && g.time >= 0 {
+			shown = milliseconds(at)
 		}
 		if g.byTime() && (at != g.at || !bytes.Equal(v.label, g.label)) || every > 0 && at > g.at {
 			g.close()
@@ -170,8 +181,9 @@ func (g *gatherer) add(list []reading) error {
 			return err
 		}
 		if !g.open || every == 0 {
-			g.at = at
+			g.at, g.shown = at, shown
 		}
+		g.file = file
 		g.open, g.label = true, append(g.label[:0], v.label...)
 	}
 	if every == 0 && !g.byTime() && g.complete() {
@@ -192,7 +204,7 @@ func (g *gatherer) hold(v reading) error {
 		}
 		v.cell = []byte(Broken)
 	}
-	*h = held{append(h.cell[:0], v.cell...), v.time, true, true}
+	*h = held{append(h.cell[:0], v.cell...), v.time.at, true, true}
 	return nil
 }
 
@@ -207,7 +219,7 @@ func (g *gatherer) close() {
 	if !g.open {
 		return
 	}
-	row := gatheredRow{make([][]byte, len(g.held)), bytes.Clone(g.label), g.at}
+	row := gatheredRow{make([][]byte, len(g.held)), bytes.Clone(g.label), g.at, g.shown, g.file}
 	for i := range g.held {
 		h := &g.held[i]
 		if h.fresh || h.has && g.shape().Hold > 0 && g.at-h.time <= int64(g.shape().Hold) {
@@ -228,6 +240,7 @@ func (g *gatherer) pop() bool {
 		r.cells[r.numeric] = row.label
 	}
 	g.current = row
+	r.when, r.untimed = row.shown, nil
 	g.ready, r.dealt, r.gathered, r.numbers = g.ready[1:], r.dealt+1, true, &g.numbers
 	return true
 }
@@ -247,7 +260,7 @@ func (g *gatherer) next() error {
 		}
 		list, err := g.readings(nil, 0)
 		if err == nil {
-			err = g.add(list)
+			err = g.add(list, "")
 		}
 		if err != nil {
 			return err

@@ -45,6 +45,7 @@ func (m Messages) Add(topic string, payload []byte, number int64, now time.Time)
 	}
 	if !m.Gathering() {
 		r.pass()
+		r.stampRow()
 		r.gatherer.ready = append(r.gatherer.ready, gatheredRow{})
 		return nil
 	}
@@ -54,7 +55,7 @@ func (m Messages) Add(topic string, payload []byte, number int64, now time.Time)
 	} else if list == nil && !t.format.gathers() {
 		return t.fault(-1, errNoColumn)
 	}
-	return r.gatherer.add(list)
+	return r.gatherer.add(list, "")
 }
 
 func (m Messages) parse(topic string, payload []byte) error {

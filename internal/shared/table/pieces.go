@@ -2,6 +2,7 @@ package table
 
 import (
 	"bytes"
+	"errors"
 	"io"
 
 	"google.golang.org/protobuf/proto"
@@ -52,6 +53,9 @@ func (r *Records) Rows() int64 { return r.reader.row }
 // Carry returns what later records depend on, or nil if there is nothing.
 func (r *Records) Carry() *wire.Carry {
 	c := &wire.Carry{Header: r.reader.margins.header}
+	if !r.reader.format.Strict {
+		c.Clock = r.rows.clock.encode()
+	}
 	for i, p := range r.previous {
 		if p.known {
 			c.Previous = append(c.Previous, &wire.Carry_Previous{Column: int32(i), Value: p.value})
@@ -62,6 +66,7 @@ func (r *Records) Carry() *wire.Carry {
 	}
 	if g := r.rows.gatherer; g != nil {
 		c.TimeNs, c.Label = g.at, bytes.Clone(g.label)
+		c.ShownMs = g.shown
 		if g.open && r.reader.format.Strict { // a record may be open with no value in it
 			c.Held = append(c.Held, &wire.Carry_Held{Column: noColumn, Fresh: true})
 		}
@@ -79,6 +84,7 @@ func (r *Records) Carry() *wire.Carry {
 
 // Restore goes on from what [Records.Carry] returned.
 func (r *Records) Restore(c *wire.Carry) {
+	r.rows.clock.clockState = decodeClock(c.GetClock())
 	clear(r.previous)
 	for _, p := range c.GetPrevious() {
 		if i := int(p.GetColumn()); i >= 0 && i < len(r.previous) {
@@ -93,6 +99,7 @@ func (r *Records) Restore(c *wire.Carry) {
 		return
 	}
 	clear(g.held)
+	g.shown = c.GetShownMs()
 	g.open, g.at, g.label, g.ready, g.sorted = false, c.GetTimeNs(), bytes.Clone(c.GetLabel()), nil, nil
 	for _, h := range c.GetHeld() {
 		g.open = g.open || h.GetFresh()
@@ -106,6 +113,9 @@ func (r *Records) Restore(c *wire.Carry) {
 func (r *Records) WhySkipped() error {
 	if r.skipped.cause == nil {
 		return nil
+	}
+	if errors.Is(r.skipped.cause, errSkippedTime) {
+		return r.reader.fault(r.rows.timeAt, errSkippedTime)
 	}
 	return r.rows.fault(r.skipped.column, r.skipped.cause)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -25,6 +26,11 @@ type Format struct {
 	Missing []string
 	// Grid says that the text was made from cells, and Days that its times may be a spreadsheet's.
 	Grid, Days bool
+	// Julian says that its times may be Julian days.
+	Julian bool
+	Clock  Clock
+	// Again is set for files that can be read twice.
+	Again Again
 	// Messages says that each line is a topic and a payload.
 	Messages bool
 	// Strict guesses nothing from the rows, and reads each by itself. Objects then says that the text is JSON Lines.
@@ -60,7 +66,9 @@ type reader struct {
 	// markers has those of each reading.
 	markers []markers
 
+	// name is the file's path, and file the last part of that.
 	name    string
+	file    string
 	lines   *lines
 	layout  layout
 	objects *objects // set for JSON Lines
@@ -93,6 +101,7 @@ func (t *reader) nextFile() error {
 			return err
 		}
 		t.name, t.earlier = name, t.row
+		t.file = filepath.Base(name)
 		if err = t.start(r); err == nil {
 			t.layouts++
 			return nil
@@ -159,7 +168,7 @@ func (t *reader) next(shortcut func(line []byte) bool) error {
 		if err != nil {
 			if !errors.Is(err, io.EOF) {
 				return fmt.Errorf("%s, line %d: %w", t.name, t.line, err)
-			} else if t.unit != "" || t.census != nil && !t.format.reshapes() {
+			} else if t.unit != "" || t.census != nil && !t.format.countsByRow() {
 				return io.EOF
 			} else if err := t.nextFile(); err != nil {
 				return err

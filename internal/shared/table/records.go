@@ -70,6 +70,10 @@ type Record struct {
 	Row    int64
 	ID     string
 	Values []uint64
+	// Time is the data's own, in milliseconds since 1970, or 0 if it has none. With lags it is the latest row's.
+	Time int64
+	// File is the base name of the file that the row came from. It is empty for a broker's.
+	File string
 	// Key knows the source's row again in a later run, whatever columns that takes. It is 0 if the source has none.
 	Key uint64
 	// EarlierKeys are those of the rows that lags have joined with it, the latest first.
@@ -155,6 +159,10 @@ func (r *Records) Next() (Record, error) {
 			r.quick, r.layout = newQuick(t, r.rules), t.layouts
 		}
 		taken = r.quick != nil && r.quick.read(line, t.layout.separator, t.numbers.quickMark(), r.values)
+		if taken && r.rows.timeAt >= 0 {
+			r.rows.stampLine(line)
+			taken = r.rows.untimed == nil
+		}
 		return taken
 	}
 	for {
@@ -163,12 +171,15 @@ func (r *Records) Next() (Record, error) {
 			err = r.rows.next()
 		} else if err = t.next(shortcut); taken {
 			if r.rules.takes(t.row) {
-				return Record{Row: t.row, Values: r.values, Key: t.key()}, nil
+				return Record{Row: t.row, Values: r.values, Key: t.key(), Time: r.rows.when, File: t.file}, nil
 			}
 			continue
 		} else {
 			r.rows.pass()
 			r.rows.dealt = t.row
+			if err == nil {
+				r.rows.stampRow()
+			}
 		}
 		own := r.rules.takes(r.rows.dealt)
 		switch {
@@ -230,6 +241,12 @@ func (r *Records) readNumber(i int) (v value, rounded bool, err error) {
 func (r *Records) encode() (record Record, kept bool, err error) {
 	clipped, gaps, columns := int64(0), 0, len(r.values)
 	r.rounded, r.skipped.cause = r.rounded[:0], nil
+	timeless, err := r.checkTime()
+	if err != nil {
+		return record, false, err
+	} else if timeless {
+		r.skipped.column, r.skipped.cause = 0, errSkippedTime
+	}
 	for i := range r.rules.Columns {
 		column := &r.rules.Columns[i]
 		v, rounded, err := r.read(i)
@@ -270,6 +287,7 @@ func (r *Records) encode() (record Record, kept bool, err error) {
 	}
 	record.Row, record.Values = r.rows.row(), r.values
 	record.Key = r.rows.key()
+	record.Time, record.File = r.rows.when, r.rows.file()
 	if r.rules.ID != "" {
 		if record.ID, err = r.rows.label(columns); err != nil {
 			return record, false, err
@@ -284,6 +302,7 @@ func (r *Records) encode() (record Record, kept bool, err error) {
 
 var (
 	errSkippedGap     = skippedGap{}
+	errSkippedTime    = errors.New("the time is missing; check the source's time")
 	errSkippedOutside = errors.New("the value is outside its range; widen min and max")
 	errSkippedLevel   = errors.New("the value is none of its levels; add it to them")
 )
@@ -368,7 +387,7 @@ func Skip(records interface{ Next() (Record, error) }, row int64) bool {
 
 // SkipTo is [Skip]. An error is left for Next to meet.
 func (r *Records) SkipTo(row int64) bool {
-	if !r.plain() {
+	if !r.plain() || r.rows.timeAt >= 0 { // a time may depend on those before it
 		return false
 	}
 	plain := func(line []byte) bool { return len(line) > 0 && line[0]-'0' <= 9 && bytes.IndexByte(line, '"') < 0 }

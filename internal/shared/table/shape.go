@@ -31,6 +31,9 @@ func (s Shape) gathers() bool { return s.Key != "" || s.Align }
 
 func (s Shape) reshapes() bool { return s.gathers() || len(s.Where) > 0 }
 
+// countsByRow says that the preflight reads each row, and not only their number.
+func (f Format) countsByRow() bool { return f.reshapes() || f.Clock.Column != "" }
+
 func (s Shape) matcher(names []string) matcher {
 	spelled := make([]string, len(names))
 	for i, name := range names {
@@ -87,6 +90,7 @@ type rows struct {
 	gathered bool
 	// dealt counts the rows, for shards. leftOut counts those that got into no gathered record.
 	dealt, leftOut int64
+	rowTimes
 }
 
 // numbered returns columns of numbers that have no range.
@@ -140,8 +144,14 @@ func newRows(format Format, columns []Column, labels []string) *rows {
 	for _, name := range slices.Sorted(maps.Keys(format.Where)) {
 		r.where = append(r.where, condition{want(name), format.Where[name]})
 	}
-	if format.gathers() || format.Messages {
-		r.gatherer = newGatherer(r, want(format.Key), value, want(format.Time))
+	key := want(format.Key)
+	r.clock = newClock(&t.format)
+	r.timeAt = want(format.timeColumn())
+	r.ofDayAt = want(format.Clock.OfDay)
+	if format.gathers() {
+		r.gatherer = newGatherer(r, key, value, r.timeAt)
+	} else if format.Messages {
+		r.gatherer = newGatherer(r, key, value, -1)
 	}
 	t.matcher, t.cells = format.matcher(t.wanted), make([][]byte, len(t.wanted))
 	return r
@@ -161,6 +171,9 @@ func (r *rows) next() error {
 	err := r.nextKept()
 	if err == nil || errors.As(err, new(*RowError)) {
 		r.pass()
+	}
+	if err == nil {
+		r.stampRow()
 	}
 	return err
 }
@@ -192,6 +205,14 @@ func (r *rows) pass() {
 	for i, cell := range r.from {
 		r.cells[i] = r.reader.cells[cell]
 	}
+}
+
+// file is the name of the one that the current row came from, or the last of its values.
+func (r *rows) file() string {
+	if r.gathered && r.reader.unit == "" {
+		return r.gatherer.current.file
+	}
+	return r.reader.file
 }
 
 // row is the number that results give the current row: its own, unless it was gathered from several.

@@ -9,6 +9,7 @@ import (
 	"io"
 	"math"
 	"slices"
+	"sort"
 
 	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/base/text"
@@ -22,14 +23,26 @@ type sortedValues struct {
 	// labels and times number the texts in order of first appearance. times has those that are no times.
 	labels, times map[string]int
 	names         [][]byte
+	files         []storedFile
 	size          int
 	err           error
 }
 
 type storedValue struct {
-	time                   int64
+	time                   moment
 	start, end, label, row int32
 	column                 int32
+}
+
+// storedFile is a file's name, and the first of its rows.
+type storedFile struct {
+	name string
+	row  int32
+}
+
+func (s *sortedValues) fileOf(row int32) string {
+	i := sort.Search(len(s.files), func(i int) bool { return s.files[i].row > row })
+	return s.files[i-1].name
 }
 
 const storedValueBytes, mapEntryBytes = 32, 64
@@ -65,10 +78,10 @@ func (g *gatherer) load() error {
 		case errors.Is(err, io.EOF):
 			// One time's rows stay together by label. Otherwise the order of the file decides.
 			slices.SortStableFunc(s.values, func(a, b storedValue) int {
-				if a.time == b.time && g.byTime() {
+				if a.time.at == b.time.at && g.byTime() {
 					return cmp.Compare(a.label, b.label)
 				}
-				return cmp.Compare(a.time, b.time)
+				return cmp.Compare(a.time.at, b.time.at)
 			})
 			return g.checkFound(found)
 		case err == nil:
@@ -76,6 +89,9 @@ func (g *gatherer) load() error {
 		}
 		if err != nil {
 			return err
+		}
+		if len(s.files) == 0 || s.files[len(s.files)-1].name != t.file {
+			s.files = append(s.files, storedFile{t.file, row})
 		}
 		for _, v := range list {
 			label, added := s.number(s.labels, v.label)
@@ -130,11 +146,12 @@ func (g *gatherer) nextSorted() error {
 			continue
 		}
 		list = list[:0]
+		file := s.fileOf(s.values[0].row)
 		for row := s.values[0].row; len(s.values) > 0 && s.values[0].row == row; s.values = s.values[1:] {
 			v := s.values[0]
 			list = append(list, reading{int(v.column), v.time, s.cells[v.start:v.end], s.names[v.label]})
 		}
-		s.err = g.add(list)
+		s.err = g.add(list, file)
 	}
 	return s.err
 }

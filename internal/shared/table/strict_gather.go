@@ -11,14 +11,12 @@ const noColumn = -1
 const longestNumber, strictValueBytes = 64, 2 * (storedValueBytes + 16)
 
 // strictReadings gives at least one reading for each row that has a time, and never fails.
-func (g *gatherer) strictReadings(list []reading, now int64) []reading {
+func (g *gatherer) strictReadings(list []reading, now moment) []reading {
 	r, t := g.rows, g.rows.reader
 	if g.time >= 0 {
-		var ok bool
-		now, ok = parseTime(t.cells[g.time], t.format.Days)
-		if !ok && g.byTime() && len(t.cells[g.time]) > 0 {
-			now = g.sorted.ordinal(t.cells[g.time])
-		} else if !ok {
+		var err error
+		now, err = g.momentOfRow(false)
+		if err != nil {
 			r.leftOut++
 			return nil
 		}

@@ -36,7 +36,9 @@ func (r *Records) encodeOrVoid() (record Record, kept bool, err error) {
 		if err != nil {
 			r.tally.Skipped++
 		}
-		return r.void(cmp.Or(err, r.WhySkipped())), true, nil
+		record = r.void(cmp.Or(err, r.WhySkipped()))
+		record.Time = r.rows.when
+		return record, true, nil
 	case record.Outside:
 		record.Outside = false
 		record.Fault = r.reader.fault(-1, errSkippedOutside)
@@ -47,5 +49,5 @@ func (r *Records) encodeOrVoid() (record Record, kept bool, err error) {
 
 func (r *Records) void(fault error) Record {
 	MakeVoid(r.values)
-	return Record{Row: r.rows.row(), Values: r.values, Fault: fault}
+	return Record{Row: r.rows.row(), Values: r.values, File: r.rows.file(), Fault: fault}
 }

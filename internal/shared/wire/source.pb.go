@@ -72,7 +72,12 @@ type Source struct {
 	// What the preflight found doubtful. They quote no value.
 	Cautions []string `protobuf:"bytes,32,rep,name=cautions,proto3" json:"cautions,omitempty"`
 	// Set in a dry run whose file is a sample of a broker's messages.
-	Messages      bool `protobuf:"varint,33,opt,name=messages,proto3" json:"messages,omitempty"`
+	Messages bool `protobuf:"varint,33,opt,name=messages,proto3" json:"messages,omitempty"`
+	// The column with each row's time, or with its date if time_of_day names another.
+	Time          string `protobuf:"bytes,50,opt,name=time,proto3" json:"time,omitempty"`
+	TimeOfDay     string `protobuf:"bytes,51,opt,name=time_of_day,json=timeOfDay,proto3" json:"time_of_day,omitempty"`
+	TimeFormat    string `protobuf:"bytes,52,opt,name=time_format,json=timeFormat,proto3" json:"time_format,omitempty"`
+	TimeZone      string `protobuf:"bytes,53,opt,name=time_zone,json=timeZone,proto3" json:"time_zone,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -336,6 +341,34 @@ func (x *Source) GetMessages() bool {
 		return x.Messages
 	}
 	return false
+}
+
+func (x *Source) GetTime() string {
+	if x != nil {
+		return x.Time
+	}
+	return ""
+}
+
+func (x *Source) GetTimeOfDay() string {
+	if x != nil {
+		return x.TimeOfDay
+	}
+	return ""
+}
+
+func (x *Source) GetTimeFormat() string {
+	if x != nil {
+		return x.TimeFormat
+	}
+	return ""
+}
+
+func (x *Source) GetTimeZone() string {
+	if x != nil {
+		return x.TimeZone
+	}
+	return ""
 }
 
 // Shape says how a source's rows become records.
@@ -712,11 +745,14 @@ type Carry struct {
 	// The rows that where, pivot and align have let through.
 	Dealt int64 `protobuf:"varint,1,opt,name=dealt,proto3" json:"dealt,omitempty"`
 	// The latest header, if the file has changed it.
-	Header        []byte            `protobuf:"bytes,2,opt,name=header,proto3" json:"header,omitempty"`
-	Previous      []*Carry_Previous `protobuf:"bytes,3,rep,name=previous,proto3" json:"previous,omitempty"`
-	Held          []*Carry_Held     `protobuf:"bytes,4,rep,name=held,proto3" json:"held,omitempty"`
-	TimeNs        int64             `protobuf:"varint,5,opt,name=time_ns,json=timeNs,proto3" json:"time_ns,omitempty"`
-	Label         []byte            `protobuf:"bytes,6,opt,name=label,proto3" json:"label,omitempty"`
+	Header   []byte            `protobuf:"bytes,2,opt,name=header,proto3" json:"header,omitempty"`
+	Previous []*Carry_Previous `protobuf:"bytes,3,rep,name=previous,proto3" json:"previous,omitempty"`
+	Held     []*Carry_Held     `protobuf:"bytes,4,rep,name=held,proto3" json:"held,omitempty"`
+	TimeNs   int64             `protobuf:"varint,5,opt,name=time_ns,json=timeNs,proto3" json:"time_ns,omitempty"`
+	Label    []byte            `protobuf:"bytes,6,opt,name=label,proto3" json:"label,omitempty"`
+	Clock    *Carry_Clock      `protobuf:"bytes,7,opt,name=clock,proto3" json:"clock,omitempty"`
+	// The time that the open record will show.
+	ShownMs       int64 `protobuf:"zigzag64,8,opt,name=shown_ms,json=shownMs,proto3" json:"shown_ms,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -791,6 +827,20 @@ func (x *Carry) GetLabel() []byte {
 		return x.Label
 	}
 	return nil
+}
+
+func (x *Carry) GetClock() *Carry_Clock {
+	if x != nil {
+		return x.Clock
+	}
+	return nil
+}
+
+func (x *Carry) GetShownMs() int64 {
+	if x != nil {
+		return x.ShownMs
+	}
+	return 0
 }
 
 type Shape_Pair struct {
@@ -967,11 +1017,120 @@ func (x *Carry_Held) GetFresh() bool {
 	return false
 }
 
+// How the times have gone so far, which settles a repeated hour, a midnight and the order of day and month.
+type Carry_Clock struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	LastNs        int64                  `protobuf:"zigzag64,1,opt,name=last_ns,json=lastNs,proto3" json:"last_ns,omitempty"`
+	TickNs        int64                  `protobuf:"zigzag64,2,opt,name=tick_ns,json=tickNs,proto3" json:"tick_ns,omitempty"`
+	StepNs        int64                  `protobuf:"zigzag64,3,opt,name=step_ns,json=stepNs,proto3" json:"step_ns,omitempty"`
+	Rows          int64                  `protobuf:"varint,4,opt,name=rows,proto3" json:"rows,omitempty"`
+	RowsBefore    int64                  `protobuf:"varint,5,opt,name=rows_before,json=rowsBefore,proto3" json:"rows_before,omitempty"`
+	Trend         int64                  `protobuf:"zigzag64,6,opt,name=trend,proto3" json:"trend,omitempty"`
+	Order         uint32                 `protobuf:"varint,7,opt,name=order,proto3" json:"order,omitempty"`
+	Unit          uint32                 `protobuf:"varint,8,opt,name=unit,proto3" json:"unit,omitempty"`
+	FirstNs       int64                  `protobuf:"zigzag64,9,opt,name=first_ns,json=firstNs,proto3" json:"first_ns,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Carry_Clock) Reset() {
+	*x = Carry_Clock{}
+	mi := &file_source_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Carry_Clock) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Carry_Clock) ProtoMessage() {}
+
+func (x *Carry_Clock) ProtoReflect() protoreflect.Message {
+	mi := &file_source_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Carry_Clock.ProtoReflect.Descriptor instead.
+func (*Carry_Clock) Descriptor() ([]byte, []int) {
+	return file_source_proto_rawDescGZIP(), []int{4, 2}
+}
+
+func (x *Carry_Clock) GetLastNs() int64 {
+	if x != nil {
+		return x.LastNs
+	}
+	return 0
+}
+
+func (x *Carry_Clock) GetTickNs() int64 {
+	if x != nil {
+		return x.TickNs
+	}
+	return 0
+}
+
+func (x *Carry_Clock) GetStepNs() int64 {
+	if x != nil {
+		return x.StepNs
+	}
+	return 0
+}
+
+func (x *Carry_Clock) GetRows() int64 {
+	if x != nil {
+		return x.Rows
+	}
+	return 0
+}
+
+func (x *Carry_Clock) GetRowsBefore() int64 {
+	if x != nil {
+		return x.RowsBefore
+	}
+	return 0
+}
+
+func (x *Carry_Clock) GetTrend() int64 {
+	if x != nil {
+		return x.Trend
+	}
+	return 0
+}
+
+func (x *Carry_Clock) GetOrder() uint32 {
+	if x != nil {
+		return x.Order
+	}
+	return 0
+}
+
+func (x *Carry_Clock) GetUnit() uint32 {
+	if x != nil {
+		return x.Unit
+	}
+	return 0
+}
+
+func (x *Carry_Clock) GetFirstNs() int64 {
+	if x != nil {
+		return x.FirstNs
+	}
+	return 0
+}
+
 var File_source_proto protoreflect.FileDescriptor
 
 const file_source_proto_rawDesc = "" +
 	"\n" +
-	"\fsource.proto\x12\tfogsvd.v1\"\xa6\a\n" +
+	"\fsource.proto\x12\tfogsvd.v1\"\x98\b\n" +
 	"\x06Source\x12\x12\n" +
 	"\x04kind\x18\x01 \x01(\tR\x04kind\x12\x12\n" +
 	"\x04path\x18\x02 \x01(\tR\x04path\x12\x14\n" +
@@ -1007,7 +1166,12 @@ const file_source_proto_rawDesc = "" +
 	"\x05query\x18\x1e \x01(\tR\x05query\x12!\n" +
 	"\fsealed_parts\x18\x1f \x03(\x06R\vsealedParts\x12\x1a\n" +
 	"\bcautions\x18  \x03(\tR\bcautions\x12\x1a\n" +
-	"\bmessages\x18! \x01(\bR\bmessages\"\x9b\x02\n" +
+	"\bmessages\x18! \x01(\bR\bmessages\x12\x12\n" +
+	"\x04time\x182 \x01(\tR\x04time\x12\x1e\n" +
+	"\vtime_of_day\x183 \x01(\tR\ttimeOfDay\x12\x1f\n" +
+	"\vtime_format\x184 \x01(\tR\n" +
+	"timeFormat\x12\x1b\n" +
+	"\ttime_zone\x185 \x01(\tR\btimeZone\"\x9b\x02\n" +
 	"\x05Shape\x12-\n" +
 	"\x06rename\x18\x01 \x03(\v2\x15.fogsvd.v1.Shape.PairR\x06rename\x12+\n" +
 	"\x05where\x18\x02 \x03(\v2\x15.fogsvd.v1.Shape.PairR\x05where\x12\x10\n" +
@@ -1047,14 +1211,16 @@ const file_source_proto_rawDesc = "" +
 	"\x04part\x18\n" +
 	" \x01(\tR\x04part\x12\"\n" +
 	"\rpart_since_ns\x18\v \x01(\x03R\vpartSinceNs\x12'\n" +
-	"\x0frecent_volatile\x18\f \x03(\x06R\x0erecentVolatile\"\xe5\x02\n" +
+	"\x0frecent_volatile\x18\f \x03(\x06R\x0erecentVolatile\"\x93\x05\n" +
 	"\x05Carry\x12\x14\n" +
 	"\x05dealt\x18\x01 \x01(\x03R\x05dealt\x12\x16\n" +
 	"\x06header\x18\x02 \x01(\fR\x06header\x125\n" +
 	"\bprevious\x18\x03 \x03(\v2\x19.fogsvd.v1.Carry.PreviousR\bprevious\x12)\n" +
 	"\x04held\x18\x04 \x03(\v2\x15.fogsvd.v1.Carry.HeldR\x04held\x12\x17\n" +
 	"\atime_ns\x18\x05 \x01(\x03R\x06timeNs\x12\x14\n" +
-	"\x05label\x18\x06 \x01(\fR\x05label\x1a8\n" +
+	"\x05label\x18\x06 \x01(\fR\x05label\x12,\n" +
+	"\x05clock\x18\a \x01(\v2\x16.fogsvd.v1.Carry.ClockR\x05clock\x12\x19\n" +
+	"\bshown_ms\x18\b \x01(\x12R\ashownMs\x1a8\n" +
 	"\bPrevious\x12\x16\n" +
 	"\x06column\x18\x01 \x01(\x05R\x06column\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x12R\x05value\x1ac\n" +
@@ -1062,7 +1228,18 @@ const file_source_proto_rawDesc = "" +
 	"\x06column\x18\x01 \x01(\x05R\x06column\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\fR\x05value\x12\x17\n" +
 	"\atime_ns\x18\x03 \x01(\x03R\x06timeNs\x12\x14\n" +
-	"\x05fresh\x18\x04 \x01(\bR\x05freshB/Z-github.com/fogsvd/fogsvd/internal/shared/wireb\x06proto3"
+	"\x05fresh\x18\x04 \x01(\bR\x05fresh\x1a\xe2\x01\n" +
+	"\x05Clock\x12\x17\n" +
+	"\alast_ns\x18\x01 \x01(\x12R\x06lastNs\x12\x17\n" +
+	"\atick_ns\x18\x02 \x01(\x12R\x06tickNs\x12\x17\n" +
+	"\astep_ns\x18\x03 \x01(\x12R\x06stepNs\x12\x12\n" +
+	"\x04rows\x18\x04 \x01(\x03R\x04rows\x12\x1f\n" +
+	"\vrows_before\x18\x05 \x01(\x03R\n" +
+	"rowsBefore\x12\x14\n" +
+	"\x05trend\x18\x06 \x01(\x12R\x05trend\x12\x14\n" +
+	"\x05order\x18\a \x01(\rR\x05order\x12\x12\n" +
+	"\x04unit\x18\b \x01(\rR\x04unit\x12\x19\n" +
+	"\bfirst_ns\x18\t \x01(\x12R\afirstNsB/Z-github.com/fogsvd/fogsvd/internal/shared/wireb\x06proto3"
 
 var (
 	file_source_proto_rawDescOnce sync.Once
@@ -1076,7 +1253,7 @@ func file_source_proto_rawDescGZIP() []byte {
 	return file_source_proto_rawDescData
 }
 
-var file_source_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_source_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_source_proto_goTypes = []any{
 	(*Source)(nil),         // 0: fogsvd.v1.Source
 	(*Shape)(nil),          // 1: fogsvd.v1.Shape
@@ -1086,22 +1263,24 @@ var file_source_proto_goTypes = []any{
 	(*Shape_Pair)(nil),     // 5: fogsvd.v1.Shape.Pair
 	(*Carry_Previous)(nil), // 6: fogsvd.v1.Carry.Previous
 	(*Carry_Held)(nil),     // 7: fogsvd.v1.Carry.Held
+	(*Carry_Clock)(nil),    // 8: fogsvd.v1.Carry.Clock
 }
 var file_source_proto_depIdxs = []int32{
-	0, // 0: fogsvd.v1.Source.scored:type_name -> fogsvd.v1.Source
-	2, // 1: fogsvd.v1.Source.broker:type_name -> fogsvd.v1.Broker
-	0, // 2: fogsvd.v1.Source.calibration:type_name -> fogsvd.v1.Source
-	1, // 3: fogsvd.v1.Source.shape:type_name -> fogsvd.v1.Shape
-	5, // 4: fogsvd.v1.Shape.rename:type_name -> fogsvd.v1.Shape.Pair
-	5, // 5: fogsvd.v1.Shape.where:type_name -> fogsvd.v1.Shape.Pair
-	4, // 6: fogsvd.v1.Cursor.carry:type_name -> fogsvd.v1.Carry
-	6, // 7: fogsvd.v1.Carry.previous:type_name -> fogsvd.v1.Carry.Previous
-	7, // 8: fogsvd.v1.Carry.held:type_name -> fogsvd.v1.Carry.Held
-	9, // [9:9] is the sub-list for method output_type
-	9, // [9:9] is the sub-list for method input_type
-	9, // [9:9] is the sub-list for extension type_name
-	9, // [9:9] is the sub-list for extension extendee
-	0, // [0:9] is the sub-list for field type_name
+	0,  // 0: fogsvd.v1.Source.scored:type_name -> fogsvd.v1.Source
+	2,  // 1: fogsvd.v1.Source.broker:type_name -> fogsvd.v1.Broker
+	0,  // 2: fogsvd.v1.Source.calibration:type_name -> fogsvd.v1.Source
+	1,  // 3: fogsvd.v1.Source.shape:type_name -> fogsvd.v1.Shape
+	5,  // 4: fogsvd.v1.Shape.rename:type_name -> fogsvd.v1.Shape.Pair
+	5,  // 5: fogsvd.v1.Shape.where:type_name -> fogsvd.v1.Shape.Pair
+	4,  // 6: fogsvd.v1.Cursor.carry:type_name -> fogsvd.v1.Carry
+	6,  // 7: fogsvd.v1.Carry.previous:type_name -> fogsvd.v1.Carry.Previous
+	7,  // 8: fogsvd.v1.Carry.held:type_name -> fogsvd.v1.Carry.Held
+	8,  // 9: fogsvd.v1.Carry.clock:type_name -> fogsvd.v1.Carry.Clock
+	10, // [10:10] is the sub-list for method output_type
+	10, // [10:10] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_source_proto_init() }
@@ -1115,7 +1294,7 @@ func file_source_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_source_proto_rawDesc), len(file_source_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
