@@ -33,10 +33,12 @@ const (
 	Nesting = 200
 	// LoopSteps in all the for loops of one job.
 	LoopSteps = 2_000_000
-	// InflatedBytes is what any gzip file may expand to. Larger ones may expand
+	// InflatedBytes is what any compressed file may expand to. Larger ones may expand
 	// to InflationRatio times their own size.
 	InflatedBytes  = 256 << 20
 	InflationRatio = 200
+	// WindowBytes is how much of its content an xz or zstd file may need in memory. It allows for their highest levels.
+	WindowBytes = 128 << 20
 	// Files in one folder or pattern.
 	Files = 10_000
 	// JSONDepth is how deep a name reaches into an object, and JSONNesting how deep the object may be.

@@ -149,8 +149,8 @@ func (f *follower) layout(head []byte) (*table.Records, error) {
 	if f.format.Strict { // those bytes may be a row's
 		wide = f.format.HasHeader() && (bytes.HasPrefix(head, []byte("\xff\xfe")) || bytes.HasPrefix(head, []byte("\xfe\xff")))
 	}
-	if wide || bytes.HasPrefix(head, []byte("\x1f\x8b")) {
-		return nil, fmt.Errorf("%s is gzip or UTF-16, which cannot be followed; have it written as plain UTF-8", f.path)
+	if wide || table.IsCompressed(f.path, head) {
+		return nil, fmt.Errorf("%s is compressed or UTF-16, which cannot be followed; have it written as plain UTF-8", f.path)
 	}
 	return table.NewRecords(table.One(bytes.NewReader(head), f.path), f.format, f.rules)
 }
@@ -240,6 +240,9 @@ func checkFollowed(r Reading) error {
 		return fmt.Errorf("%w; check the source's path", err)
 	}
 	piece, whole, err := f.read()
+	if table.IsCompressed(f.path, piece) { // it need not have a line end
+		whole = len(piece)
+	}
 	if err == nil && whole > 0 {
 		_, err = f.layout(piece[:whole])
 	}

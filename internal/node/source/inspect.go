@@ -139,6 +139,7 @@ func (in *Inspector) inspectFiles(r Reading, count func(Reading, table.Texts) (t
 		census, err := count(whole, p.next)
 		found := p.facts()
 		found.Census = census
+		found.Cautions = append(found.Cautions, CopyCautions(source)...)
 		return found, err
 	}))
 	found, err := once.(func() (facts, error))()

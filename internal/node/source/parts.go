@@ -32,6 +32,11 @@ func IsPattern(path string) bool {
 
 // Files returns those that a source's path stands for, in the order in which they are read.
 func Files(s *wire.Source) ([]string, error) {
+	files, err := listFiles(s)
+	return withoutCopies(files, s), err
+}
+
+func listFiles(s *wire.Source) ([]string, error) {
 	path := s.GetPath()
 	if !IsPattern(path) {
 		return []string{path}, nil
@@ -57,15 +62,11 @@ func Files(s *wire.Source) ([]string, error) {
 	}
 	endings := strings.Fields(kinds.Named(s.GetKind()).Endings)
 	if pattern == "" {
-		files = slices.DeleteFunc(files, func(file string) bool { return !slices.Contains(endings, ending(file)) })
+		files = slices.DeleteFunc(files, func(file string) bool { return !isOfKind(file, s) })
 	}
 	switch {
 	case len(files) > 0:
-		keys := map[string]string{}
-		for _, file := range files {
-			keys[file] = sortKey(file)
-		}
-		slices.SortFunc(files, func(a, b string) int { return strings.Compare(keys[a], keys[b]) })
+		sortByName(files)
 		return files, nil
 	case pattern == "":
 		return nil, fmt.Errorf(`the folder %s has no file that ends in %s; name its files with a pattern such as "logs/*.txt"`, path, strings.Join(endings, " or "))
@@ -88,8 +89,12 @@ func inScratchFolder(name, pattern string) bool {
 	return false
 }
 
-func ending(path string) string {
-	return filepath.Ext(strings.TrimSuffix(strings.ToLower(path), ".gz"))
+func sortByName(files []string) {
+	keys := map[string]string{}
+	for _, file := range files {
+		keys[file] = sortKey(file)
+	}
+	slices.SortFunc(files, func(a, b string) int { return strings.Compare(keys[a], keys[b]) })
 }
 
 // sortKey puts day2 before day10.
@@ -110,6 +115,8 @@ type parts struct {
 	source  *wire.Source
 	pending []part
 	file    *table.File
+	// archive is set while file is a zip.
+	archive *archive
 	path    string
 	read    []part
 	sums    [][]byte
@@ -159,6 +166,14 @@ func (r Reading) partPad(name uint64) uint64 {
 
 // next is a [table.Texts].
 func (p *parts) next() (io.Reader, string, error) {
+	if p.archive != nil {
+		if len(p.archive.pending) > 0 {
+			return p.archive.next()
+		}
+		if err := p.archive.Finish(); err != nil {
+			return nil, "", err
+		}
+	}
 	if p.file != nil {
 		p.read, p.sums = append(p.read, part{p.path, p.file.Size()}), append(p.sums, p.file.Sum())
 		_ = p.Close()
@@ -173,6 +188,14 @@ func (p *parts) next() (io.Reader, string, error) {
 		return nil, "", fmt.Errorf("a source of kind %s has no file", p.source.GetKind())
 	}
 	var err error
+	if table.IsZip(first.path) && !kinds.Named(p.source.GetKind()).Grid {
+		p.archive, err = openArchive(p.source, first)
+		if err != nil {
+			return nil, "", err
+		}
+		p.file = p.archive.File
+		return p.archive.next()
+	}
 	if p.file, err = kind.text(p.source, first); err != nil {
 		return nil, "", err
 	}
@@ -192,7 +215,7 @@ func (p *parts) Close() (err error) {
 	if p.file != nil {
 		err = p.file.Close()
 	}
-	p.file = nil
+	p.file, p.archive = nil, nil
 	return err
 }
 

@@ -6,8 +6,6 @@ package table
 import (
 	"bufio"
 	"bytes"
-	"cmp"
-	"compress/gzip"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -23,12 +21,9 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 	"golang.org/x/text/transform"
-
-	"github.com/fogsvd/fogsvd/internal/base/limits"
-	"github.com/fogsvd/fogsvd/internal/base/text"
 )
 
-// File is an open data file, unzipped if it is gzip.
+// File is an open data file, unpacked if it is compressed.
 type File struct {
 	io.Reader
 	file io.Closer
@@ -86,14 +81,10 @@ func OpenPrefix(path string, size int64) (*File, error) {
 	size = max(0, min(size, info.Size()-hole))
 	f := NewFile(file, size)
 	raw := bufio.NewReaderSize(f.Reader, int(min(size, 128<<10)))
-	f.Reader = raw
-	if magic, _ := raw.Peek(2); string(magic) == "\x1f\x8b" {
-		unzipped, err := gzip.NewReader(raw)
-		if err != nil {
-			_ = f.Close()
-			return nil, fmt.Errorf("%s: %w", path, errDamagedGzip)
-		}
-		f.Reader = &inflater{unzipped, max(limits.InflatedBytes, limits.InflationRatio*size)}
+	f.Reader, err = unpack(raw, path, size)
+	if err != nil {
+		_ = f.Close()
+		return nil, err
 	}
 	return f, nil
 }
@@ -106,25 +97,6 @@ func (f *File) Sum() []byte { return f.seen.Sum(nil) }
 
 // Close closes the file.
 func (f *File) Close() error { return f.file.Close() }
-
-var errDamagedGzip = errors.New("the gzip data is damaged or cut short; copy the file again")
-
-type inflater struct {
-	io.Reader
-	room int64
-}
-
-func (f *inflater) Read(p []byte) (int, error) {
-	n, err := f.Reader.Read(p)
-	if f.room -= int64(n); f.room < 0 {
-		return 0, fmt.Errorf("it unzips to over %s and over %d times its size; unzip it first if that is right",
-			text.Bytes(limits.InflatedBytes), limits.InflationRatio)
-	}
-	if err != nil && !errors.Is(err, io.EOF) {
-		err = errDamagedGzip
-	}
-	return n, err
-}
 
 func findEncoding(name string) encoding.Encoding {
 	if e, err := htmlindex.Get(name); err == nil {
@@ -139,11 +111,11 @@ func KnownEncoding(name string) bool { return findEncoding(name) != nil }
 
 // otherFormats are how a file starts, what it is then, and what to do.
 var otherFormats = [][3]string{
-	{"PK\x03\x04", "a zip archive or an Excel workbook", `unzip it, or read it with source "xlsx"`},
+	{"PK\x03\x04", "a zip archive or an Excel workbook", `end its name in .zip, or read it with source "xlsx"`},
 	{"\xd0\xcf\x11\xe0", "an Excel workbook of the old kind", "save it as .xlsx or CSV"},
 	{"PAR1\x15", "a Parquet file", `read it with source "parquet"`},
 	{"SQLite format", "an SQLite database", `read it with source "sqlite"`},
-	{"BZh9", "a bzip2 file"}, {"\xfd7zXZ", "an xz file"}, {"\x28\xb5\x2f\xfd", "a zstd file"}, {"\x1f\x8b", "a gzip file"},
+	{"7z\xbc\xaf", "a 7-Zip archive", "unpack it first"},
 }
 
 // decodeAsStated is toUTF8 with no look past the file's own mark. With no header, even that could be a row's bytes.
@@ -171,7 +143,12 @@ func toUTF8(r io.Reader, named string) (io.Reader, error) {
 	starts := func(prefix string) bool { return bytes.HasPrefix(head, []byte(prefix)) }
 	for _, format := range otherFormats {
 		if starts(format[0]) {
-			return nil, fmt.Errorf("it is %s, not text; %s", format[1], cmp.Or(format[2], "save it as CSV"))
+			return nil, fmt.Errorf("it is %s, not text; %s", format[1], format[2])
+		}
+	}
+	for _, c := range compressions {
+		if c.starts(string(head)) {
+			return nil, fmt.Errorf("it is %s data, not text; end its name in %s, or unpack it once if it is packed twice", c.name, c.ending)
 		}
 	}
 	var zeros [2]int // at even and odd offsets: UTF-16 without a mark has them on one side
