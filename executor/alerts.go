@@ -104,7 +104,7 @@ func (c *collecting) fetchAlerts(ctx context.Context) (heldAlerts, error) {
 	anomalies.EarlierAlerts = run.EarlierAlerts
 	for _, n := range c.result.Nodes {
 		if n.Role == spec.Device {
-			anomalies.Scored += n.Records * layout.Of(c.fleet.settings).Stride()
+			anomalies.Scored += (n.Records + n.Unlearned) * layout.Of(c.fleet.settings).Stride()
 		}
 	}
 	anomalies.summarize(summary)

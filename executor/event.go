@@ -105,6 +105,10 @@ type NodeStatus struct {
 	// Bad counts the rows or messages that a live device has left out, and LastBad says why.
 	Bad     int64  `json:"bad,omitempty"`
 	LastBad string `json:"last_bad,omitempty"`
+	// Unlearned counts the records that it has scored and left out of the model, since its buffer was full.
+	Unlearned int64 `json:"unlearned,omitempty"`
+	// HeldUpBy names, on the left node, the devices that panes have to wait for.
+	HeldUpBy string `json:"held_up_by,omitempty"`
 	// Repeats counts the messages that it has dropped as such, and Caution says what its source risks.
 	Repeats int64  `json:"repeats,omitempty"`
 	Caution string `json:"caution,omitempty"`

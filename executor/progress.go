@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -94,6 +95,8 @@ func (v *view) describe(n *node) *NodeStatus {
 	s.PeakMemory = v.status.GetPeakMemory()
 	s.Bad = v.status.GetBad()
 	s.LastBad = v.status.GetLastBad()
+	s.Unlearned = v.status.GetUnlearned()
+	s.HeldUpBy = text.Names(v.status.GetHeldUpBy())
 	s.Repeats = v.status.GetRepeats()
 	s.Caution = v.status.GetCaution()
 	s.Undelivered = v.status.GetUndelivered()

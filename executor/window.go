@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/operator/results"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -81,6 +82,7 @@ func fetchWindow(ctx context.Context, o *operator, dir string) (*Result, error) 
 	for _, n := range result.Nodes {
 		result.Skipped += n.Bad
 	}
+	result.warnOfUnlearned()
 	held, alertsErr := c.fetchAlerts(ctx)
 	windowsErr := c.files.AddWindows(results.WindowsOf(outcome))
 	if err := errors.Join(alertsErr, windowsErr); err != nil {
@@ -95,6 +97,21 @@ func fetchWindow(ctx context.Context, o *operator, dir string) (*Result, error) 
 		return nil
 	})
 	return result, nil
+}
+
+func (r *Result) warnOfUnlearned() {
+	var devices []string
+	var records int64
+	for _, n := range r.Nodes {
+		if n.Unlearned > 0 {
+			devices = append(devices, n.Name)
+			records += n.Unlearned
+		}
+	}
+	if records > 0 {
+		r.warn(fmt.Sprintf("So far, the model has had to do without %s of %s, for want of room while no pane closed. Scoring went on.",
+			text.Count(records, "record"), text.Names(devices)))
+	}
 }
 
 // forgetResults brings the files on this machine up to date, or says that it cannot yet.

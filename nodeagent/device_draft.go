@@ -25,6 +25,8 @@ type draft struct {
 	// census is nil in a run that takes none. In a batch job it goes on from one draft to the next.
 	census *census.Census
 	usable int64
+	// unlearned counts the live device's records so far that are in no batch.
+	unlearned int64
 	// differences go with the last batch.
 	differences []*wire.Difference
 	// sketch is stored with a summary.

@@ -47,6 +47,8 @@ type liveDevice struct {
 	spooled atomic.Int64
 	more    wake.Signal
 	notice  atomic.Pointer[wire.Notice]
+	// fullSince is from when the buffer has had no room for another batch, or zero.
+	fullSince time.Time
 
 	joiner   *series.Joiner
 	detector *detector.Detector
@@ -85,10 +87,13 @@ func newLiveDevice(r *run) (*liveDevice, error) {
 	if err := d.dropSpooled(); err != nil {
 		return nil, err
 	}
+	d.behind = d.draft.GetOverflowing()
 	r.progress.update(func(s *wire.Status) {
 		s.Backlog = d.nextSeq() - d.sent
+		s.Unlearned = d.newest.GetUnlearned()
 		d.tally(s)
 	})
+	d.showUnlearned()
 	if err := d.openDetection(); err != nil {
 		return nil, err
 	}
@@ -101,7 +106,7 @@ func newLiveDevice(r *run) (*liveDevice, error) {
 
 // dropSpooled takes the records that are in a batch by now out of the draft.
 func (d *liveDevice) dropSpooled() error {
-	through := d.newest.GetBatch().GetHeader().Through()
+	through := d.nextBefore(d.draft.GetUnlearned())
 	spooled := (through - d.draft.GetBefore()) * int64(len(d.settings.GetColumns()))
 	if spooled < 0 || spooled > int64(len(d.draft.GetValues())) {
 		return errors.New("entries of its store are missing; remove the device from the job and add it again, or apply with --rerun")
@@ -192,6 +197,9 @@ func (d *liveDevice) read(ctx context.Context) error {
 	}
 	defer feed.Close()
 	for since := time.Now(); ctx.Err() == nil; {
+		if d.draft.GetOverflowing() {
+			d.overflow()
+		}
 		if len(d.draft.GetValues()) == 0 {
 			since = time.Now()
 		}
@@ -199,11 +207,8 @@ func (d *liveDevice) read(ctx context.Context) error {
 		if spooled {
 			since = time.Now()
 		}
-		if err == nil && d.unopened() >= limits.WaitingBatches {
-			d.progress.wait("source", "it has stopped reading until a pane closes")
-			time.Sleep(100 * time.Millisecond)
-		} else if err == nil {
-			err = d.takeInTurn(ctx, feed.Next(ctx))
+		if err == nil {
+			err = d.readMore(ctx, feed)
 		}
 		if err != nil && !errors.Is(err, context.Canceled) {
 			return err
@@ -222,6 +227,7 @@ func (d *liveDevice) flush(due bool) (spooled bool, err error) {
 		}
 		batch := draft{census: census.New(d.settings, nil)}
 		batch.reset(d.settings, int64(waiting))
+		batch.unlearned = d.draft.GetUnlearned()
 		batch.count(table.Tally{Skipped: d.draft.GetBad() - d.newest.GetTallies().GetSkipped()})
 		for values := range slices.Chunk(d.draft.GetValues()[:int(min(waiting, d.settings.Capacity(batch.summary != nil)))*columns], columns) {
 			batch.add(table.Record{Values: values}, false)

@@ -43,7 +43,7 @@ func (u *uploader) upload(ctx context.Context, spooled *wire.Spooled) error {
 	}
 	u.run.progress.update(func(s *wire.Status) {
 		header := spooled.GetBatch().GetHeader()
-		s.Records = header.Through()
+		s.Records = header.Through() - spooled.GetUnlearned()
 		s.Uploaded = header.GetLast()
 		s.Backlog--
 	})
@@ -58,14 +58,19 @@ func (u *uploader) nextSeq() int64 {
 	return u.newest.GetBatch().GetHeader().GetId().GetSeq() + 1
 }
 
+// nextBefore counts the records before the next batch, given how many of all so far are in no batch.
+func (u *uploader) nextBefore(unlearned int64) int64 {
+	return u.newest.GetBatch().GetHeader().Through() + unlearned - u.newest.GetUnlearned()
+}
+
 // spool encrypts and stores the draft.
 func (u *uploader) spool(b *draft, last bool) (*wire.Spooled, error) {
 	id := &wire.BatchID{Device: u.run.config.GetNode(), Seq: u.nextSeq()}
 	batch := &wire.Batch{Header: &wire.Header{
-		Id: id, Records: b.records, Last: last, Before: u.newest.GetBatch().GetHeader().Through(),
+		Id: id, Records: b.records, Last: last, Before: u.nextBefore(b.unlearned),
 		Differences: b.differences, Summary: b.summary != nil, Owner: u.run.ownerClaim(id.GetDevice()),
 	}}
-	spooled := &wire.Spooled{Batch: batch}
+	spooled := &wire.Spooled{Batch: batch, Unlearned: b.unlearned}
 	counters := u.count(spooled, b)
 	if census.Carries(u.run.settings, batch.GetHeader()) {
 		if err := u.run.node.ShareCounters(batch, counters); err != nil {

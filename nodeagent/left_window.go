@@ -3,7 +3,6 @@ package nodeagent
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -11,8 +10,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fogsvd/fogsvd/internal/base/limits"
-	"github.com/fogsvd/fogsvd/internal/shared/exposure"
 	"github.com/fogsvd/fogsvd/internal/shared/terms"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -28,6 +25,7 @@ func (l *left) slide(ctx context.Context) error {
 			return err
 		}
 	}
+	filler := &paneFiller{left: l}
 	for opened := time.Now(); ; {
 		arrived := l.arrived.Next()
 		if outcome := l.outcome.Load(); l.mistuned(outcome) {
@@ -35,7 +33,7 @@ func (l *left) slide(ctx context.Context) error {
 				return err
 			}
 		}
-		pane, wait := l.duePane(time.Since(opened))
+		pane, wait := filler.due(time.Since(opened))
 		if pane != nil {
 			opened = time.Now()
 			if err := l.addPane(ctx, pane); err != nil {
@@ -66,72 +64,6 @@ func (l *left) takeTurn(ctx context.Context) error {
 	}
 }
 
-// duePane returns the next pane, or how long to wait before looking again.
-func (l *left) duePane(age time.Duration) (*wire.Cohort, time.Duration) {
-	window := terms.Tune(l.settings, l.tuning()).GetWindow()
-	pane, crowded := l.fillPane(window.GetRecords())
-	records := pane.Records()
-	every := time.Duration(window.GetEveryNs())
-	wait := time.Second
-	reason := ""
-	due := crowded || every > 0 && age >= every || window.GetRecords() > 0 && records >= window.GetRecords()
-	switch err := l.checkSize(pane); {
-	case due && err == nil:
-		l.progress.wait("pane", "")
-		return pane, 0
-	case due:
-		_, devices := pane.Size()
-		least, _ := exposure.LeastRecords(l.settings)
-		reason = fmt.Sprintf("the pane waits for %d records from %d devices, and has %d from %d", least, l.settings.GetMinDevices(), records, devices)
-		if records >= least && devices >= l.settings.GetMinDevices() {
-			reason = "the pane waits, since " + err.Error()
-		}
-	case every > 0:
-		wait = min(wait, every-age)
-	}
-	l.progress.wait("pane", reason)
-	l.progress.update(func(s *wire.Status) { s.PaneRecords, s.PaneAgeNs = records, int64(age) })
-	return nil, wait
-}
-
-// fillPane takes a batch from each device in turn, so that a backlog is cut into
-// panes of the wanted size that all have many devices. Zero wants all there is.
-// crowded says that a device is about to wait for a pane.
-func (l *left) fillPane(wanted int64) (pane *wire.Cohort, crowded bool) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	pane = &wire.Cohort{Number: l.register.GetLatest().GetNumber() + 1}
-	least, _ := exposure.LeastRecords(l.settings)
-	var open []*wire.Span
-	for _, device := range l.roster.Load().devices {
-		next := l.register.GetNext()[device.GetName()]
-		open = append(open, &wire.Span{Device: device.GetName(), First: next, End: next})
-	}
-	// The device that goes first changes, so that small panes leave none behind.
-	if len(open) > 0 {
-		first := int(pane.GetNumber() % int64(len(open)))
-		open = slices.Concat(open[first:], open[:first])
-	}
-	for records := int64(0); len(open) > 0; {
-		open = slices.DeleteFunc(open, func(span *wire.Span) bool {
-			header := l.header(&wire.BatchID{Device: span.GetDevice(), Seq: span.GetEnd()})
-			if header == nil || wanted > 0 && records >= max(wanted, least) && len(pane.Spans) >= int(l.settings.GetMinDevices()) && l.checkOwners(pane) == nil {
-				return true
-			}
-			if span.End == span.First {
-				span.Before = header.GetBefore()
-				pane.Spans = append(pane.Spans, span)
-			}
-			span.End++
-			span.Records += int64(header.GetRecords())
-			records += int64(header.GetRecords())
-			crowded = crowded || span.End-span.First >= limits.WaitingBatches
-			return false
-		})
-	}
-	return pane, crowded
-}
-
 func (l *left) addPane(ctx context.Context, pane *wire.Cohort) error {
 	sums, err := l.precompute(ctx, pane)
 	if err != nil {
@@ -144,7 +76,7 @@ func (l *left) addPane(ctx context.Context, pane *wire.Cohort) error {
 		return err
 	}
 	outcome := l.outcome.Load()
-	panes := append(slices.Clone(outcome.GetPanes()), withThin(pane, sums.Thin))
+	panes := append(slices.Clone(outcome.GetPanes()), withThin(l.splitAtGaps(pane), sums.Thin))
 	return l.setWindow(panes, pane.GetNumber(), outcome.GetResult())
 }
 
@@ -197,13 +129,38 @@ func (l *left) announce() {
 	})
 }
 
+// continues says that no batch and no record lies between two spans of a device.
+func continues(earlier, later *wire.Span) bool {
+	return earlier.GetEnd() == later.GetFirst() && earlier.GetBefore()+earlier.GetRecords() == later.GetBefore()
+}
+
+// splitAtGaps returns the latest pane with a span for each unbroken run of records, so that a window
+// can say which records it has. There is a gap wherever a device had no room for some.
+func (l *left) splitAtGaps(pane *wire.Cohort) *wire.Cohort {
+	batches := &wire.Cohort{}
+	for _, span := range pane.GetSpans() {
+		// The shares of a device that has been dismissed are gone.
+		if l.Header(&wire.BatchID{Device: span.GetDevice(), Seq: span.GetFirst()}) == nil {
+			batches.Spans = append(batches.Spans, span)
+			continue
+		}
+		for seq := span.GetFirst(); seq < span.GetEnd(); seq++ {
+			header := l.Header(&wire.BatchID{Device: span.GetDevice(), Seq: seq})
+			batches.Spans = append(batches.Spans, &wire.Span{
+				Device: span.GetDevice(), First: seq, End: seq + 1, Before: header.GetBefore(), Records: int64(header.GetRecords()),
+			})
+		}
+	}
+	return &wire.Cohort{Number: pane.GetNumber(), Spans: join([]*wire.Cohort{batches}).GetSpans()}
+}
+
 // join lists a window's batches, with one span for each unbroken run of a device's.
 func join(panes []*wire.Cohort) *wire.Cohort {
 	all := &wire.Cohort{}
 	latest := map[string]*wire.Span{}
 	for _, pane := range panes {
 		for _, span := range pane.GetSpans() {
-			if earlier := latest[span.GetDevice()]; earlier != nil && earlier.GetEnd() == span.GetFirst() {
+			if earlier := latest[span.GetDevice()]; earlier != nil && continues(earlier, span) {
 				earlier.End = span.GetEnd()
 				earlier.Records += span.GetRecords()
 				continue

@@ -79,7 +79,12 @@ func (m *masker) latest(id *wire.BatchID) *wire.Forward {
 }
 
 func (m *masker) remember(forward *wire.Forward) {
-	added := forward.GetHeader().Through() - m.latest(forward.GetHeader().GetId()).GetHeader().Through()
+	header := forward.GetHeader()
+	latest := m.latest(header.GetId()).GetHeader()
+	added := header.Through() - latest.Through()
+	if latest != nil && header.GetId().GetSeq() == latest.GetId().GetSeq()+1 { // a live device may have left records out between the two
+		added = int64(header.GetRecords())
+	}
 	m.progress.update(func(s *wire.Status) { s.Records += added })
 	m.newest.Store(forward.GetHeader().GetId().GetDevice(), &wire.Forward{Header: forward.GetHeader(), Digest: forward.GetDigest()})
 }

@@ -31,6 +31,7 @@ func (a *Agent) Metrics() http.Handler {
 	}
 	counter("records", "Records that this node has passed on or taken in.", (*wire.Status).GetRecords)
 	counter("bad_records", "Rows or messages that a live device has left out.", (*wire.Status).GetBad)
+	counter("unlearned_records", "Records that a live device has scored and left out of the model, since its buffer was full.", (*wire.Status).GetUnlearned)
 	counter("alerts", "Alerts that a live device has raised.", (*wire.Status).GetAlerts)
 	counter("panes", "Panes that the left node has opened.", (*wire.Status).GetPanes)
 	counter("sent_bytes", "Bytes of messages sent.", (*wire.Status).GetBytesSent)
@@ -46,6 +47,7 @@ func (a *Agent) Metrics() http.Handler {
 		return 0
 	})
 	gauge("backlog_batches", "Batches that wait to be sent on.", (*wire.Status).GetBacklog)
+	gauge("devices_awaited", "Devices that the left node's panes have to wait for.", func(s *wire.Status) int64 { return int64(len(s.GetHeldUpBy())) })
 	gauge("stalled", "1 while the node waits for a peer or its source.", func(s *wire.Status) int64 { return min(int64(len(s.GetWaiting())), 1) })
 	gauge("failed", "1 if the node has given up on its run.", func(s *wire.Status) int64 { return min(int64(len(s.GetError())), 1) })
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{})

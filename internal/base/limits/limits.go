@@ -24,8 +24,8 @@ const (
 	MessageBytes = 96 << 20
 	// PaperRecords under protocol paper, whose right node holds an N × N matrix.
 	PaperRecords = 5000
-	// WaitingBatches of a live device that are in no pane. It then stops reading, which
-	// bounds the disk of every node, and the records wait in their source.
+	// WaitingBatches of a live device that are in no pane. That bounds the disk of every node.
+	// Further records wait in their source, or else are scored and left out of the model.
 	WaitingBatches = 1000
 	// JobFileBytes in one job or variable file.
 	JobFileBytes = 16 << 20

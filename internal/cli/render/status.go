@@ -43,6 +43,12 @@ func remark(n executor.NodeStatus) string {
 	if n.Bad > 0 && n.Reason == "" {
 		parts = append(parts, strings.TrimSuffix(text.Number(n.Bad)+" left out: "+n.LastBad, ": "))
 	}
+	if n.HeldUpBy != "" && n.Reason == "" {
+		parts = append(parts, "its panes have to wait for "+n.HeldUpBy)
+	}
+	if n.Unlearned > 0 {
+		parts = append(parts, text.Count(n.Unlearned, "record")+" scored but not learned, for want of room")
+	}
 	if n.Repeats > 0 {
 		parts = append(parts, text.Count(n.Repeats, "repeat")+" dropped")
 	}

@@ -2771,7 +2771,12 @@ type Draft struct {
 	Earlier []*Reading `protobuf:"bytes,7,rep,name=earlier,proto3" json:"earlier,omitempty"`
 	Scoring *Scoring   `protobuf:"bytes,8,opt,name=scoring,proto3" json:"scoring,omitempty"`
 	// Those that these records have caused, until they are in the outbox.
-	Messages      []*Message `protobuf:"bytes,9,rep,name=messages,proto3" json:"messages,omitempty"`
+	Messages []*Message `protobuf:"bytes,9,rep,name=messages,proto3" json:"messages,omitempty"`
+	// The records among those before that were scored and are in no batch, since the buffer was full.
+	Unlearned int64 `protobuf:"varint,45,opt,name=unlearned,proto3" json:"unlearned,omitempty"`
+	// Under privacy: records are left out until the device has caught up with its file.
+	Overflowing   bool     `protobuf:"varint,46,opt,name=overflowing,proto3" json:"overflowing,omitempty"`
+	Lookout       *Lookout `protobuf:"bytes,47,opt,name=lookout,proto3" json:"lookout,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2865,6 +2870,27 @@ func (x *Draft) GetScoring() *Scoring {
 func (x *Draft) GetMessages() []*Message {
 	if x != nil {
 		return x.Messages
+	}
+	return nil
+}
+
+func (x *Draft) GetUnlearned() int64 {
+	if x != nil {
+		return x.Unlearned
+	}
+	return 0
+}
+
+func (x *Draft) GetOverflowing() bool {
+	if x != nil {
+		return x.Overflowing
+	}
+	return false
+}
+
+func (x *Draft) GetLookout() *Lookout {
+	if x != nil {
+		return x.Lookout
 	}
 	return nil
 }
@@ -3300,6 +3326,297 @@ func (x *Episode) GetRecords() int64 {
 	return 0
 }
 
+// Lapse is an episode in which a live device is silent, or its readings are frozen.
+type Lapse struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Episode *Episode               `protobuf:"bytes,1,opt,name=episode,proto3" json:"episode,omitempty"`
+	Ended   bool                   `protobuf:"varint,2,opt,name=ended,proto3" json:"ended,omitempty"`
+	// The device numbers each start and each end.
+	Change        int64 `protobuf:"varint,3,opt,name=change,proto3" json:"change,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Lapse) Reset() {
+	*x = Lapse{}
+	mi := &file_wire_proto_msgTypes[37]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Lapse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Lapse) ProtoMessage() {}
+
+func (x *Lapse) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[37]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Lapse.ProtoReflect.Descriptor instead.
+func (*Lapse) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{37}
+}
+
+func (x *Lapse) GetEpisode() *Episode {
+	if x != nil {
+		return x.Episode
+	}
+	return nil
+}
+
+func (x *Lapse) GetEnded() bool {
+	if x != nil {
+		return x.Ended
+	}
+	return false
+}
+
+func (x *Lapse) GetChange() int64 {
+	if x != nil {
+		return x.Change
+	}
+	return 0
+}
+
+// Lapses are in the order of their latest changes.
+type Lapses struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	List          []*Lapse               `protobuf:"bytes,1,rep,name=list,proto3" json:"list,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Lapses) Reset() {
+	*x = Lapses{}
+	mi := &file_wire_proto_msgTypes[38]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Lapses) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Lapses) ProtoMessage() {}
+
+func (x *Lapses) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[38]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Lapses.ProtoReflect.Descriptor instead.
+func (*Lapses) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{38}
+}
+
+func (x *Lapses) GetList() []*Lapse {
+	if x != nil {
+		return x.List
+	}
+	return nil
+}
+
+// Lookout is what a live device's next lapse depends on.
+type Lookout struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// When the latest record came, and its row.
+	HeardMs   int64      `protobuf:"varint,1,opt,name=heard_ms,json=heardMs,proto3" json:"heard_ms,omitempty"`
+	Row       int64      `protobuf:"varint,2,opt,name=row,proto3" json:"row,omitempty"`
+	Stillness *Stillness `protobuf:"bytes,3,opt,name=stillness,proto3" json:"stillness,omitempty"`
+	// The lapses that have not ended.
+	Silent  *Lapse `protobuf:"bytes,4,opt,name=silent,proto3" json:"silent,omitempty"`
+	Frozen  *Lapse `protobuf:"bytes,5,opt,name=frozen,proto3" json:"frozen,omitempty"`
+	Changes int64  `protobuf:"varint,6,opt,name=changes,proto3" json:"changes,omitempty"`
+	// The latest changes, until they are stored with the others.
+	Fresh         []*Lapse `protobuf:"bytes,7,rep,name=fresh,proto3" json:"fresh,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Lookout) Reset() {
+	*x = Lookout{}
+	mi := &file_wire_proto_msgTypes[39]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Lookout) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Lookout) ProtoMessage() {}
+
+func (x *Lookout) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[39]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Lookout.ProtoReflect.Descriptor instead.
+func (*Lookout) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{39}
+}
+
+func (x *Lookout) GetHeardMs() int64 {
+	if x != nil {
+		return x.HeardMs
+	}
+	return 0
+}
+
+func (x *Lookout) GetRow() int64 {
+	if x != nil {
+		return x.Row
+	}
+	return 0
+}
+
+func (x *Lookout) GetStillness() *Stillness {
+	if x != nil {
+		return x.Stillness
+	}
+	return nil
+}
+
+func (x *Lookout) GetSilent() *Lapse {
+	if x != nil {
+		return x.Silent
+	}
+	return nil
+}
+
+func (x *Lookout) GetFrozen() *Lapse {
+	if x != nil {
+		return x.Frozen
+	}
+	return nil
+}
+
+func (x *Lookout) GetChanges() int64 {
+	if x != nil {
+		return x.Changes
+	}
+	return 0
+}
+
+func (x *Lookout) GetFresh() []*Lapse {
+	if x != nil {
+		return x.Fresh
+	}
+	return nil
+}
+
+// Stillness is how often, and for how long, all of a device's readings have stayed the same. It never leaves the device.
+type Stillness struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The latest readings, and the records that have repeated them.
+	Readings []float64 `protobuf:"fixed64,1,rep,packed,name=readings,proto3" json:"readings,omitempty"`
+	Run      *Episode  `protobuf:"bytes,2,opt,name=run,proto3" json:"run,omitempty"`
+	// In health: the records that differed from the one before, those that did not, and the longest run of those.
+	Changes int64 `protobuf:"varint,3,opt,name=changes,proto3" json:"changes,omitempty"`
+	Repeats int64 `protobuf:"varint,4,opt,name=repeats,proto3" json:"repeats,omitempty"`
+	Longest int64 `protobuf:"varint,5,opt,name=longest,proto3" json:"longest,omitempty"`
+	// The length of the latest run that counted as frozen.
+	LastFrozen    int64 `protobuf:"varint,6,opt,name=last_frozen,json=lastFrozen,proto3" json:"last_frozen,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Stillness) Reset() {
+	*x = Stillness{}
+	mi := &file_wire_proto_msgTypes[40]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Stillness) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Stillness) ProtoMessage() {}
+
+func (x *Stillness) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[40]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Stillness.ProtoReflect.Descriptor instead.
+func (*Stillness) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{40}
+}
+
+func (x *Stillness) GetReadings() []float64 {
+	if x != nil {
+		return x.Readings
+	}
+	return nil
+}
+
+func (x *Stillness) GetRun() *Episode {
+	if x != nil {
+		return x.Run
+	}
+	return nil
+}
+
+func (x *Stillness) GetChanges() int64 {
+	if x != nil {
+		return x.Changes
+	}
+	return 0
+}
+
+func (x *Stillness) GetRepeats() int64 {
+	if x != nil {
+		return x.Repeats
+	}
+	return 0
+}
+
+func (x *Stillness) GetLongest() int64 {
+	if x != nil {
+		return x.Longest
+	}
+	return 0
+}
+
+func (x *Stillness) GetLastFrozen() int64 {
+	if x != nil {
+		return x.LastFrozen
+	}
+	return 0
+}
+
 // Message says that an episode has started, or ended.
 type Message struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -3314,7 +3631,7 @@ type Message struct {
 
 func (x *Message) Reset() {
 	*x = Message{}
-	mi := &file_wire_proto_msgTypes[37]
+	mi := &file_wire_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3326,7 +3643,7 @@ func (x *Message) String() string {
 func (*Message) ProtoMessage() {}
 
 func (x *Message) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[37]
+	mi := &file_wire_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3339,7 +3656,7 @@ func (x *Message) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Message.ProtoReflect.Descriptor instead.
 func (*Message) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{37}
+	return file_wire_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *Message) GetId() string {
@@ -3386,7 +3703,7 @@ type Outbox struct {
 
 func (x *Outbox) Reset() {
 	*x = Outbox{}
-	mi := &file_wire_proto_msgTypes[38]
+	mi := &file_wire_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3398,7 +3715,7 @@ func (x *Outbox) String() string {
 func (*Outbox) ProtoMessage() {}
 
 func (x *Outbox) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[38]
+	mi := &file_wire_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3411,7 +3728,7 @@ func (x *Outbox) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outbox.ProtoReflect.Descriptor instead.
 func (*Outbox) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{38}
+	return file_wire_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *Outbox) GetMessages() []*Message {
@@ -3458,7 +3775,7 @@ type Receivers struct {
 
 func (x *Receivers) Reset() {
 	*x = Receivers{}
-	mi := &file_wire_proto_msgTypes[39]
+	mi := &file_wire_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3470,7 +3787,7 @@ func (x *Receivers) String() string {
 func (*Receivers) ProtoMessage() {}
 
 func (x *Receivers) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[39]
+	mi := &file_wire_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3483,7 +3800,7 @@ func (x *Receivers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receivers.ProtoReflect.Descriptor instead.
 func (*Receivers) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{39}
+	return file_wire_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *Receivers) GetList() []*Receiver {
@@ -3507,7 +3824,7 @@ type Receiver struct {
 
 func (x *Receiver) Reset() {
 	*x = Receiver{}
-	mi := &file_wire_proto_msgTypes[40]
+	mi := &file_wire_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3519,7 +3836,7 @@ func (x *Receiver) String() string {
 func (*Receiver) ProtoMessage() {}
 
 func (x *Receiver) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[40]
+	mi := &file_wire_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3532,7 +3849,7 @@ func (x *Receiver) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receiver.ProtoReflect.Descriptor instead.
 func (*Receiver) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{40}
+	return file_wire_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *Receiver) GetBroker() *Broker {
@@ -3583,7 +3900,7 @@ type Dismissal struct {
 
 func (x *Dismissal) Reset() {
 	*x = Dismissal{}
-	mi := &file_wire_proto_msgTypes[41]
+	mi := &file_wire_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3595,7 +3912,7 @@ func (x *Dismissal) String() string {
 func (*Dismissal) ProtoMessage() {}
 
 func (x *Dismissal) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[41]
+	mi := &file_wire_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3608,7 +3925,7 @@ func (x *Dismissal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Dismissal.ProtoReflect.Descriptor instead.
 func (*Dismissal) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{41}
+	return file_wire_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *Dismissal) GetDevice() string {
@@ -3639,14 +3956,16 @@ type AlertQuery struct {
 	Read  int64 `protobuf:"varint,2,opt,name=read,proto3" json:"read,omitempty"`
 	Saved int64 `protobuf:"varint,3,opt,name=saved,proto3" json:"saved,omitempty"`
 	// The device's run is about to end, so it reads no more for a minute.
-	Final         bool `protobuf:"varint,4,opt,name=final,proto3" json:"final,omitempty"`
+	Final bool `protobuf:"varint,4,opt,name=final,proto3" json:"final,omitempty"`
+	// The lapses are wanted too, from this change on. Changes count from 1.
+	LapsesFrom    int64 `protobuf:"varint,45,opt,name=lapses_from,json=lapsesFrom,proto3" json:"lapses_from,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AlertQuery) Reset() {
 	*x = AlertQuery{}
-	mi := &file_wire_proto_msgTypes[42]
+	mi := &file_wire_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3658,7 +3977,7 @@ func (x *AlertQuery) String() string {
 func (*AlertQuery) ProtoMessage() {}
 
 func (x *AlertQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[42]
+	mi := &file_wire_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3671,7 +3990,7 @@ func (x *AlertQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AlertQuery.ProtoReflect.Descriptor instead.
 func (*AlertQuery) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{42}
+	return file_wire_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *AlertQuery) GetAfter() int64 {
@@ -3702,6 +4021,13 @@ func (x *AlertQuery) GetFinal() bool {
 	return false
 }
 
+func (x *AlertQuery) GetLapsesFrom() int64 {
+	if x != nil {
+		return x.LapsesFrom
+	}
+	return 0
+}
+
 // Alerts are in the order of their rows.
 type Alerts struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -3709,15 +4035,16 @@ type Alerts struct {
 	Read   int64                  `protobuf:"varint,2,opt,name=read,proto3" json:"read,omitempty"`
 	Raised int64                  `protobuf:"varint,3,opt,name=raised,proto3" json:"raised,omitempty"`
 	// Those that were never saved, and had to make room.
-	Dropped       int64 `protobuf:"varint,4,opt,name=dropped,proto3" json:"dropped,omitempty"`
-	Saved         int64 `protobuf:"varint,5,opt,name=saved,proto3" json:"saved,omitempty"`
+	Dropped       int64    `protobuf:"varint,4,opt,name=dropped,proto3" json:"dropped,omitempty"`
+	Saved         int64    `protobuf:"varint,5,opt,name=saved,proto3" json:"saved,omitempty"`
+	Lapses        []*Lapse `protobuf:"bytes,45,rep,name=lapses,proto3" json:"lapses,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Alerts) Reset() {
 	*x = Alerts{}
-	mi := &file_wire_proto_msgTypes[43]
+	mi := &file_wire_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3729,7 +4056,7 @@ func (x *Alerts) String() string {
 func (*Alerts) ProtoMessage() {}
 
 func (x *Alerts) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[43]
+	mi := &file_wire_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3742,7 +4069,7 @@ func (x *Alerts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Alerts.ProtoReflect.Descriptor instead.
 func (*Alerts) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{43}
+	return file_wire_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *Alerts) GetAlerts() []*Score {
@@ -3780,6 +4107,13 @@ func (x *Alerts) GetSaved() int64 {
 	return 0
 }
 
+func (x *Alerts) GetLapses() []*Lapse {
+	if x != nil {
+		return x.Lapses
+	}
+	return nil
+}
+
 type BatchID struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Device        string                 `protobuf:"bytes,1,opt,name=device,proto3" json:"device,omitempty"`
@@ -3790,7 +4124,7 @@ type BatchID struct {
 
 func (x *BatchID) Reset() {
 	*x = BatchID{}
-	mi := &file_wire_proto_msgTypes[44]
+	mi := &file_wire_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3802,7 +4136,7 @@ func (x *BatchID) String() string {
 func (*BatchID) ProtoMessage() {}
 
 func (x *BatchID) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[44]
+	mi := &file_wire_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3815,7 +4149,7 @@ func (x *BatchID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BatchID.ProtoReflect.Descriptor instead.
 func (*BatchID) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{44}
+	return file_wire_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *BatchID) GetDevice() string {
@@ -3838,7 +4172,7 @@ type Header struct {
 	Records int32                  `protobuf:"varint,2,opt,name=records,proto3" json:"records,omitempty"`
 	// The device has no further batch.
 	Last bool `protobuf:"varint,3,opt,name=last,proto3" json:"last,omitempty"`
-	// The records in the device's earlier batches.
+	// The records in the device's earlier batches, and those that a live device had no room for.
 	Before int64 `protobuf:"varint,4,opt,name=before,proto3" json:"before,omitempty"`
 	// In a device's last batch: how far it is from its earlier runs, up to a few records.
 	Differences []*Difference `protobuf:"bytes,5,rep,name=differences,proto3" json:"differences,omitempty"`
@@ -3852,7 +4186,7 @@ type Header struct {
 
 func (x *Header) Reset() {
 	*x = Header{}
-	mi := &file_wire_proto_msgTypes[45]
+	mi := &file_wire_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3864,7 +4198,7 @@ func (x *Header) String() string {
 func (*Header) ProtoMessage() {}
 
 func (x *Header) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[45]
+	mi := &file_wire_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3877,7 +4211,7 @@ func (x *Header) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Header.ProtoReflect.Descriptor instead.
 func (*Header) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{45}
+	return file_wire_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *Header) GetId() *BatchID {
@@ -3949,7 +4283,7 @@ type Batch struct {
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_wire_proto_msgTypes[46]
+	mi := &file_wire_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3961,7 +4295,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[46]
+	mi := &file_wire_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3974,7 +4308,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{46}
+	return file_wire_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *Batch) GetHeader() *Header {
@@ -4044,7 +4378,7 @@ type Note struct {
 
 func (x *Note) Reset() {
 	*x = Note{}
-	mi := &file_wire_proto_msgTypes[47]
+	mi := &file_wire_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4056,7 +4390,7 @@ func (x *Note) String() string {
 func (*Note) ProtoMessage() {}
 
 func (x *Note) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[47]
+	mi := &file_wire_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4069,7 +4403,7 @@ func (x *Note) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Note.ProtoReflect.Descriptor instead.
 func (*Note) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{47}
+	return file_wire_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *Note) GetRowSteps() []int64 {
@@ -4137,7 +4471,7 @@ type Part struct {
 
 func (x *Part) Reset() {
 	*x = Part{}
-	mi := &file_wire_proto_msgTypes[48]
+	mi := &file_wire_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4149,7 +4483,7 @@ func (x *Part) String() string {
 func (*Part) ProtoMessage() {}
 
 func (x *Part) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[48]
+	mi := &file_wire_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4162,7 +4496,7 @@ func (x *Part) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Part.ProtoReflect.Descriptor instead.
 func (*Part) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{48}
+	return file_wire_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *Part) GetHeader() *Header {
@@ -4249,7 +4583,7 @@ type Forward struct {
 
 func (x *Forward) Reset() {
 	*x = Forward{}
-	mi := &file_wire_proto_msgTypes[49]
+	mi := &file_wire_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4261,7 +4595,7 @@ func (x *Forward) String() string {
 func (*Forward) ProtoMessage() {}
 
 func (x *Forward) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[49]
+	mi := &file_wire_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4274,7 +4608,7 @@ func (x *Forward) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Forward.ProtoReflect.Descriptor instead.
 func (*Forward) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{49}
+	return file_wire_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *Forward) GetHeader() *Header {
@@ -4322,15 +4656,17 @@ type Spooled struct {
 	// The tallies up to the end of this batch. They leave the device with its last batch alone.
 	Tallies *Note `protobuf:"bytes,4,opt,name=tallies,proto3" json:"tallies,omitempty"`
 	// In a batch job, the census and the count of usable records go the same way.
-	Census        []uint64 `protobuf:"varint,5,rep,packed,name=census,proto3" json:"census,omitempty"`
-	Usable        int64    `protobuf:"varint,6,opt,name=usable,proto3" json:"usable,omitempty"`
+	Census []uint64 `protobuf:"varint,5,rep,packed,name=census,proto3" json:"census,omitempty"`
+	Usable int64    `protobuf:"varint,6,opt,name=usable,proto3" json:"usable,omitempty"`
+	// The records among those before this batch that are in none.
+	Unlearned     int64 `protobuf:"varint,45,opt,name=unlearned,proto3" json:"unlearned,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Spooled) Reset() {
 	*x = Spooled{}
-	mi := &file_wire_proto_msgTypes[50]
+	mi := &file_wire_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4342,7 +4678,7 @@ func (x *Spooled) String() string {
 func (*Spooled) ProtoMessage() {}
 
 func (x *Spooled) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[50]
+	mi := &file_wire_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4355,7 +4691,7 @@ func (x *Spooled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Spooled.ProtoReflect.Descriptor instead.
 func (*Spooled) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{50}
+	return file_wire_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *Spooled) GetBatch() *Batch {
@@ -4400,6 +4736,13 @@ func (x *Spooled) GetUsable() int64 {
 	return 0
 }
 
+func (x *Spooled) GetUnlearned() int64 {
+	if x != nil {
+		return x.Unlearned
+	}
+	return 0
+}
+
 // Cohort is a list of batches: for each device, the numbers from first up to end.
 type Cohort struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -4413,7 +4756,7 @@ type Cohort struct {
 
 func (x *Cohort) Reset() {
 	*x = Cohort{}
-	mi := &file_wire_proto_msgTypes[51]
+	mi := &file_wire_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4425,7 +4768,7 @@ func (x *Cohort) String() string {
 func (*Cohort) ProtoMessage() {}
 
 func (x *Cohort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[51]
+	mi := &file_wire_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4438,7 +4781,7 @@ func (x *Cohort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cohort.ProtoReflect.Descriptor instead.
 func (*Cohort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{51}
+	return file_wire_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *Cohort) GetNumber() int64 {
@@ -4476,7 +4819,7 @@ type Span struct {
 
 func (x *Span) Reset() {
 	*x = Span{}
-	mi := &file_wire_proto_msgTypes[52]
+	mi := &file_wire_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4488,7 +4831,7 @@ func (x *Span) String() string {
 func (*Span) ProtoMessage() {}
 
 func (x *Span) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[52]
+	mi := &file_wire_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4501,7 +4844,7 @@ func (x *Span) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Span.ProtoReflect.Descriptor instead.
 func (*Span) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{52}
+	return file_wire_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *Span) GetDevice() string {
@@ -4555,7 +4898,7 @@ type Ledger struct {
 
 func (x *Ledger) Reset() {
 	*x = Ledger{}
-	mi := &file_wire_proto_msgTypes[53]
+	mi := &file_wire_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4567,7 +4910,7 @@ func (x *Ledger) String() string {
 func (*Ledger) ProtoMessage() {}
 
 func (x *Ledger) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[53]
+	mi := &file_wire_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4580,7 +4923,7 @@ func (x *Ledger) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ledger.ProtoReflect.Descriptor instead.
 func (*Ledger) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{53}
+	return file_wire_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *Ledger) GetLatest() *Cohort {
@@ -4622,7 +4965,7 @@ type Counted struct {
 
 func (x *Counted) Reset() {
 	*x = Counted{}
-	mi := &file_wire_proto_msgTypes[54]
+	mi := &file_wire_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4634,7 +4977,7 @@ func (x *Counted) String() string {
 func (*Counted) ProtoMessage() {}
 
 func (x *Counted) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[54]
+	mi := &file_wire_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4647,7 +4990,7 @@ func (x *Counted) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Counted.ProtoReflect.Descriptor instead.
 func (*Counted) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{54}
+	return file_wire_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *Counted) GetTallies() *Note {
@@ -4683,7 +5026,7 @@ type Projection struct {
 
 func (x *Projection) Reset() {
 	*x = Projection{}
-	mi := &file_wire_proto_msgTypes[55]
+	mi := &file_wire_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4695,7 +5038,7 @@ func (x *Projection) String() string {
 func (*Projection) ProtoMessage() {}
 
 func (x *Projection) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[55]
+	mi := &file_wire_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4708,7 +5051,7 @@ func (x *Projection) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projection.ProtoReflect.Descriptor instead.
 func (*Projection) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{55}
+	return file_wire_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *Projection) GetCohort() int64 {
@@ -4782,7 +5125,7 @@ type Projected struct {
 
 func (x *Projected) Reset() {
 	*x = Projected{}
-	mi := &file_wire_proto_msgTypes[56]
+	mi := &file_wire_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4794,7 +5137,7 @@ func (x *Projected) String() string {
 func (*Projected) ProtoMessage() {}
 
 func (x *Projected) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[56]
+	mi := &file_wire_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4807,7 +5150,7 @@ func (x *Projected) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projected.ProtoReflect.Descriptor instead.
 func (*Projected) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{56}
+	return file_wire_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *Projected) GetRecords() int32 {
@@ -4854,7 +5197,7 @@ type Floats struct {
 
 func (x *Floats) Reset() {
 	*x = Floats{}
-	mi := &file_wire_proto_msgTypes[57]
+	mi := &file_wire_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4866,7 +5209,7 @@ func (x *Floats) String() string {
 func (*Floats) ProtoMessage() {}
 
 func (x *Floats) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[57]
+	mi := &file_wire_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4879,7 +5222,7 @@ func (x *Floats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Floats.ProtoReflect.Descriptor instead.
 func (*Floats) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{57}
+	return file_wire_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *Floats) GetValues() []float64 {
@@ -4909,7 +5252,7 @@ type Notice struct {
 
 func (x *Notice) Reset() {
 	*x = Notice{}
-	mi := &file_wire_proto_msgTypes[58]
+	mi := &file_wire_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4921,7 +5264,7 @@ func (x *Notice) String() string {
 func (*Notice) ProtoMessage() {}
 
 func (x *Notice) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[58]
+	mi := &file_wire_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4934,7 +5277,7 @@ func (x *Notice) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Notice.ProtoReflect.Descriptor instead.
 func (*Notice) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{58}
+	return file_wire_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *Notice) GetEpoch() int64 {
@@ -4995,7 +5338,7 @@ type Detector struct {
 
 func (x *Detector) Reset() {
 	*x = Detector{}
-	mi := &file_wire_proto_msgTypes[59]
+	mi := &file_wire_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5007,7 +5350,7 @@ func (x *Detector) String() string {
 func (*Detector) ProtoMessage() {}
 
 func (x *Detector) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[59]
+	mi := &file_wire_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5020,7 +5363,7 @@ func (x *Detector) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Detector.ProtoReflect.Descriptor instead.
 func (*Detector) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{59}
+	return file_wire_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *Detector) GetMeans() []float64 {
@@ -5100,7 +5443,7 @@ type Score struct {
 
 func (x *Score) Reset() {
 	*x = Score{}
-	mi := &file_wire_proto_msgTypes[60]
+	mi := &file_wire_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5112,7 +5455,7 @@ func (x *Score) String() string {
 func (*Score) ProtoMessage() {}
 
 func (x *Score) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[60]
+	mi := &file_wire_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5125,7 +5468,7 @@ func (x *Score) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Score.ProtoReflect.Descriptor instead.
 func (*Score) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{60}
+	return file_wire_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *Score) GetRow() int64 {
@@ -5235,7 +5578,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_wire_proto_msgTypes[61]
+	mi := &file_wire_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5247,7 +5590,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[61]
+	mi := &file_wire_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5260,7 +5603,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{61}
+	return file_wire_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *Page) GetNumber() int64 {
@@ -5279,14 +5622,16 @@ type Scores struct {
 	// The rows of a second file that could not be scored.
 	Skipped int64 `protobuf:"varint,4,opt,name=skipped,proto3" json:"skipped,omitempty"`
 	// On the last page: the columns that drift on this device.
-	Drifting      []string `protobuf:"bytes,5,rep,name=drifting,proto3" json:"drifting,omitempty"`
+	Drifting []string `protobuf:"bytes,5,rep,name=drifting,proto3" json:"drifting,omitempty"`
+	// The frozen episodes that end on this page, or with the file.
+	Frozen        []*Episode `protobuf:"bytes,45,rep,name=frozen,proto3" json:"frozen,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Scores) Reset() {
 	*x = Scores{}
-	mi := &file_wire_proto_msgTypes[62]
+	mi := &file_wire_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5298,7 +5643,7 @@ func (x *Scores) String() string {
 func (*Scores) ProtoMessage() {}
 
 func (x *Scores) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[62]
+	mi := &file_wire_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5311,7 +5656,7 @@ func (x *Scores) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Scores.ProtoReflect.Descriptor instead.
 func (*Scores) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{62}
+	return file_wire_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *Scores) GetScores() []*Score {
@@ -5345,6 +5690,13 @@ func (x *Scores) GetSkipped() int64 {
 func (x *Scores) GetDrifting() []string {
 	if x != nil {
 		return x.Drifting
+	}
+	return nil
+}
+
+func (x *Scores) GetFrozen() []*Episode {
+	if x != nil {
+		return x.Frozen
 	}
 	return nil
 }
@@ -5391,7 +5743,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_wire_proto_msgTypes[63]
+	mi := &file_wire_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5403,7 +5755,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[63]
+	mi := &file_wire_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5416,7 +5768,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{63}
+	return file_wire_proto_rawDescGZIP(), []int{67}
 }
 
 func (x *Result) GetCohort() *Cohort {
@@ -5601,7 +5953,7 @@ type Window struct {
 
 func (x *Window) Reset() {
 	*x = Window{}
-	mi := &file_wire_proto_msgTypes[64]
+	mi := &file_wire_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5613,7 +5965,7 @@ func (x *Window) String() string {
 func (*Window) ProtoMessage() {}
 
 func (x *Window) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[64]
+	mi := &file_wire_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5626,7 +5978,7 @@ func (x *Window) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Window.ProtoReflect.Descriptor instead.
 func (*Window) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{64}
+	return file_wire_proto_rawDescGZIP(), []int{68}
 }
 
 func (x *Window) GetNumber() int64 {
@@ -5684,7 +6036,7 @@ type Outcome struct {
 
 func (x *Outcome) Reset() {
 	*x = Outcome{}
-	mi := &file_wire_proto_msgTypes[65]
+	mi := &file_wire_proto_msgTypes[69]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5696,7 +6048,7 @@ func (x *Outcome) String() string {
 func (*Outcome) ProtoMessage() {}
 
 func (x *Outcome) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[65]
+	mi := &file_wire_proto_msgTypes[69]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5709,7 +6061,7 @@ func (x *Outcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outcome.ProtoReflect.Descriptor instead.
 func (*Outcome) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{65}
+	return file_wire_proto_rawDescGZIP(), []int{69}
 }
 
 func (x *Outcome) GetResult() *Result {
@@ -5789,7 +6141,7 @@ type Evidence struct {
 
 func (x *Evidence) Reset() {
 	*x = Evidence{}
-	mi := &file_wire_proto_msgTypes[66]
+	mi := &file_wire_proto_msgTypes[70]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5801,7 +6153,7 @@ func (x *Evidence) String() string {
 func (*Evidence) ProtoMessage() {}
 
 func (x *Evidence) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[66]
+	mi := &file_wire_proto_msgTypes[70]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5814,7 +6166,7 @@ func (x *Evidence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Evidence.ProtoReflect.Descriptor instead.
 func (*Evidence) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{66}
+	return file_wire_proto_rawDescGZIP(), []int{70}
 }
 
 func (x *Evidence) GetTags() []byte {
@@ -5893,14 +6245,23 @@ type Status struct {
 	// On a live device: how often a receiver has refused a message for good.
 	MessagesRefused int64 `protobuf:"varint,35,opt,name=messages_refused,json=messagesRefused,proto3" json:"messages_refused,omitempty"`
 	// On a live device: the columns that drift.
-	Drifting      []string `protobuf:"bytes,36,rep,name=drifting,proto3" json:"drifting,omitempty"`
+	Drifting []string `protobuf:"bytes,36,rep,name=drifting,proto3" json:"drifting,omitempty"`
+	// On a live device: the records that it has scored and left out of the model, since its buffer was full.
+	Unlearned int64 `protobuf:"varint,45,opt,name=unlearned,proto3" json:"unlearned,omitempty"`
+	// On the left node: the devices that the open pane or the last one has had to wait for,
+	// and those from which nothing has come for the job's silence.
+	HeldUpBy []string `protobuf:"bytes,46,rep,name=held_up_by,json=heldUpBy,proto3" json:"held_up_by,omitempty"`
+	Unheard  []string `protobuf:"bytes,47,rep,name=unheard,proto3" json:"unheard,omitempty"`
+	// On a live device: the number of the latest change to its lapses, and the kind of the one that it is in.
+	LapseChanges  int64  `protobuf:"varint,48,opt,name=lapse_changes,json=lapseChanges,proto3" json:"lapse_changes,omitempty"`
+	Lapse         string `protobuf:"bytes,49,opt,name=lapse,proto3" json:"lapse,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Status) Reset() {
 	*x = Status{}
-	mi := &file_wire_proto_msgTypes[67]
+	mi := &file_wire_proto_msgTypes[71]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5912,7 +6273,7 @@ func (x *Status) String() string {
 func (*Status) ProtoMessage() {}
 
 func (x *Status) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[67]
+	mi := &file_wire_proto_msgTypes[71]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5925,7 +6286,7 @@ func (x *Status) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Status.ProtoReflect.Descriptor instead.
 func (*Status) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{67}
+	return file_wire_proto_rawDescGZIP(), []int{71}
 }
 
 func (x *Status) GetRun() string {
@@ -6180,6 +6541,41 @@ func (x *Status) GetDrifting() []string {
 	return nil
 }
 
+func (x *Status) GetUnlearned() int64 {
+	if x != nil {
+		return x.Unlearned
+	}
+	return 0
+}
+
+func (x *Status) GetHeldUpBy() []string {
+	if x != nil {
+		return x.HeldUpBy
+	}
+	return nil
+}
+
+func (x *Status) GetUnheard() []string {
+	if x != nil {
+		return x.Unheard
+	}
+	return nil
+}
+
+func (x *Status) GetLapseChanges() int64 {
+	if x != nil {
+		return x.LapseChanges
+	}
+	return 0
+}
+
+func (x *Status) GetLapse() string {
+	if x != nil {
+		return x.Lapse
+	}
+	return ""
+}
+
 // Effort is one node's part in one phase.
 type Effort struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -6191,7 +6587,7 @@ type Effort struct {
 
 func (x *Effort) Reset() {
 	*x = Effort{}
-	mi := &file_wire_proto_msgTypes[68]
+	mi := &file_wire_proto_msgTypes[72]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6203,7 +6599,7 @@ func (x *Effort) String() string {
 func (*Effort) ProtoMessage() {}
 
 func (x *Effort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[68]
+	mi := &file_wire_proto_msgTypes[72]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6216,7 +6612,7 @@ func (x *Effort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Effort.ProtoReflect.Descriptor instead.
 func (*Effort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{68}
+	return file_wire_proto_rawDescGZIP(), []int{72}
 }
 
 func (x *Effort) GetElapsedNs() int64 {
@@ -6259,7 +6655,7 @@ type Setup struct {
 
 func (x *Setup) Reset() {
 	*x = Setup{}
-	mi := &file_wire_proto_msgTypes[69]
+	mi := &file_wire_proto_msgTypes[73]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6271,7 +6667,7 @@ func (x *Setup) String() string {
 func (*Setup) ProtoMessage() {}
 
 func (x *Setup) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[69]
+	mi := &file_wire_proto_msgTypes[73]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6284,7 +6680,7 @@ func (x *Setup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Setup.ProtoReflect.Descriptor instead.
 func (*Setup) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{69}
+	return file_wire_proto_rawDescGZIP(), []int{73}
 }
 
 func (x *Setup) GetNode() string {
@@ -6376,7 +6772,7 @@ type Probe struct {
 
 func (x *Probe) Reset() {
 	*x = Probe{}
-	mi := &file_wire_proto_msgTypes[70]
+	mi := &file_wire_proto_msgTypes[74]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6388,7 +6784,7 @@ func (x *Probe) String() string {
 func (*Probe) ProtoMessage() {}
 
 func (x *Probe) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[70]
+	mi := &file_wire_proto_msgTypes[74]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6401,7 +6797,7 @@ func (x *Probe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Probe.ProtoReflect.Descriptor instead.
 func (*Probe) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{70}
+	return file_wire_proto_rawDescGZIP(), []int{74}
 }
 
 func (x *Probe) GetSettings() *Settings {
@@ -6450,7 +6846,7 @@ type Findings struct {
 
 func (x *Findings) Reset() {
 	*x = Findings{}
-	mi := &file_wire_proto_msgTypes[71]
+	mi := &file_wire_proto_msgTypes[75]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6462,7 +6858,7 @@ func (x *Findings) String() string {
 func (*Findings) ProtoMessage() {}
 
 func (x *Findings) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[71]
+	mi := &file_wire_proto_msgTypes[75]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6475,7 +6871,7 @@ func (x *Findings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Findings.ProtoReflect.Descriptor instead.
 func (*Findings) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{71}
+	return file_wire_proto_rawDescGZIP(), []int{75}
 }
 
 func (x *Findings) GetPin() string {
@@ -6573,7 +6969,7 @@ type OwnerCard struct {
 
 func (x *OwnerCard) Reset() {
 	*x = OwnerCard{}
-	mi := &file_wire_proto_msgTypes[72]
+	mi := &file_wire_proto_msgTypes[76]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6585,7 +6981,7 @@ func (x *OwnerCard) String() string {
 func (*OwnerCard) ProtoMessage() {}
 
 func (x *OwnerCard) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[72]
+	mi := &file_wire_proto_msgTypes[76]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6598,7 +6994,7 @@ func (x *OwnerCard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OwnerCard.ProtoReflect.Descriptor instead.
 func (*OwnerCard) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{72}
+	return file_wire_proto_rawDescGZIP(), []int{76}
 }
 
 func (x *OwnerCard) GetFormatVersion() int32 {
@@ -6634,7 +7030,7 @@ type Federation struct {
 
 func (x *Federation) Reset() {
 	*x = Federation{}
-	mi := &file_wire_proto_msgTypes[73]
+	mi := &file_wire_proto_msgTypes[77]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6646,7 +7042,7 @@ func (x *Federation) String() string {
 func (*Federation) ProtoMessage() {}
 
 func (x *Federation) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[73]
+	mi := &file_wire_proto_msgTypes[77]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6659,7 +7055,7 @@ func (x *Federation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Federation.ProtoReflect.Descriptor instead.
 func (*Federation) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{73}
+	return file_wire_proto_rawDescGZIP(), []int{77}
 }
 
 func (x *Federation) GetFormatVersion() int32 {
@@ -6701,7 +7097,7 @@ type NodeCard struct {
 
 func (x *NodeCard) Reset() {
 	*x = NodeCard{}
-	mi := &file_wire_proto_msgTypes[74]
+	mi := &file_wire_proto_msgTypes[78]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6713,7 +7109,7 @@ func (x *NodeCard) String() string {
 func (*NodeCard) ProtoMessage() {}
 
 func (x *NodeCard) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[74]
+	mi := &file_wire_proto_msgTypes[78]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6726,7 +7122,7 @@ func (x *NodeCard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeCard.ProtoReflect.Descriptor instead.
 func (*NodeCard) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{74}
+	return file_wire_proto_rawDescGZIP(), []int{78}
 }
 
 func (x *NodeCard) GetFormatVersion() int32 {
@@ -6805,7 +7201,7 @@ type Enrolment struct {
 
 func (x *Enrolment) Reset() {
 	*x = Enrolment{}
-	mi := &file_wire_proto_msgTypes[75]
+	mi := &file_wire_proto_msgTypes[79]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6817,7 +7213,7 @@ func (x *Enrolment) String() string {
 func (*Enrolment) ProtoMessage() {}
 
 func (x *Enrolment) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[75]
+	mi := &file_wire_proto_msgTypes[79]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6830,7 +7226,7 @@ func (x *Enrolment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Enrolment.ProtoReflect.Descriptor instead.
 func (*Enrolment) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{75}
+	return file_wire_proto_rawDescGZIP(), []int{79}
 }
 
 func (x *Enrolment) GetOwner() string {
@@ -6872,7 +7268,7 @@ type EnrolmentKey struct {
 
 func (x *EnrolmentKey) Reset() {
 	*x = EnrolmentKey{}
-	mi := &file_wire_proto_msgTypes[76]
+	mi := &file_wire_proto_msgTypes[80]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6884,7 +7280,7 @@ func (x *EnrolmentKey) String() string {
 func (*EnrolmentKey) ProtoMessage() {}
 
 func (x *EnrolmentKey) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[76]
+	mi := &file_wire_proto_msgTypes[80]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6897,7 +7293,7 @@ func (x *EnrolmentKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnrolmentKey.ProtoReflect.Descriptor instead.
 func (*EnrolmentKey) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{76}
+	return file_wire_proto_rawDescGZIP(), []int{80}
 }
 
 func (x *EnrolmentKey) GetFormatVersion() int32 {
@@ -6934,7 +7330,7 @@ type Revocation struct {
 
 func (x *Revocation) Reset() {
 	*x = Revocation{}
-	mi := &file_wire_proto_msgTypes[77]
+	mi := &file_wire_proto_msgTypes[81]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6946,7 +7342,7 @@ func (x *Revocation) String() string {
 func (*Revocation) ProtoMessage() {}
 
 func (x *Revocation) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[77]
+	mi := &file_wire_proto_msgTypes[81]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6959,7 +7355,7 @@ func (x *Revocation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Revocation.ProtoReflect.Descriptor instead.
 func (*Revocation) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{77}
+	return file_wire_proto_rawDescGZIP(), []int{81}
 }
 
 func (x *Revocation) GetFormatVersion() int32 {
@@ -7001,7 +7397,7 @@ type Imprint_Column struct {
 
 func (x *Imprint_Column) Reset() {
 	*x = Imprint_Column{}
-	mi := &file_wire_proto_msgTypes[78]
+	mi := &file_wire_proto_msgTypes[82]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7013,7 +7409,7 @@ func (x *Imprint_Column) String() string {
 func (*Imprint_Column) ProtoMessage() {}
 
 func (x *Imprint_Column) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[78]
+	mi := &file_wire_proto_msgTypes[82]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7326,7 +7722,7 @@ const file_wire_proto_rawDesc = "" +
 	"\tcheck_key\x18\v \x01(\fR\bcheckKey\x1a:\n" +
 	"\fPadKeysEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xb5\x02\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xa3\x03\n" +
 	"\x05Draft\x12)\n" +
 	"\x06cursor\x18\x01 \x01(\v2\x11.fogsvd.v1.CursorR\x06cursor\x12\x16\n" +
 	"\x06values\x18\x02 \x03(\x04R\x06values\x12\x16\n" +
@@ -7336,7 +7732,10 @@ const file_wire_proto_rawDesc = "" +
 	"\arepeats\x18\x06 \x01(\x03R\arepeats\x12,\n" +
 	"\aearlier\x18\a \x03(\v2\x12.fogsvd.v1.ReadingR\aearlier\x12,\n" +
 	"\ascoring\x18\b \x01(\v2\x12.fogsvd.v1.ScoringR\ascoring\x12.\n" +
-	"\bmessages\x18\t \x03(\v2\x12.fogsvd.v1.MessageR\bmessages\"\x8d\x01\n" +
+	"\bmessages\x18\t \x03(\v2\x12.fogsvd.v1.MessageR\bmessages\x12\x1c\n" +
+	"\tunlearned\x18- \x01(\x03R\tunlearned\x12 \n" +
+	"\voverflowing\x18. \x01(\bR\voverflowing\x12,\n" +
+	"\alookout\x18/ \x01(\v2\x12.fogsvd.v1.LookoutR\alookout\"\x8d\x01\n" +
 	"\aReading\x12\x16\n" +
 	"\x06values\x18\x01 \x03(\x04R\x06values\x12\x14\n" +
 	"\x05exact\x18\x02 \x03(\x01R\x05exact\x12\x12\n" +
@@ -7369,7 +7768,29 @@ const file_wire_proto_rawDesc = "" +
 	"\x05first\x18\x01 \x01(\v2\x10.fogsvd.v1.ScoreR\x05first\x12$\n" +
 	"\x04last\x18\x02 \x01(\v2\x10.fogsvd.v1.ScoreR\x04last\x12$\n" +
 	"\x04peak\x18\x03 \x01(\v2\x10.fogsvd.v1.ScoreR\x04peak\x12\x18\n" +
-	"\arecords\x18\x04 \x01(\x03R\arecords\"o\n" +
+	"\arecords\x18\x04 \x01(\x03R\arecords\"c\n" +
+	"\x05Lapse\x12,\n" +
+	"\aepisode\x18\x01 \x01(\v2\x12.fogsvd.v1.EpisodeR\aepisode\x12\x14\n" +
+	"\x05ended\x18\x02 \x01(\bR\x05ended\x12\x16\n" +
+	"\x06change\x18\x03 \x01(\x03R\x06change\".\n" +
+	"\x06Lapses\x12$\n" +
+	"\x04list\x18\x01 \x03(\v2\x10.fogsvd.v1.LapseR\x04list\"\x80\x02\n" +
+	"\aLookout\x12\x19\n" +
+	"\bheard_ms\x18\x01 \x01(\x03R\aheardMs\x12\x10\n" +
+	"\x03row\x18\x02 \x01(\x03R\x03row\x122\n" +
+	"\tstillness\x18\x03 \x01(\v2\x14.fogsvd.v1.StillnessR\tstillness\x12(\n" +
+	"\x06silent\x18\x04 \x01(\v2\x10.fogsvd.v1.LapseR\x06silent\x12(\n" +
+	"\x06frozen\x18\x05 \x01(\v2\x10.fogsvd.v1.LapseR\x06frozen\x12\x18\n" +
+	"\achanges\x18\x06 \x01(\x03R\achanges\x12&\n" +
+	"\x05fresh\x18\a \x03(\v2\x10.fogsvd.v1.LapseR\x05fresh\"\xbc\x01\n" +
+	"\tStillness\x12\x1a\n" +
+	"\breadings\x18\x01 \x03(\x01R\breadings\x12$\n" +
+	"\x03run\x18\x02 \x01(\v2\x12.fogsvd.v1.EpisodeR\x03run\x12\x18\n" +
+	"\achanges\x18\x03 \x01(\x03R\achanges\x12\x18\n" +
+	"\arepeats\x18\x04 \x01(\x03R\arepeats\x12\x18\n" +
+	"\alongest\x18\x05 \x01(\x03R\alongest\x12\x1f\n" +
+	"\vlast_frozen\x18\x06 \x01(\x03R\n" +
+	"lastFrozen\"o\n" +
 	"\aMessage\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
 	"\x05ended\x18\x02 \x01(\bR\x05ended\x12,\n" +
@@ -7398,19 +7819,22 @@ const file_wire_proto_rawDesc = "" +
 	"\tDismissal\x12\x16\n" +
 	"\x06device\x18\x01 \x01(\tR\x06device\x12\x12\n" +
 	"\x04next\x18\x02 \x01(\x03R\x04next\x12\x14\n" +
-	"\x05panes\x18\x03 \x01(\bR\x05panes\"b\n" +
+	"\x05panes\x18\x03 \x01(\bR\x05panes\"\x83\x01\n" +
 	"\n" +
 	"AlertQuery\x12\x14\n" +
 	"\x05after\x18\x01 \x01(\x03R\x05after\x12\x12\n" +
 	"\x04read\x18\x02 \x01(\x03R\x04read\x12\x14\n" +
 	"\x05saved\x18\x03 \x01(\x03R\x05saved\x12\x14\n" +
-	"\x05final\x18\x04 \x01(\bR\x05final\"\x8e\x01\n" +
+	"\x05final\x18\x04 \x01(\bR\x05final\x12\x1f\n" +
+	"\vlapses_from\x18- \x01(\x03R\n" +
+	"lapsesFrom\"\xb8\x01\n" +
 	"\x06Alerts\x12(\n" +
 	"\x06alerts\x18\x01 \x03(\v2\x10.fogsvd.v1.ScoreR\x06alerts\x12\x12\n" +
 	"\x04read\x18\x02 \x01(\x03R\x04read\x12\x16\n" +
 	"\x06raised\x18\x03 \x01(\x03R\x06raised\x12\x18\n" +
 	"\adropped\x18\x04 \x01(\x03R\adropped\x12\x14\n" +
-	"\x05saved\x18\x05 \x01(\x03R\x05saved\"3\n" +
+	"\x05saved\x18\x05 \x01(\x03R\x05saved\x12(\n" +
+	"\x06lapses\x18- \x03(\v2\x10.fogsvd.v1.LapseR\x06lapses\"3\n" +
 	"\aBatchID\x12\x16\n" +
 	"\x06device\x18\x01 \x01(\tR\x06device\x12\x10\n" +
 	"\x03seq\x18\x02 \x01(\x03R\x03seq\"\xdb\x01\n" +
@@ -7454,14 +7878,15 @@ const file_wire_proto_rawDesc = "" +
 	"\x06digest\x18\x02 \x01(\fR\x06digest\x12-\n" +
 	"\tdecryptor\x18\x03 \x01(\v2\x0f.fogsvd.v1.PartR\tdecryptor\x12%\n" +
 	"\x05right\x18\x04 \x01(\v2\x0f.fogsvd.v1.PartR\x05right\x12#\n" +
-	"\x04left\x18\x05 \x01(\v2\x0f.fogsvd.v1.PartR\x04left\"\xc9\x01\n" +
+	"\x04left\x18\x05 \x01(\v2\x0f.fogsvd.v1.PartR\x04left\"\xe7\x01\n" +
 	"\aSpooled\x12&\n" +
 	"\x05batch\x18\x01 \x01(\v2\x10.fogsvd.v1.BatchR\x05batch\x12\x10\n" +
 	"\x03row\x18\x02 \x01(\x03R\x03row\x12)\n" +
 	"\x06sketch\x18\x03 \x01(\v2\x11.fogsvd.v1.SketchR\x06sketch\x12)\n" +
 	"\atallies\x18\x04 \x01(\v2\x0f.fogsvd.v1.NoteR\atallies\x12\x16\n" +
 	"\x06census\x18\x05 \x03(\x04R\x06census\x12\x16\n" +
-	"\x06usable\x18\x06 \x01(\x03R\x06usable\"[\n" +
+	"\x06usable\x18\x06 \x01(\x03R\x06usable\x12\x1c\n" +
+	"\tunlearned\x18- \x01(\x03R\tunlearned\"[\n" +
 	"\x06Cohort\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\x03R\x06number\x12%\n" +
 	"\x05spans\x18\x02 \x03(\v2\x0f.fogsvd.v1.SpanR\x05spans\x12\x12\n" +
@@ -7534,13 +7959,14 @@ const file_wire_proto_rawDesc = "" +
 	"\x04file\x18\r \x01(\tR\x04file\x12\x12\n" +
 	"\x04kind\x18\x0e \x01(\tR\x04kind\"\x1e\n" +
 	"\x04Page\x12\x16\n" +
-	"\x06number\x18\x01 \x01(\x03R\x06number\"\x98\x01\n" +
+	"\x06number\x18\x01 \x01(\x03R\x06number\"\xc4\x01\n" +
 	"\x06Scores\x12(\n" +
 	"\x06scores\x18\x01 \x03(\v2\x10.fogsvd.v1.ScoreR\x06scores\x12\x12\n" +
 	"\x04last\x18\x02 \x01(\bR\x04last\x12\x1a\n" +
 	"\bwithheld\x18\x03 \x01(\x03R\bwithheld\x12\x18\n" +
 	"\askipped\x18\x04 \x01(\x03R\askipped\x12\x1a\n" +
-	"\bdrifting\x18\x05 \x03(\tR\bdrifting\"\xa1\x06\n" +
+	"\bdrifting\x18\x05 \x03(\tR\bdrifting\x12*\n" +
+	"\x06frozen\x18- \x03(\v2\x12.fogsvd.v1.EpisodeR\x06frozen\"\xa1\x06\n" +
 	"\x06Result\x12)\n" +
 	"\x06cohort\x18\x01 \x01(\v2\x11.fogsvd.v1.CohortR\x06cohort\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\x03R\arecords\x12\x16\n" +
@@ -7597,7 +8023,7 @@ const file_wire_proto_rawDesc = "" +
 	"\bEvidence\x12\x12\n" +
 	"\x04tags\x18\x01 \x01(\fR\x04tags\x12\x12\n" +
 	"\x04gram\x18\x02 \x01(\fR\x04gram\x12/\n" +
-	"\bdetector\x18\x03 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\"\xd3\b\n" +
+	"\bdetector\x18\x03 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\"\xe4\t\n" +
 	"\x06Status\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x12\x14\n" +
@@ -7638,7 +8064,13 @@ const file_wire_proto_rawDesc = "" +
 	"\bleft_run\x18! \x01(\tR\aleftRun\x12!\n" +
 	"\fleft_because\x18\" \x01(\tR\vleftBecause\x12)\n" +
 	"\x10messages_refused\x18# \x01(\x03R\x0fmessagesRefused\x12\x1a\n" +
-	"\bdrifting\x18$ \x03(\tR\bdrifting\x1aM\n" +
+	"\bdrifting\x18$ \x03(\tR\bdrifting\x12\x1c\n" +
+	"\tunlearned\x18- \x01(\x03R\tunlearned\x12\x1c\n" +
+	"\n" +
+	"held_up_by\x18. \x03(\tR\bheldUpBy\x12\x18\n" +
+	"\aunheard\x18/ \x03(\tR\aunheard\x12#\n" +
+	"\rlapse_changes\x180 \x01(\x03R\flapseChanges\x12\x14\n" +
+	"\x05lapse\x181 \x01(\tR\x05lapse\x1aM\n" +
 	"\fEffortsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
 	"\x05value\x18\x02 \x01(\v2\x11.fogsvd.v1.EffortR\x05value:\x028\x01\"=\n" +
@@ -7730,7 +8162,7 @@ func file_wire_proto_rawDescGZIP() []byte {
 }
 
 var file_wire_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 85)
+var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 89)
 var file_wire_proto_goTypes = []any{
 	(Refusal_Reason)(0),    // 0: fogsvd.v1.Refusal.Reason
 	(*Empty)(nil),          // 1: fogsvd.v1.Empty
@@ -7770,159 +8202,173 @@ var file_wire_proto_goTypes = []any{
 	(*Learnt)(nil),         // 35: fogsvd.v1.Learnt
 	(*Baseline)(nil),       // 36: fogsvd.v1.Baseline
 	(*Episode)(nil),        // 37: fogsvd.v1.Episode
-	(*Message)(nil),        // 38: fogsvd.v1.Message
-	(*Outbox)(nil),         // 39: fogsvd.v1.Outbox
-	(*Receivers)(nil),      // 40: fogsvd.v1.Receivers
-	(*Receiver)(nil),       // 41: fogsvd.v1.Receiver
-	(*Dismissal)(nil),      // 42: fogsvd.v1.Dismissal
-	(*AlertQuery)(nil),     // 43: fogsvd.v1.AlertQuery
-	(*Alerts)(nil),         // 44: fogsvd.v1.Alerts
-	(*BatchID)(nil),        // 45: fogsvd.v1.BatchID
-	(*Header)(nil),         // 46: fogsvd.v1.Header
-	(*Batch)(nil),          // 47: fogsvd.v1.Batch
-	(*Note)(nil),           // 48: fogsvd.v1.Note
-	(*Part)(nil),           // 49: fogsvd.v1.Part
-	(*Forward)(nil),        // 50: fogsvd.v1.Forward
-	(*Spooled)(nil),        // 51: fogsvd.v1.Spooled
-	(*Cohort)(nil),         // 52: fogsvd.v1.Cohort
-	(*Span)(nil),           // 53: fogsvd.v1.Span
-	(*Ledger)(nil),         // 54: fogsvd.v1.Ledger
-	(*Counted)(nil),        // 55: fogsvd.v1.Counted
-	(*Projection)(nil),     // 56: fogsvd.v1.Projection
-	(*Projected)(nil),      // 57: fogsvd.v1.Projected
-	(*Floats)(nil),         // 58: fogsvd.v1.Floats
-	(*Notice)(nil),         // 59: fogsvd.v1.Notice
-	(*Detector)(nil),       // 60: fogsvd.v1.Detector
-	(*Score)(nil),          // 61: fogsvd.v1.Score
-	(*Page)(nil),           // 62: fogsvd.v1.Page
-	(*Scores)(nil),         // 63: fogsvd.v1.Scores
-	(*Result)(nil),         // 64: fogsvd.v1.Result
-	(*Window)(nil),         // 65: fogsvd.v1.Window
-	(*Outcome)(nil),        // 66: fogsvd.v1.Outcome
-	(*Evidence)(nil),       // 67: fogsvd.v1.Evidence
-	(*Status)(nil),         // 68: fogsvd.v1.Status
-	(*Effort)(nil),         // 69: fogsvd.v1.Effort
-	(*Setup)(nil),          // 70: fogsvd.v1.Setup
-	(*Probe)(nil),          // 71: fogsvd.v1.Probe
-	(*Findings)(nil),       // 72: fogsvd.v1.Findings
-	(*OwnerCard)(nil),      // 73: fogsvd.v1.OwnerCard
-	(*Federation)(nil),     // 74: fogsvd.v1.Federation
-	(*NodeCard)(nil),       // 75: fogsvd.v1.NodeCard
-	(*Enrolment)(nil),      // 76: fogsvd.v1.Enrolment
-	(*EnrolmentKey)(nil),   // 77: fogsvd.v1.EnrolmentKey
-	(*Revocation)(nil),     // 78: fogsvd.v1.Revocation
-	(*Imprint_Column)(nil), // 79: fogsvd.v1.Imprint.Column
-	nil,                    // 80: fogsvd.v1.Secrets.PadKeysEntry
-	nil,                    // 81: fogsvd.v1.Outbox.DeliveredEntry
-	nil,                    // 82: fogsvd.v1.Receiver.HeadersEntry
-	nil,                    // 83: fogsvd.v1.Ledger.NextEntry
-	nil,                    // 84: fogsvd.v1.Result.FittedEntry
-	nil,                    // 85: fogsvd.v1.Status.EffortsEntry
-	(*Source)(nil),         // 86: fogsvd.v1.Source
-	(*Cursor)(nil),         // 87: fogsvd.v1.Cursor
-	(*Broker)(nil),         // 88: fogsvd.v1.Broker
+	(*Lapse)(nil),          // 38: fogsvd.v1.Lapse
+	(*Lapses)(nil),         // 39: fogsvd.v1.Lapses
+	(*Lookout)(nil),        // 40: fogsvd.v1.Lookout
+	(*Stillness)(nil),      // 41: fogsvd.v1.Stillness
+	(*Message)(nil),        // 42: fogsvd.v1.Message
+	(*Outbox)(nil),         // 43: fogsvd.v1.Outbox
+	(*Receivers)(nil),      // 44: fogsvd.v1.Receivers
+	(*Receiver)(nil),       // 45: fogsvd.v1.Receiver
+	(*Dismissal)(nil),      // 46: fogsvd.v1.Dismissal
+	(*AlertQuery)(nil),     // 47: fogsvd.v1.AlertQuery
+	(*Alerts)(nil),         // 48: fogsvd.v1.Alerts
+	(*BatchID)(nil),        // 49: fogsvd.v1.BatchID
+	(*Header)(nil),         // 50: fogsvd.v1.Header
+	(*Batch)(nil),          // 51: fogsvd.v1.Batch
+	(*Note)(nil),           // 52: fogsvd.v1.Note
+	(*Part)(nil),           // 53: fogsvd.v1.Part
+	(*Forward)(nil),        // 54: fogsvd.v1.Forward
+	(*Spooled)(nil),        // 55: fogsvd.v1.Spooled
+	(*Cohort)(nil),         // 56: fogsvd.v1.Cohort
+	(*Span)(nil),           // 57: fogsvd.v1.Span
+	(*Ledger)(nil),         // 58: fogsvd.v1.Ledger
+	(*Counted)(nil),        // 59: fogsvd.v1.Counted
+	(*Projection)(nil),     // 60: fogsvd.v1.Projection
+	(*Projected)(nil),      // 61: fogsvd.v1.Projected
+	(*Floats)(nil),         // 62: fogsvd.v1.Floats
+	(*Notice)(nil),         // 63: fogsvd.v1.Notice
+	(*Detector)(nil),       // 64: fogsvd.v1.Detector
+	(*Score)(nil),          // 65: fogsvd.v1.Score
+	(*Page)(nil),           // 66: fogsvd.v1.Page
+	(*Scores)(nil),         // 67: fogsvd.v1.Scores
+	(*Result)(nil),         // 68: fogsvd.v1.Result
+	(*Window)(nil),         // 69: fogsvd.v1.Window
+	(*Outcome)(nil),        // 70: fogsvd.v1.Outcome
+	(*Evidence)(nil),       // 71: fogsvd.v1.Evidence
+	(*Status)(nil),         // 72: fogsvd.v1.Status
+	(*Effort)(nil),         // 73: fogsvd.v1.Effort
+	(*Setup)(nil),          // 74: fogsvd.v1.Setup
+	(*Probe)(nil),          // 75: fogsvd.v1.Probe
+	(*Findings)(nil),       // 76: fogsvd.v1.Findings
+	(*OwnerCard)(nil),      // 77: fogsvd.v1.OwnerCard
+	(*Federation)(nil),     // 78: fogsvd.v1.Federation
+	(*NodeCard)(nil),       // 79: fogsvd.v1.NodeCard
+	(*Enrolment)(nil),      // 80: fogsvd.v1.Enrolment
+	(*EnrolmentKey)(nil),   // 81: fogsvd.v1.EnrolmentKey
+	(*Revocation)(nil),     // 82: fogsvd.v1.Revocation
+	(*Imprint_Column)(nil), // 83: fogsvd.v1.Imprint.Column
+	nil,                    // 84: fogsvd.v1.Secrets.PadKeysEntry
+	nil,                    // 85: fogsvd.v1.Outbox.DeliveredEntry
+	nil,                    // 86: fogsvd.v1.Receiver.HeadersEntry
+	nil,                    // 87: fogsvd.v1.Ledger.NextEntry
+	nil,                    // 88: fogsvd.v1.Result.FittedEntry
+	nil,                    // 89: fogsvd.v1.Status.EffortsEntry
+	(*Source)(nil),         // 90: fogsvd.v1.Source
+	(*Cursor)(nil),         // 91: fogsvd.v1.Cursor
+	(*Broker)(nil),         // 92: fogsvd.v1.Broker
 }
 var file_wire_proto_depIdxs = []int32{
-	0,  // 0: fogsvd.v1.Refusal.reason:type_name -> fogsvd.v1.Refusal.Reason
-	5,  // 1: fogsvd.v1.Run.terms:type_name -> fogsvd.v1.Terms
-	11, // 2: fogsvd.v1.Run.signed_keys:type_name -> fogsvd.v1.SignedKeys
-	27, // 3: fogsvd.v1.Run.roster:type_name -> fogsvd.v1.Roster
-	30, // 4: fogsvd.v1.Run.secrets:type_name -> fogsvd.v1.Secrets
-	86, // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
-	40, // 6: fogsvd.v1.Run.receivers:type_name -> fogsvd.v1.Receivers
-	23, // 7: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
-	29, // 8: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.DealtKeys
-	23, // 9: fogsvd.v1.Terms.settings:type_name -> fogsvd.v1.Settings
-	28, // 10: fogsvd.v1.Terms.layer2:type_name -> fogsvd.v1.Peer
-	6,  // 11: fogsvd.v1.Terms.fleet:type_name -> fogsvd.v1.Fleet
-	7,  // 12: fogsvd.v1.Terms.grants:type_name -> fogsvd.v1.Grant
-	29, // 13: fogsvd.v1.Terms.inherited:type_name -> fogsvd.v1.DealtKeys
-	6,  // 14: fogsvd.v1.Amendment.fleet:type_name -> fogsvd.v1.Fleet
-	9,  // 15: fogsvd.v1.Amendment.tuning:type_name -> fogsvd.v1.Tuning
-	24, // 16: fogsvd.v1.Tuning.options:type_name -> fogsvd.v1.Option
-	10, // 17: fogsvd.v1.SignedKeys.keys:type_name -> fogsvd.v1.PublicKeys
-	26, // 18: fogsvd.v1.Sketch.columns:type_name -> fogsvd.v1.Column
-	15, // 19: fogsvd.v1.Sketch.imprint:type_name -> fogsvd.v1.Imprint
-	79, // 20: fogsvd.v1.Imprint.columns:type_name -> fogsvd.v1.Imprint.Column
-	16, // 21: fogsvd.v1.Imprint.rows:type_name -> fogsvd.v1.Multiset
-	16, // 22: fogsvd.v1.Imprint.records:type_name -> fogsvd.v1.Multiset
-	52, // 23: fogsvd.v1.Opened.cohort:type_name -> fogsvd.v1.Cohort
-	26, // 24: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
-	25, // 25: fogsvd.v1.Settings.window:type_name -> fogsvd.v1.Windowing
-	24, // 26: fogsvd.v1.Settings.options:type_name -> fogsvd.v1.Option
-	22, // 27: fogsvd.v1.Settings.privacy:type_name -> fogsvd.v1.Privacy
-	28, // 28: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
-	8,  // 29: fogsvd.v1.Roster.amendment:type_name -> fogsvd.v1.Amendment
-	75, // 30: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
-	80, // 31: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
-	87, // 32: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
-	32, // 33: fogsvd.v1.Draft.earlier:type_name -> fogsvd.v1.Reading
-	33, // 34: fogsvd.v1.Draft.scoring:type_name -> fogsvd.v1.Scoring
-	38, // 35: fogsvd.v1.Draft.messages:type_name -> fogsvd.v1.Message
-	61, // 36: fogsvd.v1.Scoring.recent:type_name -> fogsvd.v1.Score
-	37, // 37: fogsvd.v1.Scoring.episode:type_name -> fogsvd.v1.Episode
-	61, // 38: fogsvd.v1.Learnt.limits:type_name -> fogsvd.v1.Score
-	61, // 39: fogsvd.v1.Episode.first:type_name -> fogsvd.v1.Score
-	61, // 40: fogsvd.v1.Episode.last:type_name -> fogsvd.v1.Score
-	61, // 41: fogsvd.v1.Episode.peak:type_name -> fogsvd.v1.Score
-	37, // 42: fogsvd.v1.Message.episode:type_name -> fogsvd.v1.Episode
-	38, // 43: fogsvd.v1.Outbox.messages:type_name -> fogsvd.v1.Message
-	81, // 44: fogsvd.v1.Outbox.delivered:type_name -> fogsvd.v1.Outbox.DeliveredEntry
-	41, // 45: fogsvd.v1.Receivers.list:type_name -> fogsvd.v1.Receiver
-	88, // 46: fogsvd.v1.Receiver.broker:type_name -> fogsvd.v1.Broker
-	82, // 47: fogsvd.v1.Receiver.headers:type_name -> fogsvd.v1.Receiver.HeadersEntry
-	61, // 48: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
-	45, // 49: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
-	21, // 50: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
-	46, // 51: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
-	46, // 52: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
-	46, // 53: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
-	49, // 54: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
-	49, // 55: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
-	49, // 56: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
-	47, // 57: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
-	14, // 58: fogsvd.v1.Spooled.sketch:type_name -> fogsvd.v1.Sketch
-	48, // 59: fogsvd.v1.Spooled.tallies:type_name -> fogsvd.v1.Note
-	53, // 60: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
-	52, // 61: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
-	83, // 62: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
-	52, // 63: fogsvd.v1.Ledger.opened:type_name -> fogsvd.v1.Cohort
-	48, // 64: fogsvd.v1.Counted.tallies:type_name -> fogsvd.v1.Note
-	60, // 65: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
-	64, // 66: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
-	9,  // 67: fogsvd.v1.Notice.tuning:type_name -> fogsvd.v1.Tuning
-	53, // 68: fogsvd.v1.Notice.own:type_name -> fogsvd.v1.Span
-	61, // 69: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
-	61, // 70: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
-	52, // 71: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
-	61, // 72: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
-	65, // 73: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
-	84, // 74: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
-	48, // 75: fogsvd.v1.Result.tallies:type_name -> fogsvd.v1.Note
-	64, // 76: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
-	56, // 77: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
-	60, // 78: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
-	52, // 79: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
-	9,  // 80: fogsvd.v1.Outcome.tuning:type_name -> fogsvd.v1.Tuning
-	60, // 81: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
-	85, // 82: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
-	23, // 83: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
-	86, // 84: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
-	28, // 85: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
-	70, // 86: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
-	86, // 87: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
-	13, // 88: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
-	73, // 89: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
-	76, // 90: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
-	76, // 91: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
-	16, // 92: fogsvd.v1.Imprint.Column.values:type_name -> fogsvd.v1.Multiset
-	58, // 93: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
-	69, // 94: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
-	95, // [95:95] is the sub-list for method output_type
-	95, // [95:95] is the sub-list for method input_type
-	95, // [95:95] is the sub-list for extension type_name
-	95, // [95:95] is the sub-list for extension extendee
-	0,  // [0:95] is the sub-list for field type_name
+	0,   // 0: fogsvd.v1.Refusal.reason:type_name -> fogsvd.v1.Refusal.Reason
+	5,   // 1: fogsvd.v1.Run.terms:type_name -> fogsvd.v1.Terms
+	11,  // 2: fogsvd.v1.Run.signed_keys:type_name -> fogsvd.v1.SignedKeys
+	27,  // 3: fogsvd.v1.Run.roster:type_name -> fogsvd.v1.Roster
+	30,  // 4: fogsvd.v1.Run.secrets:type_name -> fogsvd.v1.Secrets
+	90,  // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
+	44,  // 6: fogsvd.v1.Run.receivers:type_name -> fogsvd.v1.Receivers
+	23,  // 7: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
+	29,  // 8: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.DealtKeys
+	23,  // 9: fogsvd.v1.Terms.settings:type_name -> fogsvd.v1.Settings
+	28,  // 10: fogsvd.v1.Terms.layer2:type_name -> fogsvd.v1.Peer
+	6,   // 11: fogsvd.v1.Terms.fleet:type_name -> fogsvd.v1.Fleet
+	7,   // 12: fogsvd.v1.Terms.grants:type_name -> fogsvd.v1.Grant
+	29,  // 13: fogsvd.v1.Terms.inherited:type_name -> fogsvd.v1.DealtKeys
+	6,   // 14: fogsvd.v1.Amendment.fleet:type_name -> fogsvd.v1.Fleet
+	9,   // 15: fogsvd.v1.Amendment.tuning:type_name -> fogsvd.v1.Tuning
+	24,  // 16: fogsvd.v1.Tuning.options:type_name -> fogsvd.v1.Option
+	10,  // 17: fogsvd.v1.SignedKeys.keys:type_name -> fogsvd.v1.PublicKeys
+	26,  // 18: fogsvd.v1.Sketch.columns:type_name -> fogsvd.v1.Column
+	15,  // 19: fogsvd.v1.Sketch.imprint:type_name -> fogsvd.v1.Imprint
+	83,  // 20: fogsvd.v1.Imprint.columns:type_name -> fogsvd.v1.Imprint.Column
+	16,  // 21: fogsvd.v1.Imprint.rows:type_name -> fogsvd.v1.Multiset
+	16,  // 22: fogsvd.v1.Imprint.records:type_name -> fogsvd.v1.Multiset
+	56,  // 23: fogsvd.v1.Opened.cohort:type_name -> fogsvd.v1.Cohort
+	26,  // 24: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
+	25,  // 25: fogsvd.v1.Settings.window:type_name -> fogsvd.v1.Windowing
+	24,  // 26: fogsvd.v1.Settings.options:type_name -> fogsvd.v1.Option
+	22,  // 27: fogsvd.v1.Settings.privacy:type_name -> fogsvd.v1.Privacy
+	28,  // 28: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
+	8,   // 29: fogsvd.v1.Roster.amendment:type_name -> fogsvd.v1.Amendment
+	79,  // 30: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
+	84,  // 31: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
+	91,  // 32: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
+	32,  // 33: fogsvd.v1.Draft.earlier:type_name -> fogsvd.v1.Reading
+	33,  // 34: fogsvd.v1.Draft.scoring:type_name -> fogsvd.v1.Scoring
+	42,  // 35: fogsvd.v1.Draft.messages:type_name -> fogsvd.v1.Message
+	40,  // 36: fogsvd.v1.Draft.lookout:type_name -> fogsvd.v1.Lookout
+	65,  // 37: fogsvd.v1.Scoring.recent:type_name -> fogsvd.v1.Score
+	37,  // 38: fogsvd.v1.Scoring.episode:type_name -> fogsvd.v1.Episode
+	65,  // 39: fogsvd.v1.Learnt.limits:type_name -> fogsvd.v1.Score
+	65,  // 40: fogsvd.v1.Episode.first:type_name -> fogsvd.v1.Score
+	65,  // 41: fogsvd.v1.Episode.last:type_name -> fogsvd.v1.Score
+	65,  // 42: fogsvd.v1.Episode.peak:type_name -> fogsvd.v1.Score
+	37,  // 43: fogsvd.v1.Lapse.episode:type_name -> fogsvd.v1.Episode
+	38,  // 44: fogsvd.v1.Lapses.list:type_name -> fogsvd.v1.Lapse
+	41,  // 45: fogsvd.v1.Lookout.stillness:type_name -> fogsvd.v1.Stillness
+	38,  // 46: fogsvd.v1.Lookout.silent:type_name -> fogsvd.v1.Lapse
+	38,  // 47: fogsvd.v1.Lookout.frozen:type_name -> fogsvd.v1.Lapse
+	38,  // 48: fogsvd.v1.Lookout.fresh:type_name -> fogsvd.v1.Lapse
+	37,  // 49: fogsvd.v1.Stillness.run:type_name -> fogsvd.v1.Episode
+	37,  // 50: fogsvd.v1.Message.episode:type_name -> fogsvd.v1.Episode
+	42,  // 51: fogsvd.v1.Outbox.messages:type_name -> fogsvd.v1.Message
+	85,  // 52: fogsvd.v1.Outbox.delivered:type_name -> fogsvd.v1.Outbox.DeliveredEntry
+	45,  // 53: fogsvd.v1.Receivers.list:type_name -> fogsvd.v1.Receiver
+	92,  // 54: fogsvd.v1.Receiver.broker:type_name -> fogsvd.v1.Broker
+	86,  // 55: fogsvd.v1.Receiver.headers:type_name -> fogsvd.v1.Receiver.HeadersEntry
+	65,  // 56: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
+	38,  // 57: fogsvd.v1.Alerts.lapses:type_name -> fogsvd.v1.Lapse
+	49,  // 58: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
+	21,  // 59: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
+	50,  // 60: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
+	50,  // 61: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
+	50,  // 62: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
+	53,  // 63: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
+	53,  // 64: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
+	53,  // 65: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
+	51,  // 66: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
+	14,  // 67: fogsvd.v1.Spooled.sketch:type_name -> fogsvd.v1.Sketch
+	52,  // 68: fogsvd.v1.Spooled.tallies:type_name -> fogsvd.v1.Note
+	57,  // 69: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
+	56,  // 70: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
+	87,  // 71: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
+	56,  // 72: fogsvd.v1.Ledger.opened:type_name -> fogsvd.v1.Cohort
+	52,  // 73: fogsvd.v1.Counted.tallies:type_name -> fogsvd.v1.Note
+	64,  // 74: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
+	68,  // 75: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
+	9,   // 76: fogsvd.v1.Notice.tuning:type_name -> fogsvd.v1.Tuning
+	57,  // 77: fogsvd.v1.Notice.own:type_name -> fogsvd.v1.Span
+	65,  // 78: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
+	65,  // 79: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
+	37,  // 80: fogsvd.v1.Scores.frozen:type_name -> fogsvd.v1.Episode
+	56,  // 81: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
+	65,  // 82: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
+	69,  // 83: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
+	88,  // 84: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
+	52,  // 85: fogsvd.v1.Result.tallies:type_name -> fogsvd.v1.Note
+	68,  // 86: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
+	60,  // 87: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
+	64,  // 88: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
+	56,  // 89: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
+	9,   // 90: fogsvd.v1.Outcome.tuning:type_name -> fogsvd.v1.Tuning
+	64,  // 91: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
+	89,  // 92: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
+	23,  // 93: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
+	90,  // 94: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
+	28,  // 95: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
+	74,  // 96: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
+	90,  // 97: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
+	13,  // 98: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
+	77,  // 99: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
+	80,  // 100: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
+	80,  // 101: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
+	16,  // 102: fogsvd.v1.Imprint.Column.values:type_name -> fogsvd.v1.Multiset
+	62,  // 103: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
+	73,  // 104: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
+	105, // [105:105] is the sub-list for method output_type
+	105, // [105:105] is the sub-list for method input_type
+	105, // [105:105] is the sub-list for extension type_name
+	105, // [105:105] is the sub-list for extension extendee
+	0,   // [0:105] is the sub-list for field type_name
 }
 
 func init() { file_wire_proto_init() }
@@ -7937,7 +8383,7 @@ func file_wire_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_wire_proto_rawDesc), len(file_wire_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   85,
+			NumMessages:   89,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
