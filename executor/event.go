@@ -27,6 +27,7 @@ type Event struct {
 	Status      *Status       `json:"status,omitempty"`
 	Predictions []Prediction  `json:"predictions,omitempty"`
 	Alert       *Alert        `json:"alert,omitempty"`
+	Episode     *EpisodeState `json:"episode,omitempty"`
 }
 
 // EventType says which of an event's fields are set.
@@ -52,6 +53,8 @@ const (
 	EventWindow EventType = "window"
 	// EventAlert has an Alert.
 	EventAlert EventType = "alert"
+	// EventEpisode has an Episode of any kind, each time that it begins, grows or ends.
+	EventEpisode EventType = "episode"
 	// EventStatus has the answer to [Workspace.Status].
 	EventStatus EventType = "status"
 	// EventPredictions has the answer to [Workspace.Recommend].

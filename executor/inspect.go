@@ -149,7 +149,9 @@ func (w *Workspace) Log(ctx context.Context, name string, out io.Writer) error {
 // Output returns the latest results. Those of a live job are first fetched from
 // its nodes, and written to the output folder. If that fails for want of an answer, it
 // returns those that are there, and warns of their age.
-func (w *Workspace) Output(ctx context.Context) (result *Result, err error) {
+func (w *Workspace) Output(ctx context.Context) (*Result, error) { return w.OutputWithin(ctx, Span{}) }
+
+func (w *Workspace) output(ctx context.Context) (result *Result, err error) {
 	o := w.operator
 	if !o.runsLive() {
 		result, err = ReadResult(o.resultsDir())
@@ -170,7 +172,6 @@ func (w *Workspace) Output(ctx context.Context) (result *Result, err error) {
 	if run := o.state.Run; run != nil && run.ID != result.Run {
 		o.reporter.warn("These results are not from the latest run, which is " + run.Status + ".")
 	}
-	o.reporter.emit(Event{Type: EventResult, Result: result})
 	return result, nil
 }
 

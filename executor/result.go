@@ -64,6 +64,9 @@ type Result struct {
 	// Gaps counts the missing values of each column that has any.
 	Gaps map[string]int64 `json:"gaps,omitempty"`
 
+	// Span is set in what [Workspace.OutputWithin] returns, and never in the file.
+	Span *Span `json:"span,omitempty"`
+
 	Anomalies   *Anomalies   `json:"anomaly,omitempty"`
 	Live        *Live        `json:"window,omitempty"`
 	Compression *Compression `json:"compression,omitempty"`

@@ -95,7 +95,10 @@ type seen struct {
 	alerts map[string]seenAlerts
 }
 
-type seenAlerts struct{ raised, row int64 }
+type seenAlerts struct {
+	raised, row int64
+	episodes    follower
+}
 
 func (m *monitor) statusOrNil(n *node) *wire.Status {
 	m.mu.Lock()
@@ -130,7 +133,11 @@ func (m *monitor) relayAlerts(ctx context.Context, passed map[string]seenAlerts)
 		key := n.Name + n.Fingerprint
 		status := m.statusOrNil(n)
 		seen := passed[key]
-		if status == nil || status.GetAlerts() == seen.raised {
+		if status == nil {
+			continue
+		} else if status.GetAlerts() == seen.raised {
+			m.reporter.episode(seen.episodes.news(status, time.Now()))
+			passed[key] = seen
 			continue
 		} else if status.GetAlerts() < seen.raised { // it has joined anew, or is catching up
 			seen.row = 0
@@ -142,8 +149,11 @@ func (m *monitor) relayAlerts(ctx context.Context, passed map[string]seenAlerts)
 		for _, alert := range alerts {
 			seen.row = alert.Row
 			m.reporter.emit(Event{Type: EventAlert, Alert: alertOf(alert)})
+			m.reporter.episode(seen.episodes.add(alert, time.Now()))
 		}
-		passed[key] = seenAlerts{status.GetAlerts(), seen.row}
+		m.reporter.episode(seen.episodes.news(status, time.Now()))
+		seen.raised = status.GetAlerts()
+		passed[key] = seen
 		n.mark(ctx, alerts, false)
 	}
 }

@@ -80,16 +80,8 @@ func (c *cli) reportCommand() *cobra.Command {
 		c.say("Wrote " + render.Near(out))
 		return nil
 	}
-	command := c.onState("report [PATH]", "Write the latest results as one HTML page with plots", 0,
-		func(ctx context.Context, w *executor.Workspace, _ *display, _ []string) error {
-			result, err := w.Output(ctx)
-			if err != nil {
-				return err
-			}
-			return write(result)
-		})
+	command := c.onResults("report [PATH]", "Write the latest results as one HTML page with plots", write)
 	command.Flags().StringVar(&out, "out", "", "write to `FILE` (default report.html beside the results)")
-	c.outputFlag(command)
 	return command
 }
 

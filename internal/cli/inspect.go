@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -42,13 +43,27 @@ func (c *cli) logsCommand() *cobra.Command {
 }
 
 func (c *cli) outputCommand() *cobra.Command {
-	command := c.onState("output [PATH]", "Show the latest results", 0, func(ctx context.Context, w *executor.Workspace, _ *display, _ []string) error {
-		result, err := w.Output(ctx)
-		if err == nil {
-			c.showResult(result)
-		}
-		return err
+	return c.onResults("output [PATH]", "Show the latest results", func(result *executor.Result) error {
+		c.showResult(result)
+		return nil
 	})
+}
+
+// onResults makes a command that works on the latest results, or on a span of them.
+func (c *cli) onResults(use, short string, do func(*executor.Result) error) *cobra.Command {
+	var flags spanFlags
+	command := c.onState(use, short, 0, func(ctx context.Context, w *executor.Workspace, _ *display, _ []string) error {
+		span, err := flags.span(time.Now().Truncate(time.Second))
+		if err != nil {
+			return err
+		}
+		result, err := w.OutputWithin(ctx, span)
+		if err != nil {
+			return err
+		}
+		return do(result)
+	})
+	flags.addTo(command)
 	c.outputFlag(command)
 	return command
 }

@@ -149,3 +149,14 @@ func UpTo(count float64) string {
 	}
 	return "up to about " + Number(int64(math.Round(count)))
 }
+
+// Multiple writes how many times its limit a score is, as in "53×". One that is over its limit never reads as 1.
+func Multiple(ratio float64) string {
+	switch {
+	case ratio > 1 && ratio < 1.01:
+		return "1.01×"
+	case ratio >= 999.5 && ratio < 1e6:
+		return Number(int64(math.Round(ratio))) + "×"
+	}
+	return strings.NewReplacer("e+0", "e", "e+", "e").Replace(fmt.Sprintf("%.3g×", ratio))
+}

@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/charmbracelet/x/ansi"
 
@@ -18,7 +17,7 @@ func (p Page) app(r *executor.Result) {
 	if a := r.Anomalies; a != nil && a.Released == "none" {
 		p.raw("\nThe scores stay on the devices, in results/ of each one's folder.")
 	} else if a != nil && (r.Live == nil || r.Dir != "") {
-		p.anomalies(a)
+		p.anomalies(r)
 	}
 	for _, table := range r.Tables {
 		p.appTable(table)
@@ -33,30 +32,6 @@ func (p Page) app(r *executor.Result) {
 	}
 	if app.Named(r.App).Traits().OnRatings && !r.DryRun {
 		p.raw("\nThe predictions are on the devices. To see some: fogsvd recommend --device D --user U")
-	}
-}
-
-func (p Page) anomalies(a *executor.Anomalies) {
-	p.heading(fmt.Sprintf("%s of %s flagged, at confidence %g", text.Number(a.Flagged), text.Count(a.Scored, "record"), a.Confidence))
-	if a.FlagOn != nil {
-		p.raw(fmt.Sprintf("  They form %s. Chance alone would flag %s.", text.Count(a.EpisodeCount, "episode"), text.UpTo(a.ByChance)))
-	}
-	const most = 10
-	rows := [][]string{{"device", "rows", "from", "records", "over its limit", "blame"}}
-	for _, e := range a.Episodes[:min(most, len(a.Episodes))] {
-		from := fmt.Sprintf("%.24s", e.FirstID)
-		if !e.Start.IsZero() {
-			from = e.Start.Local().Format(time.DateTime)
-		}
-		rows = append(rows, []string{e.Device, e.Rows(), from, text.Number(e.Records), short(e.Peak) + "×", fmt.Sprintf("%.30s", e.Blame)})
-	}
-	if len(rows) > 1 {
-		p.table("lllrrl", rows)
-	}
-	if a.Empirical {
-		p.raw("  Each device has limits of its own.")
-	} else {
-		p.raw(fmt.Sprintf("  The limits are %s for t2, %s for residual and %s for eigenvector.", short(a.Limits.T2), short(a.Limits.Residual), short(a.Limits.Eigenvector)))
 	}
 }
 

@@ -30,7 +30,7 @@ func (p Page) detector(plan *planner.Plan) {
 		}
 		value, meaning := explain(plan, setting)
 		if value != "" {
-			rows = append(rows, []string{setting.Name, value, meaning})
+			rows = append(rows, []string{setting.Name, strings.TrimSuffix(value+": "+meaning, ": ")})
 		}
 	}
 	rows = append(rows, modelRows(job)...)
@@ -43,7 +43,7 @@ func explain(plan *planner.Plan, setting spec.Setting) (value, meaning string) {
 	value = strings.Trim(setting.Value, `"`)
 	switch setting.Name {
 	case "confidence":
-		return value, "the share of healthy records that are meant to stay within a limit"
+		return value, "the share of healthy records within each limit"
 	case "flag_on":
 		names := app.FlagOn(settings)
 		if len(names) == 1 {
@@ -59,7 +59,7 @@ func explain(plan *planner.Plan, setting spec.Setting) (value, meaning string) {
 		}
 		return value, "a score is the median of the device's last " + value
 	case "margin":
-		return value, "multiplies each limit"
+		return value, "each limit is multiplied by this"
 	case "learn":
 		value = cmp.Or(value, "all")
 		if !settings.Live() {
@@ -130,12 +130,12 @@ func releaseOf(job *spec.Job) (value, meaning string) {
 func modelRows(job *spec.Job) (rows [][]string) {
 	switch {
 	case job.Rank > 0:
-		rows = append(rows, []string{"rank", strconv.Itoa(job.Rank), "t2 is measured in so many components, and residual outside them"})
+		rows = append(rows, []string{"rank", strconv.Itoa(job.Rank) + ": t2 is measured in so many components, and residual outside them"})
 	case job.Variance > 0:
-		rows = append(rows, []string{"variance", fmt.Sprint(job.Variance), "t2 is measured in the components that explain this share"})
+		rows = append(rows, []string{"variance", fmt.Sprint(job.Variance) + ": t2 is measured in the components that explain this share"})
 	}
 	if job.Lags > 0 {
-		rows = append(rows, []string{"lags", strconv.Itoa(job.Lags), "a record is a row with the " + text.Count(job.Lags, "row") + " before it"})
+		rows = append(rows, []string{"lags", strconv.Itoa(job.Lags) + ": a record is a row with the " + text.Count(job.Lags, "row") + " before it"})
 	}
 	return rows
 }

@@ -15,6 +15,8 @@ type Lines struct {
 	said     map[string]time.Time
 	troubled map[string]bool
 	bad      map[string]int64
+	// open has the episodes that have not ended, as their latest lines had them.
+	open map[string]*executor.EpisodeState
 }
 
 // A phase that goes on gets a line this often.
@@ -24,6 +26,7 @@ const progressEvery = 5 * time.Second
 func (l *Lines) Show(event executor.Event) {
 	if l.said == nil {
 		l.said, l.troubled, l.bad = map[string]time.Time{}, map[string]bool{}, map[string]int64{}
+		l.open = map[string]*executor.EpisodeState{}
 	}
 	switch event.Type {
 	case executor.EventPhase:
@@ -32,10 +35,8 @@ func (l *Lines) Show(event executor.Event) {
 		l.node(*event.Node)
 	case executor.EventWindow:
 		l.window(event)
-	case executor.EventAlert:
-		a := event.Alert
-		l.Out.raw(a.Time.Local().Format(time.TimeOnly+" ") + l.Out.paint(bold+";"+red, "alert") + text.Line(fmt.Sprintf(" %s row %s: %s× its limit%s",
-			a.Device, strings.TrimSpace(text.Number(a.Row)+" "+a.ID), short(a.Excess), strings.TrimSuffix(", in "+a.Blame, ", in "))))
+	case executor.EventEpisode:
+		l.episode(event.Episode)
 	case executor.EventNote, executor.EventAttached:
 		l.Out.Line(event.Message)
 	case executor.EventWarning:

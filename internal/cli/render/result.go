@@ -43,6 +43,9 @@ func (p Page) Result(r *executor.Result) {
 	if r.Live != nil {
 		p.raw(fmt.Sprintf("  The first eigenvector has drifted by %.2g since the last window.", r.Live.Drift))
 	}
+	if r.Live != nil && r.Span != nil {
+		p.raw("  This is the latest window. " + text.Count(len(r.Live.History), "window") + " closed " + r.Span.String() + ".")
+	}
 	if q := r.Privacy; q != nil {
 		p.raw(fmt.Sprintf("  At ε = %g and δ = %g, %d of %s above the noise.", q.Epsilon, q.Delta, q.AboveNoise, text.Count(len(r.Columns), "component")+" stand"))
 		if q.Unit == spec.UnitDevice {

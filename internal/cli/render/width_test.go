@@ -77,8 +77,8 @@ func TestATableWrapsInPlaceOrBelowItsRow(t *testing.T) {
 
 func TestThePlanShowsADetectorsSettingsWithTheirDefaults(t *testing.T) {
 	for path, rows := range map[string][]string{
-		"examples/anomaly": {"confidence 0.9999", "limits gaussian", "flag_on t2, residual, eigenvector", "smooth 1", "release_scores rounded the scores of all", "rank 2"},
-		"examples/live":    {"confidence 0.999999", "learn all", "release_scores rounded the scores of flagged"},
+		"examples/anomaly": {"confidence 0.9999", "limits gaussian", "flag_on t2, residual, eigenvector", "smooth 1", "release_scores rounded: the scores of all", "rank 2"},
+		"examples/live":    {"confidence 0.999999", "learn all", "release_scores rounded: the scores of flagged"},
 		"examples/regress": nil,
 	} {
 		var out strings.Builder

@@ -10,7 +10,6 @@ import (
 
 	"github.com/fogsvd/fogsvd/executor"
 	"github.com/fogsvd/fogsvd/internal/base/text"
-	"github.com/fogsvd/fogsvd/spec"
 )
 
 // figure is a drawing as data, so that the template escapes all its text.
@@ -46,15 +45,40 @@ func clip(s string, n int) string {
 	return s
 }
 
-const width, margin = 880.0, 60.0
+// drawing is one figure at two widths, of which the page shows the one that suits the screen.
+// A figure that merely shrank would have words too small to read on a phone.
+type drawing struct{ Broad, Narrow figure }
+
+const width, narrowWidth = 880.0, 350.0
+
+func atBothWidths(draw func(width float64) figure) drawing {
+	return drawing{Broad: draw(width), Narrow: draw(narrowWidth)}
+}
+
+// decimals writes a number with so many of them, and with no sign if that leaves it 0.
+func decimals(value float64, places int) string {
+	written := strconv.FormatFloat(value, 'f', places, 64)
+	if strings.Trim(written, "-0.") == "" {
+		return strings.TrimPrefix(written, "-")
+	}
+	return written
+}
+
+// significant writes so many digits, and never "-0".
+func significant(value float64, digits int) string {
+	if value == 0 {
+		return "0"
+	}
+	return strconv.FormatFloat(value, 'g', digits, 64)
+}
 
 // tick shortens an exponent, since the margin would cut the first digit off "2.13e+03".
 func tick(value float64) string {
-	return strings.NewReplacer("e+0", "e", "e+", "e", "e-0", "e-").Replace(fmt.Sprintf("%.3g", value))
+	return strings.NewReplacer("e+0", "e", "e+", "e", "e-0", "e-").Replace(significant(value, 3))
 }
 
-func scree(r *executor.Result) figure {
-	const most, top, bottom = 64, 14.0, 220.0
+func scree(r *executor.Result, width float64) figure {
+	const most, margin, top, bottom = 64, 52.0, 14.0, 220.0
 	f, shown := figure{Title: "Scree plot", Width: width, Height: 250}, min(len(r.SingularValues), most)
 	if shown == 0 {
 		return f
@@ -75,7 +99,7 @@ func scree(r *executor.Result) figure {
 		if f.Dots = append(f.Dots, shape{X: x, Y: bottom - sum*(bottom-top), W: 3, Class: "sum"}); k > 0 {
 			f.line(x-pitch, bottom-before*(bottom-top), x, bottom-sum*(bottom-top), "sum")
 		}
-		if k%(1+shown/25) == 0 {
+		if k%int(math.Ceil(24/pitch)) == 0 {
 			f.label(x, bottom+18, "middle", strconv.Itoa(k+1))
 		}
 	}
@@ -83,8 +107,12 @@ func scree(r *executor.Result) figure {
 }
 
 // loadings shows the first components, and of a wide table the columns that weigh most in them.
-func loadings(names []string, components [][]float64) figure {
-	const mostRows, left, pitch = 32, 190.0, 22.0
+func loadings(names []string, components [][]float64, width float64) figure {
+	const mostRows, pitch = 32, 22.0
+	left, cell, letters, most := 190.0, 66.0, 26, 10
+	if width <= narrowWidth {
+		left, cell, letters, most = 125.0, 45.0, 16, 5
+	}
 	rows := make([]int, len(names))
 	for j := range rows {
 		rows[j] = j
@@ -104,15 +132,16 @@ func loadings(names []string, components [][]float64) figure {
 	}
 	for i, j := range rows {
 		y := pitch * float64(i+1)
-		f.label(left-8, y+15, "end", clip(names[j], 26))
-		for k, loading := range components[j][:min(len(components[j]), 10)] {
-			x, class := left+66*float64(k), "main"
+		f.label(left-8, y+15, "end", clip(names[j], letters))
+		for k, loading := range components[j][:min(len(components[j]), most)] {
+			x, class := left+cell*float64(k), "main"
 			if loading < 0 {
 				class = "other"
 			}
-			f.Boxes = append(f.Boxes, shape{x, y, 64, pitch - 2, 0.05 + 0.7*math.Abs(loading), class, fmt.Sprint(loading)})
-			if f.label(x+32, y+15, "middle strong", fmt.Sprintf("%.2f", loading)); i == 0 {
-				f.label(x+32, 14, "middle", fmt.Sprint("c", k+1))
+			f.Boxes = append(f.Boxes, shape{x, y, cell - 2, pitch - 2, 0.05 + 0.7*math.Abs(loading), class, significant(loading, -1)})
+			f.label(x+cell/2-1, y+15, "middle strong", decimals(loading, 2))
+			if i == 0 {
+				f.label(x+cell/2-1, 14, "middle", fmt.Sprint("c", k+1))
 			}
 		}
 	}
@@ -121,14 +150,14 @@ func loadings(names []string, components [][]float64) figure {
 
 func phases(list []executor.PhaseCost) (times, moved figure) {
 	bars := func(title string, measure func(executor.PhaseCost) (float64, string)) figure {
-		f, longest := figure{Title: title, Width: width / 2, Height: 26 * float64(len(list))}, 1e-300
+		f, longest := figure{Title: title, Width: plotWidth, Height: 26 * float64(len(list))}, 1e-300
 		for _, phase := range list {
 			value, _ := measure(phase)
 			longest = max(longest, value)
 		}
 		for i, phase := range list {
 			value, words := measure(phase)
-			y, length := 26*float64(i), max(1, value/longest*260)
+			y, length := 26*float64(i), max(1, value/longest*(plotWidth-160))
 			f.label(84, y+16, "end", phase.Name)
 			f.box(92, y+3, length, 18, "main", words)
 			f.label(98+length, y+16, "strong", words)
@@ -137,55 +166,4 @@ func phases(list []executor.PhaseCost) (times, moved figure) {
 	}
 	return bars("Time", func(p executor.PhaseCost) (float64, string) { return p.Seconds, seconds(p.Seconds) }),
 		bars("Bytes", func(p executor.PhaseCost) (float64, string) { return float64(p.Bytes), text.Bytes(p.Bytes) })
-}
-
-// topology draws the tiers from left to right. A masker's devices share one box if there are many.
-func topology(nodes []executor.NodeStatus) figure {
-	const pitch, boxWidth, mostRows = 46.0, 230.0, 12
-	var tiers [3][]executor.NodeStatus
-	groups := map[string]*executor.NodeStatus{}
-	counts := map[string]int{}
-	for _, n := range nodes {
-		tier := max(0, min(slices.Index([]spec.Role{spec.Device, spec.Masker, spec.Decryptor, spec.Right, spec.Left}, n.Role), 2))
-		if tiers[tier] = append(tiers[tier], n); tier == 0 {
-			groups[n.Via] = cmp.Or(groups[n.Via], &executor.NodeStatus{Role: spec.Device, Via: n.Via})
-			counts[n.Via]++
-			groups[n.Via].Name, groups[n.Via].BytesSent = text.Count(counts[n.Via], "device"), groups[n.Via].BytesSent+n.BytesSent
-		}
-	}
-	f := figure{Title: "Topology", Width: width}
-	if len(tiers[1]) > mostRows {
-		f.Title, tiers[1] = fmt.Sprintf("Topology, with %d of %d maskers", mostRows, len(tiers[1])), tiers[1][:mostRows]
-	}
-	devices := tiers[0]
-	tiers[0] = nil
-	for _, masker := range tiers[1] {
-		if len(devices) <= mostRows {
-			tiers[0] = append(tiers[0], slices.DeleteFunc(slices.Clone(devices), func(n executor.NodeStatus) bool { return n.Via != masker.Name })...)
-		} else if groups[masker.Name] != nil {
-			tiers[0] = append(tiers[0], *groups[masker.Name])
-		}
-	}
-	f.Height = pitch * float64(max(len(tiers[0]), len(tiers[1]), len(tiers[2])))
-	place := func(tier, i int) (x, y float64) {
-		return 1 + float64(tier)*(width-2-boxWidth)/2, f.Height/2 + pitch*(float64(i)-float64(len(tiers[tier])-1)/2)
-	}
-	for tier, list := range tiers {
-		for i, n := range list {
-			x, y := place(tier, i)
-			f.box(x, y-19, boxWidth, 38, "node", n.Name)
-			f.label(x+10, y-3, "strong", clip(n.Name, 30))
-			about := fmt.Sprintf("%s, sent %s", n.Role, text.Bytes(n.BytesSent))
-			if n.Host != "" {
-				about += ", " + n.Host
-			}
-			f.label(x+10, y+12, "", clip(about, 34))
-			for next := 0; tier < 2 && next < len(tiers[tier+1]); next++ {
-				if toX, toY := place(tier+1, next); tier == 1 || tiers[1][next].Name == n.Via {
-					f.line(x+boxWidth, y, toX, toY, "link")
-				}
-			}
-		}
-	}
-	return f
 }

@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"html/template"
 	"io"
+	"math"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -29,7 +30,9 @@ var source string
 func page() *template.Template {
 	return template.Must(template.New("page").Funcs(template.FuncMap{
 		"number": text.Number[int64], "bytes": text.Bytes, "line": text.Line,
-		"short":   func(x float64) string { return fmt.Sprintf("%.4g", x) },
+		"short":   func(x float64) string { return significant(x, 4) },
+		"precise": func(x float64) string { return significant(x, 6) },
+		"episode": episodeOf,
 		"at":      func(x float64) string { return strconv.FormatFloat(x, 'f', 1, 64) },
 		"percent": percent,
 		"count":   text.Count[int64],
@@ -40,18 +43,20 @@ func page() *template.Template {
 	}).Parse(source))
 }
 
-func percent(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) }
+func percent(share float64) string { return decimals(100*share, 1) + "%" }
 
 func seconds(s float64) string { return text.Duration(time.Duration(s * float64(time.Second))) }
 
 // view is what the template draws.
 type view struct {
 	*executor.Result
-	Insecure                                bool
-	Kept                                    float64
-	Scree, Loadings, Topology, Times, Moved figure
-	Scores, History                         []figure
-	Unplotted                               int
+	Insecure                  bool
+	Tiles                     []tile
+	Scree, Loadings, Topology drawing
+	Times, Moved              figure
+	Scores                    *scores
+	Coordinates               *scatter
+	History                   []figure
 }
 
 // Is reports whether content is a report.
@@ -61,13 +66,43 @@ func Is(content []byte) bool {
 
 // Write reads the files in the result's folder too.
 func Write(w io.Writer, r *executor.Result) error {
-	v := view{Result: r, Scree: scree(r), Topology: topology(r.Nodes), Insecure: protocol.Named(r.Protocol).Traits().Insecure != ""}
-	for _, share := range r.Explained {
-		v.Kept += share
+	v := view{Result: r, Tiles: tiles(r), Insecure: protocol.Named(r.Protocol).Traits().Insecure != ""}
+	components, err := readComponents(r)
+	if err != nil {
+		return err
 	}
+	v.Scree = atBothWidths(func(width float64) figure { return scree(r, width) })
+	v.Loadings = atBothWidths(func(width float64) figure { return loadings(r.Columns, components, width) })
+	tiers, title := tiersOf(r.Nodes)
+	v.Topology = drawing{Broad: topology(tiers, title), Narrow: stackedTopology(tiers, title)}
 	v.Times, v.Moved = phases(r.Phases)
-	var components [][]float64
-	err := readRows(filepath.Join(r.Dir, app.ComponentsFile), 1+len(r.SingularValues), func(cells []string) error {
+	v.Coordinates, err = coordinates(r)
+	if err != nil {
+		return err
+	}
+	var history []executor.Window
+	if r.Live != nil {
+		history = r.Live.History
+	}
+	clock := newAxis(byClock)
+	for _, window := range history {
+		clock.take(milliseconds(window.Time))
+	}
+	v.Scores, err = plotScores(r, clock)
+	if err != nil {
+		return err
+	}
+	if len(history) > 0 {
+		v.History = []figure{
+			historyPlot("First singular value", history, clock, func(w executor.Window) float64 { return w.First }),
+			historyPlot("Drift of the first component", history, clock, func(w executor.Window) float64 { return w.Drift }),
+		}
+	}
+	return page().Execute(w, v)
+}
+
+func readComponents(r *executor.Result) (components [][]float64, err error) {
+	err = readRows(filepath.Join(r.Dir, app.ComponentsFile), 1+len(r.SingularValues), func(cells []string) error {
 		row, err := parse(cells[1:])
 		components = append(components, row)
 		return err
@@ -75,29 +110,7 @@ func Write(w io.Writer, r *executor.Result) error {
 	if err == nil && len(components) != len(r.Columns) {
 		err = fmt.Errorf("components.csv does not fit result.json in %s; apply with --rerun", r.Dir)
 	}
-	if err != nil {
-		return err
-	}
-	v.Loadings = loadings(r.Columns, components)
-	var tracks []*track
-	if r.Anomalies != nil {
-		if tracks, err = readTracks(r); err != nil {
-			return err
-		}
-	}
-	const mostPlots = 12
-	x := axisOf(r, tracks)
-	for _, t := range tracks[:min(len(tracks), mostPlots)] {
-		v.Scores = append(v.Scores, scorePlot(t, x, r.Live != nil || !r.Anomalies.Empirical))
-	}
-	v.Unplotted = len(tracks) - len(v.Scores)
-	if r.Live != nil {
-		v.History = []figure{
-			historyPlot("First singular value", r.Live.History, x, func(w executor.Window) float64 { return w.First }),
-			historyPlot("Drift of the first component", r.Live.History, x, func(w executor.Window) float64 { return w.Drift }),
-		}
-	}
-	return page().Execute(w, v)
+	return components, err
 }
 
 // readRows visits those after the header, each of at least so many cells.
@@ -121,7 +134,11 @@ func readRows(path string, least int, visit func(cells []string) error) error {
 func parse(cells []string) (numbers []float64, err error) {
 	for _, cell := range cells {
 		number, invalid := strconv.ParseFloat(cell, 64)
-		numbers, err = append(numbers, number), cmp.Or(err, invalid)
+		if math.IsNaN(number) || math.IsInf(number, 0) {
+			invalid = strconv.ErrRange
+		}
+		numbers = append(numbers, number)
+		err = cmp.Or(err, invalid)
 	}
 	return numbers, err
 }

@@ -2,23 +2,22 @@ package report
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"math"
-	"path/filepath"
 	"slices"
-	"time"
 
-	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/executor"
 	"github.com/fogsvd/fogsvd/internal/base/text"
+	"github.com/fogsvd/fogsvd/internal/operator/results"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 )
 
-// point is one scored record, as its ratio to the limit.
+// point is one scored record, as its ratio to the limit that flags it.
 type point struct {
-	at, excess float64
-	flagged    bool
+	// at has its place in each measure. A time that it lacks is 0.
+	at      [measures]float64
+	excess  float64
+	flagged bool
 }
 
 // track is one device's points.
@@ -28,94 +27,134 @@ type track struct {
 	flagged int
 }
 
-// readTracks reads scores.csv by row, or this run's part of alerts.csv by time. The devices with most flags come first.
-func readTracks(r *executor.Result) (tracks []*track, err error) {
-	name, a := app.ScoresFile, r.Anomalies
-	if r.Live != nil {
-		name = app.AlertsFile
+// measure returns the best one that all of the track's points have.
+func (t *track) measure() measure {
+	for _, m := range []measure{byDataTime, byClock} {
+		if !slices.ContainsFunc(t.points, func(p point) bool { return p.at[m] == 0 }) {
+			return m
+		}
 	}
-	if !slices.Contains(r.Files, name) {
+	return byRow
+}
+
+// scores are the plots of the devices' scores.
+type scores struct {
+	Plots []figure
+	// Dots says what a dot is, and Unplotted counts the devices that have no plot.
+	Dots      string
+	Unplotted int
+}
+
+// tracks gathers points by device.
+type tracks struct {
+	list     []*track
+	byDevice map[string]*track
+}
+
+func (ts *tracks) add(record results.Scored) {
+	t := ts.byDevice[record.Device]
+	if t == nil {
+		t = &track{device: record.Device}
+		ts.byDevice[record.Device] = t
+		ts.list = append(ts.list, t)
+	}
+	at := [measures]float64{byRow: float64(record.Row), byDataTime: milliseconds(record.DataTime), byClock: milliseconds(record.Time)}
+	t.points = append(t.points, point{at: at, excess: record.Excess, flagged: record.Flagged})
+	if record.Flagged {
+		t.flagged++
+	}
+}
+
+// readTracks reads the scores of the result's span, or else of its run. The devices with most flags come first.
+func readTracks(r *executor.Result) (list []*track, dots string, err error) {
+	a := r.Anomalies
+	ts := tracks{byDevice: map[string]*track{}}
+	limits := app.Flagging(a.Limits, a.FlagOn)
+	earlier := a.EarlierAlerts
+	if r.Span != nil {
+		earlier = 0
+	}
+	dots = "a flagged record"
+	unknown := false
+	err = results.VisitScores(r.Dir, r.ScoresFile(), func(record results.Scored) {
+		earlier--
+		if earlier >= 0 || !r.Span.Holds(record.When()) {
+			return
+		}
+		if !record.HasExcess {
+			unknown = a.Empirical
+			record.Excess = record.Scores.Excess(limits)
+		}
+		// A score that is rounded can lie on the wrong side of its limit.
+		if record.Flagged {
+			record.Excess = max(record.Excess, 1)
+		} else {
+			record.Excess = min(record.Excess, 1)
+			dots = "a record"
+		}
+		ts.add(record)
+	})
+	if err == nil && unknown {
+		dots = "the peak of an episode"
+		err = ts.keepPeaks(r.Dir)
+	}
+	slices.SortStableFunc(ts.list, func(a, b *track) int { return cmp.Compare(b.flagged, a.flagged) })
+	return ts.list, dots, err
+}
+
+// keepPeaks is for an earlier release's results, where only an episode's peak is known as a multiple of its device's own limit.
+func (ts *tracks) keepPeaks(dir string) error {
+	episodes, err := results.ReadEpisodes(dir)
+	for _, t := range ts.list {
+		t.points = nil
+	}
+	for _, e := range episodes {
+		if t := ts.byDevice[e.Device]; t != nil {
+			t.points = append(t.points, point{at: [measures]float64{byRow: float64(e.PeakRow)}, excess: e.Peak, flagged: true})
+		}
+	}
+	ts.list = slices.DeleteFunc(ts.list, func(t *track) bool { return t.points == nil })
+	return err
+}
+
+// plotScores draws the tracks. Those of a live job share an axis, and each of a batch job has its own, since files cover different times.
+func plotScores(r *executor.Result, clock *axis) (*scores, error) {
+	if r.ScoresFile() == "" {
 		return nil, nil
 	}
-	byDevice, limits, earlier := map[string]*track{}, app.Flagging(a.Limits, a.FlagOn), a.EarlierAlerts
-	err = readRows(filepath.Join(r.Dir, name), 7, func(cells []string) (err error) {
-		if earlier--; earlier >= 0 {
-			return nil
-		}
-		p, err := pointOf(cells, limits, r.Live != nil)
-		if byDevice[cells[0]] == nil {
-			byDevice[cells[0]] = &track{device: cells[0]}
-			tracks = append(tracks, byDevice[cells[0]])
-		}
-		t := byDevice[cells[0]]
-		if t.points = append(t.points, p); p.flagged {
-			t.flagged++
-		}
-		return err
-	})
-	slices.SortStableFunc(tracks, func(a, b *track) int { return cmp.Compare(b.flagged, a.flagged) })
-	return tracks, err
-}
-
-func pointOf(cells []string, limits apps.Scores, live bool) (point, error) {
-	if live {
-		excess, err := parse(cells[6:7])
-		when, invalid := time.Parse(time.RFC3339Nano, cells[min(7, len(cells)-1)])
-		return point{float64(when.UnixMilli()), excess[0], true}, errors.Join(err, invalid)
+	list, dots, err := readTracks(r)
+	if err != nil || len(list) == 0 {
+		return nil, err
 	}
-	n, err := parse([]string{cells[1], cells[3], cells[4], cells[5]})
-	return point{n[0], apps.Scores{T2: n[1], Residual: n[2], Eigenvector: n[3]}.Excess(limits), cells[6] == "true"}, err
-}
-
-// axis is the span of rows or times that all plots of a page share.
-type axis struct {
-	from, to float64
-	live     bool
-}
-
-func axisOf(r *executor.Result, tracks []*track) axis {
-	x := axis{from: math.Inf(1), to: math.Inf(-1), live: r.Live != nil}
-	for _, t := range tracks {
+	const mostPlots = 12
+	plotted := list[:min(len(list), mostPlots)]
+	shared := map[measure]*axis{byClock: clock, byDataTime: newAxis(byDataTime), byRow: newAxis(byRow)}
+	axes := make([]*axis, len(plotted))
+	for i, t := range plotted {
+		m := t.measure()
+		axes[i] = shared[m]
+		if r.Live == nil {
+			axes[i] = newAxis(m)
+		}
 		for _, p := range t.points {
-			x.from, x.to = min(x.from, p.at), max(x.to, p.at)
+			axes[i].take(p.at[m])
 		}
 	}
-	if x.live {
-		for _, w := range r.Live.History {
-			x.from, x.to = min(x.from, float64(w.Time.UnixMilli())), max(x.to, float64(w.Time.UnixMilli()))
-		}
+	s := &scores{Dots: dots, Unplotted: len(list) - len(plotted)}
+	for i, t := range plotted {
+		s.Plots = append(s.Plots, scorePlot(t, axes[i]))
 	}
-	x.to = max(x.to, x.from+1)
-	return x
-}
-
-// These plots are narrow, so that their words can be read on a phone.
-const plotWidth, plotLeft, plotRight, plotTop, plotBottom = 430.0, 54.0, 420.0, 8.0, 112.0
-
-func (x axis) place(at float64) float64 {
-	return plotLeft + (plotRight-plotLeft)*(at-x.from)/(x.to-x.from)
-}
-
-func (x axis) plot(title string) figure {
-	f := figure{Title: title, Width: plotWidth, Height: plotBottom + 24}
-	for i, class := range []string{"", "middle", "end"} {
-		at := x.from + (x.to-x.from)*float64(i)/2
-		words := "row " + text.Number(int64(at))
-		if x.live {
-			words = time.UnixMilli(int64(at)).UTC().Format("Jan 2 15:04:05")
-		}
-		f.label(x.place(at), plotBottom+18, class, words)
-	}
-	return f
+	return s, nil
 }
 
 // scorePlot draws one dot for all records that would fall on one spot, so that the page stays small.
-func scorePlot(t *track, x axis, drawsLimit bool) figure {
-	f, low, high := x.plot(fmt.Sprintf("%s: %s flagged", text.Line(t.device), text.Number(t.flagged))), -1.0, 0.5
-	if x.live {
-		low = 0
-	}
+func scorePlot(t *track, x *axis) figure {
+	f := x.plot(fmt.Sprintf("%s: %s flagged", text.Line(t.device), text.Number(t.flagged)))
+	low, high := 0.0, 0.5
 	for _, p := range t.points {
+		if !p.flagged {
+			low = -1
+		}
 		if p.excess > 0 && !math.IsInf(p.excess, 0) {
 			high = max(high, math.Log10(p.excess)+0.1)
 		}
@@ -123,43 +162,26 @@ func scorePlot(t *track, x axis, drawsLimit bool) figure {
 	place := func(excess float64) float64 {
 		return plotBottom - max(0, min(1, (math.Log10(max(excess, 1e-300))-low)/(high-low)))*(plotBottom-plotTop)
 	}
-	for exponent := low; exponent <= high; exponent += math.Ceil((high - low) / 4) {
+	// The steps start from the limit, so that it has a label.
+	step := math.Ceil((high - low) / 4)
+	for exponent := math.Ceil(low/step) * step; exponent <= high; exponent += step {
 		y := place(math.Pow(10, exponent))
 		f.line(plotLeft, y, plotRight, y, "grid")
 		f.label(plotLeft-6, y+4, "end", tick(math.Pow(10, exponent))+"×")
 	}
+	limit := place(1)
 	drawn := map[shape]bool{}
 	for _, p := range t.points {
-		dot := shape{X: math.Round(x.place(p.at)), Y: 2 * math.Round(place(p.excess)/2), W: 1.3, Class: "faint"}
+		// Heights are rounded from the limit, so that no dot crosses it.
+		dot := shape{X: math.Round(x.place(p.at[x.measure])), Y: limit + 2*math.Round((place(p.excess)-limit)/2), W: 1.3, Class: "faint"}
 		if p.flagged {
 			dot.W, dot.Class = 2, "over"
 		}
 		if !drawn[dot] {
-			drawn[dot], f.Dots = true, append(f.Dots, dot)
+			drawn[dot] = true
+			f.Dots = append(f.Dots, dot)
 		}
 	}
-	if drawsLimit {
-		f.line(plotLeft, place(1), plotRight, place(1), "limit")
-	}
-	return f
-}
-
-// historyPlot draws one figure of each window.
-func historyPlot(title string, history []executor.Window, x axis, of func(executor.Window) float64) figure {
-	f, high := x.plot(title), 1e-300
-	for _, w := range history {
-		high = max(high, of(w))
-	}
-	for _, share := range []float64{0, 0.5, 1} {
-		y := plotBottom - share*(plotBottom-plotTop)
-		f.line(plotLeft, y, plotRight, y, "grid")
-		f.label(plotLeft-4, y+4, "end", tick(apps.Scores{T2: share * high}.Rounded().T2))
-	}
-	for i, w := range history {
-		dot := shape{X: x.place(float64(w.Time.UnixMilli())), Y: plotBottom - of(w)/high*(plotBottom-plotTop), W: 2, Class: "sum"}
-		if f.Dots = append(f.Dots, dot); i > 0 {
-			f.line(f.Dots[i-1].X, f.Dots[i-1].Y, dot.X, dot.Y, "sum")
-		}
-	}
+	f.line(plotLeft, limit, plotRight, limit, "limit")
 	return f
 }
