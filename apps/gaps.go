@@ -27,7 +27,10 @@ func (m Moments) fineness(j int) *big.Int {
 }
 
 // steps counts those of the column's grid in one of its own units.
-func (m Moments) steps(j int) *big.Int { return times(power10(m.Columns[j].Decimals), m.fineness(j)) }
+func (m Moments) steps(j int) *big.Rat {
+	decimals := m.Columns[j].Decimals
+	return new(big.Rat).SetFrac(times(power10(max(decimals, 0)), m.fineness(j)), power10(max(-decimals, 0)))
+}
 
 func (m Moments) low(j int) *big.Int { return times(big.NewInt(m.Columns[j].Min), m.fineness(j)) }
 

@@ -85,7 +85,7 @@ type leastSquares struct {
 func newLeastSquares(m *Model, target int, others []int, ridge float64) (*leastSquares, error) {
 	p := &leastSquares{moments: m.moments, noisy: m.Noisy, target: target, others: others}
 	for j := range m.moments.Columns {
-		p.steps = append(p.steps, linalg.NewFloat().SetInt(m.moments.steps(j)))
+		p.steps = append(p.steps, linalg.NewFloat().SetRat(m.moments.steps(j)))
 	}
 	for _, j := range others {
 		penalty := long(ridge)

@@ -120,8 +120,8 @@ func (m *Model) normalize(j int, settings Settings) {
 	deviation := math.Sqrt(spread/(n*max(n-1, 1))) / fineness // in steps of the grid
 	mean, scale, weight := 0.0, 1.0, math.Pow10(-decimals)
 	if settings.Center {
-		steps := new(big.Int).Mul(big.NewInt(m.Records), m.moments.steps(j))
-		mean, _ = new(big.Rat).SetFrac(m.moments.total(j), steps).Float64()
+		inSteps := new(big.Rat).SetFrac(m.moments.total(j), big.NewInt(m.Records))
+		mean, _ = inSteps.Quo(inSteps, m.moments.steps(j)).Float64()
 	}
 	if settings.Scale && spread > 0 {
 		scale, weight = deviation/math.Pow10(decimals), 1/deviation

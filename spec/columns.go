@@ -80,6 +80,9 @@ func showColumns(j *Job) (shown []Setting) {
 	for _, c := range j.Columns {
 		unit := math.Pow10(c.Decimals)
 		value := fmt.Sprintf("%.*f to %.*f", c.Decimals, float64(c.Min)/unit, c.Decimals, float64(c.Max)/unit)
+		if c.Decimals < 0 {
+			value = fmt.Sprintf("%s to %s in steps of %s", decimal.Format(c.Min, c.Decimals), decimal.Format(c.Max, c.Decimals), decimal.Format(1, c.Decimals))
+		}
 		if len(c.Levels) > 0 {
 			value = fmt.Sprintf("levels %q", c.Levels)
 		}
@@ -206,7 +209,7 @@ func (b block) grid() Column {
 	if _, written := b.place.attributes["levels"]; written && (!b.has("min") || !b.has("max")) {
 		b.invalid("levels", "It is null, so the block needs a min and a max.")
 	}
-	column := Column{Decimals: b.integer("decimals", 0, 0, limits.Decimals), Place: b.place}
+	column := Column{Decimals: b.integer("decimals", 0, limits.LeastDecimals, limits.Decimals), Place: b.place}
 	low, lowOK := b.bound("min", column.Decimals)
 	high, highOK := b.bound("max", column.Decimals)
 	if lowOK && highOK && low >= high {
@@ -249,6 +252,8 @@ func (b block) bound(name string, decimals int) (int64, bool) {
 	switch {
 	case !ok || scaled >= decimal.Limit || scaled <= -decimal.Limit:
 		b.invalid(name, fmt.Sprintf("At %s it needs more than 18 digits. Lower decimals, or use another unit.", text.Count(decimals, "decimal")))
+	case rounded && decimals < 0:
+		b.invalid(name, fmt.Sprintf("It is no multiple of the column's step, %s. Round it, or raise decimals.", decimal.Format(1, decimals)))
 	case rounded:
 		b.invalid(name, fmt.Sprintf("It has more than the column's %s. Round it, or set decimals = %d.", text.Count(decimals, "decimal"), number.Decimals()))
 	default:

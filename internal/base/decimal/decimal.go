@@ -4,6 +4,7 @@ package decimal
 
 import (
 	"bytes"
+	"math"
 	"math/bits"
 	"strconv"
 	"strings"
@@ -129,6 +130,14 @@ func (n Number) Equal(other Number) bool { return n.reduced() == other.reduced()
 // Decimals returns the places needed to hold n.
 func (n Number) Decimals() int { return max(0, -n.reduced().exponent) }
 
+// Zeros counts those that a whole number ends in. Zero itself has as many as one likes.
+func (n Number) Zeros() int {
+	if n.digits == 0 {
+		return math.MaxInt
+	}
+	return max(0, n.reduced().exponent)
+}
+
 // Float returns n to float64 precision. It is for estimates, not for records.
 func (n Number) Float() float64 {
 	f, _ := strconv.ParseFloat(strconv.FormatUint(n.digits, 10)+"e"+strconv.Itoa(n.exponent), 64)
@@ -174,8 +183,12 @@ func (n Number) Scale(decimals int, origin int64) (value int64, rounded bool) {
 	return value, true
 }
 
-// Format writes value/10^decimals with no trailing zeros.
+// Format writes value/10^decimals with no trailing zeros after the point.
 func Format(value int64, decimals int) string {
+	if decimals < 0 && value != 0 {
+		return strconv.FormatInt(value, 10) + strings.Repeat("0", -decimals)
+	}
+	decimals = max(decimals, 0)
 	sign := ""
 	if value < 0 {
 		sign, value = "-", -value

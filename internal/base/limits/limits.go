@@ -7,8 +7,8 @@ import "time"
 const (
 	// Columns in one job.
 	Columns = 2048
-	// Decimals of one column.
-	Decimals = 30
+	// Decimals of one column. With LeastDecimals, a range of 48 bits reaches MostFigure.
+	Decimals, LeastDecimals = 30, -16
 	// MinCell is the most that min_cell can be, and PurposeBytes the longest purpose.
 	MinCell, PurposeBytes = 1000, 2000
 	// Fields in one row of a source file, used or not.

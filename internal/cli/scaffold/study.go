@@ -224,7 +224,7 @@ func declared(r layout.Reading) string {
 	} else {
 		block.set("min", true, decimal.Format(r.Min, r.Decimals))
 		block.set("max", true, decimal.Format(r.Max, r.Decimals))
-		block.set("decimals", r.Decimals > 0, strconv.Itoa(r.Decimals))
+		block.set("decimals", r.Decimals != 0, strconv.Itoa(r.Decimals))
 		block.set("center", true, figure(r.Center))
 		block.set("scale", true, figure(r.Scale))
 	}

@@ -160,7 +160,9 @@ func (m *Model) whole() bool {
 		len(m.Components) != len(m.SingularValues) || len(m.Components) < 1 || len(m.Components) > l || slices.Contains(m.Scales, 0) || !slices.Contains(app.Names(), m.App) ||
 		m.Coefficients != nil && (len(m.Coefficients) != l || !slices.Contains(m.Names, m.Settings["target"].Text)) ||
 		slices.ContainsFunc(m.Components, func(component []float64) bool { return len(component) != l }) ||
-		slices.ContainsFunc(m.Columns, func(c spec.Column) bool { return c.Decimals < 0 || c.Decimals > 30 || c.Min >= c.Max }) {
+		slices.ContainsFunc(m.Columns, func(c spec.Column) bool {
+			return c.Decimals < limits.LeastDecimals || c.Decimals > limits.Decimals || c.Min >= c.Max
+		}) {
 		return false
 	}
 	s := m.settings()

@@ -132,5 +132,5 @@ func list(ctx context.Context, operator *identity.Identity, machines *host.Machi
 
 // misfits takes no member's word for the figures that size what is done with a column.
 func misfits(c *wire.Column) bool {
-	return c.GetDecimals() < 0 || c.GetDecimals() > limits.Decimals || c.GetLag() != 0
+	return c.GetDecimals() < limits.LeastDecimals || c.GetDecimals() > limits.Decimals || c.GetLag() != 0
 }

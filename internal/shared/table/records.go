@@ -225,7 +225,7 @@ func (r *Records) read(i int) (v value, rounded bool, err error) {
 
 func (r *Records) readNumber(i int) (v value, rounded bool, err error) {
 	column := &r.rules.Columns[i]
-	number, err := r.rows.numbers.read(r.rows.cells[i], column.Decimals == 0, r.rows.markers[i])
+	number, err := r.rows.numbers.read(r.rows.cells[i], column.Decimals <= 0, r.rows.markers[i])
 	if err != nil {
 		return v, false, err
 	}

@@ -45,6 +45,9 @@ var features = []feature{
 	{"blocks", func(t *wire.Terms) bool { return layout.Of(t.GetSettings()).Blocks }},
 	{BoundFeature, (*wire.Terms).Bound},
 	{"inherited_keys", func(t *wire.Terms) bool { return t.GetInherited() != nil }},
+	{"negative_decimals", func(t *wire.Terms) bool {
+		return slices.ContainsFunc(t.GetSettings().GetColumns(), func(c *wire.Column) bool { return c.GetDecimals() < 0 })
+	}},
 }
 
 // Draw returns the terms of a run, but for its id and its parties.

@@ -18,7 +18,7 @@ func Reading(r layout.Reading) string {
 	words := "one of " + quoted(r.Levels)
 	if r.Levels == nil {
 		words = decimal.Format(r.Min, r.Decimals) + " to " + decimal.Format(r.Max, r.Decimals)
-		if r.Decimals > 0 {
+		if r.Decimals != 0 {
 			words += " in steps of " + decimal.Format(1, r.Decimals)
 		}
 		if r.Center != 0 || r.Scale != 0 {
