@@ -76,7 +76,7 @@ func (f *initFlags) registerFile(flags *pflag.FlagSet) {
 	flags.StringVar(&f.Format.Separator, "separator", "", "the file's field separator, if it cannot be detected")
 	flags.StringVar(&f.Format.Decimal, "decimal", "", "the file's decimal mark, if it is ambiguous")
 	flags.StringVar(&f.Format.Encoding, "encoding", "", "the file's code page, such as windows-1252")
-	flags.StringArrayVar(&f.Format.Missing, "missing", nil, "a `VALUE` that stands for no value, such as -200")
+	flags.StringArrayVar(&f.Format.Missing, "missing", nil, "a `VALUE` that stands for no value, such as -200, or COLUMN=VALUE for one column alone")
 	flags.StringVar(&f.Sheet, "sheet", "", "the workbook's sheet, if several have numbers")
 	flags.StringVar(&f.Table, "table", "", "the database's table, if it has several")
 	flags.StringVar(&f.Query, "query", "", "a `SELECT` to read the database with")

@@ -1,6 +1,9 @@
 package scaffold
 
 import (
+	"cmp"
+	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -39,7 +42,16 @@ var (
 	namedID       = named(`(?:.* )?(?:id|uid|uuid|serial|serial (?:no|number))|(?:node|device|sensor|station|mote|user|item|row)(?:id)?|subject|patient|site|channel|sn|zip`)
 	namedClass    = named(`(?:.* )?(?:class|label|category)|target|y|outcome|anomaly|is .*|outlier|fault|fault number|cluster|group|species|type`)
 	namedLink     = named(`(?:.* )?(?:rssi|lqi|linkquality|link quality|snr|heap)|f port`)
-	namedTotal    = named(`(?:.* )?(?:total|cumulative|odometer)(?: .*)?`)
+	namedTotal    = named(`(?:.* )?(?:total|totali[sz]er|cumulative|cum|accumulated|lifetime|odometer|z(?:ä|ae)hlerstand)(?: .*)?`)
+	// Such a name is a total's only if the values agree, and in a regression not even then.
+	namedMeter = named(`(?:.* )?(?:energy|[kmg]?wh|meter|counter|pulses|yield|consumption|import|export)(?: .*)?`)
+	// "created_at" is a time, but "probe_at" is an air temperature.
+	namedAt = named(`.* at`)
+	// An experiment sets these in even steps.
+	namedSetting = named(`(?:.* )?(?:load|force|torque|dose|concentration|volts?|voltage|current|temp|temperature|pressure|speed|rpm|frequency|freq|` +
+		`wavelength|angle|depth|height|altitude|distance|mass|weight|setpoint|age)(?: .*)?`)
+	// These are ids in most files, and readings in some.
+	namedVaguely = named(`index|counter|sensor|channel`)
 )
 
 // Fewer values than this may run evenly by chance.
@@ -58,6 +70,9 @@ func even(p *survey.Profile) bool { return p.Values >= trendValues && 10*p.Even 
 
 // timeOf says which kind of time a numeric column holds, if any.
 func timeOf(p *survey.Profile) string {
+	if namedSetting(p) && !namedTime(p) && !namedClock(p) {
+		return ""
+	}
 	steady := runs(p) && p.Values >= trendValues
 	for _, unit := range []float64{1, 1e3, 1e6, 1e9} {
 		if p.Min > 6e8*unit && p.Max < 4.2e9*unit && (steady || namedTime(p) || namedClock(p)) {
@@ -67,7 +82,8 @@ func timeOf(p *survey.Profile) string {
 	switch {
 	case p.Min > 3e4 && p.Max < 7e4 && (namedTime(p) || even(p)):
 		return "a spreadsheet's time"
-	case namedTime(p) && (runs(p) || p.Min == p.Max || p.Min > 1e7 || words(p.Name) != "ts" && p.Max <= 1), namedClock(p) && steady && (even(p) || words(p.Name) != "t"):
+	case namedAt(p) && p.Min < 1e7:
+	case namedTime(p) && (runs(p) || p.Min == p.Max || p.Min > 1e7 || words(p.Name) != "ts" && p.Min >= 0 && p.Max <= 1), namedClock(p) && steady && (even(p) || words(p.Name) != "t"):
 		return "a time"
 	}
 	return ""
@@ -84,9 +100,11 @@ func (d *Draft) whyNot(p *survey.Profile) string {
 		return ""
 	case timeOf(p) != "":
 		return timeOf(p)
-	case whole(p) && namedCalendar(p):
+	case whole(p) && namedCalendar(p), slices.Contains(d.dateParts, p):
 		return "part of a date"
-	case whole(p) && namedCounter(p) && (runs(p) || words(p.Name) != "no"), whole(p) && even(p):
+	case d.isGrade(p):
+		return "a quality code"
+	case whole(p) && namedCounter(p) && (runs(p) || words(p.Name) != "no"), d.counts(p):
 		return "a counter"
 	case whole(p) && namedID(p):
 		return "an id, by its name"
@@ -94,10 +112,84 @@ func (d *Draft) whyNot(p *survey.Profile) string {
 		return ""
 	case whole(p) && namedClass(p) && few(p, 32) && (words(p.Name) != "y" || few(p, 10) && !slices.ContainsFunc(d.Decisions, isX)):
 		return "a class label, by its name and its few values"
-	case namedTotal(p) && (p.Falls == 0 && p.Rises >= trendValues || d.Broker != nil):
+	case d.isTotal(p):
 		return "a running total"
 	}
 	return ""
+}
+
+// counts says that a column's even steps are those of a counter, and not those of something that an experiment sets.
+func (d *Draft) counts(p *survey.Profile) bool {
+	switch {
+	case !whole(p) || !even(p) || namedSetting(p):
+		return false
+	case d.Target != "" && !slices.ContainsFunc(d.Decisions, func(other Decision) bool { return other.Column != p.Name && other.Column != d.Target }):
+		return false // there is no other predictor
+	}
+	return byOnes(p) || d.Target == "" && !d.offered
+}
+
+func byOnes(p *survey.Profile) bool { return math.Abs(p.Step) == 1 }
+
+// climbs says that a column only rises, but for a meter's resets. In a file with the newest row first, it only falls.
+func climbs(p *survey.Profile) bool {
+	return p.Rises >= trendValues && p.Falls == p.Resets && 4*p.Falls <= p.Rises || p.Falls >= trendValues && p.Rises == 0
+}
+
+func (d *Draft) isTotal(p *survey.Profile) bool {
+	if namedTotal(p) {
+		return climbs(p) || runs(p) && max(p.Rises, p.Falls) >= trendValues || d.Broker != nil
+	}
+	return namedMeter(p) && d.Target == "" && p.Min >= 0 && climbs(p) && p.Rises > p.Falls
+}
+
+// doubtOmission warns of a column that is left out on little evidence. A regression has a warning of its own.
+func (d *Draft) doubtOmission(p *survey.Profile, why string) {
+	if d.Target != "" || p.Name == d.ID || slices.Contains(d.Exclude, p.Name) {
+		return
+	}
+	stepped := why == "a counter" && !namedCounter(p) && !byOnes(p)
+	vague := namedVaguely(p) && !runs(p) && !few(p, 16)
+	if stepped || vague || why == "a running total" && !namedTotal(p) {
+		d.gather(thinlyLeftOut, fmt.Sprintf("%q (%s)", p.Name, why))
+	}
+}
+
+// doubtPredictors warns of all that a regression could have used, since each bears on the coefficients of the others.
+func (d *Draft) doubtPredictors(numeric, used []*survey.Profile) {
+	if d.Target == "" {
+		return
+	}
+	chosen := func(p *survey.Profile) bool {
+		return slices.Contains(used, p) || p.Name == d.ID || slices.Contains(d.Exclude, p.Name) || d.isGrade(p)
+	}
+	for _, p := range numeric {
+		if !chosen(p) && p.Min < p.Max && (p.Name != d.Time || !namedTime(p)) {
+			d.gather(predictorLeftOut, strconv.Quote(p.Name))
+		}
+	}
+	for _, p := range d.texts {
+		if !chosen(p) && !isTime(p) && len(p.Labels) > 1 && len(p.Labels) <= mostLevels && 2*int64(len(p.Labels)) <= p.Values {
+			d.gather(levelsLeftOut, strconv.Quote(p.Name))
+		}
+	}
+}
+
+// doubtPooling warns of a table that has the names of a long one, and is not pivoted.
+func (d *Draft) doubtPooling(used, texts []*survey.Profile) {
+	value := slices.IndexFunc(used, namedValue)
+	if value < 0 || d.Time == "" || d.Broker != nil {
+		return
+	}
+	for _, p := range texts {
+		isKey := slices.ContainsFunc(namedKeys, func(is func(*survey.Profile) bool) bool { return is(p) })
+		if isKey && p.Name != d.ID && len(p.Labels) != 1 && p.Values > 0 {
+			others := slices.Delete(names(used), value, value+1)
+			d.warn("{} pools the values of every {}. If each of those is a column of its own, start again with --exclude for {}, and the job pivots the table.",
+				strconv.Quote(used[value].Name), strconv.Quote(p.Name), cmp.Or(text.Names(others), "the other columns"))
+			return
+		}
+	}
 }
 
 // isX shows that a column "y" is an axis.
@@ -111,6 +203,7 @@ func (d *Draft) choose(columns []*survey.Profile) (used []*survey.Profile) {
 	for _, p := range columns {
 		if why := d.whyNot(p); why != "" {
 			d.decide(p.Name, false, why)
+			d.doubtOmission(p, why)
 		} else {
 			used = append(used, p)
 		}
@@ -139,20 +232,21 @@ func (d *Draft) choose(columns []*survey.Profile) (used []*survey.Profile) {
 // doubt warns of a column that is used, but may be no reading. It returns words for its decision.
 func (d *Draft) doubt(p *survey.Profile) string {
 	last := p == d.Columns[len(d.Columns)-1] && len(d.Columns) > 2
-	var doubt string
+	var doubt *concern
 	switch {
 	case d.asked(p.Name) || d.Broker != nil || p.Values < 2*trendValues:
 	case last && !d.offered && whole(p) && few(p, 12) && p.Min < p.Max && p.Max-p.Min < 12:
-		doubt = "a class label, since it comes last and has few values"
-	case even(p) || min(p.Rises, p.Falls) == 0 && p.Rises+p.Falls >= 2*trendValues:
-		doubt = "a time or a running total, since it goes only one way"
-	case namedTime(p):
-		doubt = "a time, by its name"
+		doubt = mayBeClass
+	case even(p) && namedSetting(p) && d.Target != "":
+	case even(p) || p.Rises+p.Falls >= 2*trendValues && (min(p.Rises, p.Falls) == 0 || climbs(p) && runs(p)):
+		doubt = mayBeTotal
+	case namedTime(p) && !namedAt(p):
+		doubt = mayBeTime
 	}
-	if doubt == "" {
+	if doubt == nil {
 		return ""
 	}
-	d.warn("{} is used, but it may be {}. If so, start again with --exclude.", strconv.Quote(p.Name), doubt)
+	d.gather(doubt, strconv.Quote(p.Name))
 	return "; unsure"
 }
 
@@ -177,8 +271,12 @@ func (d *Draft) whyText(p *survey.Profile) string {
 		return "it has no value"
 	case isTime(p):
 		return "a date or time"
+	case d.isGrade(p):
+		return "a quality code"
 	case p.Numerals > p.Values/5:
-		d.warn("{} is left out, though some of it is numbers, or numbers with a unit. To use it, pass --include, and --missing for its other words.", strconv.Quote(p.Name))
+		if !d.asked(p.Name) && !slices.Contains(d.Exclude, p.Name) {
+			d.gather(partlyNumbers, strconv.Quote(p.Name))
+		}
 		return "text, but with numbers; unsure"
 	}
 	return "text"

@@ -1,16 +1,13 @@
 package scaffold
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"maps"
 	"slices"
-	"strconv"
 	"strings"
 
-	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/cli/survey"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
@@ -60,6 +57,13 @@ type Draft struct {
 	texts []*survey.Profile
 	// dealt is how many devices would get a record, if one file is dealt to three.
 	dealt int64
+	// markers has those for no value that one column alone has.
+	markers map[string][]string
+	// grades maps each quality column of a wide table to the reading that it is about, or to "" for the whole row.
+	grades map[string]string
+	// dateParts are the columns that make up a date together.
+	dateParts []*survey.Profile
+	gathered  map[*concern]*gathering
 }
 
 // Decision is what became of one column, and why.
@@ -71,29 +75,12 @@ type Decision struct {
 
 // input is one device's data.
 type input struct {
-	name    string
+	name string
+	// files are those of a folder or a pattern, or else the one.
+	files   []string
 	open    func() (table.Texts, io.Closer, error)
 	outline *survey.Outline
 	grid    table.Format
-}
-
-func (d *Draft) note(format string, args ...string) { d.Notes = append(d.Notes, sprint(format, args)) }
-
-func (d *Draft) warn(format string, args ...string) {
-	if words := sprint(format, args); !slices.Contains(d.Warnings, words) {
-		d.Warnings = append(d.Warnings, words)
-	}
-}
-
-// sprint puts each argument in the place of one "{}".
-func sprint(format string, args []string) string {
-	var b strings.Builder
-	for _, arg := range args {
-		before, after, _ := strings.Cut(format, "{}")
-		b.WriteString(before + arg)
-		format = after
-	}
-	return b.String() + format
 }
 
 // Examine reads the data, and decides what the job makes of it.
@@ -123,6 +110,8 @@ func Examine(options Options) (*Draft, error) {
 	}
 	columns, texts := found.Columns[:len(numeric)], found.Columns[len(numeric):]
 	d.findTime(columns, texts)
+	d.findDateParts(columns)
+	d.findGrades(columns, texts)
 	if d.ratings = d.findRatings(found, columns); d.ratings != nil {
 		return d, d.takeRatings(found)
 	} else if app.Named(d.App).Traits().OnRatings {
@@ -193,10 +182,11 @@ func (d *Draft) each(read func(table.Texts, table.Format) error) error {
 
 func (d *Draft) survey(numeric, labels []string) (*survey.Survey, error) {
 	found := survey.New(numeric, labels)
-	err := d.each(found.Read)
-	for _, caution := range found.Cautions {
-		d.warn("{}.", caution)
+	for _, p := range found.Columns {
+		p.Missing = d.markers[p.Name]
 	}
+	err := d.each(found.Read)
+	d.warnOfCautions(found.Cautions)
 	return found, err
 }
 
@@ -232,93 +222,11 @@ func (d *Draft) takeWide(found *survey.Survey, columns, texts []*survey.Profile)
 	if len(used) == 0 {
 		return fmt.Errorf("%s has no column of readings, only %s; pass --include with those that are", d.inputs[0].name, text.Names(names(found.Columns)))
 	}
-	if !slices.Equal(used, surveyed) {
+	filtered := d.keepGoodRows(d.gradesOf(found.Columns, used))
+	d.doubtPooling(used, texts)
+	d.doubtPredictors(surveyed, used)
+	if filtered || len(d.markers) > 0 || !slices.Equal(used, surveyed) {
 		found = nil
 	}
 	return d.measure(names(used), found)
-}
-
-// measure finds the ranges of the job's columns, and what their gaps cost. found is nil unless it is of just those.
-func (d *Draft) measure(columns []string, found *survey.Survey) (err error) {
-	if len(columns) > limits.Columns {
-		return fmt.Errorf("%s has %s with numbers, and a job has at most %s; leave some out with --exclude, which takes patterns such as \"x1*\"",
-			d.inputs[0].name, text.Count(len(columns), "column"), text.Number(limits.Columns))
-	}
-	if found == nil {
-		var labels []string
-		if d.ID != "" {
-			labels = []string{d.ID}
-		}
-		if found, err = d.survey(columns, labels); err != nil {
-			return err
-		}
-	}
-	d.Columns = found.Columns[:len(columns)]
-	for _, p := range d.Columns {
-		if p.Fault != nil {
-			return fmt.Errorf("%w (for init, pass --missing or --exclude)", p.Fault)
-		}
-	}
-	if d.findSentinels() {
-		return d.measure(columns, nil)
-	}
-	if costly := d.costliest(found); costly != nil {
-		return d.measure(slices.DeleteFunc(columns, func(name string) bool { return name == costly.Name }), nil)
-	}
-	if d.Records, d.gaps = found.Complete, found.Complete < found.Rows; d.Records == 0 && !d.offered {
-		return fmt.Errorf("%s: no row has a value in every column; leave out those with the most gaps, %s, with --exclude", d.inputs[0].name, text.Names(gappiest(d.Columns)))
-	}
-	for _, has := range found.Thirds {
-		if has {
-			d.dealt++
-		}
-	}
-	d.describe(found)
-	return nil
-}
-
-func gappiest(columns []*survey.Profile) []string {
-	columns = slices.DeleteFunc(slices.Clone(columns), func(p *survey.Profile) bool { return p.Gaps == 0 })
-	slices.SortStableFunc(columns, func(a, b *survey.Profile) int { return cmp.Compare(b.Gaps, a.Gaps) })
-	return names(columns)
-}
-
-// costliest returns a column that has no value, or that alone costs most of the rows, and leaves it out.
-func (d *Draft) costliest(found *survey.Survey) *survey.Profile {
-	for _, p := range d.Columns {
-		switch share := fmt.Sprintf("%s of %s", text.Number(p.Gaps), text.Count(found.Rows, "row")); {
-		case d.asked(p.Name) || len(d.Columns) == 1:
-		case d.offered && p.Values > 0: // each job chooses its own columns
-		case p.Values == 0:
-			d.decide(p.Name, false, "it has no value")
-			return p
-		case 2*p.Gaps > found.Rows && (2*p.OnlyGap > found.Rows || 10*p.Gaps > 9*found.Rows):
-			d.decide(p.Name, false, "it is missing in "+share)
-			d.warn(`{} is missing in {}, which it would cost, so it is left out. To keep it, pass --include, and set on_missing = "mean" or "previous".`, strconv.Quote(p.Name), share)
-			return p
-		}
-	}
-	return nil
-}
-
-func (d *Draft) describe(found *survey.Survey) {
-	for _, p := range d.Columns {
-		why := fmt.Sprintf("numbers from %.6g to %.6g", p.Min, p.Max)
-		if p.Min == p.Max {
-			why = fmt.Sprintf("always %.6g", p.Min)
-		}
-		if p.Gaps > 0 {
-			why += ", " + text.Number(p.Gaps) + " missing"
-		}
-		if p.Name == d.Target {
-			why = "the target, with " + why
-		}
-		d.decide(p.Name, true, why+d.doubt(p))
-	}
-	if lost := found.Rows - found.Complete; 2*lost > found.Rows && !d.offered {
-		d.warn(`Gaps cost {} of {}, most of them in {}. Set on_missing = "mean" or "previous" to keep those rows.`,
-			text.Number(lost), text.Count(found.Rows, "row"), text.Names(gappiest(d.Columns)))
-	} else if lost > 0 {
-		d.note("Some values are missing, so the job skips {}.", text.Count(lost, "row"))
-	}
 }

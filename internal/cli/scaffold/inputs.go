@@ -23,8 +23,10 @@ func (d *Draft) openFiles() error {
 		if d.kind = cmp.Or(d.kind, s.GetKind()); s.GetKind() != d.kind {
 			return fmt.Errorf("%s is %s, and %s is %s; start with files of one kind, and add devices for the others to the job", d.From[0], d.kind, path, s.GetKind())
 		}
+		files, _ := source.Files(s) // opening them reports the error
+		d.warnOfPassedOver(path, files)
 		d.inputs = append(d.inputs, &input{
-			name: path, grid: source.Reading{Source: s}.Format(), open: func() (table.Texts, io.Closer, error) { return source.Texts(s) },
+			name: path, files: files, grid: source.Reading{Source: s}.Format(), open: func() (table.Texts, io.Closer, error) { return source.Texts(s) },
 		})
 	}
 	takes := strings.Fields(kinds.Named(d.kind).Attributes)
@@ -40,25 +42,33 @@ func (d *Draft) openFiles() error {
 	return nil
 }
 
+// peek outlines the first of an input's files that shows its columns, since a folder may begin with one that has no rows.
 func (d *Draft) peek(in *input) error {
 	texts, closer, err := in.open()
 	if err != nil {
 		return err
 	}
 	defer func() { _ = closer.Close() }()
-	first, name, err := texts()
-	if err == nil {
-		in.outline, err = survey.Peek(first, name, d.format(in))
+	var fault error
+	for {
+		file, name, err := texts()
+		if err != nil {
+			return cmp.Or(fault, err)
+		}
+		in.outline, err = survey.Peek(file, name, d.format(in))
+		if err == nil {
+			return nil
+		}
+		fault = cmp.Or(fault, err)
 	}
-	return err
 }
 
 // commonColumns returns those that all inputs have.
 func (d *Draft) commonColumns() (numeric, labels []string, err error) {
+	if err := d.peekAll(); err != nil {
+		return nil, nil, err
+	}
 	for _, in := range d.inputs {
-		if err := d.peek(in); err != nil {
-			return nil, nil, err
-		}
 		if first := d.inputs[0]; in.outline.Format.NoHeader != first.outline.Format.NoHeader {
 			return nil, nil, fmt.Errorf("only one of %s and %s has a header; give both one", first.name, in.name)
 		}
@@ -81,10 +91,10 @@ func (d *Draft) commonColumns() (numeric, labels []string, err error) {
 		case name == "":
 		case count[name] > 1:
 			d.decide(name, false, "the header has it twice")
-			d.warn("The header has {} twice, so it is left out. Give each its own name.", strconv.Quote(name))
+			d.gather(namedTwice, strconv.Quote(name))
 		case lacking != nil:
 			d.decide(name, false, lacking.name+" lacks it")
-			d.warn("Some columns are not in every file, and are left out. If they only have other names there, map those with rename.")
+			d.warnOfLack(name, lacking)
 		case first.Numeric[i]:
 			numeric, d.Decisions = append(numeric, common), append(d.Decisions, Decision{Column: common})
 		default:
@@ -95,6 +105,9 @@ func (d *Draft) commonColumns() (numeric, labels []string, err error) {
 		for i, name := range in.outline.Names {
 			if name != "" && count[name] == 0 && !slices.Contains(taken[in], i) {
 				d.decide(name, false, d.inputs[0].name+" lacks it")
+				if in.outline.Numeric[i] && namesake(name, first.Names) == "" {
+					d.warnOfLack(name, d.inputs[0])
+				}
 			}
 		}
 	}
@@ -165,7 +178,10 @@ func (d *Draft) resolve(all []string) error {
 	if d.Exclude, err = expand("exclude", d.Exclude, all); err == nil {
 		d.Include, err = expand("include", d.Include, all)
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	return d.resolveMarkers(all)
 }
 
 func unknownColumn(flag, name string, all []string) error {

@@ -31,12 +31,12 @@ func (d *Draft) findLong(columns, texts []*survey.Profile) (key, value *survey.P
 	keyed := func(p *survey.Profile) bool {
 		return whole(p) && few(p, survey.FewValues) && slices.ContainsFunc(namedKeys, func(is func(*survey.Profile) bool) bool { return is(p) })
 	}
-	if readings = slices.DeleteFunc(slices.Clone(readings), keyed); len(readings) != 1 {
+	if readings = besideValue(slices.DeleteFunc(slices.Clone(readings), keyed)); len(readings) != 1 {
 		return nil, nil
 	}
 	value = readings[0]
 	keys := slices.DeleteFunc(all, func(p *survey.Profile) bool {
-		return p == value || p.Name == d.ID || isTime(p) || p.Values == 0 || len(p.Labels)+len(p.Counts) == 1 || slices.Contains(columns, p) && !keyed(p)
+		return p == value || p.Name == d.ID || mayGrade(p) || isTime(p) || p.Values == 0 || len(p.Labels)+len(p.Counts) == 1 || slices.Contains(columns, p) && !keyed(p)
 	})
 	for _, is := range namedKeys {
 		if i := slices.IndexFunc(keys, is); i >= 0 && (keys[i].Labels != nil && 2*int64(len(keys[i].Labels)) <= keys[i].Values || keys[i].Labels == nil && namedValue(value)) {
@@ -61,6 +61,7 @@ func (d *Draft) series(key, value, when string) (all []survey.Series, err error)
 
 // takeLong makes the job of a long table, in which each key is a column.
 func (d *Draft) takeLong(found *survey.Survey, key, value *survey.Profile) error {
+	grades := slices.DeleteFunc(slices.Clone(found.Columns), func(p *survey.Profile) bool { return p == value || p.Name == d.ID || !mayGrade(p) })
 	all, err := d.series(key.Name, value.Name, d.Time)
 	if err != nil {
 		return err
@@ -74,7 +75,7 @@ func (d *Draft) takeLong(found *survey.Survey, key, value *survey.Profile) error
 	}
 	// With no time, a record may go by a name, such as a sample's.
 	when, others := d.Time, slices.DeleteFunc(slices.Clone(found.Columns), func(p *survey.Profile) bool {
-		return p == key || p == value || p.Name == d.Time || p.Values == 0 || len(p.Labels)+len(p.Counts) == 1
+		return p == key || p == value || p.Name == d.Time || mayGrade(p) || p.Values == 0 || len(p.Labels)+len(p.Counts) == 1
 	})
 	if when == "" && len(others) > 0 {
 		when = others[0].Name
@@ -82,6 +83,7 @@ func (d *Draft) takeLong(found *survey.Survey, key, value *survey.Profile) error
 	for _, p := range found.Columns {
 		d.decide(p.Name, false, "it is no part of the pivot")
 	}
+	d.keepGoodValues(grades)
 	d.decide(key.Name, false, "it names the column of each row's value")
 	d.decide(value.Name, false, "it has the values of all columns")
 	if when != "" {
@@ -92,10 +94,10 @@ func (d *Draft) takeLong(found *survey.Survey, key, value *survey.Profile) error
 	all = slices.DeleteFunc(all, func(s survey.Series) bool {
 		why := ""
 		switch {
-		case s.Texts > 0 || s.Numbers == 0 || s.Key == "":
-			why = "text"
 		case slices.Contains(d.Exclude, s.Key):
 			why = "excluded"
+		case s.Key == "" || !d.holdsNumbers(s):
+			why = "text"
 		default:
 			columns = append(columns, s.Key)
 		}
@@ -104,6 +106,9 @@ func (d *Draft) takeLong(found *survey.Survey, key, value *survey.Profile) error
 	})
 	if columns == nil {
 		return fmt.Errorf("%s: no %s has numbers alone in %q; pass --missing for the words that stand for no value", d.inputs[0].name, key.Name, value.Name)
+	}
+	if err := d.compareUnitsOfKeys(found.Columns, key, columns); err != nil {
+		return err
 	}
 	d.Format.Key, d.Format.Value, d.Format.Time = key.Name, value.Name, when
 	pivoted, err := d.pivot(columns, others)

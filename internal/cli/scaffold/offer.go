@@ -1,6 +1,7 @@
 package scaffold
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -57,13 +58,24 @@ func ExamineOffer(options Options, names []string, infer bool) (*OfferDraft, err
 		return nil, fmt.Errorf("%s has %s, and --names has %d; name each one", o.From[0], text.Count(len(outline.Names), "field"), len(names))
 	}
 	if !infer {
-		return o, nil
+		return o, o.refuseOwnMarkers()
 	}
 	var err error
 	if o.Draft, err = Examine(options); err != nil {
 		return nil, err
 	}
 	return o, o.declare()
+}
+
+// refuseOwnMarkers is for an offer whose columns are agreed, and so cannot get markers of their own here.
+func (o *OfferDraft) refuseOwnMarkers() error {
+	if err := o.resolveMarkers(slices.Concat(o.fields, o.inputs[0].outline.Names)); err != nil {
+		return err
+	}
+	if len(o.markers) > 0 {
+		return errors.New("--missing COLUMN=VALUE cannot go with --columns; pass the value alone, or add it to that column's block in the agreed file")
+	}
+	return nil
 }
 
 // Fits refuses a column that a file with no header has no name for. The reader would take it by its place in a job, and misread it.
@@ -101,7 +113,8 @@ func (o *OfferDraft) declare() error {
 		default:
 			continue
 		}
-		block.set("missing", len(o.Format.Missing) > 0, list(o.Format.Missing))
+		markers := slices.Concat(o.Format.Missing, o.ownMarkers(decision.Column))
+		block.set("missing", len(markers) > 0, list(markers))
 		blocks = append(blocks, "columns {\n"+block.String()+"}\n")
 	}
 	o.Declared = hclwrite.Format([]byte(strings.Join(blocks, "\n")))
@@ -111,7 +124,7 @@ func (o *OfferDraft) declare() error {
 func (o *OfferDraft) declareNumber(block *lines, p *survey.Profile) error {
 	g, ok := pad(p)
 	if !ok {
-		return fmt.Errorf("the values of column %q are too far apart for 48 bits; scale it, or leave it out with --exclude", p.Name)
+		return tooLarge(p.Name)
 	}
 	binary := whole(p) && p.Min >= 0 && p.Max <= 1
 	if binary {
@@ -119,7 +132,7 @@ func (o *OfferDraft) declareNumber(block *lines, p *survey.Profile) error {
 	}
 	block.set("min", true, g.min)
 	block.set("max", true, g.max)
-	block.set("decimals", g.decimals > 0, strconv.Itoa(g.decimals))
+	block.set("decimals", g.decimals != 0, strconv.Itoa(g.decimals))
 	why := g.min + " to " + g.max
 	if !binary && p.Deviation() > 0 {
 		low, _ := strconv.ParseFloat(g.min, 64)
@@ -155,7 +168,7 @@ func figure(x float64) string { return strconv.FormatFloat(x, 'f', -1, 64) }
 
 // levels returns those of a text with few values, or nil. A rare one stays secret, since it would show that somebody has it.
 func (o *OfferDraft) levels(p *survey.Profile) (levels []string) {
-	if p.Name == o.ID || slices.Contains(o.Exclude, p.Name) || isTime(p) || namedID(p) || len(p.Labels) > mostLevels {
+	if p.Name == o.ID || slices.Contains(o.Exclude, p.Name) || isTime(p) || namedID(p) || o.filters(p) || len(p.Labels) > mostLevels {
 		return nil
 	}
 	for _, label := range slices.Sorted(maps.Keys(p.Labels)) {
@@ -176,7 +189,7 @@ func (o *OfferDraft) declareLevels(block *lines, p *survey.Profile) {
 	o.Columns = append(o.Columns, p)
 	for label, count := range p.Labels {
 		if count < wire.DefaultMinCell && !slices.Contains(o.Format.Missing, label) {
-			o.warn("{} has a rare value, which is not declared, since levels are public. Its rows are skipped.", strconv.Quote(p.Name))
+			o.gather(rareLevel, strconv.Quote(p.Name))
 		}
 	}
 }

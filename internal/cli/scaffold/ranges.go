@@ -4,9 +4,12 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/fogsvd/fogsvd/internal/base/decimal"
+	"github.com/fogsvd/fogsvd/internal/base/limits"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/cli/survey"
 )
 
@@ -56,32 +59,47 @@ func (d *Draft) writeColumns(b *strings.Builder) error {
 		extents = shared(extents)
 	}
 	var grids []grid
+	var unfit []string
 	for _, extent := range extents {
 		g, ok := d.grid(extent)
 		if !ok {
-			return fmt.Errorf("the values of column %q are too far apart for 48 bits; scale it, or leave it out with --exclude", extent.Name)
+			unfit = append(unfit, extent.Name)
 		}
 		grids = append(grids, g)
 	}
+	if unfit != nil {
+		return tooLarge(unfit...)
+	}
 	for i := 0; i < len(extents); {
 		g, first := grids[i], i
+		markers := d.ownMarkers(extents[i].Name)
 		var names []string
-		for ; i < len(extents) && grids[i] == g; i++ {
+		for ; i < len(extents) && grids[i] == g && slices.Equal(d.ownMarkers(extents[i].Name), markers); i++ {
 			names = append(names, extents[i].Name)
 		}
 		if first > 0 {
 			b.WriteString("\n")
 		}
-		fmt.Fprintf(b, "columns {\nnames = %s\nmin = %s\nmax = %s\ndecimals = %d\n}\n", list(names), g.min, g.max, g.decimals)
+		var missing lines
+		missing.set("missing", len(markers) > 0, list(markers))
+		fmt.Fprintf(b, "columns {\nnames = %s\nmin = %s\nmax = %s\ndecimals = %d\n%s}\n", list(names), g.min, g.max, g.decimals, &missing)
 	}
 	return nil
 }
 
+func tooLarge(columns ...string) error {
+	return fmt.Errorf("the values of %s reach past %g, which no range holds; pass --missing for one that stands for no value, or else use another unit or --exclude",
+		text.Names(quoted(columns)), limits.MostFigure)
+}
+
 // pad leaves room for values half as far out again, ends on round numbers, and
-// drops the decimals that would not fit 48 bits.
+// drops the decimals that would not fit 48 bits. Very large values also lose the zeros that they all end in.
 func pad(e *survey.Profile) (grid, bool) {
 	margin := cmp.Or((e.Max-e.Min)/2, math.Abs(e.Max)/2, 1)
-	for decimals := min(e.Decimals, 30); decimals >= 0; decimals-- {
+	for decimals := min(e.Decimals, limits.Decimals); decimals >= limits.LeastDecimals && max(-e.Min, e.Max) <= limits.MostFigure; decimals-- {
+		if decimals == -1 {
+			decimals = -min(max(e.Zeros, 1), -limits.LeastDecimals)
+		}
 		scale := math.Pow10(decimals)
 		step := max(1, math.Pow10(int(math.Floor(math.Log10(2*margin*scale)))))
 		low, high := math.Floor((e.Min-margin)*scale/step)*step, math.Ceil((e.Max+margin)*scale/step)*step

@@ -15,6 +15,9 @@ import (
 type Series struct {
 	Key            string
 	Numbers, Texts int64
+	// Switches counts those of the numbers that are on, off, true or false, and Words has the texts.
+	Switches int64
+	Words    Words
 	// First and Last are its times in nanoseconds, and Longest the longest time from one row to the next.
 	First, Last, Longest int64
 }
@@ -44,14 +47,29 @@ func ReadSeries(known []Series, texts table.Texts, format table.Format, key, val
 		s := &known[i]
 		s.Longest = max(s.Longest, at-s.Last, s.First-at)
 		s.First, s.Last = min(s.First, at), max(s.Last, at)
-		if table.IsValue(r.Text(0)) {
-			s.Numbers++
-		} else if !table.IsBlank(r.Text(0)) {
-			s.Texts++
-		}
+		s.add(r)
 	}
 	if errors.Is(err, io.EOF) {
 		err = nil
 	}
 	return known, err
+}
+
+func (s *Series) add(row table.Cells) {
+	cell := row.Text(0)
+	if table.IsValue(cell) {
+		s.Numbers++
+		if isSwitch(cell) {
+			s.Switches++
+		}
+		return
+	}
+	_, err := row.Number(0)
+	switch {
+	case err == nil:
+		s.Numbers++
+	case !errors.Is(err, table.ErrMissing):
+		s.Texts++
+		s.Words.add(cell)
+	}
 }

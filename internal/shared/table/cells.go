@@ -1,6 +1,10 @@
 package table
 
-import "github.com/fogsvd/fogsvd/internal/base/decimal"
+import (
+	"errors"
+
+	"github.com/fogsvd/fogsvd/internal/base/decimal"
+)
 
 // Cells are the rows of a source as text, for a caller that knows no ranges yet.
 type Cells struct{ rows *rows }
@@ -8,6 +12,12 @@ type Cells struct{ rows *rows }
 // OpenCells checks the first file's header. A row has the numeric columns, and then the labels.
 func OpenCells(texts Texts, format Format, numeric, labels []string) (Cells, error) {
 	rows, err := openRows(texts, format, numbered(numeric...), labels)
+	return Cells{rows}, err
+}
+
+// OpenMarked is [OpenCells] for numeric columns that may have markers of their own.
+func OpenMarked(texts Texts, format Format, numeric []Column, labels []string) (Cells, error) {
+	rows, err := openRows(texts, format, numeric, labels)
 	return Cells{rows}, err
 }
 
@@ -19,7 +29,7 @@ func (c Cells) Text(i int) []byte { return c.rows.cells[i] }
 
 // Number reads cell i with the file's decimal mark. For a gap it returns [ErrMissing].
 func (c Cells) Number(i int) (decimal.Number, error) {
-	return c.rows.numbers.read(c.rows.cells[i], false, markers{})
+	return c.rows.numbers.read(c.rows.cells[i], false, c.rows.markers[i])
 }
 
 // Time reads cell i as nanoseconds since 1970.
@@ -39,3 +49,6 @@ func (c Cells) File() string { return c.rows.reader.name }
 
 // Cautions say what was doubtful about the files so far.
 func (c Cells) Cautions() []string { return c.rows.reader.cautions }
+
+// IsEmpty says that an error is that of a source with not even a header.
+func IsEmpty(err error) bool { return errors.Is(err, errEmpty) }

@@ -1,0 +1,125 @@
+package scaffold
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/fogsvd/fogsvd/internal/cli/survey"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
+)
+
+// warnOfPassedOver names what a folder holds beside the files that are read. A pattern says for itself what it wants.
+func (d *Draft) warnOfPassedOver(folder string, files []string) {
+	read := map[string]bool{}
+	for _, file := range files {
+		for path := file; !read[path]; path = filepath.Dir(path) {
+			read[path] = true
+		}
+	}
+	if len(files) > 0 {
+		d.warnOfOthers(folder, read)
+	}
+}
+
+func (d *Draft) warnOfOthers(folder string, read map[string]bool) {
+	entries, _ := os.ReadDir(folder) // a file or a pattern has none
+	for _, entry := range entries {
+		path := filepath.Join(folder, entry.Name())
+		switch {
+		case isLitter(entry.Name()):
+		case entry.IsDir() && read[path]:
+			d.warnOfOthers(path, read)
+		case entry.IsDir():
+			d.gather(passedOver, path+string(filepath.Separator))
+		case !read[path]:
+			d.gather(passedOver, path)
+		}
+	}
+}
+
+// isLitter knows what editors, desktops and Spark leave beside the data.
+func isLitter(name string) bool {
+	return strings.HasPrefix(name, ".") || strings.HasPrefix(name, "~$") ||
+		slices.Contains([]string{"_SUCCESS", "_temporary", "_metadata", "_common_metadata", "Thumbs.db", "desktop.ini"}, name)
+}
+
+// peekAll outlines the inputs, and leaves out those that have no rows. It reports the faults of all the others at once.
+func (d *Draft) peekAll() error {
+	faults := map[*input]error{}
+	var model *survey.Outline
+	for _, in := range d.inputs {
+		faults[in] = d.peek(in)
+		if model == nil && faults[in] == nil {
+			model = in.outline
+		}
+	}
+	var all []error
+	for _, in := range slices.Clone(d.inputs) {
+		switch {
+		case faults[in] == nil:
+		case model != nil && d.hasNoRows(in, model):
+			d.gather(withoutRows, in.name)
+			d.inputs = slices.DeleteFunc(d.inputs, func(other *input) bool { return other == in })
+			d.From = slices.DeleteFunc(slices.Clone(d.From), func(path string) bool { return path == in.name })
+		default:
+			all = append(all, faults[in])
+		}
+	}
+	return together(all)
+}
+
+// hasNoRows says that an input is empty, or has the header of the model and nothing below it.
+func (d *Draft) hasNoRows(in *input, model *survey.Outline) bool {
+	texts, closer, err := in.open()
+	if err != nil {
+		return false
+	}
+	defer func() { _ = closer.Close() }()
+	format := d.format(in)
+	format.NoHeader = model.Format.NoHeader
+	format.Encoding = model.Format.Encoding
+	format.Shape = table.Shape{}
+	var numeric []string
+	for i, name := range model.Names {
+		if model.Numeric[i] && name != "" && numeric == nil {
+			numeric = []string{name}
+		}
+	}
+	found := survey.New(numeric, nil)
+	err = found.Read(texts, format)
+	return table.IsEmpty(err) || err == nil && found.Rows == 0
+}
+
+// warnOfLack also names the input's own spelling of the column, which often differs in the unit.
+func (d *Draft) warnOfLack(column string, lacking *input) {
+	detail := strconv.Quote(column)
+	if own := namesake(column, lacking.outline.Names); own != "" {
+		detail += " (it has " + strconv.Quote(own) + ")"
+	}
+	d.gatherUnder(notInEveryFile, lacking.name, detail)
+}
+
+// namesake returns the one of names that differs from name only in a unit at its end, or "".
+func namesake(name string, names []string) string {
+	own := stem(name)
+	for _, other := range names {
+		if own != "" && strings.HasPrefix(strings.ToLower(other), own) && stem(other) == own {
+			return other
+		}
+	}
+	return ""
+}
+
+func stem(name string) string {
+	name = strings.ToLower(name)
+	if i := strings.IndexAny(name, "([,"); i > 0 {
+		return strings.TrimRight(name[:i], " _")
+	}
+	if i := strings.LastIndexAny(name, " _"); i > 0 && len(name)-i <= len("_degc") && !strings.ContainsAny(name[i:], "0123456789") {
+		return name[:i]
+	}
+	return name
+}
