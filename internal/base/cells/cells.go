@@ -1,5 +1,6 @@
 // Package cells turns Parquet files, workbooks and SQLite databases into CSV as they
-// are read, so that package table treats every source alike. Its errors quote no value.
+// are read, so that package table treats every source alike. A stored number is bare
+// and has a decimal point, and a text that could pass for one is in quotes. Its errors quote no value.
 package cells
 
 import (
@@ -42,18 +43,41 @@ func (r *row) float(x float64, bits int) {
 	r.line = strconv.AppendFloat(r.line, x, 'g', -1, bits)
 }
 
-func (r *row) time(t time.Time) { r.text(t.UTC().Format(time.RFC3339Nano)) }
+// bare writes the digits of a stored number.
+func (r *row) bare(digits string) {
+	r.next()
+	r.line = append(r.line, digits...)
+}
+
+// The layouts of times. Only an instant has a zone, so that the source's own applies to the others.
+const (
+	asInstant = time.RFC3339Nano
+	asLocal   = "2006-01-02 15:04:05.999999999"
+	asDate    = time.DateOnly
+	asClock   = "15:04:05.999999999"
+)
+
+func (r *row) time(t time.Time, layout string) {
+	r.next()
+	r.line = t.UTC().AppendFormat(r.line, layout)
+}
 
 var quoted = strings.NewReplacer(`"`, `""`, "\n", " ", "\r", " ", "\x00", " ")
 
 // text cuts what is too long for a label anyway, so that a note or a picture does not spoil its row.
 func (r *row) text(s string) {
 	r.next()
-	if s = s[:min(len(s), limits.IDBytes+1)]; s == "" || s[0] != '#' && !strings.ContainsAny(s, "\",\n\r\x00") {
+	s = s[:min(len(s), limits.IDBytes+1)]
+	if s == "" || s[0] != '#' && !strings.ContainsAny(s, "\",\n\r\x00") && !mayBeFraction(s) {
 		r.line = append(r.line, s...)
 		return
 	}
 	r.line = append(append(append(r.line, '"'), quoted.Replace(s)...), '"')
+}
+
+// mayBeFraction says that a text needs quotes, which tell it from a stored number.
+func mayBeFraction(s string) bool {
+	return s[0]|0x20-'a' >= 26 && strings.Contains(s, ".") && !strings.Contains(s, ":")
 }
 
 func (r *row) end() {

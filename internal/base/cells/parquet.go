@@ -3,15 +3,12 @@ package cells
 import (
 	"bufio"
 	"encoding/binary"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"math"
-	"math/big"
 	"os"
-	"strconv"
-	"strings"
-	"time"
+	"slices"
 
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/encoding/thrift"
@@ -21,9 +18,56 @@ import (
 	"github.com/fogsvd/fogsvd/internal/base/text"
 )
 
-// Parquet reads a file page by page. Nested columns have dotted names, and the
-// elements of a list their index, for as many as the lists of the first rows have.
-func Parquet(path string) (io.ReadCloser, error) {
+// Parquet reads a file page by page. Nested values have dotted names, with the index of
+// a list's element and the key of a map's. Folders such as room=a add a column each.
+func Parquet(path string, asked Asked) (io.ReadCloser, error) {
+	p, err := openParquet(path)
+	if err != nil {
+		return nil, err
+	}
+	err = guard(func() error { return p.findEntries(asked) })
+	if err != nil {
+		_ = p.close()
+		return nil, err
+	}
+	return &stream{more: p.more, close: p.close}, nil
+}
+
+// ParquetIndex returns the columns in which pandas has stored a table's index, if there are any.
+func ParquetIndex(path string) (columns []string) {
+	p, err := openParquet(path)
+	if err != nil {
+		return nil
+	}
+	defer func() { _ = p.close() }()
+	notes, _ := p.parquet.Lookup("pandas")
+	var pandas struct {
+		Index []json.RawMessage `json:"index_columns"`
+	}
+	_ = json.Unmarshal([]byte(notes), &pandas)
+	for _, entry := range pandas.Index {
+		var name string
+		if json.Unmarshal(entry, &name) == nil { // a plain count is described, and has no column
+			columns = append(columns, name)
+		}
+	}
+	return columns
+}
+
+type parquetRows struct {
+	file       *os.File
+	parquet    *parquet.File
+	columns    []*parquetColumn
+	partitions []partition
+	group      int
+	rows       parquet.Rows
+	batch      []parquet.Row
+	// values are those of the current row, by column.
+	values [][]parquet.Value
+	begun  bool
+}
+
+func openParquet(path string) (*parquetRows, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
@@ -33,24 +77,12 @@ func Parquet(path string) (io.ReadCloser, error) {
 		_ = file.Close()
 		return nil, err
 	}
-	return &stream{more: p.more, close: p.close}, nil
-}
-
-type parquetRows struct {
-	file    *os.File
-	parquet *parquet.File
-	columns []parquetColumn
-	group   int
-	rows    parquet.Rows
-	batch   []parquet.Row
-	begun   bool
-}
-
-type parquetColumn struct {
-	name    string
-	logical format.LogicalTypeValue
-	list    bool
-	width   int
+	taken := setOf()
+	for _, column := range p.columns {
+		taken[fold(column.steps[0].name)] = true
+	}
+	p.partitions = slices.DeleteFunc(partitionsOf(path), func(folder partition) bool { return taken.has(folder.name) })
+	return p, nil
 }
 
 func (p *parquetRows) open() error {
@@ -69,20 +101,20 @@ func (p *parquetRows) open() error {
 		return errDamaged
 	}
 	schema := p.parquet.Schema()
-	for _, path := range schema.Columns() {
-		leaf, _ := schema.Lookup(path...)
-		column := parquetColumn{name: strings.Join(path, "."), list: leaf.MaxRepetitionLevel > 0, width: 1}
-		if column.list {
-			column.name = strings.NewReplacer(".list.element", "", ".list.item", "").Replace(column.name)
-		}
-		if logical := leaf.Node.Type().LogicalType(); logical != nil {
-			column.logical = logical.Value
-		}
-		p.columns = append(p.columns, column)
-	}
-	if len(p.columns) > limits.Fields {
+	if len(schema.Columns()) > limits.Fields {
 		return fmt.Errorf("it has more than %s columns", text.Number(limits.Fields))
 	}
+	p.columns = columnsOf(p.parquet.Metadata().Schema)
+	if len(p.columns) != len(schema.Columns()) {
+		return errDamaged
+	}
+	for i, path := range schema.Columns() {
+		leaf, _ := schema.Lookup(path...)
+		if logical := leaf.Node.Type().LogicalType(); logical != nil {
+			p.columns[i].logical = logical.Value
+		}
+	}
+	p.values = make([][]parquet.Value, len(p.columns))
 	return nil
 }
 
@@ -127,6 +159,9 @@ func (p *parquetRows) checkPages(group *format.RowGroup) error {
 // fetch returns the next rows, and none at the end.
 func (p *parquetRows) fetch() ([]parquet.Row, error) {
 	for ; p.group < len(p.parquet.RowGroups()); p.group++ {
+		if isEmpty(&p.parquet.Metadata().RowGroups[p.group]) {
+			continue
+		}
 		if p.rows == nil {
 			if err := p.checkPages(&p.parquet.Metadata().RowGroups[p.group]); err != nil {
 				return nil, err
@@ -145,21 +180,34 @@ func (p *parquetRows) fetch() ([]parquet.Row, error) {
 	return nil, nil
 }
 
-func (p *parquetRows) header(r *row, first []parquet.Row) {
-	for _, values := range first {
-		values.Range(func(i int, list []parquet.Value) bool {
-			p.columns[i].width = min(max(p.columns[i].width, len(list)), limits.Columns)
-			return true
-		})
+// isEmpty does not go by one count alone, which may be damaged. Writers give such a group no pages to read.
+func isEmpty(group *format.RowGroup) bool {
+	return group.NumRows == 0 && !slices.ContainsFunc(group.Columns, func(chunk format.ColumnChunk) bool { return chunk.MetaData.NumValues != 0 })
+}
+
+func (p *parquetRows) rewind() {
+	if p.rows != nil {
+		_ = p.rows.Close()
 	}
+	p.rows, p.group = nil, 0
+}
+
+// take makes a row the current one.
+func (p *parquetRows) take(values parquet.Row) {
+	values.Range(func(i int, list []parquet.Value) bool {
+		p.values[i] = list
+		return true
+	})
+}
+
+func (p *parquetRows) header(r *row) {
 	for _, column := range p.columns {
-		for i := 0; i < column.width && r.width <= limits.Fields; i++ {
-			if column.list {
-				r.text(column.name + "." + strconv.Itoa(i))
-			} else {
-				r.text(column.name)
-			}
+		for _, name := range column.names {
+			r.text(name)
 		}
+	}
+	for _, folder := range p.partitions {
+		r.text(folder.name)
 	}
 	r.end()
 }
@@ -171,117 +219,26 @@ func (p *parquetRows) more(r *row) error {
 	}
 	if !p.begun {
 		p.begun = true
-		p.header(r, rows)
+		p.header(r)
 	}
 	for _, values := range rows {
-		values.Range(func(i int, list []parquet.Value) bool {
-			for k := range p.columns[i].width {
-				if k < len(list) && !list[k].IsNull() {
-					p.columns[i].write(r, list[k])
-				} else {
-					r.null()
-				}
+		p.take(values)
+		for i, column := range p.columns {
+			if column.repeats {
+				p.writeEntries(r, i)
+			} else {
+				column.write(r, p.values[i][0])
 			}
-			return r.width <= limits.Fields
-		})
+		}
+		for _, folder := range p.partitions {
+			folder.write(r)
+		}
 		r.end()
 	}
 	if len(rows) == 0 {
 		return io.EOF
 	}
 	return nil
-}
-
-// bytesOf is nil for a value of another kind, which a damaged file can have under any logical type.
-func bytesOf(v parquet.Value) []byte {
-	if v.Kind() != parquet.ByteArray && v.Kind() != parquet.FixedLenByteArray {
-		return nil
-	}
-	return v.ByteArray()
-}
-
-func (c *parquetColumn) write(r *row, v parquet.Value) {
-	switch logical := c.logical.(type) {
-	case *format.DecimalType:
-		if kind := v.Kind(); kind == parquet.Int32 || kind == parquet.Int64 || bytesOf(v) != nil {
-			r.text(fmt.Sprintf("%de%d", unscaled(v), -logical.Scale))
-		} else {
-			r.text("no decimal")
-		}
-		return
-	case *format.DateType:
-		r.time(time.Unix(int64(v.Int32())*86400, 0))
-		return
-	case *format.TimestampType:
-		switch logical.Unit.Value.(type) {
-		case *format.MilliSeconds:
-			r.time(time.UnixMilli(v.Int64()))
-		case *format.MicroSeconds:
-			r.time(time.UnixMicro(v.Int64()))
-		default:
-			r.time(time.Unix(0, v.Int64()))
-		}
-		return
-	case *format.Float16Type:
-		r.float(half(binary.LittleEndian.Uint16(bytesOf(v))), 64)
-		return
-	case *format.IntType:
-		if !logical.IsSigned && v.Kind() == parquet.Int32 {
-			r.integer(int64(v.Uint32()))
-			return
-		} else if !logical.IsSigned {
-			r.text(strconv.FormatUint(v.Uint64(), 10))
-			return
-		}
-	}
-	switch v.Kind() {
-	case parquet.Boolean:
-		r.text(strconv.FormatBool(v.Boolean()))
-	case parquet.Int32:
-		r.integer(int64(v.Int32()))
-	case parquet.Int64:
-		r.integer(v.Int64())
-	case parquet.Float:
-		r.float(float64(v.Float()), 32)
-	case parquet.Double:
-		r.float(v.Double(), 64)
-	case parquet.Int96: // Spark's times: nanoseconds, and a Julian day
-		const daysTo1970 = 2440588
-		words := v.Int96()
-		r.time(time.Unix((int64(words[2])-daysTo1970)*86400, int64(words[1])<<32|int64(words[0])))
-	default:
-		r.text(string(v.ByteArray()))
-	}
-}
-
-// unscaled returns a decimal's digits, which long ones keep in two's complement.
-func unscaled(v parquet.Value) *big.Int {
-	switch v.Kind() {
-	case parquet.Int32:
-		return big.NewInt(int64(v.Int32()))
-	case parquet.Int64:
-		return big.NewInt(v.Int64())
-	}
-	raw := bytesOf(v)
-	n := new(big.Int).SetBytes(raw)
-	if len(raw) > 0 && raw[0] >= 0x80 {
-		n.Sub(n, new(big.Int).Lsh(big.NewInt(1), uint(8*len(raw))))
-	}
-	return n
-}
-
-// half decodes an IEEE 754 number of 16 bits.
-func half(bits uint16) float64 {
-	sign, exponent, fraction := 1-2*float64(bits>>15), int(bits>>10&31), float64(bits&1023)
-	switch {
-	case exponent == 0:
-		return sign * math.Ldexp(fraction, -24)
-	case exponent < 31:
-		return sign * math.Ldexp(1024+fraction, exponent-25)
-	case fraction == 0:
-		return math.Inf(int(sign))
-	}
-	return math.NaN()
 }
 
 func (p *parquetRows) close() error {

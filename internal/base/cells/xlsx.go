@@ -7,7 +7,6 @@ import (
 	"io"
 	"os"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/fogsvd/fogsvd/internal/base/limits"
@@ -15,13 +14,13 @@ import (
 )
 
 // Workbook reads one sheet of an Excel workbook: the named one, or else the only one that shows numbers.
-// Cells give their stored values, whatever their format shows.
-func Workbook(path, named string) (io.ReadCloser, error) {
+// Cells give their stored numbers whatever their format shows, unless that is a date or a time of day.
+func Workbook(path, named string, asked Asked) (io.ReadCloser, error) {
 	archive, err := openArchive(path)
 	if err != nil {
 		return nil, err
 	}
-	rows, err := (&book{archive: archive}).rows(named)
+	rows, err := (&book{archive: archive}).rows(named, asked)
 	if err != nil {
 		_ = archive.Close()
 		return nil, err
@@ -56,7 +55,7 @@ func openArchive(path string) (*zip.ReadCloser, error) {
 	return archive, nil
 }
 
-func (b *book) rows(named string) (*sheetRows, error) {
+func (b *book) rows(named string, asked Asked) (*sheetRows, error) {
 	if err := b.readIndex(); err != nil {
 		return nil, err
 	}
@@ -64,8 +63,23 @@ func (b *book) rows(named string) (*sheetRows, error) {
 	if err != nil {
 		return nil, err
 	}
+	var merges []merge
+	if !asked.Strict { // a merged cell is one row's value in others
+		merges, err = b.merges(chosen.part)
+		if err != nil {
+			return nil, err
+		}
+	}
 	p, err := b.open(chosen.part)
-	return &sheetRows{sheet: sheet{part: p, shared: &b.shared}}, err
+	if err != nil {
+		return nil, err
+	}
+	rows := &sheetRows{sheet: sheet{part: p, book: b}, from1904: b.from1904}
+	if err := rows.readHead(merges, asked); err != nil {
+		_ = p.file.Close()
+		return nil, err
+	}
+	return rows, nil
 }
 
 func (b *book) chooseSheet(named string) (none bookSheet, err error) {
@@ -106,57 +120,15 @@ func (b *book) showsNumbers(candidate bookSheet) bool {
 		return true
 	}
 	defer func() { _ = p.file.Close() }()
-	s, numeric := sheet{part: p, shared: &b.shared}, 0
+	s, numeric := sheet{part: p, book: b}, 0
 	for s.number < 200 && numeric < 3 {
-		cells, err := s.row()
+		line, err := s.row()
 		if err != nil {
 			return !errors.Is(err, io.EOF)
 		}
-		if slices.ContainsFunc(cells, func(cell string) bool {
-			_, err := strconv.ParseFloat(strings.Replace(strings.TrimSpace(cell), ",", ".", 1), 64)
-			return err == nil
-		}) {
+		if line.count(cell.isValue) > 0 {
 			numeric++
 		}
 	}
 	return numeric == 3
-}
-
-type sheetRows struct {
-	sheet
-	// width is that of the widest row so far. A sheet leaves out the empty cells at a row's end.
-	width  int
-	commas bool
-}
-
-var (
-	withComma     = text.Pattern(`^-?[\d.]+,\d+$`)
-	threeDecimals = text.Pattern(`^-?\d{1,3}\.\d\d[1-9]$`)
-)
-
-func (s *sheetRows) more(r *row) error {
-	before := s.number
-	cells, err := s.row()
-	if err != nil {
-		return err
-	}
-	for range s.number - before - 1 { // so that lines are numbered as the rows are
-		r.end()
-	}
-	for _, cell := range cells {
-		// Excel stores 18.9 as 18.899999999999999.
-		if x, err := strconv.ParseFloat(cell, 64); err == nil && len(cell) > 16 && strings.Contains(cell, ".") {
-			cell = strconv.FormatFloat(x, 'g', 15, 64)
-		}
-		// Among texts with a decimal comma, the stored number 1.234 must not pass for thousands.
-		if s.commas = s.commas || strings.Contains(cell, ",") && withComma().MatchString(cell); s.commas && threeDecimals().MatchString(cell) {
-			cell += "0"
-		}
-		r.text(cell)
-	}
-	for s.width = max(s.width, len(cells)); r.width < s.width && len(cells) > 0; {
-		r.next()
-	}
-	r.end()
-	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"io"
 	"path"
 	"slices"
+	"strconv"
 	"strings"
 
 	"golang.org/x/net/html/charset"
@@ -21,6 +22,9 @@ type book struct {
 	archive *zip.ReadCloser
 	sheets  []bookSheet
 	shared  sharedTexts
+	styles  styles
+	// from1904 says that its days count from 1904, as those of early Macs do.
+	from1904 bool
 }
 
 type bookSheet struct {
@@ -30,7 +34,7 @@ type bookSheet struct {
 	part  string
 }
 
-// readIndex finds the sheets, and reads the texts that they share.
+// readIndex finds the sheets, and reads the styles and texts that they share.
 func (b *book) readIndex() error {
 	links, err := b.links("")
 	if err != nil {
@@ -41,8 +45,11 @@ func (b *book) readIndex() error {
 		return errNoWorkbook
 	}
 	var index struct {
-		XMLName xml.Name    `xml:"workbook"`
-		Sheets  []bookSheet `xml:"sheets>sheet"`
+		XMLName    xml.Name    `xml:"workbook"`
+		Sheets     []bookSheet `xml:"sheets>sheet"`
+		Properties struct {
+			From1904 string `xml:"date1904,attr"`
+		} `xml:"workbookPr"`
 	}
 	if b.read(main, func(p *part) error { return p.Decode(&index) }) != nil {
 		return errNoWorkbook
@@ -51,15 +58,24 @@ func (b *book) readIndex() error {
 		return err
 	}
 	b.sheets = index.Sheets
+	b.from1904, _ = strconv.ParseBool(index.Properties.From1904)
 	for _, link := range links {
 		if i := slices.IndexFunc(b.sheets, func(s bookSheet) bool { return s.Link == link.ID }); i >= 0 {
 			b.sheets[i].part = link.Target
 		}
 	}
+	if err := b.readLinked(links, "styles", b.styles.read); err != nil {
+		return err
+	}
+	return b.readLinked(links, "sharedStrings", b.shared.read)
+}
+
+// readLinked reads a part that a workbook need not have.
+func (b *book) readLinked(links partLinks, kind string, use func(*part) error) error {
 	// Some writers leave the link out, and others link to a part that they do not write.
-	for _, name := range []string{links.first("/sharedStrings"), "xl/sharedStrings.xml"} {
+	for _, name := range []string{links.first("/" + kind), "xl/" + kind + ".xml"} {
 		if b.find(name) != nil {
-			return b.read(name, b.shared.read)
+			return b.read(name, use)
 		}
 	}
 	return nil
@@ -154,7 +170,7 @@ func (p *part) fault(piece string) error {
 	return fmt.Errorf("%s has over %s of XML; shorten it, or save the sheet as CSV", piece, text.Bytes(limits.SheetRowBytes))
 }
 
-// next goes to the next element of that name. It returns io.EOF only at the end of a part that is whole.
+// next goes to the next element of that name, or with no name to any. It returns io.EOF only at the end of a part that is whole.
 func (p *part) next(name string) (xml.StartElement, error) {
 	p.ration.N = limits.SheetRowBytes
 	for {
@@ -164,7 +180,7 @@ func (p *part) next(name string) (xml.StartElement, error) {
 		} else if err != nil {
 			return xml.StartElement{}, errDamaged
 		}
-		if start, ok := token.(xml.StartElement); ok && start.Name.Local == name {
+		if start, ok := token.(xml.StartElement); ok && (name == "" || start.Name.Local == name) {
 			return start, nil
 		}
 	}

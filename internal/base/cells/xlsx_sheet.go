@@ -24,7 +24,7 @@ type content struct {
 
 // content reads to the end of the element that has just begun.
 func (p *part) content() (content, error) {
-	var value, words []byte
+	var value, inline []byte
 	var into *[]byte
 	formula := false
 	for depth := 1; depth > 0; {
@@ -35,7 +35,7 @@ func (p *part) content() (content, error) {
 			case "v":
 				into = &value
 			case "t":
-				into = &words
+				into = &inline
 			case "f":
 				formula = true
 			case "rPh", "extLst": // a guide to pronunciation, and extensions
@@ -52,7 +52,7 @@ func (p *part) content() (content, error) {
 			return content{}, errDamaged
 		}
 	}
-	return content{string(value), unescape(string(words)), formula}, nil
+	return content{string(value), unescape(string(inline)), formula}, nil
 }
 
 var escaped = text.Pattern(`_x[[:xdigit:]]{4}_`)
@@ -102,62 +102,110 @@ func (s *sharedTexts) stored(kind string, c content) (string, error) {
 	return string(s.all[s.starts[i]:s.starts[i+1]]), nil
 }
 
+// cell is a value as the file spells it. number is set unless its kind is words.
+type cell struct {
+	value  string
+	kind   cellKind
+	number float64
+}
+
+func (c cell) isFilled() bool { return c.value != "" }
+
+// isValue also holds for a number that is stored as text.
+func (c cell) isValue() bool {
+	_, err := strconv.ParseFloat(strings.Replace(strings.TrimSpace(c.value), ",", ".", 1), 64)
+	return err == nil
+}
+
+// sheetRow has the cells up to the last that holds anything. Its number counts from 1.
+type sheetRow struct {
+	number int
+	cells  []cell
+}
+
+func (r sheetRow) at(column int) cell {
+	if column >= len(r.cells) {
+		return cell{}
+	}
+	return r.cells[column]
+}
+
+func (r *sheetRow) set(column int, c cell) {
+	r.cells = append(r.cells, make([]cell, max(0, column+1-len(r.cells)))...)
+	r.cells[column] = c
+}
+
+func (r sheetRow) count(is func(cell) bool) (n int) {
+	for _, c := range r.cells {
+		if is(c) {
+			n++
+		}
+	}
+	return n
+}
+
 // sheet gives its rows in order, and none of those that the file leaves out.
 type sheet struct {
 	*part
-	shared *sharedTexts
+	book *book
 	// number is that of the latest row, from 1.
 	number int
 }
 
-// row returns the cells up to the last that holds anything.
-func (s *sheet) row() (cells []string, err error) {
+func (s *sheet) row() (line sheetRow, err error) {
 	start, err := s.next("row")
 	if errors.Is(err, io.EOF) {
-		return nil, err
+		return line, err
 	} else if err != nil {
-		return nil, s.fault(fmt.Sprintf("what comes before row %d", s.number+1))
+		return line, s.fault(fmt.Sprintf("what comes before row %d", s.number+1))
 	}
-	number, err := strconv.Atoi(cmp.Or(attribute(start, "r"), strconv.Itoa(s.number+1)))
-	if err != nil || number <= s.number || number > sheetHeight {
-		return nil, errDamaged
+	line.number, err = strconv.Atoi(cmp.Or(attribute(start, "r"), strconv.Itoa(s.number+1)))
+	if err != nil || line.number <= s.number || line.number > sheetHeight {
+		return line, errDamaged
 	}
-	s.number = number
+	s.number = line.number
 	for column := 0; ; {
 		token, err := s.Token()
 		switch token := token.(type) {
 		case xml.EndElement:
-			return cells, nil
+			return line, nil
 		case xml.StartElement:
 			if token.Name.Local != "c" {
 				err = s.Skip()
 				break
 			}
 			column = columnOf(attribute(token, "r"), column+1)
-			cells, err = s.place(cells, column, attribute(token, "t"))
+			err = s.place(&line, column-1, token)
 		}
 		if err != nil {
-			return nil, s.fault(fmt.Sprintf("row %d", s.number))
+			return line, s.fault(fmt.Sprintf("row %d", s.number))
 		}
 	}
 }
 
-// place reads the cell that has just begun into its column, which counts from 1.
-func (s *sheet) place(cells []string, column int, kind string) ([]string, error) {
-	c, err := s.content()
-	if err != nil || column < 1 || column > sheetWidth {
-		return nil, errDamaged
+// place reads the cell that has just begun into its column.
+func (s *sheet) place(line *sheetRow, column int, start xml.StartElement) error {
+	held, err := s.content()
+	if err != nil || column < 0 || column >= sheetWidth {
+		return errDamaged
 	}
-	value, err := s.shared.stored(kind, c)
-	if err != nil || value == "" && !c.formula {
-		return cells, err
+	stored := attribute(start, "t")
+	value, err := s.book.shared.stored(stored, held)
+	if err != nil || value == "" && !held.formula {
+		return err
 	}
-	cells = append(cells, make([]string, max(0, column-len(cells)))...)
-	if cells[column-1] != "" {
-		return nil, errDamaged
+	if line.at(column).isFilled() {
+		return errDamaged
 	}
-	cells[column-1] = value
-	return cells, nil
+	c := cell{value: value}
+	if stored == "" || stored == "n" {
+		digits := strings.TrimSpace(value)
+		if x, err := strconv.ParseFloat(digits, 64); err == nil {
+			c = cell{digits, s.book.styles.kind(attribute(start, "s")), x}
+		}
+	}
+	line.set(column, c)
+	return nil
 }
 
 // columnOf reads the letters of a name like AB12.

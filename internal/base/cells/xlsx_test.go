@@ -19,7 +19,7 @@ import (
 )
 
 func readBook(path string) (string, error) {
-	book, err := Workbook(path, "")
+	book, err := Workbook(path, "", Asked{})
 	if err != nil {
 		return "", err
 	}
@@ -123,8 +123,9 @@ func TestWorkbooksReadAsInExcelize(t *testing.T) {
 	random := rand.New(rand.NewPCG(13, 1))
 	for range 20 {
 		path, book := filepath.Join(t.TempDir(), "synthetic.xlsx"), excelize.NewFile()
-		for range 200 {
-			cell, _ := excelize.CoordinatesToCellName(1+random.IntN(60), 1+random.IntN(30))
+		dates := map[string]string{}
+		for _, place := range random.Perm(60 * 30)[:200] {
+			cell, _ := excelize.CoordinatesToCellName(1+place%60, 1+place/60)
 			switch n := random.IntN(2000) - 1000; random.IntN(6) {
 			case 0:
 				_ = book.SetCellInt("Sheet1", cell, int64(n))
@@ -135,7 +136,9 @@ func TestWorkbooksReadAsInExcelize(t *testing.T) {
 			case 3:
 				_ = book.SetCellBool("Sheet1", cell, n > 0)
 			case 4:
-				_ = book.SetCellValue("Sheet1", cell, time.Date(2031, 3, n, 6, 0, 0, 0, time.UTC))
+				at := time.Date(2031, 3, n, 6, 0, 0, 0, time.UTC)
+				_ = book.SetCellValue("Sheet1", cell, at)
+				dates[cell] = at.Format(time.DateTime)
 			default:
 				_ = book.SetCellRichText("Sheet1", cell, []excelize.RichTextRun{{Text: "m", Font: &excelize.Font{Bold: true}}, {Text: fmt.Sprint(n)}})
 			}
@@ -145,6 +148,10 @@ func TestWorkbooksReadAsInExcelize(t *testing.T) {
 		lines, ours := readBook(path)
 		if err := errors.Join(saving, theirs, ours); err != nil || strings.Count(lines, "\n") != len(want) {
 			t.Fatalf("%d rows for %d (%v)", strings.Count(lines, "\n"), len(want), err)
+		}
+		for cell, date := range dates {
+			column, row, _ := excelize.CellNameToCoordinates(cell)
+			want[row-1][column-1] = date
 		}
 		for i, line := range slices.Collect(strings.Lines(lines)) {
 			got, _ := csv.NewReader(strings.NewReader(line)).Read()

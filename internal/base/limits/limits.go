@@ -51,6 +51,10 @@ const (
 	ParquetFooterBytes, ParquetPageBytes = 16 << 20, 256 << 20
 	// QueryBytes in the result of an SQLite query, and QueryTime to run it.
 	QueryBytes, QueryTime = 1 << 30, time.Minute
+	// QueryMemoryBytes in that result, and in what the query sorts, where there is no temporary folder.
+	QueryMemoryBytes = 64 << 20
+	// MergedRanges in one sheet.
+	MergedRanges = 1 << 20
 )
 
 // The settings of privacy, and the size of a column's center and scale.

@@ -1,9 +1,12 @@
 package source
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 
 	"github.com/fogsvd/fogsvd/internal/base/cells"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
@@ -18,16 +21,57 @@ type (
 	sqliteKind  struct{ converted }
 )
 
-func (parquetKind) text(_ *wire.Source, p part) (*table.File, error) {
-	return convert(p, cells.Parquet)
+func (parquetKind) text(r Reading, p part) (*table.File, error) {
+	return convert(p, func(path string) (io.ReadCloser, error) { return cells.Parquet(path, r.asked()) })
 }
 
-func (xlsxKind) text(s *wire.Source, p part) (*table.File, error) {
-	return convert(p, func(path string) (io.ReadCloser, error) { return cells.Workbook(path, s.GetSheet()) })
+func (xlsxKind) text(r Reading, p part) (*table.File, error) {
+	return convert(p, func(path string) (io.ReadCloser, error) { return cells.Workbook(path, r.Source.GetSheet(), r.asked()) })
 }
 
-func (sqliteKind) text(s *wire.Source, p part) (*table.File, error) {
-	return convert(p, func(path string) (io.ReadCloser, error) { return cells.SQLite(path, s.GetTable(), s.GetQuery()) })
+func (sqliteKind) text(r Reading, p part) (*table.File, error) {
+	return convert(p, func(path string) (io.ReadCloser, error) {
+		return cells.SQLite(path, r.Source.GetTable(), r.Source.GetQuery(), r.asked())
+	})
+}
+
+// asked names the job's columns as the source does.
+func (r Reading) asked() cells.Asked {
+	format := r.Format()
+	spell := func(name string) string { return cmp.Or(format.Rename[name], name) }
+	asked := cells.Asked{Time: spell(format.Time), NoHeader: format.NoHeader, Strict: format.Strict}
+	for _, column := range r.rules().Columns {
+		asked.Readings = append(asked.Readings, spell(column.Name))
+	}
+	if format.Key != "" { // the job's columns are then values of that one
+		asked.Readings = []string{spell(format.Value)}
+	}
+	for _, name := range append(slices.Sorted(maps.Keys(format.Where)), format.Key, r.Source.GetId()) {
+		if name != "" {
+			asked.Labels = append(asked.Labels, spell(name))
+		}
+	}
+	return asked
+}
+
+// Index returns the columns that a source's first file marks as its table's index, as pandas does.
+func Index(s *wire.Source) []string {
+	indexed, ok := readerOf(s).(interface{ index(path string) []string })
+	if !ok {
+		return nil
+	}
+	files, err := Files(s)
+	if err != nil {
+		return nil
+	}
+	return indexed.index(files[0])
+}
+
+func (parquetKind) index(path string) []string {
+	if _, err := table.Regular(path); err != nil {
+		return nil
+	}
+	return cells.ParquetIndex(path)
 }
 
 func convert(p part, open func(path string) (io.ReadCloser, error)) (*table.File, error) {

@@ -6,13 +6,12 @@ import (
 	"io"
 
 	"github.com/fogsvd/fogsvd/internal/shared/table"
-	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // fileKind is a kind whose records are in files.
 type fileKind interface {
 	// text opens one as delimited text or JSON Lines.
-	text(s *wire.Source, p part) (*table.File, error)
+	text(r Reading, p part) (*table.File, error)
 }
 
 // files is what those kinds have in common.

@@ -14,7 +14,7 @@ type (
 // lines is a file of text with one record a line.
 type lines struct{ files }
 
-func (lines) text(_ *wire.Source, p part) (*table.File, error) {
+func (lines) text(_ Reading, p part) (*table.File, error) {
 	return table.OpenPrefix(p.path, p.size)
 }
 

@@ -64,6 +64,12 @@ func listFiles(s *wire.Source) ([]string, error) {
 	if pattern == "" {
 		files = slices.DeleteFunc(files, func(file string) bool { return !isOfKind(file, s) })
 	}
+	if pattern == "" && len(files) == 0 && kinds.Named(s.GetKind()).Partitions {
+		files, err = partitionFiles(dir, endings)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", path, err)
+		}
+	}
 	switch {
 	case len(files) > 0:
 		sortByName(files)
@@ -112,7 +118,7 @@ type part struct {
 
 // parts opens the files of a source in turn, and notes what it has read.
 type parts struct {
-	source  *wire.Source
+	reading Reading
 	pending []part
 	file    *table.File
 	// archive is set while file is a zip.
@@ -128,7 +134,7 @@ func (r Reading) parts() (*parts, error) {
 	if err != nil {
 		return nil, err
 	}
-	p, sealed := &parts{source: r.Source}, r.Source.GetSealedParts()
+	p, sealed := &parts{reading: r}, r.Source.GetSealedParts()
 	if r.Device == nil || len(sealed) == 0 {
 		for _, file := range files {
 			p.pending = append(p.pending, part{file, r.size()})
@@ -183,20 +189,20 @@ func (p *parts) next() (io.Reader, string, error) {
 	}
 	first := p.pending[0]
 	p.pending, p.path = p.pending[1:], first.path
-	kind, ok := readerOf(p.source).(fileKind)
+	kind, ok := p.reading.kind().(fileKind)
 	if !ok {
-		return nil, "", fmt.Errorf("a source of kind %s has no file", p.source.GetKind())
+		return nil, "", fmt.Errorf("a source of kind %s has no file", p.reading.Source.GetKind())
 	}
 	var err error
-	if table.IsZip(first.path) && !kinds.Named(p.source.GetKind()).Grid {
-		p.archive, err = openArchive(p.source, first)
+	if table.IsZip(first.path) && !kinds.Named(p.reading.Source.GetKind()).Grid {
+		p.archive, err = openArchive(p.reading.Source, first)
 		if err != nil {
 			return nil, "", err
 		}
 		p.file = p.archive.File
 		return p.archive.next()
 	}
-	if p.file, err = kind.text(p.source, first); err != nil {
+	if p.file, err = kind.text(p.reading, first); err != nil {
 		return nil, "", err
 	}
 	return p.file, p.path, nil

@@ -10,7 +10,7 @@ import (
 // ratingsKind is a file of user, item and rating, which gives one record for each user.
 type ratingsKind struct{ sessionless }
 
-func (ratingsKind) text(_ *wire.Source, p part) (*table.File, error) {
+func (ratingsKind) text(_ Reading, p part) (*table.File, error) {
 	return table.OpenPrefix(p.path, p.size)
 }
 

@@ -40,6 +40,8 @@ type Traits struct {
 	Grid, Days bool
 	// Julian says that its times may be Julian days.
 	Julian bool
+	// Partitions says that folders such as room=a hold its files, and give them a column.
+	Partitions bool
 	// AsJSON is the kind that its files are of, if they turn out to hold JSON.
 	AsJSON string
 	// OwnersChoice says that the block only names a source in a member's policy. The
@@ -56,9 +58,9 @@ const timeAttributes = "time time_format time_zone "
 var All = []Traits{
 	{Name: CSV, Attributes: fileAttributes + "header row_names separator decimal encoding follow", Endings: ".csv .tsv .dat", Gathers: true, AsJSON: JSONL},
 	{Name: JSONL, Attributes: fileAttributes + "encoding follow", Endings: ".jsonl .ndjson .json", Gathers: true},
-	{Name: Parquet, Attributes: fileAttributes, Endings: ".parquet .pq", Gathers: true, Grid: true},
+	{Name: Parquet, Attributes: fileAttributes + "decimal", Endings: ".parquet .pq", Gathers: true, Grid: true, Partitions: true},
 	{Name: XLSX, Attributes: fileAttributes + "sheet header decimal", Endings: ".xlsx .xlsm", Gathers: true, Grid: true, Days: true},
-	{Name: SQLite, Attributes: fileAttributes + "table query", Endings: ".db .sqlite .sqlite3 .db3 .sdb", Gathers: true, Grid: true, Julian: true},
+	{Name: SQLite, Attributes: fileAttributes + "table query decimal", Endings: ".db .sqlite .sqlite3 .db3 .sdb", Gathers: true, Grid: true, Julian: true},
 	{
 		Name: Ratings, Endings: ".csv .tsv .dat", Ratings: true,
 		Attributes: "path! sample shard user item rating header row_names separator decimal encoding rename where",

@@ -63,6 +63,7 @@ type numbers struct {
 	strict bool
 	// markers are those of all columns.
 	markers markers
+	stored  storedMark
 }
 
 func newNumbers(format Format) (n numbers) {

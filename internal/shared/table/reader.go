@@ -152,7 +152,8 @@ func (t *reader) start(r io.Reader) error {
 	t.lines.ahead, t.lines.number = t.lines.ahead[t.layout.skip:], int64(t.layout.skip)
 	marks := strings.ReplaceAll(".,", string(t.layout.separator), "") + `"`
 	if t.numbers.separator = t.layout.separator; t.numbers.mark == 0 && slices.ContainsFunc(t.lines.ahead, func(line []byte) bool { return bytes.ContainsAny(line, marks) }) {
-		rows, _ := SampleRows(t.lines.ahead, t.layout.separator, t.layout.least, aheadLines)
+		rows, lines := SampleRows(t.lines.ahead, t.layout.separator, t.layout.least, aheadLines)
+		t.hideStored(rows, lines)
 		t.numbers.sniff(rows, t.layout.positions, t.readings, t.markers, t.layout.separator)
 	}
 	return nil
@@ -264,6 +265,7 @@ func (t *reader) cut(line []byte) (found bool, err error) {
 	for i, position := range l.positions {
 		t.cells[i] = fields[position]
 	}
+	t.keepStored(line)
 	return true, nil
 }
 

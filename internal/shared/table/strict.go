@@ -208,6 +208,7 @@ func (t *reader) cutStrictly(line []byte) {
 			t.cells[i] = []byte(Broken)
 		}
 	}
+	t.keepStored(line)
 }
 
 // joinQuoted is for text that was made from cells, whose quotes can be relied on.
