@@ -115,6 +115,9 @@ type NodeStatus struct {
 	// Repeats counts the messages that it has dropped as such, and Caution says what its source risks.
 	Repeats int64  `json:"repeats,omitempty"`
 	Caution string `json:"caution,omitempty"`
+	// Filtered and Merged are those of a [Tally], for a live device.
+	Filtered int64 `json:"rows_filtered,omitempty"`
+	Merged   int64 `json:"values_merged,omitempty"`
 	// Undelivered counts the notifications that wait for a receiver, and Dropped those that had to make room.
 	Undelivered int64 `json:"notifications_waiting,omitempty"`
 	Dropped     int64 `json:"notifications_dropped,omitempty"`

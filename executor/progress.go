@@ -98,6 +98,8 @@ func (v *view) describe(n *node) *NodeStatus {
 	s.Unlearned = v.status.GetUnlearned()
 	s.HeldUpBy = text.Names(v.status.GetHeldUpBy())
 	s.Repeats = v.status.GetRepeats()
+	s.Filtered = v.status.GetFiltered()
+	s.Merged = v.status.GetMerged()
 	s.Caution = v.status.GetCaution()
 	s.Undelivered = v.status.GetUndelivered()
 	s.Dropped = v.status.GetMessagesDropped()

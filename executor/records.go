@@ -106,6 +106,8 @@ func (c *collecting) count(note *wire.Note, device *Tally) {
 		tally.Skipped += note.GetSkipped()
 		tally.Clipped += note.GetClipped()
 		tally.Rounded += rounded
+		tally.Filtered += note.GetFiltered()
+		tally.Merged += note.GetMerged()
 	}
 }
 

@@ -115,6 +115,9 @@ type Tally struct {
 	Skipped int64 `json:"rows_skipped"`
 	Clipped int64 `json:"values_clipped"`
 	Rounded int64 `json:"values_rounded"`
+	// Filtered counts the rows that where has left out, and Merged the values that gave way to a later one in their record.
+	Filtered int64 `json:"rows_filtered,omitempty"`
+	Merged   int64 `json:"values_merged,omitempty"`
 }
 
 // DeviceResult is one device's part in a result.

@@ -79,8 +79,11 @@ func fetchWindow(ctx context.Context, o *operator, dir string) (*Result, error) 
 	m.account(result, nil)
 	c.caution()
 	result.Skipped = outcome.GetTallies().GetSkipped() // members give only that of the whole window
+	result.Merged = outcome.GetTallies().GetMerged()
 	for _, n := range result.Nodes {
 		result.Skipped += n.Bad
+		result.Filtered += n.Filtered
+		result.Merged += n.Merged
 	}
 	result.warnOfUnlearned()
 	held, alertsErr := c.fetchAlerts(ctx)

@@ -56,7 +56,7 @@ func (b *draft) add(record table.Record, labelled bool) {
 }
 
 func (b *draft) count(tally table.Tally) {
-	more := &wire.Note{Skipped: tally.Skipped, Clipped: tally.Clipped, Rounded: tally.Rounded, Gaps: tally.Gaps}
+	more := &wire.Note{Skipped: tally.Skipped, Clipped: tally.Clipped, Rounded: tally.Rounded, Gaps: tally.Gaps, Filtered: tally.Filtered, Merged: tally.Merged}
 	b.tallies = census.AddTallies(b.tallies, more)
 }
 

@@ -228,7 +228,8 @@ func (d *liveDevice) flush(due bool) (spooled bool, err error) {
 		batch := draft{census: census.New(d.settings, nil)}
 		batch.reset(d.settings, int64(waiting))
 		batch.unlearned = d.draft.GetUnlearned()
-		batch.count(table.Tally{Skipped: d.draft.GetBad() - d.newest.GetTallies().GetSkipped()})
+		sent := d.newest.GetTallies()
+		batch.count(table.Tally{Skipped: d.draft.GetBad() - sent.GetSkipped(), Merged: d.draft.GetMerged() - sent.GetMerged()})
 		for values := range slices.Chunk(d.draft.GetValues()[:int(min(waiting, d.settings.Capacity(batch.summary != nil)))*columns], columns) {
 			batch.add(table.Record{Values: values}, false)
 		}

@@ -24,6 +24,8 @@ func (d *liveDevice) take(ctx context.Context, group source.Group) error {
 	if group.Cursor != nil {
 		d.volatile = group.Volatile && !group.Urgent()
 		d.draft.Repeats += group.Repeats
+		d.draft.Filtered += group.Filtered
+		d.draft.Merged += group.Merged
 		d.draft.Cursor = group.Cursor
 		d.draft.Bad += group.Bad
 		if group.LastBad != "" && d.grants.Opens(wire.Operator, grant.Tallies, grant.PooledTallies) { // the operator may read the log
@@ -95,6 +97,8 @@ func (d *liveDevice) tally(s *wire.Status) {
 		s.Bad = d.draft.GetBad()
 		s.LastBad = d.agent.steward.detail(d.draft.GetLastBad(), "") // It names a file or a topic.
 		s.Repeats = d.draft.GetRepeats()
+		s.Filtered = d.draft.GetFiltered()
+		s.Merged = d.draft.GetMerged()
 	}
 	s.InEpisode = d.draft.GetScoring().GetEpisode() != nil && d.grants.Opens(wire.Operator, grant.Alerts)
 }

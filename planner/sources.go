@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/fogsvd/fogsvd/internal/base/text"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
@@ -103,8 +104,7 @@ func apart(a, b *spec.Source) bool {
 	}
 	for column, values := range a.Shape.Where {
 		others := b.Shape.Where[column]
-		if others != nil && !strings.Contains(strings.Join(slices.Concat(values, others), ""), "*") &&
-			!slices.ContainsFunc(values, func(value string) bool { return slices.Contains(others, value) }) {
+		if others != nil && table.Disjoint(values, others) {
 			return true
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/zclconf/go-cty/cty/convert"
 
 	"github.com/fogsvd/fogsvd/internal/shared/kinds"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
 )
 
 // shape reads rename, where, pivot and align. It returns nil if the source has none.
@@ -91,6 +92,11 @@ func (b block) where() (where map[string][]string) {
 		if name == "" || len(values) == 0 || len(where[name]) < len(values) {
 			b.invalid("where", form)
 			return nil
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(where)) {
+		if err := table.CheckWhere(where[name]); err != nil {
+			b.invalid("where", fmt.Sprintf("For %q, %v.", name, err))
 		}
 	}
 	return where

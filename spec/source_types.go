@@ -68,7 +68,7 @@ type Source struct {
 type Shape struct {
 	// Rename maps a job's column to a header, key or topic.
 	Rename map[string]string `json:"rename,omitempty"`
-	// Where keeps the rows that have one of the values in each of these columns.
+	// Where keeps the rows that have one of the values in each of these columns, or pass comparisons such as "> 0".
 	Where map[string][]string `json:"where,omitempty"`
 	Pivot *Pivot              `json:"pivot,omitempty"`
 	Align *Align              `json:"align,omitempty"`

@@ -26,6 +26,9 @@ type Rows struct {
 	// Clipped counts those of the used rows that have a value out of range, and Failing those that end an exact run.
 	Clipped int64 `json:"clipped"`
 	Failing int64 `json:"failing"`
+	// Filtered counts the rows that the offer's where leaves out, and Merged the values that give way to a later one in their record.
+	Filtered int64 `json:"filtered,omitempty"`
+	Merged   int64 `json:"merged,omitempty"`
 	// Gaps counts the missing values of each column that has any.
 	Gaps map[string]int64 `json:"gaps,omitempty"`
 	// These give the place of the first row of their kind.
@@ -49,6 +52,8 @@ func CountRows(from *wire.Source, s *wire.Settings) (*Rows, error) {
 	readings := layout.Of(s).Readings
 	err := eachRow(from, s, func(fault *table.RowError, tally table.Tally) bool {
 		rows.Skipped += tally.Skipped
+		rows.Filtered += tally.Filtered
+		rows.Merged += tally.Merged
 		for i, gaps := range tally.Gaps {
 			if gaps > 0 {
 				rows.Gaps[readings[i].Name] += gaps
@@ -134,6 +139,12 @@ func (r *Rows) Lines() []string {
 		counts += fmt.Sprintf(", and %s would fail an exact run", text.Number(r.Failing))
 	}
 	lines := []string{counts}
+	if r.Filtered > 0 {
+		lines = append(lines, "its where leaves out "+text.Count(r.Filtered, "more row"))
+	}
+	if r.Merged > 0 {
+		lines = append(lines, text.Count(r.Merged, "value")+" would give way to a later one in the same record")
+	}
 	var gaps []string
 	mostFirst := func(a, b string) int { return cmp.Or(cmp.Compare(r.Gaps[b], r.Gaps[a]), cmp.Compare(a, b)) }
 	for _, column := range slices.SortedFunc(maps.Keys(r.Gaps), mostFirst) {

@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/internal/shared/kinds"
+	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
 )
@@ -93,7 +94,12 @@ func Shape(from *spec.Shape) *wire.Shape {
 	}
 	for _, name := range slices.Sorted(maps.Keys(from.Where)) {
 		for _, value := range from.Where[name] {
-			shape.Where = append(shape.Where, &wire.Shape_Pair{Name: name, Value: value})
+			pair := &wire.Shape_Pair{Name: name, Value: value}
+			if table.IsComparison(value) {
+				shape.Comparisons = append(shape.Comparisons, pair)
+			} else {
+				shape.Where = append(shape.Where, pair)
+			}
 		}
 	}
 	if p := from.Pivot; p != nil {

@@ -76,7 +76,10 @@ func (p Page) tally(t executor.Tally) {
 	for _, part := range []struct {
 		n          int64
 		noun, verb string
-	}{{t.Skipped, "row", "skipped"}, {t.Clipped, "value", "clipped"}, {t.Rounded, "value", "rounded"}} {
+	}{
+		{t.Filtered, "row", "left out by where"}, {t.Merged, "value", "replaced by a later one in the same record"},
+		{t.Skipped, "row", "skipped"}, {t.Clipped, "value", "clipped"}, {t.Rounded, "value", "rounded"},
+	} {
 		if part.n > 0 {
 			parts = append(parts, text.Count(part.n, part.noun)+" "+part.verb)
 		}

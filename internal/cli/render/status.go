@@ -52,6 +52,12 @@ func remark(n executor.NodeStatus) string {
 	if n.Repeats > 0 {
 		parts = append(parts, text.Count(n.Repeats, "repeat")+" dropped")
 	}
+	if n.Filtered > 0 {
+		parts = append(parts, text.Count(n.Filtered, "row")+" left out by where")
+	}
+	if n.Merged > 0 {
+		parts = append(parts, text.Count(n.Merged, "value")+" merged")
+	}
 	if n.Dropped > 0 {
 		parts = append(parts, text.Count(n.Dropped, "notification")+" lost for want of room")
 	}

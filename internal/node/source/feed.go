@@ -38,6 +38,8 @@ type Group struct {
 	LastBad string
 	// Repeats counts the messages that were dropped, since they had come before.
 	Repeats int64
+	// Filtered and Merged are as in a [table.Tally]. A message that where leaves out is among the Bad.
+	Filtered, Merged int64
 	// Volatile says that the source will not give these again, and waits for no word that they are stored.
 	Volatile bool
 	// Behind says that more has arrived than the group holds. Where it ends then depends on the lengths of the rows.

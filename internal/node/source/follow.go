@@ -38,6 +38,8 @@ type follower struct {
 	// series is set for a folder or pattern, of which path is the file that is being read.
 	series *series
 	stall  stall
+	// caution is about the rows, and stays once it is set.
+	caution string
 	// paidOnce says that the ledger covers one reading of each row, so a file that was rewritten is not read again.
 	paidOnce bool
 }
@@ -74,6 +76,7 @@ func (f *follower) Next(ctx context.Context) (g Group) {
 	if f.series != nil {
 		g.Caution = f.series.caution
 	}
+	g.Caution = cmp.Or(g.Caution, f.caution)
 	return g
 }
 
@@ -224,7 +227,13 @@ func (f *follower) parse(piece []byte, g *Group) (taken bool, err error) {
 		}
 	}
 	f.cursor.Row, f.cursor.Carry = f.records.Rows(), f.records.Carry()
-	if skipped := f.records.Tally().Skipped; skipped > 0 && !f.rules.Voids {
+	tally := f.records.Tally()
+	g.Filtered += tally.Filtered
+	g.Merged += tally.Merged
+	if !f.stall.private {
+		f.caution = cmp.Or(f.records.TimesWentBack(), f.caution)
+	}
+	if skipped := tally.Skipped; skipped > 0 && !f.rules.Voids {
 		g.Bad, g.cause = g.Bad+skipped, cmp.Or(g.cause, f.records.WhySkipped())
 	}
 	return true, nil

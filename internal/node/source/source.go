@@ -137,7 +137,7 @@ func (r Reading) Format() table.Format {
 	for _, pair := range shape.GetRename() {
 		format.Rename[pair.GetName()] = pair.GetValue()
 	}
-	for _, pair := range shape.GetWhere() {
+	for _, pair := range slices.Concat(shape.GetWhere(), shape.GetComparisons()) {
 		format.Where[pair.GetName()] = append(format.Where[pair.GetName()], pair.GetValue())
 	}
 	return format

@@ -164,6 +164,10 @@ func (s *subscriber) Next(ctx context.Context) (g Group) {
 	}
 	if s.records.Tick(time.Now()) || count > 0 {
 		s.collect(&g)
+		g.Merged = s.records.Tally().Merged
+		if !s.stall.private {
+			s.caution = cmp.Or(s.records.TimesWentBack(), s.caution)
+		}
 		s.cursor.Carry, s.cursor.RecentVolatile = s.records.Carry(), s.volatile[max(0, len(s.volatile)-storedVolatile):]
 		g.Cursor, g.Volatile = proto.CloneOf(s.cursor), g.acks == nil
 	}

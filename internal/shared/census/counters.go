@@ -46,7 +46,7 @@ func (s Shape) Size() int {
 		size++
 	}
 	if s.Readings > 0 {
-		size += 2 + 2*s.Readings
+		size += 3 + 2*s.Readings
 	}
 	return size
 }
@@ -56,7 +56,7 @@ func Carries(s *wire.Settings, header *wire.Header) bool {
 	return (s.Live() || header.GetLast()) && ShapeOf(s).Size() > 0
 }
 
-// Pack returns the counters as one column.
+// Pack returns the counters as one column. The rows that where has left out are not on offer, so their count stays with a member.
 func (s Shape) Pack(c Counters) *ring.Matrix {
 	words := make([]uint64, s.Census, s.Size())
 	copy(words, c.Census)
@@ -64,7 +64,7 @@ func (s Shape) Pack(c Counters) *ring.Matrix {
 		words = append(words, uint64(c.Usable))
 	}
 	if s.Readings > 0 {
-		words = append(words, uint64(c.Tallies.GetSkipped()), uint64(c.Tallies.GetClipped()))
+		words = append(words, uint64(c.Tallies.GetSkipped()), uint64(c.Tallies.GetClipped()), uint64(c.Tallies.GetMerged()))
 		for _, byReading := range [][]int64{c.Tallies.GetRounded(), c.Tallies.GetGaps()} {
 			part := make([]uint64, s.Readings)
 			for i, n := range byReading {
@@ -95,6 +95,7 @@ func (s Shape) Unpack(column *ring.Matrix) (c Counters) {
 	c.Tallies = &wire.Note{}
 	c.Tallies.Skipped = next()
 	c.Tallies.Clipped = next()
+	c.Tallies.Merged = next()
 	for _, byReading := range []*[]int64{&c.Tallies.Rounded, &c.Tallies.Gaps} {
 		for range s.Readings {
 			*byReading = append(*byReading, next())
@@ -107,6 +108,7 @@ func (s Shape) Unpack(column *ring.Matrix) (c Counters) {
 func AddTallies(a, b *wire.Note) *wire.Note {
 	return &wire.Note{
 		Skipped: a.GetSkipped() + b.GetSkipped(), Clipped: a.GetClipped() + b.GetClipped(),
+		Filtered: a.GetFiltered() + b.GetFiltered(), Merged: a.GetMerged() + b.GetMerged(),
 		Rounded: addCounts(a.GetRounded(), b.GetRounded()), Gaps: addCounts(a.GetGaps(), b.GetGaps()),
 	}
 }

@@ -17,6 +17,7 @@ type Census struct {
 // Count checks each file's header against the rules, and reads it to its end. A bad value or row is left for later.
 func Count(texts Texts, format Format, rules Rules) (c Census, err error) {
 	r := newRows(format, rules.Columns, rules.labels())
+	r.obey(rules)
 	t := r.reader
 	t.texts = texts
 	if !format.Strict {

@@ -29,6 +29,8 @@ type gatherer struct {
 	// seen marks the columns that have had a row.
 	seen  []bool
 	ready []gatheredRow
+	// parked has the open records of other ids.
+	parked []parked
 	// current is the record that was popped last.
 	current gatheredRow
 
@@ -135,6 +137,10 @@ func (g *gatherer) readings(list []reading, arrival int64) ([]reading, error) {
 		if v.time = now; len(r.from) > r.numeric {
 			v.label = t.cells[r.from[r.numeric]]
 		}
+		if r.withheld {
+			v.column, v.cell = noColumn, nil
+			continue
+		}
 		cell, err := g.respell(v)
 		switch {
 		case errors.Is(err, ErrMissing):
@@ -163,9 +169,21 @@ func (g *gatherer) respell(v *reading) ([]byte, error) {
 // ErrTwoValues is the cause where a long table mixes several series.
 var ErrTwoValues = errors.New("it has two values for one time; pick one series with the source's where, name the column that tells them apart in id, or add an align block")
 
-// add takes the values of one row, or one of them.
-func (g *gatherer) add(list []reading, file string) error {
+// errTwoHours is [ErrTwoValues] in a source whose times have gone back.
+type errTwoHours struct{}
+
+func (errTwoHours) Error() string {
+	return "it has two values for one time, and the times repeat or go back as when summer time ends; " + setZone
+}
+
+func (errTwoHours) Unwrap() error { return ErrTwoValues }
+
+// add takes the values of one row.
+func (g *gatherer) add(list []reading, file string) (dropped error) {
 	every := int64(g.shape().Every)
+	if g.sorted == nil && len(list) > 0 && g.byLabel() {
+		dropped = g.turnTo(list[0].label)
+	}
 	for _, v := range list {
 		at, shown := v.time.at, v.time.shown
 		if every > 0 {
@@ -189,7 +207,7 @@ func (g *gatherer) add(list []reading, file string) error {
 	if every == 0 && !g.byTime() && g.complete() {
 		g.close()
 	}
-	return nil
+	return dropped
 }
 
 // hold makes a reading the latest value of its column.
@@ -200,12 +218,24 @@ func (g *gatherer) hold(v reading) error {
 	t, h := g.rows.reader, &g.held[v.column]
 	if g.byTime() && h.fresh && !bytes.Equal(h.cell, v.cell) && t.census == nil {
 		if !t.format.Strict {
-			return &RowError{t.name, g.rows.names[v.column], ErrTwoValues}
+			return g.twoValues(v.column)
 		}
 		v.cell = []byte(Broken)
 	}
+	if h.fresh && len(h.cell) > 0 {
+		g.rows.merged++
+	}
 	*h = held{append(h.cell[:0], v.cell...), v.time.at, true, true}
 	return nil
+}
+
+func (g *gatherer) twoValues(column int) error {
+	fault := g.rows.reader.fault(-1, ErrTwoValues)
+	fault.Column = g.rows.names[column]
+	if g.rows.turnedIn != "" {
+		fault.Cause = errTwoHours{}
+	}
+	return fault
 }
 
 // complete says that each column has a new value that is not too old.

@@ -40,8 +40,11 @@ func (m Messages) Add(topic string, payload []byte, number int64, now time.Time)
 	} else if err != nil {
 		return t.fault(-1, err)
 	}
-	if !r.kept() {
+	kept, err := r.kept()
+	if !kept {
 		return t.fault(-1, ErrFiltered)
+	} else if err != nil {
+		return err
 	}
 	if !m.Gathering() {
 		r.pass()

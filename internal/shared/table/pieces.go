@@ -67,13 +67,12 @@ func (r *Records) Carry() *wire.Carry {
 	if g := r.rows.gatherer; g != nil {
 		c.TimeNs, c.Label = g.at, bytes.Clone(g.label)
 		c.ShownMs = g.shown
-		if g.open && r.reader.format.Strict { // a record may be open with no value in it
+		if g.open && (r.reader.format.Strict || r.rules.Voids) { // a record may be open with no value in it
 			c.Held = append(c.Held, &wire.Carry_Held{Column: noColumn, Fresh: true})
 		}
-		for i, h := range g.held {
-			if h.has {
-				c.Held = append(c.Held, &wire.Carry_Held{Column: int32(i), Value: bytes.Clone(h.cell), TimeNs: h.time, Fresh: h.fresh})
-			}
+		c.Held = appendHeld(c.Held, g.held)
+		for _, p := range g.parked {
+			c.Parked = append(c.Parked, &wire.Carry_Parked{Label: p.label, Held: appendHeld(nil, p.held)})
 		}
 	}
 	if proto.Size(c) == 0 {
@@ -101,12 +100,41 @@ func (r *Records) Restore(c *wire.Carry) {
 	clear(g.held)
 	g.shown = c.GetShownMs()
 	g.open, g.at, g.label, g.ready, g.sorted = false, c.GetTimeNs(), bytes.Clone(c.GetLabel()), nil, nil
-	for _, h := range c.GetHeld() {
-		g.open = g.open || h.GetFresh()
-		if i := int(h.GetColumn()); i >= 0 && i < len(g.held) {
-			g.held[i] = held{bytes.Clone(h.GetValue()), h.GetTimeNs(), true, h.GetFresh()}
+	g.open = restoreHeld(g.held, c.GetHeld())
+	g.parked = nil
+	for _, p := range c.GetParked() {
+		values := make([]held, len(g.held))
+		restoreHeld(values, p.GetHeld())
+		g.parked = append(g.parked, parked{p.GetLabel(), values})
+	}
+}
+
+func appendHeld(list []*wire.Carry_Held, values []held) []*wire.Carry_Held {
+	for i, h := range values {
+		if h.has {
+			list = append(list, &wire.Carry_Held{Column: int32(i), Value: bytes.Clone(h.cell), TimeNs: h.time, Fresh: h.fresh})
 		}
 	}
+	return list
+}
+
+// restoreHeld reports whether any of them is fresh.
+func restoreHeld(values []held, list []*wire.Carry_Held) (open bool) {
+	for _, h := range list {
+		open = open || h.GetFresh()
+		if i := int(h.GetColumn()); i >= 0 && i < len(values) {
+			values[i] = held{bytes.Clone(h.GetValue()), h.GetTimeNs(), true, h.GetFresh()}
+		}
+	}
+	return open
+}
+
+// TimesWentBack returns a caution if they did so as in autumn, in a source with no zone. It quotes no value.
+func (r *Records) TimesWentBack() string {
+	if r.rows.turnedIn == "" {
+		return ""
+	}
+	return "the times repeat or go back, as when summer time ends, so two hours are taken for one; " + setZone
 }
 
 // WhySkipped returns the fault of the last row, if the rules have skipped it.

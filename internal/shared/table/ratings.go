@@ -73,7 +73,7 @@ func NewRatings(texts Texts, format Format, rules Rules, columns RatingColumns) 
 		item, listed := items[itemName]
 		if matched = matched || listed; position < 0 {
 			continue
-		} else if !listed || reader.reader.flaw != nil {
+		} else if !listed || reader.reader.flaw != nil || reader.withheld {
 			cells.tally.Skipped++
 			continue
 		}
@@ -95,7 +95,7 @@ func NewRatings(texts Texts, format Format, rules Rules, columns RatingColumns) 
 		return nil, fmt.Errorf("%s: no item in the column %q is among the job's columns; list the items there as the file spells them", reader.reader.name, columns.Item)
 	}
 	tally := cells.Tally()
-	all.tally = Tally{Skipped: tally.Skipped, Clipped: tally.Clipped}
+	all.tally = Tally{Skipped: tally.Skipped, Clipped: tally.Clipped, Filtered: tally.Filtered}
 	return all, nil
 }
 

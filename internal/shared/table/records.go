@@ -61,6 +61,8 @@ type Tally struct {
 	// Skipped counts records; the others count values, Rounded by column.
 	Skipped, Clipped int64
 	Rounded          []int64
+	// Filtered counts the rows that where has left out, and Merged the values that gave way to a later one in their record.
+	Filtered, Merged int64
 	// Gaps counts the missing values by column, whatever was done about them. It is nil if there were none.
 	Gaps []int64
 }
@@ -135,6 +137,7 @@ func NewRecords(texts Texts, format Format, rules Rules) (*Records, error) {
 
 func newRecords(rows *rows, rules Rules) *Records {
 	r := &Records{rules: rules, rows: rows, reader: rows.reader, values: make([]uint64, len(rules.Columns))}
+	rows.obey(rules)
 	if rules.Previous {
 		r.previous = make([]value, len(rules.Columns))
 	}
@@ -373,8 +376,9 @@ func (r *Records) Tally() (t Tally) {
 	t, r.tally = r.tally, Tally{}
 	if r.rules.takes(1) {
 		t.Skipped += r.rows.leftOut
+		t.Filtered, t.Merged = r.rows.filtered, r.rows.merged
 	}
-	r.rows.leftOut = 0
+	r.rows.leftOut, r.rows.filtered, r.rows.merged = 0, 0, 0
 	return t
 }
 

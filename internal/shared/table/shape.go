@@ -9,7 +9,6 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/fogsvd/fogsvd/internal/base/decimal"
 	"github.com/fogsvd/fogsvd/internal/base/limits"
 )
 
@@ -17,7 +16,7 @@ import (
 type Shape struct {
 	// Rename maps a job's column to a header, key or topic, in which * stands for any text.
 	Rename map[string]string
-	// Where keeps the rows that have one of the values in each of these columns.
+	// Where keeps the rows that have one of the values, or pass the comparisons, in each of these columns.
 	Where map[string][]string
 	// Key and Value name the columns of a long table, whose rows of one Time make a record.
 	Key, Value, Time string
@@ -47,31 +46,6 @@ func (s Shape) matcher(names []string) matcher {
 	return m
 }
 
-// condition is one entry of where, on a cell of the reader.
-type condition struct {
-	cell   int
-	values []string
-}
-
-// holds compares numbers by value, and text as it is but for a *.
-func (c condition) holds(cell []byte, mark byte) bool {
-	return slices.ContainsFunc(c.values, func(value string) bool {
-		if matches(value, string(cell)) {
-			return true
-		}
-		want, ok := decimal.Parse([]byte(value), '.')
-		if !ok {
-			want, ok = truth([]byte(value))
-		}
-		got, is := decimal.Parse(cell, cmp.Or(mark, '.'))
-		if !is {
-			got, is = truth(cell)
-		}
-		// Long ids differ past the digits that a number keeps.
-		return ok && is && len(cell) <= 18 && want.Equal(got)
-	})
-}
-
 // rows are those of a source once it is in shape.
 type rows struct {
 	reader *reader
@@ -90,6 +64,12 @@ type rows struct {
 	gathered bool
 	// dealt counts the rows, for shards. leftOut counts those that got into no gathered record.
 	dealt, leftOut int64
+	// filtered counts those that where has left out, and merged the values that a later one replaced in their record.
+	filtered, merged int64
+	// voids says that the count of records must not depend on a value, and withheld that the current row has failed a comparison all the same.
+	voids, withheld bool
+	// skipsUntimed says that a row with no time is left out, and no error.
+	skipsUntimed bool
 	rowTimes
 }
 
@@ -142,7 +122,7 @@ func newRows(format Format, columns []Column, labels []string) *rows {
 		r.from = append(r.from, want(name))
 	}
 	for _, name := range slices.Sorted(maps.Keys(format.Where)) {
-		r.where = append(r.where, condition{want(name), format.Where[name]})
+		r.where = append(r.where, newCondition(want(name), format.Where[name]))
 	}
 	key := want(format.Key)
 	r.clock = newClock(&t.format)
@@ -155,6 +135,12 @@ func newRows(format Format, columns []Column, labels []string) *rows {
 	}
 	t.matcher, t.cells = format.matcher(t.wanted), make([][]byte, len(t.wanted))
 	return r
+}
+
+// obey takes what the rules say about whole rows.
+func (r *rows) obey(rules Rules) {
+	r.voids = rules.Voids
+	r.skipsUntimed = rules.bearsGaps()
 }
 
 func openRows(texts Texts, format Format, columns []Column, labels []string) (*rows, error) {
@@ -181,22 +167,16 @@ func (r *rows) next() error {
 // nextKept moves the reader to the next row that where keeps.
 func (r *rows) nextKept() error {
 	for {
-		if err := r.reader.next(nil); err != nil || r.kept() {
+		r.withheld = false
+		if err := r.reader.next(nil); err != nil {
 			return err
 		}
+		kept, err := r.kept()
+		if kept {
+			return err
+		}
+		r.filtered++
 	}
-}
-
-// kept is true under Strict for a row that cannot be judged, so that breaking a row does not change the count.
-func (r *rows) kept() bool {
-	t := r.reader
-	if t.flaw != nil && !errors.Is(t.flaw, errTotal) {
-		return true
-	}
-	return !slices.ContainsFunc(r.where, func(c condition) bool {
-		cell := t.cells[c.cell]
-		return !c.holds(cell, t.numbers.mark) && (!t.format.Strict || !isBroken(cell))
-	})
 }
 
 // pass makes the reader's row the current one.

@@ -64,7 +64,7 @@ func TestShapes(t *testing.T) {
 		"pivot by a name":      {shape: pivot, id: "at", file: "key;v;at\nt;1,0;b\nt;2;a\nh;3;a\nh;4;b\n", want: "b[1 4] a[2 3]"},
 		"pivot in order":       {shape: Shape{Key: "key", Value: "v"}, file: "key,v\nt,1\nh,2\nh,3\nt,4\nt,5\n", want: "[1 2] [4 3] skipped 1 gaps []"},
 		"pivot by device":      {shape: pivot, id: "d", file: "key,v,at,d\nt,1,5,a\nt,2,5,b\nh,3,5,a\nh,4,5,b\n", want: "a[1 3] b[2 4]"},
-		"two series":           {shape: pivot, file: "key,v,at\nt,1,5\nt,2,5\nh,3,5\n", want: `f, column "t": ` + ErrTwoValues.Error()},
+		"two series":           {shape: pivot, file: "key,v,at\nt,1,5\nt,2,5\nh,3,5\n", want: `f, row 2, column "t": ` + ErrTwoValues.Error()},
 		"a key is lacking":     {shape: pivot, file: "key,v,at\nt,1,5\n", want: `f: no row has "h" in the column "key"; check the job's column names, and the source's rename and where`},
 		"align and hold":       {shape: aligned, file: long, want: "[1 50] [2 50] skipped 1 gaps [0 1]"},
 		"a sensor fails":       {shape: aligned, file: long + "h,unavailable,2031-01-01 00:00:59.5\n", want: "skipped 3 gaps [0 3]"},

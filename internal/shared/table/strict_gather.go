@@ -7,8 +7,8 @@ import "errors"
 // noColumn is the column of a reading that only says that its time has a row.
 const noColumn = -1
 
-// A number that is longer than longestNumber is [Broken], and each counts as strictValueBytes towards the limit on memory.
-const longestNumber, strictValueBytes = 64, 2 * (storedValueBytes + 16)
+// A number that is longer than longestNumber is [Broken].
+const longestNumber = 64
 
 // strictReadings gives at least one reading for each row that has a time, and never fails.
 func (g *gatherer) strictReadings(list []reading, now moment) []reading {
@@ -21,7 +21,9 @@ func (g *gatherer) strictReadings(list []reading, now moment) []reading {
 			return nil
 		}
 	}
-	list = g.cellsOfRow(list)
+	if !r.withheld {
+		list = g.cellsOfRow(list)
+	}
 	for i := range list {
 		v := &list[i]
 		cell, err := g.respell(v)
@@ -51,16 +53,12 @@ func (g *gatherer) closesEarly() bool {
 	return g.byTime() && !g.rows.reader.format.Strict && g.complete()
 }
 
-// sizeOf is what a row's readings count towards the limit on memory.
-func (g *gatherer) sizeOf(list []reading) (size int) {
-	switch strict := g.rows.reader.format.Strict; {
-	case strict && g.key >= 0:
-		return strictValueBytes
-	case strict:
-		return strictValueBytes * g.rows.numeric
+// strictRowBytes is what any row counts towards the limit on memory, which must not strike by the length of a value.
+// It has room for the digits of a double.
+func (g *gatherer) strictRowBytes() int {
+	const rowBytes, valueBytes = entryBytes + 4, 22
+	if g.key >= 0 {
+		return rowBytes + valueBytes
 	}
-	for _, v := range list {
-		size += 2 * (storedValueBytes + len(v.cell)) // twice, for the room that a slice takes while it grows
-	}
-	return size
+	return rowBytes + valueBytes*g.rows.numeric
 }

@@ -145,6 +145,7 @@ func (g *gatherer) momentOfRow(fresh bool) (moment, error) {
 	m := moment{ns, milliseconds(ns)}
 	cell := r.timeCell()
 	if !g.byName() || len(cell) == 0 {
+		r.untimed = err
 		return m, err
 	}
 	const year1973 = 1e17

@@ -318,3 +318,9 @@ func compact(cell []byte) (s stamp, ok bool) {
 	ok = t.date(&s) && s.may == yearFirst && (len(t.rest) == 0 || t.clock(&s))
 	return s, ok && len(t.rest) == 0 && s.possible() != 0
 }
+
+// IsTime says that a text is a date, a time of day or both, in a spelling that needs no time_format but for the order of day and month.
+func IsTime(cell []byte) bool {
+	s, ok := spell(cell)
+	return ok && (s.may == 0 || s.possible() != 0)
+}

@@ -28,6 +28,10 @@ func (r *Records) encodeOrVoid() (record Record, kept bool, err error) {
 		r.tally.Skipped++
 		return r.void(r.reader.fault(-1, flaw)), true, nil
 	}
+	if r.rows.withheld && !r.rows.gathered {
+		r.tally.Skipped++
+		return r.void(r.reader.fault(-1, errWithheld)), true, nil
+	}
 	record, kept, err = r.encode()
 	switch {
 	case !r.rules.Voids, err != nil && !r.rules.Tolerant:

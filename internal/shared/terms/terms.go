@@ -138,7 +138,7 @@ func counterGrants(s *wire.Settings, cohort string) (grants grant.List) {
 			grant.Grant{What: grant.ThinColumns, To: wire.Operator, Words: "which columns are too thin to be used"})
 	}
 	if census.PoolsTallies(s) {
-		words := "how many rows were skipped, and values clipped, rounded or missing, in " + cohort
+		words := "how many rows were skipped, and values clipped, rounded, merged or missing, in " + cohort
 		grants = append(grants,
 			grant.Grant{What: grant.PooledTallies, To: wire.Left, Words: words},
 			grant.Grant{What: grant.PooledTallies, To: wire.Operator, Words: words})

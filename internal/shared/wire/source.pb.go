@@ -378,12 +378,14 @@ type Shape struct {
 	Rename []*Shape_Pair `protobuf:"bytes,1,rep,name=rename,proto3" json:"rename,omitempty"`
 	Where  []*Shape_Pair `protobuf:"bytes,2,rep,name=where,proto3" json:"where,omitempty"`
 	// The columns of a long table.
-	Key           string `protobuf:"bytes,3,opt,name=key,proto3" json:"key,omitempty"`
-	Value         string `protobuf:"bytes,4,opt,name=value,proto3" json:"value,omitempty"`
-	Time          string `protobuf:"bytes,5,opt,name=time,proto3" json:"time,omitempty"`
-	Align         bool   `protobuf:"varint,6,opt,name=align,proto3" json:"align,omitempty"`
-	EveryNs       int64  `protobuf:"varint,7,opt,name=every_ns,json=everyNs,proto3" json:"every_ns,omitempty"`
-	HoldNs        int64  `protobuf:"varint,8,opt,name=hold_ns,json=holdNs,proto3" json:"hold_ns,omitempty"`
+	Key     string `protobuf:"bytes,3,opt,name=key,proto3" json:"key,omitempty"`
+	Value   string `protobuf:"bytes,4,opt,name=value,proto3" json:"value,omitempty"`
+	Time    string `protobuf:"bytes,5,opt,name=time,proto3" json:"time,omitempty"`
+	Align   bool   `protobuf:"varint,6,opt,name=align,proto3" json:"align,omitempty"`
+	EveryNs int64  `protobuf:"varint,7,opt,name=every_ns,json=everyNs,proto3" json:"every_ns,omitempty"`
+	HoldNs  int64  `protobuf:"varint,8,opt,name=hold_ns,json=holdNs,proto3" json:"hold_ns,omitempty"`
+	// The entries of where such as "> 0". They have a field of their own, so that an earlier agent refuses them.
+	Comparisons   []*Shape_Pair `protobuf:"bytes,9,rep,name=comparisons,proto3" json:"comparisons,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -472,6 +474,13 @@ func (x *Shape) GetHoldNs() int64 {
 		return x.HoldNs
 	}
 	return 0
+}
+
+func (x *Shape) GetComparisons() []*Shape_Pair {
+	if x != nil {
+		return x.Comparisons
+	}
+	return nil
 }
 
 type Broker struct {
@@ -752,7 +761,8 @@ type Carry struct {
 	Label    []byte            `protobuf:"bytes,6,opt,name=label,proto3" json:"label,omitempty"`
 	Clock    *Carry_Clock      `protobuf:"bytes,7,opt,name=clock,proto3" json:"clock,omitempty"`
 	// The time that the open record will show.
-	ShownMs       int64 `protobuf:"zigzag64,8,opt,name=shown_ms,json=shownMs,proto3" json:"shown_ms,omitempty"`
+	ShownMs       int64           `protobuf:"zigzag64,8,opt,name=shown_ms,json=shownMs,proto3" json:"shown_ms,omitempty"`
+	Parked        []*Carry_Parked `protobuf:"bytes,9,rep,name=parked,proto3" json:"parked,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -841,6 +851,13 @@ func (x *Carry) GetShownMs() int64 {
 		return x.ShownMs
 	}
 	return 0
+}
+
+func (x *Carry) GetParked() []*Carry_Parked {
+	if x != nil {
+		return x.Parked
+	}
+	return nil
 }
 
 type Shape_Pair struct {
@@ -1126,6 +1143,59 @@ func (x *Carry_Clock) GetFirstNs() int64 {
 	return 0
 }
 
+// The open records of other ids, in a long table with no time.
+type Carry_Parked struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Label         []byte                 `protobuf:"bytes,1,opt,name=label,proto3" json:"label,omitempty"`
+	Held          []*Carry_Held          `protobuf:"bytes,2,rep,name=held,proto3" json:"held,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Carry_Parked) Reset() {
+	*x = Carry_Parked{}
+	mi := &file_source_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Carry_Parked) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Carry_Parked) ProtoMessage() {}
+
+func (x *Carry_Parked) ProtoReflect() protoreflect.Message {
+	mi := &file_source_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Carry_Parked.ProtoReflect.Descriptor instead.
+func (*Carry_Parked) Descriptor() ([]byte, []int) {
+	return file_source_proto_rawDescGZIP(), []int{4, 3}
+}
+
+func (x *Carry_Parked) GetLabel() []byte {
+	if x != nil {
+		return x.Label
+	}
+	return nil
+}
+
+func (x *Carry_Parked) GetHeld() []*Carry_Held {
+	if x != nil {
+		return x.Held
+	}
+	return nil
+}
+
 var File_source_proto protoreflect.FileDescriptor
 
 const file_source_proto_rawDesc = "" +
@@ -1171,7 +1241,7 @@ const file_source_proto_rawDesc = "" +
 	"\vtime_of_day\x183 \x01(\tR\ttimeOfDay\x12\x1f\n" +
 	"\vtime_format\x184 \x01(\tR\n" +
 	"timeFormat\x12\x1b\n" +
-	"\ttime_zone\x185 \x01(\tR\btimeZone\"\x9b\x02\n" +
+	"\ttime_zone\x185 \x01(\tR\btimeZone\"\xd4\x02\n" +
 	"\x05Shape\x12-\n" +
 	"\x06rename\x18\x01 \x03(\v2\x15.fogsvd.v1.Shape.PairR\x06rename\x12+\n" +
 	"\x05where\x18\x02 \x03(\v2\x15.fogsvd.v1.Shape.PairR\x05where\x12\x10\n" +
@@ -1180,7 +1250,8 @@ const file_source_proto_rawDesc = "" +
 	"\x04time\x18\x05 \x01(\tR\x04time\x12\x14\n" +
 	"\x05align\x18\x06 \x01(\bR\x05align\x12\x19\n" +
 	"\bevery_ns\x18\a \x01(\x03R\aeveryNs\x12\x17\n" +
-	"\ahold_ns\x18\b \x01(\x03R\x06holdNs\x1a0\n" +
+	"\ahold_ns\x18\b \x01(\x03R\x06holdNs\x127\n" +
+	"\vcomparisons\x18\t \x03(\v2\x15.fogsvd.v1.Shape.PairR\vcomparisons\x1a0\n" +
 	"\x04Pair\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value\"\xc5\x02\n" +
@@ -1211,7 +1282,7 @@ const file_source_proto_rawDesc = "" +
 	"\x04part\x18\n" +
 	" \x01(\tR\x04part\x12\"\n" +
 	"\rpart_since_ns\x18\v \x01(\x03R\vpartSinceNs\x12'\n" +
-	"\x0frecent_volatile\x18\f \x03(\x06R\x0erecentVolatile\"\x93\x05\n" +
+	"\x0frecent_volatile\x18\f \x03(\x06R\x0erecentVolatile\"\x8f\x06\n" +
 	"\x05Carry\x12\x14\n" +
 	"\x05dealt\x18\x01 \x01(\x03R\x05dealt\x12\x16\n" +
 	"\x06header\x18\x02 \x01(\fR\x06header\x125\n" +
@@ -1220,7 +1291,8 @@ const file_source_proto_rawDesc = "" +
 	"\atime_ns\x18\x05 \x01(\x03R\x06timeNs\x12\x14\n" +
 	"\x05label\x18\x06 \x01(\fR\x05label\x12,\n" +
 	"\x05clock\x18\a \x01(\v2\x16.fogsvd.v1.Carry.ClockR\x05clock\x12\x19\n" +
-	"\bshown_ms\x18\b \x01(\x12R\ashownMs\x1a8\n" +
+	"\bshown_ms\x18\b \x01(\x12R\ashownMs\x12/\n" +
+	"\x06parked\x18\t \x03(\v2\x17.fogsvd.v1.Carry.ParkedR\x06parked\x1a8\n" +
 	"\bPrevious\x12\x16\n" +
 	"\x06column\x18\x01 \x01(\x05R\x06column\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x12R\x05value\x1ac\n" +
@@ -1239,7 +1311,10 @@ const file_source_proto_rawDesc = "" +
 	"\x05trend\x18\x06 \x01(\x12R\x05trend\x12\x14\n" +
 	"\x05order\x18\a \x01(\rR\x05order\x12\x12\n" +
 	"\x04unit\x18\b \x01(\rR\x04unit\x12\x19\n" +
-	"\bfirst_ns\x18\t \x01(\x12R\afirstNsB/Z-github.com/fogsvd/fogsvd/internal/shared/wireb\x06proto3"
+	"\bfirst_ns\x18\t \x01(\x12R\afirstNs\x1aI\n" +
+	"\x06Parked\x12\x14\n" +
+	"\x05label\x18\x01 \x01(\fR\x05label\x12)\n" +
+	"\x04held\x18\x02 \x03(\v2\x15.fogsvd.v1.Carry.HeldR\x04heldB/Z-github.com/fogsvd/fogsvd/internal/shared/wireb\x06proto3"
 
 var (
 	file_source_proto_rawDescOnce sync.Once
@@ -1253,7 +1328,7 @@ func file_source_proto_rawDescGZIP() []byte {
 	return file_source_proto_rawDescData
 }
 
-var file_source_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_source_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_source_proto_goTypes = []any{
 	(*Source)(nil),         // 0: fogsvd.v1.Source
 	(*Shape)(nil),          // 1: fogsvd.v1.Shape
@@ -1264,6 +1339,7 @@ var file_source_proto_goTypes = []any{
 	(*Carry_Previous)(nil), // 6: fogsvd.v1.Carry.Previous
 	(*Carry_Held)(nil),     // 7: fogsvd.v1.Carry.Held
 	(*Carry_Clock)(nil),    // 8: fogsvd.v1.Carry.Clock
+	(*Carry_Parked)(nil),   // 9: fogsvd.v1.Carry.Parked
 }
 var file_source_proto_depIdxs = []int32{
 	0,  // 0: fogsvd.v1.Source.scored:type_name -> fogsvd.v1.Source
@@ -1272,15 +1348,18 @@ var file_source_proto_depIdxs = []int32{
 	1,  // 3: fogsvd.v1.Source.shape:type_name -> fogsvd.v1.Shape
 	5,  // 4: fogsvd.v1.Shape.rename:type_name -> fogsvd.v1.Shape.Pair
 	5,  // 5: fogsvd.v1.Shape.where:type_name -> fogsvd.v1.Shape.Pair
-	4,  // 6: fogsvd.v1.Cursor.carry:type_name -> fogsvd.v1.Carry
-	6,  // 7: fogsvd.v1.Carry.previous:type_name -> fogsvd.v1.Carry.Previous
-	7,  // 8: fogsvd.v1.Carry.held:type_name -> fogsvd.v1.Carry.Held
-	8,  // 9: fogsvd.v1.Carry.clock:type_name -> fogsvd.v1.Carry.Clock
-	10, // [10:10] is the sub-list for method output_type
-	10, // [10:10] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	5,  // 6: fogsvd.v1.Shape.comparisons:type_name -> fogsvd.v1.Shape.Pair
+	4,  // 7: fogsvd.v1.Cursor.carry:type_name -> fogsvd.v1.Carry
+	6,  // 8: fogsvd.v1.Carry.previous:type_name -> fogsvd.v1.Carry.Previous
+	7,  // 9: fogsvd.v1.Carry.held:type_name -> fogsvd.v1.Carry.Held
+	8,  // 10: fogsvd.v1.Carry.clock:type_name -> fogsvd.v1.Carry.Clock
+	9,  // 11: fogsvd.v1.Carry.parked:type_name -> fogsvd.v1.Carry.Parked
+	7,  // 12: fogsvd.v1.Carry.Parked.held:type_name -> fogsvd.v1.Carry.Held
+	13, // [13:13] is the sub-list for method output_type
+	13, // [13:13] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_source_proto_init() }
@@ -1294,7 +1373,7 @@ func file_source_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_source_proto_rawDesc), len(file_source_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   9,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -2767,6 +2767,9 @@ type Draft struct {
 	Bad     int64  `protobuf:"varint,4,opt,name=bad,proto3" json:"bad,omitempty"`
 	LastBad string `protobuf:"bytes,5,opt,name=last_bad,json=lastBad,proto3" json:"last_bad,omitempty"`
 	Repeats int64  `protobuf:"varint,6,opt,name=repeats,proto3" json:"repeats,omitempty"`
+	// As in a note.
+	Filtered int64 `protobuf:"varint,50,opt,name=filtered,proto3" json:"filtered,omitempty"`
+	Merged   int64 `protobuf:"varint,51,opt,name=merged,proto3" json:"merged,omitempty"`
 	// The rows that the next one is joined with, oldest first.
 	Earlier []*Reading `protobuf:"bytes,7,rep,name=earlier,proto3" json:"earlier,omitempty"`
 	Scoring *Scoring   `protobuf:"bytes,8,opt,name=scoring,proto3" json:"scoring,omitempty"`
@@ -2849,6 +2852,20 @@ func (x *Draft) GetLastBad() string {
 func (x *Draft) GetRepeats() int64 {
 	if x != nil {
 		return x.Repeats
+	}
+	return 0
+}
+
+func (x *Draft) GetFiltered() int64 {
+	if x != nil {
+		return x.Filtered
+	}
+	return 0
+}
+
+func (x *Draft) GetMerged() int64 {
+	if x != nil {
+		return x.Merged
 	}
 	return 0
 }
@@ -4366,12 +4383,15 @@ type Note struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Steps from one row number to the next, from 0, and ids. Both are sent only
 	// if the job has per-record results.
-	RowSteps      []int64  `protobuf:"varint,1,rep,packed,name=row_steps,json=rowSteps,proto3" json:"row_steps,omitempty"`
-	Ids           []string `protobuf:"bytes,2,rep,name=ids,proto3" json:"ids,omitempty"`
-	Skipped       int64    `protobuf:"varint,3,opt,name=skipped,proto3" json:"skipped,omitempty"`
-	Clipped       int64    `protobuf:"varint,4,opt,name=clipped,proto3" json:"clipped,omitempty"`
-	Rounded       []int64  `protobuf:"varint,5,rep,packed,name=rounded,proto3" json:"rounded,omitempty"`
-	Gaps          []int64  `protobuf:"varint,6,rep,packed,name=gaps,proto3" json:"gaps,omitempty"`
+	RowSteps []int64  `protobuf:"varint,1,rep,packed,name=row_steps,json=rowSteps,proto3" json:"row_steps,omitempty"`
+	Ids      []string `protobuf:"bytes,2,rep,name=ids,proto3" json:"ids,omitempty"`
+	Skipped  int64    `protobuf:"varint,3,opt,name=skipped,proto3" json:"skipped,omitempty"`
+	Clipped  int64    `protobuf:"varint,4,opt,name=clipped,proto3" json:"clipped,omitempty"`
+	Rounded  []int64  `protobuf:"varint,5,rep,packed,name=rounded,proto3" json:"rounded,omitempty"`
+	Gaps     []int64  `protobuf:"varint,6,rep,packed,name=gaps,proto3" json:"gaps,omitempty"`
+	// The rows that where has left out, and the values that gave way to a later one in their record.
+	Filtered      int64 `protobuf:"varint,50,opt,name=filtered,proto3" json:"filtered,omitempty"`
+	Merged        int64 `protobuf:"varint,51,opt,name=merged,proto3" json:"merged,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -4446,6 +4466,20 @@ func (x *Note) GetGaps() []int64 {
 		return x.Gaps
 	}
 	return nil
+}
+
+func (x *Note) GetFiltered() int64 {
+	if x != nil {
+		return x.Filtered
+	}
+	return 0
+}
+
+func (x *Note) GetMerged() int64 {
+	if x != nil {
+		return x.Merged
+	}
+	return 0
 }
 
 // Part is what one layer-2 node is sent of a batch, and what it stores.
@@ -6235,6 +6269,9 @@ type Status struct {
 	// On a live device: messages dropped as repeats, and what its source risks.
 	Repeats int64  `protobuf:"varint,28,opt,name=repeats,proto3" json:"repeats,omitempty"`
 	Caution string `protobuf:"bytes,29,opt,name=caution,proto3" json:"caution,omitempty"`
+	// On a live device, as in a note.
+	Filtered int64 `protobuf:"varint,50,opt,name=filtered,proto3" json:"filtered,omitempty"`
+	Merged   int64 `protobuf:"varint,51,opt,name=merged,proto3" json:"merged,omitempty"`
 	// Whether it is in an episode, and the messages that wait for a receiver or have had to make room.
 	InEpisode       bool  `protobuf:"varint,30,opt,name=in_episode,json=inEpisode,proto3" json:"in_episode,omitempty"`
 	Undelivered     int64 `protobuf:"varint,31,opt,name=undelivered,proto3" json:"undelivered,omitempty"`
@@ -6490,6 +6527,20 @@ func (x *Status) GetCaution() string {
 		return x.Caution
 	}
 	return ""
+}
+
+func (x *Status) GetFiltered() int64 {
+	if x != nil {
+		return x.Filtered
+	}
+	return 0
+}
+
+func (x *Status) GetMerged() int64 {
+	if x != nil {
+		return x.Merged
+	}
+	return 0
 }
 
 func (x *Status) GetInEpisode() bool {
@@ -7722,14 +7773,16 @@ const file_wire_proto_rawDesc = "" +
 	"\tcheck_key\x18\v \x01(\fR\bcheckKey\x1a:\n" +
 	"\fPadKeysEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xa3\x03\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xd7\x03\n" +
 	"\x05Draft\x12)\n" +
 	"\x06cursor\x18\x01 \x01(\v2\x11.fogsvd.v1.CursorR\x06cursor\x12\x16\n" +
 	"\x06values\x18\x02 \x03(\x04R\x06values\x12\x16\n" +
 	"\x06before\x18\x03 \x01(\x03R\x06before\x12\x10\n" +
 	"\x03bad\x18\x04 \x01(\x03R\x03bad\x12\x19\n" +
 	"\blast_bad\x18\x05 \x01(\tR\alastBad\x12\x18\n" +
-	"\arepeats\x18\x06 \x01(\x03R\arepeats\x12,\n" +
+	"\arepeats\x18\x06 \x01(\x03R\arepeats\x12\x1a\n" +
+	"\bfiltered\x182 \x01(\x03R\bfiltered\x12\x16\n" +
+	"\x06merged\x183 \x01(\x03R\x06merged\x12,\n" +
 	"\aearlier\x18\a \x03(\v2\x12.fogsvd.v1.ReadingR\aearlier\x12,\n" +
 	"\ascoring\x18\b \x01(\v2\x12.fogsvd.v1.ScoringR\ascoring\x12.\n" +
 	"\bmessages\x18\t \x03(\v2\x12.fogsvd.v1.MessageR\bmessages\x12\x1c\n" +
@@ -7853,14 +7906,16 @@ const file_wire_proto_rawDesc = "" +
 	"\x05right\x18\x04 \x01(\fR\x05right\x12\x12\n" +
 	"\x04left\x18\x05 \x01(\fR\x04left\x12\x12\n" +
 	"\x04tags\x18\x06 \x03(\fR\x04tags\x12\x1a\n" +
-	"\bcounters\x18\a \x03(\fR\bcounters\"\x97\x01\n" +
+	"\bcounters\x18\a \x03(\fR\bcounters\"\xcb\x01\n" +
 	"\x04Note\x12\x1b\n" +
 	"\trow_steps\x18\x01 \x03(\x03R\browSteps\x12\x10\n" +
 	"\x03ids\x18\x02 \x03(\tR\x03ids\x12\x18\n" +
 	"\askipped\x18\x03 \x01(\x03R\askipped\x12\x18\n" +
 	"\aclipped\x18\x04 \x01(\x03R\aclipped\x12\x18\n" +
 	"\arounded\x18\x05 \x03(\x03R\arounded\x12\x12\n" +
-	"\x04gaps\x18\x06 \x03(\x03R\x04gaps\"\x87\x02\n" +
+	"\x04gaps\x18\x06 \x03(\x03R\x04gaps\x12\x1a\n" +
+	"\bfiltered\x182 \x01(\x03R\bfiltered\x12\x16\n" +
+	"\x06merged\x183 \x01(\x03R\x06merged\"\x87\x02\n" +
 	"\x04Part\x12)\n" +
 	"\x06header\x18\x01 \x01(\v2\x11.fogsvd.v1.HeaderR\x06header\x12 \n" +
 	"\vciphertexts\x18\x02 \x01(\fR\vciphertexts\x12\x16\n" +
@@ -8023,7 +8078,8 @@ const file_wire_proto_rawDesc = "" +
 	"\bEvidence\x12\x12\n" +
 	"\x04tags\x18\x01 \x01(\fR\x04tags\x12\x12\n" +
 	"\x04gram\x18\x02 \x01(\fR\x04gram\x12/\n" +
-	"\bdetector\x18\x03 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\"\xe4\t\n" +
+	"\bdetector\x18\x03 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\"\x98\n" +
+	"\n" +
 	"\x06Status\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x12\x14\n" +
@@ -8056,7 +8112,9 @@ const file_wire_proto_rawDesc = "" +
 	"\x04read\x18\x1a \x01(\x03R\x04read\x12\x14\n" +
 	"\x05model\x18\x1b \x01(\fR\x05model\x12\x18\n" +
 	"\arepeats\x18\x1c \x01(\x03R\arepeats\x12\x18\n" +
-	"\acaution\x18\x1d \x01(\tR\acaution\x12\x1d\n" +
+	"\acaution\x18\x1d \x01(\tR\acaution\x12\x1a\n" +
+	"\bfiltered\x182 \x01(\x03R\bfiltered\x12\x16\n" +
+	"\x06merged\x183 \x01(\x03R\x06merged\x12\x1d\n" +
 	"\n" +
 	"in_episode\x18\x1e \x01(\bR\tinEpisode\x12 \n" +
 	"\vundelivered\x18\x1f \x01(\x03R\vundelivered\x12)\n" +
