@@ -17,13 +17,17 @@ import (
 type board struct {
 	// alerting says that the job opens alerts to the operator.
 	alerting bool
+	// attached says that the job is being watched, and not applied.
+	attached bool
 	job      *spec.Job
 	began    time.Time
 	phases   []*phase
 	nodes    []*node
 	byName   map[string]*node
 	result   *executor.Result
-	alerts   []executor.Alert
+	// ended has the episodes that are over, the latest first, and dropped says that older ones have made room.
+	ended   []*executor.EpisodeState
+	dropped bool
 	// notice is the latest warning or error.
 	notice string
 }
@@ -42,13 +46,12 @@ type sample struct {
 type node struct {
 	executor.NodeStatus
 	log []string
+	// A device whose alerts are watched has a trace, and at most one open episode of each kind.
+	trace *trace
+	open  []*executor.EpisodeState
 }
 
 const keptLines = 200
-
-func keep[Item string | executor.Alert](list []Item, item Item) []Item {
-	return append(list[max(0, len(list)+1-keptLines):], item)
-}
 
 func (b *board) apply(event executor.Event) {
 	switch {
@@ -58,15 +61,18 @@ func (b *board) apply(event executor.Event) {
 		b.advance(*event.Phase, event.Time)
 	case event.Node != nil && b.byName[event.Node.Name] != nil:
 		if n := b.byName[event.Node.Name]; event.Type == executor.EventLog {
-			n.log = keep(n.log, event.Time.Local().Format("15:04:05 ")+event.Message)
+			n.log = append(n.log[max(0, len(n.log)+1-keptLines):], event.Time.Local().Format("15:04:05 ")+event.Message)
 		} else {
 			n.NodeStatus = *event.Node
 		}
 	case event.Type == executor.EventWindow || event.Result != nil:
 		b.result = event.Result
 	case event.Alert != nil:
-		b.alerts = keep(b.alerts, *event.Alert)
-		slices.SortStableFunc(b.alerts, func(a, b executor.Alert) int { return a.Time.Compare(b.Time) })
+		if n := b.byName[event.Alert.Device]; n != nil && n.trace != nil {
+			n.trace.note(event.Alert.Time, event.Time, event.Alert.Excess)
+		}
+	case event.Episode != nil:
+		b.follow(event.Episode)
 	case event.Type == executor.EventWarning || event.Type == executor.EventError:
 		b.notice = event.Message
 	}
@@ -77,16 +83,23 @@ var roleOrder = []spec.Role{spec.Decryptor, spec.Right, spec.Left, spec.Masker, 
 
 func (b *board) adopt(plan *planner.Plan, attached bool, now time.Time) {
 	earlier := b.byName
+	retimed := b.job == nil || traceLength(b.job.Window) != traceLength(plan.Job.Window)
 	b.job = plan.Job
+	b.attached = attached
 	b.alerting = plan.Job.Window != nil && translate.Grants(plan.Job).Opens(wire.Operator, grant.Alerts)
 	b.began = cmp.Or(b.began, now)
 	b.nodes, b.byName = nil, map[string]*node{}
 	for _, planned := range plan.Nodes {
 		n := cmp.Or(earlier[planned.Name], &node{NodeStatus: executor.NodeStatus{Name: planned.Name, Role: planned.Role, Via: planned.Via}})
 		b.nodes, b.byName[n.Name] = append(b.nodes, n), n
+		if !b.watchesPlant() || n.Role != spec.Device {
+			n.trace = nil
+		} else if n.trace == nil || retimed {
+			n.trace = newTrace(traceLength(plan.Job.Window))
+		}
 	}
 	slices.SortStableFunc(b.nodes, func(a, b *node) int { return slices.Index(roleOrder, a.Role) - slices.Index(roleOrder, b.Role) })
-	b.alerts = slices.DeleteFunc(b.alerts, func(alert executor.Alert) bool { return b.byName[alert.Device] == nil })
+	b.ended = slices.DeleteFunc(b.ended, func(e *executor.EpisodeState) bool { return b.byName[e.Device] == nil })
 	names := []string{"deploy", "initialize", "collect", "mask", "precompute", "decompose", "app"}
 	if len(plan.Members) > 0 && !attached {
 		names = slices.Insert(names, 1, "approve")
@@ -106,6 +119,8 @@ func (b *board) adopt(plan *planner.Plan, attached bool, now time.Time) {
 		b.phases = append(b.phases, p)
 	}
 }
+
+func (b *board) watchesPlant() bool { return b.alerting && b.attached }
 
 const rateSpan = 10 * time.Second
 
@@ -141,7 +156,7 @@ func (p *phase) rate() float64 {
 }
 
 func (n *node) troubled() bool {
-	return n.Health == executor.HealthStalled || n.Health == executor.HealthLost || n.Health == executor.HealthFailed
+	return len(n.open) > 0 || n.Health == executor.HealthStalled || n.Health == executor.HealthLost || n.Health == executor.HealthFailed
 }
 
 // worst returns the node whose trouble is likeliest to be the cause of the others', or nil.

@@ -1,6 +1,7 @@
 package tui
 
 import (
+	"slices"
 	"time"
 
 	"github.com/charmbracelet/bubbles/key"
@@ -15,12 +16,16 @@ type model struct {
 	keys          keys
 	width, height int
 	now           time.Time
-	// selected is a node's position, and top that of the first one on screen.
-	selected, top           int
-	details, help, stopping bool
+	// chosen names the node that the user has selected, and top is the position of the first one on screen.
+	chosen string
+	top    int
+	// marked is the node that the list on screen points at.
+	marked *node
+	// protocol shows the phases and all nodes, where the devices and their episodes would be.
+	protocol, details, help, stopping bool
 }
 
-type keys struct{ move, page, ends, trouble, details, help, leave key.Binding }
+type keys struct{ move, page, ends, trouble, details, flip, help, leave key.Binding }
 
 func newModel(options Options, inbox *inbox) *model {
 	bind := func(label, does string, names ...string) key.Binding {
@@ -31,7 +36,8 @@ func newModel(options Options, inbox *inbox) *model {
 		page:    bind("pgup pgdn", "a page of nodes", "pgup", "pgdown"),
 		ends:    bind("g G", "first and last node", "home", "end", "g", "G"),
 		trouble: bind("t", "next in trouble", "t"),
-		details: bind("enter", "details and log", "enter"),
+		details: bind("enter", "details", "enter"),
+		flip:    bind("tab", "nodes or devices", "tab"),
 		help:    bind("?", "help", "?"),
 		leave:   bind("q", "leave", "q", "ctrl+c"),
 	}}
@@ -56,7 +62,7 @@ func (m *model) Update(message tea.Msg) (tea.Model, tea.Cmd) {
 			m.apply(event)
 		}
 		m.now = time.Time(message)
-		m.move(0)
+		m.sample(m.now)
 		return m, nextTick()
 	case tea.WindowSizeMsg:
 		if message.Width > 0 && message.Height > 0 {
@@ -68,7 +74,42 @@ func (m *model) Update(message tea.Msg) (tea.Model, tea.Cmd) {
 	return m, nil
 }
 
-func (m *model) move(by int) { m.selected = max(0, min(m.selected+by, len(m.nodes)-1)) }
+func (m *model) showsPlant() bool { return m.watchesPlant() && !m.protocol }
+
+// listed returns the nodes that the screen lists, in its order.
+func (m *model) listed() []*node {
+	if m.showsPlant() {
+		return m.devices()
+	}
+	return m.nodes
+}
+
+// selected is the position of the chosen node in a list, or else the first.
+func (m *model) selected(list []*node) int {
+	return max(0, slices.IndexFunc(list, func(n *node) bool { return n.Name == m.chosen }))
+}
+
+func (m *model) move(by int) {
+	if list := m.listed(); len(list) > 0 {
+		m.chosen = list[max(0, min(m.selected(list)+by, len(list)-1))].Name
+	}
+}
+
+// seekTrouble selects the next node in trouble. If only a fog node is, it turns to the screen that has those.
+func (m *model) seekTrouble() {
+	list := m.listed()
+	from := m.selected(list)
+	for step := range list {
+		if n := list[(from+step+1)%len(list)]; n.troubled() {
+			m.chosen = n.Name
+			return
+		}
+	}
+	if n := m.worst(); n != nil {
+		m.protocol = true
+		m.chosen = n.Name
+	}
+}
 
 func (m *model) press(pressed tea.KeyMsg) tea.Cmd {
 	direction := 1
@@ -86,13 +127,12 @@ func (m *model) press(pressed tea.KeyMsg) tea.Cmd {
 	case key.Matches(pressed, m.keys.ends):
 		m.move(direction * len(m.nodes))
 	case key.Matches(pressed, m.keys.trouble):
-		for step := 1; step <= len(m.nodes); step++ {
-			if next := (m.selected + step) % len(m.nodes); m.nodes[next].troubled() {
-				m.selected = next
-				break
-			}
-		}
+		m.seekTrouble()
+	case key.Matches(pressed, m.keys.flip):
+		m.protocol = !m.protocol
+		m.details, m.help = false, false
 	case key.Matches(pressed, m.keys.details):
+		m.move(0) // the details stay with one device when the order changes
 		m.details, m.help = !m.details, false
 	case key.Matches(pressed, m.keys.help):
 		m.help = !m.help

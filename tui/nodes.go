@@ -3,6 +3,7 @@ package tui
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/charmbracelet/lipgloss"
@@ -39,58 +40,116 @@ func tier(role spec.Role) string {
 	}
 }
 
-// nodesPanel keeps the worst trouble in sight, wherever the list is scrolled to.
+// banner keeps the worst trouble in sight, wherever the list is scrolled to.
+func (m *model) banner() []string {
+	if n := m.worst(); n != nil {
+		word, style := m.health(n.Health)
+		return []string{style.Render(fit(word+" "+n.Name+": "+n.Reason, m.width))}
+	}
+	if m.notice != "" {
+		return []string{m.warn.Render(fit("! "+m.notice, m.width))}
+	}
+	return nil
+}
+
+// scroll returns so many nodes of a list, the selected one among them. If that is not all, it says which they are.
+func (m *model) scroll(list []*node, rows int) (shown []*node, place string) {
+	selected := m.selected(list)
+	m.top = max(0, min(max(m.top, selected-rows+1), selected, len(list)-rows))
+	m.marked = nil
+	if len(list) > 0 {
+		m.marked = list[selected]
+	}
+	if rows >= len(list) {
+		return list, ""
+	}
+	return list[m.top : m.top+rows], m.faint.Render(fmt.Sprintf(" (%d to %d)", m.top+1, m.top+rows))
+}
+
+func (m *model) marker(n *node) (string, lipgloss.Style) {
+	if n == m.marked {
+		return "▸ ", m.strong
+	}
+	return "  ", m.plain
+}
+
+// The columns of the list of nodes.
+const (
+	tierColumn = iota
+	nameColumn
+	roleColumn
+	healthColumn
+	recordsColumn
+	backlogColumn
+	sentColumn
+)
+
+// nodesPanel drops other columns before it cuts a name short.
 func (m *model) nodesPanel(room int) []string {
-	title, counts, nameWidth := m.strong.Render(text.Count(len(m.nodes), "node")), map[executor.Health]int{}, 4
+	title := m.strong.Render(text.Count(len(m.nodes), "node"))
+	counts := map[executor.Health]int{}
+	widths := []int{tierColumn: 7, nameColumn: 4, roleColumn: 9, healthColumn: 11, recordsColumn: 7, backlogColumn: 7, sentColumn: 7}
 	for _, n := range m.nodes {
 		counts[n.Health]++
-		nameWidth = max(nameWidth, min(ansi.StringWidth(text.Line(n.Name)), max(m.width-62, 8), 32))
+		widths[nameColumn] = max(widths[nameColumn], ansi.StringWidth(text.Line(n.Name)))
 	}
+	shrink(widths, m.width, []limit{{tierColumn, 0}, {sentColumn, 0}, {backlogColumn, 0}, {nameColumn, 8}})
 	for _, health := range []executor.Health{executor.HealthFailed, executor.HealthLost, executor.HealthStalled} {
 		if _, style := m.health(health); counts[health] > 0 {
 			title += ", " + style.Render(fmt.Sprint(counts[health], " ", health))
 		}
 	}
-	var banner []string
-	if n := m.worst(); n != nil {
-		word, style := m.health(n.Health)
-		banner = []string{style.Render(fit(word+" "+n.Name+": "+n.Reason, m.width))}
-	} else if m.notice != "" {
-		banner = []string{m.warn.Render(fit("! "+m.notice, m.width))}
-	}
-	rows := max(1, room-2-len(banner))
-	if m.top = max(0, min(max(m.top, m.selected-rows+1), m.selected, len(m.nodes)-rows)); rows < len(m.nodes) {
-		title += m.faint.Render(fmt.Sprintf(" (%d to %d)", m.top+1, m.top+rows))
-	}
-	lines := append(append([]string{m.rule(title, m.width)}, banner...),
-		m.faint.Render("  tier     "+fit("node", nameWidth)+" role      health       records backlog     sent"))
-	for i := m.top; i < min(m.top+rows, len(m.nodes)); i++ {
-		lines = append(lines, m.nodeLine(i, nameWidth))
+	banner := m.banner()
+	shown, place := m.scroll(m.nodes, max(1, room-2-len(banner)))
+	header := nodeCells(widths, []string{"tier", "node", "role", "health", "records", "backlog", "sent"})
+	lines := slices.Concat([]string{m.rule(title+place, m.width)}, banner, []string{m.faint.Render("  " + strings.Join(header, ""))})
+	for i, n := range shown {
+		lines = append(lines, m.nodeLine(n, widths, i == 0 || tier(n.Role) != tier(shown[i-1].Role)))
 	}
 	return lines
 }
 
-func (m *model) nodeLine(i, nameWidth int) string {
-	n, marker, name, label := m.nodes[i], "  ", m.plain, ""
-	if i == m.selected {
-		marker, name = "▸ ", m.strong
+// nodeCells pads each cell, with the gap after it. One of a column that is left out is empty.
+func nodeCells(widths []int, cells []string) []string {
+	for j, cell := range cells {
+		switch {
+		case widths[j] == 0:
+			cells[j] = ""
+		case j >= recordsColumn:
+			cells[j] = right(cell, widths[j]) + "  "
+		default:
+			cells[j] = fitName(cell, widths[j]) + "  "
+		}
 	}
-	if i == m.top || tier(n.Role) != tier(m.nodes[i-1].Role) {
+	return cells
+}
+
+func (m *model) nodeLine(n *node, widths []int, opensTier bool) string {
+	label := ""
+	if opensTier {
 		label = tier(n.Role)
 	}
 	word, style := m.health(n.Health)
+	remark := n.Reason
+	if n.alarm() != nil {
+		word, style = m.state(n)
+		remark = m.remark(n)
+	}
 	records := text.Number(n.Records)
 	if n.Records >= 1e6 {
 		records = compact(float64(n.Records))
 	}
-	line := marker + m.faint.Render(fit(label, 9)) + name.Render(fit(n.Name, nameWidth)) + " " + fit(string(n.Role), 10) + style.Render(fit(word, 12)) +
-		right(records, 8) + right(text.Number(n.Backlog), 8) + right(text.Bytes(n.BytesSent), 9)
-	remark := n.Reason
+	marker, named := m.marker(n)
+	cells := nodeCells(widths, []string{label, n.Name, string(n.Role), word, records, text.Number(n.Backlog), text.Bytes(n.BytesSent)})
+	cells[tierColumn] = m.faint.Render(cells[tierColumn])
+	cells[nameColumn] = named.Render(cells[nameColumn])
+	cells[healthColumn] = style.Render(cells[healthColumn])
+	line := marker + strings.Join(cells, "")
 	if remark == "" && n.Bad > 0 {
 		remark, style = text.Number(n.Bad)+" bad", m.warn
 	}
-	if room := m.width - ansi.StringWidth(line) - 2; remark != "" && room >= min(20, len(remark)) {
-		line += "  " + style.Render(strings.TrimRight(fit(remark, room), " "))
+	if room := m.width - ansi.StringWidth(line); remark != "" && room >= min(20, len(remark)) {
+		line += style.Render(strings.TrimRight(fit(remark, room), " "))
 	}
 	return line
 }
@@ -103,7 +162,7 @@ func (m *model) wrap(s string, style lipgloss.Style) (lines []string) {
 }
 
 func (m *model) detailsPanel(n *node, room int) []string {
-	word, style := m.health(n.Health)
+	word, style := m.state(n)
 	place := fmt.Sprintf("The %s, on %s", n.Role, cmp.Or(n.Host, "this machine"))
 	if n.Via != "" {
 		place += ", through " + n.Via
@@ -117,6 +176,7 @@ func (m *model) detailsPanel(n *node, room int) []string {
 	if n.Bad > 0 {
 		lines = append(lines, m.wrap(strings.TrimSuffix(fmt.Sprintf("%s left out. The latest: %s", text.Number(n.Bad), n.LastBad), " The latest: "), m.warn)...)
 	}
+	lines = append(lines, m.ownEpisodes(n, (room-len(lines))/2)...)
 	lines = append(lines, m.rule(m.strong.Render("Log"), m.width))
 	var log []string
 	for _, line := range n.log[max(0, len(n.log)-room):] {

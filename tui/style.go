@@ -32,6 +32,16 @@ func fit(s string, width int) string {
 	return s + strings.Repeat(" ", max(0, width-ansi.StringWidth(s)))
 }
 
+// fitName is fit, but cuts the middle out, since the names of a fleet often differ only at their ends.
+func fitName(s string, width int) string {
+	s = text.Line(s)
+	if over := ansi.StringWidth(s) - width; over > 0 && width > 4 {
+		head := (width - 1) / 2
+		s = ansi.Truncate(s, head, "") + "…" + ansi.TruncateLeft(s, head+over+1, "")
+	}
+	return fit(s, width)
+}
+
 func right(s string, width int) string {
 	return strings.Repeat(" ", max(0, width-ansi.StringWidth(s))) + s
 }

@@ -13,7 +13,6 @@ import (
 	tea "github.com/charmbracelet/bubbletea"
 	"github.com/charmbracelet/x/ansi"
 
-	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/executor"
 	"github.com/fogsvd/fogsvd/planner"
 	"github.com/fogsvd/fogsvd/spec"
@@ -68,6 +67,8 @@ func (s *scene) keys(names ...string) *scene {
 		pressed := tea.KeyMsg{Type: tea.KeyRunes, Runes: []rune(name)}
 		if name == "enter" {
 			pressed = tea.KeyMsg{Type: tea.KeyEnter}
+		} else if name == "tab" {
+			pressed = tea.KeyMsg{Type: tea.KeyTab}
 		}
 		s.Update(pressed)
 	}
@@ -122,19 +123,48 @@ func live(id string, options Options) *scene {
 		windows.History = append(windows.History, windows.Window)
 	}
 	s.play(executor.Event{Type: executor.EventWindow, Result: &executor.Result{Records: 2400, Live: windows, SingularValues: []float64{96, 55.5, 12}, Explained: []float64{0.64, 0.21, 0.01}}})
-	for row, id := range []string{"", id} {
-		s.play(executor.Event{Type: executor.EventAlert, Alert: &executor.Alert{
-			Anomaly: executor.Anomaly{Device: "sensor[2]", Row: int64(241 + row), ID: id, Scores: apps.Scores{}, Excess: 3.14}, Time: start.Add(time.Duration(row) * time.Second),
-		}})
+	s.watchFor(20 * time.Second)
+	s.fault("sensor[0]", "flow", 241, false, 1.4, 3.14)
+	s.watchFor(15 * time.Second)
+	s.play(executor.Event{Type: executor.EventEpisode, Episode: &executor.EpisodeState{
+		Episode: executor.Episode{Device: "sensor[3]", Kind: "silent", Start: start.Add(s.at)}, Open: true,
+	}})
+	s.watchFor(2 * time.Minute)
+	excesses := make([]float64, 31)
+	for i := range excesses {
+		excesses[i] = 53 * float64(i+2) / 32
 	}
+	s.fault("sensor[2]", id, 1200, true, excesses...)
 	return s
+}
+
+func (s *scene) watchFor(length time.Duration) {
+	for end := s.at + length; s.at < end; s.at += time.Second {
+		s.Update(tick(start.Add(s.at)))
+	}
+}
+
+// fault flags a record each second, as a watcher hears of it.
+func (s *scene) fault(device, blame string, row int64, goesOn bool, excesses ...float64) {
+	e := executor.Episode{Device: device, Kind: "fault", FirstRow: row, Blame: blame, Start: start.Add(s.at), File: "today.csv"}
+	for _, excess := range excesses {
+		e.LastRow, e.End, e.Peak = row+e.Records, start.Add(s.at), max(e.Peak, excess)
+		e.Records++
+		s.play(executor.Event{Type: executor.EventAlert, Alert: &executor.Alert{Anomaly: executor.Anomaly{Device: device, Row: e.LastRow, Excess: excess}, Time: e.End}})
+		s.play(executor.Event{Type: executor.EventEpisode, Episode: &executor.EpisodeState{Episode: e, Open: true, Latest: excess}})
+		s.at += time.Second
+	}
+	if !goesOn {
+		s.play(executor.Event{Type: executor.EventEpisode, Episode: &executor.EpisodeState{Episode: e}})
+	}
 }
 
 const cause = `readings.csv, row 12 (line 13), column "co2": the value is outside the range 0 to 5000; widen min and max`
 
 func scenes(words string, options Options) map[string]*scene {
 	return map[string]*scene{
-		"running": running(6, options), "help": running(6, options).keys("?"), "live": live(words, options),
+		"running": running(6, options), "help": running(6, options).keys("?"), "live": live(words, options).keys("tab"),
+		"plant": live(words, options), "device": live(words, options).keys("t", "enter"), "legend": live(words, options).keys("?"),
 		"troubled": troubled(words, options), "found": troubled(words, options).keys("t"), "details": troubled(words, options).keys("t", "enter"),
 	}
 }

@@ -22,15 +22,19 @@ func (m *model) View() string {
 	}
 	lines := []string{m.header()}
 	for _, p := range m.phases {
-		lines = append(lines, m.phaseLine(p))
+		if !m.showsPlant() && !m.help {
+			lines = append(lines, m.phaseLine(p))
+		}
 	}
 	room := m.height - len(lines) - 1
 	var body []string
-	switch {
+	switch list := m.listed(); {
 	case m.help:
 		body = m.helpPanel()
-	case m.details && len(m.nodes) > 0:
-		body = m.detailsPanel(m.nodes[m.selected], room)
+	case m.details && len(list) > 0:
+		body = m.detailsPanel(list[m.selected(list)], room)
+	case m.showsPlant():
+		body = m.plantScreen()
 	default:
 		// Results get a third of the room, and whatever the nodes do not need.
 		results := m.resultsPanel(max(min(room*2/5, 12), room-len(m.nodes)-3))
@@ -113,6 +117,11 @@ func (m *model) footer() string {
 	for _, binding := range []key.Binding{m.keys.move, m.keys.details, m.keys.trouble, m.keys.help, m.keys.leave} {
 		parts = append(parts, binding.Help().Key+" "+m.faint.Render(binding.Help().Desc))
 	}
+	if m.showsPlant() {
+		parts = slices.Insert(parts, 3, "tab "+m.faint.Render("nodes"))
+	} else if m.watchesPlant() {
+		parts = slices.Insert(parts, 3, "tab "+m.faint.Render("devices"))
+	}
 	return strings.Join(parts, "  ")
 }
 
@@ -125,7 +134,15 @@ func (m *model) helpPanel() []string {
 	if m.options.Interrupt != nil {
 		leaving = "  After a stop, remote agents go on, and the next apply picks the job up."
 	}
-	return append(lines, "  "+fit("esc", 11)+"back to the nodes", "", leaving,
+	lines = append(lines, "  "+fit("esc", 11)+"back to the list")
+	if m.watchesPlant() {
+		lines = append(lines, "  "+fit("tab", 11)+m.keys.flip.Help().Desc, "",
+			"  An episode is a run of flagged records, or a silent or frozen device.",
+			"  Only flagged scores leave a device, so the line is flat within the limit.",
+			"  "+m.scoreLine([]float64{0})+" nothing flagged   "+m.scoreLine([]float64{1.5, 2, 4, 8, 16, 32, 64})+" 1, 2, 4 … 64× the limit   blank: not known",
+			"  A time with a Z is the data's own, in UTC.")
+	}
+	return append(lines, "", leaving,
 		"  A stalled node waits for a peer or its source. A lost one does not answer.",
 		"  Backlog counts the batches that wait on a node to be sent on.",
 		"  Drift is 1 − |cos| between one window's first eigenvector and the last's.")
