@@ -1,6 +1,7 @@
 package survey
 
 import (
+	"errors"
 	"slices"
 
 	"github.com/fogsvd/fogsvd/internal/node/source"
@@ -15,7 +16,9 @@ func CountRows(from *wire.Source, names []string) (int64, error) {
 		// With no names, there is nothing to gather rows by, so the file's own are counted.
 		format.Shape = table.Shape{Where: format.Where, Rename: format.Rename}
 		outline, err := peekSource(from, format)
-		if err != nil {
+		if errors.Is(err, ErrNoRows) {
+			return 0, nil
+		} else if err != nil {
 			return 0, err
 		}
 		first := max(0, slices.Index(outline.Numeric, true))
@@ -37,9 +40,5 @@ func peekSource(from *wire.Source, format table.Format) (*Outline, error) {
 		return nil, err
 	}
 	defer func() { _ = closer.Close() }()
-	first, name, err := texts()
-	if err != nil {
-		return nil, err
-	}
-	return Peek(first, name, format)
+	return PeekFirst(texts, format)
 }

@@ -7,122 +7,151 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/fogsvd/fogsvd/internal/base/decimal"
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 )
 
 // guess is how a file looks under one separator.
 type guess struct {
+	table.Dialect
 	header  []string
 	numeric []bool
-	score   float64
-	// numbered says that the header is numbers. misfit counts the fields of one that the rows do not fit.
-	numbered bool
-	misfit   int
+	// first is the verdict on a first line of numbers. misfit counts the fields of a header that the rows do not fit.
+	first  verdict
+	misfit int
 }
 
-// guessHeader scores a separator by how regular a table it makes: the share of
-// rows that fit counts most, then a header, then the share of columns with numbers.
-func guessHeader(ahead [][]byte, separator byte, format table.Format) (g guess) {
+// guessLayout finds the rows and the header that a separator gives. It reports false if no column then has numbers.
+func guessLayout(ahead [][]byte, separator byte, format table.Format) (g guess, ok bool) {
+	ahead = table.JoinQuoted(ahead, separator)
 	rows, _ := table.SampleRows(ahead, separator, 2, len(ahead))
 	if len(rows) == 0 {
-		return g
+		return g, false
 	}
-	width := len(rows[len(rows)*3/4])
+	width := commonWidth(rows)
 	rows = slices.DeleteFunc(rows, func(row [][]byte) bool { return len(row) != width && !format.Grid })
 	// Headers and units must not outvote the rows of a short file.
 	first := slices.IndexFunc(rows, func(row [][]byte) bool { return slices.ContainsFunc(row, table.IsValue) })
 	first = max(min(first, (len(rows)-1)/2), min(1, len(rows)-1))
 	g.numeric = numericColumns(rows[first:], width)
-	var positions []int
-	for j, is := range g.numeric {
-		if is {
-			positions = append(positions, j)
+	g.Separator = separator
+	g.Width = width
+	body := newRowShape(g.numeric, rows[first:], format.Grid)
+	if len(body.positions) == 0 {
+		return g, false
+	}
+	above, line := g.findRows(ahead, body, format)
+	if above != nil && len(above) == width-1 && format.RowNames != "false" &&
+		(format.RowNames == "true" || slices.ContainsFunc(rows, func(row [][]byte) bool { return table.Used(row) > table.Used(above) })) {
+		above = slices.Insert(above, 0, nil)
+		g.RowNames = true
+	}
+	if table.Used(above) > width || len(above) <= body.last() {
+		return g, true
+	}
+	for _, field := range above[:min(width, len(above))] {
+		g.header = append(g.header, strings.ReplaceAll(string(field), "\n", " "))
+	}
+	g.HeaderLine = line
+	return g, true
+}
+
+// commonWidth is that of a row late in the sample, past any titles, unless that row is an odd one.
+func commonWidth(rows [][][]byte) int {
+	late := rows[len(rows)/2:]
+	width := len(rows[len(rows)*3/4])
+	counts := map[int]int{}
+	for _, row := range late {
+		counts[len(row)]++
+	}
+	for other, count := range counts {
+		if 2*count > len(late) {
+			return other
 		}
 	}
-	if len(positions) == 0 {
-		return g
-	}
-	g.score = float64(len(positions)) / float64(width)
-	body := rowShape{positions: positions, width: width, ragged: format.Grid}
-	var above [][]byte
+	return width
+}
+
+// findRows goes down to the first row, and returns the likeliest header above it.
+func (g *guess) findRows(ahead [][]byte, body rowShape, format table.Format) (above [][]byte, aboveLine []byte) {
 	for i, line := range ahead {
-		fields, _ := table.Split(nil, line, separator)
 		if table.IsAnnotation(line) {
 			continue
 		}
+		fields, _ := table.Split(nil, line, g.Separator)
 		if body.holds(fields) && body.numeric(fields) {
-			axis := !g.numbered && !format.NoHeader && table.Used(above) < width-1 &&
-				body.isAxis(fields) && len(rows) > 2 && !body.isAxis(rows[len(rows)-1])
-			if !axis && (above != nil || !format.Headed) {
+			isHeader := above == nil && format.Headed
+			if !isHeader && g.first == aRow && !format.NoHeader && (above == nil || table.Used(above) < g.Width-1) {
+				below, _ := table.SampleRows(ahead[i+1:], g.Separator, g.Width, 200)
+				g.first = body.judgeFirst(fields, below)
+				isHeader = g.first == aHeader
+			}
+			if !isHeader {
+				g.Lines = ahead[i:]
 				// Rows that this separator does not fit must not pass for a title.
-				g.score += 8*body.share(ahead[i:], separator) - 4*float64(rowsAmong(ahead[:i]))/float64(len(ahead))
+				g.Fit = table.FitOf(g.Lines, g.Separator, g.Width, body.spans) - 0.5*float64(rowsAmong(ahead[:i]))/float64(len(ahead))
 				break
 			}
-			g.numbered = axis
 		}
-		// A remark between the header and the rows names fewer columns than the header does.
-		fields = table.HeaderFields(line, separator)
-		if table.Used(fields) >= min(table.Used(above), positions[len(positions)-1]+1) && table.Used(fields) > 0 &&
-			(above == nil || repeats(above) || !repeats(fields)) &&
-			(table.Used(above) <= positions[len(positions)-1] || table.Used(above) > width || !body.isBelowHeader(fields)) {
-			above = fields
+		fields = table.HeaderFields(line, g.Separator)
+		if table.IsMarked(aboveLine) && table.IsMarked(line) && len(fields) == len(above) && len(above) == g.Width {
+			// The mark is on the units too, so it is no part of the first name.
+			above[0] = bytes.TrimPrefix(above[0], []byte{'#'})
+		} else if body.outranks(fields, above) {
+			above, aboveLine = fields, line
 			if line[0] != '#' {
 				g.misfit = table.Used(fields)
 			}
 		}
 	}
-	if len(above) == width-1 && format.RowNames != "false" &&
-		(format.RowNames == "true" || slices.ContainsFunc(rows, func(row [][]byte) bool { return table.Used(row) > table.Used(above) })) {
-		above = slices.Insert(above, 0, nil)
-		g.score -= 0.5
-	}
-	if table.Used(above) > width || len(above) <= positions[len(positions)-1] {
-		g.score = max(g.score, 0.01)
-		return g
-	}
-	for _, field := range above[:min(width, len(above))] {
-		g.header = append(g.header, strings.Clone(string(field)))
-	}
-	g.score += 2
-	return g
+	return above, aboveLine
+}
+
+// outranks says that a line is a likelier header than one further up. A remark between the header and the rows names fewer columns.
+func (l *rowShape) outranks(fields, above [][]byte) bool {
+	used := table.Used(above)
+	return table.Used(fields) >= min(used, l.last()+1) && table.Used(fields) > 0 &&
+		(above == nil || repeats(above) || !repeats(fields)) &&
+		(used <= l.last() || used > l.width || !l.isBelowHeader(fields))
 }
 
 // rowShape is what the rows look like under one separator.
 type rowShape struct {
 	// positions are those of the columns with numbers.
 	positions []int
-	width     int
+	// units marks those of them whose values have one.
+	units map[int]bool
+	width int
 	// ragged rows keep their columns in place however long they are, as those of a sheet do.
 	ragged bool
+}
+
+func newRowShape(numeric []bool, rows [][][]byte, ragged bool) rowShape {
+	l := rowShape{units: map[int]bool{}, width: len(numeric), ragged: ragged}
+	for p, is := range numeric {
+		if is {
+			l.positions = append(l.positions, p)
+			l.units[p] = slices.ContainsFunc(rows[len(rows)/2:], func(row [][]byte) bool {
+				return !table.IsValue(cellAt(row, p)) && table.UnitOf(cellAt(row, p)) != ""
+			})
+		}
+	}
+	return l
+}
+
+func (l *rowShape) last() int { return l.positions[len(l.positions)-1] }
+
+// spans says that a row reaches the last column of numbers, and is no wider than the others.
+func (l *rowShape) spans(fields [][]byte) bool {
+	return table.Used(fields) <= l.width && len(fields) > l.last()
 }
 
 func (l *rowShape) holds(fields [][]byte) bool {
 	return len(fields) >= l.width && (l.ragged || table.Used(fields) <= l.width)
 }
 
-// isAxis knows a header of wavelengths or frequencies, which rise or fall in nearly even steps.
-func (l *rowShape) isAxis(fields [][]byte) bool {
-	var values []float64
-	for _, p := range l.positions {
-		if p >= len(fields) {
-			return false
-		}
-		if number, ok := decimal.Parse(bytes.Replace(fields[p], []byte{','}, []byte{'.'}, 1), '.'); ok {
-			values = append(values, number.Float())
-		}
-	}
-	for i := 2; i < len(values); i++ {
-		if ratio := (values[i] - values[i-1]) / (values[i-1] - values[i-2]); !(ratio > 0.6 && ratio < 1.6) {
-			return false
-		}
-	}
-	return len(values) >= 6
-}
-
 var unit = text.Pattern(`^(?:[(\[].*[)\]]|.{0,4}[°%µ²³‰Ω].{0,6}|[\pL\d^]{1,5}(?:/[\pL\d^]{1,4})+|-+|[kmMGhun]?(?:Pa|Wh|Hz|bar|[VAWJNgms])|[CFK]|` +
-	`(?i:deg ?[cfk]?|degrees?|celsius|percent|pp[mb]|lu?x|rpm|psi|dBm?|dBA|cm|ft|mph|sec|min|volts?|amps?|watts?|avg|smp|tot|max|std|wvc|ts|rn|counts?|units?))$`)
+	`(?i:deg ?[cfk]?|degrees?|celsius|percent|pp[mb]|lu?x|rpm|psi|dBm?|dBA|cm|ft|mph|sec|min|yr|mo|dy|hr|mn|volts?|amps?|watts?|avg|smp|tot|max|std|wvc|ts|rn|counts?|units?))$`)
 
 // isBelowHeader knows a row that cannot be the header if there is one above it: one of units, or a record with no reading.
 func (l *rowShape) isBelowHeader(fields [][]byte) bool {
@@ -159,26 +188,11 @@ func rowsAmong(lines [][]byte) (n int) {
 func (l *rowShape) numeric(fields [][]byte) bool {
 	balance := 0
 	for _, p := range l.positions {
-		if table.IsValue(fields[p]) {
+		if table.IsValue(fields[p]) || l.units[p] && table.IsReading(fields[p]) {
 			balance += 2
 		} else if !table.IsBlank(fields[p]) {
 			balance--
 		}
 	}
 	return balance > 0
-}
-
-// share returns how many of the lines that are not blank or remarks have this shape's width.
-func (l *rowShape) share(lines [][]byte, separator byte) float64 {
-	fitting, all := 0, 0
-	for _, line := range lines {
-		fields, err := table.Split(nil, line, separator)
-		if (err != nil || table.Used(fields) > 0) && !table.IsComment(line, fields, l.width) {
-			all++
-			if err == nil && table.Used(fields) <= l.width && len(fields) > l.positions[len(l.positions)-1] {
-				fitting++
-			}
-		}
-	}
-	return float64(fitting) / float64(max(all, 1))
 }

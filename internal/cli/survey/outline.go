@@ -2,6 +2,7 @@ package survey
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -42,6 +43,23 @@ func Peek(r io.Reader, name string, format table.Format) (*Outline, error) {
 	return o, nil
 }
 
+// PeekFirst is [Peek] for the first of a source's files that has rows. If none has, its error is [ErrNoRows].
+func PeekFirst(texts table.Texts, format table.Format) (*Outline, error) {
+	for noRows := error(ErrNoRows); ; {
+		r, name, err := texts()
+		if errors.Is(err, io.EOF) {
+			return nil, noRows
+		} else if err != nil {
+			return nil, err
+		}
+		outline, err := Peek(r, name, format)
+		if !errors.Is(err, ErrNoRows) {
+			return outline, err
+		}
+		noRows = err
+	}
+}
+
 func (o *Outline) peek(r io.Reader) error {
 	sample, err := table.ReadSample(r, o.Format)
 	if err != nil {
@@ -51,23 +69,14 @@ func (o *Outline) peek(r io.Reader) error {
 	if o.JSON {
 		return o.peekObjects(sample)
 	}
-	var best guess
-	ahead := joinQuoted(sample.Lines)
-	for _, separator := range []byte(sample.Separators) {
-		if g := guessHeader(ahead, separator, o.Format); g.score > best.score {
-			best = g
-			o.Separator = sample.Spell(separator)
-		}
+	best, err := choose(sample, o.Format)
+	if err != nil {
+		return err
 	}
-	switch {
-	case best.score == 0:
-		return errors.New("no column of numbers was found; check that it is a table with rows")
-	case best.header == nil && best.misfit > 1:
-		return fmt.Errorf("its rows have %d fields, and its header %d; give every column a header, or pass --separator or --row-names", len(best.numeric), best.misfit)
-	}
+	o.Separator = sample.Spell(best.Separator)
 	o.Names = best.header
 	o.Numeric = best.numeric
-	o.NumberedHeader = best.numbered
+	o.NumberedHeader = best.first == aHeader
 	o.Format.NoHeader = o.Names == nil
 	if o.Format.NoHeader {
 		for i := range o.Numeric {
@@ -77,6 +86,54 @@ func (o *Outline) peek(r io.Reader) error {
 	return nil
 }
 
+// choose returns the one reading that explains the sample.
+func choose(sample *table.Sample, format table.Format) (best guess, err error) {
+	var guesses []guess
+	var dialects []table.Dialect
+	for _, separator := range []byte(sample.Separators) {
+		if g, ok := guessLayout(sample.Lines, separator, format); ok {
+			guesses = append(guesses, g)
+			dialects = append(dialects, g.Dialect)
+		}
+	}
+	if len(guesses) == 0 {
+		return best, whyNoNumbers(sample)
+	}
+	left := table.ChooseDialect(dialects, format.Decimal)
+	best = guesses[left[0]]
+	switch {
+	case best.header == nil && best.misfit > 1:
+		return best, cmp.Or(sample.TooWide(),
+			fmt.Errorf("its rows have %d fields, and its header %d; give every column a header, or pass --separator or --row-names", best.Width, best.misfit))
+	case len(left) > 1:
+		return best, fmt.Errorf("%s; pass one of those", table.Rivalry(best.Dialect, dialects[left[1]], asFlag))
+	case best.first == eitherOne:
+		return best, errors.New("its first row holds numbers that are unlike those below, so it may be a header; pass --header if it is, and else --header=false")
+	}
+	return best, nil
+}
+
+func asFlag(setting, value string) string { return fmt.Sprintf("--%s %q", setting, value) }
+
+// ErrNoRows is the cause for a file that is empty, or has a header alone.
+var ErrNoRows = errors.New("it has no rows; check that it is the right file")
+
+func whyNoNumbers(sample *table.Sample) error {
+	if err := sample.TooWide(); err != nil {
+		return err
+	}
+	for _, separator := range []byte(sample.Separators) {
+		rows, _ := table.SampleRows(sample.Lines, separator, 2, 3)
+		if len(rows) == 1 || len(rows) == 2 && slices.ContainsFunc(rows[1], unit().Match) {
+			return ErrNoRows
+		}
+	}
+	if !slices.ContainsFunc(sample.Lines, func(line []byte) bool { return len(bytes.TrimSpace(line)) > 0 && line[0] != '#' }) {
+		return ErrNoRows
+	}
+	return errors.New("no column of numbers was found; check that it is a table with rows")
+}
+
 func (o *Outline) peekObjects(sample *table.Sample) error {
 	keys, rows, err := sample.Objects()
 	o.Names = keys
@@ -84,32 +141,36 @@ func (o *Outline) peekObjects(sample *table.Sample) error {
 	return err
 }
 
-// joinQuoted makes one line of a row whose quoted field goes on over several.
-func joinQuoted(lines [][]byte) (joined [][]byte) {
-	odd := func(line []byte) bool { return bytes.Count(line, []byte{'"'})%2 == 1 }
-	for len(lines) > 0 {
-		end := 1
-		if odd(lines[0]) && bytes.ContainsAny(lines[0], "\t;|,") {
-			end += 1 + slices.IndexFunc(lines[1:min(len(lines), 20)], odd)
-		}
-		joined = append(joined, bytes.Join(lines[:end], []byte{'\n'}))
-		lines = lines[end:]
-	}
-	return joined
-}
-
 func numericColumns(rows [][][]byte, width int) []bool {
 	numeric := make([]bool, width)
 	for j := range numeric {
-		balance := 0
-		for _, row := range rows {
-			if j < len(row) && table.IsValue(row[j]) {
-				balance++
-			} else if j < len(row) && !table.IsBlank(row[j]) {
-				balance--
-			}
-		}
-		numeric[j] = balance > 0
+		numeric[j] = isNumeric(rows, j)
 	}
 	return numeric
+}
+
+// isNumeric says that most of a column's cells are readings. Codes such as 12A and 12B are none, though each could be.
+func isNumeric(rows [][][]byte, column int) bool {
+	values, texts, coded := 0, 0, 0
+	letters := map[string]bool{}
+	for _, row := range rows {
+		cell := cellAt(row, column)
+		if table.IsValue(cell) {
+			values++
+			continue
+		}
+		switch unit := table.UnitOf(cell); {
+		case len(unit) == 1 && unit[0] >= 'A' && !bytes.ContainsAny(cell, " .,"):
+			letters[unit] = true
+			coded++
+		case unit != "":
+			values++
+		case !table.IsBlank(cell):
+			texts++
+		}
+	}
+	if len(letters) > 1 {
+		return values > texts+coded
+	}
+	return values+coded > texts
 }

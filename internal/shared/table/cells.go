@@ -29,7 +29,13 @@ func (c Cells) Text(i int) []byte { return c.rows.cells[i] }
 
 // Number reads cell i with the file's decimal mark. For a gap it returns [ErrMissing].
 func (c Cells) Number(i int) (decimal.Number, error) {
-	return c.rows.numbers.read(c.rows.cells[i], false, c.rows.markers[i])
+	number, _, err := c.rows.readNumber(i, c.rows.cells[i], c.rows.numbers, false)
+	return number, err
+}
+
+// Unit returns the one that the values of numeric column i have had, or "". It reports false if there was no value.
+func (c Cells) Unit(i int) (unit string, ok bool) {
+	return c.rows.units.names[i], c.rows.units.settled[i]
 }
 
 // Time reads cell i as nanoseconds since 1970.
@@ -48,7 +54,13 @@ func (c Cells) Dealt() int64 { return c.rows.dealt }
 func (c Cells) File() string { return c.rows.reader.name }
 
 // Cautions say what was doubtful about the files so far.
-func (c Cells) Cautions() []string { return c.rows.reader.cautions }
+func (c Cells) Cautions() []string {
+	t := c.rows.reader
+	if t.objects != nil && t.objects.passed != nil {
+		t.caution(t.objects.passed.Error())
+	}
+	return t.cautions
+}
 
 // IsEmpty says that an error is that of a source with not even a header.
 func IsEmpty(err error) bool { return errors.Is(err, errEmpty) }

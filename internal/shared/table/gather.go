@@ -80,7 +80,7 @@ func (g *gatherer) sampleIsBare() bool {
 	t := g.rows.reader
 	if t.row == 0 && !t.format.Strict && slices.ContainsFunc(t.lines.ahead, func(line []byte) bool {
 		topic, payload := cutTopic(trim(line))
-		return topic != "" && (IsValue(payload) || slices.ContainsFunc(t.readings, func(l *levels) bool { return l.has(bytes.Trim(payload, `"`)) }))
+		return topic != "" && (IsReading(payload) || slices.ContainsFunc(t.readings, func(l *levels) bool { return l.has(bytes.Trim(payload, `"`)) }))
 	}) {
 		t.format.Align = true
 	}
@@ -162,8 +162,8 @@ func (g *gatherer) respell(v *reading) ([]byte, error) {
 	if levels := g.rows.levels[v.column]; levels != nil {
 		return levels.respell(v.cell, *file, g.rows.markers[v.column])
 	}
-	_, err := file.read(v.cell, false, g.rows.markers[v.column])
-	return file.withPoint(v.cell), err
+	_, cell, err := g.rows.readNumber(v.column, v.cell, file, false)
+	return file.withPoint(cell), err
 }
 
 // ErrTwoValues is the cause where a long table mixes several series.

@@ -3,9 +3,11 @@ package table
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"strconv"
 
 	"github.com/fogsvd/fogsvd/internal/base/limits"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 )
 
 // flat is a JSON value as a list of dotted paths and what is at each. encoding/json
@@ -14,6 +16,10 @@ type flat struct {
 	// paths has them all in a row, so that two objects' keys are compared at once.
 	paths   []byte
 	members []member
+
+	// tooDeep says that the value was refused for its nesting, and passed why some of its members have no path.
+	tooDeep bool
+	passed  error
 
 	input []byte
 	at    int
@@ -26,6 +32,13 @@ type member struct {
 	value  []byte
 	nested bool
 }
+
+var (
+	errTooDeep    = misfit{fmt.Errorf("it is nested more than %s levels deep, which is the limit for JSON; flatten it", text.Number(limits.JSONNesting))}
+	errPastDepth  = fmt.Errorf("some values lie more than %d levels deep, which is the limit for a column's name; flatten the objects to use them", limits.JSONDepth)
+	errPastName   = fmt.Errorf("some values have a name of more than %s bytes, which is the limit; shorten their keys to use them", text.Number(limits.IDBytes))
+	errPastFields = fmt.Errorf("some values lie past the limit of %s fields in a row; leave others out to use them", text.Number(limits.Fields))
+)
 
 // parse reports whether input is one JSON value. The members point into input.
 func (f *flat) parse(input []byte) bool {
@@ -65,7 +78,8 @@ func (f *flat) value(depth int) (ok bool) {
 	nested := first == '{' || first == '['
 	switch {
 	case nested:
-		ok = depth < limits.JSONNesting && f.container(first, depth)
+		f.tooDeep = depth >= limits.JSONNesting
+		ok = !f.tooDeep && f.container(first, depth)
 		value = f.input[start:f.at]
 	case first == '"':
 		value, ok = f.text()
@@ -74,8 +88,15 @@ func (f *flat) value(depth int) (ok bool) {
 		value, ok = f.word()
 	}
 	// What lies past the limits cannot be named, and does no harm.
-	room := depth <= limits.JSONDepth && len(f.path) <= limits.IDBytes && len(f.members) < limits.Fields && len(f.paths) < limits.LineBytes
-	if ok && depth > 0 && (room || depth == 1) {
+	switch {
+	case !ok || depth == 0:
+	case depth > limits.JSONDepth:
+		f.passed = errPastDepth
+	case depth > 1 && len(f.path) > limits.IDBytes:
+		f.passed = errPastName
+	case depth > 1 && (len(f.members) >= limits.Fields || len(f.paths) >= limits.LineBytes):
+		f.passed = errPastFields
+	default:
 		f.paths = append(append(f.paths, f.path...), 0)
 		f.members = append(f.members, member{len(f.paths) - 1, value, nested})
 	}

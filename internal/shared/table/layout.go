@@ -2,6 +2,7 @@ package table
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -21,6 +22,8 @@ type layout struct {
 	least, most int
 	// ragged rows keep their columns in place however long they are, as those of a sheet do.
 	ragged bool
+	// doubt says which other reading the file would bear, if any.
+	doubt string
 }
 
 // Commas and spaces come last, since they also occur inside fields.
@@ -49,7 +52,9 @@ func IsAnnotation(line []byte) bool {
 
 // SampleRows splits the lines that hold rows, and returns those lines too.
 func SampleRows(ahead [][]byte, separator byte, least, count int) (rows [][][]byte, raw [][]byte) {
-	for _, line := range ahead {
+	for len(ahead) > 0 {
+		line, taken := joinQuoted(ahead, separator)
+		ahead = ahead[taken:]
 		if fields, err := Split(make([][]byte, 0, least+1), line, separator); err == nil && Used(fields) > 0 && !IsComment(line, fields, least) {
 			if rows, raw = append(rows, fields), append(raw, line); len(rows) == count {
 				break
@@ -57,6 +62,53 @@ func SampleRows(ahead [][]byte, separator byte, least, count int) (rows [][][]by
 		}
 	}
 	return rows, raw
+}
+
+// quotedLines is how many lines a header, or a row of the sample, may take up.
+const quotedLines = 100
+
+// joinQuoted returns the first line, with those that a quoted field of it goes on over, and how many that makes.
+func joinQuoted(lines [][]byte, separator byte) (line []byte, taken int) {
+	odd := func(line []byte) bool { return bytes.Count(line, []byte{'"'})%2 == 1 }
+	if !odd(lines[0]) || !isOpen(lines[0], separator) {
+		return lines[0], 1
+	}
+	taken = 2 + slices.IndexFunc(lines[1:min(len(lines), quotedLines)], odd)
+	line = bytes.Join(lines[:taken], []byte{'\n'})
+	if _, err := Split(nil, line, separator); err != nil {
+		return lines[0], 1
+	}
+	return line, taken
+}
+
+func isOpen(line []byte, separator byte) bool {
+	_, err := Split(nil, line, separator)
+	return errors.Is(err, errOpenQuote) && !IsComment(line, nil, 0)
+}
+
+// JoinQuoted makes one line of each row whose quoted field goes on over several.
+func JoinQuoted(lines [][]byte, separator byte) (joined [][]byte) {
+	for len(lines) > 0 {
+		line, taken := joinQuoted(lines, separator)
+		joined = append(joined, line)
+		lines = lines[taken:]
+	}
+	return joined
+}
+
+// IsMarked says that a line starts with a "#" and no space, as the header and the units of some loggers do.
+func IsMarked(line []byte) bool { return len(line) > 1 && line[0] == '#' && !IsComment(line, nil, 0) }
+
+// tooWide names the limit on fields, if that is why no separator cuts a line.
+func tooWide(lines [][]byte, list string) error {
+	for i, line := range lines[:min(len(lines), headerLines)] {
+		for _, separator := range []byte(list) {
+			if _, err := Split(nil, line, separator); errors.Is(err, errManyCells) {
+				return fmt.Errorf("line %d: %w", i+1, err)
+			}
+		}
+	}
+	return nil
 }
 
 // candidates returns the separators to try, and the lines that Excel's "sep=;"
@@ -88,14 +140,15 @@ func findHeader(ahead [][]byte, m matcher, wanted readings, format Format) (layo
 	bestScore := -1
 	for i := first; i < min(len(ahead), headerLines); i++ {
 		for _, separator := range []byte(list) {
-			fields := HeaderFields(ahead[i], separator)
+			line, taken := joinQuoted(ahead[i:], separator)
+			fields := HeaderFields(line, separator)
 			if Used(fields) == 0 {
 				continue
 			}
 			header, positions, score := m.locateFields(fields)
-			l := layout{separator, i + 1, positions, Used(fields), len(fields), format.Grid}
+			l := layout{separator: separator, skip: i + taken, positions: positions, least: Used(fields), most: len(fields), ragged: format.Grid}
 			if score == len(positions) && !slices.Contains(positions, repeated) {
-				rows, raw := SampleRows(ahead[i+1:], separator, l.least, 50)
+				rows, raw := SampleRows(ahead[l.skip:], separator, l.least, 50)
 				if err := l.placeRowNames(format.RowNames, rows, raw, wanted); err != nil {
 					return l, err
 				}
@@ -112,10 +165,14 @@ func findHeader(ahead [][]byte, m matcher, wanted readings, format Format) (layo
 			}
 		}
 	}
-	if bestScore < 0 {
-		return best, errEmpty
+	err := errEmpty
+	if bestScore >= 0 {
+		err = m.complain(bestHeader, best.positions)
 	}
-	return best, m.complain(bestHeader, best.positions)
+	if err != nil {
+		err = cmp.Or(tooWide(ahead, list), err)
+	}
+	return best, err
 }
 
 var errEmpty = errors.New("it is empty, with not even a header; check the source's path")
@@ -126,7 +183,7 @@ var errRowNames = errors.New("each row has one field more than the header, and t
 // placeRowNames shifts the layout if R wrote the file: each row then starts with a
 // name that has no header. Unless that is stated, the rows must show it.
 func (l *layout) placeRowNames(stated string, rows [][][]byte, raw [][]byte, wanted readings) error {
-	named := layout{l.separator, l.skip, nil, l.least + 1, l.most + 1, false}
+	named := layout{separator: l.separator, skip: l.skip, least: l.least + 1, most: l.most + 1}
 	for _, position := range l.positions {
 		named.positions = append(named.positions, position+1)
 	}
@@ -203,24 +260,51 @@ func findColumns(ahead [][]byte, names []string, wanted readings, format Format)
 	}
 	columns := slices.Max(positions) + 1
 	var loose *layout
+	var fitting []layout
 	for _, separator := range []byte(list) {
 		rows, _ := SampleRows(ahead[skip:], separator, columns, 1)
 		if len(rows) == 0 {
 			continue
 		}
-		l := layout{separator, skip, positions, max(columns, Used(rows[0])), max(columns, len(rows[0])), format.Grid}
+		l := layout{separator: separator, skip: skip, positions: positions, ragged: format.Grid}
+		l.least = max(columns, Used(rows[0]))
+		l.most = max(columns, len(rows[0]))
 		if l.fits(rows[0], wanted) {
-			return l, nil
+			fitting = append(fitting, l)
 		}
 		if loose == nil && l.holds(rows[0]) {
 			loose = &l // reading it will name the field at fault
 		}
 	}
+	if len(fitting) > 0 {
+		return chooseLayout(fitting, ahead[skip:], format), nil
+	}
+	if err := tooWide(ahead, list); err != nil {
+		return layout{}, err
+	}
 	if loose != nil {
 		return *loose, nil
 	}
 	if rows, _ := SampleRows(ahead[skip:], 0, 1, 1); len(rows) == 0 && !slices.ContainsFunc(ahead, func(line []byte) bool { return bytes.Contains(line, []byte{'"'}) }) {
-		return layout{list[0], skip, positions, columns, columns, format.Grid}, nil
+		return layout{separator: list[0], skip: skip, positions: positions, least: columns, most: columns, ragged: format.Grid}, nil
 	}
 	return layout{}, NoColumnError{fmt.Errorf("its first row has fewer fields than the job's %d columns; check the source's separator, and remove any title", columns)}
+}
+
+// chooseLayout weighs the readings of a file with no header as init does. Of two that remain, the job's columns fit both, so it takes the first and says so.
+func chooseLayout(fitting []layout, lines [][]byte, format Format) layout {
+	if len(fitting) == 1 {
+		return fitting[0]
+	}
+	var dialects []Dialect
+	for _, l := range fitting {
+		dialects = append(dialects, Dialect{Separator: l.separator, Lines: lines, Width: l.most, Fit: FitOf(lines, l.separator, l.least, l.holds)})
+	}
+	left := ChooseDialect(dialects, format.Decimal)
+	best := fitting[left[0]]
+	if len(left) > 1 {
+		asSetting := func(setting, value string) string { return fmt.Sprintf("%s = %q", setting, value) }
+		best.doubt = Rivalry(dialects[left[0]], dialects[left[1]], asSetting) + "; it is read the first way, so set one of those in the source"
+	}
+	return best
 }

@@ -103,7 +103,7 @@ type readings []*levels
 // fit says that each of a row's readings, which are at those positions, is a number, a level or a gap.
 func (r readings) fit(row [][]byte, positions []int) bool {
 	for i, levels := range r {
-		if cell := row[positions[i]]; !IsValue(cell) && !IsBlank(cell) && !levels.has(cell) {
+		if cell := row[positions[i]]; !IsReading(cell) && !IsBlank(cell) && !levels.has(cell) {
 			return false
 		}
 	}

@@ -15,7 +15,7 @@ var (
 	errLongLine  = fmt.Errorf("it is longer than %s; check that the file is a table with one record a line", text.Bytes(limits.LineBytes))
 	errOpenQuote = errors.New("a quote is opened and never closed; close it, or double it inside a quoted field")
 	errBadQuote  = errors.New("text follows a closing quote; double the quotes inside a quoted field")
-	errManyCells = fmt.Errorf("it has more than %s fields", text.Number(limits.Fields))
+	errManyCells = fmt.Errorf("it has more than %s fields, which is the limit for a row; leave out the columns that the job does not use", text.Number(limits.Fields))
 )
 
 // lines cuts text into lines. The first ones are read ahead, so that the layout

@@ -18,6 +18,8 @@ type margins struct {
 	above [][]byte
 	// numeric says that one of them could pass for a row.
 	numeric bool
+	// marked says that the header starts with a "#", as its units then may.
+	marked bool
 	// units is how many rows of units may still come.
 	units int
 	// header is set once the file has changed it.
@@ -34,10 +36,14 @@ func (t *reader) noteMargins() {
 	m, ahead := &t.margins, t.lines.ahead
 	m.sample = ahead[t.layout.skip:]
 	m.labels = t.readings.lowered() // a level such as "average" is no total
+	if t.layout.doubt != "" {
+		t.caution(t.layout.doubt)
+	}
 	if t.format.NoHeader {
 		return
 	}
 	m.units = unitRows
+	m.marked = IsMarked(ahead[t.layout.skip-1])
 	for _, line := range ahead[:t.layout.skip] {
 		fields := HeaderFields(line, t.layout.separator)
 		// A few small numbers can be a header and a row as well.
@@ -71,7 +77,7 @@ func (t *reader) isHeading(line []byte, fields [][]byte) bool {
 	if t.takeHeader(line, fields) {
 		return true
 	}
-	if units > 0 && t.areUnits(fields) {
+	if units > 0 && m.marked && IsMarked(line) && !IsBlank(fields[0]) && !slices.ContainsFunc(fields, IsReading) || units > 0 && t.areUnits(fields) {
 		m.units = units - 1
 		return true
 	}
@@ -120,7 +126,7 @@ func (t *reader) areUnits(fields [][]byte) bool {
 		}
 		cell := fields[position]
 		if len(cell) > 1 && cell[0] == '#' || spelledAs(bytes.TrimLeft(cell, "+-"), "inf", "infinity", "err", "error", "fault", "fail", "offline", "timeout") ||
-			cell[0]-'0' <= 9 && !bytes.HasPrefix(cell, []byte("1/")) && !bytes.HasPrefix(cell, []byte("10^")) {
+			cell[0] == '-' && len(cell) > 1 && cell[1]-'0' <= 9 || cell[0]-'0' <= 9 && !bytes.HasPrefix(cell, []byte("1/")) && !bytes.HasPrefix(cell, []byte("10^")) || UnitOf(cell) != "" {
 			return false
 		}
 		// Where there are levels, any other text is a bad value, which must not go unseen.
@@ -192,7 +198,7 @@ func (t *reader) isFooter(word string, rest [][]byte) bool {
 
 func (t *reader) isRow(line []byte) bool {
 	fields, _ := Split(nil, line, t.layout.separator)
-	return totalWord(line) == "" && !IsComment(line, fields, t.layout.least) && slices.ContainsFunc(fields, IsNumber)
+	return totalWord(line) == "" && !IsComment(line, fields, t.layout.least) && slices.ContainsFunc(fields, isQuantity)
 }
 
 var totalWords = []string{

@@ -2,6 +2,7 @@ package table
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -133,6 +134,12 @@ func (m matcher) locateFields(fields [][]byte) (header []string, positions []int
 		header[i], valid = string(field), valid && utf8.Valid(field)
 	}
 	positions, found = m.locate(header)
+	if found < len(m.names) && len(header) > 0 && strings.HasPrefix(header[0], "#") { // the mark of a header line
+		unmarked := slices.Concat([]string{header[0][1:]}, header[1:])
+		if p, n := m.locate(unmarked); n > found {
+			header, positions, found = unmarked, p, n
+		}
+	}
 	for _, page := range codePages {
 		if valid || found == len(m.names) {
 			break

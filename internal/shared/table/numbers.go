@@ -57,7 +57,7 @@ func (n *numbers) withPoint(cell []byte) []byte {
 type numbers struct {
 	mark      byte // 0 until a cell shows which
 	separator byte
-	// grouped says that a column has the likes of both 850 and 1.200, which no writer of fractions mixes.
+	// grouped says that a column has the likes of both 850 and 1.200, which no writer of fractions mixes, or that another has decimal commas.
 	grouped bool
 	// strict says that no cell settles the mark for another.
 	strict bool
@@ -106,7 +106,7 @@ func (n *numbers) sniff(rows [][][]byte, positions []int, wanted readings, own [
 			if position >= len(row) || wanted[i].has(row[position]) {
 				continue
 			}
-			cell := row[position]
+			cell := withoutUnit(row[position])
 			settled, ambiguous := n.learn(cell)
 			if settled {
 				return
@@ -116,6 +116,29 @@ func (n *numbers) sniff(rows [][][]byte, positions []int, wanted readings, own [
 			n.grouped = n.grouped || bare[i] && padded[i]
 		}
 	}
+	n.grouped = n.grouped || hasDecimalCommas(rows)
+}
+
+// hasDecimalCommas says that some column, which the job need not use, has only numbers, and some that can only be read with a decimal comma.
+func hasDecimalCommas(rows [][][]byte) bool {
+	shown, ruledOut := map[int]bool{}, map[int]bool{}
+	for _, row := range rows {
+		for i, cell := range row {
+			if !bytes.ContainsAny(cell, ".,") || ruledOut[i] {
+				continue
+			}
+			_, point := decimal.Parse(cell, '.')
+			_, comma := decimal.Parse(cell, ',')
+			ruledOut[i] = !comma
+			shown[i] = shown[i] || comma && !point
+		}
+	}
+	for i, is := range shown {
+		if is && !ruledOut[i] {
+			return true
+		}
+	}
+	return false
 }
 
 // isPlainWhole leaves out 0 and the missing markers, which are often written bare among fractions.

@@ -2,6 +2,7 @@ package table
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -24,6 +25,8 @@ type objects struct {
 	bare bool
 	// strict makes a key that comes twice a [Broken] cell, and no fault of the row.
 	strict bool
+	// passed is set once a limit has kept some value from having a name.
+	passed error
 }
 
 // isRemark is for JSON Lines, which has none by rights.
@@ -68,11 +71,24 @@ func (o *objects) parse(topic string, payload []byte) error {
 		o.flat.paths = o.flat.paths[:0]
 		o.flat.members = append(o.flat.members[:0], member{value: bytes.Trim(payload, "\"\r")})
 	case topic != "" && !o.flat.parse(payload):
-		return errNotMessage
-	case topic == "" && (len(payload) == 0 || payload[0] != '{' || !o.flat.parse(payload)):
+		return o.refusal(errNotMessage)
+	case topic == "" && (len(payload) == 0 || payload[0] != '{'):
 		return errNotObject
+	case topic == "" && !o.flat.parse(payload):
+		return o.refusal(errNotObject)
+	}
+	if o.flat.passed != nil {
+		o.passed = o.flat.passed
 	}
 	return nil
+}
+
+// refusal names the limit on nesting, if that is why the last value did not parse.
+func (o *objects) refusal(otherwise error) error {
+	if o.flat.tooDeep {
+		return errTooDeep
+	}
+	return otherwise
 }
 
 // keys returns those of the object that was parsed. A bare value goes by its topic.
@@ -161,15 +177,24 @@ func cutTopic(line []byte) (topic string, payload []byte) {
 }
 
 // allKeys returns the keys of the given objects, in order of first appearance.
-func allKeys(lines [][]byte, messages, nested bool) (all []string, err error) {
-	seen, last, o := map[string]bool{}, []string(nil), &objects{}
-	for _, line := range lines {
+func (o *objects) allKeys(lines [][]byte, messages, nested bool) (all []string, err error) {
+	seen, last := map[string]bool{}, []string(nil)
+	var first error
+	for n, line := range lines {
 		topic, payload := "", trim(line)
 		if messages {
 			topic, payload = cutTopic(payload)
 		}
-		if o.parse(topic, payload) != nil || len(all) > limits.Fields {
+		err := o.parse(topic, payload)
+		if errors.Is(err, errTooDeep) && first == nil {
+			first = fmt.Errorf("line %d: %w", n+1, err)
+		}
+		if err != nil {
 			continue
+		}
+		if len(all) > limits.Fields {
+			o.passed = errPastFields
+			break
 		}
 		keys := o.keys(topic)
 		if slices.Equal(keys, last) {
@@ -188,7 +213,7 @@ func allKeys(lines [][]byte, messages, nested bool) (all []string, err error) {
 		}
 	}
 	if len(all) == 0 {
-		return nil, fmt.Errorf("line 1: %w", errNotObject)
+		return nil, cmp.Or(first, o.passed, fmt.Errorf("line 1: %w", errNotObject))
 	}
 	return all, nil
 }
@@ -196,7 +221,7 @@ func allKeys(lines [][]byte, messages, nested bool) (all []string, err error) {
 // checkKeys refuses a name that no early object has: it is a misspelling, and
 // not a run of missing values.
 func (o *objects) checkKeys(ahead [][]byte) error {
-	keys, err := allKeys(ahead, false, true)
+	keys, err := o.allKeys(ahead, false, true)
 	if err != nil {
 		return err
 	}
@@ -204,7 +229,11 @@ func (o *objects) checkKeys(ahead [][]byte) error {
 	for i := range positions {
 		positions[i] = max(positions[i], absent) // objects may differ in spelling
 	}
-	return o.complain(keys, positions)
+	err = o.complain(keys, positions)
+	if err != nil && o.passed != nil {
+		return fmt.Errorf("%w Note that %w", err, o.passed)
+	}
+	return err
 }
 
 // lacks explains why the last message has no value for name i. It suggests keys, and shows no value.
@@ -215,6 +244,9 @@ func (o *objects) lacks(i int) error {
 		if strings.HasSuffix(fold(key), "."+fold(name)) {
 			hint = fmt.Sprintf(" Did you mean %q?", key)
 		}
+	}
+	if hint == "" && o.flat.passed != nil {
+		hint = " Note that " + o.flat.passed.Error()
 	}
 	if hint == "" {
 		hint = " Check the job's column names, map them with the source's rename, or add an align block if the values come apart."

@@ -52,7 +52,7 @@ func (r *Records) Rows() int64 { return r.reader.row }
 
 // Carry returns what later records depend on, or nil if there is nothing.
 func (r *Records) Carry() *wire.Carry {
-	c := &wire.Carry{Header: r.reader.margins.header}
+	c := &wire.Carry{Header: r.reader.margins.header, Units: r.rows.units.carried()}
 	if !r.reader.format.Strict {
 		c.Clock = r.rows.clock.encode()
 	}
@@ -84,6 +84,7 @@ func (r *Records) Carry() *wire.Carry {
 // Restore goes on from what [Records.Carry] returned.
 func (r *Records) Restore(c *wire.Carry) {
 	r.rows.clock.clockState = decodeClock(c.GetClock())
+	r.rows.units.restore(c.GetUnits())
 	clear(r.previous)
 	for _, p := range c.GetPrevious() {
 		if i := int(p.GetColumn()); i >= 0 && i < len(r.previous) {

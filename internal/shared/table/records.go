@@ -161,7 +161,7 @@ func (r *Records) Next() (Record, error) {
 		if r.layout != t.layouts {
 			r.quick, r.layout = newQuick(t, r.rules), t.layouts
 		}
-		taken = r.quick != nil && r.quick.read(line, t.layout.separator, t.numbers.quickMark(), r.values)
+		taken = r.quick != nil && (t.format.Strict || r.rows.units.bare()) && r.quick.read(line, t.layout.separator, t.numbers.quickMark(), r.values)
 		if taken && r.rows.timeAt >= 0 {
 			r.rows.stampLine(line)
 			taken = r.rows.untimed == nil
@@ -191,6 +191,7 @@ func (r *Records) Next() (Record, error) {
 				return record, err
 			}
 		case err == nil:
+			r.rows.noteUnits()
 			for i := range r.previous {
 				_, _, _ = r.read(i) // another shard's row is the previous one all the same
 			}
@@ -228,7 +229,7 @@ func (r *Records) read(i int) (v value, rounded bool, err error) {
 
 func (r *Records) readNumber(i int) (v value, rounded bool, err error) {
 	column := &r.rules.Columns[i]
-	number, err := r.rows.numbers.read(r.rows.cells[i], column.Decimals <= 0, r.rows.markers[i])
+	number, _, err := r.rows.readNumber(i, r.rows.cells[i], r.rows.numbers, column.Decimals <= 0)
 	if err != nil {
 		return v, false, err
 	}

@@ -37,9 +37,12 @@ func (s *Sample) Spell(separator byte) string {
 	return string(separator)
 }
 
+// TooWide returns an error if a line has more fields than a row may have.
+func (s *Sample) TooWide() error { return tooWide(s.Lines, s.Separators) }
+
 // Objects returns the keys of a sample of JSON, and each line's values for them.
 func (s *Sample) Objects() (keys []string, rows [][][]byte, err error) {
-	keys, err = allKeys(s.Lines, s.format.Messages, false)
+	keys, err = new(objects).allKeys(s.Lines, s.format.Messages, false)
 	if err != nil {
 		return nil, nil, err
 	}

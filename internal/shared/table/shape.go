@@ -54,6 +54,7 @@ type rows struct {
 	numeric int
 	levels  readings
 	markers []markers
+	units   units
 	cells   [][]byte
 	numbers *numbers
 	// from is where the reader has each name, and −1 for a column of a long table.
@@ -89,6 +90,7 @@ func newRows(format Format, columns []Column, labels []string) *rows {
 		r.levels = append(r.levels, newLevels(column.Levels))
 		r.markers = append(r.markers, newMarkers(column.Missing))
 	}
+	r.units = newUnits(r.levels)
 	r.names = append(r.names, labels...)
 	r.cells = make([][]byte, len(r.names))
 	index := map[string]int{}

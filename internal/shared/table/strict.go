@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"github.com/fogsvd/fogsvd/internal/base/decimal"
 	"github.com/fogsvd/fogsvd/internal/base/limits"
@@ -114,15 +115,36 @@ func (t *reader) readHeader() error {
 		t.lines.settleColons(stated)
 		line = t.lines.ahead[0]
 		t.lines.ahead = nil
+		line, more := t.wholeHeader(line, stated)
+		skip += more
 		err = t.layOut(line, stated)
 		if err == nil {
 			t.layout.skip = skip
 			return nil
 		}
+		if errors.Is(err, errManyCells) {
+			return err
+		}
 		if len(trim(line)) > 0 && line[0] != '#' {
 			return fmt.Errorf("%w Under privacy the header must be the first line that is no comment", err)
 		}
 	}
+}
+
+// wholeHeader adds the lines that a quoted name goes on over, and counts them.
+func (t *reader) wholeHeader(line []byte, stated string) (header []byte, more int) {
+	// A space is left out unless it is stated, since a name such as `pipe 2 "` ends in a quote that opens nothing.
+	list := cmp.Or(stated, hardSeparators)
+	open := func(separator rune) bool { return isOpen(line, byte(separator)) }
+	for ; more < quotedLines && bytes.Count(line, []byte{'"'})%2 == 1 && len(line) < limits.LineBytes && strings.ContainsFunc(list, open); more++ {
+		line = bytes.Clone(line)
+		next, err := t.lines.next()
+		if err != nil {
+			break
+		}
+		line = append(append(line, '\n'), next...)
+	}
+	return line, more
 }
 
 func (t *reader) layOut(line []byte, stated string) error {
@@ -145,7 +167,7 @@ func (t *reader) layOut(line []byte, stated string) error {
 			complaint = err
 		}
 	}
-	return complaint
+	return cmp.Or(tooWide([][]byte{line}, list), complaint)
 }
 
 // takeStrictly fills the cells and the flaw, unless shortcut takes the line. It reports false for an

@@ -759,7 +759,9 @@ type Carry struct {
 	Held     []*Carry_Held     `protobuf:"bytes,4,rep,name=held,proto3" json:"held,omitempty"`
 	TimeNs   int64             `protobuf:"varint,5,opt,name=time_ns,json=timeNs,proto3" json:"time_ns,omitempty"`
 	Label    []byte            `protobuf:"bytes,6,opt,name=label,proto3" json:"label,omitempty"`
-	Clock    *Carry_Clock      `protobuf:"bytes,7,opt,name=clock,proto3" json:"clock,omitempty"`
+	// The unit that the values of each column have, if any column has one.
+	Units []string     `protobuf:"bytes,12,rep,name=units,proto3" json:"units,omitempty"`
+	Clock *Carry_Clock `protobuf:"bytes,7,opt,name=clock,proto3" json:"clock,omitempty"`
 	// The time that the open record will show.
 	ShownMs       int64           `protobuf:"zigzag64,8,opt,name=shown_ms,json=shownMs,proto3" json:"shown_ms,omitempty"`
 	Parked        []*Carry_Parked `protobuf:"bytes,9,rep,name=parked,proto3" json:"parked,omitempty"`
@@ -835,6 +837,13 @@ func (x *Carry) GetTimeNs() int64 {
 func (x *Carry) GetLabel() []byte {
 	if x != nil {
 		return x.Label
+	}
+	return nil
+}
+
+func (x *Carry) GetUnits() []string {
+	if x != nil {
+		return x.Units
 	}
 	return nil
 }
@@ -1282,14 +1291,15 @@ const file_source_proto_rawDesc = "" +
 	"\x04part\x18\n" +
 	" \x01(\tR\x04part\x12\"\n" +
 	"\rpart_since_ns\x18\v \x01(\x03R\vpartSinceNs\x12'\n" +
-	"\x0frecent_volatile\x18\f \x03(\x06R\x0erecentVolatile\"\x8f\x06\n" +
+	"\x0frecent_volatile\x18\f \x03(\x06R\x0erecentVolatile\"\xa5\x06\n" +
 	"\x05Carry\x12\x14\n" +
 	"\x05dealt\x18\x01 \x01(\x03R\x05dealt\x12\x16\n" +
 	"\x06header\x18\x02 \x01(\fR\x06header\x125\n" +
 	"\bprevious\x18\x03 \x03(\v2\x19.fogsvd.v1.Carry.PreviousR\bprevious\x12)\n" +
 	"\x04held\x18\x04 \x03(\v2\x15.fogsvd.v1.Carry.HeldR\x04held\x12\x17\n" +
 	"\atime_ns\x18\x05 \x01(\x03R\x06timeNs\x12\x14\n" +
-	"\x05label\x18\x06 \x01(\fR\x05label\x12,\n" +
+	"\x05label\x18\x06 \x01(\fR\x05label\x12\x14\n" +
+	"\x05units\x18\f \x03(\tR\x05units\x12,\n" +
 	"\x05clock\x18\a \x01(\v2\x16.fogsvd.v1.Carry.ClockR\x05clock\x12\x19\n" +
 	"\bshown_ms\x18\b \x01(\x12R\ashownMs\x12/\n" +
 	"\x06parked\x18\t \x03(\v2\x17.fogsvd.v1.Carry.ParkedR\x06parked\x1a8\n" +
