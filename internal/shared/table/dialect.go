@@ -140,7 +140,8 @@ func (d *Dialect) oddity(mark string) (odd float64) {
 }
 
 func isQuoted(cell, line []byte) bool {
-	return bytes.IndexByte(line, '"') >= 0 && (bytes.IndexByte(cell, '"') >= 0 && cell[0] != '"' || bytes.Contains(line, append([]byte{'"'}, cell...)))
+	start, _, _ := bytes.Cut(cell, []byte{'"'})
+	return bytes.Contains(line, append([]byte{'"'}, start...))
 }
 
 // hasBareGroups says that a number holds a space or a comma that cannot be its decimal mark.
@@ -158,7 +159,7 @@ func strayNumbers(cell []byte) (count float64) {
 		return oddSpaces
 	}
 	for _, piece := range bytes.FieldsFunc(cell, func(r rune) bool { return strings.ContainsRune(hardSeparators, r) }) {
-		if IsReading(trim(piece)) {
+		if IsReading(bytes.Trim(piece, ` "`)) {
 			count++
 		}
 	}
