@@ -33,11 +33,6 @@ func (c Cells) Number(i int) (decimal.Number, error) {
 	return number, err
 }
 
-// Unit returns the one that the values of numeric column i have had, or "". It reports false if there was no value.
-func (c Cells) Unit(i int) (unit string, ok bool) {
-	return c.rows.units.names[i], c.rows.units.settled[i]
-}
-
 // Time reads cell i as nanoseconds since 1970.
 func (c Cells) Time(i int) (ns int64, ok bool) {
 	ns, err := c.rows.clock.read(c.rows.cells[i], false)
