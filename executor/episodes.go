@@ -1,11 +1,13 @@
 package executor
 
 import (
+	"slices"
 	"time"
 
 	"github.com/fogsvd/fogsvd/internal/operator/results"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
+	"github.com/fogsvd/fogsvd/spec"
 )
 
 // Times returns the episode's start and end by the data's own time, or else by its device's clock.
@@ -102,9 +104,39 @@ func (f *follower) news(status *wire.Status, now time.Time) *EpisodeState {
 	return f.state
 }
 
-// episode sends a state, unless that is nil.
+// openEpisodes are those that have been sent and have not ended.
+type openEpisodes struct {
+	list []*EpisodeState
+	// stays tells each device's present stay in the job from its earlier ones.
+	stays map[string]string
+}
+
+// episode sends a state, unless that is nil. Only a watcher's own goroutine calls it.
 func (r *reporter) episode(state *EpisodeState) {
-	if state != nil {
-		r.emit(Event{Type: EventEpisode, Episode: state})
+	if state == nil {
+		return
 	}
+	r.open.list = slices.DeleteFunc(r.open.list, state.Same)
+	if state.Open {
+		r.open.list = append(r.open.list, state)
+	}
+	r.emit(Event{Type: EventEpisode, Episode: state})
+}
+
+// endOrphans ends the episodes that no device will: theirs has left the job or joined it anew, or the run has been replaced.
+func (r *reporter) endOrphans(stays map[string]string) {
+	for _, state := range slices.Clone(r.open.list) {
+		if stays[state.Device] != r.open.stays[state.Device] {
+			r.episode(&EpisodeState{Episode: state.Episode, Partial: state.Partial})
+		}
+	}
+	r.open.stays = stays
+}
+
+func (f *fleet) stays() map[string]string {
+	stays := map[string]string{}
+	for _, n := range f.present(spec.Device) {
+		stays[n.Name] = f.state.Run.ID + n.Fingerprint
+	}
+	return stays
 }

@@ -148,6 +148,7 @@ func NewEvent(kind EventType, message string) Event {
 type reporter struct {
 	mu     sync.Mutex
 	events func(Event)
+	open   openEpisodes
 }
 
 func (r *reporter) emit(event Event) {

@@ -137,6 +137,9 @@ func (r *Result) narrowScores() error {
 	episodes, err := results.ReadEpisodes(r.Dir)
 	for _, episode := range episodes {
 		start, end := Episode(episode).Times()
+		if r.Live != nil && episode.End.IsZero() { // it goes on
+			end = time.Now().AddDate(100, 0, 0)
+		}
 		if r.Span.overlaps(start, end) {
 			summary.AddEpisode(episode)
 		}

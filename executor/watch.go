@@ -56,6 +56,7 @@ func attach(ctx context.Context, o *operator, seen *seen) error {
 	logIn(ctx, o, f.present())
 	began := o.state.Run.Started.Local().Format(time.DateTime)
 	o.reporter.emit(Event{Type: EventAttached, Plan: f.plan, Message: "Watching the run that began at " + began + "."})
+	o.reporter.endOrphans(f.stays())
 	m, ctx := f.monitor(ctx, false)
 	defer m.stop()
 	changed := state.Changes(o.dir, o.state.Serial)
@@ -111,6 +112,9 @@ func (m *monitor) statusOrNil(n *node) *wire.Status {
 
 func (m *monitor) relayWindow(ctx context.Context, s *seen) {
 	if s.run != m.run.ID {
+		if s.epoch > 0 {
+			m.reporter.emit(Event{Type: EventWindow, Message: "The job has been replaced, and starts with no window."})
+		}
 		*s = seen{run: m.run.ID, alerts: map[string]seenAlerts{}}
 	}
 	epoch := m.statusOrNil(m.fleet.core[wire.Left]).GetEpoch()

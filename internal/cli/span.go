@@ -52,7 +52,7 @@ func moment(flag, typed string, now time.Time) (when time.Time, isDate bool, err
 	}
 	stamp := strings.Replace(strings.TrimSuffix(typed, " UTC"), " ", "T", 1)
 	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04Z07:00", "2006-01-02T15:04:05", "2006-01-02T15:04"} {
-		if when, err := time.Parse(layout, stamp); err == nil {
+		if when, err := time.Parse(layout, stamp); err == nil && !when.IsZero() {
 			return when.UTC(), false, nil
 		}
 	}

@@ -122,19 +122,19 @@ type field struct {
 	drawn      map[[2]int]bool
 }
 
-const fieldLeft, fieldTop, fieldMargin, fieldFoot, spot = 48.0, 26.0, 16.0, 44.0, 4.0
+const fieldLeft, fieldTop, fieldMargin, fieldFoot, spot = 58.0, 26.0, 20.0, 44.0, 4.0
 
 func newField(width, height float64, across, up extent, names [2]string) *field {
 	f := &field{figure: figure{Title: "Coordinates of the records", Width: width, Height: height}, across: across, up: up, drawn: map[[2]int]bool{}}
 	for _, value := range across.ticks() {
 		x, _ := f.place(value, up.low)
 		f.line(x, fieldTop, x, height-fieldFoot, "grid")
-		f.label(x, height-fieldFoot+18, "middle", tick(value))
+		f.label(x, height-fieldFoot+18, "middle", significant(value, 6))
 	}
 	for _, value := range up.ticks() {
 		_, y := f.place(across.low, value)
 		f.line(fieldLeft, y, width-fieldMargin, y, "grid")
-		f.label(fieldLeft-8, y+4, "end", tick(value))
+		f.label(fieldLeft-8, y+4, "end", significant(value, 6))
 	}
 	f.label(width-fieldMargin, height-6, "end strong", names[0])
 	f.label(0, 12, "strong", names[1])

@@ -35,7 +35,10 @@ func episodeOf(e executor.Episode) entry {
 		parts = append(parts, "for "+text.Duration(e.Length()))
 	}
 	if e.Records > 0 {
-		rows := "row " + e.Rows()
+		rows := "rows " + e.Rows()
+		if e.FirstRow == e.LastRow {
+			rows = "row " + e.Rows()
+		}
 		if e.File != "" {
 			rows += " of " + e.File
 		}
