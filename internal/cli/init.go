@@ -26,7 +26,7 @@ import (
 type initFlags struct {
 	scaffold.Options
 	header, rowNames bool
-	where            []string
+	where, times     []string
 	listening        listening
 }
 
@@ -70,7 +70,10 @@ func (f *initFlags) registerFile(flags *pflag.FlagSet) {
 	flags.StringVar(&f.ID, "id", "", "the `COLUMN` that labels each record")
 	flags.StringArrayVar(&f.Exclude, "exclude", nil, "leave out these `COLUMNS`, apart by commas; * stands for any text")
 	flags.StringArrayVar(&f.Include, "include", nil, "use these `COLUMNS`, whatever they look like")
-	flags.StringArrayVar(&f.where, "where", nil, "keep the rows with this `COLUMN=VALUE`")
+	flags.StringArrayVar(&f.where, "where", nil, "keep the rows with this `COLUMN=VALUE`, or that pass a comparison such as 'power>0'")
+	flags.StringArrayVar(&f.times, "time", nil, "the `COLUMN` with each row's time; give it twice for a date and a time of day")
+	flags.StringVar(&f.Clock.Spelling, "time-format", "", "the `FORMAT` of the times, as for strftime, if it is ambiguous")
+	flags.StringVar(&f.Clock.Zone, "time-zone", "", "the `ZONE` of times that name none, such as Europe/Berlin")
 	flags.BoolVar(&f.header, "header", false, "whether the first row is a header, if it is all numbers")
 	flags.BoolVar(&f.rowNames, "row-names", false, "whether each row starts with a name that has no header, if that is ambiguous")
 	flags.StringVar(&f.Format.Separator, "separator", "", "the file's field separator, if it cannot be detected")
@@ -111,13 +114,13 @@ func (f *initFlags) settle(flags *pflag.FlagSet, args []string) (dir string, err
 	if f.Table != "" && f.Query != "" {
 		return "", errors.New("--table and --query exclude each other; remove one")
 	}
-	format.Where = map[string][]string{}
-	for _, pair := range f.where {
-		name, value, ok := strings.Cut(pair, "=")
-		if !ok || name == "" {
-			return "", errors.New("--where takes a column and a value, such as id=7")
-		}
-		format.Where[name] = append(format.Where[name], value)
+	format.Where, err = scaffold.ParseWhere(f.where)
+	if err != nil {
+		return "", err
+	}
+	f.Clock, err = scaffold.ParseClock(f.times, f.Clock.Spelling, f.Clock.Zone)
+	if err != nil {
+		return "", err
 	}
 	return pathOf(dirs), nil
 }

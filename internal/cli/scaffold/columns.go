@@ -98,6 +98,8 @@ func (d *Draft) whyNot(p *survey.Profile) string {
 		return "excluded"
 	case d.asked(p.Name):
 		return ""
+	case p.Name == d.Clock.Column || p.Name == d.Clock.OfDay:
+		return "a time"
 	case timeOf(p) != "":
 		return timeOf(p)
 	case whole(p) && namedCalendar(p), slices.Contains(d.dateParts, p):

@@ -26,6 +26,8 @@ type Options struct {
 
 	Format              table.Format
 	Sheet, Table, Query string
+	// Clock is what the user has said of the times. The job's own is in Format.
+	Clock table.Clock
 
 	App, Protocol, ID, Score, Target string
 	Exclude, Include                 []string
@@ -46,6 +48,10 @@ type Draft struct {
 	// Records counts those that the job will read, and Columns are the job's.
 	Records int64
 	Columns []*survey.Profile
+
+	// timeOfDay is set if Time has the dates alone, and unsureOf if those do not show their order.
+	timeOfDay string
+	unsureOf  dayOrMonth
 
 	kind   string
 	inputs []*input
@@ -110,6 +116,9 @@ func Examine(options Options) (*Draft, error) {
 	}
 	columns, texts := found.Columns[:len(numeric)], found.Columns[len(numeric):]
 	d.findTime(columns, texts)
+	if err := d.findClock(columns, texts); err != nil {
+		return nil, err
+	}
 	d.findDateParts(columns)
 	d.findGrades(columns, texts)
 	if d.ratings = d.findRatings(found, columns); d.ratings != nil {
@@ -160,6 +169,7 @@ func (d *Draft) settleApp() error {
 func (d *Draft) format(in *input) table.Format {
 	format := d.Format
 	format.Grid, format.Days = in.grid.Grid, in.grid.Days
+	format.Julian = in.grid.Julian
 	if format.Grid {
 		format.Separator = in.grid.Separator
 	}
@@ -225,7 +235,17 @@ func (d *Draft) takeWide(found *survey.Survey, columns, texts []*survey.Profile)
 	filtered := d.keepGoodRows(d.gradesOf(found.Columns, used))
 	d.doubtPooling(used, texts)
 	d.doubtPredictors(surveyed, used)
-	if filtered || len(d.markers) > 0 || !slices.Equal(used, surveyed) {
+	aligned, err := d.takeTurns(found, used)
+	if err == nil && d.wantsTime() {
+		err = d.useTime(false)
+	}
+	if err == nil {
+		err = d.askDayOrMonth()
+	}
+	if err != nil {
+		return err
+	}
+	if aligned || d.Format.Clock.Column != "" || filtered || len(d.markers) > 0 || !slices.Equal(used, surveyed) {
 		found = nil
 	}
 	return d.measure(names(used), found)

@@ -1,6 +1,7 @@
 package scaffold
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -62,6 +63,9 @@ func (d *Draft) series(key, value, when string) (all []survey.Series, err error)
 // takeLong makes the job of a long table, in which each key is a column.
 func (d *Draft) takeLong(found *survey.Survey, key, value *survey.Profile) error {
 	grades := slices.DeleteFunc(slices.Clone(found.Columns), func(p *survey.Profile) bool { return p == value || p.Name == d.ID || !mayGrade(p) })
+	if err := d.useTime(true); err != nil {
+		return err
+	}
 	all, err := d.series(key.Name, value.Name, d.Time)
 	if err != nil {
 		return err
@@ -75,13 +79,15 @@ func (d *Draft) takeLong(found *survey.Survey, key, value *survey.Profile) error
 	}
 	// With no time, a record may go by a name, such as a sample's.
 	when, others := d.Time, slices.DeleteFunc(slices.Clone(found.Columns), func(p *survey.Profile) bool {
-		return p == key || p == value || p.Name == d.Time || mayGrade(p) || p.Values == 0 || len(p.Labels)+len(p.Counts) == 1
+		return p == key || p == value || p.Name == d.Time || p.Name == d.Format.Clock.OfDay || mayGrade(p) || p.Values == 0 || len(p.Labels)+len(p.Counts) == 1
 	})
 	if when == "" && len(others) > 0 {
 		when = others[0].Name
 	}
 	for _, p := range found.Columns {
-		d.decide(p.Name, false, "it is no part of the pivot")
+		if p.Name != d.Format.Clock.OfDay {
+			d.decide(p.Name, false, "it is no part of the pivot")
+		}
 	}
 	d.keepGoodValues(grades)
 	d.decide(key.Name, false, "it names the column of each row's value")
@@ -111,14 +117,30 @@ func (d *Draft) takeLong(found *survey.Survey, key, value *survey.Profile) error
 		return err
 	}
 	d.Format.Key, d.Format.Value, d.Format.Time = key.Name, value.Name, when
+	stated := d.ID
 	pivoted, err := d.pivot(columns, others)
+	if errors.Is(err, table.ErrTwoValues) && d.Time == "" {
+		pivoted, err = d.pivotInTurn(columns, cmp.Or(stated, when))
+	}
 	if err != nil {
 		return err
 	}
 	if d.Time != "" && 2*pivoted.Complete <= pivoted.Rows && (d.ID == "" || d.ID == d.Time) && d.align(all) {
 		pivoted = nil
 	}
+	if err := d.askDayOrMonth(); err != nil {
+		return err
+	}
 	return d.measure(columns, pivoted)
+}
+
+// pivotInTurn is for a table with no time, in which a label such as a machine's has many records.
+func (d *Draft) pivotInTurn(columns []string, label string) (*survey.Survey, error) {
+	d.decide(d.Format.Time, false, "it is no part of the pivot")
+	d.Format.Time, d.ID = "", label
+	d.decide(label, false, "it labels the records, and keeps their values apart")
+	d.note("The table has no time, so a record is the next value of each column with one {}.", strconv.Quote(label))
+	return d.survey(columns, []string{label})
 }
 
 // pivot surveys the records. Where a key has several values for one time, it looks for the column that tells them apart.
@@ -146,20 +168,32 @@ func roundUp(ns int64) time.Duration {
 	return roundTimes[min(i, len(roundTimes)-1)]
 }
 
-// align takes the usual time between two values for the interval, and holds a value over the longest pause.
-func (d *Draft) align(all []survey.Series) bool {
+// usualStep is the round time between two values of the median series, or 0 if none has two times.
+func usualStep(all []survey.Series) time.Duration {
 	var steps []int64
-	var longest int64
 	for _, s := range all {
 		if s.Last > s.First {
-			steps, longest = append(steps, (s.Last-s.First)/max(s.Numbers-1, 1)), max(longest, s.Longest)
+			steps = append(steps, (s.Last-s.First)/max(s.Numbers-1, 1))
 		}
 	}
 	if steps == nil {
-		return false
+		return 0
 	}
 	slices.Sort(steps)
-	d.Format.Align, d.Format.Every, d.Format.Hold = true, roundUp(steps[(len(steps)-1)/2]*9/10), roundUp(longest)
+	return roundUp(steps[(len(steps)-1)/2] * 9 / 10)
+}
+
+// align takes the usual time between two values for the interval, and holds a value over the longest pause.
+func (d *Draft) align(all []survey.Series) bool {
+	every := usualStep(all)
+	if every == 0 {
+		return false
+	}
+	var longest int64
+	for _, s := range all {
+		longest = max(longest, s.Longest)
+	}
+	d.Format.Align, d.Format.Every, d.Format.Hold = true, every, roundUp(longest)
 	d.decide(d.Time, false, "the rows of one interval make one record")
 	d.warn("The values come at different times, so the job makes a record every {}, and holds a value for up to {}. Both are guesses; see its align block.",
 		duration(d.Format.Every), duration(d.Format.Hold))

@@ -119,13 +119,14 @@ func (d *Draft) writeFormat(from *lines, columns []string) {
 	} {
 		from.text(pair[0], pair[1])
 	}
+	d.writeTimes(from)
 	if d.ratings != nil {
 		from.text("user", d.ratings.User)
 		from.text("item", d.ratings.Item)
 		from.text("rating", d.ratings.Rating)
 	}
 	var rename, where lines
-	for _, name := range distinct(columns, d.ID, format.Key, format.Value, format.Time) {
+	for _, name := range distinct(columns, d.ID, format.Key, format.Value, cmp.Or(format.Time, format.Clock.Column), format.Clock.OfDay) {
 		rename.text(quote(name), format.Rename[name])
 	}
 	for _, name := range slices.Sorted(maps.Keys(format.Where)) {
@@ -137,7 +138,7 @@ func (d *Draft) writeFormat(from *lines, columns []string) {
 		from.WriteString("\npivot {\n")
 		from.text("key", format.Key)
 		from.text("value", format.Value)
-		from.text("time", format.Time)
+		from.set("time", format.Time != format.Clock.Column, quote(format.Time))
 		from.WriteString("}\n")
 	}
 	if format.Every > 0 {

@@ -158,7 +158,7 @@ func (p *Profile) addLabel(cell []byte) {
 	}
 	// A few hundred show what the rest are.
 	p.Values++
-	if p.Values > 200 && p.Times == p.Values-1 || p.Values <= 200 && table.IsDate(cell) {
+	if p.Values > 200 && p.Times == p.Values-1 || p.Values <= 200 && (table.IsDate(cell) || table.IsTime(cell)) {
 		p.Times++
 	}
 	if number := bytes.TrimRightFunc(cell, func(r rune) bool { return r < '0' || r > '9' }); table.IsNumber(number) {

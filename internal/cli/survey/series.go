@@ -41,12 +41,11 @@ func ReadSeries(known []Series, texts table.Texts, format table.Format, key, val
 			if i >= 16*limits.Fields {
 				return nil, fmt.Errorf("%s: the column %q has over %s different values", r.File(), key, text.Number(i))
 			}
-			known = append(known, Series{Key: string(r.Text(1)), First: at, Last: at})
+			known = append(known, Series{Key: string(r.Text(1))})
 			index[known[i].Key] = i
 		}
 		s := &known[i]
-		s.Longest = max(s.Longest, at-s.Last, s.First-at)
-		s.First, s.Last = min(s.First, at), max(s.Last, at)
+		s.place(at, !ok)
 		s.add(r)
 	}
 	if errors.Is(err, io.EOF) {

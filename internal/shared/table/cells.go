@@ -1,6 +1,8 @@
 package table
 
 import (
+	"time"
+
 	"errors"
 
 	"github.com/fogsvd/fogsvd/internal/base/decimal"
@@ -35,6 +37,9 @@ func (c Cells) Number(i int) (decimal.Number, error) {
 
 // Time reads cell i as nanoseconds since 1970.
 func (c Cells) Time(i int) (ns int64, ok bool) {
+	if r := c.rows; r.timeAt >= 0 && r.from[i] == r.timeAt {
+		return r.when * int64(time.Millisecond), r.untimed == nil
+	}
 	ns, err := c.rows.clock.read(c.rows.cells[i], false)
 	return ns, err == nil
 }

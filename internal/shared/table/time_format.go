@@ -3,6 +3,7 @@ package table
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 )
@@ -56,8 +57,11 @@ func follow(format string, cell []byte) (s stamp, ok bool) {
 	s.date = [3]int{0, 1, 1}
 	var hour, minute, second, dayOfYear int
 	var part time.Duration
-	afternoon := -1
+	afternoon, timed := -1, false
 	for ok = true; ok && format != ""; format = format[1:] {
+		if len(t.rest) == 0 && s.may != 0 && !timed && !hasDate(format) { // a spreadsheet writes midnight as the date alone
+			break
+		}
 		if format[0] != '%' || len(format) == 1 {
 			ok = t.literal(format[:1])
 			continue
@@ -85,6 +89,7 @@ func follow(format string, cell []byte) (s stamp, ok bool) {
 			ok = t.name(weekdayNames) > 0
 		case 'H', 'I':
 			hour, digits = t.number(2)
+			timed = true
 		case 'p':
 			afternoon, ok = t.meridiem()
 		case 'M':
@@ -111,6 +116,10 @@ func follow(format string, cell []byte) (s stamp, ok bool) {
 		ok = ok && s.setDayOfYear(dayOfYear)
 	}
 	return s, ok && len(t.rest) == 0 && s.setClock(hour, minute, second, part)
+}
+
+func hasDate(format string) bool {
+	return slices.ContainsFunc([]string{"%Y", "%y", "%m", "%b", "%d", "%j"}, func(part string) bool { return strings.Contains(format, part) })
 }
 
 // literal takes one byte of a format. A space stands for any number of them.

@@ -1,9 +1,6 @@
 package table
 
-import (
-	"errors"
-	"io"
-)
+import "io"
 
 // orderClues gathers what a file's dates show of the order of their numbers.
 type orderClues struct {
@@ -73,20 +70,14 @@ func settleOrder(format Format) order {
 		return 0
 	}
 	defer func() { _ = closer.Close() }()
-	format.Again = nil
-	format.Shape = Shape{Rename: format.Rename, Time: format.Time}
-	format.Clock.Column = format.timeColumn()
-	r, err := openRows(texts, format, nil, nil)
 	var clues orderClues
-	for !clues.sure() && (err == nil || errors.As(err, new(*RowError))) {
-		err = r.reader.next(nil)
-		if err != nil {
-			continue
-		}
+	// What cannot be read is left for the reader of the records to meet.
+	_ = eachTime(texts, format, func(r *rows) bool {
 		if s, ok := spell(r.timeCell()); ok {
 			clues.note(s)
 		}
-	}
+		return !clues.sure()
+	})
 	return clues.left()
 }
 
