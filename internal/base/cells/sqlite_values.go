@@ -13,10 +13,7 @@ import (
 )
 
 // selection is the columns of a table or a query. Their cells may be of any type.
-type selection struct {
-	columns []sqlColumn
-	strict  bool
-}
+type selection struct{ columns []sqlColumn }
 
 type sqlColumn struct {
 	name string
@@ -40,18 +37,19 @@ func quoteName(name string) string { return `"` + strings.ReplaceAll(name, `"`, 
 
 // selectFrom finds the columns of a table, or of a query in brackets.
 func (s session) selectFrom(ctx context.Context, from string, asked Asked) (selection, error) {
-	all := selection{strict: asked.Strict}
+	var all selection
 	rows, err := s.QueryContext(ctx, "SELECT * FROM "+from+" LIMIT 0")
 	if err != nil {
 		return all, explain(err)
 	}
 	defer func() { _ = rows.Close() }()
 	types, err := rows.ColumnTypes()
-	readings, times := setOf(asked.Readings...), setOf(asked.Time)
+	// A job says itself which column is its time. Without one, Julian days must show as times, or they would pass for readings.
+	guesses := len(asked.names()) == 0
 	for _, t := range types {
 		declared := t.DatabaseTypeName()
 		c := sqlColumn{name: t.Name(), dated: strings.Contains(declared, "DATE") || strings.Contains(declared, "TIME")}
-		if times.has(c.name) || !readings.has(c.name) && (c.dated || namedTime().MatchString(c.name)) {
+		if guesses && (c.dated || namedTime().MatchString(c.name)) {
 			c.days = maybe
 		}
 		all.columns = append(all.columns, c)
@@ -68,7 +66,7 @@ func (s selection) list() string {
 	return strings.Join(names, ", ")
 }
 
-func (s selection) clone() selection { return selection{slices.Clone(s.columns), s.strict} }
+func (s selection) clone() selection { return selection{slices.Clone(s.columns)} }
 
 func (s selection) header(r *row) {
 	for _, c := range s.columns {
@@ -96,13 +94,13 @@ func (s selection) write(r *row, rows *sql.Rows, into scanner) error {
 		c := &s.columns[i]
 		switch value := value.(type) {
 		case int64:
-			if c.isJulian(float64(value), c.dated, s.strict) {
+			if c.isJulian(float64(value), c.dated) {
 				r.time(timeOfJulian(float64(value)), asInstant)
 			} else {
 				r.integer(value)
 			}
 		case float64:
-			if c.isJulian(value, true, s.strict) {
+			if c.isJulian(value, true) {
 				r.time(timeOfJulian(value), asInstant)
 			} else {
 				r.float(value, 64)
@@ -124,14 +122,12 @@ const julian1970, julian2100 = 2440587.5, 2488069.5
 
 // isJulian goes by a column's first number, since a count of seconds passes through the same range after four weeks.
 // likely says that the number is stored as julianday() would leave it.
-func (c *sqlColumn) isJulian(x float64, likely, strict bool) bool {
+func (c *sqlColumn) isJulian(x float64, likely bool) bool {
 	if c.days == never {
 		return false
 	}
 	is := likely && x >= julian1970 && x < julian2100
 	switch {
-	case strict:
-		return is
 	case c.days == surely:
 		return x > julian1970-1e5 && x < julian2100+1e5
 	case is:

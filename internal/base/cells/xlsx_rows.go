@@ -112,11 +112,16 @@ func (s *sheetRows) more(r *row) error {
 }
 
 func (s *sheetRows) write(r *row, column int, c cell) {
-	switch days := c.number; {
+	days := c.number
+	// Excel shows a time with parts of a second as 06:07.8, whatever its date.
+	if c.kind == duration && days > earlyDay && days < lateDay {
+		c.kind = dateAndClock
+	}
+	switch {
 	case c.kind == words:
 		r.text(c.value)
-	case c.kind == duration && s.times[column]:
-		r.float(math.Round(days*86400e3)/1e3, 64)
+	case s.times[column] && math.Abs(days) < earlyDay && (c.kind == duration || c.kind == clock && days >= 1):
+		r.time(timeOfDays(daysTo2000+days, false), asInstant)
 	case c.kind == number && s.from1904 && s.times[column] && days > earlyDay && days < lateDay:
 		r.time(timeOfDays(days, true), asLocal)
 	case c.kind == number, c.kind == duration, !(days >= 0 && days < pastLastDay), c.kind == clock && s.readings[column] && !s.times[column]:

@@ -111,6 +111,8 @@ func kindOfFormat(code string) cellKind {
 const (
 	// daysTo1904 is how far the first day of the Mac's system lies past that of the usual one.
 	daysTo1904 = 1462
+	// daysTo2000 is the day from which a source's times count if they have no date.
+	daysTo2000 = 36526
 	// pastLastDay is the first day of the year 10000.
 	pastLastDay = 2958466
 	// A count of days is a date of our time if it is between these.

@@ -39,14 +39,14 @@ func (sqliteKind) text(r Reading, p part) (*table.File, error) {
 func (r Reading) asked() cells.Asked {
 	format := r.Format()
 	spell := func(name string) string { return cmp.Or(format.Rename[name], name) }
-	asked := cells.Asked{Time: spell(format.Time), NoHeader: format.NoHeader, Strict: format.Strict}
+	asked := cells.Asked{Time: spell(cmp.Or(format.Time, format.Clock.Column)), NoHeader: format.NoHeader, Strict: format.Strict}
 	for _, column := range r.rules().Columns {
 		asked.Readings = append(asked.Readings, spell(column.Name))
 	}
 	if format.Key != "" { // the job's columns are then values of that one
 		asked.Readings = []string{spell(format.Value)}
 	}
-	for _, name := range append(slices.Sorted(maps.Keys(format.Where)), format.Key, r.Source.GetId()) {
+	for _, name := range append(slices.Sorted(maps.Keys(format.Where)), format.Key, format.Clock.OfDay, r.Source.GetId()) {
 		if name != "" {
 			asked.Labels = append(asked.Labels, spell(name))
 		}
