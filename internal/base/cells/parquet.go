@@ -33,7 +33,7 @@ func Parquet(path string, asked Asked) (io.ReadCloser, error) {
 	return &stream{more: p.more, close: p.close}, nil
 }
 
-// ParquetIndex returns the columns in which pandas has stored a table's index, if there are any.
+// ParquetIndex returns the columns that label a file's rows: those of pandas' index, and those of its folders.
 func ParquetIndex(path string) (columns []string) {
 	p, err := openParquet(path)
 	if err != nil {
@@ -50,6 +50,9 @@ func ParquetIndex(path string) (columns []string) {
 		if json.Unmarshal(entry, &name) == nil { // a plain count is described, and has no column
 			columns = append(columns, name)
 		}
+	}
+	for _, folder := range p.partitions {
+		columns = append(columns, folder.name)
 	}
 	return columns
 }

@@ -85,7 +85,7 @@ func TestParquetWithEmptyRowGroups(t *testing.T) {
 }
 
 func TestParquetNamesTheIndexOfPandas(t *testing.T) {
-	for file, want := range map[string]string{"index-pandas": "__index_level_0__", "index-fastparquet": "run", "comma": ""} {
+	for file, want := range map[string]string{"index-pandas": "__index_level_0__", "index-fastparquet": "run", "comma": "", "hive-pyarrow/year=2031/room=lab/0": "year room"} {
 		if got := strings.Join(ParquetIndex("testdata/"+file+".parquet"), " "); got != want {
 			t.Errorf("%s: got %q, want %q", file, got, want)
 		}

@@ -102,6 +102,8 @@ func (d *Draft) whyNot(p *survey.Profile) string {
 		return "a time"
 	case timeOf(p) != "":
 		return timeOf(p)
+	case slices.ContainsFunc(d.inputs, func(in *input) bool { return slices.Contains(in.index, p.Name) }):
+		return "the table's index"
 	case whole(p) && namedCalendar(p), slices.Contains(d.dateParts, p):
 		return "part of a date"
 	case d.isGrade(p):

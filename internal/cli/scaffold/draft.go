@@ -87,6 +87,8 @@ type input struct {
 	open    func() (table.Texts, io.Closer, error)
 	outline *survey.Outline
 	grid    table.Format
+	// index has the columns that label the rows, by the file's own word.
+	index []string
 }
 
 // Examine reads the data, and decides what the job makes of it.

@@ -27,6 +27,7 @@ func (d *Draft) openFiles() error {
 		d.warnOfPassedOver(path, files)
 		d.inputs = append(d.inputs, &input{
 			name: path, files: files, grid: source.Reading{Source: s}.Format(), open: func() (table.Texts, io.Closer, error) { return source.Texts(s) },
+			index: source.Index(s),
 		})
 	}
 	takes := strings.Fields(kinds.Named(d.kind).Attributes)

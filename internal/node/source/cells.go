@@ -54,7 +54,7 @@ func (r Reading) asked() cells.Asked {
 	return asked
 }
 
-// Index returns the columns that a source's first file marks as its table's index, as pandas does.
+// Index returns the columns that a source's first file marks as labels of its rows, such as pandas' index.
 func Index(s *wire.Source) []string {
 	indexed, ok := readerOf(s).(interface{ index(path string) []string })
 	if !ok {

@@ -39,7 +39,8 @@ func TestStoredNumbersKeepTheirValueInParquetWorkbookAndSQLite(t *testing.T) {
 		expect(t, thousandths(s), right)
 
 		private := thousandths(s)
-		private.Settings.Privacy = &wire.Privacy{}
+		private.Settings.Privacy = &wire.Privacy{Epsilon: 1}
+		private.Settings.Edition, private.Settings.Federation = 1, "synthetic"
 		if !private.Format().Strict {
 			t.Fatal("the reading is not strict")
 		}
