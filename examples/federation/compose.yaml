@@ -16,6 +16,7 @@ services:
     <<: *member
     command: [node, run, /var/lib/fogsvd, --name=ward, --config=/config]
     volumes: ["./device:/config:ro", "./readings:/data:ro", "device:/var/lib/fogsvd"]
+    tmpfs: ["/tmp:mode=1777"] # for the result of an SQLite query
 
 volumes:
   fog: {}

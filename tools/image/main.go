@@ -6,6 +6,7 @@ package main
 import (
 	"archive/tar"
 	"bytes"
+	"encoding/pem"
 	"errors"
 	"fmt"
 	"io"
@@ -18,6 +19,7 @@ import (
 	"github.com/google/go-containerregistry/pkg/v1/mutate"
 	"github.com/google/go-containerregistry/pkg/v1/tarball"
 	"github.com/google/go-containerregistry/pkg/v1/types"
+	"golang.org/x/crypto/x509roots/fallback/bundle"
 )
 
 // user is the id that images commonly give to one who is not root.
@@ -78,23 +80,46 @@ func build(platform v1.Platform, program, version string) (v1.Image, error) {
 	return mutate.AppendLayers(base, layer)
 }
 
-// archive has the program, and a folder for a volume, which takes its owner from there.
+// archive has the program, what it expects of a system, and a folder for a volume, which takes its owner from there.
 func archive(program string) ([]byte, error) {
-	content, err := os.ReadFile(program)
+	binary, err := os.ReadFile(program)
 	if err != nil {
 		return nil, err
 	}
 	var files bytes.Buffer
 	w := tar.NewWriter(&files)
-	for _, header := range []*tar.Header{
-		{Name: "var/", Typeflag: tar.TypeDir, Mode: 0o755},
-		{Name: "var/lib/", Typeflag: tar.TypeDir, Mode: 0o755},
-		{Name: "var/lib/fogsvd/", Typeflag: tar.TypeDir, Mode: 0o700, Uid: user, Gid: user},
-		{Name: "fogsvd", Mode: 0o755, Size: int64(len(content))},
+	for _, file := range []struct {
+		header  tar.Header
+		content []byte
+	}{
+		{header: tar.Header{Name: "etc/", Typeflag: tar.TypeDir, Mode: 0o755}},
+		{header: tar.Header{Name: "etc/ssl/", Typeflag: tar.TypeDir, Mode: 0o755}},
+		{header: tar.Header{Name: "etc/ssl/certs/", Typeflag: tar.TypeDir, Mode: 0o755}},
+		{header: tar.Header{Name: "etc/ssl/certs/ca-certificates.crt", Mode: 0o644}, content: roots()},
+		{header: tar.Header{Name: "tmp/", Typeflag: tar.TypeDir, Mode: 0o1777}},
+		{header: tar.Header{Name: "var/", Typeflag: tar.TypeDir, Mode: 0o755}},
+		{header: tar.Header{Name: "var/lib/", Typeflag: tar.TypeDir, Mode: 0o755}},
+		{header: tar.Header{Name: "var/lib/fogsvd/", Typeflag: tar.TypeDir, Mode: 0o700, Uid: user, Gid: user}},
+		{header: tar.Header{Name: "fogsvd", Mode: 0o755}, content: binary},
 	} {
-		err = errors.Join(err, w.WriteHeader(header))
+		file.header.Size = int64(len(file.content))
+		if err := w.WriteHeader(&file.header); err != nil {
+			return nil, err
+		}
+		if _, err := w.Write(file.content); err != nil {
+			return nil, err
+		}
 	}
-	_, written := w.Write(content)
-	err = errors.Join(err, written, w.Close())
+	err = w.Close()
 	return files.Bytes(), err
+}
+
+// roots returns Mozilla's certificate authorities. The builder's own could include a private one.
+func roots() (file []byte) {
+	for root := range bundle.Roots() {
+		if root.Constraint == nil { // a PEM file cannot say that a root is trusted only in part
+			file = append(file, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: root.Certificate})...)
+		}
+	}
+	return file
 }

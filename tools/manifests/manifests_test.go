@@ -40,6 +40,10 @@ func TestKubernetesManifestsDecodeStrictly(t *testing.T) {
 			switch object := object.(type) {
 			case *apps.DaemonSet:
 				checkPod(t, object.Spec.Template, object.Spec.Selector.MatchLabels)
+				mounts := object.Spec.Template.Spec.Containers[0].VolumeMounts
+				if !slices.ContainsFunc(mounts, func(m core.VolumeMount) bool { return m.MountPath == "/tmp" && !m.ReadOnly }) {
+					t.Error("a device cannot write to /tmp")
+				}
 			case *apps.Deployment:
 				checkPod(t, object.Spec.Template, object.Spec.Selector.MatchLabels)
 			}
@@ -73,5 +77,8 @@ func TestTheComposeFileMeetsItsSpecification(t *testing.T) {
 	}
 	if fog, device := project.Services["fog"], project.Services["device"]; !fog.ReadOnly || !device.ReadOnly || len(fog.Ports) != 1 || len(device.Ports) != 0 {
 		t.Errorf("a service can write its root, or has the wrong ports: %+v", project.Services)
+	}
+	if folders := project.Services["device"].Tmpfs; len(folders) != 1 || !strings.HasPrefix(folders[0], "/tmp:") {
+		t.Errorf("the device cannot write to /tmp: %q", folders)
 	}
 }

@@ -53,6 +53,7 @@ spec:
             - {name: federation, mountPath: /config/federation, readOnly: true}
             - {name: policy, mountPath: /config/policy, readOnly: true}
             - {name: state, mountPath: /var/lib/fogsvd}
+            - {name: tmp, mountPath: /tmp}
             - {name: data, mountPath: /data, readOnly: true}
       volumes:
         - {name: enrolment, secret: {secretName: fogsvd-enrolment}}
@@ -60,4 +61,6 @@ spec:
         - {name: policy, configMap: {name: fogsvd-device-policy}}
         # The key and the privacy ledger must outlive the pod. User 65532 owns this folder.
         - {name: state, hostPath: {path: /var/lib/fogsvd-device, type: Directory}}
+        # The result of an SQLite query waits here.
+        - {name: tmp, emptyDir: {}}
         - {name: data, hostPath: {path: /srv/readings, type: Directory}}
