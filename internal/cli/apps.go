@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 
 	"github.com/fogsvd/fogsvd/executor"
 	"github.com/fogsvd/fogsvd/internal/base/durable"
@@ -53,9 +54,10 @@ func (c *cli) decompressCommand() *cobra.Command {
 	return command
 }
 
-// safeStdout keeps an archive's labels from driving the terminal. A pipe gets them as they are.
+// safeStdout keeps a file's labels from driving the terminal. A pipe gets them as they are.
+// TERM is not asked, since a terminal that calls itself dumb may obey escape codes all the same.
 func (c *cli) safeStdout() io.Writer {
-	if !isTerminal(os.Stdout) {
+	if !term.IsTerminal(int(os.Stdout.Fd())) {
 		return os.Stdout
 	}
 	return &render.Cleaner{Page: c.out()}
