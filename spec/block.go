@@ -10,7 +10,6 @@ import (
 
 	"github.com/hashicorp/hcl/v2"
 	"github.com/zclconf/go-cty/cty"
-	"github.com/zclconf/go-cty/cty/convert"
 
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/shared/trust"
@@ -77,7 +76,7 @@ func (b block) value(name string, kind cty.Type) (cty.Value, bool) {
 	if !value.IsWhollyKnown() || value.IsNull() {
 		return cty.NilVal, false
 	}
-	value, err := convert.Convert(value, kind)
+	value, err := conform(value, kind)
 	if err != nil {
 		b.invalid(name, fmt.Sprintf("It must be a %s.", kind.FriendlyName()))
 	}

@@ -75,7 +75,7 @@ func (l *loader) parse(path string) *hcl.File {
 	if l.files[path] = file; !l.add(diagnostics) {
 		return nil
 	}
-	l.boundLoops(file.Body.(*hclsyntax.Body))
+	l.bound(file.Body.(*hclsyntax.Body))
 	return file
 }
 

@@ -20,7 +20,7 @@ import (
 
 // functions has Terraform's names. file reads relative to dir.
 func functions(dir string) map[string]function.Function {
-	return map[string]function.Function{
+	all := map[string]function.Function{
 		"abs": stdlib.AbsoluteFunc, "ceil": stdlib.CeilFunc, "floor": stdlib.FloorFunc, "log": stdlib.LogFunc,
 		"max": stdlib.MaxFunc, "min": stdlib.MinFunc, "pow": stdlib.PowFunc, "parseint": stdlib.ParseIntFunc,
 		"signum": stdlib.SignumFunc,
@@ -34,7 +34,7 @@ func functions(dir string) map[string]function.Function {
 		"startswith": textTest(strings.HasPrefix), "endswith": textTest(strings.HasSuffix), "strcontains": textTest(strings.Contains),
 
 		"chunklist": stdlib.ChunklistFunc, "coalesce": coalesceFunc, "coalescelist": stdlib.CoalesceListFunc, "compact": stdlib.CompactFunc,
-		"concat": stdlib.ConcatFunc, "contains": stdlib.ContainsFunc, "distinct": stdlib.DistinctFunc,
+		"concat": stdlib.ConcatFunc, "contains": stdlib.ContainsFunc, "distinct": distinctFunc,
 		"element": stdlib.ElementFunc, "flatten": stdlib.FlattenFunc, "keys": stdlib.KeysFunc, "lookup": lookupFunc,
 		"merge": stdlib.MergeFunc, "reverse": stdlib.ReverseListFunc, "setintersection": stdlib.SetIntersectionFunc,
 		"setproduct": setProductFunc, "setsubtract": stdlib.SetSubtractFunc, "setunion": stdlib.SetUnionFunc,
@@ -42,8 +42,8 @@ func functions(dir string) map[string]function.Function {
 		"length": lengthFunc, "range": rangeFunc, "sum": sumFunc, "alltrue": truthFunc(false), "anytrue": truthFunc(true), "index": indexFunc, "one": oneFunc,
 
 		"tobool": stdlib.MakeToFunc(cty.Bool), "tonumber": stdlib.MakeToFunc(cty.Number), "tostring": stdlib.MakeToFunc(cty.String),
-		"tolist": stdlib.MakeToFunc(cty.List(cty.DynamicPseudoType)), "tomap": stdlib.MakeToFunc(cty.Map(cty.DynamicPseudoType)),
-		"toset": stdlib.MakeToFunc(cty.Set(cty.DynamicPseudoType)), "try": tryfunc.TryFunc, "can": tryfunc.CanFunc,
+		"tolist": toFunc(cty.List(cty.DynamicPseudoType)), "tomap": toFunc(cty.Map(cty.DynamicPseudoType)),
+		"toset": toFunc(cty.Set(cty.DynamicPseudoType)), "try": tryfunc.TryFunc, "can": tryfunc.CanFunc,
 		"csvdecode": stdlib.CSVDecodeFunc, "jsondecode": stdlib.JSONDecodeFunc, "jsonencode": stdlib.JSONEncodeFunc,
 
 		"cidrhost":   cidrHostFunc,
@@ -60,6 +60,13 @@ func functions(dir string) map[string]function.Function {
 			return string(content), err
 		}),
 	}
+	for name, f := range all {
+		if foretell, grows := growth[name]; grows {
+			f = bounded(f, foretell)
+		}
+		all[name] = conforming(f)
+	}
+	return all
 }
 
 // fileSetFunc lists the files below a folder that match a pattern, by their paths from there.
@@ -156,7 +163,7 @@ var rangeFunc = define(cty.List(cty.Number), func(args []cty.Value) (cty.Value, 
 // cty's setproduct builds its result, however large.
 var setProductFunc = function.New(&function.Spec{
 	VarParam: stdlib.SetProductFunc.VarParam(),
-	Type:     stdlib.SetProductFunc.ReturnTypeForValues,
+	Type:     function.StaticReturnType(cty.DynamicPseudoType),
 	Impl: func(args []cty.Value, _ cty.Type) (cty.Value, error) {
 		size := 1.0
 		for _, arg := range args {

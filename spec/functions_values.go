@@ -14,11 +14,19 @@ import (
 // These are the functions in which Terraform departs from cty, or that cty lacks.
 
 var replaceFunc = define(cty.String, func(args []cty.Value) (cty.Value, error) {
-	if part := args[1].AsString(); len(part) > 1 && part[0] == '/' && part[len(part)-1] == '/' {
-		return stdlib.RegexReplace(args[0], cty.StringVal(part[1:len(part)-1]), args[2])
+	if pattern, ok := slashed(args[1].AsString()); ok {
+		return stdlib.RegexReplace(args[0], cty.StringVal(pattern), args[2])
 	}
 	return stdlib.Replace(args[0], args[1], args[2])
 }, nil, cty.String, cty.String, cty.String)
+
+// slashed returns the regular expression in "/a+/".
+func slashed(s string) (pattern string, ok bool) {
+	if len(s) < 2 || s[0] != '/' || s[len(s)-1] != '/' {
+		return "", false
+	}
+	return s[1 : len(s)-1], true
+}
 
 var nullable = &function.Parameter{Name: "value", Type: cty.DynamicPseudoType, AllowNull: true, AllowDynamicType: true}
 

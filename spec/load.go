@@ -27,7 +27,9 @@ var rootSchema = &hcl.BodySchema{Blocks: []hcl.BlockHeaderSchema{
 	{Type: "job", LabelNames: []string{"name"}},
 }}
 
-func newLoader() *loader { return &loader{files: map[string]*hcl.File{}, seen: map[string]bool{}} }
+func newLoader() *loader {
+	return &loader{files: map[string]*hcl.File{}, seen: map[string]bool{}, left: newBudget()}
+}
 
 // Load reads the job at path, a file or a folder of *.hcl files. Mistakes in the
 // job come back as [*Problems].

@@ -51,8 +51,8 @@ type loader struct {
 	seen        map[string]bool
 	// dir is what the paths of cards are relative to.
 	dir string
-	// steps counts those of all for loops.
-	steps int
+	// left is what expressions may still use.
+	left budget
 }
 
 // add drops repeats: a mistake in a block is found once for each instance.

@@ -50,7 +50,7 @@ func (l *loader) variables(blocks hcl.Blocks, inputs Inputs) cty.Value {
 		if v.defaults != nil && !v.value.IsNull() {
 			v.value = v.defaults.Apply(v.value)
 		}
-		value, err := convert.Convert(v.value, v.kind)
+		value, err := conform(v.value, v.kind)
 		if err != nil {
 			l.fail(v.place.Of("type"), "Wrong type of value",
 				fmt.Sprintf("The value of %q is not a %s. Pass one that is.", name, typeexpr.TypeString(v.kind)))
@@ -81,11 +81,11 @@ func (l *loader) declare(block *hcl.Block) *variable {
 }
 
 func (l *loader) constant(expression hcl.Expression) cty.Value {
-	value, diagnostics := expression.Value(nil)
+	value, diagnostics := l.valueOf(expression, nil)
 	if !l.add(diagnostics) {
 		return cty.DynamicVal
 	}
-	return value
+	return l.hold(value, expression.Range())
 }
 
 func (l *loader) assign(declared map[string]*variable, inputs Inputs) {
@@ -146,6 +146,7 @@ func (l *loader) fromText(v *variable, name, raw string) cty.Value {
 	if !l.add(diagnostics) {
 		return cty.DynamicVal
 	}
+	l.bound(expression)
 	return l.constant(expression)
 }
 
@@ -180,7 +181,8 @@ func (l *loader) locals(blocks hcl.Blocks, scope *hcl.EvalContext) {
 			}
 		}
 		scope.Variables["local"] = cty.ObjectVal(values)
-		values[name], begun[name] = l.evaluate(all[name].Expr, scope), false
+		values[name] = l.hold(l.evaluate(all[name].Expr, scope), all[name].Expr.Range())
+		begun[name] = false
 	}
 	for _, name := range slices.Sorted(maps.Keys(all)) {
 		evaluate(name)
@@ -190,6 +192,9 @@ func (l *loader) locals(blocks hcl.Blocks, scope *hcl.EvalContext) {
 
 // evaluate returns an unknown value after an error.
 func (l *loader) evaluate(expression hcl.Expression, scope *hcl.EvalContext) cty.Value {
+	if l.left.overdrawn {
+		return cty.DynamicVal
+	}
 	secret := false
 	for _, reference := range expression.Variables() {
 		value, _ := reference.TraverseAbs(scope)
@@ -198,7 +203,7 @@ func (l *loader) evaluate(expression hcl.Expression, scope *hcl.EvalContext) cty
 			return cty.DynamicVal
 		}
 	}
-	value, diagnostics := expression.Value(scope)
+	value, diagnostics := l.valueOf(expression, scope)
 	for _, d := range diagnostics {
 		if secret { // functions quote their arguments when they fail
 			d.Detail, d.EvalContext = "The details are withheld, since the expression uses a sensitive value.", nil

@@ -33,6 +33,8 @@ const (
 	Nesting = 200
 	// LoopSteps in all the for loops of one job.
 	LoopSteps = 2_000_000
+	// ExpressionBytes in the values that the expressions of a job or a policy hold at once, and ExpressionWork in all that they handle.
+	ExpressionBytes, ExpressionWork = 250_000_000, 8_000_000_000
 	// InflatedBytes is what any compressed file may expand to. Larger ones may expand
 	// to InflationRatio times their own size.
 	InflatedBytes  = 256 << 20
