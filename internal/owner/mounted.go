@@ -2,6 +2,7 @@ package owner
 
 import (
 	"cmp"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"os"
@@ -52,6 +53,11 @@ func (n Node) Adopt(m Mounted) error {
 			return err
 		}
 	}
+	if policy := m.find(PolicyFile); policy != "" {
+		if err := renameio.Symlink(filepath.Dir(policy), n.Path(policyFolder)); err != nil {
+			return err
+		}
+	}
 	if err := n.enrol(m); err != nil {
 		return err
 	}
@@ -77,6 +83,27 @@ func (n Node) enrol(m Mounted) error {
 	if gateway == "" {
 		return errors.New("a device that enrols itself needs a gateway.card in one of the folders of --config")
 	}
-	_, err = n.Init(signer, Place{Name: cmp.Or(m.Name, host), Gateway: gateway})
+	_, err = n.Init(signer, Place{Name: shortName(cmp.Or(m.Name, host)), Gateway: gateway})
 	return err
+}
+
+// shortName fits a host's name, which may have 253 characters, on a card. The hash keeps apart those that start alike.
+func shortName(name string) string {
+	letters := []rune(name)
+	if len(letters) <= trust.LongestName {
+		return name
+	}
+	hash := fmt.Sprintf("-%.6x", sha256.Sum256([]byte(name)))
+	return string(letters[:trust.LongestName-len(hash)]) + hash
+}
+
+// policyPath returns where the policy is written, which is where its relative paths start. It follows the link that
+// [Node.Adopt] has made and no further one: those of a ConfigMap lead to a folder that the next update removes.
+func (n Node) policyPath() (path string, mounted bool) {
+	folder, _ := os.Readlink(n.Path(policyFolder))
+	target, _ := os.Readlink(n.Path(PolicyFile))
+	if folder != "" && target == filepath.Join(folder, PolicyFile) {
+		return target, true
+	}
+	return n.Path(PolicyFile), false
 }

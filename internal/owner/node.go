@@ -39,6 +39,8 @@ const (
 	deskDir        = "requests"
 	revokedDir     = "revoked"
 	resultsDir     = "results"
+	// policyFolder links to the folder of --config that has the policy.
+	policyFolder = "policy.folder"
 )
 
 // At returns the node in a folder, which need not be there yet.
@@ -181,7 +183,7 @@ func (n Node) Desk() (*consent.Desk, error) {
 	return &consent.Desk{
 		Federation: trust.Federation(*federation), Card: card,
 		Store: store.At(n.Path(deskDir)), History: history.History{Store: store.At(n.Path(historyDir))},
-		Policy: (&policyFile{path: n.Path(PolicyFile)}).read, Revocations: func() []*wire.Revocation { return nil }, Refresh: func() {},
+		Policy: n.policyFile().read, Revocations: func() []*wire.Revocation { return nil }, Refresh: func() {},
 	}, nil
 }
 
@@ -191,4 +193,8 @@ func (n Node) publish(name string, fill func(io.Writer) error) error {
 		return err
 	}
 	return durable.Stream(path, 0o600, fill)
+}
+
+func (n Node) extend(name string, more []byte) error {
+	return durable.Extend(filepath.Join(n.Path(resultsDir), name), more)
 }

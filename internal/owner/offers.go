@@ -19,7 +19,7 @@ func (n Node) Policy() (*consent.Policy, error) {
 	if _, err := n.Card(); err != nil {
 		return nil, err
 	}
-	return (&policyFile{path: n.Path(PolicyFile)}).read()
+	return n.policyFile().read()
 }
 
 // OfferOfFiles returns an offer of the node in a folder, if its records can be read to their end.
@@ -53,6 +53,9 @@ func (n Node) AddOffer(name string, block, agreed []byte, fits func(columns []st
 	policy, err := n.Policy()
 	if err != nil {
 		return err
+	}
+	if path, mounted := n.policyPath(); mounted {
+		return fmt.Errorf("the policy comes from --config, so the next start would undo a change here; add the offer to %s", path)
 	}
 	if _, taken := policy.Offers[name]; taken {
 		return fmt.Errorf("%s has the offer %q already; edit it there, or remove it and run this again", n.Path(PolicyFile), name)

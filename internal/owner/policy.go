@@ -20,6 +20,11 @@ type policyFile struct {
 	policy *consent.Policy
 }
 
+func (n Node) policyFile() *policyFile {
+	path, _ := n.policyPath()
+	return &policyFile{path: path}
+}
+
 func (f *policyFile) read() (*consent.Policy, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()

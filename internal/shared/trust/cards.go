@@ -25,7 +25,12 @@ const (
 	revocationPurpose = "revocation"
 )
 
-func validName(name string) bool { return text.IsName(name) && utf8.RuneCountInString(name) <= 64 }
+// LongestName is the most characters that a name can have.
+const LongestName = 64
+
+func validName(name string) bool {
+	return text.IsName(name) && utf8.RuneCountInString(name) <= LongestName
+}
 
 // CheckName refuses a name that would not do as that of a file.
 func CheckName(name string) error {
