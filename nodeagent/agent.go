@@ -44,6 +44,8 @@ type Config struct {
 	// Publish keeps a file of results on the device, past the end of the run. The
 	// default discards it.
 	Publish func(name string, fill func(io.Writer) error) error
+	// Extend adds to a file that Publish has kept. If it is nil or fails, the whole file is published anew.
+	Extend func(name string, more []byte) error
 	// Model returns the content of model.json for results that a run shares with its devices. With none, no
 	// such file is published. It is what "fogsvd node run" sets, and later releases may change its arguments.
 	Model func(*wire.Terms, *wire.Notice) ([]byte, error)

@@ -1,12 +1,9 @@
 package nodeagent
 
 import (
-	"io"
-
 	"github.com/fogsvd/fogsvd/internal/node/detector"
 	"github.com/fogsvd/fogsvd/internal/node/notify"
 	"github.com/fogsvd/fogsvd/internal/node/outbox"
-	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -15,7 +12,7 @@ import (
 
 // openDetection takes up the alerts, the outbox and the detector from the store. The draft has been loaded.
 func (d *liveDevice) openDetection() (err error) {
-	d.alerts, err = detector.OpenAlertBox(d.store, d.draft.GetCursor().GetRow(), d.showAlerts)
+	d.alerts, err = detector.OpenAlertBox(d.store, d.draft.GetCursor().GetRow(), d.showAlerts())
 	if err != nil {
 		return err
 	}
@@ -36,14 +33,17 @@ func (d *liveDevice) openDetection() (err error) {
 }
 
 // showAlerts tells the operator how many alerts there are. If the terms do not open them, it keeps them in a file on the device.
-func (r *run) showAlerts(alerts *wire.Alerts) error {
-	switch {
-	case r.grants.Opens(wire.Operator, grant.Alerts):
-		r.progress.update(func(s *wire.Status) { s.Alerts = alerts.GetRaised() })
-	case r.grants.Opens(wire.Device, grant.Detector):
-		return r.agent.config.Publish(app.AlertsFile, func(w io.Writer) error { return app.WriteAlerts(w, alerts.GetAlerts()) })
+func (r *run) showAlerts() detector.ShowAlerts {
+	file := &detector.AlertFile{Publish: r.agent.config.Publish, Extend: r.agent.config.Extend}
+	return func(held, added []*wire.Score, raised int64) error {
+		switch {
+		case r.grants.Opens(wire.Operator, grant.Alerts):
+			r.progress.update(func(s *wire.Status) { s.Alerts = raised })
+		case r.grants.Opens(wire.Device, grant.Detector):
+			return file.Show(held, added, raised)
+		}
+		return nil
 	}
-	return nil
 }
 
 // showCalibration says in the status why the calibration file cannot be used, or clears that if err is nil.

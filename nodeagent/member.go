@@ -81,6 +81,9 @@ func (m *Member) newAgent(job string) *Agent {
 	a.config.Publish = func(name string, fill func(io.Writer) error) error {
 		return m.config.Publish(path.Join(job, name), fill)
 	}
+	if m.config.Extend != nil {
+		a.config.Extend = func(name string, more []byte) error { return m.config.Extend(path.Join(job, name), more) }
+	}
 	a.changed.Raise()
 	a.resume()
 	return a

@@ -22,6 +22,10 @@ func (f Folder) publish(name string, fill func(io.Writer) error) error {
 	return durable.Stream(filepath.Join(f.path(resultsDir), name), 0o600, fill)
 }
 
+func (f Folder) extend(name string, more []byte) error {
+	return durable.Extend(filepath.Join(f.path(resultsDir), name), more)
+}
+
 // Lookup writes one user's rows of a file of predictions.
 func (f Folder) Lookup(name, user string, out io.Writer) error {
 	found, err := f.scan(name, user, out)

@@ -51,7 +51,9 @@ func (f Folder) serve() error {
 	if err != nil {
 		return err
 	}
-	config := nodeagent.Config{Publish: f.publish, Operator: identity.Pin(setup.GetOperator()), Log: slog.New(slog.NewTextHandler(&logWriter{folder: f}, nil))}
+	config := nodeagent.Config{
+		Publish: f.publish, Extend: f.extend, Operator: identity.Pin(setup.GetOperator()), Log: slog.New(slog.NewTextHandler(&logWriter{folder: f}, nil)),
+	}
 	if config.Identity, err = f.identity(); err != nil {
 		return err
 	}

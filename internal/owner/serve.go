@@ -54,7 +54,7 @@ func (n Node) Run(ctx context.Context, listen string, log *slog.Logger, tracing 
 	defer func() { _ = lock.Close() }()
 	config := nodeagent.Config{
 		Identity: s.key, Operator: s.desk.Federation.Owners[s.desk.Federation.Operator], History: s.desk.History.Store,
-		Log: log, Publish: n.publish, Dial: link.DialMember, Model: model.OfNotice, ServerOptions: tracing,
+		Log: log, Publish: n.publish, Extend: n.extend, Dial: link.DialMember, Model: model.OfNotice, ServerOptions: tracing,
 	}
 	if config.Store, err = store.Open(n.Path(storeDir)); err != nil {
 		return err

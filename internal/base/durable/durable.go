@@ -46,6 +46,22 @@ func Stream(path string, mode fs.FileMode, fill func(io.Writer) error) error {
 	return Sync(filepath.Dir(path))
 }
 
+// Extend adds to a file that has content. Unlike the others here, a power cut may leave a part of it.
+func Extend(path string, more []byte) error {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND, 0)
+	if err != nil {
+		return err
+	}
+	info, err := file.Stat()
+	if err == nil && info.Size() == 0 {
+		err = fmt.Errorf("%s has been emptied", path)
+	}
+	if err == nil {
+		_, err = file.Write(more)
+	}
+	return errors.Join(err, file.Sync(), file.Close())
+}
+
 // Mkdir makes a folder that only its user can enter, with its parents.
 func Mkdir(dir string) error {
 	if _, err := os.Stat(dir); err == nil {

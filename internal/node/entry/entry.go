@@ -35,9 +35,13 @@ func Get(store Store, key string, message proto.Message) error {
 		return err
 	}
 	if proto.Unmarshal(value, message) != nil {
-		return fmt.Errorf("the stored entry %s is damaged; start afresh with \"fogsvd apply --rerun\"", key)
+		return damaged(key)
 	}
 	return nil
+}
+
+func damaged(key string) error {
+	return fmt.Errorf("the stored entry %s is damaged; start afresh with \"fogsvd apply --rerun\"", key)
 }
 
 // GetIfAny is like [Get], but leaves the message as it is if there is no entry.

@@ -5,7 +5,10 @@ package outbox
 import (
 	"maps"
 	"slices"
+	"sort"
 	"sync"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/internal/node/entry"
 	"github.com/fogsvd/fogsvd/internal/node/notify"
@@ -37,7 +40,9 @@ type Outbox struct {
 	from     notify.Sender
 	observer Observer
 
-	mu        sync.Mutex
+	mu       sync.Mutex
+	messages *entry.Queue[*wire.Message]
+	// stored is the queue's head, with each receiver's progress.
 	stored    *wire.Outbox
 	receivers []namedReceiver
 	// added wakes the deliveries that had nothing to send.
@@ -49,7 +54,12 @@ type Outbox struct {
 // Open takes up the messages in the store, and the receivers that [KeepReceivers] has put there.
 func Open(store entry.Store, from notify.Sender, observer Observer) (*Outbox, error) {
 	o := &Outbox{store: store, from: from, observer: observer, stored: &wire.Outbox{}}
-	if err := entry.GetIfAny(store, outboxKey, o.stored); err != nil {
+	err := entry.GetIfAny(store, outboxKey, o.stored)
+	if err != nil {
+		return nil, err
+	}
+	o.messages, err = entry.OpenQueue(store, outboxKey, o.stored.GetPages(), o.stored.GetMessages())
+	if err != nil {
 		return nil, err
 	}
 	return o, o.ReloadReceivers()
@@ -71,7 +81,16 @@ func (o *Outbox) ReloadReceivers() error {
 	if maps.Equal(earlier, o.stored.GetDelivered()) {
 		return nil
 	}
-	return entry.Put(o.store, outboxKey, o.stored)
+	return o.save()
+}
+
+// save stores the head. The caller holds mu.
+func (o *Outbox) save() error {
+	return o.messages.Save(func(pages *wire.Pages, latest []*wire.Message) proto.Message {
+		o.stored.Pages = pages
+		o.stored.Messages = latest
+		return o.stored
+	})
 }
 
 // HasReceivers reports whether anybody would get a message.
@@ -88,22 +107,26 @@ func (o *Outbox) Add(messages []*wire.Message) error {
 	}
 	o.mu.Lock()
 	defer o.mu.Unlock()
+	var fresh []*wire.Message
 	for _, message := range messages {
 		if o.holds(message) {
 			continue
 		}
 		o.stored.Last++
 		numbered := &wire.Message{Id: message.GetId(), Ended: message.GetEnded(), Episode: message.GetEpisode(), Seq: o.stored.GetLast()}
-		o.stored.Messages = append(o.stored.Messages, numbered)
+		fresh = append(fresh, numbered)
+	}
+	if err := o.messages.Append(fresh...); err != nil {
+		return err
 	}
 	o.prune()
 	defer o.added.Raise()
-	return entry.Put(o.store, outboxKey, o.stored)
+	return o.save()
 }
 
 // holds tells an episode's start from its end, since they share an id. The caller holds mu.
 func (o *Outbox) holds(message *wire.Message) bool {
-	return slices.ContainsFunc(o.stored.GetMessages(), func(held *wire.Message) bool {
+	return slices.ContainsFunc(o.messages.Items(), func(held *wire.Message) bool {
 		return held.GetId() == message.GetId() && held.GetEnded() == message.GetEnded()
 	})
 }
@@ -115,24 +138,28 @@ func (o *Outbox) prune() {
 	for _, receiver := range o.receivers {
 		takenByAll = min(takenByAll, s.GetDelivered()[receiver.key])
 	}
-	s.Messages = slices.DeleteFunc(s.Messages, func(m *wire.Message) bool { return m.GetSeq() <= takenByAll })
-	if over := len(s.GetMessages()) - mostMessages; over > 0 {
-		s.Messages = s.Messages[over:]
+	o.messages.DropFirst(o.after(takenByAll))
+	if over := len(o.messages.Items()) - mostMessages; over > 0 {
+		o.messages.DropFirst(over)
 		s.Dropped += int64(over)
 	}
-	o.observer.Backlog(int64(len(s.GetMessages())), s.GetDropped(), s.GetRefused())
+	o.observer.Backlog(int64(len(o.messages.Items())), s.GetDropped(), s.GetRefused())
 }
 
 // next returns the oldest message that the receiver has not taken, or nil.
 func (o *Outbox) next(receiver string) *wire.Message {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	for _, message := range o.stored.GetMessages() {
-		if message.GetSeq() > o.stored.GetDelivered()[receiver] {
-			return message
-		}
+	if waiting := o.messages.Items()[o.after(o.stored.GetDelivered()[receiver]):]; len(waiting) > 0 {
+		return waiting[0]
 	}
 	return nil
+}
+
+// after returns the position of the first message past a number. The caller holds mu.
+func (o *Outbox) after(seq int64) int {
+	messages := o.messages.Items()
+	return sort.Search(len(messages), func(i int) bool { return messages[i].GetSeq() > seq })
 }
 
 // markDone moves a receiver past a message that it has taken, or refused for good.
@@ -144,5 +171,5 @@ func (o *Outbox) markDone(receiver string, message *wire.Message, refused bool) 
 	}
 	o.stored.Delivered[receiver] = message.GetSeq()
 	o.prune()
-	return entry.Put(o.store, outboxKey, o.stored)
+	return o.save()
 }

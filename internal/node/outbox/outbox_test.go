@@ -19,7 +19,7 @@ import (
 // rig is a device's store, and its observer.
 type rig struct {
 	*testing.T
-	store  store.Memory
+	store  countingStore
 	device *identity.Identity
 	// heard gets each backlog and each refusal.
 	heard chan string
@@ -129,5 +129,43 @@ func TestTheWaitFollowsTheAnswer(t *testing.T) {
 		if wait < bounds[0] || wait > bounds[1] {
 			t.Errorf("after 20 times %+v, the wait is %v", answer, wait)
 		}
+	}
+}
+
+type countingStore struct {
+	store.Memory
+	written int
+}
+
+func (s *countingStore) Put(key string, value []byte) error {
+	s.written += len(value)
+	return s.Memory.Put(key, value)
+}
+
+func TestAMessageCostsTheSameHoweverManyWait(t *testing.T) {
+	r := newRig(t)
+	r.heard = make(chan string, 3*mostMessages)
+	o := r.open("http://127.0.0.1/dead")
+	score := &wire.Score{Row: 1000, T2: 31.5, Residual: 7.25, Excess: 2.5, UnixMs: 1.8e12, Flagged: true, Blame: "vibration", Episode: 1000}
+	most := 0
+	for i := range mostMessages + 100 {
+		before := r.store.written
+		r.must(o.Add([]*wire.Message{{Id: fmt.Sprint(i), Episode: &wire.Episode{First: score, Last: score, Peak: score, Records: 1}}}))
+		most = max(most, r.store.written-before)
+	}
+	t.Logf("1,100 messages write %d bytes", r.store.written)
+	o = r.open("http://127.0.0.1/dead")
+	key := o.receivers[0].key
+	for i := 100; i < mostMessages+100; i++ {
+		before := r.store.written
+		message := o.next(key)
+		if message.GetId() != fmt.Sprint(i) {
+			t.Fatalf("after a restart, message %d is %v", i, message)
+		}
+		r.must(o.markDone(key, message, false))
+		most = max(most, r.store.written-before)
+	}
+	if keys, _ := r.store.Keys(outboxKey); most > 4096 || len(keys) != 1 {
+		t.Errorf("a message has cost %d bytes, and the empty outbox is %q", most, keys)
 	}
 }

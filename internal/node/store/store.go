@@ -22,8 +22,10 @@ import (
 // value, and the value.
 const (
 	magicPrefix = "fogsvd store "
-	magic       = magicPrefix + "2\n"
-	// Format 1 differs only in that a run has no terms, which its reader makes up for.
+	magic       = magicPrefix + "3\n"
+	// Format 2 differs only in that alerts and messages are never in pages, which its readers would miss.
+	magic2 = magicPrefix + "2\n"
+	// Format 1 also differs in that a run has no terms, which its reader makes up for.
 	magic1 = magicPrefix + "1\n"
 )
 
@@ -79,7 +81,7 @@ func (d *Disk) Get(key string) ([]byte, error) {
 	}
 	const start = len(magic) + 4
 	if len(data) >= start && binary.BigEndian.Uint32(data[len(magic):]) == checksum(key, data[start:]) {
-		if version := string(data[:len(magic)]); version == magic || version == magic1 {
+		if version := string(data[:len(magic)]); version == magic || version == magic2 || version == magic1 {
 			return data[start:], nil
 		}
 		if string(data[:len(magicPrefix)]) == magicPrefix {

@@ -3713,7 +3713,9 @@ type Outbox struct {
 	Delivered map[string]int64 `protobuf:"bytes,3,rep,name=delivered,proto3" json:"delivered,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	Dropped   int64            `protobuf:"varint,4,opt,name=dropped,proto3" json:"dropped,omitempty"`
 	// How often a receiver has refused a message for good.
-	Refused       int64 `protobuf:"varint,5,opt,name=refused,proto3" json:"refused,omitempty"`
+	Refused int64 `protobuf:"varint,5,opt,name=refused,proto3" json:"refused,omitempty"`
+	// The messages before those here.
+	Pages         *Pages `protobuf:"bytes,40,opt,name=pages,proto3" json:"pages,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3783,6 +3785,75 @@ func (x *Outbox) GetRefused() int64 {
 	return 0
 }
 
+func (x *Outbox) GetPages() *Pages {
+	if x != nil {
+		return x.Pages
+	}
+	return nil
+}
+
+// Where a stored queue has its older items.
+type Pages struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	First int64                  `protobuf:"varint,1,opt,name=first,proto3" json:"first,omitempty"`
+	Count int64                  `protobuf:"varint,2,opt,name=count,proto3" json:"count,omitempty"`
+	// The items of the first page that have left the queue.
+	Gone          int64 `protobuf:"varint,3,opt,name=gone,proto3" json:"gone,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Pages) Reset() {
+	*x = Pages{}
+	mi := &file_wire_proto_msgTypes[43]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Pages) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Pages) ProtoMessage() {}
+
+func (x *Pages) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[43]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Pages.ProtoReflect.Descriptor instead.
+func (*Pages) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{43}
+}
+
+func (x *Pages) GetFirst() int64 {
+	if x != nil {
+		return x.First
+	}
+	return 0
+}
+
+func (x *Pages) GetCount() int64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+func (x *Pages) GetGone() int64 {
+	if x != nil {
+		return x.Gone
+	}
+	return 0
+}
+
 type Receivers struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	List          []*Receiver            `protobuf:"bytes,1,rep,name=list,proto3" json:"list,omitempty"`
@@ -3792,7 +3863,7 @@ type Receivers struct {
 
 func (x *Receivers) Reset() {
 	*x = Receivers{}
-	mi := &file_wire_proto_msgTypes[43]
+	mi := &file_wire_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3804,7 +3875,7 @@ func (x *Receivers) String() string {
 func (*Receivers) ProtoMessage() {}
 
 func (x *Receivers) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[43]
+	mi := &file_wire_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3817,7 +3888,7 @@ func (x *Receivers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receivers.ProtoReflect.Descriptor instead.
 func (*Receivers) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{43}
+	return file_wire_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *Receivers) GetList() []*Receiver {
@@ -3841,7 +3912,7 @@ type Receiver struct {
 
 func (x *Receiver) Reset() {
 	*x = Receiver{}
-	mi := &file_wire_proto_msgTypes[44]
+	mi := &file_wire_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3853,7 +3924,7 @@ func (x *Receiver) String() string {
 func (*Receiver) ProtoMessage() {}
 
 func (x *Receiver) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[44]
+	mi := &file_wire_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3866,7 +3937,7 @@ func (x *Receiver) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receiver.ProtoReflect.Descriptor instead.
 func (*Receiver) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{44}
+	return file_wire_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *Receiver) GetBroker() *Broker {
@@ -3917,7 +3988,7 @@ type Dismissal struct {
 
 func (x *Dismissal) Reset() {
 	*x = Dismissal{}
-	mi := &file_wire_proto_msgTypes[45]
+	mi := &file_wire_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3929,7 +4000,7 @@ func (x *Dismissal) String() string {
 func (*Dismissal) ProtoMessage() {}
 
 func (x *Dismissal) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[45]
+	mi := &file_wire_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3942,7 +4013,7 @@ func (x *Dismissal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Dismissal.ProtoReflect.Descriptor instead.
 func (*Dismissal) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{45}
+	return file_wire_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *Dismissal) GetDevice() string {
@@ -3982,7 +4053,7 @@ type AlertQuery struct {
 
 func (x *AlertQuery) Reset() {
 	*x = AlertQuery{}
-	mi := &file_wire_proto_msgTypes[46]
+	mi := &file_wire_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3994,7 +4065,7 @@ func (x *AlertQuery) String() string {
 func (*AlertQuery) ProtoMessage() {}
 
 func (x *AlertQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[46]
+	mi := &file_wire_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4007,7 +4078,7 @@ func (x *AlertQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AlertQuery.ProtoReflect.Descriptor instead.
 func (*AlertQuery) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{46}
+	return file_wire_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *AlertQuery) GetAfter() int64 {
@@ -4052,16 +4123,18 @@ type Alerts struct {
 	Read   int64                  `protobuf:"varint,2,opt,name=read,proto3" json:"read,omitempty"`
 	Raised int64                  `protobuf:"varint,3,opt,name=raised,proto3" json:"raised,omitempty"`
 	// Those that were never saved, and had to make room.
-	Dropped       int64    `protobuf:"varint,4,opt,name=dropped,proto3" json:"dropped,omitempty"`
-	Saved         int64    `protobuf:"varint,5,opt,name=saved,proto3" json:"saved,omitempty"`
-	Lapses        []*Lapse `protobuf:"bytes,45,rep,name=lapses,proto3" json:"lapses,omitempty"`
+	Dropped int64    `protobuf:"varint,4,opt,name=dropped,proto3" json:"dropped,omitempty"`
+	Saved   int64    `protobuf:"varint,5,opt,name=saved,proto3" json:"saved,omitempty"`
+	Lapses  []*Lapse `protobuf:"bytes,45,rep,name=lapses,proto3" json:"lapses,omitempty"`
+	// In the store: the alerts before those here.
+	Pages         *Pages `protobuf:"bytes,40,opt,name=pages,proto3" json:"pages,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Alerts) Reset() {
 	*x = Alerts{}
-	mi := &file_wire_proto_msgTypes[47]
+	mi := &file_wire_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4073,7 +4146,7 @@ func (x *Alerts) String() string {
 func (*Alerts) ProtoMessage() {}
 
 func (x *Alerts) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[47]
+	mi := &file_wire_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4086,7 +4159,7 @@ func (x *Alerts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Alerts.ProtoReflect.Descriptor instead.
 func (*Alerts) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{47}
+	return file_wire_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *Alerts) GetAlerts() []*Score {
@@ -4131,6 +4204,13 @@ func (x *Alerts) GetLapses() []*Lapse {
 	return nil
 }
 
+func (x *Alerts) GetPages() *Pages {
+	if x != nil {
+		return x.Pages
+	}
+	return nil
+}
+
 type BatchID struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Device        string                 `protobuf:"bytes,1,opt,name=device,proto3" json:"device,omitempty"`
@@ -4141,7 +4221,7 @@ type BatchID struct {
 
 func (x *BatchID) Reset() {
 	*x = BatchID{}
-	mi := &file_wire_proto_msgTypes[48]
+	mi := &file_wire_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4153,7 +4233,7 @@ func (x *BatchID) String() string {
 func (*BatchID) ProtoMessage() {}
 
 func (x *BatchID) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[48]
+	mi := &file_wire_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4166,7 +4246,7 @@ func (x *BatchID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BatchID.ProtoReflect.Descriptor instead.
 func (*BatchID) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{48}
+	return file_wire_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *BatchID) GetDevice() string {
@@ -4203,7 +4283,7 @@ type Header struct {
 
 func (x *Header) Reset() {
 	*x = Header{}
-	mi := &file_wire_proto_msgTypes[49]
+	mi := &file_wire_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4215,7 +4295,7 @@ func (x *Header) String() string {
 func (*Header) ProtoMessage() {}
 
 func (x *Header) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[49]
+	mi := &file_wire_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4228,7 +4308,7 @@ func (x *Header) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Header.ProtoReflect.Descriptor instead.
 func (*Header) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{49}
+	return file_wire_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *Header) GetId() *BatchID {
@@ -4300,7 +4380,7 @@ type Batch struct {
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_wire_proto_msgTypes[50]
+	mi := &file_wire_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4312,7 +4392,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[50]
+	mi := &file_wire_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4325,7 +4405,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{50}
+	return file_wire_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *Batch) GetHeader() *Header {
@@ -4398,7 +4478,7 @@ type Note struct {
 
 func (x *Note) Reset() {
 	*x = Note{}
-	mi := &file_wire_proto_msgTypes[51]
+	mi := &file_wire_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4410,7 +4490,7 @@ func (x *Note) String() string {
 func (*Note) ProtoMessage() {}
 
 func (x *Note) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[51]
+	mi := &file_wire_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4423,7 +4503,7 @@ func (x *Note) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Note.ProtoReflect.Descriptor instead.
 func (*Note) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{51}
+	return file_wire_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *Note) GetRowSteps() []int64 {
@@ -4505,7 +4585,7 @@ type Part struct {
 
 func (x *Part) Reset() {
 	*x = Part{}
-	mi := &file_wire_proto_msgTypes[52]
+	mi := &file_wire_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4517,7 +4597,7 @@ func (x *Part) String() string {
 func (*Part) ProtoMessage() {}
 
 func (x *Part) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[52]
+	mi := &file_wire_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4530,7 +4610,7 @@ func (x *Part) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Part.ProtoReflect.Descriptor instead.
 func (*Part) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{52}
+	return file_wire_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *Part) GetHeader() *Header {
@@ -4617,7 +4697,7 @@ type Forward struct {
 
 func (x *Forward) Reset() {
 	*x = Forward{}
-	mi := &file_wire_proto_msgTypes[53]
+	mi := &file_wire_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4629,7 +4709,7 @@ func (x *Forward) String() string {
 func (*Forward) ProtoMessage() {}
 
 func (x *Forward) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[53]
+	mi := &file_wire_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4642,7 +4722,7 @@ func (x *Forward) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Forward.ProtoReflect.Descriptor instead.
 func (*Forward) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{53}
+	return file_wire_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *Forward) GetHeader() *Header {
@@ -4700,7 +4780,7 @@ type Spooled struct {
 
 func (x *Spooled) Reset() {
 	*x = Spooled{}
-	mi := &file_wire_proto_msgTypes[54]
+	mi := &file_wire_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4712,7 +4792,7 @@ func (x *Spooled) String() string {
 func (*Spooled) ProtoMessage() {}
 
 func (x *Spooled) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[54]
+	mi := &file_wire_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4725,7 +4805,7 @@ func (x *Spooled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Spooled.ProtoReflect.Descriptor instead.
 func (*Spooled) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{54}
+	return file_wire_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *Spooled) GetBatch() *Batch {
@@ -4790,7 +4870,7 @@ type Cohort struct {
 
 func (x *Cohort) Reset() {
 	*x = Cohort{}
-	mi := &file_wire_proto_msgTypes[55]
+	mi := &file_wire_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4802,7 +4882,7 @@ func (x *Cohort) String() string {
 func (*Cohort) ProtoMessage() {}
 
 func (x *Cohort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[55]
+	mi := &file_wire_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4815,7 +4895,7 @@ func (x *Cohort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cohort.ProtoReflect.Descriptor instead.
 func (*Cohort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{55}
+	return file_wire_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *Cohort) GetNumber() int64 {
@@ -4853,7 +4933,7 @@ type Span struct {
 
 func (x *Span) Reset() {
 	*x = Span{}
-	mi := &file_wire_proto_msgTypes[56]
+	mi := &file_wire_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4865,7 +4945,7 @@ func (x *Span) String() string {
 func (*Span) ProtoMessage() {}
 
 func (x *Span) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[56]
+	mi := &file_wire_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4878,7 +4958,7 @@ func (x *Span) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Span.ProtoReflect.Descriptor instead.
 func (*Span) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{56}
+	return file_wire_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *Span) GetDevice() string {
@@ -4932,7 +5012,7 @@ type Ledger struct {
 
 func (x *Ledger) Reset() {
 	*x = Ledger{}
-	mi := &file_wire_proto_msgTypes[57]
+	mi := &file_wire_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4944,7 +5024,7 @@ func (x *Ledger) String() string {
 func (*Ledger) ProtoMessage() {}
 
 func (x *Ledger) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[57]
+	mi := &file_wire_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4957,7 +5037,7 @@ func (x *Ledger) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ledger.ProtoReflect.Descriptor instead.
 func (*Ledger) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{57}
+	return file_wire_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *Ledger) GetLatest() *Cohort {
@@ -4999,7 +5079,7 @@ type Counted struct {
 
 func (x *Counted) Reset() {
 	*x = Counted{}
-	mi := &file_wire_proto_msgTypes[58]
+	mi := &file_wire_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5011,7 +5091,7 @@ func (x *Counted) String() string {
 func (*Counted) ProtoMessage() {}
 
 func (x *Counted) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[58]
+	mi := &file_wire_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5024,7 +5104,7 @@ func (x *Counted) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Counted.ProtoReflect.Descriptor instead.
 func (*Counted) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{58}
+	return file_wire_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *Counted) GetTallies() *Note {
@@ -5060,7 +5140,7 @@ type Projection struct {
 
 func (x *Projection) Reset() {
 	*x = Projection{}
-	mi := &file_wire_proto_msgTypes[59]
+	mi := &file_wire_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5072,7 +5152,7 @@ func (x *Projection) String() string {
 func (*Projection) ProtoMessage() {}
 
 func (x *Projection) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[59]
+	mi := &file_wire_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5085,7 +5165,7 @@ func (x *Projection) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projection.ProtoReflect.Descriptor instead.
 func (*Projection) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{59}
+	return file_wire_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *Projection) GetCohort() int64 {
@@ -5159,7 +5239,7 @@ type Projected struct {
 
 func (x *Projected) Reset() {
 	*x = Projected{}
-	mi := &file_wire_proto_msgTypes[60]
+	mi := &file_wire_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5171,7 +5251,7 @@ func (x *Projected) String() string {
 func (*Projected) ProtoMessage() {}
 
 func (x *Projected) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[60]
+	mi := &file_wire_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5184,7 +5264,7 @@ func (x *Projected) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projected.ProtoReflect.Descriptor instead.
 func (*Projected) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{60}
+	return file_wire_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *Projected) GetRecords() int32 {
@@ -5231,7 +5311,7 @@ type Floats struct {
 
 func (x *Floats) Reset() {
 	*x = Floats{}
-	mi := &file_wire_proto_msgTypes[61]
+	mi := &file_wire_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5243,7 +5323,7 @@ func (x *Floats) String() string {
 func (*Floats) ProtoMessage() {}
 
 func (x *Floats) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[61]
+	mi := &file_wire_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5256,7 +5336,7 @@ func (x *Floats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Floats.ProtoReflect.Descriptor instead.
 func (*Floats) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{61}
+	return file_wire_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *Floats) GetValues() []float64 {
@@ -5286,7 +5366,7 @@ type Notice struct {
 
 func (x *Notice) Reset() {
 	*x = Notice{}
-	mi := &file_wire_proto_msgTypes[62]
+	mi := &file_wire_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5298,7 +5378,7 @@ func (x *Notice) String() string {
 func (*Notice) ProtoMessage() {}
 
 func (x *Notice) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[62]
+	mi := &file_wire_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5311,7 +5391,7 @@ func (x *Notice) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Notice.ProtoReflect.Descriptor instead.
 func (*Notice) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{62}
+	return file_wire_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *Notice) GetEpoch() int64 {
@@ -5372,7 +5452,7 @@ type Detector struct {
 
 func (x *Detector) Reset() {
 	*x = Detector{}
-	mi := &file_wire_proto_msgTypes[63]
+	mi := &file_wire_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5384,7 +5464,7 @@ func (x *Detector) String() string {
 func (*Detector) ProtoMessage() {}
 
 func (x *Detector) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[63]
+	mi := &file_wire_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5397,7 +5477,7 @@ func (x *Detector) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Detector.ProtoReflect.Descriptor instead.
 func (*Detector) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{63}
+	return file_wire_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *Detector) GetMeans() []float64 {
@@ -5477,7 +5557,7 @@ type Score struct {
 
 func (x *Score) Reset() {
 	*x = Score{}
-	mi := &file_wire_proto_msgTypes[64]
+	mi := &file_wire_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5489,7 +5569,7 @@ func (x *Score) String() string {
 func (*Score) ProtoMessage() {}
 
 func (x *Score) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[64]
+	mi := &file_wire_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5502,7 +5582,7 @@ func (x *Score) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Score.ProtoReflect.Descriptor instead.
 func (*Score) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{64}
+	return file_wire_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *Score) GetRow() int64 {
@@ -5612,7 +5692,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_wire_proto_msgTypes[65]
+	mi := &file_wire_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5624,7 +5704,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[65]
+	mi := &file_wire_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5637,7 +5717,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{65}
+	return file_wire_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *Page) GetNumber() int64 {
@@ -5665,7 +5745,7 @@ type Scores struct {
 
 func (x *Scores) Reset() {
 	*x = Scores{}
-	mi := &file_wire_proto_msgTypes[66]
+	mi := &file_wire_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5677,7 +5757,7 @@ func (x *Scores) String() string {
 func (*Scores) ProtoMessage() {}
 
 func (x *Scores) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[66]
+	mi := &file_wire_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5690,7 +5770,7 @@ func (x *Scores) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Scores.ProtoReflect.Descriptor instead.
 func (*Scores) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{66}
+	return file_wire_proto_rawDescGZIP(), []int{67}
 }
 
 func (x *Scores) GetScores() []*Score {
@@ -5777,7 +5857,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_wire_proto_msgTypes[67]
+	mi := &file_wire_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5789,7 +5869,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[67]
+	mi := &file_wire_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5802,7 +5882,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{67}
+	return file_wire_proto_rawDescGZIP(), []int{68}
 }
 
 func (x *Result) GetCohort() *Cohort {
@@ -5987,7 +6067,7 @@ type Window struct {
 
 func (x *Window) Reset() {
 	*x = Window{}
-	mi := &file_wire_proto_msgTypes[68]
+	mi := &file_wire_proto_msgTypes[69]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5999,7 +6079,7 @@ func (x *Window) String() string {
 func (*Window) ProtoMessage() {}
 
 func (x *Window) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[68]
+	mi := &file_wire_proto_msgTypes[69]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6012,7 +6092,7 @@ func (x *Window) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Window.ProtoReflect.Descriptor instead.
 func (*Window) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{68}
+	return file_wire_proto_rawDescGZIP(), []int{69}
 }
 
 func (x *Window) GetNumber() int64 {
@@ -6070,7 +6150,7 @@ type Outcome struct {
 
 func (x *Outcome) Reset() {
 	*x = Outcome{}
-	mi := &file_wire_proto_msgTypes[69]
+	mi := &file_wire_proto_msgTypes[70]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6082,7 +6162,7 @@ func (x *Outcome) String() string {
 func (*Outcome) ProtoMessage() {}
 
 func (x *Outcome) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[69]
+	mi := &file_wire_proto_msgTypes[70]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6095,7 +6175,7 @@ func (x *Outcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outcome.ProtoReflect.Descriptor instead.
 func (*Outcome) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{69}
+	return file_wire_proto_rawDescGZIP(), []int{70}
 }
 
 func (x *Outcome) GetResult() *Result {
@@ -6175,7 +6255,7 @@ type Evidence struct {
 
 func (x *Evidence) Reset() {
 	*x = Evidence{}
-	mi := &file_wire_proto_msgTypes[70]
+	mi := &file_wire_proto_msgTypes[71]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6187,7 +6267,7 @@ func (x *Evidence) String() string {
 func (*Evidence) ProtoMessage() {}
 
 func (x *Evidence) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[70]
+	mi := &file_wire_proto_msgTypes[71]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6200,7 +6280,7 @@ func (x *Evidence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Evidence.ProtoReflect.Descriptor instead.
 func (*Evidence) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{70}
+	return file_wire_proto_rawDescGZIP(), []int{71}
 }
 
 func (x *Evidence) GetTags() []byte {
@@ -6298,7 +6378,7 @@ type Status struct {
 
 func (x *Status) Reset() {
 	*x = Status{}
-	mi := &file_wire_proto_msgTypes[71]
+	mi := &file_wire_proto_msgTypes[72]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6310,7 +6390,7 @@ func (x *Status) String() string {
 func (*Status) ProtoMessage() {}
 
 func (x *Status) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[71]
+	mi := &file_wire_proto_msgTypes[72]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6323,7 +6403,7 @@ func (x *Status) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Status.ProtoReflect.Descriptor instead.
 func (*Status) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{71}
+	return file_wire_proto_rawDescGZIP(), []int{72}
 }
 
 func (x *Status) GetRun() string {
@@ -6638,7 +6718,7 @@ type Effort struct {
 
 func (x *Effort) Reset() {
 	*x = Effort{}
-	mi := &file_wire_proto_msgTypes[72]
+	mi := &file_wire_proto_msgTypes[73]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6650,7 +6730,7 @@ func (x *Effort) String() string {
 func (*Effort) ProtoMessage() {}
 
 func (x *Effort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[72]
+	mi := &file_wire_proto_msgTypes[73]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6663,7 +6743,7 @@ func (x *Effort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Effort.ProtoReflect.Descriptor instead.
 func (*Effort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{72}
+	return file_wire_proto_rawDescGZIP(), []int{73}
 }
 
 func (x *Effort) GetElapsedNs() int64 {
@@ -6706,7 +6786,7 @@ type Setup struct {
 
 func (x *Setup) Reset() {
 	*x = Setup{}
-	mi := &file_wire_proto_msgTypes[73]
+	mi := &file_wire_proto_msgTypes[74]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6718,7 +6798,7 @@ func (x *Setup) String() string {
 func (*Setup) ProtoMessage() {}
 
 func (x *Setup) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[73]
+	mi := &file_wire_proto_msgTypes[74]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6731,7 +6811,7 @@ func (x *Setup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Setup.ProtoReflect.Descriptor instead.
 func (*Setup) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{73}
+	return file_wire_proto_rawDescGZIP(), []int{74}
 }
 
 func (x *Setup) GetNode() string {
@@ -6823,7 +6903,7 @@ type Probe struct {
 
 func (x *Probe) Reset() {
 	*x = Probe{}
-	mi := &file_wire_proto_msgTypes[74]
+	mi := &file_wire_proto_msgTypes[75]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6835,7 +6915,7 @@ func (x *Probe) String() string {
 func (*Probe) ProtoMessage() {}
 
 func (x *Probe) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[74]
+	mi := &file_wire_proto_msgTypes[75]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6848,7 +6928,7 @@ func (x *Probe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Probe.ProtoReflect.Descriptor instead.
 func (*Probe) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{74}
+	return file_wire_proto_rawDescGZIP(), []int{75}
 }
 
 func (x *Probe) GetSettings() *Settings {
@@ -6897,7 +6977,7 @@ type Findings struct {
 
 func (x *Findings) Reset() {
 	*x = Findings{}
-	mi := &file_wire_proto_msgTypes[75]
+	mi := &file_wire_proto_msgTypes[76]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6909,7 +6989,7 @@ func (x *Findings) String() string {
 func (*Findings) ProtoMessage() {}
 
 func (x *Findings) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[75]
+	mi := &file_wire_proto_msgTypes[76]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6922,7 +7002,7 @@ func (x *Findings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Findings.ProtoReflect.Descriptor instead.
 func (*Findings) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{75}
+	return file_wire_proto_rawDescGZIP(), []int{76}
 }
 
 func (x *Findings) GetPin() string {
@@ -7020,7 +7100,7 @@ type OwnerCard struct {
 
 func (x *OwnerCard) Reset() {
 	*x = OwnerCard{}
-	mi := &file_wire_proto_msgTypes[76]
+	mi := &file_wire_proto_msgTypes[77]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7032,7 +7112,7 @@ func (x *OwnerCard) String() string {
 func (*OwnerCard) ProtoMessage() {}
 
 func (x *OwnerCard) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[76]
+	mi := &file_wire_proto_msgTypes[77]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7045,7 +7125,7 @@ func (x *OwnerCard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OwnerCard.ProtoReflect.Descriptor instead.
 func (*OwnerCard) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{76}
+	return file_wire_proto_rawDescGZIP(), []int{77}
 }
 
 func (x *OwnerCard) GetFormatVersion() int32 {
@@ -7081,7 +7161,7 @@ type Federation struct {
 
 func (x *Federation) Reset() {
 	*x = Federation{}
-	mi := &file_wire_proto_msgTypes[77]
+	mi := &file_wire_proto_msgTypes[78]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7093,7 +7173,7 @@ func (x *Federation) String() string {
 func (*Federation) ProtoMessage() {}
 
 func (x *Federation) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[77]
+	mi := &file_wire_proto_msgTypes[78]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7106,7 +7186,7 @@ func (x *Federation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Federation.ProtoReflect.Descriptor instead.
 func (*Federation) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{77}
+	return file_wire_proto_rawDescGZIP(), []int{78}
 }
 
 func (x *Federation) GetFormatVersion() int32 {
@@ -7148,7 +7228,7 @@ type NodeCard struct {
 
 func (x *NodeCard) Reset() {
 	*x = NodeCard{}
-	mi := &file_wire_proto_msgTypes[78]
+	mi := &file_wire_proto_msgTypes[79]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7160,7 +7240,7 @@ func (x *NodeCard) String() string {
 func (*NodeCard) ProtoMessage() {}
 
 func (x *NodeCard) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[78]
+	mi := &file_wire_proto_msgTypes[79]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7173,7 +7253,7 @@ func (x *NodeCard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeCard.ProtoReflect.Descriptor instead.
 func (*NodeCard) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{78}
+	return file_wire_proto_rawDescGZIP(), []int{79}
 }
 
 func (x *NodeCard) GetFormatVersion() int32 {
@@ -7252,7 +7332,7 @@ type Enrolment struct {
 
 func (x *Enrolment) Reset() {
 	*x = Enrolment{}
-	mi := &file_wire_proto_msgTypes[79]
+	mi := &file_wire_proto_msgTypes[80]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7264,7 +7344,7 @@ func (x *Enrolment) String() string {
 func (*Enrolment) ProtoMessage() {}
 
 func (x *Enrolment) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[79]
+	mi := &file_wire_proto_msgTypes[80]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7277,7 +7357,7 @@ func (x *Enrolment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Enrolment.ProtoReflect.Descriptor instead.
 func (*Enrolment) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{79}
+	return file_wire_proto_rawDescGZIP(), []int{80}
 }
 
 func (x *Enrolment) GetOwner() string {
@@ -7319,7 +7399,7 @@ type EnrolmentKey struct {
 
 func (x *EnrolmentKey) Reset() {
 	*x = EnrolmentKey{}
-	mi := &file_wire_proto_msgTypes[80]
+	mi := &file_wire_proto_msgTypes[81]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7331,7 +7411,7 @@ func (x *EnrolmentKey) String() string {
 func (*EnrolmentKey) ProtoMessage() {}
 
 func (x *EnrolmentKey) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[80]
+	mi := &file_wire_proto_msgTypes[81]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7344,7 +7424,7 @@ func (x *EnrolmentKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnrolmentKey.ProtoReflect.Descriptor instead.
 func (*EnrolmentKey) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{80}
+	return file_wire_proto_rawDescGZIP(), []int{81}
 }
 
 func (x *EnrolmentKey) GetFormatVersion() int32 {
@@ -7381,7 +7461,7 @@ type Revocation struct {
 
 func (x *Revocation) Reset() {
 	*x = Revocation{}
-	mi := &file_wire_proto_msgTypes[81]
+	mi := &file_wire_proto_msgTypes[82]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7393,7 +7473,7 @@ func (x *Revocation) String() string {
 func (*Revocation) ProtoMessage() {}
 
 func (x *Revocation) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[81]
+	mi := &file_wire_proto_msgTypes[82]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7406,7 +7486,7 @@ func (x *Revocation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Revocation.ProtoReflect.Descriptor instead.
 func (*Revocation) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{81}
+	return file_wire_proto_rawDescGZIP(), []int{82}
 }
 
 func (x *Revocation) GetFormatVersion() int32 {
@@ -7448,7 +7528,7 @@ type Imprint_Column struct {
 
 func (x *Imprint_Column) Reset() {
 	*x = Imprint_Column{}
-	mi := &file_wire_proto_msgTypes[82]
+	mi := &file_wire_proto_msgTypes[83]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7460,7 +7540,7 @@ func (x *Imprint_Column) String() string {
 func (*Imprint_Column) ProtoMessage() {}
 
 func (x *Imprint_Column) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[82]
+	mi := &file_wire_proto_msgTypes[83]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7848,16 +7928,21 @@ const file_wire_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
 	"\x05ended\x18\x02 \x01(\bR\x05ended\x12,\n" +
 	"\aepisode\x18\x03 \x01(\v2\x12.fogsvd.v1.EpisodeR\aepisode\x12\x10\n" +
-	"\x03seq\x18\x04 \x01(\x03R\x03seq\"\xfe\x01\n" +
+	"\x03seq\x18\x04 \x01(\x03R\x03seq\"\xa6\x02\n" +
 	"\x06Outbox\x12.\n" +
 	"\bmessages\x18\x01 \x03(\v2\x12.fogsvd.v1.MessageR\bmessages\x12\x12\n" +
 	"\x04last\x18\x02 \x01(\x03R\x04last\x12>\n" +
 	"\tdelivered\x18\x03 \x03(\v2 .fogsvd.v1.Outbox.DeliveredEntryR\tdelivered\x12\x18\n" +
 	"\adropped\x18\x04 \x01(\x03R\adropped\x12\x18\n" +
-	"\arefused\x18\x05 \x01(\x03R\arefused\x1a<\n" +
+	"\arefused\x18\x05 \x01(\x03R\arefused\x12&\n" +
+	"\x05pages\x18( \x01(\v2\x10.fogsvd.v1.PagesR\x05pages\x1a<\n" +
 	"\x0eDeliveredEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"4\n" +
+	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"G\n" +
+	"\x05Pages\x12\x14\n" +
+	"\x05first\x18\x01 \x01(\x03R\x05first\x12\x14\n" +
+	"\x05count\x18\x02 \x01(\x03R\x05count\x12\x12\n" +
+	"\x04gone\x18\x03 \x01(\x03R\x04gone\"4\n" +
 	"\tReceivers\x12'\n" +
 	"\x04list\x18\x01 \x03(\v2\x13.fogsvd.v1.ReceiverR\x04list\"\xf4\x01\n" +
 	"\bReceiver\x12)\n" +
@@ -7880,14 +7965,15 @@ const file_wire_proto_rawDesc = "" +
 	"\x05saved\x18\x03 \x01(\x03R\x05saved\x12\x14\n" +
 	"\x05final\x18\x04 \x01(\bR\x05final\x12\x1f\n" +
 	"\vlapses_from\x18- \x01(\x03R\n" +
-	"lapsesFrom\"\xb8\x01\n" +
+	"lapsesFrom\"\xe0\x01\n" +
 	"\x06Alerts\x12(\n" +
 	"\x06alerts\x18\x01 \x03(\v2\x10.fogsvd.v1.ScoreR\x06alerts\x12\x12\n" +
 	"\x04read\x18\x02 \x01(\x03R\x04read\x12\x16\n" +
 	"\x06raised\x18\x03 \x01(\x03R\x06raised\x12\x18\n" +
 	"\adropped\x18\x04 \x01(\x03R\adropped\x12\x14\n" +
 	"\x05saved\x18\x05 \x01(\x03R\x05saved\x12(\n" +
-	"\x06lapses\x18- \x03(\v2\x10.fogsvd.v1.LapseR\x06lapses\"3\n" +
+	"\x06lapses\x18- \x03(\v2\x10.fogsvd.v1.LapseR\x06lapses\x12&\n" +
+	"\x05pages\x18( \x01(\v2\x10.fogsvd.v1.PagesR\x05pages\"3\n" +
 	"\aBatchID\x12\x16\n" +
 	"\x06device\x18\x01 \x01(\tR\x06device\x12\x10\n" +
 	"\x03seq\x18\x02 \x01(\x03R\x03seq\"\xdb\x01\n" +
@@ -8220,7 +8306,7 @@ func file_wire_proto_rawDescGZIP() []byte {
 }
 
 var file_wire_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 89)
+var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 90)
 var file_wire_proto_goTypes = []any{
 	(Refusal_Reason)(0),    // 0: fogsvd.v1.Refusal.Reason
 	(*Empty)(nil),          // 1: fogsvd.v1.Empty
@@ -8266,55 +8352,56 @@ var file_wire_proto_goTypes = []any{
 	(*Stillness)(nil),      // 41: fogsvd.v1.Stillness
 	(*Message)(nil),        // 42: fogsvd.v1.Message
 	(*Outbox)(nil),         // 43: fogsvd.v1.Outbox
-	(*Receivers)(nil),      // 44: fogsvd.v1.Receivers
-	(*Receiver)(nil),       // 45: fogsvd.v1.Receiver
-	(*Dismissal)(nil),      // 46: fogsvd.v1.Dismissal
-	(*AlertQuery)(nil),     // 47: fogsvd.v1.AlertQuery
-	(*Alerts)(nil),         // 48: fogsvd.v1.Alerts
-	(*BatchID)(nil),        // 49: fogsvd.v1.BatchID
-	(*Header)(nil),         // 50: fogsvd.v1.Header
-	(*Batch)(nil),          // 51: fogsvd.v1.Batch
-	(*Note)(nil),           // 52: fogsvd.v1.Note
-	(*Part)(nil),           // 53: fogsvd.v1.Part
-	(*Forward)(nil),        // 54: fogsvd.v1.Forward
-	(*Spooled)(nil),        // 55: fogsvd.v1.Spooled
-	(*Cohort)(nil),         // 56: fogsvd.v1.Cohort
-	(*Span)(nil),           // 57: fogsvd.v1.Span
-	(*Ledger)(nil),         // 58: fogsvd.v1.Ledger
-	(*Counted)(nil),        // 59: fogsvd.v1.Counted
-	(*Projection)(nil),     // 60: fogsvd.v1.Projection
-	(*Projected)(nil),      // 61: fogsvd.v1.Projected
-	(*Floats)(nil),         // 62: fogsvd.v1.Floats
-	(*Notice)(nil),         // 63: fogsvd.v1.Notice
-	(*Detector)(nil),       // 64: fogsvd.v1.Detector
-	(*Score)(nil),          // 65: fogsvd.v1.Score
-	(*Page)(nil),           // 66: fogsvd.v1.Page
-	(*Scores)(nil),         // 67: fogsvd.v1.Scores
-	(*Result)(nil),         // 68: fogsvd.v1.Result
-	(*Window)(nil),         // 69: fogsvd.v1.Window
-	(*Outcome)(nil),        // 70: fogsvd.v1.Outcome
-	(*Evidence)(nil),       // 71: fogsvd.v1.Evidence
-	(*Status)(nil),         // 72: fogsvd.v1.Status
-	(*Effort)(nil),         // 73: fogsvd.v1.Effort
-	(*Setup)(nil),          // 74: fogsvd.v1.Setup
-	(*Probe)(nil),          // 75: fogsvd.v1.Probe
-	(*Findings)(nil),       // 76: fogsvd.v1.Findings
-	(*OwnerCard)(nil),      // 77: fogsvd.v1.OwnerCard
-	(*Federation)(nil),     // 78: fogsvd.v1.Federation
-	(*NodeCard)(nil),       // 79: fogsvd.v1.NodeCard
-	(*Enrolment)(nil),      // 80: fogsvd.v1.Enrolment
-	(*EnrolmentKey)(nil),   // 81: fogsvd.v1.EnrolmentKey
-	(*Revocation)(nil),     // 82: fogsvd.v1.Revocation
-	(*Imprint_Column)(nil), // 83: fogsvd.v1.Imprint.Column
-	nil,                    // 84: fogsvd.v1.Secrets.PadKeysEntry
-	nil,                    // 85: fogsvd.v1.Outbox.DeliveredEntry
-	nil,                    // 86: fogsvd.v1.Receiver.HeadersEntry
-	nil,                    // 87: fogsvd.v1.Ledger.NextEntry
-	nil,                    // 88: fogsvd.v1.Result.FittedEntry
-	nil,                    // 89: fogsvd.v1.Status.EffortsEntry
-	(*Source)(nil),         // 90: fogsvd.v1.Source
-	(*Cursor)(nil),         // 91: fogsvd.v1.Cursor
-	(*Broker)(nil),         // 92: fogsvd.v1.Broker
+	(*Pages)(nil),          // 44: fogsvd.v1.Pages
+	(*Receivers)(nil),      // 45: fogsvd.v1.Receivers
+	(*Receiver)(nil),       // 46: fogsvd.v1.Receiver
+	(*Dismissal)(nil),      // 47: fogsvd.v1.Dismissal
+	(*AlertQuery)(nil),     // 48: fogsvd.v1.AlertQuery
+	(*Alerts)(nil),         // 49: fogsvd.v1.Alerts
+	(*BatchID)(nil),        // 50: fogsvd.v1.BatchID
+	(*Header)(nil),         // 51: fogsvd.v1.Header
+	(*Batch)(nil),          // 52: fogsvd.v1.Batch
+	(*Note)(nil),           // 53: fogsvd.v1.Note
+	(*Part)(nil),           // 54: fogsvd.v1.Part
+	(*Forward)(nil),        // 55: fogsvd.v1.Forward
+	(*Spooled)(nil),        // 56: fogsvd.v1.Spooled
+	(*Cohort)(nil),         // 57: fogsvd.v1.Cohort
+	(*Span)(nil),           // 58: fogsvd.v1.Span
+	(*Ledger)(nil),         // 59: fogsvd.v1.Ledger
+	(*Counted)(nil),        // 60: fogsvd.v1.Counted
+	(*Projection)(nil),     // 61: fogsvd.v1.Projection
+	(*Projected)(nil),      // 62: fogsvd.v1.Projected
+	(*Floats)(nil),         // 63: fogsvd.v1.Floats
+	(*Notice)(nil),         // 64: fogsvd.v1.Notice
+	(*Detector)(nil),       // 65: fogsvd.v1.Detector
+	(*Score)(nil),          // 66: fogsvd.v1.Score
+	(*Page)(nil),           // 67: fogsvd.v1.Page
+	(*Scores)(nil),         // 68: fogsvd.v1.Scores
+	(*Result)(nil),         // 69: fogsvd.v1.Result
+	(*Window)(nil),         // 70: fogsvd.v1.Window
+	(*Outcome)(nil),        // 71: fogsvd.v1.Outcome
+	(*Evidence)(nil),       // 72: fogsvd.v1.Evidence
+	(*Status)(nil),         // 73: fogsvd.v1.Status
+	(*Effort)(nil),         // 74: fogsvd.v1.Effort
+	(*Setup)(nil),          // 75: fogsvd.v1.Setup
+	(*Probe)(nil),          // 76: fogsvd.v1.Probe
+	(*Findings)(nil),       // 77: fogsvd.v1.Findings
+	(*OwnerCard)(nil),      // 78: fogsvd.v1.OwnerCard
+	(*Federation)(nil),     // 79: fogsvd.v1.Federation
+	(*NodeCard)(nil),       // 80: fogsvd.v1.NodeCard
+	(*Enrolment)(nil),      // 81: fogsvd.v1.Enrolment
+	(*EnrolmentKey)(nil),   // 82: fogsvd.v1.EnrolmentKey
+	(*Revocation)(nil),     // 83: fogsvd.v1.Revocation
+	(*Imprint_Column)(nil), // 84: fogsvd.v1.Imprint.Column
+	nil,                    // 85: fogsvd.v1.Secrets.PadKeysEntry
+	nil,                    // 86: fogsvd.v1.Outbox.DeliveredEntry
+	nil,                    // 87: fogsvd.v1.Receiver.HeadersEntry
+	nil,                    // 88: fogsvd.v1.Ledger.NextEntry
+	nil,                    // 89: fogsvd.v1.Result.FittedEntry
+	nil,                    // 90: fogsvd.v1.Status.EffortsEntry
+	(*Source)(nil),         // 91: fogsvd.v1.Source
+	(*Cursor)(nil),         // 92: fogsvd.v1.Cursor
+	(*Broker)(nil),         // 93: fogsvd.v1.Broker
 }
 var file_wire_proto_depIdxs = []int32{
 	0,   // 0: fogsvd.v1.Refusal.reason:type_name -> fogsvd.v1.Refusal.Reason
@@ -8322,8 +8409,8 @@ var file_wire_proto_depIdxs = []int32{
 	11,  // 2: fogsvd.v1.Run.signed_keys:type_name -> fogsvd.v1.SignedKeys
 	27,  // 3: fogsvd.v1.Run.roster:type_name -> fogsvd.v1.Roster
 	30,  // 4: fogsvd.v1.Run.secrets:type_name -> fogsvd.v1.Secrets
-	90,  // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
-	44,  // 6: fogsvd.v1.Run.receivers:type_name -> fogsvd.v1.Receivers
+	91,  // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
+	45,  // 6: fogsvd.v1.Run.receivers:type_name -> fogsvd.v1.Receivers
 	23,  // 7: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
 	29,  // 8: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.DealtKeys
 	23,  // 9: fogsvd.v1.Terms.settings:type_name -> fogsvd.v1.Settings
@@ -8337,29 +8424,29 @@ var file_wire_proto_depIdxs = []int32{
 	10,  // 17: fogsvd.v1.SignedKeys.keys:type_name -> fogsvd.v1.PublicKeys
 	26,  // 18: fogsvd.v1.Sketch.columns:type_name -> fogsvd.v1.Column
 	15,  // 19: fogsvd.v1.Sketch.imprint:type_name -> fogsvd.v1.Imprint
-	83,  // 20: fogsvd.v1.Imprint.columns:type_name -> fogsvd.v1.Imprint.Column
+	84,  // 20: fogsvd.v1.Imprint.columns:type_name -> fogsvd.v1.Imprint.Column
 	16,  // 21: fogsvd.v1.Imprint.rows:type_name -> fogsvd.v1.Multiset
 	16,  // 22: fogsvd.v1.Imprint.records:type_name -> fogsvd.v1.Multiset
-	56,  // 23: fogsvd.v1.Opened.cohort:type_name -> fogsvd.v1.Cohort
+	57,  // 23: fogsvd.v1.Opened.cohort:type_name -> fogsvd.v1.Cohort
 	26,  // 24: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
 	25,  // 25: fogsvd.v1.Settings.window:type_name -> fogsvd.v1.Windowing
 	24,  // 26: fogsvd.v1.Settings.options:type_name -> fogsvd.v1.Option
 	22,  // 27: fogsvd.v1.Settings.privacy:type_name -> fogsvd.v1.Privacy
 	28,  // 28: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
 	8,   // 29: fogsvd.v1.Roster.amendment:type_name -> fogsvd.v1.Amendment
-	79,  // 30: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
-	84,  // 31: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
-	91,  // 32: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
+	80,  // 30: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
+	85,  // 31: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
+	92,  // 32: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
 	32,  // 33: fogsvd.v1.Draft.earlier:type_name -> fogsvd.v1.Reading
 	33,  // 34: fogsvd.v1.Draft.scoring:type_name -> fogsvd.v1.Scoring
 	42,  // 35: fogsvd.v1.Draft.messages:type_name -> fogsvd.v1.Message
 	40,  // 36: fogsvd.v1.Draft.lookout:type_name -> fogsvd.v1.Lookout
-	65,  // 37: fogsvd.v1.Scoring.recent:type_name -> fogsvd.v1.Score
+	66,  // 37: fogsvd.v1.Scoring.recent:type_name -> fogsvd.v1.Score
 	37,  // 38: fogsvd.v1.Scoring.episode:type_name -> fogsvd.v1.Episode
-	65,  // 39: fogsvd.v1.Learnt.limits:type_name -> fogsvd.v1.Score
-	65,  // 40: fogsvd.v1.Episode.first:type_name -> fogsvd.v1.Score
-	65,  // 41: fogsvd.v1.Episode.last:type_name -> fogsvd.v1.Score
-	65,  // 42: fogsvd.v1.Episode.peak:type_name -> fogsvd.v1.Score
+	66,  // 39: fogsvd.v1.Learnt.limits:type_name -> fogsvd.v1.Score
+	66,  // 40: fogsvd.v1.Episode.first:type_name -> fogsvd.v1.Score
+	66,  // 41: fogsvd.v1.Episode.last:type_name -> fogsvd.v1.Score
+	66,  // 42: fogsvd.v1.Episode.peak:type_name -> fogsvd.v1.Score
 	37,  // 43: fogsvd.v1.Lapse.episode:type_name -> fogsvd.v1.Episode
 	38,  // 44: fogsvd.v1.Lapses.list:type_name -> fogsvd.v1.Lapse
 	41,  // 45: fogsvd.v1.Lookout.stillness:type_name -> fogsvd.v1.Stillness
@@ -8369,64 +8456,66 @@ var file_wire_proto_depIdxs = []int32{
 	37,  // 49: fogsvd.v1.Stillness.run:type_name -> fogsvd.v1.Episode
 	37,  // 50: fogsvd.v1.Message.episode:type_name -> fogsvd.v1.Episode
 	42,  // 51: fogsvd.v1.Outbox.messages:type_name -> fogsvd.v1.Message
-	85,  // 52: fogsvd.v1.Outbox.delivered:type_name -> fogsvd.v1.Outbox.DeliveredEntry
-	45,  // 53: fogsvd.v1.Receivers.list:type_name -> fogsvd.v1.Receiver
-	92,  // 54: fogsvd.v1.Receiver.broker:type_name -> fogsvd.v1.Broker
-	86,  // 55: fogsvd.v1.Receiver.headers:type_name -> fogsvd.v1.Receiver.HeadersEntry
-	65,  // 56: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
-	38,  // 57: fogsvd.v1.Alerts.lapses:type_name -> fogsvd.v1.Lapse
-	49,  // 58: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
-	21,  // 59: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
-	50,  // 60: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
-	50,  // 61: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
-	50,  // 62: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
-	53,  // 63: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
-	53,  // 64: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
-	53,  // 65: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
-	51,  // 66: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
-	14,  // 67: fogsvd.v1.Spooled.sketch:type_name -> fogsvd.v1.Sketch
-	52,  // 68: fogsvd.v1.Spooled.tallies:type_name -> fogsvd.v1.Note
-	57,  // 69: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
-	56,  // 70: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
-	87,  // 71: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
-	56,  // 72: fogsvd.v1.Ledger.opened:type_name -> fogsvd.v1.Cohort
-	52,  // 73: fogsvd.v1.Counted.tallies:type_name -> fogsvd.v1.Note
-	64,  // 74: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
-	68,  // 75: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
-	9,   // 76: fogsvd.v1.Notice.tuning:type_name -> fogsvd.v1.Tuning
-	57,  // 77: fogsvd.v1.Notice.own:type_name -> fogsvd.v1.Span
-	65,  // 78: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
-	65,  // 79: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
-	37,  // 80: fogsvd.v1.Scores.frozen:type_name -> fogsvd.v1.Episode
-	56,  // 81: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
-	65,  // 82: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
-	69,  // 83: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
-	88,  // 84: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
-	52,  // 85: fogsvd.v1.Result.tallies:type_name -> fogsvd.v1.Note
-	68,  // 86: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
-	60,  // 87: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
-	64,  // 88: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
-	56,  // 89: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
-	9,   // 90: fogsvd.v1.Outcome.tuning:type_name -> fogsvd.v1.Tuning
-	64,  // 91: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
-	89,  // 92: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
-	23,  // 93: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
-	90,  // 94: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
-	28,  // 95: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
-	74,  // 96: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
-	90,  // 97: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
-	13,  // 98: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
-	77,  // 99: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
-	80,  // 100: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
-	80,  // 101: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
-	16,  // 102: fogsvd.v1.Imprint.Column.values:type_name -> fogsvd.v1.Multiset
-	62,  // 103: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
-	73,  // 104: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
-	105, // [105:105] is the sub-list for method output_type
-	105, // [105:105] is the sub-list for method input_type
-	105, // [105:105] is the sub-list for extension type_name
-	105, // [105:105] is the sub-list for extension extendee
-	0,   // [0:105] is the sub-list for field type_name
+	86,  // 52: fogsvd.v1.Outbox.delivered:type_name -> fogsvd.v1.Outbox.DeliveredEntry
+	44,  // 53: fogsvd.v1.Outbox.pages:type_name -> fogsvd.v1.Pages
+	46,  // 54: fogsvd.v1.Receivers.list:type_name -> fogsvd.v1.Receiver
+	93,  // 55: fogsvd.v1.Receiver.broker:type_name -> fogsvd.v1.Broker
+	87,  // 56: fogsvd.v1.Receiver.headers:type_name -> fogsvd.v1.Receiver.HeadersEntry
+	66,  // 57: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
+	38,  // 58: fogsvd.v1.Alerts.lapses:type_name -> fogsvd.v1.Lapse
+	44,  // 59: fogsvd.v1.Alerts.pages:type_name -> fogsvd.v1.Pages
+	50,  // 60: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
+	21,  // 61: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
+	51,  // 62: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
+	51,  // 63: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
+	51,  // 64: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
+	54,  // 65: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
+	54,  // 66: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
+	54,  // 67: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
+	52,  // 68: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
+	14,  // 69: fogsvd.v1.Spooled.sketch:type_name -> fogsvd.v1.Sketch
+	53,  // 70: fogsvd.v1.Spooled.tallies:type_name -> fogsvd.v1.Note
+	58,  // 71: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
+	57,  // 72: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
+	88,  // 73: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
+	57,  // 74: fogsvd.v1.Ledger.opened:type_name -> fogsvd.v1.Cohort
+	53,  // 75: fogsvd.v1.Counted.tallies:type_name -> fogsvd.v1.Note
+	65,  // 76: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
+	69,  // 77: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
+	9,   // 78: fogsvd.v1.Notice.tuning:type_name -> fogsvd.v1.Tuning
+	58,  // 79: fogsvd.v1.Notice.own:type_name -> fogsvd.v1.Span
+	66,  // 80: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
+	66,  // 81: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
+	37,  // 82: fogsvd.v1.Scores.frozen:type_name -> fogsvd.v1.Episode
+	57,  // 83: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
+	66,  // 84: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
+	70,  // 85: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
+	89,  // 86: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
+	53,  // 87: fogsvd.v1.Result.tallies:type_name -> fogsvd.v1.Note
+	69,  // 88: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
+	61,  // 89: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
+	65,  // 90: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
+	57,  // 91: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
+	9,   // 92: fogsvd.v1.Outcome.tuning:type_name -> fogsvd.v1.Tuning
+	65,  // 93: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
+	90,  // 94: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
+	23,  // 95: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
+	91,  // 96: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
+	28,  // 97: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
+	75,  // 98: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
+	91,  // 99: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
+	13,  // 100: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
+	78,  // 101: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
+	81,  // 102: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
+	81,  // 103: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
+	16,  // 104: fogsvd.v1.Imprint.Column.values:type_name -> fogsvd.v1.Multiset
+	63,  // 105: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
+	74,  // 106: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
+	107, // [107:107] is the sub-list for method output_type
+	107, // [107:107] is the sub-list for method input_type
+	107, // [107:107] is the sub-list for extension type_name
+	107, // [107:107] is the sub-list for extension extendee
+	0,   // [0:107] is the sub-list for field type_name
 }
 
 func init() { file_wire_proto_init() }
@@ -8441,7 +8530,7 @@ func file_wire_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_wire_proto_rawDesc), len(file_wire_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   89,
+			NumMessages:   90,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
