@@ -2,6 +2,7 @@ package spec
 
 import (
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"strconv"
@@ -9,6 +10,8 @@ import (
 	"github.com/zclconf/go-cty/cty"
 	"github.com/zclconf/go-cty/cty/convert"
 	"github.com/zclconf/go-cty/cty/function"
+
+	"github.com/fogsvd/fogsvd/internal/base/limits"
 )
 
 // These stand in where cty takes time by the square of a list's length.
@@ -19,6 +22,9 @@ func conform(value cty.Value, kind cty.Type) (cty.Value, error) {
 	const few = 64
 	plain, marks := value.Unmark()
 	from := plain.Type()
+	if kind.IsSetType() && (from.IsTupleType() || from.IsListType()) && elements(plain) > limits.AlikeInSet && crowded(plain) {
+		return cty.NilVal, fmt.Errorf("more than %d of its numbers agree in their first ten digits, which makes a set too slow; use strings", limits.AlikeInSet)
+	}
 	fits := from.IsTupleType() && (kind.IsListType() || kind.IsSetType()) || from.IsObjectType() && kind.IsMapType()
 	if !fits || elements(plain) <= few {
 		return convert.Convert(value, kind)
@@ -45,6 +51,28 @@ func conform(value cty.Value, kind cty.Type) (cty.Value, error) {
 		byKey[key] = values[i]
 	}
 	return cty.MapVal(byKey).WithMarks(marks), nil
+}
+
+// crowded reports whether too many different elements share one hash, which has only ten digits of a number.
+func crowded(list cty.Value) bool {
+	list, _ = list.UnmarkDeep()
+	if !list.IsWhollyKnown() {
+		return false
+	}
+	seen, alike := map[string]bool{}, map[int]int{}
+	for _, value := range list.Elements() {
+		key := string(appendKey(nil, value))
+		if seen[key] {
+			continue
+		}
+		seen[key] = true
+		hash := value.Hash()
+		alike[hash]++
+		if alike[hash] > limits.AlikeInSet {
+			return true
+		}
+	}
+	return false
 }
 
 func conformAll(values []cty.Value, kind cty.Type) (err error) {
