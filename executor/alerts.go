@@ -16,14 +16,19 @@ import (
 	"github.com/fogsvd/fogsvd/spec"
 )
 
-// alerts asks a live device for its alerts. It also returns how many the device has had to drop.
-func (n *node) alerts(ctx context.Context, query *wire.AlertQuery) (alerts []results.Alert, dropped int64, err error) {
-	var box *wire.Alerts
+// alerts asks a live device for its alerts.
+func (n *node) alerts(ctx context.Context, query *wire.AlertQuery) ([]results.Alert, error) {
+	box, err := n.askAlerts(ctx, query)
+	return results.AlertsOf(n.Name, box), err
+}
+
+// askAlerts returns the device's whole answer, which also has its lapses and how many alerts it has had to drop.
+func (n *node) askAlerts(ctx context.Context, query *wire.AlertQuery) (box *wire.Alerts, err error) {
 	err = n.call(ctx, lookPatience, func(ctx context.Context, device rpc.AgentClient) (err error) {
 		box, err = device.GetAlerts(ctx, query)
 		return err
 	})
-	return results.AlertsOf(n.Name, box), box.GetDropped(), err
+	return box, err
 }
 
 // mark tells a device that its alerts have been read, and perhaps saved.
@@ -36,13 +41,14 @@ func (n *node) mark(ctx context.Context, alerts []results.Alert, saved bool) {
 	if saved {
 		query.Saved = last
 	}
-	_, _, _ = n.alerts(ctx, query) // at worst they are unread once more
+	_, _ = n.alerts(ctx, query) // at worst they are unread once more
 }
 
 // heldAlerts are those that the devices of a fleet had when they were asked.
 type heldAlerts struct {
 	byDevice map[*node][]results.Alert
 	all      []results.Alert
+	lapses   []results.Episode
 	warnings []string
 }
 
@@ -53,16 +59,18 @@ func (f *fleet) gatherAlerts(ctx context.Context) heldAlerts {
 	var allDropped int64
 	devices := f.present(spec.Device)
 	err := f.each(ctx, devices, func(n *node) error {
-		alerts, dropped, err := n.alerts(ctx, &wire.AlertQuery{})
+		box, err := n.askAlerts(ctx, &wire.AlertQuery{LapsesFrom: 1})
 		mu.Lock()
 		defer mu.Unlock()
-		held.byDevice[n] = alerts
-		allDropped += dropped
+		held.byDevice[n] = results.AlertsOf(n.Name, box)
+		held.lapses = append(held.lapses, results.LapsesOf(n.Name, box)...)
+		allDropped += box.GetDropped()
 		return err
 	})
 	for _, n := range devices {
 		held.all = append(held.all, held.byDevice[n]...)
 	}
+	slices.SortStableFunc(held.lapses, func(a, b results.Episode) int { return a.Start.Compare(b.Start) })
 	if err != nil {
 		held.warnings = append(held.warnings, fmt.Sprintf("Some alerts may still wait on their devices: %v", err))
 	}
@@ -81,7 +89,7 @@ func (f *fleet) saveAlerts(ctx context.Context, dir string) error {
 		return nil
 	}
 	held := f.gatherAlerts(ctx)
-	return asOutputError(results.SaveAlerts(dir, held.all))
+	return asOutputError(results.SaveAlerts(dir, held.all, held.lapses...))
 }
 
 // fetchAlerts adds the devices' alerts to those in the files, since a device keeps only its latest.
@@ -97,6 +105,7 @@ func (c *collecting) fetchAlerts(ctx context.Context) (heldAlerts, error) {
 	c.result.warn(held.warnings...)
 	run := results.Run{EarlierAlerts: c.earlierAlerts(files, held.all), Started: c.run.Started}
 	files.Add(held.all)
+	files.AddLapses(held.lapses)
 	files.Forget(run, c.fleet.state.Forgotten)
 	summary, episodes := files.Arrange(run)
 

@@ -110,6 +110,9 @@ type NodeStatus struct {
 	LastBad string `json:"last_bad,omitempty"`
 	// Unlearned counts the records that it has scored and left out of the model, since its buffer was full.
 	Unlearned int64 `json:"unlearned,omitempty"`
+	// Lapse is "silent" or "frozen" while a live device is in such an episode. One that is lost counts
+	// as silent once the left node too has had nothing from it for the job's silence.
+	Lapse string `json:"lapse,omitempty"`
 	// HeldUpBy names, on the left node, the devices that panes have to wait for.
 	HeldUpBy string `json:"held_up_by,omitempty"`
 	// Repeats counts the messages that it has dropped as such, and Caution says what its source risks.

@@ -16,6 +16,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/operator/state"
 	"github.com/fogsvd/fogsvd/internal/shared/link"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
+	"github.com/fogsvd/fogsvd/spec"
 )
 
 // Status is the latest run, and every deployed node as it is now.
@@ -70,6 +71,7 @@ func (w *Workspace) Status(ctx context.Context) (*Status, error) {
 			s.State = state.Done
 		}
 	}
+	var left *wire.Status
 	err := o.each(ctx, nodes, func(n *node) error {
 		defer n.hangUp()
 		v := &view{}
@@ -85,6 +87,9 @@ func (w *Workspace) Status(ctx context.Context) (*Status, error) {
 		case !n.host.Traits().Local || s.State == state.Running:
 			v.lost = daemon.ErrStopped
 		}
+		if n.Role == spec.Left {
+			left = v.status
+		}
 		status := v.describe(n)
 		status.Supervisor = found.GetSupervisor()
 		s.Nodes[slices.Index(nodes, n)] = *status
@@ -92,6 +97,9 @@ func (w *Workspace) Status(ctx context.Context) (*Status, error) {
 	})
 	if err != nil {
 		return nil, err
+	}
+	for i := range s.Nodes {
+		s.Nodes[i].noteDead(left)
 	}
 	leftovers := o.leftovers()
 	s.Leftovers = make([]NodeStatus, len(leftovers))

@@ -96,6 +96,7 @@ func (v *view) describe(n *node) *NodeStatus {
 	s.Bad = v.status.GetBad()
 	s.LastBad = v.status.GetLastBad()
 	s.Unlearned = v.status.GetUnlearned()
+	s.Lapse = v.status.GetLapse()
 	s.HeldUpBy = text.Names(v.status.GetHeldUpBy())
 	s.Repeats = v.status.GetRepeats()
 	s.Filtered = v.status.GetFiltered()
@@ -109,6 +110,9 @@ func (v *view) describe(n *node) *NodeStatus {
 
 func (m *monitor) describe(n *node) *NodeStatus {
 	s := m.views[n].describe(n)
+	if left := m.views[m.fleet.core[wire.Left]]; left != nil {
+		s.noteDead(left.status)
+	}
 	if s.Health == HealthWorking && m.phases.finished {
 		s.Health = HealthDone
 	}

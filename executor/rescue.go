@@ -102,11 +102,11 @@ func (n *node) rescue(ctx context.Context) error {
 }
 
 func (n *node) rescueAlerts(ctx context.Context, dir string) error {
-	alerts, _, err := n.alerts(ctx, &wire.AlertQuery{Final: true})
-	if len(alerts) == 0 {
+	box, err := n.askAlerts(ctx, &wire.AlertQuery{Final: true, LapsesFrom: 1})
+	if len(box.GetAlerts())+len(box.GetLapses()) == 0 {
 		return err
 	}
-	return asOutputError(results.SaveAlerts(dir, alerts))
+	return asOutputError(results.SaveAlerts(dir, results.AlertsOf(n.Name, box), results.LapsesOf(n.Name, box)...))
 }
 
 func (n *node) rescueWindows(ctx context.Context, dir string) error {

@@ -29,6 +29,7 @@ func (c *collecting) fetchScores(ctx context.Context) error {
 		anomalies.Skipped += sent.skipped
 		anomalies.Scored += sent.withheld + int64(len(sent.scores))
 		files.AddDevice(n.Name, sent.scores)
+		files.AddFrozen(n.Name, sent.frozen)
 		return nil
 	})
 	summary, unwritten := files.End()
@@ -42,6 +43,7 @@ func (c *collecting) fetchScores(ctx context.Context) error {
 // deviceScores are the scores that a device has released, and counts of the rows that have none there.
 type deviceScores struct {
 	scores            []*wire.Score
+	frozen            []*wire.Episode
 	withheld, skipped int64
 }
 
@@ -58,6 +60,7 @@ func (n *node) scores(ctx context.Context, patience time.Duration) (deviceScores
 			return deviceScores{}, err
 		}
 		all.scores = append(all.scores, page.GetScores()...)
+		all.frozen = append(all.frozen, page.GetFrozen()...)
 		all.withheld += page.GetWithheld()
 		all.skipped += page.GetSkipped()
 		if page.GetLast() {

@@ -64,6 +64,7 @@ func attach(ctx context.Context, o *operator, seen *seen) error {
 		if f.live() {
 			m.relayWindow(ctx, seen)
 			m.relayAlerts(ctx, seen.alerts)
+			m.relayLapses(ctx, seen.lapses)
 		} else if err := m.needsApply(); err != nil && !state.Locked(o.dir) && !changed() {
 			return err
 		}
@@ -94,6 +95,7 @@ type seen struct {
 	run    string
 	epoch  int64
 	alerts map[string]seenAlerts
+	lapses map[string]int64
 }
 
 type seenAlerts struct {
@@ -115,7 +117,7 @@ func (m *monitor) relayWindow(ctx context.Context, s *seen) {
 		if s.epoch > 0 {
 			m.reporter.emit(Event{Type: EventWindow, Message: "The job has been replaced, and starts with no window."})
 		}
-		*s = seen{run: m.run.ID, alerts: map[string]seenAlerts{}}
+		*s = seen{run: m.run.ID, alerts: map[string]seenAlerts{}, lapses: map[string]int64{}}
 	}
 	epoch := m.statusOrNil(m.fleet.core[wire.Left]).GetEpoch()
 	if epoch <= s.epoch {
@@ -146,7 +148,7 @@ func (m *monitor) relayAlerts(ctx context.Context, passed map[string]seenAlerts)
 		} else if status.GetAlerts() < seen.raised { // it has joined anew, or is catching up
 			seen.row = 0
 		}
-		alerts, _, err := n.alerts(ctx, &wire.AlertQuery{After: seen.row})
+		alerts, err := n.alerts(ctx, &wire.AlertQuery{After: seen.row})
 		if err != nil {
 			continue
 		}

@@ -86,6 +86,7 @@ func fetchWindow(ctx context.Context, o *operator, dir string) (*Result, error) 
 		result.Merged += n.Merged
 	}
 	result.warnOfUnlearned()
+	result.warnOfLapses()
 	held, alertsErr := c.fetchAlerts(ctx)
 	windowsErr := c.files.AddWindows(results.WindowsOf(outcome))
 	if err := errors.Join(alertsErr, windowsErr); err != nil {

@@ -54,6 +54,7 @@ type liveDevice struct {
 	detector *detector.Detector
 	alerts   *detector.AlertBox
 	outbox   *outbox.Outbox
+	lapses   lapses
 	// volatile says that the source cannot give a record again, so that no write to disk can save one from a crash.
 	volatile bool
 
@@ -95,6 +96,9 @@ func newLiveDevice(r *run) (*liveDevice, error) {
 	})
 	d.showUnlearned()
 	if err := d.openDetection(); err != nil {
+		return nil, err
+	}
+	if err := d.openLapses(); err != nil {
 		return nil, err
 	}
 	// A crash may have come after the draft was stored, and before its messages were in the outbox.

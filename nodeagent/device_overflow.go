@@ -39,7 +39,9 @@ func (d *liveDevice) readMore(ctx context.Context, feed source.Feed) error {
 }
 
 // watches says that an alert would be late if the device stopped reading.
-func (d *liveDevice) watches() bool { return d.notice.Load().GetDetector() != nil }
+func (d *liveDevice) watches() bool {
+	return d.notice.Load().GetDetector() != nil || d.lookout().Silence > 0
+}
 
 // overflow leaves all the draft's records out, so that the gap lies between two batches. They keep their numbers.
 //

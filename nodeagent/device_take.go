@@ -37,8 +37,9 @@ func (d *liveDevice) take(ctx context.Context, group source.Group) error {
 		}
 		d.unsaved = cmp.Or(d.unsaved, time.Now())
 	}
+	lapsed := d.lookForLapses(group.Records)
 	// Saving once a second at most spares a flash card.
-	if group.Urgent() || len(alerts)+len(d.draft.GetMessages()) > 0 || !d.volatile && time.Since(d.unsaved) >= time.Second {
+	if group.Urgent() || lapsed || len(alerts)+len(d.draft.GetMessages()) > 0 || !d.volatile && time.Since(d.unsaved) >= time.Second {
 		if err := d.save(); err != nil {
 			return err
 		}
@@ -48,6 +49,9 @@ func (d *liveDevice) take(ctx context.Context, group source.Group) error {
 	}
 	d.draft.Messages = nil
 	group.Acknowledge()
+	if err := d.keepLapses(); err != nil {
+		return err
+	}
 	if group.Cursor != nil || d.listening != group.Listening {
 		d.listening = group.Listening
 		d.progress.update(func(s *wire.Status) {

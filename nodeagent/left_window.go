@@ -26,6 +26,7 @@ func (l *left) slide(ctx context.Context) error {
 		}
 	}
 	filler := &paneFiller{left: l}
+	roll := &rollCall{left: l}
 	for opened := time.Now(); ; {
 		arrived := l.arrived.Next()
 		if outcome := l.outcome.Load(); l.mistuned(outcome) {
@@ -33,6 +34,7 @@ func (l *left) slide(ctx context.Context) error {
 				return err
 			}
 		}
+		roll.take()
 		pane, wait := filler.due(time.Since(opened))
 		if pane != nil {
 			opened = time.Now()

@@ -40,14 +40,15 @@ func (a *Agent) Metrics() http.Handler {
 	counter("notifications_dropped", "Notifications that had to make room before a receiver took them.", (*wire.Status).GetMessagesDropped)
 	counter("notifications_refused", "Notifications that a receiver has refused for good.", (*wire.Status).GetMessagesRefused)
 	gauge("notifications_waiting", "Notifications that a receiver has yet to take.", (*wire.Status).GetUndelivered)
-	gauge("in_episode", "1 while a live device's records are flagged.", func(s *wire.Status) int64 {
-		if s.GetInEpisode() {
+	gauge("in_episode", "1 while a live device's records are flagged, or it is silent or frozen.", func(s *wire.Status) int64 {
+		if s.GetInEpisode() || s.GetLapse() != "" {
 			return 1
 		}
 		return 0
 	})
 	gauge("backlog_batches", "Batches that wait to be sent on.", (*wire.Status).GetBacklog)
 	gauge("devices_awaited", "Devices that the left node's panes have to wait for.", func(s *wire.Status) int64 { return int64(len(s.GetHeldUpBy())) })
+	gauge("devices_unheard", "Devices from which the left node has had no batch for the job's silence.", func(s *wire.Status) int64 { return int64(len(s.GetUnheard())) })
 	gauge("stalled", "1 while the node waits for a peer or its source.", func(s *wire.Status) int64 { return min(int64(len(s.GetWaiting())), 1) })
 	gauge("failed", "1 if the node has given up on its run.", func(s *wire.Status) int64 { return min(int64(len(s.GetError())), 1) })
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{})

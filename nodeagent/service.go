@@ -204,7 +204,7 @@ func (service) GetAlerts(ctx context.Context, query *wire.AlertQuery) (*wire.Ale
 		if query.GetFinal() {
 			d.pause()
 		}
-		return d.alerts.Query(query)
+		return d.answerAlerts(query)
 	}
 	return nil, errNotLive
 }

@@ -98,7 +98,10 @@ func (p Page) anomalies(r *executor.Result) {
 	}
 	const most = 10
 	rows := [][]string{{"device", "rows", "from", "records", "over its limit", "blame"}}
-	for _, e := range a.Episodes[:min(most, len(a.Episodes))] {
+	for i, e := range a.Episodes {
+		if i >= most && e.IsFault() { // the few of other kinds come last
+			continue
+		}
 		from := fmt.Sprintf("%.24s", e.FirstID)
 		switch start, _ := e.Times(); {
 		case start.IsZero():

@@ -7,6 +7,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/executor"
 	"github.com/fogsvd/fogsvd/internal/base/text"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
 )
 
 // Lines shows events as plain lines, for logs and pipes.
@@ -77,6 +78,13 @@ func (l *Lines) node(node executor.NodeStatus) {
 	if key := "caution " + node.Name; node.Caution != "" && l.said[key].IsZero() {
 		l.said[key] = time.Now()
 		l.Err.Diagnostics("Warning: " + node.Name + ": " + node.Caution)
+	}
+	// A device that still answers tells of its silence in an episode.
+	if key := "dead " + node.Name; node.Health != executor.HealthLost || node.Lapse != app.Silent {
+		delete(l.said, key)
+	} else if l.said[key].IsZero() {
+		l.said[key] = time.Now()
+		l.Out.raw(time.Now().Format(time.TimeOnly+" ") + l.Out.paint(bold+";"+red, "alert") + text.Line(" "+node.Name+": silent, and its agent does not answer"))
 	}
 	trouble := node.Health == executor.HealthLost || node.Health == executor.HealthStalled
 	switch {

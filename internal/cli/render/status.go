@@ -9,6 +9,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/executor"
 	"github.com/fogsvd/fogsvd/internal/base/text"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
 )
 
 // Status writes one table.
@@ -38,8 +39,10 @@ func (p Page) Status(s *executor.Status) {
 	p.table("llllrrrl", rows)
 }
 
+var lapseWords = map[string]string{app.Silent: "it is silent", app.Frozen: "its readings are frozen"}
+
 func remark(n executor.NodeStatus) string {
-	parts := []string{n.Reason}
+	parts := []string{lapseWords[n.Lapse], n.Reason}
 	if n.Bad > 0 && n.Reason == "" {
 		parts = append(parts, strings.TrimSuffix(text.Number(n.Bad)+" left out: "+n.LastBad, ": "))
 	}

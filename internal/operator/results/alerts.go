@@ -72,6 +72,8 @@ func parseAlert(row []string) Alert {
 type AlertFiles struct {
 	alerts   *outdir.Rows
 	episodes []Episode
+	// heldLapses are the episodes that the devices have just handed over.
+	heldLapses map[lapseKey]bool
 }
 
 // ReadAlerts reads the two files in dir, if they are there.
@@ -135,20 +137,21 @@ func (f *AlertFiles) Forget(run Run, devices []string) {
 		return position > run.EarlierAlerts && slices.Contains(devices, row[0])
 	})
 	f.episodes = slices.DeleteFunc(f.episodes, func(e Episode) bool {
-		return slices.Contains(devices, e.Device) && !e.End.Before(run.Started)
+		return slices.Contains(devices, e.Device) && (!e.End.Before(run.Started) || e.isLapse() && f.isOf(run, e))
 	})
 }
 
-// Arrange puts the run's alerts in order of time. It returns their summary, and all of the run's episodes.
+// Arrange puts the run's alerts in order of time. It returns their summary, and all of the run's faults.
 func (f *AlertFiles) Arrange(run Run) (summary Summary, episodes []Episode) {
 	// The cells are kept as they were written, so that sorting changes no row.
 	type parsedRow struct {
 		alert Alert
 		cells []string
 	}
+	summary = f.sumUpLapses(run)
 	rows := f.alerts.All()[run.EarlierAlerts:]
 	if len(rows) == 0 {
-		return Summary{}, nil
+		return summary, nil
 	}
 	parsed := make([]*parsedRow, len(rows))
 	for i, row := range rows {
@@ -161,7 +164,7 @@ func (f *AlertFiles) Arrange(run Run) (summary Summary, episodes []Episode) {
 	}
 	began := parsed[0].alert.Time
 	for _, episode := range f.episodes {
-		if !episode.End.Before(began) {
+		if !episode.isLapse() && !episode.End.Before(began) {
 			summary.addEpisode(episode)
 			episodes = append(episodes, episode)
 		}
@@ -189,8 +192,8 @@ func (s *Set) AddAlerts(f *AlertFiles) error {
 // saving lets one caller at a time read a file and add to it.
 var saving sync.Mutex
 
-// SaveAlerts adds alerts to the files in dir, and touches no other file. It is safe for concurrent use.
-func SaveAlerts(dir string, alerts []Alert) error {
+// SaveAlerts adds alerts and lapses to the files in dir, and touches no other file. It is safe for concurrent use.
+func SaveAlerts(dir string, alerts []Alert, lapses ...Episode) error {
 	saving.Lock()
 	defer saving.Unlock()
 	f, err := ReadAlerts(dir)
@@ -198,7 +201,8 @@ func SaveAlerts(dir string, alerts []Alert) error {
 		return err
 	}
 	f.Add(alerts)
-	if len(f.alerts.All()) == f.Saved() {
+	changed := f.AddLapses(lapses)
+	if !changed && len(f.alerts.All()) == f.Saved() {
 		return nil
 	}
 	return cmp.Or(outdir.Save(dir, app.AlertsFile, f.alerts.Write), outdir.Save(dir, episodesFile(dir), f.writeEpisodes))

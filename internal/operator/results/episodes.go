@@ -12,7 +12,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 )
 
-// Episode is consecutive flagged records of one device.
+// Episode is consecutive flagged records of one device, or a time in which it is silent or frozen.
 type Episode struct {
 	Device                     string
 	FirstRow, LastRow, Records int64
@@ -65,7 +65,7 @@ func continuedBy(episodes []Episode, a Alert) *Episode {
 		return nil
 	}
 	for i, last := range slices.Backward(episodes) {
-		if last.Device != a.Device {
+		if last.Device != a.Device || last.isLapse() {
 			continue
 		}
 		// A device that has joined anew counts its rows from the start again.

@@ -61,7 +61,7 @@ func (s *Summary) addScore(score Score) {
 
 func (s *Summary) addEpisode(episode Episode) {
 	s.EpisodeCount++
-	s.Episodes = keepWorst(s.Episodes, episode, topEpisodes, func(e Episode) float64 { return e.Peak })
+	s.Episodes = keepEpisode(s.Episodes, episode)
 }
 
 // keepWorst inserts an item into a list that is sorted by falling badness, after its equals, and cuts the list to most.

@@ -31,7 +31,7 @@ var (
 )
 
 func (anomaly) Traits() Traits {
-	return Traits{Name: "anomaly", Settings: []Setting{confidence, oversample, releaseScores, smooth, flagOn, limitsFrom, margin, learn}, OnZScores: true, TakesLags: true, ScoresFiles: true, Truncates: true}
+	return Traits{Name: "anomaly", Settings: []Setting{confidence, oversample, releaseScores, smooth, flagOn, limitsFrom, margin, learn, silence}, OnZScores: true, TakesLags: true, ScoresFiles: true, Truncates: true}
 }
 
 // released returns what leaves a device, which by default is all that the job's promise allows.

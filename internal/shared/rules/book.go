@@ -61,7 +61,7 @@ func ofVerify(f facts) []rule {
 }
 
 // LiveOptions are the settings of apps that only a live job can have. A dry run, which computes one window, leaves them out.
-var LiveOptions = []string{"learn"}
+var LiveOptions = []string{"learn", "silence"}
 
 func ofWindow(f facts) []rule {
 	canBeLive := AppsThat(func(a app.App) bool { return a.Grants(&wire.Settings{}).Recipient() == "" })
@@ -78,6 +78,12 @@ func ofWindow(f facts) []rule {
 		{!f.live && !app.LearnsFlagged(f.settings), "learn", "Invalid learn",
 			"A batch job's model is made before any record is scored.",
 			"Remove this line, or add a window block."},
+		{!f.live && app.Silence(f.settings) > 0, "silence", "Invalid silence",
+			"A batch job reads its files to their ends, and waits for no record.",
+			"Remove this line, or add a window block."},
+		{f.live && !f.scores && app.Silence(f.settings) > 0, "silence", "Nobody would hear of a silent device",
+			"An episode leaves its device only where alerts do, and this job releases none.",
+			`Remove this line, or set release_scores = "alerts".`},
 	}
 }
 
