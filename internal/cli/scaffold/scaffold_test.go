@@ -128,7 +128,7 @@ func TestDrafts(t *testing.T) {
 func count(t *testing.T, job *spec.Job) (read int64) {
 	settings := &wire.Settings{OnMissing: job.OnMissing, Missing: job.Missing}
 	for _, c := range job.Columns {
-		settings.Columns = append(settings.Columns, &wire.Column{Name: c.Name, Min: c.Min, Max: c.Max, Decimals: int32(c.Decimals)})
+		settings.Columns = append(settings.Columns, &wire.Column{Name: c.Name, Min: c.Min, Max: c.Max, Decimals: int32(c.Decimals), Missing: c.Missing})
 	}
 	for _, node := range job.Nodes {
 		if node.Source == nil {
