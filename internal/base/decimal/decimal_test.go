@@ -7,6 +7,16 @@ import (
 	"testing"
 )
 
+func TestNegativeDecimals(t *testing.T) {
+	for spelled, want := range map[string]string{"8.8230e+17": "882300000000000000", "-25e13": "-200000000000000", "0": "0"} {
+		n, _ := Parse([]byte(spelled), '.')
+		steps, rounded := n.Scale(-14, 0)
+		if got := Format(steps, -14); got != want || rounded != (n.Zeros() < 14) {
+			t.Errorf("%s: got %s, rounded %t, with %d zeros", spelled, got, rounded, n.Zeros())
+		}
+	}
+}
+
 func TestSpellings(t *testing.T) {
 	for _, c := range []struct {
 		mark       byte

@@ -38,7 +38,7 @@ var (
 	namedTime     = named(`(?:.* )?(?:time ?stamp|date ?time|date|epoch|unix|unixtime|utc)(?: .*)?|time(?: (?:s|ms|us|ns|sec))?|ts|zeit|datum|.* at|last (?:changed|updated|seen)`)
 	namedClock    = named(`t|(?:.* )?(?:up ?time|elapsed|millis|seconds|time)(?: .*)?`)
 	namedCalendar = named(`year|month|day|hour|minute|second|week|weekday|doy|day of (?:year|week)`)
-	namedCounter  = named(`#|no|nr|index|idx|row|record|rec|recno|seq|sequence|counter|f cnt|fcnt|unnamed 0|(?:row|record|sample|scan|line|seq|message|packet) (?:no|nr|num|number|count)`)
+	namedCounter  = named(`#|no|nr|index|idx|row|record|rec|recno|seq|sequence|counter|f cnt|fcnt|unnamed 0|index level \d+|(?:row|record|sample|scan|line|seq|message|packet) (?:no|nr|num|number|count)`)
 	namedID       = named(`(?:.* )?(?:id|uid|uuid|serial|serial (?:no|number))|(?:node|device|sensor|station|mote|user|item|row)(?:id)?|subject|patient|site|channel|sn|zip`)
 	namedClass    = named(`(?:.* )?(?:class|label|category)|target|y|outcome|anomaly|is .*|outlier|fault|fault number|cluster|group|species|type`)
 	namedLink     = named(`(?:.* )?(?:rssi|lqi|linkquality|link quality|snr|heap)|f port`)

@@ -112,7 +112,7 @@ func Examine(options Options) (*Draft, error) {
 	if err != nil {
 		return nil, err
 	}
-	found, err := d.survey(numeric, labels)
+	found, numeric, err := d.surveyAll(numeric, labels)
 	if err != nil {
 		return nil, err
 	}
@@ -200,6 +200,26 @@ func (d *Draft) survey(numeric, labels []string) (*survey.Survey, error) {
 	err := d.each(found.Read)
 	d.warnOfCautions(found.Cautions)
 	return found, err
+}
+
+// surveyAll also returns the numeric columns, which include those that only began with a run of failed readings.
+func (d *Draft) surveyAll(numeric, labels []string) (*survey.Survey, []string, error) {
+	found, err := d.survey(numeric, labels)
+	if err != nil {
+		return nil, nil, err
+	}
+	failing := names(slices.DeleteFunc(slices.Clone(found.Columns[len(numeric):]), func(p *survey.Profile) bool { return !isNumbersAndStates(p) }))
+	if failing == nil {
+		return found, numeric, nil
+	}
+	var all []string
+	for _, decision := range d.Decisions {
+		if slices.Contains(numeric, decision.Column) || slices.Contains(failing, decision.Column) {
+			all = append(all, decision.Column)
+		}
+	}
+	found, err = d.survey(all, slices.DeleteFunc(labels, func(label string) bool { return slices.Contains(failing, label) }))
+	return found, all, err
 }
 
 func (d *Draft) decide(column string, used bool, why string) {

@@ -166,14 +166,19 @@ func TestWhatIsNoReading(t *testing.T) {
 func TestQualityColumns(t *testing.T) {
 	marks := []string{"marks 4 rows"}
 	checkEvidence(t, map[string]evidence{
-		"all good":      {files: one(historian("Quality", "192", "216")), columns: "a b", records: 40},
-		"OPC DA":        {files: one(historian("Quality", "192", "24")), columns: "a b", records: 36, warnings: marks, job: `"Quality" = ["192"]`},
-		"OPC HDA":       {files: one(historian("Quality", "262336", "262144")), columns: "a b", records: 36, warnings: marks},
-		"OPC UA":        {files: one(historian("StatusCode", "0", "2150694912")), columns: "a b", records: 36, warnings: marks},
-		"words":         {files: one(historian("Status", "Good", "Uncertain_LastUsable")), columns: "a b", records: 36, warnings: marks},
-		"only faults":   {files: one(historian("Quality", "", "Bad")), columns: "a b", records: 36, warnings: marks},
-		"true or false": {files: one(historian("Valid", "true", "false")), columns: "a b", records: 36, warnings: marks},
-		"two codes":     {files: one(historian("Quality,QualityDetail,Resolution", "0,192,1000", "1,24,1000")), columns: "a b", records: 36, warnings: marks},
+		"all good":             {files: one(historian("Quality", "192", "216")), columns: "a b", records: 40},
+		"OPC DA":               {files: one(historian("Quality", "192", "24")), columns: "a b", records: 36, warnings: marks, job: `"Quality" = ["192"]`},
+		"OPC HDA":              {files: one(historian("Quality", "262336", "262144")), columns: "a b", records: 36, warnings: marks},
+		"OPC UA":               {files: one(historian("StatusCode", "0", "2150694912")), columns: "a b", records: 36, warnings: marks},
+		"words":                {files: one(historian("Status", "Good", "Uncertain_LastUsable")), columns: "a b", records: 36, warnings: marks},
+		"only faults":          {files: one(historian("Quality", "", "Bad")), columns: "a b", records: 36, warnings: marks},
+		"true or false":        {files: one(historian("Valid", "true", "false")), columns: "a b", records: 36, warnings: marks},
+		"two codes":            {files: one(historian("Quality,QualityDetail,Resolution", "0,192,1000", "1,24,1000")), columns: "a b", records: 36, warnings: marks},
+		"a code by its values": {files: one(historian("integrity", "192", "0")), columns: "a b", records: 36, warnings: marks},
+		"a copy and a key": {
+			files:   one(rows("DateTime,TagName,Value,vValue,wwTagKey", func(i int) string { return fmt.Sprintf("{t},a,%d.5,%[1]d.5,7\n{t},b,%d.5,%[2]d.5,8", i*i%13, i*i%17) })),
+			columns: "a b", records: 40,
+		},
 		"an unknown code": {
 			files:   one(historian("Flag", "1", "4")),
 			columns: "a b", records: 40, warnings: []string{`"Flag" may be a quality code, with the values "1" and "4"`},
@@ -241,6 +246,10 @@ func TestMarkers(t *testing.T) {
 			files:   one(rows("time,a,b,c", mostly("{t},{r},{r},{r}", "{t},Unit Down,[-11059] No Good Data,-INF"))),
 			columns: "a b c", records: 36, warnings: []string{`"Unit Down", "[-11059] No Good Data" and "-INF" stand among numbers`},
 		},
+		"more states than numbers": {
+			files:   one(rows("time,a,b,c", func(i int) string { return "{t},{r},{r}," + []string{"{r}", "Pt Created", "Bad"}[i%3] })),
+			columns: "a b", records: 40, warnings: []string{"stand among numbers", `"c" is missing in 26 of 40 rows`},
+		},
 		"a state that reads as 0": {files: one(rows("a,b", mostly("{r},{r}", "{r},Off"))), columns: "a b", records: 40, warnings: []string{"read as 1 and 0"}},
 		"states in a long table": {
 			files:   one(rows("time,tag,value", mostly("{t},a,{r}\n{t},b,{r}\n{t},tv,off", "{t},a,{r}\n{t},b,Scan Off\n{t},tv,playing"))),
@@ -259,6 +268,7 @@ func TestMarkers(t *testing.T) {
 
 func TestFilesThatDiffer(t *testing.T) {
 	usual := rows("a,b", all("{r},{r}"))
+	const logger = "TOA5,mast,CR1000,1234\nTIMESTAMP,a,b\nTS,V,m\n,,Avg\n"
 	withUnits := func(units string) string { return rows("a,b\n"+units, all("{r},{r}")) }
 	long := func(unit string) string { return rows("time,tag,value,unit", all("{t},a,{r},"+unit+"\n{t},b,{r},W")) }
 	checkEvidence(t, map[string]evidence{
@@ -286,6 +296,10 @@ func TestFilesThatDiffer(t *testing.T) {
 		},
 		"each site's height": {files: []string{rows("h,a,b", all("5,{r},{r}")), rows("h,a,b", all("70,{r},{r}"))}, columns: "h a b", records: 80},
 		"sites without rows": {files: []string{"a,b\n", usual, "", usual, "a,b\nm,s\n"}, columns: "a b", records: 80, warnings: []string{"0.csv, 2.csv and 4.csv have no rows"}},
+		"a logger without rows": {
+			files:   []string{logger, logger + strings.TrimPrefix(rows("", all("{t},{r},{r}")), "\n")},
+			columns: "a b", records: 40, warnings: []string{"0.csv has no rows"},
+		},
 		"a day without rows": {named: map[string]string{"0.csv": "a,b\n", "1.csv": usual}, columns: "a b", records: 40},
 		"files passed over": {
 			named:   map[string]string{"0.csv": usual, "1.csv.bak": usual, "old/2.csv": usual, ".DS_Store": "", "_SUCCESS": ""},
@@ -302,8 +316,9 @@ func TestAllFaultsComeInOneRun(t *testing.T) {
 	usual := rows("a,b", all("{r},{r}"))
 	for want, c := range map[string]evidence{
 		`column "a"|column "c"|"<5" and ">90"`: {files: one(rows("a,b,c", mostly("{r},{r},{r}", "1.2.3,{r},<5")) + "1,2,>90\n")},
-		"1.csv: |2.csv: ":                      {files: []string{usual, "a,b\nx,y\nz,w\nx,w\nz,y\nx,x\n", "c\n"}},
+		"1.csv: |2.csv: ":                      {files: []string{usual, "a,b\nx,y\nz,w\nx,w\nz,y\nx,x\n", "a,b\nx,y\nz,w\nx,w\nz,y\ny,y\n"}},
 		`--missing: the data has no column`:    {files: one(usual), options: missing("tmep=85")},
+		"pass --missing with the value alone":  {files: one(ratings("user,item,rating\n", ",")), options: missing("rating=1")},
 		`"a" and "b" reach past 1e+30`:         {files: one(rows("a,b", all("{r}e40,{r}e50")))},
 	} {
 		draft, err := Examine(c.write(t))

@@ -1,6 +1,7 @@
 package scaffold
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"slices"
@@ -60,7 +61,7 @@ func (d *Draft) peekAll() error {
 	for _, in := range slices.Clone(d.inputs) {
 		switch {
 		case faults[in] == nil:
-		case model != nil && d.hasNoRows(in, model):
+		case model != nil && (errors.Is(faults[in], survey.ErrNoRows) || d.hasNoRows(in, model)):
 			d.gather(withoutRows, in.name)
 			d.inputs = slices.DeleteFunc(d.inputs, func(other *input) bool { return other == in })
 			d.From = slices.DeleteFunc(slices.Clone(d.From), func(path string) bool { return path == in.name })
@@ -71,7 +72,7 @@ func (d *Draft) peekAll() error {
 	return together(all)
 }
 
-// hasNoRows says that an input is empty, or has the header of the model and nothing below it.
+// hasNoRows says that an input has the header of the model and nothing below it, however many lines that header takes.
 func (d *Draft) hasNoRows(in *input, model *survey.Outline) bool {
 	texts, closer, err := in.open()
 	if err != nil {
@@ -84,13 +85,13 @@ func (d *Draft) hasNoRows(in *input, model *survey.Outline) bool {
 	format.Shape = table.Shape{}
 	var numeric []string
 	for i, name := range model.Names {
-		if model.Numeric[i] && name != "" && numeric == nil {
-			numeric = []string{name}
+		if model.Numeric[i] && name != "" && !slices.Contains(model.Names[:i], name) && !slices.Contains(model.Names[i+1:], name) {
+			numeric = append(numeric, name)
 		}
 	}
 	found := survey.New(numeric, nil)
 	err = found.Read(texts, format)
-	return table.IsEmpty(err) || err == nil && found.Rows == 0
+	return err == nil && found.Rows == 0
 }
 
 // warnOfLack also names the input's own spelling of the column, which often differs in the unit.

@@ -14,10 +14,10 @@ import (
 )
 
 var (
-	namedValue = named(`value|state|val|reading|measurement|result|value num`)
+	namedValue = named(`value|state|val|reading|measurement|result|value num|(?:float|double|num|numeric|real|tag) ?value`)
 	// The likeliest come first.
 	namedKeys = []func(*survey.Profile) bool{
-		named(`field|entity id|statistic id`), named(`variable|metric|parameter|quantity|key|tag|topic|measurement|type|kind`), named(`(?:sensor|channel)(?: .*)?|name|.* name`),
+		named(`field|entity id|statistic id`), named(`variable|metric|parameter|quantity|key|tag|tag ?(?:name|path)|topic|measurement|type|kind`), named(`(?:sensor|channel)(?: .*)?|name|.* name`),
 	}
 )
 

@@ -126,6 +126,17 @@ func (d *Draft) resolveMarkers(all []string) error {
 	return nil
 }
 
+// refuseOwnMarkers is for columns whose blocks init does not write one by one.
+func (d *Draft) refuseOwnMarkers(all []string, with string) error {
+	if err := d.resolveMarkers(all); err != nil {
+		return err
+	}
+	if len(d.markers) > 0 {
+		return fmt.Errorf("--missing COLUMN=VALUE cannot go with %s; pass --missing with the value alone", with)
+	}
+	return nil
+}
+
 // doubtExtremes warns of the values that could be markers of another spelling.
 func (d *Draft) doubtExtremes(p *survey.Profile) {
 	if len(p.Lowest) < 4 || p.Values < trendValues {
@@ -177,6 +188,13 @@ func (d *Draft) isState(word string, count int64) bool {
 		return false
 	}
 	return !strings.ContainsFunc(word, unicode.IsNumber) || numberedState().MatchString(word)
+}
+
+// isNumbersAndStates is for a column that was taken for text.
+func isNumbersAndStates(p *survey.Profile) bool {
+	words := p.Words.List()
+	unusual := func(word string) bool { return !usualState().MatchString(word) }
+	return p.Numerals >= trendValues && words != nil && !slices.ContainsFunc(words, unusual)
 }
 
 // markStates takes the states among a column's words for missing values. It returns how many it took.

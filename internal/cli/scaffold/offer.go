@@ -1,7 +1,6 @@
 package scaffold
 
 import (
-	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -58,24 +57,13 @@ func ExamineOffer(options Options, names []string, infer bool) (*OfferDraft, err
 		return nil, fmt.Errorf("%s has %s, and --names has %d; name each one", o.From[0], text.Count(len(outline.Names), "field"), len(names))
 	}
 	if !infer {
-		return o, o.refuseOwnMarkers()
+		return o, o.refuseOwnMarkers(slices.Concat(o.fields, o.inputs[0].outline.Names), "--columns")
 	}
 	var err error
 	if o.Draft, err = Examine(options); err != nil {
 		return nil, err
 	}
 	return o, o.declare()
-}
-
-// refuseOwnMarkers is for an offer whose columns are agreed, and so cannot get markers of their own here.
-func (o *OfferDraft) refuseOwnMarkers() error {
-	if err := o.resolveMarkers(slices.Concat(o.fields, o.inputs[0].outline.Names)); err != nil {
-		return err
-	}
-	if len(o.markers) > 0 {
-		return errors.New("--missing COLUMN=VALUE cannot go with --columns; pass the value alone, or add it to that column's block in the agreed file")
-	}
-	return nil
 }
 
 // Fits refuses a column that a file with no header has no name for. The reader would take it by its place in a job, and misread it.

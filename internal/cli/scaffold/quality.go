@@ -16,6 +16,7 @@ var (
 	namedStatus      = named(`(?:opc )?status ?(?:code)?|flags?|questionable|substituted|annotated`)
 	namedQualityCode = named(`(?:opc )?(?:quality|qual|qc|qa) ?(?:code|flag|detail|status)|qc|qf|qflag`)
 	namedValid       = named(`(?:is )?(?:valid|good)`)
+	namedTagKey      = named(`(?:.* )?tag ?(?:key|id|index)`)
 	// gradeInName finds the reading in "TI1.Quality", "temp_qc" and "qc_temp".
 	gradeInName = text.Pattern(`(?i)^(.+?)(?:[\s._:/(\[-]+q|[\s._:/(\[-]*(?:quality|qual|qc|qf|status|flag)(?:[ _]?(?:code|flag))?)[)\]]?$|^qc_(.+)$`)
 
@@ -36,16 +37,29 @@ func hasFewCodes(p *survey.Profile) bool {
 
 // mayGrade says that a column of a long table may give the quality of its row's value.
 func mayGrade(p *survey.Profile) bool {
-	return hasFewCodes(p) && (namedQuality(p) || namedStatus(p) || namedQualityCode(p) || namedValid(p))
+	const opcGood = 192
+	if !hasFewCodes(p) || namedValue(p) {
+		return false
+	}
+	good, _ := codes(p)
+	return namedQuality(p) || namedStatus(p) || namedQualityCode(p) || namedValid(p) || good != nil && 2*p.Counts[opcGood] > p.Values
 }
 
 // besideValue returns a long table's column of values alone, if the other numbers only describe that.
 func besideValue(numeric []*survey.Profile) []*survey.Profile {
-	rest := slices.DeleteFunc(slices.Clone(numeric), func(p *survey.Profile) bool { return mayGrade(p) || p.Min >= p.Max && !namedValue(p) })
-	if len(rest) == 1 && namedValue(rest[0]) {
-		return rest
+	i := slices.IndexFunc(numeric, namedValue)
+	if i < 0 {
+		return numeric
 	}
-	return numeric
+	value := numeric[i]
+	isReading := func(p *survey.Profile) bool {
+		isCopy := p.Min == value.Min && p.Max == value.Max && p.Mean == value.Mean
+		return !isCopy && p.Min < p.Max && !mayGrade(p) && !namedTagKey(p)
+	}
+	if slices.ContainsFunc(numeric, isReading) {
+		return numeric
+	}
+	return numeric[i : i+1]
 }
 
 func squash(name string) string {

@@ -78,6 +78,9 @@ func (d *Draft) takeRatings(found *survey.Survey) error {
 	if kind := kinds.Named(d.kind); kind.Grid || kind.Endless {
 		return fmt.Errorf("%s looks like ratings, which are read from CSV or JSON Lines; save it as one of those, or pass --app svd", d.inputs[0].name)
 	}
+	if err := d.refuseOwnMarkers(names(found.Columns), "ratings"); err != nil {
+		return err
+	}
 	d.kind, d.App, d.ID, d.Time = spec.SourceRatings, spec.AppRecommend, "", ""
 	rating := found.Columns[slices.Index(names(found.Columns), d.ratings.Rating)]
 	if rating.Fault != nil {

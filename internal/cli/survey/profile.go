@@ -39,7 +39,7 @@ type Profile struct {
 	Lowest, Highest []Extreme
 	// Spans has one for each of the survey's Files.
 	Spans []Span
-	// Fault is the first cell that is no number, and Words are all such cells.
+	// Fault is the first cell that is no number, and Words are all such cells, among labels too.
 	Fault error
 	Words Words
 
@@ -163,6 +163,9 @@ func (p *Profile) addLabel(cell []byte) {
 	}
 	if number := bytes.TrimRightFunc(cell, func(r rune) bool { return r < '0' || r > '9' }); table.IsNumber(number) {
 		p.Numerals++
+	}
+	if !p.Words.Many && !table.IsValue(cell) {
+		p.Words.add(cell)
 	}
 	if p.Labels != nil {
 		p.Labels[string(cell)]++

@@ -3,8 +3,6 @@ package table
 import (
 	"time"
 
-	"errors"
-
 	"github.com/fogsvd/fogsvd/internal/base/decimal"
 )
 
@@ -61,6 +59,3 @@ func (c Cells) Cautions() []string {
 	}
 	return t.cautions
 }
-
-// IsEmpty says that an error is that of a source with not even a header.
-func IsEmpty(err error) bool { return errors.Is(err, errEmpty) }
