@@ -119,7 +119,7 @@ func (l *rowShape) outranks(fields, above [][]byte) bool {
 type rowShape struct {
 	// positions are those of the columns with numbers.
 	positions []int
-	// units marks those of them whose values have one.
+	// units marks those of them whose values have one, or a rare spelling.
 	units map[int]bool
 	width int
 	// ragged rows keep their columns in place however long they are, as those of a sheet do.
@@ -132,7 +132,7 @@ func newRowShape(numeric []bool, rows [][][]byte, ragged bool) rowShape {
 		if is {
 			l.positions = append(l.positions, p)
 			l.units[p] = slices.ContainsFunc(rows[len(rows)/2:], func(row [][]byte) bool {
-				return !table.IsValue(cellAt(row, p)) && table.UnitOf(cellAt(row, p)) != ""
+				return !table.IsValue(cellAt(row, p)) && table.IsReading(cellAt(row, p))
 			})
 		}
 	}

@@ -163,7 +163,7 @@ func isNumeric(rows [][][]byte, column int) bool {
 		case len(unit) == 1 && unit[0] >= 'A' && !bytes.ContainsAny(cell, " .,"):
 			letters[unit] = true
 			coded++
-		case unit != "":
+		case unit != "" || table.IsReading(cell):
 			values++
 		case !table.IsBlank(cell):
 			texts++

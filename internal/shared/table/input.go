@@ -133,6 +133,12 @@ func decodeAsStated(r io.Reader, named string, headed bool) (io.Reader, error) {
 	return transform.NewReader(r, unicode.BOMOverride(e.NewDecoder())), nil
 }
 
+// startsAsText says that a file has a first line with no control character. A logger that loses power leaves NULs further down.
+func startsAsText(head []byte) bool {
+	end := bytes.IndexFunc(head, func(r rune) bool { return r < ' ' && r != '\t' })
+	return end > 2 && (head[end] == '\n' || head[end] == '\r')
+}
+
 // toUTF8 decodes by the file's own mark if it has one, and else as named.
 func toUTF8(r io.Reader, named string) (io.Reader, error) {
 	buffered := bufio.NewReader(r)
@@ -172,7 +178,7 @@ func toUTF8(r io.Reader, named string) (io.Reader, error) {
 		if e = findEncoding(named); e == nil {
 			return nil, fmt.Errorf("the encoding %q is unknown", named)
 		}
-	case zeros[0]+zeros[1] > 0:
+	case zeros[0]+zeros[1] > 0 && !startsAsText(head):
 		return nil, errors.New("it is binary, not text; save it as CSV")
 	default:
 		return buffered, nil

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"unicode/utf8"
 
+	"golang.org/x/text/width"
+
 	"github.com/fogsvd/fogsvd/internal/base/decimal"
 )
 
@@ -16,6 +18,7 @@ var (
 	errAmbiguous = errors.New(`the number can be read with a decimal point or a decimal comma, and the file does not show which; set the source's decimal to "." or ","`)
 	errOtherMark = errors.New(`the number has another decimal mark than the rest of the file; mend it, or set the source's decimal to "." or ","`)
 	errInfinite  = errors.New("the value is infinite; remove the row, or list its spelling in the job's missing")
+	errBracketed = errors.New("the value is not a number but one in brackets, which could be negative or an estimate; export negative numbers with a minus sign")
 	errNoNumber  = errors.New("the value is not a number; mend it, or list it in the job's missing if it stands for no value")
 )
 
@@ -195,5 +198,20 @@ func (n *numbers) read(cell []byte, whole bool, own markers) (decimal.Number, er
 	if value, ok := truth(cell); ok {
 		return value, nil
 	}
+	if len(cell) > 2 && cell[0] == '(' && cell[len(cell)-1] == ')' && IsNumber(cell[1:len(cell)-1]) {
+		return value, errBracketed
+	}
 	return value, errNoNumber
+}
+
+// respelled returns a number that has its minus behind it, as SAP writes it, or full-width digits, in the usual form.
+func respelled(cell []byte) (usual []byte, ok bool) {
+	usual = cell
+	if len(cell) > 0 && len(cell) <= longestNumber && bytes.IndexByte(cell, 0xef) >= 0 {
+		usual = width.Fold.Bytes(cell)
+	}
+	if digits, found := bytes.CutSuffix(usual, []byte{'-'}); found {
+		usual = append([]byte{'-'}, digits...)
+	}
+	return usual, !bytes.Equal(usual, cell) && IsNumber(usual)
 }

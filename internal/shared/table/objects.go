@@ -45,6 +45,7 @@ func isJSON(ahead [][]byte) bool {
 
 var (
 	errNotObject  = errors.New("it is not one JSON object; JSON Lines has one whole object on each line")
+	errList       = errors.New(`it is a JSON list; JSON Lines has one whole object on each line, which "jq -c .[]" makes of it`)
 	errNotMessage = misfit{errors.New("it is neither one JSON object nor one value; have the sender publish JSON")}
 	errSparkplug  = misfit{errors.New("it is Sparkplug B, which fogsvd does not decode; have the gateway publish JSON on another topic")}
 )
@@ -72,6 +73,8 @@ func (o *objects) parse(topic string, payload []byte) error {
 		o.flat.members = append(o.flat.members[:0], member{value: bytes.Trim(payload, "\"\r")})
 	case topic != "" && !o.flat.parse(payload):
 		return o.refusal(errNotMessage)
+	case topic == "" && len(payload) > 0 && payload[0] == '[':
+		return errList
 	case topic == "" && (len(payload) == 0 || payload[0] != '{'):
 		return errNotObject
 	case topic == "" && !o.flat.parse(payload):
@@ -186,6 +189,9 @@ func (o *objects) allKeys(lines [][]byte, messages, nested bool) (all []string, 
 			topic, payload = cutTopic(payload)
 		}
 		err := o.parse(topic, payload)
+		if errors.Is(err, errList) && n == 0 && !messages { // its objects may each have a line, but all except the last have a comma
+			return nil, fmt.Errorf("line 1: %w", err)
+		}
 		if errors.Is(err, errTooDeep) && first == nil {
 			first = fmt.Errorf("line %d: %w", n+1, err)
 		}

@@ -38,8 +38,11 @@ type measure struct {
 	common bool
 }
 
-// cutUnit parts a number from its unit.
+// cutUnit parts a number from its unit. A number that is only spelled in a rare way has a common unit with no name.
 func cutUnit(cell []byte) (digits []byte, u measure, ok bool) {
+	if usual, ok := respelled(cell); ok {
+		return usual, measure{common: true}, true
+	}
 	if len(cell) < 2 || len(cell) > longestNumber || cell[0]|0x20-'a' < 26 {
 		return nil, u, false
 	}
@@ -68,7 +71,10 @@ func quantity(cell []byte) (digits []byte, ok bool) {
 	return digits, ok && u.common
 }
 
-func isQuantity(cell []byte) bool { return IsNumber(cell) || UnitOf(cell) != "" }
+func isQuantity(cell []byte) bool {
+	_, ok := quantity(cell)
+	return ok
+}
 
 // UnitOf returns the common unit that a cell has beside its number, or "".
 func UnitOf(cell []byte) string {
@@ -79,7 +85,7 @@ func UnitOf(cell []byte) string {
 }
 
 // IsReading says that a cell is a value, perhaps with a common unit.
-func IsReading(cell []byte) bool { return IsValue(cell) || UnitOf(cell) != "" }
+func IsReading(cell []byte) bool { return IsValue(cell) || isQuantity(cell) }
 
 // withoutUnit returns a cell's number if it has a unit, and else the cell.
 func withoutUnit(cell []byte) []byte {
