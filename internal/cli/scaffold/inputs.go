@@ -131,7 +131,7 @@ func (d *Draft) adopt(first *survey.Outline) {
 	if first.Format.NoHeader {
 		d.note("The first row holds numbers, so it is read as data. If it is a header, start again with --header.")
 	} else if first.NumberedHeader {
-		d.note("The first row holds numbers in even steps, as wavelengths do, so it is read as the header. If it is data, start again with --header=false.")
+		d.note("The first row holds numbers that are unlike those below, as wavelengths or years are, so it is read as the header. If it is data, start again with --header=false.")
 	}
 }
 

@@ -119,7 +119,7 @@ func (l *rowShape) outranks(fields, above [][]byte) bool {
 type rowShape struct {
 	// positions are those of the columns with numbers.
 	positions []int
-	// units marks those of them whose values have one, or a rare spelling.
+	// units marks those of them whose values have one, or a minus behind them.
 	units map[int]bool
 	width int
 	// ragged rows keep their columns in place however long they are, as those of a sheet do.

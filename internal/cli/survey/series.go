@@ -56,7 +56,7 @@ func ReadSeries(known []Series, texts table.Texts, format table.Format, key, val
 
 func (s *Series) add(row table.Cells) {
 	cell := row.Text(0)
-	if table.IsValue(cell) {
+	if table.IsReading(cell) {
 		s.Numbers++
 		if isSwitch(cell) {
 			s.Switches++

@@ -201,7 +201,7 @@ func Rivalry(first, second Dialect, spell func(setting, value string) string) st
 		switch {
 		case d.Width > 1:
 			return fmt.Sprintf("%d columns (%s)", d.Width, spell("separator", string(d.Separator)))
-		case second.Separator == ',' && d.oddity(",") < d.oddity("."):
+		case second.Separator == ',' && d.oddity(",") == 0 && !slices.ContainsFunc(d.Lines, func(line []byte) bool { return bytes.Count(line, []byte{','}) > 1 }):
 			return fmt.Sprintf("one column with decimal commas (%s)", spell("decimal", ","))
 		}
 		return fmt.Sprintf("one column (%s)", spell("separator", ";"))

@@ -6,8 +6,6 @@ import (
 	"slices"
 	"unicode/utf8"
 
-	"golang.org/x/text/width"
-
 	"github.com/fogsvd/fogsvd/internal/base/decimal"
 )
 
@@ -204,14 +202,12 @@ func (n *numbers) read(cell []byte, whole bool, own markers) (decimal.Number, er
 	return value, errNoNumber
 }
 
-// respelled returns a number that has its minus behind it, as SAP writes it, or full-width digits, in the usual form.
-func respelled(cell []byte) (usual []byte, ok bool) {
-	usual = cell
-	if len(cell) > 0 && len(cell) <= longestNumber && bytes.IndexByte(cell, 0xef) >= 0 {
-		usual = width.Fold.Bytes(cell)
+// withMinusFirst respells a number that has its minus behind it, as SAP writes it.
+func withMinusFirst(cell []byte) (usual []byte, ok bool) {
+	digits, ok := bytes.CutSuffix(cell, []byte{'-'})
+	if !ok {
+		return nil, false
 	}
-	if digits, found := bytes.CutSuffix(usual, []byte{'-'}); found {
-		usual = append([]byte{'-'}, digits...)
-	}
-	return usual, !bytes.Equal(usual, cell) && IsNumber(usual)
+	usual = append([]byte{'-'}, digits...)
+	return usual, IsNumber(usual)
 }

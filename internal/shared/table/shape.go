@@ -126,6 +126,8 @@ func newRows(format Format, columns []Column, labels []string) *rows {
 	for _, name := range slices.Sorted(maps.Keys(format.Where)) {
 		r.where = append(r.where, newCondition(want(name), format.Where[name]))
 	}
+	// Bounds come last, so that they meet only the rows, and the units, that the rest keeps.
+	slices.SortStableFunc(r.where, func(a, b condition) int { return min(len(a.bounds), 1) - min(len(b.bounds), 1) })
 	key := want(format.Key)
 	r.clock = newClock(&t.format)
 	r.timeAt = want(format.timeColumn())

@@ -38,9 +38,9 @@ type measure struct {
 	common bool
 }
 
-// cutUnit parts a number from its unit. A number that is only spelled in a rare way has a common unit with no name.
+// cutUnit parts a number from its unit. A number with its minus behind it has a common unit with no name.
 func cutUnit(cell []byte) (digits []byte, u measure, ok bool) {
-	if usual, ok := respelled(cell); ok {
+	if usual, ok := withMinusFirst(cell); ok {
 		return usual, measure{common: true}, true
 	}
 	if len(cell) < 2 || len(cell) > longestNumber || cell[0]|0x20-'a' < 26 {
@@ -187,6 +187,33 @@ func (r *rows) readNumber(i int, cell []byte, file *numbers, whole bool) (decima
 		err = errOwnUnit
 	}
 	return number, cell, err
+}
+
+// compared returns the reader's cell for a condition. Bounds get it without its unit, which must then not vary either.
+func (r *rows) compared(c *condition, own markers) ([]byte, error) {
+	t := r.reader
+	cell := t.cells[c.cell]
+	if c.bounds == nil {
+		return cell, nil
+	}
+	digits, u := cell, measure{}
+	if !IsNumber(cell) {
+		var ok bool
+		digits, u, ok = cutUnit(cell)
+		if !ok || !u.common {
+			return cell, nil
+		}
+	}
+	file := t.numbers // a copy, since this look must settle nothing
+	_, err := file.read(digits, false, own)
+	switch {
+	case err != nil:
+	case t.format.Strict && u.name != "" && !namesUnit(t.wanted[c.cell], u.name):
+		return cell, errOwnUnit
+	case !t.format.Strict && t.format.Key == "":
+		return digits, c.unit.check(0, u.name, t)
+	}
+	return digits, nil
 }
 
 func namesUnit(column, unit string) bool {

@@ -18,6 +18,8 @@ type condition struct {
 	values, excluded []string
 	// bounds are in ascending order. Each lower one makes a range with the upper one after it.
 	bounds []bound
+	// unit is that of the values that the bounds have been compared with.
+	unit units
 }
 
 type bound struct {
@@ -62,7 +64,7 @@ func IsComparison(value string) bool {
 }
 
 func newCondition(cell int, values []string) condition {
-	c := condition{cell: cell}
+	c := condition{cell: cell, unit: newUnits(readings{nil})}
 	for _, value := range values {
 		if excluded, ok := cutExcluded(value); ok {
 			c.excluded = append(c.excluded, excluded)
@@ -169,7 +171,11 @@ func (r *rows) kept() (bool, error) {
 		if c.cell < len(t.markers) {
 			own = t.markers[c.cell]
 		}
-		holds, err := c.holds(t.cells[c.cell], &t.numbers, own)
+		cell, err := r.compared(c, own)
+		holds := false
+		if err == nil {
+			holds, err = c.holds(cell, &t.numbers, own)
+		}
 		switch {
 		case holds:
 		case err != nil && !t.format.Strict:
