@@ -1,7 +1,10 @@
 package executor
 
 import (
+	"maps"
 	"math"
+	"slices"
+	"strconv"
 	"time"
 
 	"github.com/fogsvd/fogsvd/apps"
@@ -20,6 +23,12 @@ type Anomalies struct {
 	// FlagOn names the scores that flag. If Empirical, each device has limits of its own in place of Limits.
 	FlagOn    []string `json:"flag_on,omitempty"`
 	Empirical bool     `json:"empirical,omitempty"`
+	// HeldOut says that those come from records which were taken out of the model.
+	HeldOut bool `json:"held_out,omitempty"`
+	// OwnBaseline says that the model is of each device's own z-scores, and so are the result's means and scales.
+	OwnBaseline bool `json:"own_baseline,omitempty"`
+	// Drifting has, by device, the columns in which the detector sees faults late.
+	Drifting map[string][]string `json:"drifting,omitempty"`
 	// ByChance is about the most flags that healthy records would get.
 	ByChance float64 `json:"flags_by_chance"`
 	// Skipped counts the rows of scored files that got no score.
@@ -106,4 +115,32 @@ func (a *Anomalies) summarize(summary results.Summary) {
 	}
 	// Taking the scores to be independent gives the most flags.
 	a.ByChance = float64(a.Scored) * (1 - math.Pow(a.Confidence, float64(len(a.FlagOn))))
+}
+
+func (a *Anomalies) noteDrift(device string, columns []string) {
+	if a == nil || len(columns) == 0 {
+		return
+	}
+	if a.Drifting == nil {
+		a.Drifting = map[string][]string{}
+	}
+	a.Drifting[device] = columns
+}
+
+// warnOfDrift gives one warning for all devices.
+func (r *Result) warnOfDrift() {
+	if r.Anomalies == nil || r.Anomalies.Drifting == nil {
+		return
+	}
+	devices := slices.Sorted(maps.Keys(r.Anomalies.Drifting))
+	var columns []string
+	for _, device := range devices {
+		for _, name := range r.Anomalies.Drifting[device] {
+			if quoted := strconv.Quote(name); !slices.Contains(columns, quoted) {
+				columns = append(columns, quoted)
+			}
+		}
+	}
+	r.warn("The readings of " + text.Names(columns) + " drift on " + text.Names(devices) +
+		". The detector allows for that, so it sees faults there late.")
 }

@@ -63,7 +63,8 @@ func (f *fleet) convert(from *wire.Result) (*Result, error) {
 	if f.grants.Opens(wire.Device, grant.Detector) {
 		r.Anomalies = &Anomalies{
 			Confidence: job.Confidence, Limits: from.GetLimits().Scores(), Released: f.releasedScores(),
-			FlagOn: app.FlagOn(f.settings), Empirical: app.Empirical(f.settings),
+			FlagOn: app.FlagOn(f.settings), Empirical: app.OwnLimits(f.settings),
+			HeldOut: app.HeldOut(f.settings), OwnBaseline: app.OwnBaseline(f.settings),
 			Top: []Anomaly{}, Episodes: []Episode{},
 		}
 	}
@@ -103,6 +104,7 @@ func (m *monitor) account(r *Result, own map[string]time.Duration) {
 	}
 	for _, n := range m.fleet.present() {
 		r.Nodes = append(r.Nodes, *m.describe(n))
+		r.Anomalies.noteDrift(n.Name, m.views[n].status.GetDrifting())
 	}
 }
 
@@ -110,6 +112,7 @@ func (m *monitor) account(r *Result, own map[string]time.Duration) {
 func (c *collecting) caution() {
 	r := c.result
 	c.warnOfSmallCohort()
+	r.warnOfDrift()
 	var constant, wiped []string
 	for j, name := range r.Columns {
 		switch {

@@ -9,7 +9,6 @@ import (
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/internal/node/series"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
@@ -104,13 +103,6 @@ func (d *device) Records() (table.Source, error) {
 
 func (d *device) Scored() (table.Source, error) {
 	return series.OpenScored(d.agent.reading(d.config))
-}
-
-func (r *run) Healthy() (table.Source, error) {
-	reading := r.agent.reading(r.config)
-	reading.Source = proto.CloneOf(reading.Source)
-	reading.Source.Scored = reading.Source.GetCalibration()
-	return series.OpenScored(reading)
 }
 
 func (d *device) Projection(ctx context.Context, batch int64) ([][]float64, error) {

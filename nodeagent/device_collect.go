@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/census"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
@@ -59,6 +60,10 @@ func (d *device) read(send func(*wire.Spooled) error) error {
 	}
 	var voids voids
 	defer d.logVoids(&voids)
+	own, err := d.baseline(d.ctx)
+	if err != nil {
+		return err
+	}
 	sketch, err := d.beginComparing()
 	if err != nil {
 		return err
@@ -68,7 +73,7 @@ func (d *device) read(send func(*wire.Spooled) error) error {
 		return err
 	}
 	defer func() { _ = records.Close() }()
-	batch := draft{census: census.New(d.settings, d.newest.GetCensus())}
+	batch := draft{census: census.New(d.settings, d.newest.GetCensus()), modeller: app.NewModeller(d.settings, own)}
 	read := d.newest.GetBatch().GetHeader().Through()
 	expected := d.config.GetSource().GetExpectedRecords()
 	labelled := d.grants.Opens(wire.Operator, grant.Coordinates)

@@ -23,10 +23,8 @@ func (d *liveDevice) openDetection() (err error) {
 	}
 	config := detector.Config{
 		Store: d.store, Digest: d.digest, Device: d.config.GetNode(), FirstSeq: d.config.GetFirstSeq(),
+		Calibration: d.calibration(), Timed: d.timed(), Drifts: d.Drifts,
 		TookOver: d.showCalibration, Announces: d.outbox.HasReceivers,
-	}
-	if d.config.GetSource().GetCalibration() != nil {
-		config.Calibration = d.Healthy
 	}
 	d.detector, err = detector.Open(config)
 	return err

@@ -16,8 +16,10 @@ type draft struct {
 	// A draft has values, or else a summary of them.
 	values  []uint64
 	summary *app.Summary
-	records int32
-	row     int64
+	// modeller turns readings into what is shared.
+	modeller *app.Modeller
+	records  int32
+	row      int64
 	// rowSteps and ids label the records, as a note has them.
 	rowSteps []int64
 	ids      []string
@@ -34,10 +36,11 @@ type draft struct {
 }
 
 func (b *draft) add(record table.Record, labelled bool) {
+	shared := b.modeller.Shared(record.Values)
 	if b.summary != nil {
-		b.summary.Add(record.Values)
+		b.summary.Add(shared)
 	} else {
-		b.values = append(b.values, record.Values...)
+		b.values = append(b.values, shared...)
 	}
 	b.records++
 	if !table.IsVoid(record.Values) {
@@ -62,7 +65,7 @@ func (b *draft) count(tally table.Tally) {
 
 // reset empties the draft, for a device that has about that many records left to send.
 func (b *draft) reset(s *wire.Settings, left int64) {
-	*b = draft{values: b.values[:0], census: b.census}
+	*b = draft{values: b.values[:0], census: b.census, modeller: b.modeller}
 	if s.Summarizes(left) {
 		b.summary = app.NewSummary(s)
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/node/series"
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/node/wake"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/census"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
@@ -50,7 +51,9 @@ type liveDevice struct {
 	// fullSince is from when the buffer has had no room for another batch, or zero.
 	fullSince time.Time
 
-	joiner   *series.Joiner
+	joiner *series.Joiner
+	// modeller is nil while the device warms up.
+	modeller *app.Modeller
 	detector *detector.Detector
 	alerts   *detector.AlertBox
 	outbox   *outbox.Outbox
@@ -132,7 +135,7 @@ func (d *liveDevice) adopt(notice *wire.Notice) error {
 	if err := terms.CheckTuning(d.terms, notice.GetTuning()); err != nil {
 		return err
 	}
-	err := d.detector.Adopt(terms.Tune(d.settings, notice.GetTuning()), notice.GetDetector())
+	err := d.detector.Adopt(terms.Tune(d.settings, notice.GetTuning()), notice.GetDetector(), notice.GetOwn()...)
 	d.notice.Store(notice)
 	return err
 }
@@ -224,12 +227,13 @@ func (d *liveDevice) read(ctx context.Context) error {
 // flush spools the draft's full batches, and the rest too if that is due.
 func (d *liveDevice) flush(due bool) (spooled bool, err error) {
 	columns := len(d.settings.GetColumns())
-	for err == nil && d.unopened() < limits.WaitingBatches {
+	ready, err := d.warmUp(d.ctx)
+	for ready && err == nil && d.unopened() < limits.WaitingBatches {
 		waiting := int32(len(d.draft.GetValues()) / columns)
 		if waiting == 0 || !due && waiting < max(d.settings.GetBatchRecords(), d.settings.GetSummaryRecords()) {
 			break
 		}
-		batch := draft{census: census.New(d.settings, nil)}
+		batch := draft{census: census.New(d.settings, nil), modeller: d.modeller}
 		batch.reset(d.settings, int64(waiting))
 		batch.unlearned = d.draft.GetUnlearned()
 		sent := d.newest.GetTallies()

@@ -54,12 +54,13 @@ func (v *voids) note(record table.Record) {
 
 // logVoids tells a member's owner, who would not learn it otherwise. The log of any other node is the operator's.
 func (r *run) logVoids(v *voids) {
-	logIsPrivate := r.agent.steward.detail("the operator's", "") == ""
-	if v.count > 0 && logIsPrivate {
+	if v.count > 0 && r.logIsPrivate() {
 		r.agent.config.Log.Warn("some rows add nothing to a private run", "count", v.count, "latest", v.latest.Error())
 	}
 	*v = voids{logged: time.Now()}
 }
+
+func (r *run) logIsPrivate() bool { return r.agent.steward.detail("the operator's", "") == "" }
 
 // noteVoids logs them once a minute at most.
 func (d *liveDevice) noteVoids(rows []table.Record) {

@@ -102,6 +102,9 @@ func (l *left) notify(ctx context.Context, device *wire.Peer, known *wire.Notice
 			if r := outcome.GetResult(); r != nil && l.grants.Opens(wire.Device, grant.Factors) {
 				notice.Result = r.Shared(l.settings)
 			}
+			if notice.GetDetector().GetRecords() > 0 { // the device is to take its own records out again
+				notice.Own = spansOf(outcome.GetResult().GetCohort(), device.GetName())
+			}
 			notice.Next = l.register.GetNext()[device.GetName()]
 			return notice, nil
 		}
@@ -111,6 +114,15 @@ func (l *left) notify(ctx context.Context, device *wire.Peer, known *wire.Notice
 		case <-news:
 		}
 	}
+}
+
+func spansOf(cohort *wire.Cohort, device string) (spans []*wire.Span) {
+	for _, span := range cohort.GetSpans() {
+		if span.GetDevice() == device {
+			spans = append(spans, span)
+		}
+	}
+	return spans
 }
 
 func (l *left) result() (*wire.Result, error) {

@@ -42,6 +42,8 @@ type run struct {
 	intake   protocol.Intake
 	role     worker
 	progress *progress
+	// drifting is for the goroutine that scores, on a device.
+	drifting []string
 
 	roster atomic.Pointer[roster]
 	// amending is held while the roster is replaced.

@@ -68,6 +68,7 @@ func (p *planning) disclose() {
 	p.warnOfUnverified()
 	p.warnOfUnbound()
 	p.warnOfGuessedCenters()
+	p.warnOfDetector()
 }
 
 // qualify says whether a grant is under the guarantee of privacy.

@@ -30,6 +30,7 @@ func (l *loader) jobBlock(job *Job, source *hcl.Block, scope *hcl.EvalContext) {
 			row.read(b, job)
 		}
 	}
+	scoreOutOfRange(b, job)
 	b.checkRank(job)
 	l.add(job.conflicts(func(s *Source) bool { return s.Follow }))
 }

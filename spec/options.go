@@ -102,6 +102,17 @@ func readOptions(b block, j *Job) {
 	}
 }
 
+// scoreOutOfRange has a batch detector score a reading that is out of range, which is the likeliest fault of all, and not fail on it.
+// Jobs with the settings of earlier releases keep their default and their digest, and a member's owner declares its own.
+func scoreOutOfRange(b block, j *Job) {
+	s := &wire.Settings{App: j.App}
+	giveOptions(j, s)
+	learns := app.FlagsOnDistance(s) || app.HeldOut(s) || app.OwnBaseline(s)
+	if learns && !b.has("on_out_of_range") && j.Window == nil && j.Federation == nil {
+		j.OnOutOfRange = OnSkip
+	}
+}
+
 // refuseZero checks a 0 that is written out, since a [Job] would take it for a setting that is not set.
 func (b block) refuseZero(option app.Setting, value Option) {
 	if option.Kind != app.Number || value.Number != 0 {

@@ -58,7 +58,9 @@ func (c *cli) initCommand() *cobra.Command {
 	flags.StringVar(&f.App, "app", "", "the job's app; the default goes by the data")
 	flags.StringVar(&f.Protocol, "protocol", "", "paillier or sealed")
 	flags.StringVar(&f.Target, "target", "", "the `COLUMN` that app "+strings.Join(scaffold.AppsWithTarget(), " or ")+" predicts")
-	flags.StringVar(&f.Score, "score", "", "a second `FILE`, which app "+strings.Join(scaffold.AppsWithScore(), " or ")+" scores")
+	flags.StringArrayVar(&f.Score, "score", nil, "a second `FILE`, which app "+strings.Join(scaffold.AppsWithScore(), " or ")+" scores; give it once for each device")
+	flags.BoolVar(&f.Live, "live", false, "write a live job, which follows the files as they grow")
+	flags.StringVar(&f.Notify, "notify", "", "send a live detector's episodes to this `URL`: a webhook's, or mqtt://HOST/TOPIC")
 	f.registerFile(flags)
 	f.listening.register(flags)
 	study.register(command)
@@ -143,9 +145,10 @@ func (c *cli) scaffold(ctx context.Context, dir string, f *initFlags) (err error
 			return err
 		}
 		name, from = "live", f.Broker.GetUrl()
-	} else if f.Score != "" {
-		if _, err := os.Stat(f.Score); err != nil && !source.IsPattern(f.Score) {
-			return fmt.Errorf("%s does not exist; check --score", f.Score)
+	}
+	for _, path := range f.Score {
+		if _, err := os.Stat(path); err != nil && !source.IsPattern(path) {
+			return fmt.Errorf("%s does not exist; check --score", path)
 		}
 	}
 	draft, err := scaffold.Examine(f.Options)

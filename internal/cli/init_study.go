@@ -31,7 +31,7 @@ func (s *studyFlags) register(command *cobra.Command) {
 	command.MarkFlagsRequiredTogether("federation", "cards", "offer")
 	// An owner says where its records are, and how they are read.
 	for _, owners := range []string{
-		"from", "score", "id", "include", "where", "header", "row-names", "separator", "decimal", "encoding", "missing", "sheet", "table", "query",
+		"from", "score", "live", "notify", "id", "include", "where", "header", "row-names", "separator", "decimal", "encoding", "missing", "sheet", "table", "query",
 	} {
 		command.MarkFlagsMutuallyExclusive("federation", owners)
 	}

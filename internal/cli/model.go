@@ -63,6 +63,6 @@ func (c *cli) transformCommand() *cobra.Command {
 func (c *cli) scoreCommand() *cobra.Command {
 	in := &model.Input{}
 	command := c.modelCommand("score", "Write a local file's anomaly scores under a model.json, as CSV", in, (*model.Model).Score)
-	command.Flags().StringVar(&in.Calibrate, "calibrate", "", "take empirical limits from the healthy records in `FILE`")
+	command.Flags().StringVar(&in.Calibrate, "calibrate", "", "take a device's own limits, drift and baseline from the healthy records in `FILE`")
 	return command
 }

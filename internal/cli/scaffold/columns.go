@@ -40,7 +40,7 @@ var (
 	namedCalendar = named(`year|month|day|hour|minute|second|week|weekday|doy|day of (?:year|week)`)
 	namedCounter  = named(`#|no|nr|index|idx|row|record|rec|recno|seq|sequence|counter|f cnt|fcnt|unnamed 0|index level \d+|(?:row|record|sample|scan|line|seq|message|packet) (?:no|nr|num|number|count)`)
 	namedID       = named(`(?:.* )?(?:id|uid|uuid|serial|serial (?:no|number))|(?:node|device|sensor|station|mote|user|item|row)(?:id)?|subject|patient|site|channel|sn|zip`)
-	namedClass    = named(`(?:.* )?(?:class|label|category)|target|y|outcome|anomaly|is .*|outlier|fault|fault number|cluster|group|species|type`)
+	namedClass    = named(`(?:.* )?(?:class|label|category)|target|y|outcome|anomaly|is .*|outlier|fault|fault number|attack|change ?point|(?:att|attack|fault|anomaly) flag|cluster|group|species|type`)
 	namedLink     = named(`(?:.* )?(?:rssi|lqi|linkquality|link quality|snr|heap)|f port`)
 	namedTotal    = named(`(?:.* )?(?:total|totali[sz]er|cumulative|cum|accumulated|lifetime|odometer|z(?:ä|ae)hlerstand)(?: .*)?`)
 	// Such a name is a total's only if the values agree, and in a regression not even then.
@@ -116,6 +116,9 @@ func (d *Draft) whyNot(p *survey.Profile) string {
 		return ""
 	case whole(p) && namedClass(p) && few(p, 32) && (words(p.Name) != "y" || few(p, 10) && !slices.ContainsFunc(d.Decisions, isX)):
 		return "a class label, by its name and its few values"
+	case d.detector.lacking[p.Name] != "":
+		d.warnOfLack(p.Name, &input{name: d.detector.lacking[p.Name], outline: &survey.Outline{}})
+		return d.detector.lacking[p.Name] + " lacks it"
 	case d.isTotal(p):
 		return "a running total"
 	}

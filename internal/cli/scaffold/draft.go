@@ -29,8 +29,13 @@ type Options struct {
 	// Clock is what the user has said of the times. The job's own is in Format.
 	Clock table.Clock
 
-	App, Protocol, ID, Score, Target string
-	Exclude, Include                 []string
+	App, Protocol, ID, Target string
+	Exclude, Include          []string
+	// Score has at most one file for each device.
+	Score []string
+	// Live says that the job follows the files. Notify is where a live detector sends its episodes.
+	Live   bool
+	Notify string
 
 	// offered says that the columns are for an owner's offer, and not for one job.
 	offered bool
@@ -69,6 +74,7 @@ type Draft struct {
 	grades map[string]string
 	// dateParts are the columns that make up a date together.
 	dateParts []*survey.Profile
+	detector  detector
 	gathered  map[*concern]*gathering
 }
 
@@ -93,6 +99,18 @@ type input struct {
 
 // Examine reads the data, and decides what the job makes of it.
 func Examine(options Options) (*Draft, error) {
+	d, err := examineColumns(options)
+	if err == nil {
+		err = d.checkFollowed()
+	}
+	if err != nil || !d.detects() {
+		return d, err
+	}
+	d.explainScored()
+	return d, d.fitDetector()
+}
+
+func examineColumns(options Options) (*Draft, error) {
 	d := &Draft{Options: options}
 	d.Format.Rename = map[string]string{}
 	maps.Copy(d.Format.Rename, options.Format.Rename)
@@ -131,6 +149,7 @@ func Examine(options Options) (*Draft, error) {
 	if key, value := d.findLong(columns, texts); key != nil {
 		return d, d.takeLong(found, key, value)
 	}
+	d.findUnscorable(numeric)
 	return d, d.takeWide(found, columns, texts)
 }
 
@@ -148,7 +167,7 @@ func (d *Draft) settleApp() error {
 	switch {
 	case d.App == "" && d.Target != "":
 		d.App = AppsWithTarget()[0]
-	case d.App == "" && d.Score != "":
+	case d.App == "" && (len(d.Score) > 0 || d.Notify != ""):
 		d.App = AppsWithScore()[0]
 	}
 	switch {
@@ -159,12 +178,14 @@ func (d *Draft) settleApp() error {
 	case app.Named(d.App).Traits().Takes("target") != (d.Target != ""):
 		return fmt.Errorf("--app %s and --target go together; the target is the column that the others predict",
 			strings.Join(AppsWithTarget(), " or "))
-	case d.Score != "" && (d.Broker != nil || !app.Named(d.App).Traits().ScoresFiles):
+	case len(d.Score) > max(1, len(d.From)):
+		return errors.New("--score has more files than there are devices; name a folder or a quoted pattern for a device that has several")
+	case len(d.Score) > 0 && (d.Broker != nil || !app.Named(d.App).Traits().ScoresFiles):
 		return fmt.Errorf("--score is for --app %s on files; remove it, or change the app", strings.Join(AppsWithScore(), " or "))
 	case d.Broker != nil && app.Named(d.App).Grants(&wire.Settings{}).Recipient() != "":
 		return fmt.Errorf("app %s cannot be live, so it cannot read from a broker; choose another", d.App)
 	}
-	return nil
+	return d.checkLive()
 }
 
 // format is the one that the job will read an input with.

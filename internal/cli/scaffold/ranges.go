@@ -19,7 +19,8 @@ type grid struct {
 }
 
 // Past that many, columns share one range if that costs no digit, which keeps the job file short.
-const manyColumns = 40
+// A detector keeps them apart for longer, since it goes by each column's own step and range.
+const manyColumns, manyWatched = 40, 200
 
 // grid returns a column's range. A scale of ratings has no room to spare, and a few messages show little.
 func (d *Draft) grid(p *survey.Profile) (grid, bool) {
@@ -55,7 +56,7 @@ func shared(columns []*survey.Profile) []*survey.Profile {
 // writeColumns joins neighbours of one range, and keeps the file's order.
 func (d *Draft) writeColumns(b *strings.Builder) error {
 	extents := d.Columns
-	if len(extents) > manyColumns {
+	if len(extents) > manyColumns && !d.detects() || len(extents) > manyWatched {
 		extents = shared(extents)
 	}
 	var grids []grid

@@ -88,6 +88,9 @@ func (d *Draft) device(place func(string) string) (variable, block string, devic
 			from.set(file[0], file[1] != "", quote(place(file[1])))
 		}
 		from.set("client_id", d.Broker.GetClientId() != "" && devices == 1, quote(d.Broker.GetClientId()))
+	case d.detects():
+		variable, head = d.machineDevices(&from, place)
+		devices = int64(len(d.From))
 	case len(d.From) > 1:
 		var paths []string
 		for _, path := range d.From {
@@ -96,18 +99,16 @@ func (d *Draft) device(place func(string) string) (variable, block string, devic
 		variable, devices = fmt.Sprintf("variable \"data\" {\ndefault = %s\n}", list(paths)), int64(len(paths))
 		head = "device \"sensor\" {\ncount = length(var.data)\n"
 		from.set("path", true, "var.data[count.index]")
-		// Each device would score all of it otherwise.
-		from.set("score", d.Score != "", "count.index == 0 ? "+quote(place(d.Score))+" : null")
 	default:
 		count := min(3, d.Records)
 		variable, devices = fmt.Sprintf(`variable "data" { default = %s }`, quote(place(d.From[0]))), min(count, d.dealt)
 		head = fmt.Sprintf("# One file stands in for all devices here. Give each its own path in place of shard.\ndevice \"sensor\" {\ncount = %d\n", count)
 		from.set("path", true, "var.data")
 		from.set("shard", true, fmt.Sprintf(`"${count.index + 1}/%d"`, count))
-		from.set("score", d.Score != "", quote(place(d.Score)))
 	}
+	from.set("follow", d.Live && d.Broker == nil, "true")
 	d.writeFormat(&from, names(d.Columns))
-	return variable, fmt.Sprintf("%s\nsource %q {\n%s}\n}", head, d.kind, &from), devices
+	return variable, fmt.Sprintf("%s\nsource %q {\n%s}\n%s}", head, d.kind, &from, d.notifyBlock()), devices
 }
 
 func (d *Draft) writeFormat(from *lines, columns []string) {
@@ -161,24 +162,21 @@ func (d *Draft) settings(devices int64) string {
 	s.text("protocol", d.Protocol)
 	s.set("normalize", d.ratings == nil && d.Target == "", `"zscore"`)
 	s.set("rank", d.ratings != nil, fmt.Sprint(max(1, min(10, len(d.Columns)/2, int(d.Records)/4))))
-	s.set("variance", traits.Truncates, "0.9")
-	if traits.Takes("smooth") && (d.Time != "" || d.Broker != nil) {
-		s.set("smooth", true, "5 # a fault has to last three records")
-		s.set("flag_on", true, `["t2", "residual"]`)
-		s.set("limits", true, `"empirical" # from each device's own records, or from its calibrate file`)
-		s.set("learn", d.Broker != nil, `"unflagged"`)
+	s.set("variance", traits.Truncates && !d.detects(), "0.9")
+	if d.detects() {
+		d.writeDetector(&s)
 	}
 	if d.Protected() {
 		s.set("protect_records", true, "true")
 	} else {
 		s.set("protect_records", true, "false # it needs "+text.Count(d.RecordsNeeded(), "record"))
 	}
-	s.set("on_missing", d.gaps || d.Score != "", `"skip"`)
+	s.set("on_missing", d.gaps || len(d.Score) > 0, `"skip"`)
 	s.set("missing", len(d.Format.Missing) > 0, list(d.Format.Missing))
-	s.set("min_records", d.Records < 10 && d.Broker == nil, fmt.Sprint(d.Records))
+	s.set("min_records", d.Records < 10 && !d.live(), fmt.Sprint(d.Records))
 	s.set("min_devices", devices < 3, fmt.Sprint(devices))
-	if d.Broker != nil {
-		_, _ = fmt.Fprintf(&s, "\nwindow {\nrecords = %d\npanes = 10\n}\n", max(100, 2*d.RecordsNeeded()))
+	if d.live() {
+		d.writeWindow(&s)
 	}
 	return s.String()
 }
@@ -189,7 +187,7 @@ func (d *Draft) RecordsNeeded() int64 {
 }
 
 // Protected says that the job sets protect_records.
-func (d *Draft) Protected() bool { return d.Broker != nil || d.Records >= d.RecordsNeeded() }
+func (d *Draft) Protected() bool { return d.live() || d.Records >= d.RecordsNeeded() }
 
 func quote(s string) string { return string(hclwrite.TokensForValue(cty.StringVal(s)).Bytes()) }
 

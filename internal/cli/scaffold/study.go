@@ -193,7 +193,10 @@ func (s *Study) settings(place func(string) string) string {
 	l.text("protocol", s.Protocol)
 	l.set("normalize", !traits.OnRatings && s.Target == "", `"zscore"`)
 	l.set("rank", traits.OnRatings, strconv.Itoa(max(1, min(10, len(s.Agreement.Readings)/2))))
-	l.set("variance", traits.Truncates, "0.9")
+	l.set("variance", traits.Truncates && !traits.ScoresFiles, "0.9")
+	l.set("flag_on", traits.ScoresFiles, `["distance"]`)
+	l.set("limits", traits.ScoresFiles && !s.Private(), `"held_out"`)
+	l.set("limits", traits.ScoresFiles && s.Private(), `"empirical"`)
 	l.set("release_scores", traits.Takes("release_scores"), `"none" # each site keeps its own`)
 	// To demand all owners would fail the run if one of them has no usable row.
 	l.set("min_owners", true, strconv.Itoa(min(s.owners(), usualOwners)))

@@ -4,14 +4,12 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/cli/survey"
-	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 )
@@ -52,15 +50,13 @@ func (d *Draft) findClock(columns, texts []*survey.Profile) error {
 	return nil
 }
 
-// eachWith reads the times of all inputs, and of the file to be scored.
+// eachWith reads the times of all inputs, and of the files to be scored.
 func (d *Draft) eachWith(clock table.Clock, read func(table.Texts, table.Format) error) error {
 	trial := *d
 	trial.Format.Clock = clock
-	if d.Score != "" {
-		s := source.OfFile(d.Score)
-		s.Sheet, s.Table, s.Query = d.Sheet, d.Table, d.Query
-		open := func() (table.Texts, io.Closer, error) { return source.Texts(s) }
-		trial.inputs = append(slices.Clone(d.inputs), &input{name: d.Score, grid: source.Reading{Source: s}.Format(), open: open})
+	trial.inputs = slices.Clone(d.inputs)
+	for _, path := range d.Score {
+		trial.inputs = append(trial.inputs, d.scoredInput(path))
 	}
 	return trial.each(read)
 }

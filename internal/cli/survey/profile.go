@@ -48,6 +48,8 @@ type Profile struct {
 	last, step float64
 	// squares adds up the squared distances from the mean.
 	squares float64
+	// steps adds up the squared changes from one value to the next.
+	steps float64
 }
 
 // Extreme is a number at one end of a column, and how often it has come.
@@ -94,6 +96,7 @@ func isSwitch(cell []byte) bool { return len(cell) > 0 && cell[0]|0x20-'a' < 26 
 
 func (p *Profile) addNumber(x float64) {
 	if p.running {
+		p.steps += (x - p.last) * (x - p.last)
 		p.addStep(x)
 	}
 	p.Values++
@@ -130,6 +133,14 @@ func (p *Profile) addStep(x float64) {
 		p.Step = step
 	}
 	p.step = step
+}
+
+// Persistence is about the correlation of each number with the one before.
+func (p *Profile) Persistence() float64 {
+	if p.squares == 0 {
+		return 0
+	}
+	return 1 - p.steps/(2*p.squares)
 }
 
 // Deviation is the standard deviation of the numbers.

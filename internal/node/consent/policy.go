@@ -242,7 +242,7 @@ func (p *Policy) Source(name string, s *wire.Settings) *wire.Source {
 		if s.Live() || !app.Named(s.GetApp()).Traits().ScoresFiles {
 			from.Scored = nil
 		}
-		if !app.Empirical(s) {
+		if !app.Calibrates(s) {
 			from.Calibration = nil
 		}
 	}

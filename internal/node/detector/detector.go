@@ -16,8 +16,6 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-const healthyKey = "healthy"
-
 // Config is what a detector needs from its device. Its functions are called only from [Detector.Enter].
 type Config struct {
 	Store entry.Store
@@ -26,8 +24,12 @@ type Config struct {
 	Digest   string
 	Device   string
 	FirstSeq int64
-	// Calibration opens the device's file of healthy records. If it is nil, empirical limits follow the recent scores.
-	Calibration func() (table.Source, error)
+	// Calibration opens the device's file of healthy records. If it is nil, drift and limits follow the recent records.
+	Calibration app.Rows
+	// Timed says that the source names the data's time.
+	Timed bool
+	// Drifts hears which columns drift, whenever the device has looked.
+	Drifts func(columns []string)
 	// TookOver is called when a new model comes into use. The error says why the calibration file could not
 	// be used, in which case the model has Gaussian limits. It may quote a row of that file.
 	TookOver func(calibration error)
@@ -39,28 +41,46 @@ type Config struct {
 type Detector struct {
 	config Config
 	// latest takes over from inUse between two calls of Enter.
-	latest atomic.Pointer[app.Scorer]
-	inUse  *app.Scorer
+	latest   atomic.Pointer[model]
+	inUse    *model
+	baseline *wire.Baseline
 	// healthy has the recent scores that empirical limits come from.
-	healthy      wire.Healthy
-	healthySaved time.Time
+	healthy wire.Healthy
+	// learnt comes from the recent records. failed says that the last try at that did.
+	recent recent
+	learnt *wire.Learnt
+	failed bool
+	// unsaved says that healthy or learnt has changed since the time at which they were saved.
+	unsaved bool
+	saved   time.Time
 }
 
-// Open takes up the healthy scores in the store. The detector has no model yet.
+// Open takes up what the device has learnt from the store. The detector has no model yet.
 func Open(config Config) (*Detector, error) {
-	d := &Detector{config: config}
+	d := &Detector{config: config, learnt: &wire.Learnt{}}
+	if config.Drifts == nil {
+		d.config.Drifts = func([]string) {}
+	}
+	if err := entry.GetIfAny(config.Store, learntKey, d.learnt); err != nil {
+		return nil, err
+	}
 	return d, entry.GetIfAny(config.Store, healthyKey, &d.healthy)
 }
 
-// Adopt has the next call of Enter score with this model. With a nil model, nothing is scored.
-func (d *Detector) Adopt(settings *wire.Settings, model *wire.Detector) error {
-	if model == nil {
+// Adopt has the next call of Enter score with this model, which has the device's own records of those spans.
+// With a nil model, nothing is scored.
+func (d *Detector) Adopt(settings *wire.Settings, detector *wire.Detector, own ...*wire.Span) error {
+	if detector == nil {
 		d.latest.Store(nil)
 		return nil
 	}
-	scorer, err := app.NewScorer(settings, model)
-	d.latest.Store(scorer)
-	return err
+	scorer, err := app.NewScorer(settings, detector)
+	if err != nil {
+		d.latest.Store(nil)
+		return err
+	}
+	d.latest.Store(&model{scorer, own})
+	return nil
 }
 
 // Enter scores the records and returns their alerts. It adds to the draft the records that the next model is to learn,
@@ -68,55 +88,44 @@ func (d *Detector) Adopt(settings *wire.Settings, model *wire.Detector) error {
 func (d *Detector) Enter(ctx context.Context, draft *wire.Draft, records iter.Seq[table.Record]) ([]*wire.Score, error) {
 	scorer := d.currentScorer(ctx, draft)
 	var alerts []*wire.Score
-	limitsMoved := false
 	for record := range records {
-		learnt := !record.Outside
+		learnable, healthy := true, !record.Outside
 		if scorer != nil && record.Scorable() {
 			score, ended := scorer.Next(record, time.Now().UnixMilli())
 			if score.GetFlagged() {
 				alerts = append(alerts, scorer.Release(score))
-				learnt = learnt && app.LearnsFlagged(scorer.Settings())
 			}
 			d.announce(draft, scorer, ended)
-			if app.Empirical(scorer.Settings()) && d.config.Calibration == nil {
-				moved := scorer.Follow(&d.healthy, score)
-				limitsMoved = limitsMoved || moved
-			}
+			learnable, healthy = d.weigh(scorer, score)
 		}
-		if learnt {
+		shared := learnable && !record.Outside
+		if shared {
 			draft.Values = append(draft.Values, record.Values...)
 		}
+		if healthy {
+			d.remember(scorer, draft, record, shared)
+		}
 	}
-	// Saving once a minute at most spares a flash card.
-	if !limitsMoved || time.Since(d.healthySaved) <= time.Minute {
-		return alerts, nil
-	}
-	d.healthySaved = time.Now()
-	return alerts, entry.Put(d.config.Store, healthyKey, &d.healthy)
+	return alerts, d.saveLearning()
 }
 
-// currentScorer returns the latest model's scorer, or nil if there is none.
+// currentScorer returns the latest model's scorer, or nil if there is none or the device has no baseline yet.
 // A new one first gets its limits, and the state that the one before has left in the draft.
 func (d *Detector) currentScorer(ctx context.Context, draft *wire.Draft) *app.Scorer {
-	scorer := d.latest.Load()
-	if scorer == d.inUse || scorer == nil {
+	latest := d.latest.Load()
+	if latest == nil || app.OwnBaseline(latest.scorer.Settings()) && d.baseline == nil {
+		return nil
+	}
+	scorer := latest.scorer
+	if latest == d.inUse {
+		d.relearn(ctx, scorer)
 		return scorer
 	}
 	draft.Scoring = cmp.Or(draft.GetScoring(), scorer.State)
 	scorer.State = draft.GetScoring()
-	d.inUse = scorer
-	err := d.setLimits(ctx, scorer)
+	d.inUse = latest
+	err := d.takeOver(ctx, scorer)
 	d.config.TookOver(err)
+	d.config.Drifts(scorer.Drifting())
 	return scorer
-}
-
-func (d *Detector) setLimits(ctx context.Context, scorer *app.Scorer) error {
-	if !app.Empirical(scorer.Settings()) {
-		return nil
-	}
-	if d.config.Calibration != nil {
-		return scorer.Calibrate(ctx, d.config.Calibration)
-	}
-	scorer.Resume(&d.healthy)
-	return nil
 }

@@ -17,8 +17,17 @@ func Open(r source.Reading) (table.Source, error) {
 
 // OpenScored returns a record for every row that [source.Reading.OpenScored] gives, but for the first ones under lags.
 func OpenScored(r source.Reading) (table.Source, error) {
+	return openForScoring(r, source.Reading.OpenScored)
+}
+
+// OpenTraining is the same for [source.Reading.OpenTraining]. A record between two blocks is Outside, and no other.
+func OpenTraining(r source.Reading) (table.Source, error) {
+	return openForScoring(r, source.Reading.OpenTraining)
+}
+
+func openForScoring(r source.Reading, open func(source.Reading) (table.Source, error)) (table.Source, error) {
 	j, r := New(r)
-	rows, err := r.OpenScored()
+	rows, err := open(r)
 	if err != nil || j.idle {
 		return rows, err
 	}

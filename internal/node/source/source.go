@@ -61,15 +61,23 @@ func readerOf(s *wire.Source) reader {
 // they are those of the file that was inspected, or they end in an error.
 func (r Reading) Open() (table.Source, error) { return r.kind().open(r, r.rules()) }
 
-// OpenScored is [Reading.Open] for scoring: the same records, or all those of the
-// source's second file, whatever their range.
+// OpenScored is [Reading.Open] for scoring: the same records and those that are skipped for
+// their range, or all those of the source's second file.
 func (r Reading) OpenScored() (table.Source, error) {
 	second := r.Source.GetScored()
 	r.Source = cmp.Or(second, r.Source)
 	rules := r.rules()
 	rules.Scored = true
-	rules.OmitsOutside = second == nil
+	rules.OmitsOutside = second == nil && !rules.SkipOutOfRange
 	rules.Unrounded = second != nil
+	return r.kind().open(r, rules)
+}
+
+// OpenTraining is [Reading.Open] with each record's exact values.
+func (r Reading) OpenTraining() (table.Source, error) {
+	rules := r.rules()
+	rules.Scored = true
+	rules.OmitsOutside = true
 	return r.kind().open(r, rules)
 }
 

@@ -33,16 +33,16 @@ type Input struct {
 	Offer *wire.Source
 	// ID names the column that labels each row, in place of the job's.
 	ID string
-	// Calibrate is a file of healthy records, for empirical limits.
+	// Calibrate is a file of healthy records, from which a detector learns what is a device's own.
 	Calibrate string
 	// Warn hears what the output does not show.
 	Warn func(message string)
 }
 
-func (m *Model) open(s *wire.Settings, in Input, path string) (table.Source, error) {
+// sourceAt reads a local file as the job's devices read theirs.
+func (m *Model) sourceAt(in Input, path string) *wire.Source {
 	from := source.OfFile(path)
-	ratings := app.Named(m.App).Traits().OnRatings
-	if ratings {
+	if app.Named(m.App).Traits().OnRatings {
 		from.Kind, from.User, from.Item, from.Rating = spec.SourceRatings, "user", "item", "rating"
 	}
 	if m.Source != nil && m.Source.Kind == from.GetKind() {
@@ -55,8 +55,13 @@ func (m *Model) open(s *wire.Settings, in Input, path string) (table.Source, err
 		from.Path = cmp.Or(path, from.GetPath())
 	}
 	from.Id = cmp.Or(in.ID, from.GetId())
+	return from
+}
+
+func (m *Model) open(s *wire.Settings, in Input, path string) (table.Source, error) {
+	from := m.sourceAt(in, path)
 	from.Scored = proto.CloneOf(from)
-	if ratings {
+	if app.Named(m.App).Traits().OnRatings {
 		return source.Reading{Settings: s, Source: from}.Open()
 	}
 	return series.OpenScored(source.Reading{Settings: s, Source: from})
@@ -126,6 +131,8 @@ func (m *Model) Transform(ctx context.Context, in Input, w io.Writer) error {
 	switch s := m.settings(); {
 	case app.Named(m.App).Traits().OnRatings:
 		return m.recommend(ctx, s, in, w)
+	case app.OwnBaseline(s):
+		return errors.New(`this model is of each device's own z-scores, so it has no coordinates for readings; use "fogsvd score" with --calibrate`)
 	case m.Settings["target"].Text != "":
 		return m.predict(ctx, s, in, w)
 	default:
@@ -182,44 +189,5 @@ func (m *Model) recommend(ctx context.Context, s *wire.Settings, in Input, w io.
 		for item, prediction := range predictor.Predict(ratings) {
 			out.Text(user.ID, m.Names[item]).Floats(prediction).Text(strconv.FormatBool(user.Rated[item])).End()
 		}
-	})
-}
-
-// Score writes each record's scores as a device would. The eigenvector score takes every
-// component, so it is empty unless the job kept them all.
-func (m *Model) Score(ctx context.Context, in Input, w io.Writer) error {
-	if m.Limits == nil {
-		return fmt.Errorf(`this is a model of app %s, which has no scores; use "fogsvd transform"`, m.App)
-	}
-	s, whole := m.settings(), len(m.Components) == len(m.Names)
-	detector := &wire.Detector{
-		Means: m.Means, Scales: m.Scales, Eigenvectors: slices.Concat(m.Components...), Kept: int32(min(len(m.Components), m.Rank)),
-		Limits: &wire.Score{T2: m.Limits.T2, Residual: m.Limits.Residual, Eigenvector: m.Limits.Eigenvector},
-	}
-	for _, value := range m.SingularValues {
-		detector.Eigenvalues = append(detector.Eigenvalues, value*value/float64(max(m.Records-1, 1)))
-	}
-	scorer, err := app.NewScorer(s, detector)
-	switch {
-	case err != nil:
-	case in.Calibrate != "":
-		err = scorer.Calibrate(ctx, func() (table.Source, error) { return m.open(s, in, in.Calibrate) })
-	case app.Empirical(s):
-		in.Warn("The job's devices keep their empirical limits, so these flags go by Gaussian ones. For the same flags, give --calibrate the device's healthy file.")
-	}
-	if err != nil {
-		return err
-	}
-	if !whole && slices.Contains(app.FlagOn(s), "eigenvector") {
-		in.Warn(`The model has only the kept components, so there is no eigenvector score, and it flags nothing here. flag_on = ["t2", "residual"] makes the job do the same.`)
-	}
-	return m.stream(ctx, s, in, w, []string{"row", "id", "t2", "residual", "eigenvector", "flagged", "blame"}, func(out *csvout.Table, record table.Record) {
-		score, _ := scorer.Next(record, 0)
-		if out.Int(record.Row).Text(record.ID).Floats(score.GetT2(), score.GetResidual()); whole {
-			out.Floats(score.GetEigenvector())
-		} else {
-			out.Text("")
-		}
-		out.Text(strconv.FormatBool(score.GetFlagged()), score.GetBlame()).End()
 	})
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/operator/outdir"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/census"
 	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/internal/translate"
@@ -49,6 +50,10 @@ type Model struct {
 
 	Settings map[string]spec.Option `json:"settings"`
 	Limits   *apps.Scores           `json:"limits,omitempty"`
+	// Correlations is the whole matrix, row by row, if a score that flags takes more than the kept components.
+	Correlations []float64 `json:"correlations,omitempty"`
+	// Training is set if a device's scores depend on how its own records entered the model.
+	Training *Training `json:"training,omitempty"`
 	// Coefficients have the intercept first, and then one for each name but the target. It is 0 for a level that is left out.
 	Coefficients []float64 `json:"coefficients,omitempty"`
 
@@ -56,6 +61,26 @@ type Model struct {
 	Missing   []string `json:"missing,omitempty"`
 	// Source says how the devices read their files, if all do so alike. It names no file.
 	Source *spec.Source `json:"source,omitempty"`
+}
+
+// Training is what it takes to find a device's baseline, drift and held-out limits again from its file.
+type Training struct {
+	OnOutOfRange   string `json:"on_out_of_range"`
+	ProtectRecords bool   `json:"protect_records"`
+	MinCell        int    `json:"min_cell"`
+	// Apart says that the devices' limits come from other records than the model's, as under calibrate or in a live job.
+	Apart bool `json:"limits_from_other_records"`
+}
+
+func trainingOf(job *spec.Job, s *wire.Settings) *Training {
+	if !app.HeldOut(s) && !app.OwnBaseline(s) && !app.FlagsOnDistance(s) {
+		return nil
+	}
+	calibrates := func(n spec.Node) bool { return n.Source != nil && n.Source.Calibrate != "" }
+	return &Training{
+		OnOutOfRange: s.GetOnOutOfRange(), ProtectRecords: census.Taken(s) || layout.Of(s).Blocks, MinCell: int(s.GetMinCell()),
+		Apart: s.Live() || slices.ContainsFunc(job.Nodes, calibrates),
+	}
 }
 
 // Of returns the model of a result that has been checked against its settings.
@@ -66,6 +91,7 @@ func Of(job *spec.Job, s *wire.Settings, result *wire.Result, terms string) *Mod
 		Columns: job.Columns, Lags: job.Lags, Names: s.Names(), Means: result.GetMeans(), Scales: result.GetScales(),
 		SingularValues: result.GetValues(), Rank: int(result.GetRank()), Settings: map[string]spec.Option{},
 		Coefficients: coefficientsOf(s, result), OnMissing: s.GetOnMissing(), Missing: s.GetMissing(), Source: sourceOf(job),
+		Correlations: result.GetFitted()[app.Correlations].GetValues(), Training: trainingOf(job, s),
 	}
 	for k := range m.SingularValues {
 		component := make([]float64, len(m.Names))
@@ -83,10 +109,11 @@ func Of(job *spec.Job, s *wire.Settings, result *wire.Result, terms string) *Mod
 	return m
 }
 
-// versionFor is the earliest format that has the job. A reader of format 1 would not know levels, centers or a column's own markers.
+// versionFor is the earliest format that has the job. A reader of format 1 would not know levels, centers, a column's own markers,
+// or a detector that learns on the device.
 func versionFor(s *wire.Settings) int {
 	marked := slices.ContainsFunc(s.GetColumns(), func(c *wire.Column) bool { return len(c.GetMissing()) > 0 })
-	if marked || layout.Of(s).HasLevels() || s.GetOnMissing() == "center" {
+	if marked || layout.Of(s).HasLevels() || s.GetOnMissing() == "center" || trainingOf(&spec.Job{}, s) != nil {
 		return 2
 	}
 	return 1
@@ -158,6 +185,7 @@ func (m *Model) whole() bool {
 	}
 	if m.Version < 1 || m.Lags < 0 || m.Lags > limits.Columns || l < 1 || l > limits.Columns || len(m.Names) != l || len(m.Means) != l || len(m.Scales) != l || m.Rank < 0 ||
 		len(m.Components) != len(m.SingularValues) || len(m.Components) < 1 || len(m.Components) > l || slices.Contains(m.Scales, 0) || !slices.Contains(app.Names(), m.App) ||
+		m.Correlations != nil && len(m.Correlations) != l*l ||
 		m.Coefficients != nil && (len(m.Coefficients) != l || !slices.Contains(m.Names, m.Settings["target"].Text)) ||
 		slices.ContainsFunc(m.Components, func(component []float64) bool { return len(component) != l }) ||
 		slices.ContainsFunc(m.Columns, func(c spec.Column) bool {
@@ -166,13 +194,16 @@ func (m *Model) whole() bool {
 		return false
 	}
 	s := m.settings()
-	return slices.Equal(m.Names, s.Names()) &&
+	return slices.Equal(m.Names, s.Names()) && (m.Training == nil) == (trainingOf(&spec.Job{}, s) == nil) &&
 		!slices.ContainsFunc(app.Named(m.App).Traits().Settings, func(setting app.Setting) bool { return setting.Check(s) != "" })
 }
 
 // settings are those of a job that reads what the model takes, whatever its range.
 func (m *Model) settings() *wire.Settings {
 	job := &spec.Job{App: m.App, Normalize: m.Normalize, Columns: m.Columns, Lags: m.Lags, OnMissing: m.OnMissing, Missing: m.Missing}
+	if t := m.Training; t != nil {
+		job.ProtectRecords, job.MinCell = t.ProtectRecords, t.MinCell
+	}
 	for name, value := range m.Settings {
 		job.SetOption(name, value)
 	}

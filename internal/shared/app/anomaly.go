@@ -3,10 +3,11 @@ package app
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/internal/base/csvout"
@@ -31,52 +32,32 @@ var (
 )
 
 func (anomaly) Traits() Traits {
-	return Traits{Name: "anomaly", Settings: []Setting{confidence, oversample, releaseScores, smooth, flagOn, limitsFrom, margin, learn, silence}, OnZScores: true, TakesLags: true, ScoresFiles: true, Truncates: true}
+	return Traits{
+		Name: "anomaly", Settings: []Setting{confidence, oversample, releaseScores, smooth, flagOn, limitsFrom, margin, learn, baseline, silence},
+		OnZScores: true, TakesLags: true, ScoresFiles: true, Truncates: true,
+	}
 }
 
-// released returns what leaves a device, which by default is all that the job's promise allows.
-func released(s *wire.Settings) string {
-	switch choice := releaseScores.in(s).GetText(); {
-	case choice != "":
-		return choice
-	case s.GetPrivacy() != nil:
-		return "none"
-	case s.GetProtectRecords():
-		return "rounded"
-	}
-	return "exact"
-}
-
-func (anomaly) Grants(s *wire.Settings) grant.List {
-	model := grant.Grant{What: grant.Detector, To: wire.Device, Form: grant.OfSums(s), Words: "the model: each column's mean and deviation, and the correlation matrix"}
-	scores := grant.Grant{What: grant.Scores, To: wire.Operator, Form: grant.Rounded}
-	digits, which, labels := " two-digit", "record", "row and id"
-	switch released(s) {
-	case "none":
-		return grant.List{model}
-	case "exact":
-		scores.Form, digits = grant.Exact, ""
-	}
-	if s.Live() || released(s) == "alerts" {
-		scores.What, which = grant.Alerts, "flagged record"
-	}
-	if s.Live() {
-		labels = "row, id and time"
-	}
-	scores.Words = fmt.Sprintf("three%s scores of each %s, with its device, %s", digits, which, labels)
-	if Empirical(s) {
-		scores.Words += ", and how far a flagged one is over that device's own limit"
-	}
-	return grant.List{model, scores, {What: grant.Blame, To: wire.Operator, Words: "for each flagged record, the name of the column that weighs most in it"}}
-}
+// Correlations names the correlation matrix, row by row, among what a result has fitted.
+const Correlations = "correlations"
 
 func (anomaly) Fit(s *wire.Settings, model *apps.Model, outcome *wire.Outcome) error {
 	d := model.Detector(confidence.in(s).GetNumber(), oversample.in(s).GetNumber())
+	if FlagsOnDistance(s) {
+		d.Limits.Distance = d.DistanceLimit(confidence.in(s).GetNumber())
+	}
 	d.Limits = widen(d.Limits, s)
 	outcome.Result.Limits = encodeScores(d.Limits)
 	outcome.Detector = &wire.Detector{
 		Means: d.Means, Scales: d.Scales, Eigenvalues: d.Eigenvalues, Eigenvectors: d.Eigenvectors,
 		Kept: int32(d.Kept), Limits: encodeScores(d.Limits),
+	}
+	if HeldOut(s) {
+		outcome.Detector.Records = model.Records
+	}
+	if OpensCorrelations(s) {
+		whole := mat.DenseCopyOf(d.Correlations())
+		outcome.Result.Fitted = map[string]*wire.Floats{Correlations: {Values: whole.RawMatrix().Data}}
 	}
 	return nil
 }
@@ -92,16 +73,19 @@ func (a anomaly) Finish(ctx context.Context, s *wire.Settings, device Device, no
 	if err != nil {
 		return err
 	}
-	if Empirical(s) {
-		if err := scorer.Calibrate(ctx, device.Healthy); err != nil {
-			return err
-		}
+	own, err := device.Own(ctx)
+	if err != nil {
+		return err
 	}
+	if err := scorer.Learn(ctx, own); err != nil {
+		return err
+	}
+	device.Drifts(scorer.Drifting())
 	if a.Grants(s).Opens(wire.Operator, grant.Scores) {
 		return scorer.scoreAll(ctx, device, nil)
 	}
 	return device.Publish(ScoresFile, func(w io.Writer) error {
-		own := csvout.NewTable(w, "row", "id", "t2", "residual", "eigenvector", "flagged", "blame")
+		own := csvout.NewTable(w, "row", "id", "t2", "residual", "eigenvector", "flagged", "blame", "distance", "data_time", "excess")
 		return errors.Join(scorer.scoreAll(ctx, device, own), own.Flush())
 	})
 }

@@ -34,13 +34,39 @@ func (t *tail) quantile(share float64, count int) float64 {
 	return max(t.values[below]+part*(t.values[min(below+1, len(t.values)-1)]-t.values[below]), 1e-12)
 }
 
-func (s *Scorer) adopt(tails [3]tail, count int) {
-	share := confidence.in(s.settings).GetNumber()
-	s.setLimits(widen(apps.Scores{T2: tails[0].quantile(share, count), Residual: tails[1].quantile(share, count), Eigenvector: tails[2].quantile(share, count)}, s.settings))
+// tails has one for each score.
+type tails [4]tail
+
+// newTails keeps enough of count scores for the job's confidence.
+func (s *Scorer) newTails(count int) *tails {
+	keep := int((1-confidence.in(s.settings).GetNumber())*float64(count)) + 3
+	return &tails{{keep: keep}, {keep: keep}, {keep: keep}, {keep: keep}}
+}
+
+func (t *tails) add(scores apps.Scores) {
+	for i, score := range fieldsOf(&scores) {
+		t[i].add(*score)
+	}
+}
+
+// quantiles are the limits before the margin.
+func (s *Scorer) quantiles(t *tails, count int) (limits apps.Scores) {
+	for i, limit := range fieldsOf(&limits) {
+		*limit = t[i].quantile(confidence.in(s.settings).GetNumber(), count)
+	}
+	return limits
+}
+
+// Rows opens some of a device's records for scoring, anew each time.
+type Rows func() (table.Source, error)
+
+func countRows(ctx context.Context, rows Rows) (count int, err error) {
+	err = each(ctx, rows, func(table.Record) { count++ })
+	return count, err
 }
 
 // each goes over those of a source's records that can be scored.
-func each(ctx context.Context, open func() (table.Source, error), visit func(table.Record)) error {
+func each(ctx context.Context, open Rows, visit func(table.Record)) error {
 	records, err := open()
 	if err != nil {
 		return err
@@ -61,18 +87,15 @@ func each(ctx context.Context, open func() (table.Source, error), visit func(tab
 }
 
 // Calibrate takes each limit from the smoothed scores of healthy records. It reads them twice, so as to hold only the highest.
-func (s *Scorer) Calibrate(ctx context.Context, healthy func() (table.Source, error)) error {
-	count, scored := 0, 0
-	if err := each(ctx, healthy, func(table.Record) { count++ }); err != nil {
+func (s *Scorer) Calibrate(ctx context.Context, healthy Rows) error {
+	count, err := countRows(ctx, healthy)
+	if err != nil {
 		return err
 	}
-	keep := int((1-confidence.in(s.settings).GetNumber())*float64(count)) + 3
-	tails, recent := [3]tail{{keep: keep}, {keep: keep}, {keep: keep}}, []*wire.Score{}
-	err := each(ctx, healthy, func(record table.Record) {
-		scores := s.smoothed(&recent, encodeScores(s.detector.Score(record.Exact)))
-		for i, value := range []float64{scores.T2, scores.Residual, scores.Eigenvector} {
-			tails[i].add(value)
-		}
+	highest, scored := s.newTails(count), 0
+	var recent []*wire.Score
+	err = each(ctx, healthy, func(record table.Record) {
+		highest.add(s.smoothed(&recent, encodeScores(s.score(record))))
 		scored++
 	})
 	switch {
@@ -83,7 +106,7 @@ func (s *Scorer) Calibrate(ctx context.Context, healthy func() (table.Source, er
 	case scored != count || count < 2:
 		return errors.New("empirical limits need healthy records that hold still, and at least two; check calibrate")
 	}
-	s.adopt(tails, count)
+	s.setLimits(widen(s.quantiles(highest, count), s.settings))
 	return nil
 }
 
@@ -101,13 +124,12 @@ const (
 // fall. So as many flagged records count as chance would give, but as no more than a quarter over the
 // limit. A lasting fault soon uses that allowance up, and then moves nothing.
 func (s *Scorer) Follow(h *wire.Healthy, score *wire.Score) (refreshed bool) {
-	chance := 1 - confidence.in(s.settings).GetNumber()
-	size := s.sampleSize()
+	size := s.SampleSize()
 	if under := s.under(); h.GetUnder() != under {
 		h.Reset()
 		h.Under = under
 	}
-	scores, settled, earned := score.Scores(), len(h.GetT2()) >= size/10, 1.5*chance*float64(len(s.flagOn))
+	scores, settled, earned := score.Scores(), len(h.GetT2()) >= size/10, 1.5*s.Chance()
 	switch by := furthestCreeps / margin.in(s.settings).GetNumber(); {
 	case !score.GetFlagged() || !settled:
 		h.Allowance = min(h.GetAllowance()+earned, earned*float64(size)/2)
@@ -115,11 +137,17 @@ func (s *Scorer) Follow(h *wire.Healthy, score *wire.Score) (refreshed bool) {
 		return false
 	default:
 		h.Allowance--
-		scores = apps.Scores{T2: min(scores.T2, by*s.limits.T2), Residual: min(scores.Residual, by*s.limits.Residual), Eigenvector: min(scores.Eigenvector, by*s.limits.Eigenvector)}
+		for i, score := range fieldsOf(&scores) {
+			*score = min(*score, by**fieldsOf(&s.limits)[i])
+		}
 	}
-	h.T2, h.Residual, h.Eigenvector = append(h.T2, scores.T2), append(h.Residual, scores.Residual), append(h.Eigenvector, scores.Eigenvector)
+	for i, sample := range s.samplesOf(h) {
+		*sample = append(*sample, *fieldsOf(&scores)[i])
+	}
 	if n := len(h.GetT2()); n >= size+refreshEvery {
-		h.T2, h.Residual, h.Eigenvector = h.T2[n-size:], h.Residual[n-size:], h.Eigenvector[n-size:]
+		for _, sample := range s.samplesOf(h) {
+			*sample = (*sample)[max(0, len(*sample)-size):]
+		}
 	} else if n < size/10 || n%refreshEvery != 0 && n != size/10 {
 		return false
 	}
@@ -129,15 +157,39 @@ func (s *Scorer) Follow(h *wire.Healthy, score *wire.Score) (refreshed bool) {
 
 // Resume takes the limits from a sample that was gathered under an earlier model, if that is large enough.
 func (s *Scorer) Resume(h *wire.Healthy) {
-	size := s.sampleSize()
-	if n := len(h.GetT2()); h.GetUnder() == s.under() && n >= size/10 && len(h.GetResidual()) == n && len(h.GetEigenvector()) == n {
-		s.adopt([3]tail{{values: slices.Clone(h.GetT2())}, {values: slices.Clone(h.GetResidual())}, {values: slices.Clone(h.GetEigenvector())}}, n)
+	n := len(h.GetT2())
+	if h.GetUnder() != s.under() || n < s.SampleSize()/10 {
+		return
 	}
+	all := &tails{3: {values: make([]float64, n)}}
+	for i, sample := range s.samplesOf(h) {
+		if len(*sample) != n {
+			return
+		}
+		all[i].values = slices.Clone(*sample)
+	}
+	s.setLimits(widen(s.quantiles(all, n), s.settings))
 }
 
-func (s *Scorer) sampleSize() int {
+// samplesOf is in the order of [fieldsOf]. A job that has no distance keeps no sample of it.
+func (s *Scorer) samplesOf(h *wire.Healthy) []*[]float64 {
+	samples := []*[]float64{&h.T2, &h.Residual, &h.Eigenvector}
+	if s.distance != nil {
+		samples = append(samples, &h.Distance)
+	}
+	return samples
+}
+
+// SampleSize is how many of its latest records a live device takes its limits from.
+func (s *Scorer) SampleSize() int {
 	return int(max(leastHealthy, min(beyondLimit/(1-confidence.in(s.settings).GetNumber()), mostHealthy)))
 }
 
 // under changes when scores are no longer comparable with earlier ones.
-func (s *Scorer) under() string { return fmt.Sprint(s.detector.Kept, s.smooth, s.detector.Oversample) }
+func (s *Scorer) under() string {
+	under := fmt.Sprint(s.detector.Kept, s.smooth, s.detector.Oversample)
+	if s.distance != nil {
+		under += " distance"
+	}
+	return under
+}

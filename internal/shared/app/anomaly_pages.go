@@ -32,12 +32,26 @@ func DataTime(score *wire.Score) time.Time {
 
 // WriteAlerts writes the file of a live device that keeps its alerts to itself.
 func WriteAlerts(w io.Writer, alerts []*wire.Score) error {
-	file := csvout.NewTable(w, "row", "id", "t2", "residual", "eigenvector", "excess", "time", "blame")
+	file := csvout.NewTable(w, "row", "id", "t2", "residual", "eigenvector", "excess", "time", "blame", "distance", "data_time", "file")
 	for _, a := range alerts {
 		file.Int(a.GetRow()).Text(a.GetId()).Floats(a.GetT2(), a.GetResidual(), a.GetEigenvector(), a.GetExcess())
-		file.Text(time.UnixMilli(a.GetUnixMs()).UTC().Format(time.RFC3339Nano), a.GetBlame()).End()
+		file.Text(time.UnixMilli(a.GetUnixMs()).UTC().Format(time.RFC3339Nano), a.GetBlame())
+		file.FloatOrEmpty(a.GetDistance()).Text(dataStamp(a), a.GetFile()).End()
 	}
 	return file.Flush()
+}
+
+func dataStamp(score *wire.Score) string {
+	if score.GetDataMs() == 0 {
+		return ""
+	}
+	return DataTime(score).Format(time.RFC3339Nano)
+}
+
+// WriteVerdict ends a row of scores with the columns flagged, blame, distance, data_time and excess.
+func WriteVerdict(file *csvout.Table, score *wire.Score) {
+	file.Text(strconv.FormatBool(score.GetFlagged()), score.GetBlame())
+	file.FloatOrEmpty(score.GetDistance()).Text(dataStamp(score)).Floats(score.GetExcess()).End()
 }
 
 // scoreAll also writes every exact score to own, if that is not nil.
@@ -80,7 +94,8 @@ func (s *Scorer) page(records table.Source, own *csvout.Table) (*wire.Scores, er
 		}
 		exact, _ := s.Next(record, 0)
 		if own != nil {
-			own.Int(record.Row).Text(record.ID).Floats(exact.GetT2(), exact.GetResidual(), exact.GetEigenvector()).Text(strconv.FormatBool(exact.GetFlagged()), exact.GetBlame()).End()
+			own.Int(record.Row).Text(record.ID).Floats(exact.GetT2(), exact.GetResidual(), exact.GetEigenvector())
+			WriteVerdict(own, exact)
 		}
 		if all || flagged && exact.GetFlagged() {
 			page.Scores = append(page.Scores, s.Release(exact))

@@ -23,9 +23,16 @@ var errModel = errors.New("the model does not fit the job's columns")
 type Scorer struct {
 	settings *wire.Settings
 	detector *apps.Detector
-	grants   grant.List
-	smooth   int
-	flagOn   []string
+	// spread is set if the job flags on the distance or holds records out, and distance in the first case.
+	spread   *apps.Spread
+	distance *apps.Distance
+	drift    []float64
+	modeller *Modeller
+	// timed says that a member's offer names the data's time.
+	timed  bool
+	grants grant.List
+	smooth int
+	flagOn []string
 	// limits are those in force, and blamer is for them.
 	limits apps.Scores
 	blamer *apps.Blamer
@@ -43,7 +50,20 @@ func NewScorer(s *wire.Settings, d *wire.Detector) (*Scorer, error) {
 		Means: d.GetMeans(), Scales: d.GetScales(), Eigenvalues: d.GetEigenvalues(), Eigenvectors: d.GetEigenvectors(),
 		Kept: int(d.GetKept()), Oversample: oversample.in(s).GetNumber(), Limits: d.GetLimits().Scores(),
 	}}
+	scorer.modeller = NewModeller(s, nil)
 	scorer.setLimits(scorer.detector.Limits)
+	if !FlagsOnDistance(s) && !HeldOut(s) {
+		return scorer, nil
+	}
+	if vectors == 0 {
+		return nil, errModel
+	}
+	scorer.spread = &apps.Spread{
+		Records: d.GetRecords(), Means: d.GetMeans(), Scales: d.GetScales(), Correlations: scorer.detector.Correlations(), Steps: stepsOf(s),
+	}
+	if err := scorer.setDrift(nil); err != nil {
+		return nil, err
+	}
 	return scorer, nil
 }
 
@@ -66,33 +86,64 @@ func (s *Scorer) smoothed(recent *[]*wire.Score, raw *wire.Score) apps.Scores {
 		slices.Sort(values)
 		return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
 	}
-	return apps.Scores{T2: median((*wire.Score).GetT2), Residual: median((*wire.Score).GetResidual), Eigenvector: median((*wire.Score).GetEigenvector)}
+	return apps.Scores{
+		T2: median((*wire.Score).GetT2), Residual: median((*wire.Score).GetResidual),
+		Eigenvector: median((*wire.Score).GetEigenvector), Distance: median((*wire.Score).GetDistance),
+	}
 }
 
-func (s *Scorer) blame(record table.Record) string {
+// score returns a record's scores before smoothing.
+func (s *Scorer) score(record table.Record) apps.Scores {
+	return judge{s.detector, s.distance}.score(s.modeller.Scored(record.Exact))
+}
+
+// judge is one model. A part that is nil leaves its scores at 0.
+type judge struct {
+	detector *apps.Detector
+	distance *apps.Distance
+}
+
+func (j judge) score(record []float64) (scores apps.Scores) {
+	if j.detector != nil {
+		scores = j.detector.Score(record)
+	}
+	if j.distance != nil {
+		scores.Distance = j.distance.Of(record)
+	}
+	return scores
+}
+
+// blame goes by the distance where no other score is further over its limit.
+func (s *Scorer) blame(record table.Record, raw apps.Scores) string {
 	l := layout.Of(s.settings)
+	readings := s.modeller.Scored(record.Exact)
+	if s.distance != nil && raw.Distance/s.limits.Distance >= raw.Excess(s.limits) {
+		return l.Readings[floats.MaxIdx(s.distance.Contributions(readings, l.ByReading()))].Name
+	}
 	if s.blamer == nil {
 		s.blamer = s.detector.NewGroupBlamer(l.ByReading(), s.limits)
 	}
-	return l.Readings[floats.MaxIdx(s.blamer.Contributions(record.Exact))].Name
+	return l.Readings[floats.MaxIdx(s.blamer.Contributions(readings))].Name
 }
 
 // Next returns a record's exact scores, smoothed. If it is the first unflagged one after an episode, it returns that too.
 func (s *Scorer) Next(record table.Record, unixMs int64) (score *wire.Score, ended *wire.Episode) {
-	raw := encodeScores(s.detector.Score(record.Exact))
+	raw := encodeScores(s.score(record))
 	if raw.Excess = raw.Scores().Excess(s.limits); raw.GetExcess() > 1 {
-		raw.Blame = s.blame(record)
+		raw.Blame = s.blame(record, raw.Scores())
 	}
 	score = encodeScores(s.smoothed(&s.State.Recent, raw))
 	score.Row, score.Id, score.UnixMs, score.Excess = record.Row, record.ID, unixMs, score.Scores().Excess(s.limits)
+	score.DataMs = record.Time
 	if score.Flagged = score.GetExcess() > 1; !score.GetFlagged() {
 		ended, s.State.Episode = s.State.GetEpisode(), nil
 		return score, ended
 	}
+	score.File = record.File
 	// A median is over its limit for a while after the records that put it there.
 	worst := slices.MaxFunc(s.State.GetRecent(), func(a, b *wire.Score) int { return cmp.Compare(a.GetExcess(), b.GetExcess()) })
 	if score.Blame = cmp.Or(raw.GetBlame(), worst.GetBlame()); score.GetBlame() == "" {
-		score.Blame = s.blame(record)
+		score.Blame = s.blame(record, raw.Scores())
 	}
 	episode := cmp.Or(s.State.GetEpisode(), &wire.Episode{First: score, Peak: score})
 	if score.GetExcess() > episode.GetPeak().GetExcess() {
@@ -107,18 +158,34 @@ func (s *Scorer) Next(record table.Record, unixMs int64) (score *wire.Score, end
 func (s *Scorer) Release(exact *wire.Score) *wire.Score {
 	score := proto.CloneOf(exact)
 	if s.grants.FormOf(grant.Scores, grant.Alerts) == grant.Rounded {
-		rounded := exact.Scores().Rounded()
-		score.T2, score.Residual, score.Eigenvector = rounded.T2, rounded.Residual, rounded.Eigenvector
-		// It follows from the rounded scores, so it adds no digit. Rounding can take a score across its limit.
-		if score.Excess = rounded.Excess(s.limits); Empirical(s.settings) {
-			score.Excess = apps.Scores{T2: score.GetExcess()}.Rounded().T2
-		}
-		score.Excess = max(score.GetExcess(), math.Nextafter(1, 2))
+		s.round(score)
 	}
-	if !score.GetFlagged() {
+	if !score.GetFlagged() && !OwnLimits(s.settings) { // the operator can work it out
 		score.Excess = 0
 	}
+	if s.settings.Federated() {
+		score.File = ""
+	}
+	if s.settings.Federated() && !s.timed {
+		score.DataMs = 0
+	}
 	return score
+}
+
+func (s *Scorer) round(score *wire.Score) {
+	rounded := score.Scores().Rounded()
+	score.T2, score.Residual = rounded.T2, rounded.Residual
+	score.Eigenvector, score.Distance = rounded.Eigenvector, rounded.Distance
+	// The excess follows from the rounded scores, so it adds no digit. Rounding can take a score across its limit.
+	excess := rounded.Excess(s.limits)
+	if OwnLimits(s.settings) {
+		excess = apps.Scores{T2: excess}.Rounded().T2
+	}
+	if score.GetFlagged() {
+		score.Excess = max(excess, math.Nextafter(1, 2))
+	} else {
+		score.Excess = min(excess, 1)
+	}
 }
 
 // ReleaseEpisode is [Scorer.Release] for each of an episode's records.
@@ -133,6 +200,8 @@ func Excess(score *wire.Score, limits apps.Scores, marked bool) float64 {
 	switch {
 	case score.GetFlagged():
 		return score.GetExcess()
+	case marked && score.GetExcess() > 0: // by the device's own limits
+		return min(score.GetExcess(), 1)
 	case marked:
 		return min(excess, 1)
 	}

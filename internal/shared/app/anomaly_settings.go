@@ -1,6 +1,7 @@
 package app
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -22,42 +23,68 @@ var (
 	flagOn = Setting{Name: "flag_on", Kind: Words, Tunable: true, Advice: func(value *wire.Option, _ *wire.Settings) string {
 		for name := range strings.SplitSeq(value.GetText(), ",") {
 			if value.GetText() != "" && !slices.Contains(scoreNames, name) {
-				return `It lists some of "t2", "residual" and "eigenvector".` + text.Suggest(name, scoreNames)
+				return `It lists some of "distance", "t2", "residual" and "eigenvector".` + text.Suggest(name, scoreNames)
 			}
 		}
 		return ""
 	}}
-	limitsFrom = Setting{Name: "limits", Kind: Text, Tunable: true, Advice: oneOf("gaussian", "empirical")}
+	limitsFrom = Setting{Name: "limits", Kind: Text, Tunable: true, Advice: oneOf("gaussian", "empirical", "held_out")}
 	margin     = Setting{Name: "margin", Kind: Number, Tunable: true, Default: 1, Advice: between(0.1, 1000, "It multiplies each limit, and must be from 0.1 to 1,000, such as 1.5.")}
 	learn      = Setting{Name: "learn", Kind: Text, Tunable: true, Advice: oneOf("all", "unflagged")}
+	baseline   = Setting{Name: "baseline", Kind: Text, Advice: oneOf("pooled", "device")}
 )
 
-var scoreNames = []string{"t2", "residual", "eigenvector"}
+// scoreNames are in the order of [fieldsOf].
+var scoreNames = []string{"t2", "residual", "eigenvector", "distance"}
 
-func oneOf(first, second string) func(*wire.Option, *wire.Settings) string {
+// fieldsOf lets a loop go over the scores.
+func fieldsOf(s *apps.Scores) [4]*float64 {
+	return [4]*float64{&s.T2, &s.Residual, &s.Eigenvector, &s.Distance}
+}
+
+func oneOf(choices ...string) func(*wire.Option, *wire.Settings) string {
 	return func(value *wire.Option, _ *wire.Settings) string {
-		if choices := []string{first, second}; value.GetText() != "" && !slices.Contains(choices, value.GetText()) {
-			return fmt.Sprintf("It must be %q or %q.%s", first, second, text.Suggest(value.GetText(), choices))
+		if value.GetText() == "" || slices.Contains(choices, value.GetText()) {
+			return ""
 		}
-		return ""
+		last := len(choices) - 1
+		return fmt.Sprintf(`It must be "%s" or "%s".%s`, strings.Join(choices[:last], `", "`), choices[last], text.Suggest(value.GetText(), choices))
 	}
 }
 
-// Empirical says that each device works out limits of its own.
+// Empirical says that each device takes its limits from the scores of healthy records, under the whole model.
 func Empirical(s *wire.Settings) bool { return limitsFrom.in(s).GetText() == "empirical" }
+
+// HeldOut says that it takes them from records that it has first taken out of the model.
+func HeldOut(s *wire.Settings) bool { return limitsFrom.in(s).GetText() == "held_out" }
+
+// OwnLimits says that each device works out limits of its own, in either way.
+func OwnLimits(s *wire.Settings) bool { return Empirical(s) || HeldOut(s) }
+
+// OwnBaseline says that each device z-scores by its own means and deviations, and shares the result.
+func OwnBaseline(s *wire.Settings) bool { return baseline.in(s).GetText() == "device" }
+
+// Calibrates says that a device has a use for a file of healthy records.
+func Calibrates(s *wire.Settings) bool { return OwnLimits(s) || s.Live() && OwnBaseline(s) }
+
+// FlagsOnDistance says that the job has that score. No other job works it out.
+func FlagsOnDistance(s *wire.Settings) bool { return slices.Contains(FlagOn(s), "distance") }
+
+// Smooths says that a score depends on the records before it.
+func Smooths(s *wire.Settings) bool { return smooth.in(s).GetNumber() > 1 }
 
 // LearnsFlagged says that a live job's model takes flagged records too.
 func LearnsFlagged(s *wire.Settings) bool { return learn.in(s).GetText() != "unflagged" }
 
-// FlagOn names the scores that can flag a record.
+// FlagOn names the scores that can flag a record. By default those are all but the distance.
 func FlagOn(s *wire.Settings) []string {
-	chosen := flagOn.in(s).GetText()
-	return slices.DeleteFunc(slices.Clone(scoreNames), func(name string) bool { return chosen != "" && !slices.Contains(strings.Split(chosen, ","), name) })
+	chosen := strings.Split(cmp.Or(flagOn.in(s).GetText(), "t2,residual,eigenvector"), ",")
+	return slices.DeleteFunc(slices.Clone(scoreNames), func(name string) bool { return !slices.Contains(chosen, name) })
 }
 
 // Flagging returns the limits, with none for a score that flags nothing.
 func Flagging(limits apps.Scores, flagOn []string) apps.Scores {
-	for i, limit := range []*float64{&limits.T2, &limits.Residual, &limits.Eigenvector} {
+	for i, limit := range fieldsOf(&limits) {
 		if flagOn != nil && !slices.Contains(flagOn, scoreNames[i]) {
 			*limit = math.Inf(1)
 		}
@@ -66,6 +93,12 @@ func Flagging(limits apps.Scores, flagOn []string) apps.Scores {
 }
 
 func widen(limits apps.Scores, s *wire.Settings) apps.Scores {
-	by := margin.in(s).GetNumber()
-	return apps.Scores{T2: by * limits.T2, Residual: by * limits.Residual, Eigenvector: by * limits.Eigenvector}
+	return times(limits, margin.in(s).GetNumber())
+}
+
+func times(scores apps.Scores, factor float64) apps.Scores {
+	for _, score := range fieldsOf(&scores) {
+		*score *= factor
+	}
+	return scores
 }

@@ -59,8 +59,9 @@ type Device interface {
 	// Records reads the records that were uploaded again. Scored reads those that are to be scored.
 	Records() (table.Source, error)
 	Scored() (table.Source, error)
-	// Healthy reads those that empirical limits come from.
-	Healthy() (table.Source, error)
+	// Own returns what a detector learns from on this device. Drifts hears which columns it has found to drift.
+	Own(ctx context.Context) (Own, error)
+	Drifts(columns []string)
 	// Projection has one of the device's own batches opened to it.
 	Projection(ctx context.Context, batch int64) ([][]float64, error)
 	// Publish keeps a file on the device. KeepScores keeps a page for the operator.

@@ -94,11 +94,7 @@ type Sums struct {
 }
 
 func (sums Sums) exact(s *wire.Settings) apps.Moments {
-	moments := apps.Moments{Records: sums.Records, Gram: sums.Gram}
-	for _, c := range s.GetColumns() {
-		moments.Columns = append(moments.Columns, apps.Column{Min: c.GetMin(), Max: c.GetMax(), Decimals: int(c.GetDecimals())})
-	}
-	return moments
+	return apps.Moments{Records: sums.Records, Gram: sums.Gram, Columns: SharedGrids(s)}
 }
 
 // Check refuses sums that no records could give.

@@ -45,10 +45,11 @@ func sameDetector(model *apps.Model, own, theirs *wire.Detector) bool {
 		return own == theirs
 	}
 	limits := func(d *wire.Detector) []float64 {
-		return []float64{d.GetLimits().GetT2(), d.GetLimits().GetResidual(), d.GetLimits().GetEigenvector()}
+		return []float64{d.GetLimits().GetT2(), d.GetLimits().GetResidual(), d.GetLimits().GetEigenvector(), d.GetLimits().GetDistance()}
 	}
 	l, kept := len(own.GetMeans()), own.GetKept()
-	return theirs.GetKept() == kept && eachNear(own.GetMeans(), theirs.GetMeans()) && eachNear(own.GetScales(), theirs.GetScales()) && eachNear(limits(own), limits(theirs)) &&
+	return theirs.GetKept() == kept && theirs.GetRecords() == own.GetRecords() &&
+		eachNear(own.GetMeans(), theirs.GetMeans()) && eachNear(own.GetScales(), theirs.GetScales()) && eachNear(limits(own), limits(theirs)) &&
 		near(own.GetEigenvalues(), theirs.GetEigenvalues()) && eachNear(own.GetEigenvalues()[:kept], theirs.GetEigenvalues()[:kept]) &&
 		len(theirs.GetEigenvectors()) == l*l && model.HasVectors(mat.NewDense(l, l, theirs.GetEigenvectors()).T())
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/base/text"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/census"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/layout"
@@ -53,7 +54,7 @@ func Of(s *wire.Settings, grants grant.List, records int64) (list []Exposure) {
 	}
 	l := layout.Of(s)
 	for _, role := range SeeGram(s, grants, 0) {
-		whole := role != wire.Operator || s.FullRank() || s.GetVerify()
+		whole := role != wire.Operator || s.FullRank() || s.GetVerify() || app.OpensCorrelations(s)
 		if l.Reach() > 1 && whole {
 			words := "EVERY RECORD among the first and last " + text.Count(l.Lags, "row") + " that a device has in a cohort"
 			list = append(list, Exposure{role, words + ", unless there are many devices", protect})
@@ -81,17 +82,21 @@ func ofRecordGrant(s *wire.Settings, g grant.Grant) (e Exposure, exposes bool) {
 		}
 		return every + ", as far as it is sparse or predictable"
 	}
+	count, spelled := 3, "three"
+	if app.FlagsOnDistance(s) {
+		count, spelled = 4, "four"
+	}
 	switch scores := g.What == grant.Scores || g.What == grant.Alerts; {
 	case g.What == grant.Coordinates && g.Form == grant.Exact && s.FullRank():
 		return Exposure{g.To, every + ", since its coordinates multiply back to it", protect + " with a lower rank"}, true
 	case g.What == grant.Coordinates && g.Form == grant.Exact:
 		return Exposure{g.To, within(exactBits*kept(s)) + ", from its exact coordinates", protect}, true
 	case scores && g.Form == grant.Exact && s.GetPrivacy() == nil:
-		return Exposure{g.To, within(3*exactBits) + ", from its exact scores", protect}, true
+		return Exposure{g.To, within(count*exactBits) + ", from its exact scores", protect}, true
 	case scores && g.Form == grant.Exact:
-		return Exposure{g.To, within(3*exactBits) + ", from its exact scores", `release_scores = "none"`}, true
-	case scores && (rowBits(s) <= 3*roundedBits || len(layout.Of(s).Readings) <= 3): // under lags too, each row has its own scores
-		return Exposure{g.To, every + ", nearly: it is too small to hide behind three rounded scores", `release_scores = "none"`}, true
+		return Exposure{g.To, within(count*exactBits) + ", from its exact scores", `release_scores = "none"`}, true
+	case scores && (rowBits(s) <= count*roundedBits || len(layout.Of(s).Readings) <= count): // under lags too, each row has its own scores
+		return Exposure{g.To, every + ", nearly: it is too small to hide behind " + spelled + " rounded scores", `release_scores = "none"`}, true
 	}
 	return e, false
 }
@@ -121,7 +126,8 @@ func SeeGram(s *wire.Settings, grants grant.List, records int64) (roles []string
 	}
 	for _, g := range grants {
 		// Each kept component is a column's worth of floats.
-		factors := g.What == grant.Factors && (s.FullRank() || int64(exactBits*kept(s)*len(s.GetColumns())) >= records*int64(recordBits(s)))
+		factors := g.What == grant.Factors && (s.FullRank() || app.OpensCorrelations(s) ||
+			int64(exactBits*kept(s)*len(s.GetColumns())) >= records*int64(recordBits(s)))
 		if g.Form == grant.Exact && (g.What == grant.Gram || g.What == grant.Detector || factors) && !slices.Contains(roles, g.To) {
 			roles = append(roles, g.To)
 		}

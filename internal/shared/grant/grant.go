@@ -48,6 +48,10 @@ const (
 	Alerts Opening = "alerts"
 	// Blame names the column that weighs most in a flagged record.
 	Blame Opening = "blame"
+	// Correlations is the whole correlation matrix, where the factors are only some of its components.
+	Correlations Opening = "correlations"
+	// Drift names the columns that drift on a device.
+	Drift Opening = "drift"
 )
 
 // What the published protocol opens besides.

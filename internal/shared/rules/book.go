@@ -13,7 +13,7 @@ import (
 // Each row is: when it is broken, the setting to point at, a summary, the reason and the fix.
 
 func ofJob(f facts) []rule {
-	return slices.Concat(ofPrivacy(f), ofVerify(f), ofWindow(f), ofLayout(f), ofDelivery(f))
+	return slices.Concat(ofPrivacy(f), ofVerify(f), ofWindow(f), ofLayout(f), ofDetector(f), ofDelivery(f))
 }
 
 func ofPrivacy(f facts) []rule {
@@ -108,6 +108,21 @@ func ofLayout(f facts) []rule {
 	}
 }
 
+func ofDetector(f facts) []rule {
+	ownBaseline := app.OwnBaseline(f.settings)
+	return []rule{
+		{f.private && app.HeldOut(f.settings), "limits", "A private model has no records to hold out",
+			"Its sums are clipped and noisy, so a device cannot take its own out of them.",
+			`Use "empirical", or remove the privacy block.`},
+		{f.private && ownBaseline, "baseline", "A device's own baseline is outside the guarantee",
+			"One row would bear on all of its device's records, and the noise is sized for one.",
+			"Remove baseline, or the privacy block."},
+		{f.protocol.Dealt && ownBaseline, "baseline", "This protocol takes no baseline",
+			fmt.Sprintf("Protocol %s runs as it was published, on the readings themselves.", f.protocol.Name),
+			fmt.Sprintf("Use %s, or remove baseline.", soundProtocols())},
+	}
+}
+
 // ofDelivery covers how records and results travel.
 func ofDelivery(f facts) []rule {
 	return []rule{
@@ -160,8 +175,9 @@ func ofSource(f facts, s Source) []rule {
 		{s.Scores && f.app.ScoresFiles && f.live, "score", "Invalid score",
 			"A live job scores each record as it arrives.",
 			"Remove this line."},
-		{s.Calibrates && !app.Empirical(f.settings), "calibrate", "Invalid calibrate",
-			fmt.Sprintf(`It is for app %s with limits = "empirical".`, AppsThat(func(a app.App) bool { return a.Traits().ScoresFiles })),
+		{s.Calibrates && !app.Calibrates(f.settings), "calibrate", "Invalid calibrate",
+			fmt.Sprintf(`It is for app %s with limits = "empirical" or "held_out", or a live one with baseline = "device".`,
+				AppsThat(func(a app.App) bool { return a.Traits().ScoresFiles })),
 			"Set those in the job block, or remove this line."},
 	}
 }

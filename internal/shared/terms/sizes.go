@@ -10,6 +10,7 @@ import (
 	"github.com/fogsvd/fogsvd/crypto/paillier"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
 	"github.com/fogsvd/fogsvd/internal/base/limits"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
 	"github.com/fogsvd/fogsvd/internal/shared/rules"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
@@ -24,8 +25,8 @@ func ValueBits(s *wire.Settings) (widest int) {
 	if s.GetPrivacy() != nil { // devices put their values on a grid of its own
 		return apps.PrivateBits
 	}
-	for _, column := range s.GetColumns() {
-		widest = max(widest, bits.Len64(uint64(column.GetMax()-column.GetMin())))
+	for _, grid := range app.SharedGrids(s) {
+		widest = max(widest, bits.Len64(uint64(grid.Max-grid.Min)))
 	}
 	return min(widest, sharing.MaxValueBits)
 }
@@ -75,8 +76,8 @@ func checkSizes(t *wire.Terms) error {
 	case int(s.GetKeyBits()) < traits.LeastKeyBits || paillier.CheckKeyBits(int(s.GetKeyBits())) != nil:
 		return fmt.Errorf("protocol %s takes no key of %d bits", traits.Name, s.GetKeyBits())
 	}
-	// A mask hides only a value that is narrower than it. Under privacy, devices put theirs on a grid of its own.
-	if s.GetPrivacy() != nil {
+	// A mask hides only a value that is narrower than it. Under privacy or their own baselines, devices put theirs on another grid.
+	if s.GetPrivacy() != nil || app.OwnBaseline(s) && valueBits == ValueBits(s) {
 		valueBits = sharing.MaxValueBits
 	}
 	for _, column := range s.GetColumns() {

@@ -5735,8 +5735,6 @@ type Scores struct {
 	Withheld int64 `protobuf:"varint,3,opt,name=withheld,proto3" json:"withheld,omitempty"`
 	// The rows of a second file that could not be scored.
 	Skipped int64 `protobuf:"varint,4,opt,name=skipped,proto3" json:"skipped,omitempty"`
-	// On the last page: the columns that drift on this device.
-	Drifting []string `protobuf:"bytes,5,rep,name=drifting,proto3" json:"drifting,omitempty"`
 	// The frozen episodes that end on this page, or with the file.
 	Frozen        []*Episode `protobuf:"bytes,45,rep,name=frozen,proto3" json:"frozen,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -5799,13 +5797,6 @@ func (x *Scores) GetSkipped() int64 {
 		return x.Skipped
 	}
 	return 0
-}
-
-func (x *Scores) GetDrifting() []string {
-	if x != nil {
-		return x.Drifting
-	}
-	return nil
 }
 
 func (x *Scores) GetFrozen() []*Episode {
@@ -6361,7 +6352,7 @@ type Status struct {
 	LeftBecause string `protobuf:"bytes,34,opt,name=left_because,json=leftBecause,proto3" json:"left_because,omitempty"`
 	// On a live device: how often a receiver has refused a message for good.
 	MessagesRefused int64 `protobuf:"varint,35,opt,name=messages_refused,json=messagesRefused,proto3" json:"messages_refused,omitempty"`
-	// On a live device: the columns that drift.
+	// On a device that scores: the columns that drift.
 	Drifting []string `protobuf:"bytes,36,rep,name=drifting,proto3" json:"drifting,omitempty"`
 	// On a live device: the records that it has scored and left out of the model, since its buffer was full.
 	Unlearned int64 `protobuf:"varint,45,opt,name=unlearned,proto3" json:"unlearned,omitempty"`
@@ -8100,13 +8091,12 @@ const file_wire_proto_rawDesc = "" +
 	"\x04file\x18\r \x01(\tR\x04file\x12\x12\n" +
 	"\x04kind\x18\x0e \x01(\tR\x04kind\"\x1e\n" +
 	"\x04Page\x12\x16\n" +
-	"\x06number\x18\x01 \x01(\x03R\x06number\"\xc4\x01\n" +
+	"\x06number\x18\x01 \x01(\x03R\x06number\"\xa8\x01\n" +
 	"\x06Scores\x12(\n" +
 	"\x06scores\x18\x01 \x03(\v2\x10.fogsvd.v1.ScoreR\x06scores\x12\x12\n" +
 	"\x04last\x18\x02 \x01(\bR\x04last\x12\x1a\n" +
 	"\bwithheld\x18\x03 \x01(\x03R\bwithheld\x12\x18\n" +
-	"\askipped\x18\x04 \x01(\x03R\askipped\x12\x1a\n" +
-	"\bdrifting\x18\x05 \x03(\tR\bdrifting\x12*\n" +
+	"\askipped\x18\x04 \x01(\x03R\askipped\x12*\n" +
 	"\x06frozen\x18- \x03(\v2\x12.fogsvd.v1.EpisodeR\x06frozen\"\xa1\x06\n" +
 	"\x06Result\x12)\n" +
 	"\x06cohort\x18\x01 \x01(\v2\x11.fogsvd.v1.CohortR\x06cohort\x12\x18\n" +

@@ -1,0 +1,111 @@
+package scaffold
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/fogsvd/fogsvd/internal/node/source"
+)
+
+// machineDevices gives each file a whole device that is named after it, so that a time series is scored in its own order, once.
+func (d *Draft) machineDevices(from *lines, place func(string) string) (variable, head string) {
+	names := machineNames(d.From)
+	scored := pairScored(names, d.Score)
+	if len(d.From) == 1 {
+		from.set("path", true, "var.data")
+		from.set("score", scored[0] != "", quote(place(scored[0])))
+		return fmt.Sprintf(`variable "data" { default = %s }`, quote(place(d.From[0]))), fmt.Sprintf("device %s {", quote(names[0]))
+	}
+	var data, score lines
+	for i, name := range names {
+		data.text(quote(name), place(d.From[i]))
+		score.set(quote(name), scored[i] != "", quote(place(scored[i])))
+	}
+	variable = fmt.Sprintf("variable \"data\" {\ndefault = {\n%s}\n}", &data)
+	from.set("path", true, "each.value")
+	if score.Len() > 0 {
+		variable += fmt.Sprintf("\n\n# A device that has no such file scores its own records.\nvariable \"score\" {\ndefault = {\n%s}\n}", &score)
+		from.set("score", true, "lookup(var.score, each.key, null)")
+	}
+	return variable, "device \"machine\" {\nfor_each = var.data\n"
+}
+
+// machineNames go by the files, or by their folders where the files are named alike.
+func machineNames(paths []string) []string {
+	for _, nameOf := range []func(string) string{machineName, func(path string) string { return machineName(filepath.Dir(absolute(path))) }} {
+		var names []string
+		for _, path := range paths {
+			names = append(names, nameOf(path))
+		}
+		if len(slices.Compact(slices.Sorted(slices.Values(names)))) == len(paths) {
+			return names
+		}
+	}
+	var names []string
+	for i, path := range paths {
+		names = append(names, fmt.Sprint(machineName(path), "_", i+1))
+	}
+	return names
+}
+
+func absolute(path string) string {
+	full, _ := filepath.Abs(path)
+	return full
+}
+
+// machineName is a file's name without its endings and wildcards, or else its folder's. It starts with a letter, as a device's name must.
+func machineName(path string) string {
+	path = absolute(path)
+	base := filepath.Base(path)
+	if info, err := os.Stat(path); err != nil || !info.IsDir() {
+		for source.IsData(base) && filepath.Ext(base) != base {
+			base = strings.TrimSuffix(base, filepath.Ext(base))
+		}
+	}
+	if source.IsPattern(path) && strings.Trim(base, "*?") == "" {
+		return machineName(filepath.Dir(path))
+	}
+	name := identifier(base)
+	if name[0] >= '0' && name[0] <= '9' {
+		return "m" + name
+	}
+	return name
+}
+
+// pairScored returns each device's file to score, or "". They go in order if each device has one, and else by their names.
+func pairScored(names, scored []string) []string {
+	if len(scored) == len(names) {
+		return scored
+	}
+	paired := make([]string, len(names))
+	for _, path := range scored {
+		best := -1
+		for i, name := range names {
+			if paired[i] == "" && (best < 0 || commonStart(name, machineName(path)) > commonStart(names[best], machineName(path))) {
+				best = i
+			}
+		}
+		paired[best] = path
+	}
+	return paired
+}
+
+func commonStart(a, b string) (length int) {
+	for length < min(len(a), len(b)) && a[length] == b[length] {
+		length++
+	}
+	return length
+}
+
+// explainScored says which device scores which file, where that was a choice.
+func (d *Draft) explainScored() {
+	names := machineNames(d.From)
+	for i, path := range pairScored(names, d.Score) {
+		if path != "" && len(d.Score) < len(names) {
+			d.note("The device {} scores {}.", names[i], path)
+		}
+	}
+}
