@@ -89,3 +89,23 @@ func TestJulianDaysAlignInSQLite(t *testing.T) {
 	s.Shape = &wire.Shape{Align: true, Time: "jd", EveryNs: int64(5 * time.Minute)}
 	expect(t, whole(s), "[1 2 3 4 5 6]")
 }
+
+func TestSecondsInAWorkbookDoNotTurnIntoDays(t *testing.T) {
+	path, book := filepath.Join(t.TempDir(), "synthetic.xlsx"), excelize.NewFile()
+	_ = book.SetSheetRow("Sheet1", "A1", &[]string{"at", "a", "b"})
+	_ = book.SetSheetRow("Sheet1", "A2", &[]int{19990, 1, 2})
+	_ = book.SetSheetRow("Sheet1", "A3", &[]int{20010, 3, 4})
+	_ = book.SetSheetRow("Sheet1", "A4", &[]int{22000, 5, 6})
+	if err := book.SaveAs(path); err != nil {
+		t.Fatal(err)
+	}
+	s := OfFile(path)
+	s.Shape = &wire.Shape{Align: true, Time: "at", EveryNs: int64(time.Hour)}
+	expect(t, whole(s), "[3 4 5 6]")
+}
+
+func TestAWorkbooksGroupIsSuggested(t *testing.T) {
+	s := typedFile("merged-header.xlsx")
+	s.Shape = &wire.Shape{Rename: []*wire.Shape_Pair{{Name: "a", Value: "temp"}, {Name: "b", Value: "co2"}}}
+	expect(t, whole(s), `Did you mean "Hall.temp"?`)
+}

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -175,7 +176,7 @@ func (m matcher) complain(header []string, positions []int) error {
 		case absent:
 			lacking = append(lacking, fmt.Sprintf("%q", m.names[i]))
 			if hint == "" && len(lacking) < 10 {
-				hint = text.Suggest(m.names[i], words)
+				hint = cmp.Or(suggestNested(m.names[i], words), text.Suggest(m.names[i], words))
 			}
 		}
 	}
@@ -191,4 +192,14 @@ func (m matcher) complain(header []string, positions []int) error {
 		hint = " Check the job's column names, or map them with the source's rename."
 	}
 	return NoColumnError{fmt.Errorf("the header has no column %s.%s", text.Names(lacking), hint)}
+}
+
+// suggestNested finds a name as the last part of a longer one, such as "temp" in "Hall.temp".
+func suggestNested(name string, header []string) string {
+	for _, cell := range header {
+		if strings.HasSuffix(fold(cell), "."+fold(name)) {
+			return fmt.Sprintf(" Did you mean %q?", cell)
+		}
+	}
+	return ""
 }

@@ -153,7 +153,7 @@ func (g *gatherer) momentOfRow(fresh bool) (moment, error) {
 		m.shown = 0
 	}
 	var ok bool
-	m.at, ok = pivotTime(cell, r.reader.format.Days)
+	m.at, ok = pivotTime(cell, r.clock.unit == sheetDays)
 	if !ok {
 		m.at = g.sorted.ordinal(cell)
 	}

@@ -38,6 +38,7 @@ const (
 	since1970
 	julianDays
 	compactDates
+	sheetDays
 )
 
 // dayless is the date that times of day get in a file with no dates, which is 1 January 2000.
@@ -158,6 +159,8 @@ func (c *clock) count(cell []byte, number decimal.Number) (int64, error) {
 		c.unit = compactDates
 	case c.format.Julian && float64(whole) > julian1900 && float64(whole) < julian2100:
 		c.unit = julianDays
+	case c.format.Days && isSheetDay(number):
+		c.unit = sheetDays
 	default:
 		c.unit = since1970
 	}
@@ -166,14 +169,15 @@ func (c *clock) count(cell []byte, number decimal.Number) (int64, error) {
 		return c.onDate(&s)
 	case c.unit == julianDays && float64(whole) > julian1900 && float64(whole) < julian2100:
 		return int64(math.Round((number.Float()-julian1970)*86400e3)) * 1e6, nil
+	case c.unit == sheetDays && isSheetDay(number):
+		ns, _ := sinceEpoch(number, true)
+		return c.inZone(ns, nil)
 	case c.unit != since1970:
 		return 0, errTime
 	}
-	ns, ok := sinceEpoch(number, c.format.Days)
+	ns, ok := sinceEpoch(number, false)
 	if !ok {
 		return 0, errTime
-	} else if c.format.Days && isSheetDay(number) {
-		return c.inZone(ns, nil)
 	}
 	return ns, nil
 }
