@@ -71,6 +71,7 @@ func TestWhatAPolicySaysToEachJob(t *testing.T) {
 		{"", often, guarded + all + `missing = ["7"]`, "waiting for approval: the job has markers"},
 		{"", often, guarded + with(`missing = ["7"]`), "waiting for approval: the job has markers"},
 		{"", often, guarded + levels(`["1", "2"]`), "waiting for approval: the job has levels"},
+		{"", often, guarded + span(allFive, 0, 100, -1), "waiting for approval: the job has negative decimals"},
 		{"", often, guarded + all + center, "waiting for approval: the job fills gaps"},
 		{"", often, compress + span(allFive, 0, 99, 6), "waiting for approval: the job releases coordinates"},
 		{"", often, private + scores + all + `release_scores = "rounded"`, "waiting for approval: the job releases scores under privacy"},

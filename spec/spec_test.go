@@ -96,6 +96,8 @@ func TestMistakesNameTheirFix(t *testing.T) {
 		device("ssh { host = \"pi@box\" }"):  "have their own settings",
 		device("source \"csv\" {\npath = \"a\"\nshard = \"0/2\"\n}"):                              "i from 1 to n",
 		strings.Replace(jobWith(""), "0.1", "0.125", 1):                                           "set decimals = 3",
+		strings.Replace(jobWith(""), "decimals = 2", "decimals = -1", 1):                          "no multiple of the column's step, 10",
+		strings.Replace(jobWith(""), "decimals = 2", "decimals = -17", 1):                         "from -16 to 30",
 		jobWith("rank = " + strings.Repeat("(", 1e5)):                                             "nest more than 200 deep",
 		jobWith("rank = " + strings.Repeat("-", 1e5) + "1"):                                       "nest more than 200 deep",
 		`locals { x = [for r in [range(2e3)] : [for a in r : [for b in r : [for c in r : 1]]]] }`: "more than 2,000,000 steps",

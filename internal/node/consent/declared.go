@@ -112,6 +112,8 @@ func (o Offer) needsOwner(s *wire.Settings) string {
 func reshapes(s *wire.Settings, grants grant.List) string {
 	l := layout.Of(s)
 	hasMarkers := func(r layout.Reading) bool { return len(r.Missing) > 0 }
+	// Steps of 100 would round all records to 0 but the few that are over 50.
+	isCoarse := func(r layout.Reading) bool { return r.Decimals < 0 }
 	switch {
 	case s.GetOnOutOfRange() == "clip":
 		return "clips values to its ranges"
@@ -121,6 +123,8 @@ func reshapes(s *wire.Settings, grants grant.List) string {
 		return "has markers for missing values"
 	case l.HasLevels():
 		return "has levels"
+	case slices.ContainsFunc(l.Readings, isCoarse):
+		return "has negative decimals"
 	case s.GetOnMissing() == "center":
 		return "fills gaps with its centers"
 	case grants.Opens(wire.Operator, grant.Coordinates):

@@ -55,6 +55,15 @@ notes_key = 01ff
 	}
 }
 
+// An agent that takes the power of ten for 1 must refuse such a run.
+func TestNegativeDecimalsAreAFeature(t *testing.T) {
+	s := example().GetSettings()
+	s.Columns[0].Decimals = -3
+	if got := Draw("job", s).GetFeatures(); !slices.Contains(got, "negative_decimals") {
+		t.Errorf("got %q", got)
+	}
+}
+
 // Each field, at any depth, is set alone. No two may give one digest.
 func TestTheDigestCoversEveryField(t *testing.T) {
 	seen := map[string]string{Digest(&wire.Terms{}): "nothing"}
