@@ -43,7 +43,7 @@ var (
 	namedClass    = named(`(?:.* )?(?:class|label|category)|target|y|outcome|anomaly|is .*|outlier|fault|fault number|attack|change ?point|(?:att|attack|fault|anomaly) flag|cluster|group|species|type`)
 	namedLink     = named(`(?:.* )?(?:rssi|lqi|linkquality|link quality|snr|heap)|f port`)
 	namedTotal    = named(`(?:.* )?(?:total|totali[sz]er|cumulative|cum|accumulated|lifetime|odometer|z(?:ä|ae)hlerstand)(?: .*)?`)
-	// Such a name is a total's only if the values agree, and in a regression not even then.
+	// Such a name is a total's only if the values agree, and beside a target not even then.
 	namedMeter = named(`(?:.* )?(?:energy|[kmg]?wh|meter|counter|pulses|yield|consumption|import|export)(?: .*)?`)
 	// "created_at" is a time, but "probe_at" is an air temperature.
 	namedAt = named(`.* at`)
@@ -150,7 +150,7 @@ func (d *Draft) isTotal(p *survey.Profile) bool {
 	return namedMeter(p) && d.Target == "" && p.Min >= 0 && climbs(p) && p.Rises > p.Falls
 }
 
-// doubtOmission warns of a column that is left out on little evidence. A regression has a warning of its own.
+// doubtOmission warns of a column that is left out on little evidence. Predictors have a warning of their own.
 func (d *Draft) doubtOmission(p *survey.Profile, why string) {
 	if d.Target != "" || p.Name == d.ID || slices.Contains(d.Exclude, p.Name) {
 		return
@@ -162,7 +162,7 @@ func (d *Draft) doubtOmission(p *survey.Profile, why string) {
 	}
 }
 
-// doubtPredictors warns of all that a regression could have used, since each bears on the coefficients of the others.
+// doubtPredictors warns of all that could have predicted the target, since each bears on the coefficients of the others.
 func (d *Draft) doubtPredictors(numeric, used []*survey.Profile) {
 	if d.Target == "" {
 		return

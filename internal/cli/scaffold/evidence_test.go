@@ -126,7 +126,7 @@ func TestWhatIsNoReading(t *testing.T) {
 		},
 		"predictors left out": {
 			files:   one(rows("time,n,year,sex,a,y", func(i int) string { return fmt.Sprintf("{t},%d,%d,%c,{r},{r}", i, 2000+i*i%7, "fm"[i%2]) })),
-			options: regress, columns: "a y", records: 40, warnings: []string{`"n" and "year" are left out of the regression`, `"sex" is text`},
+			options: regress, columns: "a y", records: 40, warnings: []string{`"n" and "year" are left out of the predictors`, `"sex" is text`},
 		},
 		"one reset":             {files: one(meter("total_wh", 25)), columns: "a b", records: 40},
 		"a reset each day":      {files: one(meter("rain total", 8)), columns: "a b", records: 40},

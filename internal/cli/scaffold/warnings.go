@@ -57,12 +57,12 @@ var (
 		many: "{} are left out, though they could be readings." + orInclude,
 	}
 	predictorLeftOut = &concern{
-		one:  "{} is left out of the regression. If it bears on the target, the other coefficients are biased; start again with --include.",
-		many: "{} are left out of the regression. If they bear on the target, the other coefficients are biased; start again with --include.",
+		one:  "{} is left out of the predictors. If it bears on the target, the other coefficients are biased; start again with --include.",
+		many: "{} are left out of the predictors. If they bear on the target, the other coefficients are biased; start again with --include.",
 	}
 	levelsLeftOut = &concern{
-		one:  "{} is text, and is left out of the regression. To use it, add a columns block with its levels.",
-		many: "{} are text, and are left out of the regression. To use one, add a columns block with its levels.",
+		one:  "{} is text, and is left out of the predictors. To use it, add a columns block with its levels.",
+		many: "{} are text, and are left out of the predictors. To use one, add a columns block with its levels.",
 	}
 	partlyNumbers = &concern{
 		one:  "{} is left out, though some of it is numbers, or numbers with a unit. To use it, pass --include, and --missing for its other words.",
