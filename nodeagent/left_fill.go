@@ -25,8 +25,8 @@ type paneFiller struct {
 	left *left
 	// backlogSince is from when two panes' worth of records have been waiting, or zero.
 	backlogSince time.Time
-	// heldUp says that the open pane has had to wait for a device.
-	heldUp bool
+	// prompt counts the panes that have closed since one had to wait for a device.
+	prompt int
 }
 
 // due returns the next pane, or how long to wait before looking again.
@@ -86,6 +86,7 @@ func (f *paneFiller) withBacklog(pane *wire.Cohort, wanted int64, every time.Dur
 	if !pressed && l.checkSize(rest) == nil {
 		return pane, 0
 	}
+	f.showHeldUp(l.awaited(rest))
 	patience := backlogPatience
 	if every > 0 {
 		patience = min(patience, every)
@@ -93,7 +94,6 @@ func (f *paneFiller) withBacklog(pane *wire.Cohort, wanted int64, every time.Dur
 	if wait := patience - time.Since(f.backlogSince); wait > 0 && !pressed {
 		return nil, wait
 	}
-	f.showHeldUp(l.awaited(rest))
 	f.backlogSince = time.Time{}
 	if all := l.fillPane(0, nil); l.checkSize(all) == nil {
 		return all, 0
@@ -110,16 +110,19 @@ func (f *paneFiller) noteBacklog(records, wanted int64) (backlog bool) {
 }
 
 func (f *paneFiller) showHeldUp(devices []string) {
-	f.heldUp = devices != nil
-	f.left.progress.update(func(s *wire.Status) { s.HeldUpBy = devices })
+	if devices != nil {
+		f.prompt = 0
+		f.left.progress.update(func(s *wire.Status) { s.HeldUpBy = devices })
+	}
 }
 
-// close keeps the names of the devices that held this pane up until one closes without waiting, so that a look at any time finds them.
+// close keeps the names of the devices that held a pane up for a few more panes, since a slow device is in time for some.
 func (f *paneFiller) close() {
-	if !f.heldUp {
-		f.showHeldUp(nil)
+	const remembered = 3
+	f.prompt++
+	if f.prompt == remembered {
+		f.left.progress.update(func(s *wire.Status) { s.HeldUpBy = nil })
 	}
-	f.heldUp = false
 	f.left.progress.wait("pane", "")
 }
 

@@ -6,12 +6,17 @@ groups:
         expr: fogsvd_in_episode == 1
         for: 1m
         labels: { severity: warning }
-        annotations: { summary: "The records of {{ $labels.instance }} are over their limits" }
+        annotations: { summary: "{{ $labels.instance }} is over its limits, silent or frozen" }
       - alert: FogsvdNodeDown
         expr: up{job="fogsvd"} == 0
         for: 5m
         labels: { severity: critical }
         annotations: { summary: "{{ $labels.instance }} does not answer" }
+      - alert: FogsvdDeviceUnheard
+        expr: fogsvd_devices_unheard > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations: { summary: "{{ $value }} devices send nothing; fogsvd status names them" }
       - alert: FogsvdNodeFailed
         expr: fogsvd_failed == 1
         labels: { severity: critical }

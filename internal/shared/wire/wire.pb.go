@@ -6356,7 +6356,7 @@ type Status struct {
 	Drifting []string `protobuf:"bytes,36,rep,name=drifting,proto3" json:"drifting,omitempty"`
 	// On a live device: the records that it has scored and left out of the model, since its buffer was full.
 	Unlearned int64 `protobuf:"varint,45,opt,name=unlearned,proto3" json:"unlearned,omitempty"`
-	// On the left node: the devices that the open pane or the last one has had to wait for,
+	// On the left node: the devices that one of the latest panes has had to wait for,
 	// and those from which nothing has come for the job's silence.
 	HeldUpBy []string `protobuf:"bytes,46,rep,name=held_up_by,json=heldUpBy,proto3" json:"held_up_by,omitempty"`
 	Unheard  []string `protobuf:"bytes,47,rep,name=unheard,proto3" json:"unheard,omitempty"`
