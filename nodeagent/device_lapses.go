@@ -43,7 +43,7 @@ func (d *liveDevice) tuneLookout(tuning *wire.Tuning) {
 		settings := terms.Tune(d.settings, tuning)
 		d.lapses.lookout.Silence = app.Silence(settings)
 		d.lapses.lookout.Freezing = app.NoticesFreezing(settings)
-		d.lapses.lookout.HidesFiles = settings.Federated()
+		d.lapses.lookout.Veil = app.VeilOf(settings, d.timed())
 	}
 }
 

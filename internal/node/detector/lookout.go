@@ -21,8 +21,7 @@ type Lookout struct {
 	// Silence is 0, and Freezing false, if the job does not look for that kind. They may change between two looks.
 	Silence  time.Duration
 	Freezing bool
-	// HidesFiles is for a member, whose files have names that stay with its owner.
-	HidesFiles bool
+	Veil     app.Veil
 	// heard is when the latest record came. Within one process it is on the monotonic clock, which nobody sets.
 	heard time.Time
 	// stored is when the draft was last to be stored for that time's sake.
@@ -98,7 +97,7 @@ func (l *Lookout) compare(draft *wire.Draft, rows []table.Record, now time.Time)
 		return
 	}
 	state.Stillness = cmp.Or(state.GetStillness(), &wire.Stillness{})
-	freeze := app.Freeze{State: state.GetStillness(), HidesFiles: l.HidesFiles}
+	freeze := app.Freeze{State: state.GetStillness(), Veil: l.Veil}
 	for _, row := range rows {
 		ended := freeze.Next(row, now.UnixMilli())
 		if ended != nil {

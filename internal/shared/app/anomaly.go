@@ -81,6 +81,10 @@ func (a anomaly) Finish(ctx context.Context, s *wire.Settings, device Device, no
 		return err
 	}
 	device.Drifts(scorer.Drifting())
+	scorer.frozen, err = newFrozenPages(ctx, s, own)
+	if err != nil {
+		return err
+	}
 	if a.Grants(s).Opens(wire.Operator, grant.Scores) {
 		return scorer.scoreAll(ctx, device, nil)
 	}

@@ -48,6 +48,7 @@ func scoreGrants(s *wire.Settings) grant.List {
 	if OwnLimits(s) {
 		scores.Words += ", and its multiple of that device's own limit"
 	}
+	scores.Words += lapseWords(s)
 	return grant.List{scores, {What: grant.Blame, To: wire.Operator, Words: "for each flagged record, the name of the column that weighs most in it"}}
 }
 

@@ -84,6 +84,7 @@ func (s *Scorer) page(records table.Source, own *csvout.Table) (*wire.Scores, er
 		record, err := records.Next()
 		if errors.Is(err, io.EOF) {
 			page.Last = true
+			s.frozen.end(page)
 			break
 		} else if err != nil {
 			return nil, err
@@ -92,6 +93,7 @@ func (s *Scorer) page(records table.Source, own *csvout.Table) (*wire.Scores, er
 			page.Withheld++
 			continue
 		}
+		s.frozen.next(page, record)
 		exact, _ := s.Next(record, 0)
 		if own != nil {
 			own.Int(record.Row).Text(record.ID).Floats(exact.GetT2(), exact.GetResidual(), exact.GetEigenvector())

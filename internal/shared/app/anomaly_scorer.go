@@ -36,6 +36,8 @@ type Scorer struct {
 	// limits are those in force, and blamer is for them.
 	limits apps.Scores
 	blamer *apps.Blamer
+	// frozen is for a batch job.
+	frozen frozenPages
 	// State is what the next score depends on. A live device stores it, and hands it from one model to the next.
 	State *wire.Scoring
 }
@@ -163,12 +165,7 @@ func (s *Scorer) Release(exact *wire.Score) *wire.Score {
 	if !score.GetFlagged() && !OwnLimits(s.settings) { // the operator can work it out
 		score.Excess = 0
 	}
-	if s.settings.Federated() {
-		score.File = ""
-	}
-	if s.settings.Federated() && !s.timed {
-		score.DataMs = 0
-	}
+	VeilOf(s.settings, s.timed).cover(score)
 	return score
 }
 

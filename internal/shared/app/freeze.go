@@ -28,8 +28,7 @@ const (
 type Freeze struct {
 	// State must not be nil. A live device stores it.
 	State *wire.Stillness
-	// HidesFiles keeps the names of files out of episodes.
-	HidesFiles bool
+	Veil  Veil
 }
 
 // Next takes a device's next record. If that is the first to differ after a frozen episode, it returns the episode.
@@ -53,10 +52,8 @@ func (f Freeze) Next(record table.Record, unixMs int64) (ended *wire.Episode) {
 func sameReading(a, b float64) bool { return a == b || math.IsNaN(a) && math.IsNaN(b) }
 
 func (f Freeze) repeat(record table.Record, unixMs int64) {
-	mark := &wire.Score{Row: record.Row, Id: record.ID, UnixMs: unixMs, DataMs: record.Time, Kind: Frozen}
-	if !f.HidesFiles {
-		mark.File = record.File
-	}
+	mark := &wire.Score{Row: record.Row, Id: record.ID, UnixMs: unixMs, DataMs: record.Time, File: record.File, Kind: Frozen}
+	f.Veil.cover(mark)
 	if f.State.Run == nil {
 		f.State.Run = &wire.Episode{First: mark, Peak: mark}
 	}
@@ -99,7 +96,7 @@ func (f Freeze) Episode() *wire.Episode {
 }
 
 // Learn takes what is usual from a file of healthy records. The next record begins a new series.
-func (f Freeze) Learn(ctx context.Context, open func() (table.Source, error)) error {
+func (f Freeze) Learn(ctx context.Context, open Rows) error {
 	records, err := open()
 	if err != nil {
 		return err

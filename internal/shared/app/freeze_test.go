@@ -2,13 +2,14 @@ package app
 
 import (
 	"context"
-	"fmt"
 	"io"
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
+	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -52,7 +53,7 @@ func (r *readings) open() (table.Source, error) { return &readings{rows: r.rows}
 func frozenIn(t *testing.T, healthy, scored *readings) (lengths []int64) {
 	t.Helper()
 	settings := &wire.Settings{Options: []*wire.Option{{Name: "limits", Text: "held_out"}}}
-	frozen, err := newFrozenPages(context.Background(), settings, healthy.open)
+	frozen, err := newFrozenPages(context.Background(), settings, Own{Training: healthy.open})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -118,8 +119,26 @@ func TestOnlyNewSettingsBringFrozenEpisodes(t *testing.T) {
 		{"limits", "held_out", "release_scores", "none"}: false,
 	} {
 		s := &wire.Settings{Options: []*wire.Option{{Name: options[0], Text: options[1]}, {Name: options[2], Text: options[3]}}}
-		if NoticesFreezing(s) != want || (lapseWords(s) != "") != want {
-			t.Errorf("%s: got %t, and the words %q", fmt.Sprint(options), !want, lapseWords(s))
+		said := slices.ContainsFunc(anomaly{}.Grants(s), func(g grant.Grant) bool { return strings.Contains(g.Words, "frozen") })
+		if NoticesFreezing(s) != want || said != want {
+			t.Errorf("%q: freezing is noticed: %t, and the grants say so: %t", options, NoticesFreezing(s), said)
+		}
+	}
+}
+
+func TestAMembersFrozenEpisodeHasOnlyTheLabelsThatItsScoresHave(t *testing.T) {
+	member := &wire.Settings{Federation: "f"}
+	for veil, want := range map[Veil]*wire.Score{
+		VeilOf(&wire.Settings{}, false): {File: "pump.csv", DataMs: 5},
+		VeilOf(member, true):            {DataMs: 5},
+		VeilOf(member, false):           {},
+	} {
+		freeze := Freeze{State: &wire.Stillness{Changes: 1000}, Veil: veil}
+		for range 40 {
+			freeze.Next(table.Record{Values: []uint64{1}, Exact: []float64{1}, File: "pump.csv", Time: 5}, 0)
+		}
+		if got := freeze.Episode().GetLast(); got == nil || got.GetFile() != want.GetFile() || got.GetDataMs() != want.GetDataMs() {
+			t.Errorf("got %v, want %v", got, want)
 		}
 	}
 }

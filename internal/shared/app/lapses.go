@@ -2,8 +2,6 @@ package app
 
 import (
 	"context"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/fogsvd/fogsvd/internal/base/limits"
@@ -30,8 +28,7 @@ func Silence(s *wire.Settings) time.Duration {
 // NoticesFreezing says that frozen readings are an episode. They are not in a job that uses
 // only the settings of earlier releases, which keeps its results and its messages.
 func NoticesFreezing(s *wire.Settings) bool {
-	flagsOnDistance := slices.Contains(strings.Split(flagOn.in(s).GetText(), ","), "distance")
-	return released(s) != "none" && (Silence(s) > 0 || flagsOnDistance || limitsFrom.in(s).GetText() == "held_out")
+	return released(s) != "none" && (Silence(s) > 0 || FlagsOnDistance(s) || HeldOut(s))
 }
 
 // lapseWords end the words of the grant of scores.
@@ -48,12 +45,15 @@ func lapseWords(s *wire.Settings) string {
 // frozenPages puts a batch job's frozen episodes on its pages of scores. Its zero value finds none.
 type frozenPages struct{ freeze Freeze }
 
-func newFrozenPages(ctx context.Context, s *wire.Settings, healthy func() (table.Source, error)) (frozenPages, error) {
+func newFrozenPages(ctx context.Context, s *wire.Settings, own Own) (frozenPages, error) {
 	if !NoticesFreezing(s) {
 		return frozenPages{}, nil
 	}
-	freeze := Freeze{State: &wire.Stillness{}, HidesFiles: s.Federated()}
-	err := freeze.Learn(ctx, healthy)
+	freeze := Freeze{State: &wire.Stillness{}, Veil: VeilOf(s, own.Timed)}
+	err := freeze.Learn(ctx, own.Training)
+	if err == nil && own.Calibration != nil {
+		err = freeze.Learn(ctx, own.Calibration)
+	}
 	return frozenPages{freeze}, err
 }
 
