@@ -124,6 +124,9 @@ func (s *SavedPlan) TakePasswords(job *spec.Job) {
 		for i, saved := range n.Notify {
 			if now := receivers[n.Name]; i < len(now) && now[i].Kind == saved.Kind && now[i].Host == saved.Host {
 				n.Notify[i] = now[i]
+				// The plan has shown these.
+				n.Notify[i].After = saved.After
+				n.Notify[i].Cooldown = saved.Cooldown
 			}
 		}
 		if n.Source != nil && n.Source.Broker != nil {

@@ -24,7 +24,7 @@ func (d *liveDevice) openDetection() (err error) {
 	config := detector.Config{
 		Store: d.store, Digest: d.digest, Device: d.config.GetNode(), FirstSeq: d.config.GetFirstSeq(),
 		Calibration: d.calibration(), Timed: d.timed(), Drifts: d.Drifts,
-		TookOver: d.showCalibration, Announces: d.outbox.HasReceivers,
+		TookOver: d.showCalibration, Listeners: d.outbox.Listeners,
 	}
 	d.detector, err = detector.Open(config)
 	return err

@@ -38,6 +38,10 @@ func (d *liveDevice) take(ctx context.Context, group source.Group) error {
 		d.unsaved = cmp.Or(d.unsaved, time.Now())
 	}
 	lapsed := d.lookForLapses(group.Records)
+	cooled := d.detector.Cool(d.draft, time.Now())
+	if cooled {
+		d.unsaved = cmp.Or(d.unsaved, time.Now())
+	}
 	// Saving once a second at most spares a flash card.
 	if group.Urgent() || lapsed || len(alerts)+len(d.draft.GetMessages()) > 0 || !d.volatile && time.Since(d.unsaved) >= time.Second {
 		if err := d.save(); err != nil {

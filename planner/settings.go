@@ -8,7 +8,7 @@ import (
 	"github.com/fogsvd/fogsvd/spec"
 )
 
-// SettingChange is one setting of the job block, as the latest run had it and as the job has it now.
+// SettingChange is one setting of the job block or of a receiver, as the latest run had it and as the job has it now.
 type SettingChange struct {
 	Name string `json:"name"`
 	// Old and New are as in a job file, or empty where the setting is not set.
@@ -35,6 +35,7 @@ func (p *planning) findSettings() {
 			p.Settings = append(p.Settings, SettingChange{Name: name, Old: was[name], New: is[name], Replaces: !inPlace})
 		}
 	}
+	p.findPaces()
 	oldNames, newNames := translate.Settings(p.known.Last.Job).Names(), p.settings.Names()
 	if !slices.Equal(oldNames, newNames) && slices.Equal(slices.Sorted(slices.Values(oldNames)), slices.Sorted(slices.Values(newNames))) {
 		p.Settings = append(p.Settings, SettingChange{Name: "order of columns", Old: text.Names(oldNames), New: text.Names(newNames), Replaces: true})

@@ -2,8 +2,10 @@ package spec
 
 import (
 	"fmt"
+	"math"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/hashicorp/hcl/v2"
 	"github.com/zclconf/go-cty/cty"
@@ -25,6 +27,9 @@ type Receiver struct {
 	Template string            `json:"-"`
 	CAFile   string            `json:"ca_file,omitempty"`
 	Place    Place             `json:"-"`
+	// After is how many records an episode must last, and Cooldown how close flags must be to belong to one. Zero is not set.
+	After    int           `json:"after,omitempty"`
+	Cooldown time.Duration `json:"cooldown_ns,omitempty"`
 }
 
 // The values of [Receiver.Kind].
@@ -38,7 +43,7 @@ func (b block) receivers() (list []Receiver) {
 		var own block
 		switch r.Kind {
 		case brokerReceiver:
-			own = b.open(child, b.scope, "broker! topic! username password password_file ca_file cert_file key_file client_id template")
+			own = b.open(child, b.scope, "broker! topic! username password password_file ca_file cert_file key_file client_id template after cooldown")
 			r.Broker = own.broker()
 			if address, err := url.Parse(r.Broker.URL); err == nil {
 				r.Host = address.Host
@@ -47,13 +52,15 @@ func (b block) receivers() (list []Receiver) {
 				own.invalid("topic", "A message goes to one topic. Remove the + or #.")
 			}
 		case webhookReceiver:
-			own = b.open(child, b.scope, "url! headers template ca_file")
+			own = b.open(child, b.scope, "url! headers template ca_file after cooldown")
 			own.webhook(&r)
 		default:
 			b.fail(child.LabelRanges[0].Ptr(), "Unknown kind of receiver", notOneOf(r.Kind, []string{brokerReceiver, webhookReceiver}))
 			continue
 		}
 		r.Template, r.Place = own.template(), own.place
+		r.After = own.integer("after", 0, 1, math.MaxInt32)
+		r.Cooldown = own.duration("cooldown", 0)
 		list = append(list, r)
 	}
 	return list

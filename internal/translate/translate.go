@@ -36,7 +36,9 @@ func Card(node spec.Node) *wire.NodeCard {
 // Receivers returns a device's, or nil if it has none.
 func Receivers(job *spec.Job, node spec.Node) (receivers *wire.Receivers) {
 	for _, r := range node.Notify {
-		receiver := &wire.Receiver{Url: r.URL, Headers: r.Headers, Template: r.Template, CaFile: place(job, node, r.CAFile)}
+		receiver := &wire.Receiver{
+			Url: r.URL, Headers: r.Headers, Template: r.Template, CaFile: place(job, node, r.CAFile), After: int64(r.After), CooldownNs: int64(r.Cooldown),
+		}
 		if r.Broker != nil {
 			node.Source = &spec.Source{Kind: spec.SourceMQTT, Broker: r.Broker}
 			receiver.Broker = Source(job, node).GetBroker()

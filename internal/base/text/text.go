@@ -135,6 +135,11 @@ func Duration(d time.Duration) string {
 	return strings.TrimSuffix(d.Round(time.Minute).String(), "0s")
 }
 
+// Span writes a time span in full, as a job file would: "10m" and not "10m0s".
+func Span(d time.Duration) string {
+	return strings.NewReplacer("h0m0s", "h", "m0s", "m").Replace(d.String())
+}
+
 // IsName reports whether s is letters, digits and "_", with "." and "-" too after the first. Such a name is safe in a path.
 func IsName(s string) bool {
 	return s != "" && s[0] != '.' && s[0] != '-' && !strings.ContainsFunc(s, func(r rune) bool {

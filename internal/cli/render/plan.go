@@ -41,6 +41,7 @@ func (p Page) Plan(plan *planner.Plan) {
 	} else if plan.Privacy != nil && slices.ContainsFunc(plan.Privacy.Ledgers, func(l planner.Ledger) bool { return l.After > l.Before }) {
 		p.privacy(plan.Privacy)
 	}
+	p.receivers(plan)
 	p.members(plan.Members)
 	p.raw("")
 	p.Totals(plan)

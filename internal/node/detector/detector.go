@@ -12,6 +12,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/internal/node/entry"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
+	"github.com/fogsvd/fogsvd/internal/shared/message"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
@@ -35,6 +36,8 @@ type Config struct {
 	TookOver func(calibration error)
 	// Announces reports whether anybody wants messages about episodes.
 	Announces func() bool
+	// Listeners returns those who do. [Detector.Cool] calls it too.
+	Listeners func() []message.Listener
 }
 
 // Detector is a live device's scoring. Adopt may be called at any time, and Enter from one goroutine at a time.
@@ -53,6 +56,8 @@ type Detector struct {
 	// unsaved says that healthy or learnt has changed since the time at which they were saved.
 	unsaved bool
 	saved   time.Time
+	// awake is when Cool was first called.
+	awake time.Time
 }
 
 // Open takes up what the device has learnt from the store. The detector has no model yet.
@@ -95,7 +100,7 @@ func (d *Detector) Enter(ctx context.Context, draft *wire.Draft, records iter.Se
 			if score.GetFlagged() {
 				alerts = append(alerts, scorer.Release(score))
 			}
-			d.announce(draft, scorer, ended)
+			d.announce(draft, scorer, score, ended)
 			learnable, healthy = d.weigh(scorer, score)
 		}
 		shared := learnable && !record.Outside

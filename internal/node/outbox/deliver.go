@@ -52,7 +52,7 @@ func (o *Outbox) serve(ctx context.Context, receiver namedReceiver) error {
 	var backOff time.Duration
 	for ctx.Err() == nil {
 		added := o.added.Next()
-		message := o.next(receiver.key)
+		message := o.next(receiver)
 		if message == nil {
 			select {
 			case <-ctx.Done():
@@ -71,7 +71,7 @@ func (o *Outbox) serve(ctx context.Context, receiver namedReceiver) error {
 			continue
 		}
 		backOff = 0
-		if err := o.markDone(receiver.key, message, answer.Final()); err != nil {
+		if err := o.markDone(receiver, message, answer.Final()); err != nil {
 			return err
 		}
 	}

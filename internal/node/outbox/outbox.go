@@ -3,16 +3,16 @@
 package outbox
 
 import (
-	"maps"
 	"slices"
-	"sort"
 	"sync"
+	"sync/atomic"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fogsvd/fogsvd/internal/node/entry"
 	"github.com/fogsvd/fogsvd/internal/node/notify"
 	"github.com/fogsvd/fogsvd/internal/node/wake"
+	"github.com/fogsvd/fogsvd/internal/shared/message"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
@@ -36,9 +36,10 @@ type Observer interface {
 
 // Outbox is safe for concurrent use.
 type Outbox struct {
-	store    entry.Store
-	from     notify.Sender
-	observer Observer
+	store     entry.Store
+	from      notify.Sender
+	observer  Observer
+	listeners atomic.Pointer[[]message.Listener]
 
 	mu       sync.Mutex
 	messages *entry.Queue[*wire.Message]
@@ -74,11 +75,12 @@ func (o *Outbox) ReloadReceivers() error {
 		return err
 	}
 	o.receivers = named(receivers, o.from.Identity)
-	earlier := o.stored.GetDelivered()
-	o.stored.Delivered = progressOf(o.receivers, earlier)
+	earlier := proto.CloneOf(o.stored)
+	o.stored.Delivered = progressOf(o.receivers, o.stored.GetDelivered())
+	o.assignLanes()
 	o.reloaded.Raise()
 	o.prune()
-	if maps.Equal(earlier, o.stored.GetDelivered()) {
+	if proto.Equal(earlier, o.stored) {
 		return nil
 	}
 	return o.save()
@@ -94,26 +96,26 @@ func (o *Outbox) save() error {
 }
 
 // HasReceivers reports whether anybody would get a message.
-func (o *Outbox) HasReceivers() bool {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	return len(o.receivers) > 0
-}
+func (o *Outbox) HasReceivers() bool { return len(o.Listeners()) > 0 }
 
-// Add returns once the messages are stored. It skips one that is waiting already, as after a restart.
+// Add returns once the messages are stored. It skips those that it has been given already, as after a restart.
 func (o *Outbox) Add(messages []*wire.Message) error {
 	if len(messages) == 0 {
 		return nil
 	}
 	o.mu.Lock()
 	defer o.mu.Unlock()
+	// Those before the newest may have been delivered and dropped. A start must not come again after its end.
+	given := 1 + slices.IndexFunc(messages, same(o.stored.GetNewest()))
 	var fresh []*wire.Message
-	for _, message := range messages {
-		if o.holds(message) {
+	for _, m := range messages[given:] {
+		if slices.ContainsFunc(o.messages.Items(), same(m)) {
 			continue
 		}
 		o.stored.Last++
-		numbered := &wire.Message{Id: message.GetId(), Ended: message.GetEnded(), Episode: message.GetEpisode(), Seq: o.stored.GetLast()}
+		o.stored.Newest = &wire.Message{Id: m.GetId(), Ended: m.GetEnded(), Worse: m.GetWorse(), Lanes: m.GetLanes()}
+		numbered := proto.CloneOf(m)
+		numbered.Seq = o.stored.GetLast()
 		fresh = append(fresh, numbered)
 	}
 	if err := o.messages.Append(fresh...); err != nil {
@@ -124,52 +126,62 @@ func (o *Outbox) Add(messages []*wire.Message) error {
 	return o.save()
 }
 
-// holds tells an episode's start from its end, since they share an id. The caller holds mu.
-func (o *Outbox) holds(message *wire.Message) bool {
-	return slices.ContainsFunc(o.messages.Items(), func(held *wire.Message) bool {
-		return held.GetId() == message.GetId() && held.GetEnded() == message.GetEnded()
-	})
+// same tells apart the messages of one episode, which share an id.
+func same(a *wire.Message) func(*wire.Message) bool {
+	return func(b *wire.Message) bool {
+		return a != nil && a.GetId() == b.GetId() && a.GetEnded() == b.GetEnded() && a.GetWorse() == b.GetWorse() && slices.Equal(a.GetLanes(), b.GetLanes())
+	}
 }
 
-// prune drops the messages that every receiver has taken, and those that there is no room for. The caller holds mu.
+// waits reports whether any receiver has yet to take the message. The caller holds mu.
+func (o *Outbox) waits(m *wire.Message) bool {
+	return slices.ContainsFunc(o.receivers, func(r namedReceiver) bool { return m.GetSeq() > o.stored.GetDelivered()[r.key] && r.wants(m) })
+}
+
+// prune drops the oldest messages, as far as none waits or there is no room. The caller holds mu.
 func (o *Outbox) prune() {
-	s := o.stored
-	takenByAll := s.GetLast()
-	for _, receiver := range o.receivers {
-		takenByAll = min(takenByAll, s.GetDelivered()[receiver.key])
+	waiting := 0
+	for _, m := range o.messages.Items() {
+		waits := o.waits(m)
+		switch {
+		case waits && len(o.messages.Items()) > mostMessages:
+			o.stored.Dropped++
+			o.messages.DropFirst(1)
+		case waits:
+			waiting++
+		case waiting == 0:
+			o.messages.DropFirst(1)
+		}
 	}
-	o.messages.DropFirst(o.after(takenByAll))
-	if over := len(o.messages.Items()) - mostMessages; over > 0 {
-		o.messages.DropFirst(over)
-		s.Dropped += int64(over)
-	}
-	o.observer.Backlog(int64(len(o.messages.Items())), s.GetDropped(), s.GetRefused())
+	o.observer.Backlog(int64(waiting), o.stored.GetDropped(), o.stored.GetRefused())
 }
 
-// next returns the oldest message that the receiver has not taken, or nil.
-func (o *Outbox) next(receiver string) *wire.Message {
+// next returns the oldest message that the receiver has yet to take, or nil.
+func (o *Outbox) next(receiver namedReceiver) *wire.Message {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if waiting := o.messages.Items()[o.after(o.stored.GetDelivered()[receiver]):]; len(waiting) > 0 {
-		return waiting[0]
+	taken := o.stored.GetDelivered()[receiver.key]
+	for _, m := range o.messages.Items() {
+		switch {
+		case m.GetSeq() <= taken || !receiver.wants(m):
+		case receiver.lacksStart(m):
+			return &wire.Message{Id: m.GetId(), Episode: m.GetEpisode(), Seq: m.GetSeq() - 1}
+		default:
+			return m
+		}
 	}
 	return nil
 }
 
-// after returns the position of the first message past a number. The caller holds mu.
-func (o *Outbox) after(seq int64) int {
-	messages := o.messages.Items()
-	return sort.Search(len(messages), func(i int) bool { return messages[i].GetSeq() > seq })
-}
-
 // markDone moves a receiver past a message that it has taken, or refused for good.
-func (o *Outbox) markDone(receiver string, message *wire.Message, refused bool) error {
+func (o *Outbox) markDone(receiver namedReceiver, m *wire.Message, refused bool) error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if refused {
 		o.stored.Refused++
 	}
-	o.stored.Delivered[receiver] = message.GetSeq()
+	o.stored.Delivered[receiver.key] = m.GetSeq()
+	receiver.noteSent(m)
 	o.prune()
 	return o.save()
 }

@@ -59,7 +59,7 @@ func (r *rig) open(urls ...string) *Outbox {
 func waitingFor(o *Outbox) string {
 	var ids []string
 	for _, receiver := range o.receivers {
-		ids = append(ids, o.next(receiver.key).GetId())
+		ids = append(ids, o.next(receiver).GetId())
 	}
 	return strings.Join(ids, ",")
 }
@@ -155,14 +155,14 @@ func TestAMessageCostsTheSameHoweverManyWait(t *testing.T) {
 	}
 	t.Logf("1,100 messages write %d bytes", r.store.written)
 	o = r.open("http://127.0.0.1/dead")
-	key := o.receivers[0].key
+	receiver := o.receivers[0]
 	for i := 100; i < mostMessages+100; i++ {
 		before := r.store.written
-		message := o.next(key)
+		message := o.next(receiver)
 		if message.GetId() != fmt.Sprint(i) {
 			t.Fatalf("after a restart, message %d is %v", i, message)
 		}
-		r.must(o.markDone(key, message, false))
+		r.must(o.markDone(receiver, message, false))
 		most = max(most, r.store.written-before)
 	}
 	if keys, _ := r.store.Keys(outboxKey); most > 4096 || len(keys) != 1 {

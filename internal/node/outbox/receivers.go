@@ -62,6 +62,8 @@ type namedReceiver struct {
 	// key follows from where the receiver's messages go and how they look. The store says under it what the receiver has taken.
 	key string
 	to  *wire.Receiver
+	// lane is part of the stored outbox.
+	lane *wire.Lane
 }
 
 func named(receivers []*wire.Receiver, device *identity.Identity) []namedReceiver {

@@ -1,11 +1,11 @@
-// Package message is what a receiver is sent when an episode starts or ends.
+// Package message is what a receiver is sent when an episode starts, grows worse or ends.
 package message
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"strings"
 	"time"
@@ -32,34 +32,58 @@ type Event struct {
 	Peak     float64   `json:"peak"`
 	Blame    string    `json:"blame"`
 	Summary  string    `json:"summary"`
+	Kind     string    `json:"kind"`
+	// Worse marks a second "start". A program that knows only two events would take a third for the end.
+	Worse     bool      `json:"worse,omitempty"`
+	DataStart time.Time `json:"data_start,omitzero"`
+	DataEnd   time.Time `json:"data_end,omitzero"`
+	File      string    `json:"file,omitempty"`
 }
 
 // Of describes one of a device's messages.
 func Of(job, device string, m *wire.Message) Event {
 	episode := m.GetEpisode()
+	first, last, peak := episode.GetFirst(), episode.GetLast(), episode.GetPeak()
 	e := Event{
-		Version: 1, Episode: m.GetId(), Event: "start", Job: job, Device: device, Start: time.UnixMilli(episode.GetFirst().GetUnixMs()).UTC(),
-		FirstRow: episode.GetFirst().GetRow(), LastRow: episode.GetLast().GetRow(), RecordID: episode.GetPeak().GetId(),
-		Records: episode.GetRecords(), Peak: min(episode.GetPeak().GetExcess(), math.MaxFloat64), Blame: episode.GetPeak().GetBlame(),
+		Version: 1, Episode: m.GetId(), Event: "start", Job: job, Device: device, Start: time.UnixMilli(first.GetUnixMs()).UTC(),
+		FirstRow: first.GetRow(), LastRow: last.GetRow(), RecordID: peak.GetId(),
+		Records: episode.GetRecords(), Peak: roundPeak(peak.GetExcess()), Blame: peak.GetBlame(),
+		Kind: cmp.Or(first.GetKind(), "fault"), Worse: m.GetWorse(), DataStart: dataTime(first), File: first.GetFile(),
 	}
-	e.Summary = fmt.Sprintf("%s: %s is at %.3g times its limit, most of all in %s", job, device, e.Peak, e.Blame)
 	if m.GetEnded() {
-		e.Event, e.End = "end", time.UnixMilli(episode.GetLast().GetUnixMs()).UTC()
-		e.Summary = fmt.Sprintf("%s: %s is back within its limits after %s, with a peak of %.3g times in %s", job, device, text.Count(e.Records, "record"), e.Peak, e.Blame)
+		e.Event = "end"
+		e.End = time.UnixMilli(last.GetUnixMs()).UTC()
+		e.DataEnd = dataTime(last)
 	}
 	e.ID = e.Episode + "-" + e.Event
+	if e.Worse {
+		e.ID = e.Episode + "-worse"
+	}
+	e.Summary = e.summarize()
 	return e
 }
 
+// dataTime is zero if the record has none, or one in a year that JSON's times do not have.
+func dataTime(score *wire.Score) time.Time {
+	t := time.UnixMilli(score.GetDataMs()).UTC()
+	if score.GetDataMs() == 0 || t.Year() < 1 || t.Year() > 9999 {
+		return time.Time{}
+	}
+	return t
+}
+
 func (e Event) fields() map[string]string {
-	end := ""
-	if !e.End.IsZero() {
-		end = e.End.Format(time.RFC3339)
+	stamp := func(t time.Time) string {
+		if t.IsZero() {
+			return ""
+		}
+		return t.Format(time.RFC3339)
 	}
 	return map[string]string{
-		"id": e.ID, "episode": e.Episode, "event": e.Event, "job": e.Job, "device": e.Device, "start": e.Start.Format(time.RFC3339), "end": end,
+		"id": e.ID, "episode": e.Episode, "event": e.Event, "job": e.Job, "device": e.Device, "start": e.Start.Format(time.RFC3339), "end": stamp(e.End),
 		"first_row": fmt.Sprint(e.FirstRow), "last_row": fmt.Sprint(e.LastRow), "record_id": e.RecordID, "records": fmt.Sprint(e.Records),
-		"peak": fmt.Sprintf("%.3g", e.Peak), "blame": e.Blame, "summary": e.Summary,
+		"peak": fmt.Sprint(e.Peak), "blame": e.Blame, "summary": e.Summary,
+		"kind": e.Kind, "worse": fmt.Sprint(e.Worse), "data_start": stamp(e.DataStart), "data_end": stamp(e.DataEnd), "file": e.File,
 	}
 }
 
@@ -78,7 +102,7 @@ func isJSON(template string) bool {
 }
 
 // sample has a letter for each text, which is no JSON outside quotes.
-var sample = Event{ID: "x", Episode: "x", Event: "x", Job: "x", Device: "x", RecordID: "x", Blame: "x", Summary: "x"}
+var sample = Event{ID: "x", Episode: "x", Event: "x", Job: "x", Device: "x", RecordID: "x", Blame: "x", Summary: "x", Kind: "x", File: "x"}
 
 // fill works in one pass, so that no value is read as a placeholder.
 func (e Event) fill(template string, escape func(string) string) []byte {

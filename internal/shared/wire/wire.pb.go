@@ -2775,6 +2775,8 @@ type Draft struct {
 	Scoring *Scoring   `protobuf:"bytes,8,opt,name=scoring,proto3" json:"scoring,omitempty"`
 	// Those that these records have caused, until they are in the outbox.
 	Messages []*Message `protobuf:"bytes,9,rep,name=messages,proto3" json:"messages,omitempty"`
+	// One for each receiver.
+	Pacing []*Pacing `protobuf:"bytes,40,rep,name=pacing,proto3" json:"pacing,omitempty"`
 	// The records among those before that were scored and are in no batch, since the buffer was full.
 	Unlearned int64 `protobuf:"varint,45,opt,name=unlearned,proto3" json:"unlearned,omitempty"`
 	// Under privacy: records are left out until the device has caught up with its file.
@@ -2887,6 +2889,13 @@ func (x *Draft) GetScoring() *Scoring {
 func (x *Draft) GetMessages() []*Message {
 	if x != nil {
 		return x.Messages
+	}
+	return nil
+}
+
+func (x *Draft) GetPacing() []*Pacing {
+	if x != nil {
+		return x.Pacing
 	}
 	return nil
 }
@@ -3641,7 +3650,11 @@ type Message struct {
 	Ended   bool                   `protobuf:"varint,2,opt,name=ended,proto3" json:"ended,omitempty"`
 	Episode *Episode               `protobuf:"bytes,3,opt,name=episode,proto3" json:"episode,omitempty"`
 	// In an outbox: its number, from 1.
-	Seq           int64 `protobuf:"varint,4,opt,name=seq,proto3" json:"seq,omitempty"`
+	Seq int64 `protobuf:"varint,4,opt,name=seq,proto3" json:"seq,omitempty"`
+	// The episode has grown far worse since its start was sent.
+	Worse bool `protobuf:"varint,40,opt,name=worse,proto3" json:"worse,omitempty"`
+	// Those of the receivers that it is for. With none, it is for all.
+	Lanes         []int64 `protobuf:"varint,41,rep,packed,name=lanes,proto3" json:"lanes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3704,6 +3717,212 @@ func (x *Message) GetSeq() int64 {
 	return 0
 }
 
+func (x *Message) GetWorse() bool {
+	if x != nil {
+		return x.Worse
+	}
+	return false
+}
+
+func (x *Message) GetLanes() []int64 {
+	if x != nil {
+		return x.Lanes
+	}
+	return nil
+}
+
+// Pacing is what one receiver's next message about a fault depends on.
+type Pacing struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Lane  int64                  `protobuf:"varint,1,opt,name=lane,proto3" json:"lane,omitempty"`
+	// The flagged records that belong together, as they are released, and what the receiver has been told of them.
+	Episode  *Episode `protobuf:"bytes,2,opt,name=episode,proto3" json:"episode,omitempty"`
+	Started  bool     `protobuf:"varint,3,opt,name=started,proto3" json:"started,omitempty"`
+	ToldPeak float64  `protobuf:"fixed64,4,opt,name=told_peak,json=toldPeak,proto3" json:"told_peak,omitempty"`
+	Worse    bool     `protobuf:"varint,5,opt,name=worse,proto3" json:"worse,omitempty"`
+	// It rises with flagged records, and falls with healthy ones.
+	Weight int64 `protobuf:"varint,6,opt,name=weight,proto3" json:"weight,omitempty"`
+	// Of the latest record: that it was not flagged, and its times.
+	Healthy bool  `protobuf:"varint,7,opt,name=healthy,proto3" json:"healthy,omitempty"`
+	UnixMs  int64 `protobuf:"varint,8,opt,name=unix_ms,json=unixMs,proto3" json:"unix_ms,omitempty"`
+	DataMs  int64 `protobuf:"varint,9,opt,name=data_ms,json=dataMs,proto3" json:"data_ms,omitempty"`
+	// From the last flag up to that record, and from the last one that would start an episode.
+	SinceFlagMs   int64 `protobuf:"varint,10,opt,name=since_flag_ms,json=sinceFlagMs,proto3" json:"since_flag_ms,omitempty"`
+	SinceFaultMs  int64 `protobuf:"varint,11,opt,name=since_fault_ms,json=sinceFaultMs,proto3" json:"since_fault_ms,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Pacing) Reset() {
+	*x = Pacing{}
+	mi := &file_wire_proto_msgTypes[42]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Pacing) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Pacing) ProtoMessage() {}
+
+func (x *Pacing) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[42]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Pacing.ProtoReflect.Descriptor instead.
+func (*Pacing) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{42}
+}
+
+func (x *Pacing) GetLane() int64 {
+	if x != nil {
+		return x.Lane
+	}
+	return 0
+}
+
+func (x *Pacing) GetEpisode() *Episode {
+	if x != nil {
+		return x.Episode
+	}
+	return nil
+}
+
+func (x *Pacing) GetStarted() bool {
+	if x != nil {
+		return x.Started
+	}
+	return false
+}
+
+func (x *Pacing) GetToldPeak() float64 {
+	if x != nil {
+		return x.ToldPeak
+	}
+	return 0
+}
+
+func (x *Pacing) GetWorse() bool {
+	if x != nil {
+		return x.Worse
+	}
+	return false
+}
+
+func (x *Pacing) GetWeight() int64 {
+	if x != nil {
+		return x.Weight
+	}
+	return 0
+}
+
+func (x *Pacing) GetHealthy() bool {
+	if x != nil {
+		return x.Healthy
+	}
+	return false
+}
+
+func (x *Pacing) GetUnixMs() int64 {
+	if x != nil {
+		return x.UnixMs
+	}
+	return 0
+}
+
+func (x *Pacing) GetDataMs() int64 {
+	if x != nil {
+		return x.DataMs
+	}
+	return 0
+}
+
+func (x *Pacing) GetSinceFlagMs() int64 {
+	if x != nil {
+		return x.SinceFlagMs
+	}
+	return 0
+}
+
+func (x *Pacing) GetSinceFaultMs() int64 {
+	if x != nil {
+		return x.SinceFaultMs
+	}
+	return 0
+}
+
+// Lane is a receiver's place in an outbox.
+type Lane struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Number int64                  `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
+	// The receiver's key, as in delivered.
+	Receiver string `protobuf:"bytes,2,opt,name=receiver,proto3" json:"receiver,omitempty"`
+	// The ids of the episodes that it has been sent the start of, and not the end.
+	Open          []string `protobuf:"bytes,3,rep,name=open,proto3" json:"open,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Lane) Reset() {
+	*x = Lane{}
+	mi := &file_wire_proto_msgTypes[43]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Lane) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Lane) ProtoMessage() {}
+
+func (x *Lane) ProtoReflect() protoreflect.Message {
+	mi := &file_wire_proto_msgTypes[43]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Lane.ProtoReflect.Descriptor instead.
+func (*Lane) Descriptor() ([]byte, []int) {
+	return file_wire_proto_rawDescGZIP(), []int{43}
+}
+
+func (x *Lane) GetNumber() int64 {
+	if x != nil {
+		return x.Number
+	}
+	return 0
+}
+
+func (x *Lane) GetReceiver() string {
+	if x != nil {
+		return x.Receiver
+	}
+	return ""
+}
+
+func (x *Lane) GetOpen() []string {
+	if x != nil {
+		return x.Open
+	}
+	return nil
+}
+
 // Outbox has the messages that some receiver has yet to take.
 type Outbox struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
@@ -3715,14 +3934,18 @@ type Outbox struct {
 	// How often a receiver has refused a message for good.
 	Refused int64 `protobuf:"varint,5,opt,name=refused,proto3" json:"refused,omitempty"`
 	// The messages before those here.
-	Pages         *Pages `protobuf:"bytes,40,opt,name=pages,proto3" json:"pages,omitempty"`
+	Pages    *Pages  `protobuf:"bytes,40,opt,name=pages,proto3" json:"pages,omitempty"`
+	Lanes    []*Lane `protobuf:"bytes,41,rep,name=lanes,proto3" json:"lanes,omitempty"`
+	LastLane int64   `protobuf:"varint,42,opt,name=last_lane,json=lastLane,proto3" json:"last_lane,omitempty"`
+	// The message that was added last, without its episode.
+	Newest        *Message `protobuf:"bytes,43,opt,name=newest,proto3" json:"newest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Outbox) Reset() {
 	*x = Outbox{}
-	mi := &file_wire_proto_msgTypes[42]
+	mi := &file_wire_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3734,7 +3957,7 @@ func (x *Outbox) String() string {
 func (*Outbox) ProtoMessage() {}
 
 func (x *Outbox) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[42]
+	mi := &file_wire_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3747,7 +3970,7 @@ func (x *Outbox) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outbox.ProtoReflect.Descriptor instead.
 func (*Outbox) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{42}
+	return file_wire_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *Outbox) GetMessages() []*Message {
@@ -3792,6 +4015,27 @@ func (x *Outbox) GetPages() *Pages {
 	return nil
 }
 
+func (x *Outbox) GetLanes() []*Lane {
+	if x != nil {
+		return x.Lanes
+	}
+	return nil
+}
+
+func (x *Outbox) GetLastLane() int64 {
+	if x != nil {
+		return x.LastLane
+	}
+	return 0
+}
+
+func (x *Outbox) GetNewest() *Message {
+	if x != nil {
+		return x.Newest
+	}
+	return nil
+}
+
 // Where a stored queue has its older items.
 type Pages struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -3805,7 +4049,7 @@ type Pages struct {
 
 func (x *Pages) Reset() {
 	*x = Pages{}
-	mi := &file_wire_proto_msgTypes[43]
+	mi := &file_wire_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3817,7 +4061,7 @@ func (x *Pages) String() string {
 func (*Pages) ProtoMessage() {}
 
 func (x *Pages) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[43]
+	mi := &file_wire_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3830,7 +4074,7 @@ func (x *Pages) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pages.ProtoReflect.Descriptor instead.
 func (*Pages) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{43}
+	return file_wire_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *Pages) GetFirst() int64 {
@@ -3863,7 +4107,7 @@ type Receivers struct {
 
 func (x *Receivers) Reset() {
 	*x = Receivers{}
-	mi := &file_wire_proto_msgTypes[44]
+	mi := &file_wire_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3875,7 +4119,7 @@ func (x *Receivers) String() string {
 func (*Receivers) ProtoMessage() {}
 
 func (x *Receivers) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[44]
+	mi := &file_wire_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3888,7 +4132,7 @@ func (x *Receivers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receivers.ProtoReflect.Descriptor instead.
 func (*Receivers) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{44}
+	return file_wire_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *Receivers) GetList() []*Receiver {
@@ -3906,13 +4150,15 @@ type Receiver struct {
 	Headers       map[string]string      `protobuf:"bytes,3,rep,name=headers,proto3" json:"headers,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	Template      string                 `protobuf:"bytes,4,opt,name=template,proto3" json:"template,omitempty"`
 	CaFile        string                 `protobuf:"bytes,5,opt,name=ca_file,json=caFile,proto3" json:"ca_file,omitempty"`
+	After         int64                  `protobuf:"varint,40,opt,name=after,proto3" json:"after,omitempty"`
+	CooldownNs    int64                  `protobuf:"varint,41,opt,name=cooldown_ns,json=cooldownNs,proto3" json:"cooldown_ns,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Receiver) Reset() {
 	*x = Receiver{}
-	mi := &file_wire_proto_msgTypes[45]
+	mi := &file_wire_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3924,7 +4170,7 @@ func (x *Receiver) String() string {
 func (*Receiver) ProtoMessage() {}
 
 func (x *Receiver) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[45]
+	mi := &file_wire_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3937,7 +4183,7 @@ func (x *Receiver) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receiver.ProtoReflect.Descriptor instead.
 func (*Receiver) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{45}
+	return file_wire_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *Receiver) GetBroker() *Broker {
@@ -3975,6 +4221,20 @@ func (x *Receiver) GetCaFile() string {
 	return ""
 }
 
+func (x *Receiver) GetAfter() int64 {
+	if x != nil {
+		return x.After
+	}
+	return 0
+}
+
+func (x *Receiver) GetCooldownNs() int64 {
+	if x != nil {
+		return x.CooldownNs
+	}
+	return 0
+}
+
 // Dismissal ends a device's part in a live job: all its batches below next are void.
 type Dismissal struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -3988,7 +4248,7 @@ type Dismissal struct {
 
 func (x *Dismissal) Reset() {
 	*x = Dismissal{}
-	mi := &file_wire_proto_msgTypes[46]
+	mi := &file_wire_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4000,7 +4260,7 @@ func (x *Dismissal) String() string {
 func (*Dismissal) ProtoMessage() {}
 
 func (x *Dismissal) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[46]
+	mi := &file_wire_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4013,7 +4273,7 @@ func (x *Dismissal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Dismissal.ProtoReflect.Descriptor instead.
 func (*Dismissal) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{46}
+	return file_wire_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *Dismissal) GetDevice() string {
@@ -4053,7 +4313,7 @@ type AlertQuery struct {
 
 func (x *AlertQuery) Reset() {
 	*x = AlertQuery{}
-	mi := &file_wire_proto_msgTypes[47]
+	mi := &file_wire_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4065,7 +4325,7 @@ func (x *AlertQuery) String() string {
 func (*AlertQuery) ProtoMessage() {}
 
 func (x *AlertQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[47]
+	mi := &file_wire_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4078,7 +4338,7 @@ func (x *AlertQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AlertQuery.ProtoReflect.Descriptor instead.
 func (*AlertQuery) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{47}
+	return file_wire_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *AlertQuery) GetAfter() int64 {
@@ -4134,7 +4394,7 @@ type Alerts struct {
 
 func (x *Alerts) Reset() {
 	*x = Alerts{}
-	mi := &file_wire_proto_msgTypes[48]
+	mi := &file_wire_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4146,7 +4406,7 @@ func (x *Alerts) String() string {
 func (*Alerts) ProtoMessage() {}
 
 func (x *Alerts) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[48]
+	mi := &file_wire_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4159,7 +4419,7 @@ func (x *Alerts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Alerts.ProtoReflect.Descriptor instead.
 func (*Alerts) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{48}
+	return file_wire_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *Alerts) GetAlerts() []*Score {
@@ -4221,7 +4481,7 @@ type BatchID struct {
 
 func (x *BatchID) Reset() {
 	*x = BatchID{}
-	mi := &file_wire_proto_msgTypes[49]
+	mi := &file_wire_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4233,7 +4493,7 @@ func (x *BatchID) String() string {
 func (*BatchID) ProtoMessage() {}
 
 func (x *BatchID) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[49]
+	mi := &file_wire_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4246,7 +4506,7 @@ func (x *BatchID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BatchID.ProtoReflect.Descriptor instead.
 func (*BatchID) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{49}
+	return file_wire_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *BatchID) GetDevice() string {
@@ -4283,7 +4543,7 @@ type Header struct {
 
 func (x *Header) Reset() {
 	*x = Header{}
-	mi := &file_wire_proto_msgTypes[50]
+	mi := &file_wire_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4295,7 +4555,7 @@ func (x *Header) String() string {
 func (*Header) ProtoMessage() {}
 
 func (x *Header) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[50]
+	mi := &file_wire_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4308,7 +4568,7 @@ func (x *Header) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Header.ProtoReflect.Descriptor instead.
 func (*Header) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{50}
+	return file_wire_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *Header) GetId() *BatchID {
@@ -4380,7 +4640,7 @@ type Batch struct {
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_wire_proto_msgTypes[51]
+	mi := &file_wire_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4392,7 +4652,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[51]
+	mi := &file_wire_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4405,7 +4665,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{51}
+	return file_wire_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *Batch) GetHeader() *Header {
@@ -4478,7 +4738,7 @@ type Note struct {
 
 func (x *Note) Reset() {
 	*x = Note{}
-	mi := &file_wire_proto_msgTypes[52]
+	mi := &file_wire_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4490,7 +4750,7 @@ func (x *Note) String() string {
 func (*Note) ProtoMessage() {}
 
 func (x *Note) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[52]
+	mi := &file_wire_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4503,7 +4763,7 @@ func (x *Note) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Note.ProtoReflect.Descriptor instead.
 func (*Note) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{52}
+	return file_wire_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *Note) GetRowSteps() []int64 {
@@ -4585,7 +4845,7 @@ type Part struct {
 
 func (x *Part) Reset() {
 	*x = Part{}
-	mi := &file_wire_proto_msgTypes[53]
+	mi := &file_wire_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4597,7 +4857,7 @@ func (x *Part) String() string {
 func (*Part) ProtoMessage() {}
 
 func (x *Part) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[53]
+	mi := &file_wire_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4610,7 +4870,7 @@ func (x *Part) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Part.ProtoReflect.Descriptor instead.
 func (*Part) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{53}
+	return file_wire_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *Part) GetHeader() *Header {
@@ -4697,7 +4957,7 @@ type Forward struct {
 
 func (x *Forward) Reset() {
 	*x = Forward{}
-	mi := &file_wire_proto_msgTypes[54]
+	mi := &file_wire_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4709,7 +4969,7 @@ func (x *Forward) String() string {
 func (*Forward) ProtoMessage() {}
 
 func (x *Forward) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[54]
+	mi := &file_wire_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4722,7 +4982,7 @@ func (x *Forward) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Forward.ProtoReflect.Descriptor instead.
 func (*Forward) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{54}
+	return file_wire_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *Forward) GetHeader() *Header {
@@ -4780,7 +5040,7 @@ type Spooled struct {
 
 func (x *Spooled) Reset() {
 	*x = Spooled{}
-	mi := &file_wire_proto_msgTypes[55]
+	mi := &file_wire_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4792,7 +5052,7 @@ func (x *Spooled) String() string {
 func (*Spooled) ProtoMessage() {}
 
 func (x *Spooled) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[55]
+	mi := &file_wire_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4805,7 +5065,7 @@ func (x *Spooled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Spooled.ProtoReflect.Descriptor instead.
 func (*Spooled) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{55}
+	return file_wire_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *Spooled) GetBatch() *Batch {
@@ -4870,7 +5130,7 @@ type Cohort struct {
 
 func (x *Cohort) Reset() {
 	*x = Cohort{}
-	mi := &file_wire_proto_msgTypes[56]
+	mi := &file_wire_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4882,7 +5142,7 @@ func (x *Cohort) String() string {
 func (*Cohort) ProtoMessage() {}
 
 func (x *Cohort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[56]
+	mi := &file_wire_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4895,7 +5155,7 @@ func (x *Cohort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cohort.ProtoReflect.Descriptor instead.
 func (*Cohort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{56}
+	return file_wire_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *Cohort) GetNumber() int64 {
@@ -4933,7 +5193,7 @@ type Span struct {
 
 func (x *Span) Reset() {
 	*x = Span{}
-	mi := &file_wire_proto_msgTypes[57]
+	mi := &file_wire_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4945,7 +5205,7 @@ func (x *Span) String() string {
 func (*Span) ProtoMessage() {}
 
 func (x *Span) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[57]
+	mi := &file_wire_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4958,7 +5218,7 @@ func (x *Span) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Span.ProtoReflect.Descriptor instead.
 func (*Span) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{57}
+	return file_wire_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *Span) GetDevice() string {
@@ -5012,7 +5272,7 @@ type Ledger struct {
 
 func (x *Ledger) Reset() {
 	*x = Ledger{}
-	mi := &file_wire_proto_msgTypes[58]
+	mi := &file_wire_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5024,7 +5284,7 @@ func (x *Ledger) String() string {
 func (*Ledger) ProtoMessage() {}
 
 func (x *Ledger) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[58]
+	mi := &file_wire_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5037,7 +5297,7 @@ func (x *Ledger) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ledger.ProtoReflect.Descriptor instead.
 func (*Ledger) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{58}
+	return file_wire_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *Ledger) GetLatest() *Cohort {
@@ -5079,7 +5339,7 @@ type Counted struct {
 
 func (x *Counted) Reset() {
 	*x = Counted{}
-	mi := &file_wire_proto_msgTypes[59]
+	mi := &file_wire_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5091,7 +5351,7 @@ func (x *Counted) String() string {
 func (*Counted) ProtoMessage() {}
 
 func (x *Counted) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[59]
+	mi := &file_wire_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5104,7 +5364,7 @@ func (x *Counted) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Counted.ProtoReflect.Descriptor instead.
 func (*Counted) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{59}
+	return file_wire_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *Counted) GetTallies() *Note {
@@ -5140,7 +5400,7 @@ type Projection struct {
 
 func (x *Projection) Reset() {
 	*x = Projection{}
-	mi := &file_wire_proto_msgTypes[60]
+	mi := &file_wire_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5152,7 +5412,7 @@ func (x *Projection) String() string {
 func (*Projection) ProtoMessage() {}
 
 func (x *Projection) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[60]
+	mi := &file_wire_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5165,7 +5425,7 @@ func (x *Projection) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projection.ProtoReflect.Descriptor instead.
 func (*Projection) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{60}
+	return file_wire_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *Projection) GetCohort() int64 {
@@ -5239,7 +5499,7 @@ type Projected struct {
 
 func (x *Projected) Reset() {
 	*x = Projected{}
-	mi := &file_wire_proto_msgTypes[61]
+	mi := &file_wire_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5251,7 +5511,7 @@ func (x *Projected) String() string {
 func (*Projected) ProtoMessage() {}
 
 func (x *Projected) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[61]
+	mi := &file_wire_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5264,7 +5524,7 @@ func (x *Projected) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Projected.ProtoReflect.Descriptor instead.
 func (*Projected) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{61}
+	return file_wire_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *Projected) GetRecords() int32 {
@@ -5311,7 +5571,7 @@ type Floats struct {
 
 func (x *Floats) Reset() {
 	*x = Floats{}
-	mi := &file_wire_proto_msgTypes[62]
+	mi := &file_wire_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5323,7 +5583,7 @@ func (x *Floats) String() string {
 func (*Floats) ProtoMessage() {}
 
 func (x *Floats) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[62]
+	mi := &file_wire_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5336,7 +5596,7 @@ func (x *Floats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Floats.ProtoReflect.Descriptor instead.
 func (*Floats) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{62}
+	return file_wire_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *Floats) GetValues() []float64 {
@@ -5366,7 +5626,7 @@ type Notice struct {
 
 func (x *Notice) Reset() {
 	*x = Notice{}
-	mi := &file_wire_proto_msgTypes[63]
+	mi := &file_wire_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5378,7 +5638,7 @@ func (x *Notice) String() string {
 func (*Notice) ProtoMessage() {}
 
 func (x *Notice) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[63]
+	mi := &file_wire_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5391,7 +5651,7 @@ func (x *Notice) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Notice.ProtoReflect.Descriptor instead.
 func (*Notice) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{63}
+	return file_wire_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *Notice) GetEpoch() int64 {
@@ -5452,7 +5712,7 @@ type Detector struct {
 
 func (x *Detector) Reset() {
 	*x = Detector{}
-	mi := &file_wire_proto_msgTypes[64]
+	mi := &file_wire_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5464,7 +5724,7 @@ func (x *Detector) String() string {
 func (*Detector) ProtoMessage() {}
 
 func (x *Detector) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[64]
+	mi := &file_wire_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5477,7 +5737,7 @@ func (x *Detector) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Detector.ProtoReflect.Descriptor instead.
 func (*Detector) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{64}
+	return file_wire_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *Detector) GetMeans() []float64 {
@@ -5557,7 +5817,7 @@ type Score struct {
 
 func (x *Score) Reset() {
 	*x = Score{}
-	mi := &file_wire_proto_msgTypes[65]
+	mi := &file_wire_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5569,7 +5829,7 @@ func (x *Score) String() string {
 func (*Score) ProtoMessage() {}
 
 func (x *Score) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[65]
+	mi := &file_wire_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5582,7 +5842,7 @@ func (x *Score) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Score.ProtoReflect.Descriptor instead.
 func (*Score) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{65}
+	return file_wire_proto_rawDescGZIP(), []int{67}
 }
 
 func (x *Score) GetRow() int64 {
@@ -5692,7 +5952,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_wire_proto_msgTypes[66]
+	mi := &file_wire_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5704,7 +5964,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[66]
+	mi := &file_wire_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5717,7 +5977,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{66}
+	return file_wire_proto_rawDescGZIP(), []int{68}
 }
 
 func (x *Page) GetNumber() int64 {
@@ -5743,7 +6003,7 @@ type Scores struct {
 
 func (x *Scores) Reset() {
 	*x = Scores{}
-	mi := &file_wire_proto_msgTypes[67]
+	mi := &file_wire_proto_msgTypes[69]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5755,7 +6015,7 @@ func (x *Scores) String() string {
 func (*Scores) ProtoMessage() {}
 
 func (x *Scores) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[67]
+	mi := &file_wire_proto_msgTypes[69]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5768,7 +6028,7 @@ func (x *Scores) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Scores.ProtoReflect.Descriptor instead.
 func (*Scores) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{67}
+	return file_wire_proto_rawDescGZIP(), []int{69}
 }
 
 func (x *Scores) GetScores() []*Score {
@@ -5848,7 +6108,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_wire_proto_msgTypes[68]
+	mi := &file_wire_proto_msgTypes[70]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5860,7 +6120,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[68]
+	mi := &file_wire_proto_msgTypes[70]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5873,7 +6133,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{68}
+	return file_wire_proto_rawDescGZIP(), []int{70}
 }
 
 func (x *Result) GetCohort() *Cohort {
@@ -6058,7 +6318,7 @@ type Window struct {
 
 func (x *Window) Reset() {
 	*x = Window{}
-	mi := &file_wire_proto_msgTypes[69]
+	mi := &file_wire_proto_msgTypes[71]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6070,7 +6330,7 @@ func (x *Window) String() string {
 func (*Window) ProtoMessage() {}
 
 func (x *Window) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[69]
+	mi := &file_wire_proto_msgTypes[71]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6083,7 +6343,7 @@ func (x *Window) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Window.ProtoReflect.Descriptor instead.
 func (*Window) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{69}
+	return file_wire_proto_rawDescGZIP(), []int{71}
 }
 
 func (x *Window) GetNumber() int64 {
@@ -6141,7 +6401,7 @@ type Outcome struct {
 
 func (x *Outcome) Reset() {
 	*x = Outcome{}
-	mi := &file_wire_proto_msgTypes[70]
+	mi := &file_wire_proto_msgTypes[72]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6153,7 +6413,7 @@ func (x *Outcome) String() string {
 func (*Outcome) ProtoMessage() {}
 
 func (x *Outcome) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[70]
+	mi := &file_wire_proto_msgTypes[72]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6166,7 +6426,7 @@ func (x *Outcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outcome.ProtoReflect.Descriptor instead.
 func (*Outcome) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{70}
+	return file_wire_proto_rawDescGZIP(), []int{72}
 }
 
 func (x *Outcome) GetResult() *Result {
@@ -6246,7 +6506,7 @@ type Evidence struct {
 
 func (x *Evidence) Reset() {
 	*x = Evidence{}
-	mi := &file_wire_proto_msgTypes[71]
+	mi := &file_wire_proto_msgTypes[73]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6258,7 +6518,7 @@ func (x *Evidence) String() string {
 func (*Evidence) ProtoMessage() {}
 
 func (x *Evidence) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[71]
+	mi := &file_wire_proto_msgTypes[73]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6271,7 +6531,7 @@ func (x *Evidence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Evidence.ProtoReflect.Descriptor instead.
 func (*Evidence) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{71}
+	return file_wire_proto_rawDescGZIP(), []int{73}
 }
 
 func (x *Evidence) GetTags() []byte {
@@ -6369,7 +6629,7 @@ type Status struct {
 
 func (x *Status) Reset() {
 	*x = Status{}
-	mi := &file_wire_proto_msgTypes[72]
+	mi := &file_wire_proto_msgTypes[74]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6381,7 +6641,7 @@ func (x *Status) String() string {
 func (*Status) ProtoMessage() {}
 
 func (x *Status) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[72]
+	mi := &file_wire_proto_msgTypes[74]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6394,7 +6654,7 @@ func (x *Status) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Status.ProtoReflect.Descriptor instead.
 func (*Status) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{72}
+	return file_wire_proto_rawDescGZIP(), []int{74}
 }
 
 func (x *Status) GetRun() string {
@@ -6709,7 +6969,7 @@ type Effort struct {
 
 func (x *Effort) Reset() {
 	*x = Effort{}
-	mi := &file_wire_proto_msgTypes[73]
+	mi := &file_wire_proto_msgTypes[75]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6721,7 +6981,7 @@ func (x *Effort) String() string {
 func (*Effort) ProtoMessage() {}
 
 func (x *Effort) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[73]
+	mi := &file_wire_proto_msgTypes[75]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6734,7 +6994,7 @@ func (x *Effort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Effort.ProtoReflect.Descriptor instead.
 func (*Effort) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{73}
+	return file_wire_proto_rawDescGZIP(), []int{75}
 }
 
 func (x *Effort) GetElapsedNs() int64 {
@@ -6777,7 +7037,7 @@ type Setup struct {
 
 func (x *Setup) Reset() {
 	*x = Setup{}
-	mi := &file_wire_proto_msgTypes[74]
+	mi := &file_wire_proto_msgTypes[76]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6789,7 +7049,7 @@ func (x *Setup) String() string {
 func (*Setup) ProtoMessage() {}
 
 func (x *Setup) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[74]
+	mi := &file_wire_proto_msgTypes[76]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6802,7 +7062,7 @@ func (x *Setup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Setup.ProtoReflect.Descriptor instead.
 func (*Setup) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{74}
+	return file_wire_proto_rawDescGZIP(), []int{76}
 }
 
 func (x *Setup) GetNode() string {
@@ -6894,7 +7154,7 @@ type Probe struct {
 
 func (x *Probe) Reset() {
 	*x = Probe{}
-	mi := &file_wire_proto_msgTypes[75]
+	mi := &file_wire_proto_msgTypes[77]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6906,7 +7166,7 @@ func (x *Probe) String() string {
 func (*Probe) ProtoMessage() {}
 
 func (x *Probe) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[75]
+	mi := &file_wire_proto_msgTypes[77]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6919,7 +7179,7 @@ func (x *Probe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Probe.ProtoReflect.Descriptor instead.
 func (*Probe) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{75}
+	return file_wire_proto_rawDescGZIP(), []int{77}
 }
 
 func (x *Probe) GetSettings() *Settings {
@@ -6968,7 +7228,7 @@ type Findings struct {
 
 func (x *Findings) Reset() {
 	*x = Findings{}
-	mi := &file_wire_proto_msgTypes[76]
+	mi := &file_wire_proto_msgTypes[78]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6980,7 +7240,7 @@ func (x *Findings) String() string {
 func (*Findings) ProtoMessage() {}
 
 func (x *Findings) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[76]
+	mi := &file_wire_proto_msgTypes[78]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6993,7 +7253,7 @@ func (x *Findings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Findings.ProtoReflect.Descriptor instead.
 func (*Findings) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{76}
+	return file_wire_proto_rawDescGZIP(), []int{78}
 }
 
 func (x *Findings) GetPin() string {
@@ -7091,7 +7351,7 @@ type OwnerCard struct {
 
 func (x *OwnerCard) Reset() {
 	*x = OwnerCard{}
-	mi := &file_wire_proto_msgTypes[77]
+	mi := &file_wire_proto_msgTypes[79]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7103,7 +7363,7 @@ func (x *OwnerCard) String() string {
 func (*OwnerCard) ProtoMessage() {}
 
 func (x *OwnerCard) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[77]
+	mi := &file_wire_proto_msgTypes[79]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7116,7 +7376,7 @@ func (x *OwnerCard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OwnerCard.ProtoReflect.Descriptor instead.
 func (*OwnerCard) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{77}
+	return file_wire_proto_rawDescGZIP(), []int{79}
 }
 
 func (x *OwnerCard) GetFormatVersion() int32 {
@@ -7152,7 +7412,7 @@ type Federation struct {
 
 func (x *Federation) Reset() {
 	*x = Federation{}
-	mi := &file_wire_proto_msgTypes[78]
+	mi := &file_wire_proto_msgTypes[80]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7164,7 +7424,7 @@ func (x *Federation) String() string {
 func (*Federation) ProtoMessage() {}
 
 func (x *Federation) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[78]
+	mi := &file_wire_proto_msgTypes[80]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7177,7 +7437,7 @@ func (x *Federation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Federation.ProtoReflect.Descriptor instead.
 func (*Federation) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{78}
+	return file_wire_proto_rawDescGZIP(), []int{80}
 }
 
 func (x *Federation) GetFormatVersion() int32 {
@@ -7219,7 +7479,7 @@ type NodeCard struct {
 
 func (x *NodeCard) Reset() {
 	*x = NodeCard{}
-	mi := &file_wire_proto_msgTypes[79]
+	mi := &file_wire_proto_msgTypes[81]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7231,7 +7491,7 @@ func (x *NodeCard) String() string {
 func (*NodeCard) ProtoMessage() {}
 
 func (x *NodeCard) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[79]
+	mi := &file_wire_proto_msgTypes[81]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7244,7 +7504,7 @@ func (x *NodeCard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeCard.ProtoReflect.Descriptor instead.
 func (*NodeCard) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{79}
+	return file_wire_proto_rawDescGZIP(), []int{81}
 }
 
 func (x *NodeCard) GetFormatVersion() int32 {
@@ -7323,7 +7583,7 @@ type Enrolment struct {
 
 func (x *Enrolment) Reset() {
 	*x = Enrolment{}
-	mi := &file_wire_proto_msgTypes[80]
+	mi := &file_wire_proto_msgTypes[82]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7335,7 +7595,7 @@ func (x *Enrolment) String() string {
 func (*Enrolment) ProtoMessage() {}
 
 func (x *Enrolment) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[80]
+	mi := &file_wire_proto_msgTypes[82]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7348,7 +7608,7 @@ func (x *Enrolment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Enrolment.ProtoReflect.Descriptor instead.
 func (*Enrolment) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{80}
+	return file_wire_proto_rawDescGZIP(), []int{82}
 }
 
 func (x *Enrolment) GetOwner() string {
@@ -7390,7 +7650,7 @@ type EnrolmentKey struct {
 
 func (x *EnrolmentKey) Reset() {
 	*x = EnrolmentKey{}
-	mi := &file_wire_proto_msgTypes[81]
+	mi := &file_wire_proto_msgTypes[83]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7402,7 +7662,7 @@ func (x *EnrolmentKey) String() string {
 func (*EnrolmentKey) ProtoMessage() {}
 
 func (x *EnrolmentKey) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[81]
+	mi := &file_wire_proto_msgTypes[83]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7415,7 +7675,7 @@ func (x *EnrolmentKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnrolmentKey.ProtoReflect.Descriptor instead.
 func (*EnrolmentKey) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{81}
+	return file_wire_proto_rawDescGZIP(), []int{83}
 }
 
 func (x *EnrolmentKey) GetFormatVersion() int32 {
@@ -7452,7 +7712,7 @@ type Revocation struct {
 
 func (x *Revocation) Reset() {
 	*x = Revocation{}
-	mi := &file_wire_proto_msgTypes[82]
+	mi := &file_wire_proto_msgTypes[84]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7464,7 +7724,7 @@ func (x *Revocation) String() string {
 func (*Revocation) ProtoMessage() {}
 
 func (x *Revocation) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[82]
+	mi := &file_wire_proto_msgTypes[84]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7477,7 +7737,7 @@ func (x *Revocation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Revocation.ProtoReflect.Descriptor instead.
 func (*Revocation) Descriptor() ([]byte, []int) {
-	return file_wire_proto_rawDescGZIP(), []int{82}
+	return file_wire_proto_rawDescGZIP(), []int{84}
 }
 
 func (x *Revocation) GetFormatVersion() int32 {
@@ -7519,7 +7779,7 @@ type Imprint_Column struct {
 
 func (x *Imprint_Column) Reset() {
 	*x = Imprint_Column{}
-	mi := &file_wire_proto_msgTypes[83]
+	mi := &file_wire_proto_msgTypes[85]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7531,7 +7791,7 @@ func (x *Imprint_Column) String() string {
 func (*Imprint_Column) ProtoMessage() {}
 
 func (x *Imprint_Column) ProtoReflect() protoreflect.Message {
-	mi := &file_wire_proto_msgTypes[83]
+	mi := &file_wire_proto_msgTypes[85]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7844,7 +8104,7 @@ const file_wire_proto_rawDesc = "" +
 	"\tcheck_key\x18\v \x01(\fR\bcheckKey\x1a:\n" +
 	"\fPadKeysEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xd7\x03\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\x82\x04\n" +
 	"\x05Draft\x12)\n" +
 	"\x06cursor\x18\x01 \x01(\v2\x11.fogsvd.v1.CursorR\x06cursor\x12\x16\n" +
 	"\x06values\x18\x02 \x03(\x04R\x06values\x12\x16\n" +
@@ -7856,7 +8116,8 @@ const file_wire_proto_rawDesc = "" +
 	"\x06merged\x183 \x01(\x03R\x06merged\x12,\n" +
 	"\aearlier\x18\a \x03(\v2\x12.fogsvd.v1.ReadingR\aearlier\x12,\n" +
 	"\ascoring\x18\b \x01(\v2\x12.fogsvd.v1.ScoringR\ascoring\x12.\n" +
-	"\bmessages\x18\t \x03(\v2\x12.fogsvd.v1.MessageR\bmessages\x12\x1c\n" +
+	"\bmessages\x18\t \x03(\v2\x12.fogsvd.v1.MessageR\bmessages\x12)\n" +
+	"\x06pacing\x18( \x03(\v2\x11.fogsvd.v1.PacingR\x06pacing\x12\x1c\n" +
 	"\tunlearned\x18- \x01(\x03R\tunlearned\x12 \n" +
 	"\voverflowing\x18. \x01(\bR\voverflowing\x12,\n" +
 	"\alookout\x18/ \x01(\v2\x12.fogsvd.v1.LookoutR\alookout\"\x8d\x01\n" +
@@ -7914,19 +8175,41 @@ const file_wire_proto_rawDesc = "" +
 	"\arepeats\x18\x04 \x01(\x03R\arepeats\x12\x18\n" +
 	"\alongest\x18\x05 \x01(\x03R\alongest\x12\x1f\n" +
 	"\vlast_frozen\x18\x06 \x01(\x03R\n" +
-	"lastFrozen\"o\n" +
+	"lastFrozen\"\x9b\x01\n" +
 	"\aMessage\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
 	"\x05ended\x18\x02 \x01(\bR\x05ended\x12,\n" +
 	"\aepisode\x18\x03 \x01(\v2\x12.fogsvd.v1.EpisodeR\aepisode\x12\x10\n" +
-	"\x03seq\x18\x04 \x01(\x03R\x03seq\"\xa6\x02\n" +
+	"\x03seq\x18\x04 \x01(\x03R\x03seq\x12\x14\n" +
+	"\x05worse\x18( \x01(\bR\x05worse\x12\x14\n" +
+	"\x05lanes\x18) \x03(\x03R\x05lanes\"\xc5\x02\n" +
+	"\x06Pacing\x12\x12\n" +
+	"\x04lane\x18\x01 \x01(\x03R\x04lane\x12,\n" +
+	"\aepisode\x18\x02 \x01(\v2\x12.fogsvd.v1.EpisodeR\aepisode\x12\x18\n" +
+	"\astarted\x18\x03 \x01(\bR\astarted\x12\x1b\n" +
+	"\ttold_peak\x18\x04 \x01(\x01R\btoldPeak\x12\x14\n" +
+	"\x05worse\x18\x05 \x01(\bR\x05worse\x12\x16\n" +
+	"\x06weight\x18\x06 \x01(\x03R\x06weight\x12\x18\n" +
+	"\ahealthy\x18\a \x01(\bR\ahealthy\x12\x17\n" +
+	"\aunix_ms\x18\b \x01(\x03R\x06unixMs\x12\x17\n" +
+	"\adata_ms\x18\t \x01(\x03R\x06dataMs\x12\"\n" +
+	"\rsince_flag_ms\x18\n" +
+	" \x01(\x03R\vsinceFlagMs\x12$\n" +
+	"\x0esince_fault_ms\x18\v \x01(\x03R\fsinceFaultMs\"N\n" +
+	"\x04Lane\x12\x16\n" +
+	"\x06number\x18\x01 \x01(\x03R\x06number\x12\x1a\n" +
+	"\breceiver\x18\x02 \x01(\tR\breceiver\x12\x12\n" +
+	"\x04open\x18\x03 \x03(\tR\x04open\"\x96\x03\n" +
 	"\x06Outbox\x12.\n" +
 	"\bmessages\x18\x01 \x03(\v2\x12.fogsvd.v1.MessageR\bmessages\x12\x12\n" +
 	"\x04last\x18\x02 \x01(\x03R\x04last\x12>\n" +
 	"\tdelivered\x18\x03 \x03(\v2 .fogsvd.v1.Outbox.DeliveredEntryR\tdelivered\x12\x18\n" +
 	"\adropped\x18\x04 \x01(\x03R\adropped\x12\x18\n" +
 	"\arefused\x18\x05 \x01(\x03R\arefused\x12&\n" +
-	"\x05pages\x18( \x01(\v2\x10.fogsvd.v1.PagesR\x05pages\x1a<\n" +
+	"\x05pages\x18( \x01(\v2\x10.fogsvd.v1.PagesR\x05pages\x12%\n" +
+	"\x05lanes\x18) \x03(\v2\x0f.fogsvd.v1.LaneR\x05lanes\x12\x1b\n" +
+	"\tlast_lane\x18* \x01(\x03R\blastLane\x12*\n" +
+	"\x06newest\x18+ \x01(\v2\x12.fogsvd.v1.MessageR\x06newest\x1a<\n" +
 	"\x0eDeliveredEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"G\n" +
@@ -7935,13 +8218,16 @@ const file_wire_proto_rawDesc = "" +
 	"\x05count\x18\x02 \x01(\x03R\x05count\x12\x12\n" +
 	"\x04gone\x18\x03 \x01(\x03R\x04gone\"4\n" +
 	"\tReceivers\x12'\n" +
-	"\x04list\x18\x01 \x03(\v2\x13.fogsvd.v1.ReceiverR\x04list\"\xf4\x01\n" +
+	"\x04list\x18\x01 \x03(\v2\x13.fogsvd.v1.ReceiverR\x04list\"\xab\x02\n" +
 	"\bReceiver\x12)\n" +
 	"\x06broker\x18\x01 \x01(\v2\x11.fogsvd.v1.BrokerR\x06broker\x12\x10\n" +
 	"\x03url\x18\x02 \x01(\tR\x03url\x12:\n" +
 	"\aheaders\x18\x03 \x03(\v2 .fogsvd.v1.Receiver.HeadersEntryR\aheaders\x12\x1a\n" +
 	"\btemplate\x18\x04 \x01(\tR\btemplate\x12\x17\n" +
-	"\aca_file\x18\x05 \x01(\tR\x06caFile\x1a:\n" +
+	"\aca_file\x18\x05 \x01(\tR\x06caFile\x12\x14\n" +
+	"\x05after\x18( \x01(\x03R\x05after\x12\x1f\n" +
+	"\vcooldown_ns\x18) \x01(\x03R\n" +
+	"cooldownNs\x1a:\n" +
 	"\fHeadersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"M\n" +
@@ -8296,7 +8582,7 @@ func file_wire_proto_rawDescGZIP() []byte {
 }
 
 var file_wire_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 90)
+var file_wire_proto_msgTypes = make([]protoimpl.MessageInfo, 92)
 var file_wire_proto_goTypes = []any{
 	(Refusal_Reason)(0),    // 0: fogsvd.v1.Refusal.Reason
 	(*Empty)(nil),          // 1: fogsvd.v1.Empty
@@ -8341,57 +8627,59 @@ var file_wire_proto_goTypes = []any{
 	(*Lookout)(nil),        // 40: fogsvd.v1.Lookout
 	(*Stillness)(nil),      // 41: fogsvd.v1.Stillness
 	(*Message)(nil),        // 42: fogsvd.v1.Message
-	(*Outbox)(nil),         // 43: fogsvd.v1.Outbox
-	(*Pages)(nil),          // 44: fogsvd.v1.Pages
-	(*Receivers)(nil),      // 45: fogsvd.v1.Receivers
-	(*Receiver)(nil),       // 46: fogsvd.v1.Receiver
-	(*Dismissal)(nil),      // 47: fogsvd.v1.Dismissal
-	(*AlertQuery)(nil),     // 48: fogsvd.v1.AlertQuery
-	(*Alerts)(nil),         // 49: fogsvd.v1.Alerts
-	(*BatchID)(nil),        // 50: fogsvd.v1.BatchID
-	(*Header)(nil),         // 51: fogsvd.v1.Header
-	(*Batch)(nil),          // 52: fogsvd.v1.Batch
-	(*Note)(nil),           // 53: fogsvd.v1.Note
-	(*Part)(nil),           // 54: fogsvd.v1.Part
-	(*Forward)(nil),        // 55: fogsvd.v1.Forward
-	(*Spooled)(nil),        // 56: fogsvd.v1.Spooled
-	(*Cohort)(nil),         // 57: fogsvd.v1.Cohort
-	(*Span)(nil),           // 58: fogsvd.v1.Span
-	(*Ledger)(nil),         // 59: fogsvd.v1.Ledger
-	(*Counted)(nil),        // 60: fogsvd.v1.Counted
-	(*Projection)(nil),     // 61: fogsvd.v1.Projection
-	(*Projected)(nil),      // 62: fogsvd.v1.Projected
-	(*Floats)(nil),         // 63: fogsvd.v1.Floats
-	(*Notice)(nil),         // 64: fogsvd.v1.Notice
-	(*Detector)(nil),       // 65: fogsvd.v1.Detector
-	(*Score)(nil),          // 66: fogsvd.v1.Score
-	(*Page)(nil),           // 67: fogsvd.v1.Page
-	(*Scores)(nil),         // 68: fogsvd.v1.Scores
-	(*Result)(nil),         // 69: fogsvd.v1.Result
-	(*Window)(nil),         // 70: fogsvd.v1.Window
-	(*Outcome)(nil),        // 71: fogsvd.v1.Outcome
-	(*Evidence)(nil),       // 72: fogsvd.v1.Evidence
-	(*Status)(nil),         // 73: fogsvd.v1.Status
-	(*Effort)(nil),         // 74: fogsvd.v1.Effort
-	(*Setup)(nil),          // 75: fogsvd.v1.Setup
-	(*Probe)(nil),          // 76: fogsvd.v1.Probe
-	(*Findings)(nil),       // 77: fogsvd.v1.Findings
-	(*OwnerCard)(nil),      // 78: fogsvd.v1.OwnerCard
-	(*Federation)(nil),     // 79: fogsvd.v1.Federation
-	(*NodeCard)(nil),       // 80: fogsvd.v1.NodeCard
-	(*Enrolment)(nil),      // 81: fogsvd.v1.Enrolment
-	(*EnrolmentKey)(nil),   // 82: fogsvd.v1.EnrolmentKey
-	(*Revocation)(nil),     // 83: fogsvd.v1.Revocation
-	(*Imprint_Column)(nil), // 84: fogsvd.v1.Imprint.Column
-	nil,                    // 85: fogsvd.v1.Secrets.PadKeysEntry
-	nil,                    // 86: fogsvd.v1.Outbox.DeliveredEntry
-	nil,                    // 87: fogsvd.v1.Receiver.HeadersEntry
-	nil,                    // 88: fogsvd.v1.Ledger.NextEntry
-	nil,                    // 89: fogsvd.v1.Result.FittedEntry
-	nil,                    // 90: fogsvd.v1.Status.EffortsEntry
-	(*Source)(nil),         // 91: fogsvd.v1.Source
-	(*Cursor)(nil),         // 92: fogsvd.v1.Cursor
-	(*Broker)(nil),         // 93: fogsvd.v1.Broker
+	(*Pacing)(nil),         // 43: fogsvd.v1.Pacing
+	(*Lane)(nil),           // 44: fogsvd.v1.Lane
+	(*Outbox)(nil),         // 45: fogsvd.v1.Outbox
+	(*Pages)(nil),          // 46: fogsvd.v1.Pages
+	(*Receivers)(nil),      // 47: fogsvd.v1.Receivers
+	(*Receiver)(nil),       // 48: fogsvd.v1.Receiver
+	(*Dismissal)(nil),      // 49: fogsvd.v1.Dismissal
+	(*AlertQuery)(nil),     // 50: fogsvd.v1.AlertQuery
+	(*Alerts)(nil),         // 51: fogsvd.v1.Alerts
+	(*BatchID)(nil),        // 52: fogsvd.v1.BatchID
+	(*Header)(nil),         // 53: fogsvd.v1.Header
+	(*Batch)(nil),          // 54: fogsvd.v1.Batch
+	(*Note)(nil),           // 55: fogsvd.v1.Note
+	(*Part)(nil),           // 56: fogsvd.v1.Part
+	(*Forward)(nil),        // 57: fogsvd.v1.Forward
+	(*Spooled)(nil),        // 58: fogsvd.v1.Spooled
+	(*Cohort)(nil),         // 59: fogsvd.v1.Cohort
+	(*Span)(nil),           // 60: fogsvd.v1.Span
+	(*Ledger)(nil),         // 61: fogsvd.v1.Ledger
+	(*Counted)(nil),        // 62: fogsvd.v1.Counted
+	(*Projection)(nil),     // 63: fogsvd.v1.Projection
+	(*Projected)(nil),      // 64: fogsvd.v1.Projected
+	(*Floats)(nil),         // 65: fogsvd.v1.Floats
+	(*Notice)(nil),         // 66: fogsvd.v1.Notice
+	(*Detector)(nil),       // 67: fogsvd.v1.Detector
+	(*Score)(nil),          // 68: fogsvd.v1.Score
+	(*Page)(nil),           // 69: fogsvd.v1.Page
+	(*Scores)(nil),         // 70: fogsvd.v1.Scores
+	(*Result)(nil),         // 71: fogsvd.v1.Result
+	(*Window)(nil),         // 72: fogsvd.v1.Window
+	(*Outcome)(nil),        // 73: fogsvd.v1.Outcome
+	(*Evidence)(nil),       // 74: fogsvd.v1.Evidence
+	(*Status)(nil),         // 75: fogsvd.v1.Status
+	(*Effort)(nil),         // 76: fogsvd.v1.Effort
+	(*Setup)(nil),          // 77: fogsvd.v1.Setup
+	(*Probe)(nil),          // 78: fogsvd.v1.Probe
+	(*Findings)(nil),       // 79: fogsvd.v1.Findings
+	(*OwnerCard)(nil),      // 80: fogsvd.v1.OwnerCard
+	(*Federation)(nil),     // 81: fogsvd.v1.Federation
+	(*NodeCard)(nil),       // 82: fogsvd.v1.NodeCard
+	(*Enrolment)(nil),      // 83: fogsvd.v1.Enrolment
+	(*EnrolmentKey)(nil),   // 84: fogsvd.v1.EnrolmentKey
+	(*Revocation)(nil),     // 85: fogsvd.v1.Revocation
+	(*Imprint_Column)(nil), // 86: fogsvd.v1.Imprint.Column
+	nil,                    // 87: fogsvd.v1.Secrets.PadKeysEntry
+	nil,                    // 88: fogsvd.v1.Outbox.DeliveredEntry
+	nil,                    // 89: fogsvd.v1.Receiver.HeadersEntry
+	nil,                    // 90: fogsvd.v1.Ledger.NextEntry
+	nil,                    // 91: fogsvd.v1.Result.FittedEntry
+	nil,                    // 92: fogsvd.v1.Status.EffortsEntry
+	(*Source)(nil),         // 93: fogsvd.v1.Source
+	(*Cursor)(nil),         // 94: fogsvd.v1.Cursor
+	(*Broker)(nil),         // 95: fogsvd.v1.Broker
 }
 var file_wire_proto_depIdxs = []int32{
 	0,   // 0: fogsvd.v1.Refusal.reason:type_name -> fogsvd.v1.Refusal.Reason
@@ -8399,8 +8687,8 @@ var file_wire_proto_depIdxs = []int32{
 	11,  // 2: fogsvd.v1.Run.signed_keys:type_name -> fogsvd.v1.SignedKeys
 	27,  // 3: fogsvd.v1.Run.roster:type_name -> fogsvd.v1.Roster
 	30,  // 4: fogsvd.v1.Run.secrets:type_name -> fogsvd.v1.Secrets
-	91,  // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
-	45,  // 6: fogsvd.v1.Run.receivers:type_name -> fogsvd.v1.Receivers
+	93,  // 5: fogsvd.v1.Run.source:type_name -> fogsvd.v1.Source
+	47,  // 6: fogsvd.v1.Run.receivers:type_name -> fogsvd.v1.Receivers
 	23,  // 7: fogsvd.v1.Run.settings:type_name -> fogsvd.v1.Settings
 	29,  // 8: fogsvd.v1.Run.keys:type_name -> fogsvd.v1.DealtKeys
 	23,  // 9: fogsvd.v1.Terms.settings:type_name -> fogsvd.v1.Settings
@@ -8414,98 +8702,102 @@ var file_wire_proto_depIdxs = []int32{
 	10,  // 17: fogsvd.v1.SignedKeys.keys:type_name -> fogsvd.v1.PublicKeys
 	26,  // 18: fogsvd.v1.Sketch.columns:type_name -> fogsvd.v1.Column
 	15,  // 19: fogsvd.v1.Sketch.imprint:type_name -> fogsvd.v1.Imprint
-	84,  // 20: fogsvd.v1.Imprint.columns:type_name -> fogsvd.v1.Imprint.Column
+	86,  // 20: fogsvd.v1.Imprint.columns:type_name -> fogsvd.v1.Imprint.Column
 	16,  // 21: fogsvd.v1.Imprint.rows:type_name -> fogsvd.v1.Multiset
 	16,  // 22: fogsvd.v1.Imprint.records:type_name -> fogsvd.v1.Multiset
-	57,  // 23: fogsvd.v1.Opened.cohort:type_name -> fogsvd.v1.Cohort
+	59,  // 23: fogsvd.v1.Opened.cohort:type_name -> fogsvd.v1.Cohort
 	26,  // 24: fogsvd.v1.Settings.columns:type_name -> fogsvd.v1.Column
 	25,  // 25: fogsvd.v1.Settings.window:type_name -> fogsvd.v1.Windowing
 	24,  // 26: fogsvd.v1.Settings.options:type_name -> fogsvd.v1.Option
 	22,  // 27: fogsvd.v1.Settings.privacy:type_name -> fogsvd.v1.Privacy
 	28,  // 28: fogsvd.v1.Roster.peers:type_name -> fogsvd.v1.Peer
 	8,   // 29: fogsvd.v1.Roster.amendment:type_name -> fogsvd.v1.Amendment
-	80,  // 30: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
-	85,  // 31: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
-	92,  // 32: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
+	82,  // 30: fogsvd.v1.Peer.card:type_name -> fogsvd.v1.NodeCard
+	87,  // 31: fogsvd.v1.Secrets.pad_keys:type_name -> fogsvd.v1.Secrets.PadKeysEntry
+	94,  // 32: fogsvd.v1.Draft.cursor:type_name -> fogsvd.v1.Cursor
 	32,  // 33: fogsvd.v1.Draft.earlier:type_name -> fogsvd.v1.Reading
 	33,  // 34: fogsvd.v1.Draft.scoring:type_name -> fogsvd.v1.Scoring
 	42,  // 35: fogsvd.v1.Draft.messages:type_name -> fogsvd.v1.Message
-	40,  // 36: fogsvd.v1.Draft.lookout:type_name -> fogsvd.v1.Lookout
-	66,  // 37: fogsvd.v1.Scoring.recent:type_name -> fogsvd.v1.Score
-	37,  // 38: fogsvd.v1.Scoring.episode:type_name -> fogsvd.v1.Episode
-	66,  // 39: fogsvd.v1.Learnt.limits:type_name -> fogsvd.v1.Score
-	66,  // 40: fogsvd.v1.Episode.first:type_name -> fogsvd.v1.Score
-	66,  // 41: fogsvd.v1.Episode.last:type_name -> fogsvd.v1.Score
-	66,  // 42: fogsvd.v1.Episode.peak:type_name -> fogsvd.v1.Score
-	37,  // 43: fogsvd.v1.Lapse.episode:type_name -> fogsvd.v1.Episode
-	38,  // 44: fogsvd.v1.Lapses.list:type_name -> fogsvd.v1.Lapse
-	41,  // 45: fogsvd.v1.Lookout.stillness:type_name -> fogsvd.v1.Stillness
-	38,  // 46: fogsvd.v1.Lookout.silent:type_name -> fogsvd.v1.Lapse
-	38,  // 47: fogsvd.v1.Lookout.frozen:type_name -> fogsvd.v1.Lapse
-	38,  // 48: fogsvd.v1.Lookout.fresh:type_name -> fogsvd.v1.Lapse
-	37,  // 49: fogsvd.v1.Stillness.run:type_name -> fogsvd.v1.Episode
-	37,  // 50: fogsvd.v1.Message.episode:type_name -> fogsvd.v1.Episode
-	42,  // 51: fogsvd.v1.Outbox.messages:type_name -> fogsvd.v1.Message
-	86,  // 52: fogsvd.v1.Outbox.delivered:type_name -> fogsvd.v1.Outbox.DeliveredEntry
-	44,  // 53: fogsvd.v1.Outbox.pages:type_name -> fogsvd.v1.Pages
-	46,  // 54: fogsvd.v1.Receivers.list:type_name -> fogsvd.v1.Receiver
-	93,  // 55: fogsvd.v1.Receiver.broker:type_name -> fogsvd.v1.Broker
-	87,  // 56: fogsvd.v1.Receiver.headers:type_name -> fogsvd.v1.Receiver.HeadersEntry
-	66,  // 57: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
-	38,  // 58: fogsvd.v1.Alerts.lapses:type_name -> fogsvd.v1.Lapse
-	44,  // 59: fogsvd.v1.Alerts.pages:type_name -> fogsvd.v1.Pages
-	50,  // 60: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
-	21,  // 61: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
-	51,  // 62: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
-	51,  // 63: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
-	51,  // 64: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
-	54,  // 65: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
-	54,  // 66: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
-	54,  // 67: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
-	52,  // 68: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
-	14,  // 69: fogsvd.v1.Spooled.sketch:type_name -> fogsvd.v1.Sketch
-	53,  // 70: fogsvd.v1.Spooled.tallies:type_name -> fogsvd.v1.Note
-	58,  // 71: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
-	57,  // 72: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
-	88,  // 73: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
-	57,  // 74: fogsvd.v1.Ledger.opened:type_name -> fogsvd.v1.Cohort
-	53,  // 75: fogsvd.v1.Counted.tallies:type_name -> fogsvd.v1.Note
-	65,  // 76: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
-	69,  // 77: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
-	9,   // 78: fogsvd.v1.Notice.tuning:type_name -> fogsvd.v1.Tuning
-	58,  // 79: fogsvd.v1.Notice.own:type_name -> fogsvd.v1.Span
-	66,  // 80: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
-	66,  // 81: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
-	37,  // 82: fogsvd.v1.Scores.frozen:type_name -> fogsvd.v1.Episode
-	57,  // 83: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
-	66,  // 84: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
-	70,  // 85: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
-	89,  // 86: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
-	53,  // 87: fogsvd.v1.Result.tallies:type_name -> fogsvd.v1.Note
-	69,  // 88: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
-	61,  // 89: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
-	65,  // 90: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
-	57,  // 91: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
-	9,   // 92: fogsvd.v1.Outcome.tuning:type_name -> fogsvd.v1.Tuning
-	65,  // 93: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
-	90,  // 94: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
-	23,  // 95: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
-	91,  // 96: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
-	28,  // 97: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
-	75,  // 98: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
-	91,  // 99: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
-	13,  // 100: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
-	78,  // 101: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
-	81,  // 102: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
-	81,  // 103: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
-	16,  // 104: fogsvd.v1.Imprint.Column.values:type_name -> fogsvd.v1.Multiset
-	63,  // 105: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
-	74,  // 106: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
-	107, // [107:107] is the sub-list for method output_type
-	107, // [107:107] is the sub-list for method input_type
-	107, // [107:107] is the sub-list for extension type_name
-	107, // [107:107] is the sub-list for extension extendee
-	0,   // [0:107] is the sub-list for field type_name
+	43,  // 36: fogsvd.v1.Draft.pacing:type_name -> fogsvd.v1.Pacing
+	40,  // 37: fogsvd.v1.Draft.lookout:type_name -> fogsvd.v1.Lookout
+	68,  // 38: fogsvd.v1.Scoring.recent:type_name -> fogsvd.v1.Score
+	37,  // 39: fogsvd.v1.Scoring.episode:type_name -> fogsvd.v1.Episode
+	68,  // 40: fogsvd.v1.Learnt.limits:type_name -> fogsvd.v1.Score
+	68,  // 41: fogsvd.v1.Episode.first:type_name -> fogsvd.v1.Score
+	68,  // 42: fogsvd.v1.Episode.last:type_name -> fogsvd.v1.Score
+	68,  // 43: fogsvd.v1.Episode.peak:type_name -> fogsvd.v1.Score
+	37,  // 44: fogsvd.v1.Lapse.episode:type_name -> fogsvd.v1.Episode
+	38,  // 45: fogsvd.v1.Lapses.list:type_name -> fogsvd.v1.Lapse
+	41,  // 46: fogsvd.v1.Lookout.stillness:type_name -> fogsvd.v1.Stillness
+	38,  // 47: fogsvd.v1.Lookout.silent:type_name -> fogsvd.v1.Lapse
+	38,  // 48: fogsvd.v1.Lookout.frozen:type_name -> fogsvd.v1.Lapse
+	38,  // 49: fogsvd.v1.Lookout.fresh:type_name -> fogsvd.v1.Lapse
+	37,  // 50: fogsvd.v1.Stillness.run:type_name -> fogsvd.v1.Episode
+	37,  // 51: fogsvd.v1.Message.episode:type_name -> fogsvd.v1.Episode
+	37,  // 52: fogsvd.v1.Pacing.episode:type_name -> fogsvd.v1.Episode
+	42,  // 53: fogsvd.v1.Outbox.messages:type_name -> fogsvd.v1.Message
+	88,  // 54: fogsvd.v1.Outbox.delivered:type_name -> fogsvd.v1.Outbox.DeliveredEntry
+	46,  // 55: fogsvd.v1.Outbox.pages:type_name -> fogsvd.v1.Pages
+	44,  // 56: fogsvd.v1.Outbox.lanes:type_name -> fogsvd.v1.Lane
+	42,  // 57: fogsvd.v1.Outbox.newest:type_name -> fogsvd.v1.Message
+	48,  // 58: fogsvd.v1.Receivers.list:type_name -> fogsvd.v1.Receiver
+	95,  // 59: fogsvd.v1.Receiver.broker:type_name -> fogsvd.v1.Broker
+	89,  // 60: fogsvd.v1.Receiver.headers:type_name -> fogsvd.v1.Receiver.HeadersEntry
+	68,  // 61: fogsvd.v1.Alerts.alerts:type_name -> fogsvd.v1.Score
+	38,  // 62: fogsvd.v1.Alerts.lapses:type_name -> fogsvd.v1.Lapse
+	46,  // 63: fogsvd.v1.Alerts.pages:type_name -> fogsvd.v1.Pages
+	52,  // 64: fogsvd.v1.Header.id:type_name -> fogsvd.v1.BatchID
+	21,  // 65: fogsvd.v1.Header.differences:type_name -> fogsvd.v1.Difference
+	53,  // 66: fogsvd.v1.Batch.header:type_name -> fogsvd.v1.Header
+	53,  // 67: fogsvd.v1.Part.header:type_name -> fogsvd.v1.Header
+	53,  // 68: fogsvd.v1.Forward.header:type_name -> fogsvd.v1.Header
+	56,  // 69: fogsvd.v1.Forward.decryptor:type_name -> fogsvd.v1.Part
+	56,  // 70: fogsvd.v1.Forward.right:type_name -> fogsvd.v1.Part
+	56,  // 71: fogsvd.v1.Forward.left:type_name -> fogsvd.v1.Part
+	54,  // 72: fogsvd.v1.Spooled.batch:type_name -> fogsvd.v1.Batch
+	14,  // 73: fogsvd.v1.Spooled.sketch:type_name -> fogsvd.v1.Sketch
+	55,  // 74: fogsvd.v1.Spooled.tallies:type_name -> fogsvd.v1.Note
+	60,  // 75: fogsvd.v1.Cohort.spans:type_name -> fogsvd.v1.Span
+	59,  // 76: fogsvd.v1.Ledger.latest:type_name -> fogsvd.v1.Cohort
+	90,  // 77: fogsvd.v1.Ledger.next:type_name -> fogsvd.v1.Ledger.NextEntry
+	59,  // 78: fogsvd.v1.Ledger.opened:type_name -> fogsvd.v1.Cohort
+	55,  // 79: fogsvd.v1.Counted.tallies:type_name -> fogsvd.v1.Note
+	67,  // 80: fogsvd.v1.Notice.detector:type_name -> fogsvd.v1.Detector
+	71,  // 81: fogsvd.v1.Notice.result:type_name -> fogsvd.v1.Result
+	9,   // 82: fogsvd.v1.Notice.tuning:type_name -> fogsvd.v1.Tuning
+	60,  // 83: fogsvd.v1.Notice.own:type_name -> fogsvd.v1.Span
+	68,  // 84: fogsvd.v1.Detector.limits:type_name -> fogsvd.v1.Score
+	68,  // 85: fogsvd.v1.Scores.scores:type_name -> fogsvd.v1.Score
+	37,  // 86: fogsvd.v1.Scores.frozen:type_name -> fogsvd.v1.Episode
+	59,  // 87: fogsvd.v1.Result.cohort:type_name -> fogsvd.v1.Cohort
+	68,  // 88: fogsvd.v1.Result.limits:type_name -> fogsvd.v1.Score
+	72,  // 89: fogsvd.v1.Result.history:type_name -> fogsvd.v1.Window
+	91,  // 90: fogsvd.v1.Result.fitted:type_name -> fogsvd.v1.Result.FittedEntry
+	55,  // 91: fogsvd.v1.Result.tallies:type_name -> fogsvd.v1.Note
+	71,  // 92: fogsvd.v1.Outcome.result:type_name -> fogsvd.v1.Result
+	63,  // 93: fogsvd.v1.Outcome.projection:type_name -> fogsvd.v1.Projection
+	67,  // 94: fogsvd.v1.Outcome.detector:type_name -> fogsvd.v1.Detector
+	59,  // 95: fogsvd.v1.Outcome.panes:type_name -> fogsvd.v1.Cohort
+	9,   // 96: fogsvd.v1.Outcome.tuning:type_name -> fogsvd.v1.Tuning
+	67,  // 97: fogsvd.v1.Evidence.detector:type_name -> fogsvd.v1.Detector
+	92,  // 98: fogsvd.v1.Status.efforts:type_name -> fogsvd.v1.Status.EffortsEntry
+	23,  // 99: fogsvd.v1.Probe.settings:type_name -> fogsvd.v1.Settings
+	93,  // 100: fogsvd.v1.Probe.source:type_name -> fogsvd.v1.Source
+	28,  // 101: fogsvd.v1.Probe.dial:type_name -> fogsvd.v1.Peer
+	77,  // 102: fogsvd.v1.Findings.setup:type_name -> fogsvd.v1.Setup
+	93,  // 103: fogsvd.v1.Findings.source:type_name -> fogsvd.v1.Source
+	13,  // 104: fogsvd.v1.Findings.spent:type_name -> fogsvd.v1.Spent
+	80,  // 105: fogsvd.v1.Federation.owners:type_name -> fogsvd.v1.OwnerCard
+	83,  // 106: fogsvd.v1.NodeCard.enrolment:type_name -> fogsvd.v1.Enrolment
+	83,  // 107: fogsvd.v1.EnrolmentKey.enrolment:type_name -> fogsvd.v1.Enrolment
+	16,  // 108: fogsvd.v1.Imprint.Column.values:type_name -> fogsvd.v1.Multiset
+	65,  // 109: fogsvd.v1.Result.FittedEntry.value:type_name -> fogsvd.v1.Floats
+	76,  // 110: fogsvd.v1.Status.EffortsEntry.value:type_name -> fogsvd.v1.Effort
+	111, // [111:111] is the sub-list for method output_type
+	111, // [111:111] is the sub-list for method input_type
+	111, // [111:111] is the sub-list for extension type_name
+	111, // [111:111] is the sub-list for extension extendee
+	0,   // [0:111] is the sub-list for field type_name
 }
 
 func init() { file_wire_proto_init() }
@@ -8520,7 +8812,7 @@ func file_wire_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_wire_proto_rawDesc), len(file_wire_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   90,
+			NumMessages:   92,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
