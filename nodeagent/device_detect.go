@@ -24,7 +24,7 @@ func (d *liveDevice) openDetection() (err error) {
 	config := detector.Config{
 		Store: d.store, Digest: d.digest, Device: d.config.GetNode(), FirstSeq: d.config.GetFirstSeq(),
 		Calibration: d.calibration(), Timed: d.timed(), Drifts: d.Drifts,
-		TookOver: d.showCalibration, Listeners: d.outbox.Listeners,
+		TookOver: d.showCalibration, Listeners: d.outbox.Listeners, OwnersListeners: d.agent.steward.allowSetReceivers() != nil,
 	}
 	d.detector, err = detector.Open(config)
 	return err

@@ -19,8 +19,7 @@ import (
 func (d *Detector) announce(draft *wire.Draft, scorer *app.Scorer, score *wire.Score, ended *wire.Episode) {
 	listeners := d.listeners(draft)
 	if len(listeners) > 0 && score.GetFlagged() {
-		// When a message is sent must not tell more than the released score does.
-		score = scorer.Release(score)
+		score = d.release(scorer, score)
 	}
 	var messages []*wire.Message
 	for _, listener := range listeners {
@@ -32,6 +31,16 @@ func (d *Detector) announce(draft *wire.Draft, scorer *app.Scorer, score *wire.S
 		messages = address(messages, pacer.Next(score), listener)
 	}
 	d.post(draft, messages, listeners)
+}
+
+// release comes before the pacing, so that when a message is sent tells no more than the released score does.
+func (d *Detector) release(scorer *app.Scorer, exact *wire.Score) *wire.Score {
+	score := scorer.Release(exact)
+	if d.config.OwnersListeners {
+		score.File = exact.GetFile()
+		score.DataMs = exact.GetDataMs()
+	}
+	return score
 }
 
 // Cool adds to the draft the ends of the episodes whose cooldown has passed since the latest record, and reports whether there are any.

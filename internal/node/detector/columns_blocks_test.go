@@ -14,7 +14,7 @@ import (
 func TestALiveDeviceScoresEveryRowAndLearnsUnflaggedBlocks(t *testing.T) {
 	s := &wire.Settings{App: "anomaly", ProtectRecords: true, Options: []*wire.Option{{Name: "learn", Text: "unflagged"}}}
 	s.Columns = layout.New(s, []layout.Reading{{Name: "x", Max: 1000}}, 1).Encode()
-	d := &Detector{config: Config{TookOver: func(error) {}, Announces: func() bool { return false }}}
+	d := &Detector{config: Config{TookOver: func(error) {}, Drifts: func([]string) {}, Announces: func() bool { return false }}}
 	err := d.Adopt(s, &wire.Detector{
 		Means: []float64{0, 0}, Scales: []float64{10, 10}, Eigenvalues: []float64{1, 1}, Eigenvectors: []float64{1, 0, 0, 1}, Kept: 2,
 		Limits: &wire.Score{T2: 10, Residual: 1, Eigenvector: 2},

@@ -38,6 +38,8 @@ type Config struct {
 	Announces func() bool
 	// Listeners returns those who do. [Detector.Cool] calls it too.
 	Listeners func() []message.Listener
+	// OwnersListeners says that the device's owner has named them, so they may hear of its files and times, which the operator may not.
+	OwnersListeners bool
 }
 
 // Detector is a live device's scoring. Adopt may be called at any time, and Enter from one goroutine at a time.

@@ -117,9 +117,9 @@ type bench struct {
 
 func newBench(t *testing.T, listeners ...message.Listener) *bench {
 	b := &bench{T: t, draft: &wire.Draft{}, listeners: listeners}
-	s := &wire.Settings{App: "anomaly"}
+	s := &wire.Settings{App: "anomaly", Federation: "ours"}
 	s.Columns = layout.New(s, []layout.Reading{{Name: "x", Max: 1000}}, 0).Encode()
-	b.detector = &Detector{config: Config{TookOver: func(error) {}, Listeners: func() []message.Listener { return b.listeners }}}
+	b.detector = &Detector{config: Config{TookOver: func(error) {}, Drifts: func([]string) {}, Listeners: func() []message.Listener { return b.listeners }}}
 	model := &wire.Detector{
 		Means: []float64{0}, Scales: []float64{1}, Eigenvalues: []float64{1}, Eigenvectors: []float64{1}, Kept: 1, Limits: &wire.Score{T2: 100, Residual: 1, Eigenvector: 2},
 	}
@@ -133,7 +133,7 @@ func (b *bench) enter(picture string) {
 	for _, letter := range picture {
 		b.row++
 		x := map[rune]uint64{'.': 1, 'x': 13, 'F': 25, 'W': 86}[letter]
-		record := table.Record{Row: b.row, Values: []uint64{x}, Exact: []float64{float64(x)}}
+		record := table.Record{Row: b.row, File: "pump.csv", Values: []uint64{x}, Exact: []float64{float64(x)}}
 		if _, err := b.detector.Enter(b.Context(), b.draft, slices.Values([]table.Record{record})); err != nil {
 			b.Fatal(err)
 		}
@@ -195,6 +195,17 @@ func TestAListenerHearsTheSameAloneAndAmongOthers(t *testing.T) {
 		own := slices.DeleteFunc(slices.Clone(together.draft.GetMessages()), func(m *wire.Message) bool { return !slices.Contains(m.GetLanes(), listener.Lane) })
 		if len(own) == 0 || !slices.EqualFunc(own, alone.draft.GetMessages(), func(a, b *wire.Message) bool { return describe(a) == describe(b) }) {
 			t.Errorf("%+v hears %d messages among others, and alone %s", listener, len(own), alone.heard())
+		}
+	}
+}
+
+func TestOnlyAnOwnersListenerHearsOfAMembersFile(t *testing.T) {
+	for owners, want := range map[bool]string{true: "pump.csv", false: ""} {
+		b := newBench(t, message.Listener{Lane: 1})
+		b.detector.config.OwnersListeners = owners
+		b.enter("x")
+		if got := message.Of("", "", b.draft.GetMessages()[0]).File; got != want {
+			t.Errorf("the file is %q, want %q", got, want)
 		}
 	}
 }
