@@ -117,6 +117,9 @@ var features = []feature{
 	{"members", []part{members}},
 	{"`share_results`", []part{members, line("share_results", "true", func(j *spec.Job) { j.ShareResults = true })}},
 	{"exact scores", append(slices.Clone(anomaly), option("release_scores", "exact"))},
+	{"`distance`, `held_out`", append(slices.Clone(anomaly), option("limits", "held_out"),
+		line("flag_on", `["distance"]`, func(j *spec.Job) { j.SetOption("flag_on", spec.Option{Text: "distance"}) }))},
+	{"`baseline`", append(slices.Clone(anomaly), option("baseline", "device"))},
 	{"`unflagged`", append(slices.Clone(anomaly), window, option("learn", "unflagged"))},
 	{"`mqtt`", []part{window, broker}},
 	{"`hold`", []part{{
