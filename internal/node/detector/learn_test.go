@@ -113,13 +113,13 @@ func TestLiveHeldOutLimitsNeitherShrinkNorLearnAFault(t *testing.T) {
 	share := func(panes int, fault float64) float64 {
 		flagged := 0
 		for range panes {
-			flagged += len(p.read(100, fault))
+			flagged += len(p.read(250, fault))
 			p.closePane(1000)
 		}
-		return float64(flagged) / float64(100*panes)
+		return float64(flagged) / float64(250*panes)
 	}
-	early, _, late := share(10, 0), share(150, 0), share(50, 0)
-	during, after := share(30, 5), share(30, 0)
+	early, _, late := share(4, 0), share(60, 0), share(20, 0)
+	during, after := share(12, 5), share(12, 0)
 	t.Logf("flagged: %.4f at first, %.4f later, %.4f in a fault, and %.4f after it", early, late, during, after)
 	if early > 0.02 || late > 0.025 || during < 0.99 || after > 0.025 {
 		t.Fail()

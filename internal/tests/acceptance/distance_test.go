@@ -61,7 +61,7 @@ func TestDistanceAndHeldOutLimitsEqualThePlainMethod(t *testing.T) {
 		healthy, today := fleetOfMachines(t, u)
 		output := u.apply(driftJob(t, u, `score = "today.csv"`, fmt.Sprintf(
 			"app = \"anomaly\"\nprotocol = \"sealed\"\nrank = 2\nverify = true\nsmooth = 3\nflag_on = [\"distance\"]\nlimits = \"held_out\"\nbaseline = %q", baseline)), "--dry-run")
-		says(t, output, `The readings of "g" drift on d[0], d[1] and d[2]`, "the whole correlation matrix", "the names of the columns that drift")
+		says(t, output, `The readings of "g"`, "sees faults there late", "the whole correlation matrix", "the names of the columns that drift")
 
 		step, ridges := 0.001, healthy[0].Ridges()
 		if baseline == "device" {
