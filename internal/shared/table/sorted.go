@@ -10,7 +10,6 @@ import (
 	"sort"
 
 	"github.com/fogsvd/fogsvd/internal/base/limits"
-	"github.com/fogsvd/fogsvd/internal/base/text"
 )
 
 // sortedValues are all the values of a file under pivot or align. They are sorted by
@@ -99,8 +98,8 @@ func (g *gatherer) load() error {
 			}
 		}
 		if s.size > storeBytes {
-			return fmt.Errorf("%s has more values than pivot and align can sort in %s; export a shorter time, or narrow it with where",
-				t.name, text.Bytes(limits.GatheredBytes))
+			return fmt.Errorf("%s has more values than pivot and align can sort in %d MiB; export a shorter time, or narrow it with where",
+				t.name, limits.GatheredBytes>>20)
 		}
 	}
 }

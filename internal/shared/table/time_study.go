@@ -131,7 +131,7 @@ func withoutFraction(format string) string { return strings.Replace(format, "%S.
 
 // Times is what a column of times comes to under a format. Its zero value is ready for [Times.Read].
 type Times struct {
-	// Read counts the rows, and Earliest is the first of their times.
+	// Rows counts those that have been read, and Earliest is the first of their times.
 	Rows     int64
 	Earliest time.Time
 	// turns are the first few times that go back as in autumn.
