@@ -173,7 +173,7 @@ func usualStep(all []survey.Series) time.Duration {
 	var steps []int64
 	for _, s := range all {
 		if s.Last > s.First {
-			steps = append(steps, (s.Last-s.First)/max(s.Numbers-1, 1))
+			steps = append(steps, s.Step())
 		}
 	}
 	if steps == nil {

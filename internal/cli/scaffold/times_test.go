@@ -37,7 +37,7 @@ func TestInitWritesTimes(t *testing.T) {
 			Options{}, 60, `time_zone = "America/New_York"|--time-zone`,
 		},
 		"two columns, long": {
-			synthetic("date,time,sensor,value\n", apart("24.12.2026,")) + synthetic("", apart("25.12.2026,")), Options{}, 60, `time = ["date", "time"]|every = "`,
+			synthetic("date,time,sensor,value\n", apart("24.12.2026,")) + synthetic("", apart("25.12.2026,")), Options{}, 60, `time = ["date", "time"]|every = "1m"`,
 		},
 		"asked": {
 			synthetic("at,sensor,value\n", apart("03/04/2031")) + synthetic("", apart("03/06/2031")), Options{}, 0,

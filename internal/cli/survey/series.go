@@ -20,6 +20,8 @@ type Series struct {
 	Words    Words
 	// First and Last are its times in nanoseconds, and Longest the longest time from one row to the next.
 	First, Last, Longest int64
+	// steps has those between its rows, by their length in bits.
+	steps []steps
 }
 
 // ReadSeries adds to known the series of a source, in order of first appearance. when may be empty.

@@ -32,12 +32,3 @@ func ReadTurns(all []Series, texts table.Texts, format table.Format, when string
 	}
 	return err
 }
-
-// place notes the time of a row.
-func (s *Series) place(at int64, first bool) {
-	if first {
-		s.First, s.Last = at, at
-	}
-	s.Longest = max(s.Longest, at-s.Last, s.First-at)
-	s.First, s.Last = min(s.First, at), max(s.Last, at)
-}

@@ -57,12 +57,8 @@ func TestMessagesHaveTheirOwnTime(t *testing.T) {
 	r.Source.Time, r.Source.TimeZone = "Time", "America/Chicago"
 	l := m.follow(r, nil)
 	m.publish(1, "tele/x\t{\"a\":1}\ntele/x\t{\"Time\":\"2026-12-24T13:05:00\",\"a\":2}\n")
-	var sum Group
-	for len(sum.Records) == 0 && t.Context().Err() == nil {
-		g := l.Next(t.Context())
-		sum.Records = g.Records
-		sum.Bad += g.Bad
-	}
+	l.until(func() bool { return len(l.values) > 0 })
+	sum := l.sum
 	if got := fmt.Sprintf("%d %q %d", sum.Records[0].Time, sum.Records[0].File, sum.Bad); got != `1798139100000 "" 1` { // from Python's zoneinfo
 		t.Errorf("got %s", got)
 	}
