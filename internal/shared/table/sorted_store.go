@@ -8,7 +8,7 @@ import (
 )
 
 // storeBytes is what a store may hold. The garbage collector lets the heap grow to twice that, and the reader needs some too.
-const storeBytes = limits.GatheredBytes * 7 / 16
+const storeBytes = limits.GatheredBytes / 32 * 13
 
 // A store grows by blocks, since a slice that grows would for a moment be there twice.
 const (

@@ -54,9 +54,9 @@ func (g *gatherer) closesEarly() bool {
 }
 
 // strictRowBytes is what any row counts towards the limit on memory, which must not strike by the length of a value.
-// It has room for the digits of a double.
+// It has room for a number of 17 characters.
 func (g *gatherer) strictRowBytes() int {
-	const rowBytes, valueBytes = entryBytes + 4, 22
+	const rowBytes, valueBytes = entryBytes + 4, 19
 	if g.key >= 0 {
 		return rowBytes + valueBytes
 	}
