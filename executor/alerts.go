@@ -10,7 +10,6 @@ import (
 	"github.com/fogsvd/fogsvd/internal/operator/results"
 	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
-	"github.com/fogsvd/fogsvd/internal/shared/layout"
 	"github.com/fogsvd/fogsvd/internal/shared/rpc"
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/spec"
@@ -111,11 +110,7 @@ func (c *collecting) fetchAlerts(ctx context.Context) (heldAlerts, error) {
 
 	anomalies := c.result.Anomalies
 	anomalies.EarlierAlerts = run.EarlierAlerts
-	for _, n := range c.result.Nodes {
-		if n.Role == spec.Device {
-			anomalies.Scored += (n.Records + n.Unlearned) * layout.Of(c.fleet.settings).Stride()
-		}
-	}
+	anomalies.Scored = countScored(c.fleet.settings, c.result.Nodes, episodes)
 	anomalies.summarize(summary)
 	if app.LearnsFlagged(c.fleet.settings) {
 		c.result.warnOfLongEpisodes(episodes)

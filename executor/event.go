@@ -110,6 +110,11 @@ type NodeStatus struct {
 	LastBad string `json:"last_bad,omitempty"`
 	// Unlearned counts the records that it has scored and left out of the model, since its buffer was full.
 	Unlearned int64 `json:"unlearned,omitempty"`
+	// Scored counts the records that a live device has scored, where the grants open that.
+	Scored int64 `json:"scored,omitempty"`
+	// WarmingUp says that it scores and shares nothing until it has its own baseline. Drifting names the columns that drift on it.
+	WarmingUp bool   `json:"warming_up,omitempty"`
+	Drifting  string `json:"drifting,omitempty"`
 	// Lapse is "silent" or "frozen" while a live device is in such an episode. One that is lost counts
 	// as silent once the left node too has had nothing from it for the job's silence.
 	Lapse string `json:"lapse,omitempty"`

@@ -99,6 +99,7 @@ func (d *liveDevice) warmUp(ctx context.Context) (ready bool, err error) {
 	d.modeller = app.NewModeller(d.settings, own)
 	d.detector.SetBaseline(own)
 	d.progress.wait("baseline", "")
+	d.progress.update(func(s *wire.Status) { s.WarmingUp = false })
 	return true, nil
 }
 
@@ -133,6 +134,7 @@ func (d *liveDevice) calibratedBaseline(ctx context.Context, healthy app.Rows) (
 func (d *liveDevice) firstBaseline() *wire.Baseline {
 	columns := len(d.settings.GetColumns())
 	if len(d.draft.GetValues()) < baseline.WarmUp*columns {
+		d.progress.update(func(s *wire.Status) { s.WarmingUp = true })
 		d.progress.wait("baseline", fmt.Sprintf("it warms up: its first %d records make its baseline", baseline.WarmUp))
 		return nil
 	}

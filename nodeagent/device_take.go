@@ -108,6 +108,10 @@ func (d *liveDevice) tally(s *wire.Status) {
 		s.Filtered = d.draft.GetFiltered()
 		s.Merged = d.draft.GetMerged()
 	}
+	// Less the records that it shares, this count gives those that were flagged.
+	if d.grants.Opens(wire.Operator, grant.Tallies) && d.grants.Opens(wire.Operator, grant.Alerts) {
+		s.Scored = d.draft.GetScored()
+	}
 	s.InEpisode = d.draft.GetScoring().GetEpisode() != nil && d.grants.Opens(wire.Operator, grant.Alerts)
 }
 

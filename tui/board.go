@@ -156,13 +156,13 @@ func (p *phase) rate() float64 {
 }
 
 func (n *node) troubled() bool {
-	return len(n.open) > 0 || n.Health == executor.HealthStalled || n.Health == executor.HealthLost || n.Health == executor.HealthFailed
+	return len(n.open) > 0 || n.stalled() || n.Health == executor.HealthLost || n.Health == executor.HealthFailed
 }
 
 // worst returns the node whose trouble is likeliest to be the cause of the others', or nil.
 func (b *board) worst() *node {
 	for _, health := range []executor.Health{executor.HealthFailed, executor.HealthLost, executor.HealthStalled} {
-		if i := slices.IndexFunc(b.nodes, func(n *node) bool { return n.Health == health }); i >= 0 {
+		if i := slices.IndexFunc(b.nodes, func(n *node) bool { return n.Health == health && n.troubled() }); i >= 0 {
 			return b.nodes[i]
 		}
 	}

@@ -55,12 +55,16 @@ func (m *model) start(e *executor.EpisodeState) string {
 	if start.Format(time.DateOnly) == m.now.In(zone).Format(time.DateOnly) {
 		return start.Format(time.TimeOnly) + mark
 	}
+	if start.Year() == m.now.Year() {
+		return start.Format("Jan 2 15:04") + mark
+	}
 	return start.Format("2006-01-02 15:04") + mark
 }
 
 func (m *model) lasted(e *executor.EpisodeState) string {
 	length := e.Length()
-	if e.Open && e.DataStart.IsZero() {
+	// Nothing is heard of a silent or frozen device until that ends.
+	if e.Open && (e.DataStart.IsZero() || !e.IsFault()) {
 		length = max(length, m.now.Sub(e.Start).Truncate(time.Second))
 	}
 	if length == 0 {
@@ -109,7 +113,11 @@ func (m *model) ownEpisodes(n *node, room int) (lines []string) {
 		}
 		parts := []string{m.start(e) + " " + strings.TrimSuffix(peak(e)+" in "+e.Blame, " in ")}
 		if e.Records > 0 {
-			parts = append(parts, strings.TrimSuffix("row "+e.Rows()+" of "+e.File, " of "), e.FirstID)
+			rows := "rows "
+			if e.Records == 1 {
+				rows = "row "
+			}
+			parts = append(parts, strings.TrimSuffix(rows+e.Rows()+" of "+e.File, " of "), e.FirstID)
 		}
 		parts = append(parts, m.lasted(e))
 		style := m.plain
@@ -133,6 +141,9 @@ func (m *model) episodeLines(list []*executor.EpisodeState) []string {
 		row := []string{m.start(e), e.Device, peak(e), e.Blame, m.lasted(e), "", ""}
 		if e.Records > 0 {
 			row[records] = text.Number(e.Records) + more(e)
+			if e.Open && !e.IsFault() { // the count is that of when it was noticed
+				row[records] += "+"
+			}
 			row[place] = strings.TrimSuffix("row "+text.Number(e.FirstRow)+" of "+e.File, " of ")
 		}
 		rows = append(rows, row)
@@ -143,7 +154,7 @@ func (m *model) episodeLines(list []*executor.EpisodeState) []string {
 			widths[j] = max(widths[j], ansi.StringWidth(text.Line(cell)))
 		}
 	}
-	shrink(widths, m.width, []limit{{place, 0}, {blame, 16}, {records, 0}, {lasted, 0}, {device, 24}, {blame, 8}, {device, 8}})
+	shrink(widths, m.width, []limit{{place, 0}, {blame, 16}, {records, 0}, {blame, 12}, {lasted, 0}, {device, 24}, {blame, 8}, {device, 8}})
 	var lines []string
 	for i, row := range rows {
 		marker, style := "  ", m.plain

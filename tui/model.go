@@ -69,7 +69,15 @@ func (m *model) Update(message tea.Msg) (tea.Model, tea.Cmd) {
 			m.width, m.height = message.Width, message.Height
 		}
 	case tea.KeyMsg:
-		return m, m.press(message)
+		if message.Type != tea.KeyRunes || message.Paste || len(message.Runes) == 1 {
+			return m, m.press(message)
+		}
+		// Over a slow link, several keys come as one message.
+		var commands []tea.Cmd
+		for _, letter := range message.Runes {
+			commands = append(commands, m.press(tea.KeyMsg{Type: tea.KeyRunes, Runes: []rune{letter}}))
+		}
+		return m, tea.Batch(commands...)
 	}
 	return m, nil
 }

@@ -176,6 +176,15 @@ func (m *model) detailsPanel(n *node, room int) []string {
 	if n.Bad > 0 {
 		lines = append(lines, m.wrap(strings.TrimSuffix(fmt.Sprintf("%s left out. The latest: %s", text.Number(n.Bad), n.LastBad), " The latest: "), m.warn)...)
 	}
+	if n.Unlearned > 0 {
+		lines = append(lines, m.wrap(text.Count(n.Unlearned, "record")+" scored but not learned, for want of room while no pane closed.", m.warn)...)
+	}
+	if n.Drifting != "" {
+		lines = append(lines, m.wrap("The readings of "+n.Drifting+" drift, so faults there are seen late.", m.plain)...)
+	}
+	if n.HeldUpBy != "" {
+		lines = append(lines, m.wrap("Its panes have to wait for "+n.HeldUpBy+".", m.warn)...)
+	}
 	lines = append(lines, m.ownEpisodes(n, (room-len(lines))/2)...)
 	lines = append(lines, m.rule(m.strong.Render("Log"), m.width))
 	var log []string

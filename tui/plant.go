@@ -34,10 +34,13 @@ func (n *node) answers() bool {
 	return n.Health == executor.HealthWorking || n.Health == executor.HealthStalled
 }
 
+// stalled leaves out a device that only warms up, which is no trouble.
+func (n *node) stalled() bool { return n.Health == executor.HealthStalled && !n.WarmingUp }
+
 // scoring says that a device would flag a fault now, as far as the operator can tell.
 func (b *board) scoring(n *node) bool {
 	alarm := n.alarm()
-	return n.answers() && b.result != nil && (alarm == nil || alarm.IsFault())
+	return n.answers() && b.result != nil && !n.WarmingUp && (alarm == nil || alarm.IsFault())
 }
 
 // sample adds the present to each device's trace. A score holds until the device's next record.
@@ -64,7 +67,7 @@ func (m *model) state(n *node) (string, lipgloss.Style) {
 		return "▲ ALERT", m.bad
 	case alarm != nil:
 		return "! " + strings.ToUpper(text.Line(alarm.Kind)), m.warn
-	case n.Health == executor.HealthStalled:
+	case n.stalled():
 		return m.health(n.Health)
 	case !m.scoring(n):
 		return "· learning", m.faint
@@ -78,13 +81,17 @@ func (m *model) remark(n *node) string {
 	case !n.answers():
 		return n.Reason
 	case alarm != nil && alarm.IsFault():
-		return strings.TrimSuffix(text.Multiple(alarm.Latest)+" limit, "+alarm.Blame, ", ")
+		return strings.TrimSpace(text.Multiple(alarm.Latest) + " " + alarm.Blame)
 	case alarm != nil:
 		return "since " + m.start(alarm)
 	case n.Reason != "":
 		return n.Reason
+	case n.Unlearned > 0:
+		return text.Number(n.Unlearned) + " not learned"
 	case n.Bad > 0:
 		return text.Count(n.Bad, "bad row")
+	case n.Drifting != "":
+		return "drift in " + n.Drifting
 	}
 	return ""
 }
@@ -125,15 +132,13 @@ func (m *model) summary() []string {
 	for _, p := range m.phases {
 		switch {
 		case p.Name == "collect":
-			records = text.Count(p.Done, "record")
-			if p.rate() > 0 {
-				records += ", " + compact(p.rate()) + "/s"
-			}
+			records = compact(p.rate()) + " records/s"
 		case p.Name == "pane" && p.Total > 0:
-			pane = "  next pane " + m.bar(float64(p.Done)/float64(p.Total), 10, m.busy)
+			pane = m.bar(float64(p.Done)/float64(p.Total), 10, m.busy)
 		}
 	}
-	model := "none yet; scoring starts with the first pane"
+	pane += " " + records
+	model := "none until a pane closes"
 	if r := m.result; r != nil && r.Live != nil {
 		model = fmt.Sprintf("window %d, of %s", r.Live.Number, text.Count(r.Records, "record"))
 	}
@@ -143,15 +148,18 @@ func (m *model) summary() []string {
 			continue
 		}
 		fog++
+		if n.HeldUpBy != "" {
+			pane += ", " + m.warn.Render("held up by "+text.Line(n.HeldUpBy))
+		}
 		if n.troubled() {
 			troubled++
 		}
 	}
-	nodes := text.Count(fog, "node")
+	nodes := text.Count(fog, "fog node")
 	if troubled > 0 {
 		nodes += ", " + m.warn.Render(fmt.Sprint(troubled, " in trouble"))
 	}
-	return []string{m.faint.Render("model  ") + model + pane, m.faint.Render("fog    ") + nodes + "; " + records}
+	return []string{m.faint.Render("model  ") + model + "; " + nodes, m.faint.Render("pane   ") + ansi.Truncate(pane, m.width-7, "…")}
 }
 
 func (m *model) devicesPanel() []string {

@@ -36,7 +36,7 @@ func TestAFaultShowsInItsDevicesStateAndTakesOneLine(t *testing.T) {
 	s := plant(name, "other")
 	s.fault(name, "vibration", 7, true, slices.Repeat([]float64{53}, 31)...)
 	lines := linesWith(s.screen(80, 24), name)
-	if len(lines) != 2 || !strings.Contains(lines[0], "ALERT") || !strings.Contains(lines[0], "53× limit") || !strings.Contains(lines[1], "vibration") {
+	if len(lines) != 2 || !strings.Contains(lines[0], "ALERT") || !strings.Contains(lines[0], "53× vibration") || !strings.Contains(lines[1], "vibration") {
 		t.Errorf("the device's lines are %q", lines)
 	}
 	if lines := linesWith(s.keys("tab").screen(80, 24), name); len(lines) != 1 || !strings.Contains(lines[0], "ALERT") {
@@ -84,5 +84,20 @@ func TestADeviceIsNotCalledNormalBeforeThereIsAModel(t *testing.T) {
 	s.play(executor.Event{Type: executor.EventWindow, Message: "The window is empty."})
 	if screen := s.screen(80, 24); strings.Contains(screen, "normal") || !strings.Contains(screen, "learning") {
 		t.Errorf("the screen is\n%s", screen)
+	}
+}
+
+func TestADeviceThatWarmsUpIsInNoTrouble(t *testing.T) {
+	s := plant("pump")
+	s.node(executor.NodeStatus{Name: "pump", Role: spec.Device, Health: executor.HealthStalled, Reason: "it warms up", WarmingUp: true})
+	s.node(executor.NodeStatus{Name: "gateway", Role: spec.Masker, Health: executor.HealthWorking, HeldUpBy: "pump"})
+	if screen := s.screen(80, 24); strings.Contains(screen, "STALLED") || !strings.Contains(screen, "learning") || !strings.Contains(screen, "held up by pump") {
+		t.Errorf("the screen is\n%s", screen)
+	}
+}
+
+func TestKeysThatArriveTogetherAllCount(t *testing.T) {
+	if s := plant("a", "b", "c").keys("jj"); s.chosen != "c" {
+		t.Errorf("%q is selected", s.chosen)
 	}
 }

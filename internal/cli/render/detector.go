@@ -46,6 +46,9 @@ func explain(plan *planner.Plan, setting spec.Setting) (value, meaning string) {
 		return value, "the share of healthy records within each limit"
 	case "flag_on":
 		names := app.FlagOn(settings)
+		if slices.Equal(names, []string{"distance"}) {
+			return names[0], "how far a record is from healthy ones, over all columns"
+		}
 		if len(names) == 1 {
 			return names[0], "a record is flagged if this score is over its limit"
 		}
@@ -69,6 +72,19 @@ func explain(plan *planner.Plan, setting spec.Setting) (value, meaning string) {
 			return value, "flagged records enter the model, so a lasting fault becomes normal"
 		}
 		return value, "flagged records stay out of the model"
+	case "baseline":
+		if app.OwnBaseline(settings) {
+			return value, "each device is measured against its own means and deviations"
+		}
+		return "pooled", "all devices are measured against the fleet's means and deviations"
+	case "silence":
+		if !settings.Live() {
+			return "", ""
+		}
+		if value == "" {
+			return "unset", "a device that gets no records has no episode"
+		}
+		return value, "a device with no record for so long has an episode"
 	case "release_scores":
 		return releaseOf(plan.Job)
 	case "oversample":
@@ -85,7 +101,7 @@ func limitsMeaning(plan *planner.Plan, limits string) string {
 	case "gaussian":
 		return "all devices share the limits that Gaussian records would have"
 	case "held_out":
-		return "each device has its own, from rows that it takes out of the model"
+		return "each device has its own, from rows held out of the model"
 	}
 	devices := plan.WithRole(spec.Device)
 	calibrated := 0
@@ -129,6 +145,7 @@ func releaseOf(job *spec.Job) (value, meaning string) {
 // modelRows has those settings of any job that shape a detector's model.
 func modelRows(job *spec.Job) (rows [][]string) {
 	switch {
+	case slices.Equal(app.FlagOn(translate.Settings(job)), []string{"distance"}): // it takes all components
 	case job.Rank > 0:
 		rows = append(rows, []string{"rank", strconv.Itoa(job.Rank) + ": t2 is measured in so many components, and residual outside them"})
 	case job.Variance > 0:

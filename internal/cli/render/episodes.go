@@ -2,6 +2,7 @@ package render
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -94,7 +95,11 @@ func (p Page) anomalies(r *executor.Result) {
 		if a.Counted() {
 			chance = " Chance alone would flag " + text.UpTo(a.ByChance) + "."
 		}
-		p.raw("  They form " + text.Count(a.EpisodeCount, "episode") + "." + chance)
+		verb := "They form "
+		if slices.ContainsFunc(a.Episodes, func(e executor.Episode) bool { return !e.IsFault() }) {
+			verb = "With those of silent or frozen devices, there are "
+		}
+		p.raw("  " + verb + text.Count(a.EpisodeCount, "episode") + "." + chance)
 	}
 	const most = 10
 	rows := [][]string{{"device", "rows", "from", "records", "over its limit", "blame"}}
@@ -117,9 +122,26 @@ func (p Page) anomalies(r *executor.Result) {
 		rows = append(rows, []string{e.Device, e.Rows(), from, text.Number(e.Records), peak, fmt.Sprintf("%.30s", e.Blame)})
 	}
 	if len(rows) > 1 {
-		p.table("lllrrl", rows)
+		p.episodeTable(rows)
 	}
 	p.limits(a)
+}
+
+// episodeTable leaves the counts and then the rows to episodes.csv, where the terminal has no room for them.
+func (p Page) episodeTable(rows [][]string) {
+	align := []byte("lllrrl")
+	for _, name := range []string{"records", "rows"} {
+		if p.fits(string(align), rows) {
+			break
+		}
+		j := slices.Index(rows[0], name)
+		align = slices.Delete(align, j, j+1)
+		for i := range rows {
+			rows[i] = slices.Delete(rows[i], j, j+1)
+		}
+		rows[0][len(align)-2] = "peak"
+	}
+	p.table(string(align), rows)
 }
 
 func (p Page) limits(a *executor.Anomalies) {

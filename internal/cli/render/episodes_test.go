@@ -35,3 +35,14 @@ func TestAnEpisodeGetsALineWhereItBeginsWorsensAndEnds(t *testing.T) {
 		t.Errorf("the lines are\n%s", &out)
 	}
 }
+
+func TestEachEpisodeOfAResultTakesOneLineOf80Columns(t *testing.T) {
+	var out strings.Builder
+	began := time.Date(2020, 3, 9, 10, 0, 0, 0, time.UTC)
+	Page{Out: &out, Width: 80}.anomalies(&executor.Result{Anomalies: &executor.Anomalies{Episodes: []executor.Episode{
+		{Device: `pump["cooling-water-north-2"]`, FirstRow: 1125, LastRow: 1437, Records: 313, Peak: 109, Blame: "vibration_rms", DataStart: began},
+	}}})
+	if want := `  pump["cooling-water-north-2"]  2020-03-09 10:00:00Z  109×  vibration_rms` + "\n"; !strings.Contains(out.String(), want) {
+		t.Errorf("the result is\n%s", &out)
+	}
+}

@@ -89,6 +89,8 @@ func (l *Lines) node(node executor.NodeStatus) {
 	trouble := node.Health == executor.HealthLost || node.Health == executor.HealthStalled
 	switch {
 	case node.Health == executor.HealthFailed || trouble == l.troubled[node.Name]:
+	case node.WarmingUp && node.Health == executor.HealthStalled:
+		l.Err.Line(node.Name + ": " + text.Line(node.Reason))
 	case trouble:
 		l.Err.Line(fmt.Sprintf("%s is %s: %s", node.Name, node.Health, text.Line(node.Reason)))
 	default:

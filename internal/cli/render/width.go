@@ -50,6 +50,11 @@ func (p Page) table(align string, rows [][]string) {
 	}
 }
 
+// fits reports whether each row of a table would take one line.
+func (p Page) fits(align string, rows [][]string) bool {
+	return !slices.ContainsFunc(p.layOut(align, rows), func(row string) bool { return strings.Contains(row, "\n") })
+}
+
 const (
 	gap = "  "
 	// A column of sentences is wrapped in its place if it has this much room, and else goes below its row.

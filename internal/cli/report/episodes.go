@@ -31,7 +31,9 @@ func episodeOf(e executor.Episode) entry {
 	case e.FirstID != "":
 		parts = append(parts, e.FirstID)
 	}
-	if e.Length() > 0 {
+	if !e.Start.IsZero() && e.End.IsZero() {
+		parts = append(parts, "not ended")
+	} else if e.Length() > 0 {
 		parts = append(parts, "for "+text.Duration(e.Length()))
 	}
 	if e.Records > 0 {

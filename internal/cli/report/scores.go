@@ -150,7 +150,7 @@ func plotScores(r *executor.Result, clock *axis) (*scores, error) {
 // scorePlot draws one dot for all records that would fall on one spot, so that the page stays small.
 func scorePlot(t *track, x *axis) figure {
 	f := x.plot(fmt.Sprintf("%s: %s flagged", text.Line(t.device), text.Number(t.flagged)))
-	low, high := 0.0, 0.5
+	low, high := 0.0, 1.05
 	for _, p := range t.points {
 		if !p.flagged {
 			low = -1

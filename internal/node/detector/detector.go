@@ -98,6 +98,10 @@ func (d *Detector) Enter(ctx context.Context, draft *wire.Draft, records iter.Se
 	for record := range records {
 		learnable, healthy := true, !record.Outside
 		if scorer != nil && record.Scorable() {
+			// A count that began in mid-run would pass for the whole.
+			if draft.GetScored() > 0 || len(scorer.State.GetRecent()) == 0 {
+				draft.Scored++
+			}
 			score, ended := scorer.Next(record, time.Now().UnixMilli())
 			if score.GetFlagged() {
 				alerts = append(alerts, scorer.Release(score))

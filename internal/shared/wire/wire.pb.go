@@ -2780,8 +2780,10 @@ type Draft struct {
 	// The records among those before that were scored and are in no batch, since the buffer was full.
 	Unlearned int64 `protobuf:"varint,45,opt,name=unlearned,proto3" json:"unlearned,omitempty"`
 	// Under privacy: records are left out until the device has caught up with its file.
-	Overflowing   bool     `protobuf:"varint,46,opt,name=overflowing,proto3" json:"overflowing,omitempty"`
-	Lookout       *Lookout `protobuf:"bytes,47,opt,name=lookout,proto3" json:"lookout,omitempty"`
+	Overflowing bool     `protobuf:"varint,46,opt,name=overflowing,proto3" json:"overflowing,omitempty"`
+	Lookout     *Lookout `protobuf:"bytes,47,opt,name=lookout,proto3" json:"lookout,omitempty"`
+	// The records that the device has scored. It stays 0 in a run that scored some under an earlier release.
+	Scored        int64 `protobuf:"varint,55,opt,name=scored,proto3" json:"scored,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2919,6 +2921,13 @@ func (x *Draft) GetLookout() *Lookout {
 		return x.Lookout
 	}
 	return nil
+}
+
+func (x *Draft) GetScored() int64 {
+	if x != nil {
+		return x.Scored
+	}
+	return 0
 }
 
 // Reading is one row, as a record has it.
@@ -6621,8 +6630,11 @@ type Status struct {
 	HeldUpBy []string `protobuf:"bytes,46,rep,name=held_up_by,json=heldUpBy,proto3" json:"held_up_by,omitempty"`
 	Unheard  []string `protobuf:"bytes,47,rep,name=unheard,proto3" json:"unheard,omitempty"`
 	// On a live device: the number of the latest change to its lapses, and the kind of the one that it is in.
-	LapseChanges  int64  `protobuf:"varint,48,opt,name=lapse_changes,json=lapseChanges,proto3" json:"lapse_changes,omitempty"`
-	Lapse         string `protobuf:"bytes,49,opt,name=lapse,proto3" json:"lapse,omitempty"`
+	LapseChanges int64  `protobuf:"varint,48,opt,name=lapse_changes,json=lapseChanges,proto3" json:"lapse_changes,omitempty"`
+	Lapse        string `protobuf:"bytes,49,opt,name=lapse,proto3" json:"lapse,omitempty"`
+	// On a live device: the records that it has scored, or 0, and whether it still lacks its own baseline.
+	Scored        int64 `protobuf:"varint,55,opt,name=scored,proto3" json:"scored,omitempty"`
+	WarmingUp     bool  `protobuf:"varint,56,opt,name=warming_up,json=warmingUp,proto3" json:"warming_up,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -6956,6 +6968,20 @@ func (x *Status) GetLapse() string {
 		return x.Lapse
 	}
 	return ""
+}
+
+func (x *Status) GetScored() int64 {
+	if x != nil {
+		return x.Scored
+	}
+	return 0
+}
+
+func (x *Status) GetWarmingUp() bool {
+	if x != nil {
+		return x.WarmingUp
+	}
+	return false
 }
 
 // Effort is one node's part in one phase.
@@ -8104,7 +8130,7 @@ const file_wire_proto_rawDesc = "" +
 	"\tcheck_key\x18\v \x01(\fR\bcheckKey\x1a:\n" +
 	"\fPadKeysEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\x82\x04\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\x9a\x04\n" +
 	"\x05Draft\x12)\n" +
 	"\x06cursor\x18\x01 \x01(\v2\x11.fogsvd.v1.CursorR\x06cursor\x12\x16\n" +
 	"\x06values\x18\x02 \x03(\x04R\x06values\x12\x16\n" +
@@ -8120,7 +8146,8 @@ const file_wire_proto_rawDesc = "" +
 	"\x06pacing\x18( \x03(\v2\x11.fogsvd.v1.PacingR\x06pacing\x12\x1c\n" +
 	"\tunlearned\x18- \x01(\x03R\tunlearned\x12 \n" +
 	"\voverflowing\x18. \x01(\bR\voverflowing\x12,\n" +
-	"\alookout\x18/ \x01(\v2\x12.fogsvd.v1.LookoutR\alookout\"\x8d\x01\n" +
+	"\alookout\x18/ \x01(\v2\x12.fogsvd.v1.LookoutR\alookout\x12\x16\n" +
+	"\x06scored\x187 \x01(\x03R\x06scored\"\x8d\x01\n" +
 	"\aReading\x12\x16\n" +
 	"\x06values\x18\x01 \x03(\x04R\x06values\x12\x14\n" +
 	"\x05exact\x18\x02 \x03(\x01R\x05exact\x12\x12\n" +
@@ -8440,7 +8467,7 @@ const file_wire_proto_rawDesc = "" +
 	"\bEvidence\x12\x12\n" +
 	"\x04tags\x18\x01 \x01(\fR\x04tags\x12\x12\n" +
 	"\x04gram\x18\x02 \x01(\fR\x04gram\x12/\n" +
-	"\bdetector\x18\x03 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\"\x98\n" +
+	"\bdetector\x18\x03 \x01(\v2\x13.fogsvd.v1.DetectorR\bdetector\"\xcf\n" +
 	"\n" +
 	"\x06Status\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12\x12\n" +
@@ -8490,7 +8517,10 @@ const file_wire_proto_rawDesc = "" +
 	"held_up_by\x18. \x03(\tR\bheldUpBy\x12\x18\n" +
 	"\aunheard\x18/ \x03(\tR\aunheard\x12#\n" +
 	"\rlapse_changes\x180 \x01(\x03R\flapseChanges\x12\x14\n" +
-	"\x05lapse\x181 \x01(\tR\x05lapse\x1aM\n" +
+	"\x05lapse\x181 \x01(\tR\x05lapse\x12\x16\n" +
+	"\x06scored\x187 \x01(\x03R\x06scored\x12\x1d\n" +
+	"\n" +
+	"warming_up\x188 \x01(\bR\twarmingUp\x1aM\n" +
 	"\fEffortsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
 	"\x05value\x18\x02 \x01(\v2\x11.fogsvd.v1.EffortR\x05value:\x028\x01\"=\n" +

@@ -267,6 +267,10 @@ func TestTheLiveDemoRaisesItsAlert(t *testing.T) {
 			t.Errorf("watch exits with %d, after the alert %+v", status, found)
 		}
 	}
+	// This is the first fetch, and its span has no alert. The file has them all the same.
+	says(t, u.exits(0, "output", job, "--until", "2001-01-01"), "0 records flagged", "before 2001-01-02")
+	says(t, read(t, filepath.Join(u.output, "alerts.csv")), "sensor[2]")
+	says(t, u.exits(0, "output", job, "--since", "1h"), "sensor[2]")
 	says(t, u.exits(0, "output", job), "sensor[2]", "alerts.csv")
 	u.exits(0, "report", job)
 }
