@@ -213,11 +213,17 @@ func (d *Draft) each(read func(table.Texts, table.Format) error) error {
 	return nil
 }
 
-func (d *Draft) survey(numeric, labels []string) (*survey.Survey, error) {
+// newSurvey knows the markers that have been found so far.
+func (d *Draft) newSurvey(numeric, labels []string) *survey.Survey {
 	found := survey.New(numeric, labels)
 	for _, p := range found.Columns {
 		p.Missing = d.markers[p.Name]
 	}
+	return found
+}
+
+func (d *Draft) survey(numeric, labels []string) (*survey.Survey, error) {
+	found := d.newSurvey(numeric, labels)
 	err := d.each(found.Read)
 	d.warnOfCautions(found.Cautions)
 	return found, err
@@ -278,6 +284,7 @@ func (d *Draft) takeWide(found *survey.Survey, columns, texts []*survey.Profile)
 	filtered := d.keepGoodRows(d.gradesOf(found.Columns, used))
 	d.doubtPooling(used, texts)
 	d.doubtPredictors(surveyed, used)
+	d.findStates(used) // aligning stops at a word
 	aligned, err := d.takeTurns(found, used)
 	if err == nil && d.wantsTime() {
 		err = d.useTime(false)

@@ -250,6 +250,12 @@ func TestMarkers(t *testing.T) {
 			files:   one(rows("time,a,b,c", func(i int) string { return "{t},{r},{r}," + []string{"{r}", "Pt Created", "Bad"}[i%3] })),
 			columns: "a b", records: 40, warnings: []string{"stand among numbers", `"c" is missing in 26 of 40 rows`},
 		},
+		"a state in columns that take turns": {
+			files: one(rows("time,a,b", func(i int) string {
+				return fmt.Sprintf("{t},{r},\n2031-01-01 10:%02d:20,,%s", i, mostly("{r}", "Bad")(i))
+			})),
+			columns: "a b", records: 36, warnings: []string{`"Bad" stands among numbers`, "come at different times"},
+		},
 		"a state that reads as 0": {files: one(rows("a,b", mostly("{r},{r}", "{r},Off"))), columns: "a b", records: 40, warnings: []string{"read as 1 and 0"}},
 		"states in a long table": {
 			files:   one(rows("time,tag,value", mostly("{t},a,{r}\n{t},b,{r}\n{t},tv,off", "{t},a,{r}\n{t},b,Scan Off\n{t},tv,playing"))),

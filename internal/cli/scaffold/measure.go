@@ -31,7 +31,7 @@ func (d *Draft) measure(columns []string, found *survey.Survey) (err error) {
 		return fmt.Errorf("%s: no row has the values wanted in %s; pass --where with others", d.inputs[0].name, text.Names(slices.Sorted(maps.Keys(d.Format.Where))))
 	}
 	d.Columns = found.Columns[:len(columns)]
-	if d.findStates() {
+	if d.findStates(d.Columns) {
 		return d.measure(columns, nil)
 	}
 	if err := d.faults(); err != nil {
@@ -63,8 +63,8 @@ func gappiest(columns []*survey.Profile) []string {
 }
 
 // findStates takes the words among numbers for missing values. It reports whether there were any.
-func (d *Draft) findStates() (found bool) {
-	for _, p := range d.Columns {
+func (d *Draft) findStates(columns []*survey.Profile) (found bool) {
+	for _, p := range columns {
 		if p.Values > 0 && d.markStates(p.Name, p.Words) > 0 {
 			found = true
 		}

@@ -183,7 +183,7 @@ func (d *Draft) fillsIntervals(all []survey.Series) bool {
 	for _, s := range all {
 		columns = append(columns, s.Key)
 	}
-	found := survey.New(columns, nil)
+	found := d.newSurvey(columns, nil)
 	return trial.Format.Every > 0 && trial.each(found.Read) == nil && 2*found.Complete > found.Rows
 }
 
