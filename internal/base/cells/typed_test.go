@@ -113,6 +113,11 @@ func TestWorkbookDates(t *testing.T) {
 	}
 }
 
+func TestWorkbookFormulasThatWereNeverWorkedOutAreGaps(t *testing.T) {
+	expectText(t, "formulas-unknown.xlsx", Asked{}, "a,b", "0,", "2,")
+	expectText(t, "formulas-known.xlsx", Asked{}, "a,b", "0,0", "2,4")
+}
+
 func TestWorkbookMergedCells(t *testing.T) {
 	const title = `"Readings, June"`
 	expectText(t, "merged-labels.xlsx", Asked{}, title, "room,a,b", "hall,1,2", "hall,3,4", "", "lab,5,6", "lab,7,6", ",9,10")

@@ -63,9 +63,9 @@ func (b *book) rows(named string, asked Asked) (*sheetRows, error) {
 	if err != nil {
 		return nil, err
 	}
-	var merges []merge
+	var whole overview
 	if !asked.Strict { // a merged cell is one row's value in others
-		merges, err = b.merges(chosen.part)
+		whole, err = b.skim(chosen.part)
 		if err != nil {
 			return nil, err
 		}
@@ -75,7 +75,9 @@ func (b *book) rows(named string, asked Asked) (*sheetRows, error) {
 		return nil, err
 	}
 	rows := &sheetRows{sheet: sheet{part: p, book: b}, from1904: b.from1904}
-	if err := rows.readHead(merges, asked); err != nil {
+	// XlsxWriter saves 0 for every formula, and asks that they be worked out when the workbook is opened.
+	rows.uncomputed = b.stale && whole.formulas > 0 && whole.zeros == whole.formulas
+	if err := rows.readHead(whole.merges, asked); err != nil {
 		_ = p.file.Close()
 		return nil, err
 	}

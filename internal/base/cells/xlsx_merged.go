@@ -1,59 +1,13 @@
 package cells
 
 import (
-	"bufio"
-	"bytes"
 	"cmp"
-	"errors"
-	"fmt"
-	"io"
 	"slices"
-	"strconv"
 	"strings"
-
-	"github.com/fogsvd/fogsvd/internal/base/limits"
-	"github.com/fogsvd/fogsvd/internal/base/text"
 )
 
 // merge is a range that shows its first cell. Rows count from 1, and columns from 0.
 type merge struct{ top, bottom, left, right int }
-
-var (
-	mergeTag      = text.Pattern(`^(?:[\w.-]+:)?mergeCell\s[^>]*\bref\s*=\s*["']\$?([A-Za-z]+)\$?(\d+):\$?([A-Za-z]+)\$?(\d+)["']`)
-	errManyMerges = fmt.Errorf("its sheet has more than %s merged ranges; save it as CSV", text.Number(limits.MergedRanges))
-)
-
-// merges returns a sheet's in the order of its rows. They come after all cells, so this only
-// skims the tags, in a small part of the time that decoding them takes.
-func (b *book) merges(name string) (list []merge, err error) {
-	p, err := b.open(name)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = p.file.Close() }()
-	tags := bufio.NewReaderSize(p.file, 64<<10)
-	for len(list) <= limits.MergedRanges {
-		tag, err := tags.ReadSlice('<')
-		if errors.Is(err, io.EOF) {
-			slices.SortStableFunc(list, func(a, b merge) int { return cmp.Compare(a.top, b.top) })
-			return list, nil
-		} else if err != nil && !errors.Is(err, bufio.ErrBufferFull) {
-			return nil, errDamaged
-		}
-		if !bytes.Contains(tag, []byte("mergeCell")) {
-			continue
-		}
-		if match := mergeTag().FindStringSubmatch(string(tag)); match != nil {
-			m := merge{left: columnOf(match[1], 0) - 1, right: min(columnOf(match[3], 0), sheetWidth) - 1}
-			m.top, _ = strconv.Atoi(match[2])
-			m.bottom, _ = strconv.Atoi(match[4])
-			if m.left >= 0 && m.left <= m.right && m.top <= m.bottom {
-				list = append(list, m)
-			}
-		}
-	}
-	return nil, errManyMerges
-}
 
 // filler gives a cell that is merged down a column to each row that it spans.
 type filler struct {

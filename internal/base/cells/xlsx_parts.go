@@ -25,6 +25,8 @@ type book struct {
 	styles  styles
 	// from1904 says that its days count from 1904, as those of early Macs do.
 	from1904 bool
+	// stale says that its writer does not vouch for the results of its formulas.
+	stale bool
 }
 
 type bookSheet struct {
@@ -50,6 +52,9 @@ func (b *book) readIndex() error {
 		Properties struct {
 			From1904 string `xml:"date1904,attr"`
 		} `xml:"workbookPr"`
+		Calculation struct {
+			OnLoad string `xml:"fullCalcOnLoad,attr"`
+		} `xml:"calcPr"`
 	}
 	if b.read(main, func(p *part) error { return p.Decode(&index) }) != nil {
 		return errNoWorkbook
@@ -59,6 +64,7 @@ func (b *book) readIndex() error {
 	}
 	b.sheets = index.Sheets
 	b.from1904, _ = strconv.ParseBool(index.Properties.From1904)
+	b.stale, _ = strconv.ParseBool(index.Calculation.OnLoad)
 	for _, link := range links {
 		if i := slices.IndexFunc(b.sheets, func(s bookSheet) bool { return s.Link == link.ID }); i >= 0 {
 			b.sheets[i].part = link.Target

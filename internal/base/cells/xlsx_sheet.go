@@ -150,6 +150,8 @@ type sheet struct {
 	book *book
 	// number is that of the latest row, from 1.
 	number int
+	// uncomputed says that the results of its formulas only hold their places.
+	uncomputed bool
 }
 
 func (s *sheet) row() (line sheetRow, err error) {
@@ -196,6 +198,9 @@ func (s *sheet) place(line *sheetRow, column int, start xml.StartElement) error 
 	}
 	if line.at(column).isFilled() {
 		return errDamaged
+	}
+	if held.formula && s.uncomputed {
+		value = ""
 	}
 	c := cell{value: value}
 	if stored == "" || stored == "n" {

@@ -98,6 +98,13 @@ def workbooks():
             for i, (value, code) in enumerate(zip(values, formats)):
                 sheet.write(1, i, value, book.add_format({"num_format": code}))
 
+    for name, result in ("unknown", 0), ("known", 4):
+        with xlsxwriter.Workbook(f"formulas-{name}.xlsx") as book:
+            sheet = book.add_worksheet()
+            sheet.write_column(0, 0, ["a", 0, 2])
+            sheet.write_column(0, 1, ["b", "=2*A2"])
+            sheet.write_formula(2, 1, "=2*A3", None, result)
+
     write_rows("comma.xlsx", [["a", "b"], [1.101, "40,5"], [2.5, "1.234"], [3.125, 41]])
     write_rows("merged-labels.xlsx", [["Readings, June"], ["room", "a", "b"], ["hall", 1, 2], [None, 3, 4], [], ["lab", 5, 6], [None, 7], [None, 9, 10]],
                "A1:C1", "A3:A5", "A6:A7", "C6:C7")
