@@ -50,6 +50,8 @@ func TestStoredNumbersKeepTheirValueInParquetWorkbookAndSQLite(t *testing.T) {
 		expect(t, thousandths(s), right)
 		s.Shape = &wire.Shape{Where: []*wire.Shape_Pair{{Name: "a", Value: "1.101"}, {Name: "b", Value: "40.5"}}}
 		expect(t, thousandths(s), "[1101 40500]")
+		s.Shape = &wire.Shape{Where: []*wire.Shape_Pair{{Name: "a", Value: "< 3"}, {Name: "b", Value: "> 50"}}}
+		expect(t, thousandths(s), "[2500 1234000]")
 	}
 }
 
@@ -108,4 +110,12 @@ func TestAWorkbooksGroupIsSuggested(t *testing.T) {
 	s := typedFile("merged-header.xlsx")
 	s.Shape = &wire.Shape{Rename: []*wire.Shape_Pair{{Name: "a", Value: "temp"}, {Name: "b", Value: "co2"}}}
 	expect(t, whole(s), `Did you mean "Hall.temp"?`)
+}
+
+func TestWhereMatchesEitherFormOfAnAccent(t *testing.T) {
+	s := OfFile(plain.Write(t, filepath.Join(t.TempDir(), "synthetic.csv"), "room,a,b\nB\u00fcro,1,2\nBu\u0308ro,3,4\nBuro,5,6\n"))
+	for _, room := range []string{"B\u00fcro", "Bu\u0308*"} {
+		s.Shape = &wire.Shape{Where: []*wire.Shape_Pair{{Name: "room", Value: room}}}
+		expect(t, whole(s), "[1 2 3 4]")
+	}
 }

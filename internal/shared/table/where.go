@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/fogsvd/fogsvd/internal/base/decimal"
 )
 
@@ -105,8 +107,9 @@ func (c *condition) compares() bool { return c.bounds != nil || c.excluded != ni
 
 // isAmong compares numbers by value, and text as it is but for a *.
 func isAmong(values []string, cell []byte, mark byte) bool {
+	composed := norm.NFC.Bytes(cell) // a Mac may store an accent apart from its letter
 	return slices.ContainsFunc(values, func(value string) bool {
-		if matches(value, string(cell)) {
+		if matches(norm.NFC.String(value), string(composed)) {
 			return true
 		}
 		want, ok := decimal.Parse([]byte(value), '.')
