@@ -27,14 +27,15 @@ const fewRows = 5
 // the numbers that pandas gives its columns differ from readings in several ways, and a first row seldom in two.
 func (l *rowShape) judgeFirst(first [][]byte, below [][][]byte) verdict {
 	values := l.values(first)
-	even := isEven(values) && !l.areOftenEven(below)
+	even := isEven(values) && !l.areOftenEven(below) || slices.Equal(values, []float64{0, 1})
 	if len(values) >= 6 && isEven(values) && len(below) > 1 && !isEven(l.values(below[len(below)-1])) {
 		return aHeader
 	}
 	if len(below) < fewRows || len(values) < 2 || repeats(first) {
 		return aRow
 	}
-	ordered := slices.IsSorted(values) || slices.IsSortedFunc(values, func(a, b float64) int { return cmp.Compare(b, a) })
+	falls := slices.IsSortedFunc(values, func(a, b float64) int { return cmp.Compare(b, a) })
+	ordered := len(values) >= 3 && (falls || slices.IsSorted(values))
 	apart, labelled := l.liesApart(first, below), l.labels(first, below)
 	clues := labelled
 	for _, clue := range []bool{even, apart, l.lacksFractions(first, below)} {
@@ -45,7 +46,7 @@ func (l *rowShape) judgeFirst(first [][]byte, below [][][]byte) verdict {
 	switch {
 	case clues >= 2 && (ordered || labelled > 0):
 		return aHeader
-	case clues >= 2, len(values) >= 3 && ordered && (apart || even && isRound(values)):
+	case clues >= 2, ordered && (apart || even && isRound(values)):
 		return eitherOne
 	}
 	return aRow

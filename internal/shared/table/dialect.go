@@ -114,7 +114,7 @@ func (d *Dialect) oddity(mark string) (odd float64) {
 			}
 			if digits, ok := quantity(cell); !ok || bytes.HasSuffix(cell, []byte{','}) {
 				odd += strayNumbers(cell)
-			} else if hasBareGroups(digits, mark) {
+			} else if d.hasBareGroups(digits, mark) {
 				grouped = true
 				// No writer of separate numbers starts one with a zero, unless it pads them all.
 				zeroLed = zeroLed || bytes.Contains(digits, []byte(",0")) || bytes.Contains(digits, []byte(" 0"))
@@ -144,10 +144,10 @@ func isQuoted(cell, line []byte) bool {
 	return bytes.Contains(line, append([]byte{'"'}, start...))
 }
 
-// hasBareGroups says that a number holds a space or a comma that cannot be its decimal mark.
-func hasBareGroups(number []byte, mark string) bool {
+// hasBareGroups says that a number holds a comma that cannot be its decimal mark, or a space in a line that has no other separator.
+func (d *Dialect) hasBareGroups(number []byte, mark string) bool {
 	_, fraction := decimal.Parse(number, ',')
-	return bytes.ContainsRune(number, ' ') || bytes.ContainsRune(number, ',') && (!fraction || mark == ".")
+	return d.Width == 1 && bytes.ContainsRune(number, ' ') || bytes.ContainsRune(number, ',') && (!fraction || mark == ".")
 }
 
 // strayNumbers counts those that another separator would have cut out of a text.
