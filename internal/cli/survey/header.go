@@ -58,6 +58,9 @@ func guessLayout(ahead [][]byte, separator byte, format table.Format) (g guess, 
 
 // commonWidth is that of a row late in the sample, past any titles, unless that row is an odd one.
 func commonWidth(rows [][][]byte) int {
+	if n := len(rows); n > 3 && len(rows[n-1]) < len(rows[n-2]) { // the last may be cut short
+		rows = rows[:n-1]
+	}
 	late := rows[len(rows)/2:]
 	width := len(rows[len(rows)*3/4])
 	counts := map[int]int{}
