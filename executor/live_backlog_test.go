@@ -12,6 +12,7 @@ import (
 	"github.com/fogsvd/fogsvd/internal/base/limits"
 	"github.com/fogsvd/fogsvd/internal/operator/host"
 	"github.com/fogsvd/fogsvd/internal/tests/plain"
+	"github.com/fogsvd/fogsvd/internal/tests/testenv"
 	"github.com/fogsvd/fogsvd/spec"
 )
 
@@ -95,12 +96,14 @@ func (l *backlogLab) check(result *Result) {
 }
 
 func TestAWindowNamesItsRecordsWhereADetectorHadNoRoomForSome(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	for name, settings := range map[string]string{
 		"exact":   "",
 		"private": "release_scores = \"alerts\"\nprivacy { epsilon = 10 }",
 	} {
 		t.Run(name, func(t *testing.T) {
+			testenv.Arithmetic(t) // the live fault suite fills a buffer under the race detector
 			t.Parallel()
 			l := newBacklogLab(t, "app = \"anomaly\"\nrank = 2\nmargin = 1000\nsilence = \"1h\"\n"+settings)
 			const flood = 30_000
@@ -140,6 +143,8 @@ func TestAWindowNamesItsRecordsWhereADetectorHadNoRoomForSome(t *testing.T) {
 }
 
 func TestAJobThatScoresNothingLosesNoRecordToAFullBuffer(t *testing.T) {
+	testenv.Long(t)
+	testenv.Arithmetic(t)
 	t.Parallel()
 	l := newBacklogLab(t, "")
 	l.give(0, limits.WaitingBatches+100)

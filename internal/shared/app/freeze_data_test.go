@@ -21,6 +21,7 @@ func publicReadings(t *testing.T, name string, first, end int) *readings {
 
 // As in a live job, the rule knows nothing of these devices beforehand.
 func TestRealSensorsThatAreOftenStillAreNotFrozen(t *testing.T) {
+	testenv.Arithmetic(t)
 	devices := map[string]*readings{}
 	for _, name := range []string{"occupancy/datatraining.txt", "occupancy/datatest.txt"} {
 		// The temperature alone, then with the humidity, and so on.

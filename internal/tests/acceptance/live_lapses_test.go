@@ -156,10 +156,12 @@ func TestAFaultIsHeardBesideASilentASlowOrAFrozenDevice(t *testing.T) {
 	p.apply(".")
 	watch := p.start("watch", "--json")
 	eventually(t, "the first model", func() bool { return inModel(watch, `d["a"]`) > 0 })
-	// More than a pane's worth takes in all that c has sent.
-	p.write("a", p.healthy(60))
-	p.write("b", p.healthy(60))
-	eventually(t, "c's records", func() bool { return inModel(watch, `d["c"]`) == 20 })
+	eventually(t, "a window with all of c's records", func() bool {
+		p.write("a", p.healthy(15))
+		p.write("b", p.healthy(15))
+		p.exits(0, "status")
+		return inModel(watch, `d["c"]`) == 20
+	})
 	eventually(t, "the model to reach a and b", func() bool {
 		for _, device := range []string{"a", "b"} {
 			p.write(device, "900000,0,0,first\n")
@@ -192,6 +194,7 @@ func TestAFaultIsHeardBesideASilentASlowOrAFrozenDevice(t *testing.T) {
 		})
 		p.write("c", p.healthy(1))
 		eventually(t, "a pane with b's backlog", func() bool { return inModel(watch, `d["b"]`) >= before+101 })
+		eventually(t, "a to have room", func() bool { return latestOf(watch, `d["a"]`).Health == executor.HealthWorking })
 	}
 	p.awaitPost("c", "silent", "end", "")
 
@@ -223,6 +226,7 @@ func TestAFaultIsHeardBesideASilentASlowOrAFrozenDevice(t *testing.T) {
 		c := latestOf(watch, `d["c"]`)
 		return c.Health == executor.HealthLost && c.Lapse == "silent"
 	})
+	says(t, p.exits(0, "output"), "A fault would not be seen on", `d["c"]`)
 	p.exits(0, "destroy", "--auto-approve")
 }
 
