@@ -160,7 +160,7 @@ func Multiple(ratio float64) string {
 	switch {
 	case ratio > 1 && ratio < 1.01:
 		return "1.01×"
-	case ratio >= 999.5 && ratio < 1e6:
+	case ratio >= 999.5 && ratio < 99_999.5:
 		return Number(int64(math.Round(ratio))) + "×"
 	}
 	return strings.NewReplacer("e+0", "e", "e+", "e").Replace(fmt.Sprintf("%.3g×", ratio))

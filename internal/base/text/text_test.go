@@ -21,3 +21,11 @@ func TestWording(t *testing.T) {
 		}
 	}
 }
+
+func TestAMultipleIsShortAndNeverHidesThatItIsOver(t *testing.T) {
+	for ratio, want := range map[float64]string{1.0000000000000002: "1.01×", 1.8: "1.8×", 53.04: "53×", 999.7: "1,000×", 49_000: "49,000×", 123_456: "1.23e5×", 2e30: "2e30×"} {
+		if got := Multiple(ratio); got != want {
+			t.Errorf("%g is %q, want %q", ratio, got, want)
+		}
+	}
+}

@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/fogsvd/fogsvd/executor"
 	"github.com/fogsvd/fogsvd/internal/base/text"
@@ -9,6 +10,11 @@ import (
 
 // tile is one headline figure.
 type tile struct{ Figure, Words string }
+
+func counted(n int64, noun string) tile {
+	number, words, _ := strings.Cut(text.Count(n, noun), " ")
+	return tile{number, words}
+}
 
 // tiles have what the job set out to find. How much the components explain is a headline only where they are the result.
 func tiles(r *executor.Result) []tile {
@@ -23,7 +29,7 @@ func tiles(r *executor.Result) []tile {
 	for _, device := range r.Included {
 		devices[device.Name] = true
 	}
-	list := []tile{{text.Number(r.Records), records}, {text.Number(len(devices) - len(r.GaveNothing())), "devices"}}
+	list := []tile{{text.Number(r.Records), records}, counted(int64(len(devices)-len(r.GaveNothing())), "device")}
 	fit, fitted := r.Figures["r_squared"]
 	switch {
 	case fitted:
@@ -55,11 +61,7 @@ func flagTiles(r *executor.Result) []tile {
 	case r.Live != nil:
 		flagged += " since the run began"
 	}
-	episodes := "episodes"
-	if a.EpisodeCount == 1 {
-		episodes = "episode"
-	}
-	return []tile{{text.Number(a.EpisodeCount), episodes}, {text.Number(a.Flagged), flagged}}
+	return []tile{counted(a.EpisodeCount, "episode"), {text.Number(a.Flagged), flagged}}
 }
 
 // explained is the share that the kept components explain together.
