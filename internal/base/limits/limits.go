@@ -34,7 +34,7 @@ const (
 	// LoopSteps in all the for loops of one job.
 	LoopSteps = 2_000_000
 	// ExpressionBytes in the values that the expressions of a job or a policy hold at once, and ExpressionWork in all that they handle.
-	ExpressionBytes, ExpressionWork = 250_000_000, 8_000_000_000
+	ExpressionBytes, ExpressionWork = 250_000_000, 4_000_000_000
 	// AlikeInSet is how many numbers of one set may agree in their first ten digits.
 	AlikeInSet = 1000
 	// InflatedBytes is what any compressed file may expand to. Larger ones may expand
