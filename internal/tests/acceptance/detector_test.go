@@ -49,6 +49,55 @@ func writeRows(t *testing.T, path, separator, header string, rows mat.Matrix) st
 	return plain.Write(t, path, string(text))
 }
 
+func TestTennesseeEastman(t *testing.T) {
+	dir := testenv.Shared(t, "data/tennessee-eastman")
+	testenv.Long(t)
+	t.Parallel()
+	u := newUser(t)
+	columns := slices.Collect(slices.Chunk(strings.Fields(unpacked(t, filepath.Join(dir, "d00.dat.gz"))), 500))
+	healthy := plain.Numbers(t, columns, 0, 500)
+	for device := range 21 {
+		writeRows(t, filepath.Join(u.dir, fmt.Sprint(device, ".txt")), " ", "", healthy.Slice(0, 52, 500*device/21, 500*(device+1)/21).T())
+	}
+	u.apply(plain.Write(t, filepath.Join(u.dir, "job.hcl"), smallFog+fmt.Sprintf(`
+device "fault" {
+  count = 21
+  source "csv" {
+    path      = "${count.index}.txt"
+    header    = false
+    calibrate = "%s/d00_te.dat.gz"
+    score     = format("%[1]s/d%%02d_te.dat.gz", count.index + 1)
+  }
+}
+job "plant" {
+  app      = "anomaly"
+  protocol = "sealed"
+  rank     = 40
+  smooth   = 5
+  flag_on  = ["t2", "residual"]
+  limits   = "empirical"
+  columns {
+    names    = [for i in range(52) : "x${i + 1}"]
+    min      = -100
+    max      = 10000
+    decimals = 7
+  }
+}`, dir)), "--dry-run")
+	var before, after [21]float64
+	for i, row := range plain.ReadCSV(t, filepath.Join(u.output, "scores.csv"), ',')[1:] {
+		fault, _ := strconv.Atoi(strings.Trim(row[0], "fault[]"))
+		if row[6] == "true" && i%960 < 160 {
+			before[fault] += 100.0 / 160
+		} else if row[6] == "true" {
+			after[fault] += 100.0 / 800
+		}
+	}
+	t.Logf("before %.2f%%, after %.2f%%\n%.1f\n%.1f", stat.Mean(before[:], nil), stat.Mean(after[:], nil), before, after)
+	if stat.Mean(before[:], nil) > 1.5 || stat.Mean(after[:], nil) < 78 {
+		t.Error("the detector misses its target")
+	}
+}
+
 // drifting is synthetic: eight columns on two hidden factors that move slowly, to three decimals.
 func drifting(random *rand.Rand, rows int) *mat.Dense {
 	values, first, second := mat.NewDense(rows, 8, nil), 0.0, 0.0
