@@ -348,9 +348,16 @@ func TestRenamingAndPaddingHideNoSmallDifference(t *testing.T) {
 func TestADeviceJoinsALiveJobOnlyAsPoliciesAllow(t *testing.T) {
 	t.Parallel()
 	g := newGuild(t)
-	g.goLive(wards...)
-	g.addDevice(g.Signer("b"), "new", 3)
+	// The owner has no rule, and approves the first fleet by hand. To take a rule away later would end the run.
 	g.policy("b/core", "")
+	g.writeLive(guarded+"window {\nrecords = 120\npanes = 2\n}", wards...)
+	_, err := g.apply(t.Context(), func(e Event) {
+		if requests, _ := owner.Requests(g.desk("b/core")); strings.HasPrefix(e.Message, "Waiting for b.") {
+			_, _ = g.desk("b/core").Answer(requests[0].Digest, true)
+		}
+	})
+	g.must(err)
+	g.addDevice(g.Signer("b"), "new", 3)
 	g.write(guarded+"window {\nrecords = 120\npanes = 2\n}", append(slices.Clone(wards), "b/new")...)
 	mentions(t, g.standings()[`core["b"]`], "waiting for approval")
 

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/internal/base/text"
@@ -21,6 +22,8 @@ type detector struct {
 	fewest int64
 	// unlike names the columns in which the machines differ.
 	unlike []string
+	// pause is the longest time between two rows, or 0 if they have no times.
+	pause time.Duration
 	// lacking has, for a column, a scored file without it.
 	lacking map[string]string
 }
@@ -153,5 +156,11 @@ func (d *Draft) writeDetector(s *lines) {
 	s.set("smooth", d.detector.series, "5 # a fault has to last three records")
 	s.set("baseline", d.detector.unlike != nil, `"device" # the machines differ`)
 	s.set("learn", d.live(), `"unflagged"`)
+	if d.Live && d.Broker == nil && d.detector.pause > 0 {
+		silence := max(3*d.detector.pause, 10*time.Minute).Round(time.Minute)
+		s.set("silence", true, quote(duration(silence))+" # far longer than any pause so far")
+	} else if d.live() {
+		s.WriteString("# silence = \"10m\" would give a device an episode when it has no record for so long.\n")
+	}
 	s.set("on_out_of_range", true, `"skip" # such a record is scored, and kept out of the model`)
 }

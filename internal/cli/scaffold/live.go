@@ -15,8 +15,9 @@ import (
 )
 
 // An episode has to last so many records before a receiver hears of it, and ends after so long with no flag.
+// Smoothing over five records lets chance flag five in a row, and seldom ten.
 const (
-	NotifyAfter    = 5
+	NotifyAfter    = 10
 	NotifyCooldown = "10m"
 )
 

@@ -6,20 +6,39 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/fogsvd/fogsvd/internal/node/source"
 )
 
-// machineDevices gives each file a whole device that is named after it, so that a time series is scored in its own order, once.
-func (d *Draft) machineDevices(from *lines, place func(string) string) (variable, head string) {
+// Up to so many machines get a block each, and so the plain names of their files.
+const mostBlocks = 6
+
+// machineBlocks gives each file a whole device that is named after it, so that a time series is scored in its own order, once.
+func (d *Draft) machineBlocks(place func(string) string) (variable, blocks string) {
 	names := machineNames(d.From)
 	scored := pairScored(names, d.Score)
-	if len(d.From) == 1 {
-		from.set("path", true, "var.data")
-		from.set("score", scored[0] != "", quote(place(scored[0])))
-		return fmt.Sprintf(`variable "data" { default = %s }`, quote(place(d.From[0]))), fmt.Sprintf("device %s {", quote(names[0]))
+	if len(names) > mostBlocks {
+		return d.fleetBlock(names, scored, place)
 	}
-	var data, score lines
+	var all []string
+	for i, name := range names {
+		path := quote(place(d.From[i]))
+		if len(names) == 1 {
+			variable = fmt.Sprintf(`variable "data" { default = %s }`, path)
+			path = "var.data"
+		}
+		var from lines
+		from.set("path", true, path)
+		from.set("score", scored[i] != "", quote(place(scored[i])))
+		all = append(all, d.deviceBlock(fmt.Sprintf("device %s {", quote(name)), &from))
+	}
+	return variable, strings.Join(all, "\n\n")
+}
+
+func (d *Draft) fleetBlock(names, scored []string, place func(string) string) (variable, block string) {
+	var from, data, score lines
 	for i, name := range names {
 		data.text(quote(name), place(d.From[i]))
 		score.set(quote(name), scored[i] != "", quote(place(scored[i])))
@@ -30,7 +49,7 @@ func (d *Draft) machineDevices(from *lines, place func(string) string) (variable
 		variable += fmt.Sprintf("\n\n# A device that has no such file scores its own records.\nvariable \"score\" {\ndefault = {\n%s}\n}", &score)
 		from.set("score", true, "lookup(var.score, each.key, null)")
 	}
-	return variable, "device \"machine\" {\nfor_each = var.data\n"
+	return variable, d.deviceBlock("device \"machine\" {\nfor_each = var.data\n", &from)
 }
 
 // machineNames go by the files, or by their folders where the files are named alike.
@@ -56,7 +75,7 @@ func absolute(path string) string {
 	return full
 }
 
-// machineName is a file's name without its endings and wildcards, or else its folder's. It starts with a letter, as a device's name must.
+// machineName is a file's name without its endings and wildcards, or else its folder's. It starts with a letter, and is no other node's.
 func machineName(path string) string {
 	path = absolute(path)
 	base := filepath.Base(path)
@@ -69,8 +88,8 @@ func machineName(path string) string {
 		return machineName(filepath.Dir(path))
 	}
 	name := identifier(base)
-	if name[0] >= '0' && name[0] <= '9' {
-		return "m" + name
+	if first, _ := utf8.DecodeRuneInString(name); !unicode.IsLetter(first) || slices.Contains([]string{"gateway", "core", "operator"}, name) {
+		return "machine_" + name
 	}
 	return name
 }

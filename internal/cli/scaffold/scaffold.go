@@ -2,6 +2,7 @@
 package scaffold
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"maps"
@@ -47,7 +48,8 @@ func (d *Draft) Job(name string, place func(path string) string) ([]byte, error)
 		return nil, fmt.Errorf("%s: %w", d.inputs[0].name, err)
 	}
 	variable, device, devices := d.device(place)
-	return hclwrite.Format(fmt.Appendf(nil, template, variable, device, quote(identifier(name)), d.settings(devices), &columns)), nil
+	job := fmt.Appendf(nil, template, variable, device, quote(identifier(name)), d.settings(devices), &columns)
+	return hclwrite.Format(bytes.TrimLeft(job, "\n")), nil
 }
 
 // identifier makes a job's name of a file's.
@@ -89,8 +91,8 @@ func (d *Draft) device(place func(string) string) (variable, block string, devic
 		}
 		from.set("client_id", d.Broker.GetClientId() != "" && devices == 1, quote(d.Broker.GetClientId()))
 	case d.detects():
-		variable, head = d.machineDevices(&from, place)
-		devices = int64(len(d.From))
+		variable, block = d.machineBlocks(place)
+		return variable, block, int64(len(d.From))
 	case len(d.From) > 1:
 		var paths []string
 		for _, path := range d.From {
@@ -106,9 +108,14 @@ func (d *Draft) device(place func(string) string) (variable, block string, devic
 		from.set("path", true, "var.data")
 		from.set("shard", true, fmt.Sprintf(`"${count.index + 1}/%d"`, count))
 	}
+	return variable, d.deviceBlock(head, &from), devices
+}
+
+// deviceBlock ends a block whose first lines are head, and whose source begins with from.
+func (d *Draft) deviceBlock(head string, from *lines) string {
 	from.set("follow", d.Live && d.Broker == nil, "true")
-	d.writeFormat(&from, names(d.Columns))
-	return variable, fmt.Sprintf("%s\nsource %q {\n%s}\n%s}", head, d.kind, &from, d.notifyBlock()), devices
+	d.writeFormat(from, names(d.Columns))
+	return fmt.Sprintf("%s\nsource %q {\n%s}\n%s}", head, d.kind, from, d.notifyBlock())
 }
 
 func (d *Draft) writeFormat(from *lines, columns []string) {

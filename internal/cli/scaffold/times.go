@@ -100,6 +100,7 @@ func (d *Draft) useTime(gathers bool) error {
 	if len(formats) > 1 {
 		d.unsureOf = dayOrMonth{formats, dates.Days > 1}
 	}
+	d.detector.pause = times.Pause
 	d.Format.Clock = d.guessZone(clock, times.Zone())
 	if clock.OfDay != "" {
 		d.decide(clock.OfDay, false, "the time of day, for the date in "+strconv.Quote(clock.Column))

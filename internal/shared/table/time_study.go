@@ -134,6 +134,8 @@ type Times struct {
 	// Rows counts those that have been read, and Earliest is the first of their times.
 	Rows     int64
 	Earliest time.Time
+	// Pause is the longest time from one row of a source to the next.
+	Pause time.Duration
 	// turns are the first few times that go back as in autumn.
 	turns []int64
 }
@@ -141,9 +143,14 @@ type Times struct {
 // Read adds the rows of a source. It fails on the first time that cannot be read.
 func (t *Times) Read(texts Texts, format Format) error {
 	var fault error
+	var last time.Time
 	err := eachTime(texts, format, func(r *rows) bool {
 		var ns int64
 		ns, fault = r.readTime(false)
+		if !last.IsZero() {
+			t.Pause = max(t.Pause, time.Unix(0, ns).Sub(last))
+		}
+		last = time.Unix(0, ns)
 		if at := time.Unix(0, ns); t.Rows == 0 || at.Before(t.Earliest) {
 			t.Earliest = at
 		}

@@ -23,8 +23,8 @@ var (
 	fencedBlock = regexp.MustCompile("(?ms)^```(\\w*)\n(.*?)^```$")
 	// A transcript shows the answer to a question, which a terminal echoes and a pipe does not.
 	question = regexp.MustCompile(`Only "yes" goes ahead: `)
-	// Dates, durations and message sizes differ from run to run.
-	measurement = regexp.MustCompile(`\d{4}-\d\d-\d\d \d\d:\d\d:\d\d|\b(\d+m)?\d[\d.]*(µs|ms|s| B| kB| MB)\b`)
+	// Dates, durations, message sizes and a live device's limits differ from run to run.
+	measurement = regexp.MustCompile(`\d{4}-\d\d-\d\d \d\d:\d\d:\d\d|\b(\d+m)?\d[\d.]*(µs|ms|s| B| kB| MB| times)\b`)
 	// A phase says how far it is only if it takes several seconds.
 	progress = regexp.MustCompile(`(?m)^\w+ +\d+%  .* after .*\n`)
 	// The last digits of a float differ between processors.

@@ -5,6 +5,7 @@ import (
 	"io"
 	"math"
 	"math/rand/v2"
+	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -12,7 +13,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/fogsvd/fogsvd/internal/cli/scaffold"
+	"github.com/fogsvd/fogsvd/internal/node/detector"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 	"github.com/fogsvd/fogsvd/internal/tests/plain"
 	"github.com/fogsvd/fogsvd/internal/tests/testenv"
 )
@@ -88,6 +92,30 @@ func TestInitsDetectorOnTennesseeEastman(t *testing.T) {
 		counted.add(score, i >= 960 && i%960 >= 160)
 	}
 	counted.hold(t, 3, 78)
+	for _, step := range []time.Duration{time.Second, 3 * time.Minute} {
+		starts := notifications(t, scores[:960], step)
+		if t.Logf("the healthy file starts %d notifications, at a record every %v", starts, step); starts > 2 {
+			t.Error("want two at most")
+		}
+	}
+}
+
+// notifications counts the episodes that a receiver would hear of, under the after and the cooldown that init writes.
+func notifications(t *testing.T, scores [][]string, step time.Duration) (starts int) {
+	cooldown, err := time.ParseDuration(scaffold.NotifyCooldown)
+	if err != nil {
+		t.Fatal(err)
+	}
+	pacer := detector.Pacer{After: scaffold.NotifyAfter, Cooldown: cooldown}
+	for i, excess := range cellsOf(t, scores, excessCell) {
+		score := &wire.Score{Row: int64(i + 1), UnixMs: int64(i) * step.Milliseconds(), Excess: excess, Flagged: excess > 1}
+		for _, message := range pacer.Next(score) {
+			if !message.GetEnded() && !message.GetWorse() {
+				starts++
+			}
+		}
+	}
+	return starts
 }
 
 func TestInitsDetectorOnBATADAL(t *testing.T) {
@@ -147,7 +175,7 @@ func TestInitHoldsMachinesThatDifferToTheirOwnBaselines(t *testing.T) {
 	}
 	flagged := func() (count int) {
 		for _, score := range plain.ReadCSV(t, filepath.Join(u.output, "scores.csv"), ',') {
-			if score[0] == `machine["north"]` && score[flaggedCell] == "true" {
+			if score[0] == "north" && score[flaggedCell] == "true" {
 				count++
 			}
 		}
@@ -173,4 +201,15 @@ func TestInitScoresATimeSeriesInItsOwnOrderOnce(t *testing.T) {
 	if top := episodes[0]; len(scores) != 200 || top.Device != "pump" || top.FirstRow > 103 || top.LastRow < 106 || len(episodes) > 1 && episodes[1].Peak > 3 {
 		t.Errorf("a spike in rows 101 to 106 gives %d scores, and the episodes %+v", len(scores), episodes)
 	}
+	if starts := notifications(t, scores, time.Minute); starts != 1 {
+		t.Errorf("the spike starts %d notifications", starts)
+	}
+}
+
+func TestTheGuideForAPlant(t *testing.T) {
+	testenv.Long(t)
+	testenv.Need(t, false, "mosquitto_sub")
+	t.Parallel()
+	_, port, _ := net.SplitHostPort(testenv.Broker(t))
+	followGuide(newUser(t), strings.ReplaceAll(read(t, filepath.Join(testenv.Root(t), "docs", "plant.md")), "1883", port))
 }
