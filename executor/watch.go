@@ -139,13 +139,14 @@ func (m *monitor) relayAlerts(ctx context.Context, passed map[string]seenAlerts)
 		key := n.Name + n.Fingerprint
 		status := m.statusOrNil(n)
 		seen := passed[key]
-		if status == nil {
+		switch {
+		case status == nil:
 			continue
-		} else if status.GetAlerts() == seen.raised {
+		case status.GetAlerts() == seen.raised:
 			m.reporter.episode(seen.episodes.news(status, time.Now()))
 			passed[key] = seen
 			continue
-		} else if status.GetAlerts() < seen.raised { // it has joined anew, or is catching up
+		case status.GetAlerts() < seen.raised: // it has joined anew, or is catching up
 			seen.row = 0
 		}
 		alerts, err := n.alerts(ctx, &wire.AlertQuery{After: seen.row})

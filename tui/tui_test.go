@@ -65,9 +65,10 @@ func (s *scene) phase(name, state string, done, total int64, unit string) {
 func (s *scene) keys(names ...string) *scene {
 	for _, name := range names {
 		pressed := tea.KeyMsg{Type: tea.KeyRunes, Runes: []rune(name)}
-		if name == "enter" {
+		switch name {
+		case "enter":
 			pressed = tea.KeyMsg{Type: tea.KeyEnter}
-		} else if name == "tab" {
+		case "tab":
 			pressed = tea.KeyMsg{Type: tea.KeyTab}
 		}
 		s.Update(pressed)
