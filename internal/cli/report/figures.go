@@ -74,7 +74,11 @@ func significant(value float64, digits int) string {
 
 // tick shortens an exponent, since the margin would cut the first digit off "2.13e+03".
 func tick(value float64) string {
-	return strings.NewReplacer("e+0", "e", "e+", "e", "e-0", "e-").Replace(significant(value, 3))
+	written := significant(value, 3)
+	if value != 0 && math.Abs(value) < 0.01 {
+		written = strconv.FormatFloat(value, 'e', 1, 64)
+	}
+	return strings.NewReplacer("e+0", "e", "e+", "e", "e-0", "e-").Replace(written)
 }
 
 func scree(r *executor.Result, width float64) figure {

@@ -159,3 +159,11 @@ new,1,,1,1,1,2,2030-01-03T00:00:00Z,x
 		t.Error("the plots are not those of the span")
 	}
 }
+
+func TestATickFitsItsMargin(t *testing.T) {
+	for value, want := range map[float64]string{0: "0", 0.00025: "2.5e-4", 0.0125: "0.0125", 2130: "2.13e3"} {
+		if got := tick(value); got != want {
+			t.Errorf("%g is %q, want %q", value, got, want)
+		}
+	}
+}
