@@ -38,8 +38,9 @@ func (l *backlogLab) give(device, records int) {
 	l.deal([]int{device}, records)
 }
 
-func (l *backlogLab) await(what string, met func(nodes map[string]NodeStatus) bool) (nodes map[string]NodeStatus) {
+func (l *backlogLab) await(what string, met func(nodes map[string]NodeStatus) bool) {
 	l.t.Helper()
+	var nodes map[string]NodeStatus
 	for deadline := time.Now().Add(2 * time.Minute); nodes == nil || !met(nodes); time.Sleep(50 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			l.t.Fatalf("still waiting for %s: %+v", what, nodes)
@@ -54,7 +55,6 @@ func (l *backlogLab) await(what string, met func(nodes map[string]NodeStatus) bo
 			return err
 		})
 	}
-	return nodes
 }
 
 // drain has the other two devices give a few records at a time, until the window reaches d[0]'s last.

@@ -62,7 +62,8 @@ func (b *LapseBox) add(lapse *wire.Lapse) {
 	if i := b.find(lapse); i >= 0 {
 		list = slices.Delete(list, i, i+1)
 	}
-	b.stored.List = append(list[max(0, len(list)+1-mostLapses):], lapse)
+	list = append(list, lapse)
+	b.stored.List = list[max(0, len(list)-mostLapses):]
 }
 
 // find returns the position of the open lapse of the same kind, or -1. The caller holds mu.
