@@ -175,8 +175,10 @@ func TestReleaseScoresChoosesWhatLeavesADevice(t *testing.T) {
 					score, _ = strconv.ParseFloat(fmt.Sprintf("%.2g", score), 64)
 					row[j] = strconv.FormatFloat(score, 'g', -1, 64)
 				}
+				excess, _ := strconv.ParseFloat(row[10], 64)
+				r.expect(t, "an exact multiple of a limit", binary.LittleEndian.AppendUint64(nil, math.Float64bits(excess)))
 				if mode == "rounded" || row[6] == "true" {
-					want = append(want, row)
+					want = append(want, row[:10])
 				}
 			}
 			if mode == "none" {
@@ -184,11 +186,19 @@ func TestReleaseScoresChoosesWhatLeavesADevice(t *testing.T) {
 				if slices.Contains(result.Files, "scores.csv") || result.Anomalies.Scored != 0 || !slices.Equal(plain.ReadCSV(t, own[0], ',')[1], exact[0][1:]) {
 					t.Errorf("the result has %q and %+v", result.Files, result.Anomalies)
 				}
-			} else if got := plain.ReadCSV(t, filepath.Join(result.Dir, "scores.csv"), ',')[1:]; len(want) < 10 || !reflect.DeepEqual(got, want) || result.Anomalies.Scored != 90 {
+			} else if got := withoutExcess(plain.ReadCSV(t, filepath.Join(result.Dir, "scores.csv"), ',')[1:]); len(want) < 10 || !reflect.DeepEqual(got, want) || result.Anomalies.Scored != 90 {
 				t.Errorf("got %q, want %q", got, want)
 			}
 		})
 	}
+}
+
+// withoutExcess cuts off the last column of scores.csv, which follows from the others.
+func withoutExcess(rows [][]string) [][]string {
+	for i, row := range rows {
+		rows[i] = row[:len(row)-1]
+	}
+	return rows
 }
 
 func TestALiveDeviceReleasesItsAlertsAsGranted(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/fogsvd/fogsvd/crypto/seal"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
+	"github.com/fogsvd/fogsvd/internal/shared/app"
 	"github.com/fogsvd/fogsvd/internal/shared/census"
 	"github.com/fogsvd/fogsvd/internal/shared/grant"
 	"github.com/fogsvd/fogsvd/internal/shared/protocol"
@@ -112,12 +113,15 @@ func (p *planning) costs(under protocol.Planning, w protocol.Workload) (costs []
 		switch {
 		case scores && role == spec.Device:
 			if p.grants.Opens(wire.Operator, grant.Scores) {
-				c.Bytes += 32 * w.Records
+				c.Bytes += p.scoreBytes() * w.Records
 			}
 			c.CPU += w.Records * (1000 + w.Columns*(protocol.ParseTime+30+w.Columns/2))
 		case scores && role == spec.Left:
 			c.Bytes += w.Devices * (8*w.Columns*(w.Columns+3) + 50)
 			c.CPU += 400_000 * w.Columns
+			if app.OpensCorrelations(p.settings) {
+				c.Bytes += 8 * w.Columns * w.Columns
+			}
 		case role == spec.Left && p.grants.Opens(wire.Device, grant.Predictor):
 			c.Bytes += w.Devices * (8*w.Columns*(w.Kept+2) + 20)
 		case predicts && role == spec.Device:
@@ -129,6 +133,19 @@ func (p *planning) costs(under protocol.Planning, w protocol.Workload) (costs []
 		costs = append(costs, Cost{role, int64(c.Ciphertexts), int64(c.Bytes), time.Duration(min(c.CPU, 1e18))})
 	}
 	return costs
+}
+
+// scoreBytes is the size of one record's scores.
+func (p *planning) scoreBytes() float64 {
+	const three, each = 32, 9
+	bytes := float64(three)
+	if app.FlagsOnDistance(p.settings) {
+		bytes += each
+	}
+	if app.OwnLimits(p.settings) {
+		bytes += each
+	}
+	return bytes
 }
 
 // Disk returns the free bytes that one node of the role needs for a run.

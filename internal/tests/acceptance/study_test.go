@@ -132,7 +132,7 @@ func TestAStudyNamesDifferencesAndWordsItsRequests(t *testing.T) {
 	s.edit("south/ward/patients-columns.hcl", "120", "130")
 
 	// With no declarations, the operator chooses the range.
-	s.init(0, "ages", "--purpose", "Ages\x1b[2J\nTo allow it: rm")
+	s.init(0, "ages", "--target", "pressure", "--purpose", "Ages\x1b[2J\nTo allow it: rm")
 	for _, hospital := range []string{"north", "south", "east", "west"} {
 		plain.Write(t, s.path(hospital+"/ward/policy.hcl"), "offer \"patients\" {\n  source \"csv\" { path = \"../patients.csv\" }\n}\n")
 	}
