@@ -109,6 +109,10 @@ func (d *Detector) Enter(ctx context.Context, draft *wire.Draft, records iter.Se
 			d.announce(draft, scorer, score, ended)
 			learnable, healthy = d.weigh(scorer, score)
 		}
+		if LapseOf(draft) == app.Frozen { // such readings would pass for drift, and for a very steady machine
+			healthy = false
+			learnable = learnable && (scorer == nil || app.LearnsFlagged(scorer.Settings()))
+		}
 		shared := learnable && !record.Outside
 		if shared {
 			draft.Values = append(draft.Values, record.Values...)

@@ -125,3 +125,15 @@ func TestLiveHeldOutLimitsNeitherShrinkNorLearnAFault(t *testing.T) {
 		t.Fail()
 	}
 }
+
+func TestFrozenReadingsAreNotLearnt(t *testing.T) {
+	p := newPlant(t)
+	p.read(300, 0)
+	p.closePane(300)
+	frozen := &wire.Episode{First: &wire.Score{Kind: app.Frozen}}
+	p.draft.Lookout = &wire.Lookout{Frozen: &wire.Lapse{Episode: frozen}}
+	p.read(100, 0)
+	if shared, recent := len(p.draft.GetValues())/plantColumns, len(p.detector.recent.rows); shared != 300 || recent != 300 {
+		t.Errorf("of 300 healthy records and 100 in a frozen episode, %d are shared and %d remembered", shared, recent)
+	}
+}

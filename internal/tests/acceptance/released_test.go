@@ -83,7 +83,7 @@ func sameAsReleased(t *testing.T, release, job string) {
 			name := strings.TrimPrefix(path, before.output)
 			got := read(t, now.output+name)
 			want := read(t, path)
-			mayGrow := name == "/scores.csv" || name == "/coefficients.csv"
+			mayGrow := name == "/scores.csv" || name == "/episodes.csv" || name == "/coefficients.csv"
 			if got != want && (!mayGrow || !extends(got, want)) {
 				t.Errorf("%s differs", name)
 			}
