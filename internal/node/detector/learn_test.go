@@ -137,3 +137,23 @@ func TestFrozenReadingsAreNotLearnt(t *testing.T) {
 		t.Errorf("of 300 healthy records and 100 in a frozen episode, %d are shared and %d remembered", shared, recent)
 	}
 }
+
+func TestScoresFromBeforeADriftWasFoundRaiseNoAlert(t *testing.T) {
+	p := newPlant(t)
+	p.read(800, 0)
+	p.closePane(800)
+	if alerts := p.read(10, 0); len(alerts) > 0 {
+		t.Fatalf("healthy records have the alerts %v", alerts)
+	}
+	// Once all columns drift, distances are some thousand times less, and so is their limit.
+	learnt := p.detector.learnt
+	learnt.Drift = slices.Repeat([]float64{0.99}, plantColumns)
+	learnt.Limits.Distance /= 1000
+	p.closePane(800)
+	if alerts := p.read(10, 0); len(alerts) > 0 {
+		t.Errorf("a healthy record is at %.0f times its limit", alerts[0].GetExcess())
+	}
+	if alerts := p.read(5, 90); len(alerts) != 3 {
+		t.Errorf("a gross fault of five records has %d alerts, want 3", len(alerts))
+	}
+}

@@ -94,6 +94,24 @@ func (s *Scorer) smoothed(recent *[]*wire.Score, raw *wire.Score) apps.Scores {
 	}
 }
 
+// rescaleRecent keeps each recent score at the multiple of its limit that it had. When a live device finds that
+// columns drift, distances and their limit fall together, and the earlier distances would pass for a gross fault.
+func (s *Scorer) rescaleRecent() {
+	if s.distance == nil {
+		return
+	}
+	for i, earlier := range s.State.GetRecent() {
+		then, now := earlier.GetExcess(), earlier.Scores().Excess(s.limits)
+		if now == then || now == 0 {
+			continue
+		}
+		rescaled := encodeScores(times(earlier.Scores(), then/now))
+		rescaled.Excess = then
+		rescaled.Blame = earlier.GetBlame()
+		s.State.Recent[i] = rescaled
+	}
+}
+
 // score returns a record's scores before smoothing.
 func (s *Scorer) score(record table.Record) apps.Scores {
 	return judge{s.detector, s.distance}.score(s.modeller.Scored(record.Exact))
@@ -134,6 +152,7 @@ func (s *Scorer) Next(record table.Record, unixMs int64) (score *wire.Score, end
 	if raw.Excess = raw.Scores().Excess(s.limits); raw.GetExcess() > 1 {
 		raw.Blame = s.blame(record, raw.Scores())
 	}
+	s.rescaleRecent()
 	score = encodeScores(s.smoothed(&s.State.Recent, raw))
 	score.Row, score.Id, score.UnixMs, score.Excess = record.Row, record.ID, unixMs, score.Scores().Excess(s.limits)
 	score.DataMs = record.Time
