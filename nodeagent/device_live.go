@@ -54,6 +54,8 @@ type liveDevice struct {
 	joiner *series.Joiner
 	// modeller is nil while the device warms up.
 	modeller *app.Modeller
+	// caughtUp says that the source had no more to give when it was last read.
+	caughtUp bool
 	detector *detector.Detector
 	alerts   *detector.AlertBox
 	outbox   *outbox.Outbox

@@ -131,15 +131,16 @@ func (d *liveDevice) calibratedBaseline(ctx context.Context, healthy app.Rows) (
 	return own, nil
 }
 
+// firstBaseline takes all that a log already holds, since its first hours may be those of a machine that is off.
 func (d *liveDevice) firstBaseline() *wire.Baseline {
 	columns := len(d.settings.GetColumns())
-	if len(d.draft.GetValues()) < baseline.WarmUp*columns {
+	if !baseline.Warm(len(d.draft.GetValues())/columns, columns, d.caughtUp) {
 		d.progress.update(func(s *wire.Status) { s.WarmingUp = true })
-		d.progress.wait("baseline", fmt.Sprintf("it warms up: its first %d records make its baseline", baseline.WarmUp))
+		d.progress.wait("baseline", fmt.Sprintf("it warms up: its baseline takes at least %d records", baseline.WarmUp))
 		return nil
 	}
 	first := baseline.New(d.settings)
-	for values := range slices.Chunk(d.draft.GetValues()[:baseline.WarmUp*columns], columns) {
+	for values := range slices.Chunk(d.draft.GetValues(), columns) {
 		first.Add(values)
 	}
 	return first.Baseline()

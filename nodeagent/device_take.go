@@ -15,6 +15,7 @@ import (
 func (d *liveDevice) take(ctx context.Context, group source.Group) error {
 	d.showSourceWait(group.Waiting)
 	d.behind = group.Behind && d.settings.VoidsRows()
+	d.caughtUp = !group.Behind
 	d.noteVoids(group.Records)
 	// A group is taken whole, even by an agent that is stopping.
 	alerts, err := d.enter(context.WithoutCancel(ctx), group.Records)

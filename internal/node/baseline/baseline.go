@@ -1,5 +1,5 @@
 // Package baseline works out a device's own mean and deviation of each column, by which it z-scores what it shares.
-// They never leave the device.
+// It does not send them, though the last digits of a result can betray those of a column with few values.
 package baseline
 
 import (
@@ -15,8 +15,16 @@ import (
 	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
-// WarmUp is how many records a live device with no calibrate file takes its baseline from.
+// WarmUp is the fewest records that a live device with no calibrate file takes its baseline from.
 const WarmUp = 200
+
+// The records of a warm-up wait in memory, so one that has this many values ends.
+const mostValues = 1 << 19
+
+// Warm says whether that many records make a live device's baseline. caughtUp says that its source has no more for now.
+func Warm(records, columns int, caughtUp bool) bool {
+	return records >= WarmUp && (caughtUp || records*columns >= mostValues)
+}
 
 // Gatherer adds up encoded records.
 type Gatherer struct {

@@ -42,3 +42,16 @@ func TestAColumnThatIsThinOnItsDeviceGivesNoRecordAway(t *testing.T) {
 		t.Errorf("under protect_records, the product is %g", guess)
 	}
 }
+
+func TestAWarmUpTakesAllThatALogHolds(t *testing.T) {
+	for _, c := range []struct {
+		records, columns int
+		caughtUp, want   bool
+	}{
+		{199, 5, true, false}, {200, 5, true, true}, {5000, 5, false, false}, {200_000, 5, false, true}, {199, 4000, false, false},
+	} {
+		if got := Warm(c.records, c.columns, c.caughtUp); got != c.want {
+			t.Errorf("%+v: got %v", c, got)
+		}
+	}
+}
