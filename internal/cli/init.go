@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -28,6 +29,7 @@ type initFlags struct {
 	header, rowNames bool
 	where, times     []string
 	listening        listening
+	lists            fileLists
 }
 
 func (c *cli) initCommand() *cobra.Command {
@@ -58,7 +60,9 @@ func (c *cli) initCommand() *cobra.Command {
 	flags.StringVar(&f.App, "app", "", "the job's app; the default goes by the data")
 	flags.StringVar(&f.Protocol, "protocol", "", "paillier or sealed")
 	flags.StringVar(&f.Target, "target", "", "the `COLUMN` that app "+strings.Join(scaffold.AppsWithTarget(), " or ")+" predicts")
-	flags.StringArrayVar(&f.Score, "score", nil, "a second `FILE`, which app "+strings.Join(scaffold.AppsWithScore(), " or ")+" scores; give it once for each device")
+	flags.StringArrayVar(&f.Score, "score", nil, "a second `FILE`, which app "+strings.Join(scaffold.AppsWithScore(), " or ")+" scores; give at most one for each device")
+	f.lists.watch(flags, "from", &f.From)
+	f.lists.watch(flags, "score", &f.Score)
 	flags.BoolVar(&f.Live, "live", false, "write a live job, which follows the files as they grow")
 	flags.StringVar(&f.Notify, "notify", "", "send a live detector's episodes to this `URL`: a webhook's, or mqtt://HOST/TOPIC")
 	f.registerFile(flags)
@@ -87,12 +91,13 @@ func (f *initFlags) registerFile(flags *pflag.FlagSet) {
 	flags.StringVar(&f.Query, "query", "", "a `SELECT` to read the database with")
 }
 
-// settle returns the job's folder. Other arguments are further files, as a shell makes them of "--from *.csv".
+// settle returns the job's folder. Other arguments are further files, as a shell makes them of "--from *.csv" or "--score *.csv".
 func (f *initFlags) settle(flags *pflag.FlagSet, args []string) (dir string, err error) {
 	var dirs []string
-	for _, arg := range args {
+	for i, arg := range args {
 		if info, err := os.Stat(arg); len(f.From) > 0 && (err == nil && !info.IsDir() || err != nil && source.IsData(arg)) {
-			f.From = append(f.From, arg)
+			list := cmp.Or(f.lists.before(i), &f.From)
+			*list = append(*list, arg)
 		} else {
 			dirs = append(dirs, arg)
 		}

@@ -80,7 +80,7 @@ func machineName(path string) string {
 	path = absolute(path)
 	base := filepath.Base(path)
 	if info, err := os.Stat(path); err != nil || !info.IsDir() {
-		for source.IsData(base) && filepath.Ext(base) != base {
+		for hasEnding(base) && filepath.Ext(base) != base {
 			base = strings.TrimSuffix(base, filepath.Ext(base))
 		}
 	}
@@ -94,22 +94,41 @@ func machineName(path string) string {
 	return name
 }
 
-// pairScored returns each device's file to score, or "". They go in order if each device has one, and else by their names.
+func hasEnding(name string) bool {
+	return source.IsData(name) || slices.Contains([]string{".txt", ".dat", ".log"}, strings.ToLower(filepath.Ext(name)))
+}
+
+// pairScored returns each device's file to score, or "". They go by their names, or in order if each device has one and the names do not tell.
 func pairScored(names, scored []string) []string {
-	if len(scored) == len(names) {
-		return scored
-	}
 	paired := make([]string, len(names))
 	for _, path := range scored {
-		best := -1
-		for i, name := range names {
-			if paired[i] == "" && (best < 0 || commonStart(name, machineName(path)) > commonStart(names[best], machineName(path))) {
+		likeness := likenesses(names, machineName(path))
+		best := slices.Index(likeness, slices.Max(likeness))
+		underHalfAlike := likeness[best] < len(names[best])
+		unclear := underHalfAlike || paired[best] != "" || slices.Contains(likeness[best+1:], likeness[best])
+		if unclear && len(scored) == len(names) {
+			return scored
+		}
+		for i := range names {
+			if paired[i] == "" && (paired[best] != "" || likeness[i] > likeness[best]) {
 				best = i
 			}
 		}
 		paired[best] = path
 	}
 	return paired
+}
+
+// likenesses count a whole name for more, so that p1_today goes with p1, and not with p10.
+func likenesses(names []string, file string) (list []int) {
+	for _, name := range names {
+		likeness := 2 * commonStart(name, file)
+		if strings.HasPrefix(file, name) {
+			likeness++
+		}
+		list = append(list, likeness)
+	}
+	return list
 }
 
 func commonStart(a, b string) (length int) {
@@ -123,7 +142,7 @@ func commonStart(a, b string) (length int) {
 func (d *Draft) explainScored() {
 	names := machineNames(d.From)
 	for i, path := range pairScored(names, d.Score) {
-		if path != "" && len(d.Score) < len(names) {
+		if path != "" && len(names) > 1 {
 			d.note("The device {} scores {}.", names[i], path)
 		}
 	}

@@ -92,3 +92,20 @@ func TestAScoredFileIsNotRounded(t *testing.T) {
 		t.Errorf("got %v", scores)
 	}
 }
+
+func TestFilesAfterScoreAreScoredAndNotLearnt(t *testing.T) {
+	t.Parallel()
+	u, rows := newUser(t), "a,b\n"
+	for i := range 40 {
+		rows += fmt.Sprintf("%d,%d\n", i*7%13, i*7%13+i%3)
+	}
+	for _, name := range []string{"east.csv", "west.csv", "east-new.csv", "west-new.csv"} {
+		plain.Write(t, filepath.Join(u.dir, name), rows)
+	}
+	said := u.exits(0, "init", "--from", "east.csv", "west.csv", "--score", "west-new.csv", "east-new.csv", "check")
+	for _, want := range []string{"80 records", "east scores east-new.csv", "west scores west-new.csv"} {
+		if !strings.Contains(said, want) {
+			t.Errorf("%q is not in:\n%s", want, said)
+		}
+	}
+}
