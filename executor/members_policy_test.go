@@ -58,6 +58,7 @@ func TestWhatAPolicySaysToEachJob(t *testing.T) {
 		{with("center = 9") + center, often, guarded + all + center, `center of "x0" is declared as 9`},
 		{all, often, private + with("scale = 2"), `scale of "x0" is declared as 49.5, and the job has 2`},
 		{all, often, scores + all, ready},
+		{all, often, scores + all + `baseline = "device"`, `waiting for approval: the job has baseline = "device"`},
 		{all, often, compress + all, ready},
 		{all, often, compress + some, "waiting for approval: a rule releases scores or coordinates only over all"},
 		{all, often, scores + some, "waiting for approval: a rule releases scores or coordinates only over all"},

@@ -7,9 +7,12 @@ import (
 	"github.com/fogsvd/fogsvd/spec"
 )
 
-// warnOfDetector names the settings under which a detector flags too much, or misses short faults.
+// warnOfDetector names the settings under which a detector flags too much, misses short faults, or gives more away than it seems to.
 func (p *planning) warnOfDetector() {
 	s := p.settings
+	for _, caveat := range app.Caveats(s) {
+		p.warn(p.Job.Place.Of(caveat.Setting), caveat.Summary, caveat.Detail)
+	}
 	uncalibrated := func(n spec.Node) bool { return n.Source != nil && n.Source.Calibrate == "" && !n.Custody().OwnerRuns }
 	if app.Empirical(s) && !s.Live() && slices.ContainsFunc(p.Job.Nodes, uncalibrated) {
 		fix := `Set limits = "held_out", or give each source a calibrate file of other healthy records.`

@@ -27,8 +27,12 @@ func guarantee(run *wire.Run) []string {
 		if s.GetProtectRecords() {
 			guard = "protect_records is on. It guards against accidents and the simplest questions, and is no guarantee."
 		}
-		return []string{"NO GUARANTEE: the results are exact, and a determined party can learn about single records from them. " +
+		lines := []string{"NO GUARANTEE: the results are exact, and a determined party can learn about single records from them. " +
 			"Only a job with privacy has a guarantee.", guard, subtract + ".", servers}
+		for _, caveat := range app.Caveats(s) {
+			lines = append(lines, caveat.Detail)
+		}
+		return lines
 	}
 	unit, public := "any one record", "how many rows each site has"
 	if p.GetUnit() == spec.UnitDevice {

@@ -97,3 +97,21 @@ func OpensCorrelations(s *wire.Settings) bool {
 func opensDrift(s *wire.Settings) bool {
 	return FlagsOnDistance(s) && s.GetEdition() > 0 && !s.Federated() && s.GetPrivacy() == nil
 }
+
+// Caveat is something that follows from what a job opens, and that the words of its grants would not suggest.
+type Caveat struct{ Setting, Summary, Detail string }
+
+// Caveats are for the plan, and for the request that an owner answers.
+func Caveats(s *wire.Settings) (list []Caveat) {
+	if OwnBaseline(s) && s.Federated() {
+		list = append(list, Caveat{"baseline", "The result can give away each device's own figures",
+			`Under baseline = "device", the last digits of the result can give each device's own mean of a column with few values, ` +
+				"such as its count of smokers. The result also shows on which devices a column is constant or thin."})
+	}
+	if !LearnsFlagged(s) && released(s) == "none" {
+		list = append(list, Caveat{"learn", "The counts show when records are flagged",
+			`Under learn = "unflagged", a device shares no flagged record. So the operator and the fog nodes ` +
+				"can tell from its count of records when it has an episode, although no score is released."})
+	}
+	return list
+}
