@@ -95,7 +95,7 @@ func (b block) where() (where map[string][]string) {
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(where)) {
-		if err := table.CheckWhere(where[name]); err != nil {
+		if err := table.CheckWhere(where[name]); err != nil && !table.MayBeClasses(where[name]) {
 			b.invalid("where", fmt.Sprintf("For %q, %v.", name, err))
 		}
 	}

@@ -61,6 +61,12 @@ func (r *rows) count() (Census, error) {
 			if r.dealt == 0 && t.row > 0 && len(r.where) > 0 {
 				t.caution("no row matches the source's where")
 			}
+			for _, c := range r.where {
+				if c.asText && c.asComparison && !t.format.Strict {
+					t.caution(fmt.Sprintf("the source's where for %q is a comparison and also one of the column's texts, and keeps the rows of both; "+
+						"for the text alone, put * before it", t.wanted[c.cell]))
+				}
+			}
 			return Census{r.dealt, t.cautions}, nil
 		case err != nil && (t.format.gathers() || !errors.As(err, new(*RowError))):
 			return Census{}, err

@@ -297,6 +297,9 @@ func (c *clock) floor(ns, every int64) int64 {
 	return min(start, ns)
 }
 
+// daysTo1970 is that year's first day as a spreadsheet counts.
+const daysTo1970 = 25569
+
 func isSheetDay(number decimal.Number) bool {
 	size := math.Abs(number.Float())
 	return size > 2e4 && size < 1e5
@@ -305,7 +308,6 @@ func isSheetDay(number decimal.Number) bool {
 // sinceEpoch returns nanoseconds since 1970. A number's size shows its unit, unless it is in a spreadsheet's days.
 func sinceEpoch(number decimal.Number, days bool) (ns int64, ok bool) {
 	if days && isSheetDay(number) {
-		const daysTo1970 = 25569
 		return int64(math.Round((math.Abs(number.Float())-daysTo1970)*86400e3)) * 1e6, true
 	}
 	whole, _ := number.Scale(0, 0)

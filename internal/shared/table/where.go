@@ -5,11 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/fogsvd/fogsvd/internal/base/decimal"
+	"github.com/fogsvd/fogsvd/internal/base/text"
 )
 
 // condition is one entry of where. A cell passes if it is one of the values or within the bounds, and none of the excluded.
@@ -22,6 +25,8 @@ type condition struct {
 	bounds []bound
 	// unit is that of the values that the bounds have been compared with.
 	unit units
+	// asText and asComparison say in which ways its comparisons have let cells pass.
+	asText, asComparison bool
 }
 
 type bound struct {
@@ -73,12 +78,40 @@ func newCondition(cell int, values []string) condition {
 			continue
 		}
 		c.values = append(c.values, value)
+	}
+	// Those that overlap are classes, such as "<5" and "<10".
+	if bounds := boundsOf(values); !overlap(bounds) {
+		c.bounds = bounds
+	}
+	return c
+}
+
+// boundsOf returns them in ascending order.
+func boundsOf(values []string) (bounds []bound) {
+	for _, value := range values {
 		if b, ok := parseBound(value); ok {
-			c.bounds = append(c.bounds, b)
+			bounds = append(bounds, b)
 		}
 	}
-	slices.SortStableFunc(c.bounds, func(a, b bound) int { return cmp.Or(a.number.Compare(b.number), a.side()-b.side()) })
-	return c
+	slices.SortStableFunc(bounds, func(a, b bound) int { return cmp.Or(a.number.Compare(b.number), a.side()-b.side()) })
+	return bounds
+}
+
+func overlap(bounds []bound) bool {
+	for i := 1; i < len(bounds); i++ {
+		a, b := bounds[i-1], bounds[i]
+		if a.lower == b.lower || a.number.Equal(b.number) && a.side() == b.side() {
+			return true
+		}
+	}
+	return false
+}
+
+var className = text.Pattern(`^(?:[<>]=?|=)?(?:[^\s<>=]|$)`)
+
+// MayBeClasses says that the values could be a column's own texts, as "<0,5" could, so that [CheckWhere] need not pass them.
+func MayBeClasses(values []string) bool {
+	return !slices.ContainsFunc(values, func(value string) bool { return !className().MatchString(value) })
 }
 
 // CheckWhere says what is wrong with the values of one entry of where.
@@ -93,12 +126,8 @@ func CheckWhere(values []string) error {
 			return fmt.Errorf("%q compares a time, and where compares only numbers; match days with a pattern such as \"2031-03-*\"", value)
 		}
 	}
-	bounds := newCondition(0, values).bounds
-	for i := 1; i < len(bounds); i++ {
-		a, b := bounds[i-1], bounds[i]
-		if a.lower == b.lower || a.number.Equal(b.number) && a.side() == b.side() {
-			return errors.New(`its comparisons overlap; write a range as [">= 10", "< 20"], and what is outside one as ["< 10", ">= 20"]`)
-		}
+	if overlap(boundsOf(values)) {
+		return errors.New(`its comparisons overlap; write a range as [">= 10", "< 20"], and what is outside one as ["< 10", ">= 20"]`)
 	}
 	return nil
 }
@@ -145,6 +174,9 @@ func (c *condition) holds(cell []byte, file *numbers, own markers) (bool, error)
 	case isAmong(c.excluded, cell, file.mark):
 		return false, nil
 	case c.values == nil || isAmong(c.values, cell, file.mark):
+		isText := len(cell) > 1 && strings.IndexByte("<>!", cell[0]) >= 0 && c.spells(string(cell))
+		c.asText = c.asText || isText
+		c.asComparison = c.asComparison || !isText && c.values == nil
 		return true, nil
 	case c.bounds == nil:
 		return false, nil
@@ -153,7 +185,37 @@ func (c *condition) holds(cell []byte, file *numbers, own markers) (bool, error)
 	if errors.Is(err, errAmbiguous) || errors.Is(err, errOtherMark) {
 		return false, err
 	}
-	return err == nil && c.within(number), nil
+	within := err == nil && c.within(number)
+	c.asComparison = c.asComparison || within
+	return within, nil
+}
+
+// spells says that a text is one of the comparisons.
+func (c *condition) spells(cell string) bool {
+	if excluded, ok := cutExcluded(cell); ok {
+		return slices.Contains(c.excluded, excluded)
+	}
+	return IsComparison(cell) && slices.Contains(c.values, cell)
+}
+
+// namesDate says that one of the values is a stored date in another spelling: with a T and a Z, or as a workbook's count of days.
+func (c *condition) namesDate(cell []byte, days bool) bool {
+	if c.compares() || len(cell) < len(time.DateOnly) || cell[4] != '-' {
+		return false
+	}
+	layout := time.DateTime
+	if len(cell) == len(time.DateOnly) {
+		layout = time.DateOnly
+	}
+	at, err := time.Parse(layout, string(cell))
+	if err != nil {
+		return false
+	}
+	if !days {
+		return isAmong(c.values, at.AppendFormat(nil, time.RFC3339Nano), '.')
+	}
+	count := daysTo1970 + float64(at.UnixMilli())/86400e3
+	return isAmong(c.values, strconv.AppendFloat(nil, count, 'g', 15, 64), '.')
 }
 
 // errWithheld is no misfit, since it depends on a reading.
@@ -180,7 +242,7 @@ func (r *rows) kept() (bool, error) {
 			holds, err = c.holds(cell, &t.numbers, own)
 		}
 		switch {
-		case holds:
+		case holds, t.format.Grid && c.namesDate(cell, t.format.Days):
 		case err != nil && !t.format.Strict:
 			fault = t.fault(c.cell, err)
 		case c.compares() && (r.voids || t.format.Strict):

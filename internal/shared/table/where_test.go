@@ -175,3 +175,49 @@ func TestSortedValuesTakeWhatTheyCount(t *testing.T) {
 		}
 	}
 }
+
+func TestClassesThatLookLikeComparisonsMatchAsText(t *testing.T) {
+	const file = "t;h;p\n1;1;<5\n2;1;<10\n3;1;7\n4;1;<0,5\n5;1;=5\n6;1;<2020-01-01\n7;1;<=50K\n"
+	for values, want := range map[string]string{"<5|<10": "1 2 -5 ~0", "<0,5|7": "3 4 -5 ~0", "=5": "5 -6 ~0", "<2020-01-01": "6 -6 ~0", "<=50K": "7 -6 ~0"} {
+		list := strings.Split(values, "|")
+		if got := tallied(Format{Shape: Shape{Where: map[string][]string{"p": list}}}, twoColumns, file); got != want || !MayBeClasses(list) {
+			t.Errorf("%s: got %s, want %s", values, got, want)
+		}
+	}
+	for _, values := range []string{"< 5|< 10", ">>0", "=>5", "> 1,5", ">= 2026-01-01"} {
+		if MayBeClasses(strings.Split(values, "|")) {
+			t.Errorf("%s passes for classes", values)
+		}
+	}
+}
+
+func TestAStoredDateMatchesInEachOfItsSpellings(t *testing.T) {
+	const file = "t,h,p\n1,1,2024-01-01\n2,1,2024-01-01 12:00:00\n3,1,2024-01-02 08:10:00.25\n"
+	for _, c := range []struct {
+		value, want string
+		format      Format
+	}{
+		{"2024-01-01T*", "1 2 -1 ~0", Format{Grid: true}},
+		{"2024-01-02T08:10:00.25Z", "3 -2 ~0", Format{Grid: true}},
+		{"2024-01-01 *", "2 -2 ~0", Format{Grid: true}},
+		{"45292", "1 -2 ~0", Format{Grid: true, Days: true}},
+		{"45292.5", "2 -2 ~0", Format{Grid: true, Days: true}},
+		{"45292", "-3 ~0", Format{Grid: true}},
+		{"2024-01-01T*", "-3 ~0", Format{}},
+	} {
+		c.format.Where = map[string][]string{"p": {c.value}}
+		if got := tallied(c.format, twoColumns, file); got != c.want {
+			t.Errorf("%s: got %s, want %s", c.value, got, c.want)
+		}
+	}
+}
+
+func TestAComparisonThatIsAlsoATextIsWarnedOf(t *testing.T) {
+	const file = "t,h,p\n1,1,<5\n2,1,3\n3,1,>65\n4,1,!=x\n"
+	for value, want := range map[string]string{"<5": "2 1", "!=x": "4 1", "*<5": "1 0", "*!=x": "1 0", ">65": "1 0", "< 5": "1 0", "!= 3": "3 0"} {
+		census, err := Count(One(strings.NewReader(file), "f"), Format{Shape: Shape{Where: map[string][]string{"p": {value}}}}, twoColumns)
+		if got := fmt.Sprint(census.Rows, len(census.Cautions)); got != want || err != nil {
+			t.Errorf("%s: got %+v and %v, want rows and warnings %s", value, census, err, want)
+		}
+	}
+}
