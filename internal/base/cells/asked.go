@@ -11,6 +11,8 @@ type Asked struct {
 	// Readings and Labels name columns as the file does, and Time the one that has the rows' time, if any.
 	Readings, Labels []string
 	Time             string
+	// Days are the readings whose range has room for a workbook's dates.
+	Days []string
 	// NoHeader says that the names are such as "column3".
 	NoHeader bool
 	// Strict lets no row bear on the header, or on how another row is read.

@@ -118,12 +118,16 @@ func (t tiers) header(asked nameSet) (header sheetRow, needed bool) {
 		}
 	}
 	header.number = last.number
-	groupOf, askedTiers := map[string]string{}, map[int]bool{}
+	joinedAs, askedTiers := map[string]string{}, map[int]bool{}
+	inGroup, differs := map[string]bool{}, map[string]bool{}
 	for i := range width {
 		name, grouped := t.joined(i)
-		if own := last.at(i).value; grouped && own != "" {
-			needed = needed || cmp.Or(groupOf[own], name) != name || asked.has(name)
-			groupOf[own] = name
+		if own := last.at(i).value; own != "" {
+			// A group of one column is not merged, and may share a name with one that is.
+			inGroup[own] = inGroup[own] || grouped
+			differs[own] = differs[own] || cmp.Or(joinedAs[own], name) != name
+			joinedAs[own] = name
+			needed = needed || inGroup[own] && differs[own] || grouped && asked.has(name)
 		}
 		for k, line := range slices.Backward(t.rows) {
 			if part := line.at(i).value; asked.has(part) && counts[k][part] == 1 && (name == part || !asked.has(name)) {

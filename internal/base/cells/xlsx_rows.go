@@ -16,8 +16,8 @@ type sheetRows struct {
 	head    []sheetRow
 	headEnd error
 	filler  filler
-	// readings and times mark the columns that the job takes for those.
-	readings, times map[int]bool
+	// readings, days and times mark the columns that the job takes for those.
+	readings, days, times map[int]bool
 	// width is that of the widest row so far. A sheet leaves out the empty cells at a row's end.
 	width   int
 	written int
@@ -53,24 +53,29 @@ func (s *sheetRows) readHead(merges []merge, asked Asked) error {
 }
 
 func (s *sheetRows) markColumns(asked Asked) {
-	s.readings, s.times = map[int]bool{}, map[int]bool{}
-	readings, times := setOf(asked.Readings...), setOf(asked.Time)
+	s.readings = s.columnsOf(asked.Readings, asked)
+	s.days = s.columnsOf(asked.Days, asked)
+	s.times = s.columnsOf([]string{asked.Time}, asked)
+}
+
+func (s *sheetRows) columnsOf(names []string, asked Asked) map[int]bool {
+	columns := map[int]bool{}
 	if asked.NoHeader {
-		for _, name := range asked.Readings {
-			s.readings[positionOf(name)] = true
+		for _, name := range names {
+			columns[positionOf(name)] = true
 		}
-		s.times[positionOf(asked.Time)] = true
-		return
+		return columns
 	}
+	wanted := setOf(names...)
 	for _, line := range s.head {
 		for i, c := range line.cells {
-			s.readings[i] = s.readings[i] || readings.has(c.value)
-			s.times[i] = s.times[i] || times.has(c.value)
+			columns[i] = columns[i] || wanted.has(c.value)
 		}
 		if asked.Strict && len(line.cells) > 0 && !strings.HasPrefix(line.cells[0].value, "#") {
-			return
+			break
 		}
 	}
+	return columns
 }
 
 // positionOf reads a name such as "column3", and is −1 for any other.
@@ -114,15 +119,18 @@ func (s *sheetRows) more(r *row) error {
 func (s *sheetRows) write(r *row, column int, c cell) {
 	days := c.number
 	// Excel shows a time with parts of a second as 06:07.8, whatever its date.
-	if c.kind == duration && days > earlyDay && days < lateDay {
+	if c.kind == duration && days > EarlyDay && days < lateDay {
 		c.kind = dateAndClock
+	}
+	if s.days[column] && c.kind != words {
+		c.kind = number
 	}
 	switch {
 	case c.kind == words:
 		r.text(c.value)
-	case s.times[column] && math.Abs(days) < earlyDay && (c.kind == duration || c.kind == clock && days >= 1):
+	case s.times[column] && math.Abs(days) < EarlyDay && (c.kind == duration || c.kind == clock && days >= 1):
 		r.time(timeOfDays(daysTo2000+days, false), asInstant)
-	case c.kind == number && s.from1904 && s.times[column] && days > earlyDay && days < lateDay:
+	case c.kind == number && s.from1904 && s.times[column] && days > EarlyDay && days < lateDay:
 		r.time(timeOfDays(days, true), asLocal)
 	case c.kind == number, c.kind == duration, !(days >= 0 && days < pastLastDay), c.kind == clock && s.readings[column] && !s.times[column]:
 		// Excel stores 18.9 as 18.899999999999999.
@@ -132,7 +140,7 @@ func (s *sheetRows) write(r *row, column int, c cell) {
 		r.bare(strings.ToLower(c.value))
 	case c.kind == date && days == math.Trunc(days):
 		r.time(timeOfDays(days, s.from1904), asDate)
-	case c.kind == clock && days < earlyDay, days < 1:
+	case c.kind == clock && days < EarlyDay, days < 1:
 		r.time(timeOfDays(days, s.from1904), asClock)
 	default:
 		r.time(timeOfDays(days, s.from1904), asLocal)

@@ -115,8 +115,8 @@ const (
 	daysTo2000 = 36526
 	// pastLastDay is the first day of the year 10000.
 	pastLastDay = 2958466
-	// A count of days is a date of our time if it is between these.
-	earlyDay, lateDay = 2e4, 1e5
+	// EarlyDay and lateDay bound the counts of days that are dates of our time.
+	EarlyDay, lateDay = 2e4, 1e5
 )
 
 // timeOfDays rounds to milliseconds, which is as fine as a spreadsheet shows.

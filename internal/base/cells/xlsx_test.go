@@ -161,3 +161,21 @@ func TestWorkbooksReadAsInExcelize(t *testing.T) {
 		}
 	}
 }
+
+func TestAGroupOfOneColumnBesideAMergedOne(t *testing.T) {
+	row := func(texts ...string) (xml string) {
+		for _, text := range texts {
+			xml += `<c t="str"><v>` + text + `</v></c>`
+		}
+		return "<row>" + xml + "</row>"
+	}
+	for want, rows := range map[string]string{
+		"Hall.t,Hall.h,Lab.t": row("Hall", "", "Lab") + row("t", "h", "t"),
+		"Hall.h,Hall.t,Lab.t": row("Hall", "", "Lab") + row("h", "t", "t"),
+	} {
+		sheet := "<worksheet><sheetData>" + rows + row("1", "2", "3") + `</sheetData><mergeCells><mergeCell ref="A1:B1"/></mergeCells></worksheet>`
+		if got, err := readBook(bookWith(t, sheet, "")); got != "\n"+want+"\n1,2,3\n" || err != nil {
+			t.Errorf("got %q (%v), want the header %s", got, err, want)
+		}
+	}
+}

@@ -42,6 +42,10 @@ func (r Reading) asked() cells.Asked {
 	asked := cells.Asked{Time: spell(cmp.Or(format.Time, format.Clock.Column)), NoHeader: format.NoHeader, Strict: format.Strict}
 	for _, column := range r.rules().Columns {
 		asked.Readings = append(asked.Readings, spell(column.Name))
+		// A job that wants a date as a number, such as for a trend, shows that by its range.
+		if column.Levels == nil && column.Float(column.Max-column.Min) > cells.EarlyDay && format.Key == "" {
+			asked.Days = append(asked.Days, spell(column.Name))
+		}
 	}
 	if format.Key != "" { // the job's columns are then values of that one
 		asked.Readings = []string{spell(format.Value)}

@@ -119,3 +119,17 @@ func TestWhereMatchesEitherFormOfAnAccent(t *testing.T) {
 		expect(t, whole(s), "[1 2 3 4]")
 	}
 }
+
+func TestAWorkbooksDateIsACountOfDaysInARangeThatHoldsThose(t *testing.T) {
+	path, book := filepath.Join(t.TempDir(), "synthetic.xlsx"), excelize.NewFile()
+	_ = book.SetSheetRow("Sheet1", "A1", &[]string{"a", "b"})
+	_ = book.SetCellValue("Sheet1", "A2", time.Date(2024, 1, 1, 12, 0, 0, 0, time.UTC))
+	_ = book.SetCellValue("Sheet1", "B2", 2)
+	if err := book.SaveAs(path); err != nil {
+		t.Fatal(err)
+	}
+	r := thousandths(OfFile(path))
+	expect(t, r, "the value is not a number")
+	r.Settings.Columns[0].Max = 5e7
+	expect(t, r, "[45292500 2000]")
+}
