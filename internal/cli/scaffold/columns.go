@@ -16,6 +16,7 @@ import (
 var (
 	wordBreak = text.Pattern(`(\p{Ll})(\p{Lu})`)
 	inBracket = text.Pattern(`\s*[(\[].*`)
+	inList    = text.Pattern(`\.\d+\.`)
 	notInWord = text.Pattern(`[^\pL\pN#]+`)
 )
 
@@ -191,6 +192,11 @@ func (d *Draft) doubtPooling(used, texts []*survey.Profile) {
 	for _, p := range texts {
 		isKey := slices.ContainsFunc(namedKeys, func(is func(*survey.Profile) bool) bool { return is(p) })
 		if isKey && p.Name != d.ID && len(p.Labels) != 1 && p.Values > 0 {
+			if inList().MatchString(p.Name) {
+				d.warn("{} has the values of more than one {}, since a list is read by position. Export one row for each element, and the job pivots that table.",
+					strconv.Quote(used[value].Name), strconv.Quote(p.Name))
+				return
+			}
 			others := slices.Delete(names(used), value, value+1)
 			d.warn("{} pools the values of every {}. If each of those is a column of its own, start again with --exclude for {}, and the job pivots the table.",
 				strconv.Quote(used[value].Name), strconv.Quote(p.Name), cmp.Or(text.Names(others), "the other columns"))

@@ -1,13 +1,17 @@
 package scaffold
 
 import (
+	"archive/tar"
+	"compress/gzip"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/fogsvd/fogsvd/internal/shared/table"
 	"github.com/fogsvd/fogsvd/internal/tests/plain"
 	"github.com/fogsvd/fogsvd/spec"
 )
@@ -351,5 +355,80 @@ func TestAnOfferDeclaresMarkersButNoRareWord(t *testing.T) {
 	}
 	if offer, err = ExamineOffer(evidence{files: one(file + "12,pregnant\n")}.write(t), nil, true); err == nil {
 		t.Errorf("a word of one record is declared: %s", offer.Declared)
+	}
+}
+
+func TestLongTablesWhoseSeriesGoByNumbers(t *testing.T) {
+	coded := func(header string) []string { return one(rows(header, all("7,{t},{r}\n12,{t},{r}"))) }
+	checkEvidence(t, map[string]evidence{
+		"a tag's id":    {files: coded("tagid,t_stamp,floatvalue"), columns: "7 12", records: 40, job: `key = "tagid"`},
+		"an item's id":  {files: coded("itemid,clock,value"), columns: "7 12", records: 40},
+		"a register":    {files: coded("register,time,value"), columns: "7 12", records: 40},
+		"a device's id": {files: coded("device_id,Zeit,Messwert"), columns: "7 12", records: 40},
+		"beside a counter and a quality": {
+			files:   one(rows("state_id,metadata_id,time,state,integrity", func(i int) string { return fmt.Sprintf("%d,7,{t},{r},192\n%d,12,{t},{r},192", 2*i, 2*i+1) })),
+			columns: "7 12", records: 40,
+		},
+		"a panel's log":       {files: one(rows("VarName,TimeString,VarValue,Validity", all("a,{t},{r},1\nb,{t},{r},1"))), columns: "a b", records: 40},
+		"an id that is named": {files: coded("tagid,time,value"), options: Options{ID: "tagid"}, columns: "value", records: 80},
+		"a wide table":        {files: one(rows("device_id,time,value,b", all("7,{t},{r},{r}\n12,{t},{r},{r}"))), columns: "value b", records: 80},
+	})
+}
+
+func TestWhatMayChangeTheAnswerIsWarnedOf(t *testing.T) {
+	usual := rows("a,b", all("{r},{r}"))
+	var packed strings.Builder
+	w := gzip.NewWriter(&packed)
+	_, _ = io.WriteString(w, usual)
+	_ = w.Close()
+	const element = `{"key":"%s","value":{r}}`
+	list := func(first, second string) string {
+		return fmt.Sprintf(`{"time":"{t}","m":[`+element+","+element+"]}", first, second)
+	}
+	checkEvidence(t, map[string]evidence{
+		"a gzip copy": {
+			named:   map[string]string{"0.csv": usual, "0.csv.gz": packed.String()},
+			columns: "a b", records: 80, warnings: []string{"0.csv.gz is read as well"},
+		},
+		"groups above names": {files: one(rows("Hall,,Lab\nt,h,t", all("{r},{r},{r}"))), columns: "Hall Lab", records: 40, warnings: []string{"Field 2 has numbers and no name"}},
+		"an index":           {files: one(rows(",a,b", all("{r},{r},{r}"))), columns: "a b", records: 40},
+		"statistics below": {
+			files:   one(rows("n,a,b", all("x,{r},{r}")) + "mean,14,14\nmin,10,10\n50%,14,14\nmax,19,19\n"),
+			columns: "a b", records: 44, warnings: []string{"remove them if they sum up the others"},
+		},
+		"keys in a list": {
+			files:   one(rows("", mostly(list("a", "b"), list("b", "a")))),
+			columns: "m.0.value m.1.value", records: 40, warnings: []string{"a list is read by position"},
+		},
+	})
+}
+
+func TestRefusalsNameTheirCause(t *testing.T) {
+	var archive strings.Builder
+	w := tar.NewWriter(&archive)
+	_ = w.WriteHeader(&tar.Header{Name: "day1.csv"})
+	_ = w.Close()
+	for content, want := range map[string]string{archive.String(): "a tar archive; unpack it", rows("a,b,a,b", all("{r},{r},{r},{r}")): "side by side"} {
+		_, err := Examine(evidence{files: one(content)}.write(t))
+		if err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestAnOfferOfAgreedColumnsKeepsItsTimes(t *testing.T) {
+	options := evidence{files: one(rows("at,a,b", all("24/03/2031 10:00,{r},{r}")))}.write(t)
+	options.Clock = table.Clock{Column: "at", Zone: "Europe/Berlin"}
+	offer, err := ExamineOffer(options, nil, false)
+	if err != nil {
+		t.Fatal(err)
+	}
+	const want = `time = "at" time_format = "%d/%m/%Y %H:%M" time_zone = "Europe/Berlin"`
+	if block := string(offer.Block("p", "0.csv", "agreed.hcl")); !strings.Contains(strings.Join(strings.Fields(block), " "), want) {
+		t.Errorf("the offer lacks its times:\n%s", block)
+	}
+	options.Clock.Column = ""
+	if _, err := ExamineOffer(options, nil, false); err == nil || !strings.Contains(err.Error(), "--time") {
+		t.Errorf("a zone alone: got %v", err)
 	}
 }

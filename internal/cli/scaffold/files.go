@@ -41,6 +41,19 @@ func (d *Draft) warnOfOthers(folder string, read map[string]bool) {
 	}
 }
 
+// warnOfCopies names the gzip files that are read beside a plain one of their name.
+func (d *Draft) warnOfCopies(files []string) {
+	listed := map[string]bool{}
+	for _, file := range files {
+		listed[file] = true
+	}
+	for _, file := range files {
+		if table.IsGzip(file) && listed[table.Unpacked(file)] {
+			d.gather(mayBeCopy, file)
+		}
+	}
+}
+
 // isLitter knows what editors, desktops and Spark leave beside the data.
 func isLitter(name string) bool {
 	return strings.HasPrefix(name, ".") || strings.HasPrefix(name, "~$") ||

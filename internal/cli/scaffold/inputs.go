@@ -25,6 +25,7 @@ func (d *Draft) openFiles() error {
 		}
 		files, _ := source.Files(s) // opening them reports the error
 		d.warnOfPassedOver(path, files)
+		d.warnOfCopies(files)
 		d.inputs = append(d.inputs, &input{
 			name: path, files: files, grid: source.Reading{Source: s}.Format(), open: func() (table.Texts, io.Closer, error) { return source.Texts(s) },
 			index: source.Index(s),
@@ -89,6 +90,9 @@ func (d *Draft) commonColumns() (numeric, labels []string, err error) {
 		switch {
 		case name == "" && first.Numeric[i]:
 			d.decide(fmt.Sprint("(field ", i+1, ")"), false, "it has no name, as an index has none")
+			if slices.ContainsFunc(first.Names[:i], func(before string) bool { return before != "" }) {
+				d.gather(nameless, fmt.Sprint(i+1))
+			}
 		case name == "":
 		case count[name] > 1:
 			d.decide(name, false, "the header has it twice")
@@ -111,6 +115,9 @@ func (d *Draft) commonColumns() (numeric, labels []string, err error) {
 				}
 			}
 		}
+	}
+	if len(numeric)+len(labels) == 0 && len(d.inputs) == 1 {
+		return nil, nil, fmt.Errorf("%s has no name that its header has only once, as when two tables stand side by side; give each column its own name", d.inputs[0].name)
 	}
 	if len(numeric)+len(labels) == 0 {
 		return nil, nil, errors.New("the files have no column in common; start with one of them, and map the others' names with rename")

@@ -14,7 +14,9 @@ import (
 )
 
 var (
-	namedValue = named(`value|state|val|reading|measurement|result|value num|(?:float|double|num|numeric|real|tag) ?value`)
+	namedValue = named(`value|state|val|reading|measurement|result|value num|(?:float|double|num|numeric|real|tag|var|variable|process|measured) ?value|(?:mess)?wert|valeur|valore?|waarde`)
+	// A database keeps the names of its series in another table, and a bus has addresses.
+	namedCode = named(`(?:.* )?(?:tag|item|point|datapoint|metric|parameter|variable|signal|metadata) ?(?:id|key|index|no|number|code)|register|address|obis`)
 	// The likeliest come first.
 	namedKeys = []func(*survey.Profile) bool{
 		named(`field|entity id|statistic id`), named(`variable|metric|parameter|quantity|key|tag|tag ?(?:name|path)|topic|measurement|type|kind`), named(`(?:sensor|channel)(?: .*)?|name|.* name`),
@@ -23,6 +25,37 @@ var (
 
 // findLong returns the key and the value of a table that has one reading a row, or nil.
 func (d *Draft) findLong(columns, texts []*survey.Profile) (key, value *survey.Profile) {
+	key, value = d.findNamedLong(columns, texts)
+	if key == nil {
+		return d.findCodedLong(columns)
+	}
+	return key, value
+}
+
+// findCodedLong is for a table whose series go by numbers.
+func (d *Draft) findCodedLong(columns []*survey.Profile) (key, value *survey.Profile) {
+	readings := slices.DeleteFunc(slices.Clone(columns), func(p *survey.Profile) bool { return d.whyNot(p) != "" || d.mayCode(p) })
+	readings = besideValue(readings)
+	if len(readings) != 1 || !namedValue(readings[0]) || d.asked(readings[0].Name) || d.Time == "" || d.Broker != nil {
+		return nil, nil
+	}
+	for _, is := range []func(*survey.Profile) bool{namedCode, namedID} {
+		for _, p := range columns {
+			if is(p) && d.mayCode(p) && (namedCode(p) || p.Counts != nil) {
+				return p, readings[0]
+			}
+		}
+	}
+	return nil, nil
+}
+
+// mayCode says that a column's numbers may each stand for a series.
+func (d *Draft) mayCode(p *survey.Profile) bool {
+	free := p.Name != d.ID && !d.asked(p.Name) && !slices.Contains(d.Exclude, p.Name)
+	return free && (namedCode(p) || namedID(p)) && whole(p) && p.Min < p.Max && 2*int64(len(p.Counts)) <= p.Values
+}
+
+func (d *Draft) findNamedLong(columns, texts []*survey.Profile) (key, value *survey.Profile) {
 	readings := slices.DeleteFunc(slices.Clone(columns), func(p *survey.Profile) bool { return d.whyNot(p) != "" || p.Name == "table" && d.Time == "_time" })
 	all := slices.Concat(texts, columns)
 	if i := slices.IndexFunc(texts, func(p *survey.Profile) bool { return namedValue(p) && p.Numerals > 0 }); i >= 0 && len(readings) == 0 {

@@ -1,6 +1,7 @@
 package scaffold
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -57,6 +58,9 @@ func ExamineOffer(options Options, names []string, infer bool) (*OfferDraft, err
 		return nil, fmt.Errorf("%s has %s, and --names has %d; name each one", o.From[0], text.Count(len(outline.Names), "field"), len(names))
 	}
 	if !infer {
+		if err := o.takeStatedClock(); err != nil {
+			return nil, err
+		}
 		return o, o.refuseOwnMarkers(slices.Concat(o.fields, o.inputs[0].outline.Names), "--columns")
 	}
 	var err error
@@ -64,6 +68,21 @@ func ExamineOffer(options Options, names []string, infer bool) (*OfferDraft, err
 		return nil, err
 	}
 	return o, o.declare()
+}
+
+// takeStatedClock is for an owner who adopts agreed columns, and whose rows are not surveyed.
+func (o *OfferDraft) takeStatedClock() error {
+	if o.Clock == (table.Clock{}) {
+		return nil
+	}
+	if o.Clock.Column == "" {
+		return errors.New("with --columns the column of times is not guessed; name it with --time")
+	}
+	o.Time, o.timeOfDay = o.Clock.Column, o.Clock.OfDay
+	if err := o.useTime(false); err != nil {
+		return err
+	}
+	return o.askDayOrMonth()
 }
 
 // Fits refuses a column that a file with no header has no name for. The reader would take it by its place in a job, and misread it.

@@ -15,7 +15,7 @@ var (
 	namedQuality     = named(`(?:opc ?|data )?(?:quality|qual|q|qualität)`)
 	namedStatus      = named(`(?:opc )?status ?(?:code)?|flags?|questionable|substituted|annotated`)
 	namedQualityCode = named(`(?:opc )?(?:quality|qual|qc|qa) ?(?:code|flag|detail|status)|qc|qf|qflag`)
-	namedValid       = named(`(?:is )?(?:valid|good)`)
+	namedValid       = named(`(?:is )?(?:valid|validity|good)`)
 	namedTagKey      = named(`(?:.* )?tag ?(?:key|id|index)`)
 	// gradeInName finds the reading in "TI1.Quality", "temp_qc" and "qc_temp".
 	gradeInName = text.Pattern(`(?i)^(.+?)(?:[\s._:/(\[-]+q|[\s._:/(\[-]*(?:quality|qual|qc|qf|status|flag)(?:[ _]?(?:code|flag))?)[)\]]?$|^qc_(.+)$`)

@@ -123,6 +123,14 @@ var (
 		one:  `{} is passed over. If it holds data, name the files with a pattern such as "FOLDER/**/*.txt", or give it a --from of its own.`,
 		many: `{} are passed over. If they hold data, name the files with a pattern such as "FOLDER/**/*.txt", or give each a --from of its own.`,
 	}
+	mayBeCopy = &concern{
+		one:  "{} is read as well as the plain file of that name. If it is a copy, remove one of the two, or its rows count twice.",
+		many: "{} are read as well as the plain files of those names. If they are copies, remove them, or their rows count twice.",
+	}
+	nameless = &concern{
+		one:  "Field {} has numbers and no name, so it is left out. If the header has groups above its names, write it as one row.",
+		many: "Fields {} have numbers and no names, so they are left out. If the header has groups above its names, write it as one row.",
+	}
 	withoutRows = &concern{
 		one:  "{} has no rows, so the job has no device for it. Add it to the job once it has some.",
 		many: "{} have no rows, so the job has no devices for them. Add them to the job once they have some.",

@@ -46,7 +46,7 @@ func (l *rowShape) judgeFirst(first [][]byte, below [][][]byte) verdict {
 	switch {
 	case clues >= 2 && (ordered || labelled > 0):
 		return aHeader
-	case clues >= 2, ordered && (apart || even && isRound(values)):
+	case clues >= 2, ordered && (apart || labelled > 0 || even && isRound(values)):
 		return eitherOne
 	}
 	return aRow

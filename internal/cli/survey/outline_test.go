@@ -55,6 +55,7 @@ func TestLayouts(t *testing.T) {
 		"0,1,2\n" + rowsLike("?.??,?.??,?.??"):                  "[0 1 2]",
 		"time,4711,1032\n" + rowsLike("2031-01-0? 10:00,??,??"): "[4711 1032]",
 		"land,2019,2020,2021\n" + rowsLike("x,????,????,????"):  "pass --header",
+		"depth,10,20,50\n" + rowsLike("s??,??.?,??,???"):        "pass --header",
 		"0,1\n" + rowsLike("?.??,?.??"):                         "pass --header",
 		rowsLike("? ???,? ???"):                                 "does not show which",
 		"0,0,0\n" + rowsLike("??.?,??.?,??.?"):                  "[column1 column2 column3]",

@@ -179,9 +179,19 @@ func toUTF8(r io.Reader, named string) (io.Reader, error) {
 			return nil, fmt.Errorf("the encoding %q is unknown", named)
 		}
 	case zeros[0]+zeros[1] > 0 && !startsAsText(head):
+		if isTar(buffered) {
+			return nil, errors.New("it is a tar archive; unpack it, and name its folder")
+		}
 		return nil, errors.New("it is binary, not text; save it as CSV")
 	default:
 		return buffered, nil
 	}
 	return e.NewDecoder().Reader(buffered), nil
+}
+
+// isTar looks for the mark in an archive's first header.
+func isTar(r *bufio.Reader) bool {
+	const mark, markAt = "ustar", 257
+	head, _ := r.Peek(markAt + len(mark))
+	return len(head) > markAt && string(head[markAt:]) == mark
 }

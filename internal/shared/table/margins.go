@@ -176,6 +176,9 @@ func (t *reader) judge(line []byte, word string) ([]byte, error) {
 		if word == "total" {
 			t.caution(`a row named "Total" lies among the others, and is read as a record; remove it if it is their sum`)
 		}
+		if all && t.row > t.earlier && startsSummary(word, rest) {
+			t.caution("its last rows have names such as mean and max, and are read as records; remove them if they sum up the others")
+		}
 	}
 	if t.atUnendedLine() {
 		return line, t.judgeLastNumber(line)
@@ -194,6 +197,20 @@ func (t *reader) isFooter(word string, rest [][]byte) bool {
 		sure = sure || other != ""
 	}
 	return sure
+}
+
+// startsSummary knows a block of statistics with rows of other names among it, such as quartiles. In it no word comes twice.
+func startsSummary(word string, rest [][]byte) bool {
+	words := []string{word}
+	for _, line := range rest {
+		other := totalWord(line)
+		if slices.Contains(words, other) {
+			return false
+		} else if other != "" {
+			words = append(words, other)
+		}
+	}
+	return len(words) >= 3
 }
 
 func (t *reader) isRow(line []byte) bool {
