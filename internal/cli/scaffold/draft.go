@@ -282,6 +282,7 @@ func (d *Draft) takeWide(found *survey.Survey, columns, texts []*survey.Profile)
 		return fmt.Errorf("%s has no column of readings, only %s; pass --include with those that are", d.inputs[0].name, text.Names(names(found.Columns)))
 	}
 	filtered := d.keepGoodRows(d.gradesOf(found.Columns, used))
+	d.doubtVerdicts(texts)
 	d.doubtPooling(used, texts)
 	d.doubtPredictors(surveyed, used)
 	d.findStates(used) // aligning stops at a word

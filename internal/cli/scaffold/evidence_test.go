@@ -396,6 +396,26 @@ func TestWhatMayChangeTheAnswerIsWarnedOf(t *testing.T) {
 			files:   one(rows("n,a,b", all("x,{r},{r}")) + "mean,14,14\nmin,10,10\n50%,14,14\nmax,19,19\n"),
 			columns: "a b", records: 44, warnings: []string{"remove them if they sum up the others"},
 		},
+		"a column of later files": {
+			named:   map[string]string{"0.csv": usual, "1.csv": rows("A,b,c", all("{r},{r},{r}"))},
+			columns: "a b", records: 80, warnings: []string{`"c" is left out, since only the later rows`},
+		},
+		"a key of later objects": {
+			files:   one(strings.Repeat(rows("", all(`{"a":{r},"b":{r}}`))[1:], 100) + rows("", all(`{"a":{r},"b":{r},"c":{r}}`))[1:]),
+			columns: "a b", records: 4040, warnings: []string{`"c" is left out, since only the later rows`},
+		},
+		"numbered qualities": {
+			files:   one(rows("time,a,Quality,b,Quality.1", mostly("{t},{r},Good,{r},Good", "{t},{r},Good,{r},Bad"))),
+			columns: "a b", records: 36, warnings: []string{`"Quality.1" marks 4 rows`},
+		},
+		"a verdict in a wide table": {
+			files:   one(rows("time,a,b,health", mostly("{t},{r},{r},Good", "{t},{r},{r},Bad"))),
+			columns: "a b", records: 40, warnings: []string{`"health" may be a quality code`},
+		},
+		"a verdict in a long table": {
+			files:   one(rows("time,tag,value,health", mostly("{t},a,{r},Good\n{t},b,{r},Good", "{t},a,{r},Good\n{t},b,{r},Bad"))),
+			columns: "a b", records: 40, warnings: []string{`"health" may be a quality code`},
+		},
 		"keys in a list": {
 			files:   one(rows("", mostly(list("a", "b"), list("b", "a")))),
 			columns: "m.0.value m.1.value", records: 40, warnings: []string{"a list is read by position"},

@@ -1,7 +1,9 @@
 package scaffold
 
 import (
+	"bytes"
 	"errors"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -51,6 +53,59 @@ func (d *Draft) warnOfCopies(files []string) {
 		if table.IsGzip(file) && listed[table.Unpacked(file)] {
 			d.gather(mayBeCopy, file)
 		}
+	}
+}
+
+// warnOfLateColumns names the numbers that an input has at its end and not at its start, as when a sensor was added.
+func (d *Draft) warnOfLateColumns(in *input) {
+	last := d.peekLast(in)
+	if last == nil || last.Format.NoHeader {
+		return
+	}
+	for i, name := range last.Names {
+		if !last.Numeric[i] || name == "" || slices.Contains(in.outline.Names, name) {
+			continue
+		}
+		if _, known := table.Locate(name, in.outline.Names); !known {
+			d.gather(comesLate, strconv.Quote(name))
+		}
+	}
+}
+
+// peekLast outlines an input's last file, or its last objects. It leaves any error for the survey to meet.
+func (d *Draft) peekLast(in *input) *survey.Outline {
+	if len(in.files) == 0 || len(in.files) == 1 && !in.outline.JSON {
+		return nil
+	}
+	texts, closer, err := in.open()
+	if err != nil {
+		return nil
+	}
+	defer func() { _ = closer.Close() }()
+	var file io.Reader
+	for range in.files {
+		file, _, err = texts()
+		if err != nil {
+			return nil
+		}
+	}
+	if in.outline.JSON {
+		file = lastLines(file)
+	}
+	outline, _ := survey.Peek(file, in.name, d.format(in))
+	return outline
+}
+
+func lastLines(r io.Reader) io.Reader {
+	const half = 32 << 10
+	var before []byte
+	for {
+		piece, err := io.ReadAll(io.LimitReader(r, half))
+		if err != nil || len(piece) < half {
+			tail := append(before, piece...)
+			return bytes.NewReader(tail[bytes.IndexByte(tail, '\n')+1:])
+		}
+		before = piece
 	}
 }
 

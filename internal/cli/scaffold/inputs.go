@@ -116,6 +116,9 @@ func (d *Draft) commonColumns() (numeric, labels []string, err error) {
 			}
 		}
 	}
+	for _, in := range d.inputs {
+		d.warnOfLateColumns(in)
+	}
 	if len(numeric)+len(labels) == 0 && len(d.inputs) == 1 {
 		return nil, nil, fmt.Errorf("%s has no name that its header has only once, as when two tables stand side by side; give each column its own name", d.inputs[0].name)
 	}

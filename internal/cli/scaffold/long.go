@@ -123,6 +123,7 @@ func (d *Draft) takeLong(found *survey.Survey, key, value *survey.Profile) error
 		}
 	}
 	d.keepGoodValues(grades)
+	d.doubtVerdicts(others)
 	d.decide(key.Name, false, "it names the column of each row's value")
 	d.decide(value.Name, false, "it has the values of all columns")
 	if when != "" {

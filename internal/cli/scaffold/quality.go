@@ -12,7 +12,7 @@ import (
 
 var (
 	// A bare "quality" or "status" may as well be that of a product or a machine.
-	namedQuality     = named(`(?:opc ?|data )?(?:quality|qual|q|qualität)`)
+	namedQuality     = named(`(?:opc ?|data )?(?:quality|qual|q|qualität)|quality ?\d+`)
 	namedStatus      = named(`(?:opc )?status ?(?:code)?|flags?|questionable|substituted|annotated`)
 	namedQualityCode = named(`(?:opc )?(?:quality|qual|qc|qa) ?(?:code|flag|detail|status)|qc|qf|qflag`)
 	namedValid       = named(`(?:is )?(?:valid|validity|good)`)
@@ -146,6 +146,18 @@ func (d *Draft) keepGoodValues(grades []*survey.Profile) {
 	}
 	for _, p := range grades {
 		if !understood {
+			d.doubtCodes(p)
+		}
+	}
+}
+
+// doubtVerdicts warns of a column with another name than a quality code's, if it has words for both good and bad rows.
+func (d *Draft) doubtVerdicts(columns []*survey.Profile) {
+	for _, p := range columns {
+		if d.Time == "" || len(p.Counts) > 0 || !hasFewCodes(p) || d.Format.Where[p.Name] != nil || d.isGrade(p) || mayGrade(p) {
+			continue
+		}
+		if good, bad := wordCodes(p); len(good) > 0 && len(bad) > 0 {
 			d.doubtCodes(p)
 		}
 	}

@@ -127,6 +127,10 @@ var (
 		one:  "{} is read as well as the plain file of that name. If it is a copy, remove one of the two, or its rows count twice.",
 		many: "{} are read as well as the plain files of those names. If they are copies, remove them, or their rows count twice.",
 	}
+	comesLate = &concern{
+		one:  "{} is left out, since only the later rows have it. To use it, start again from those alone.",
+		many: "{} are left out, since only the later rows have them. To use them, start again from those alone.",
+	}
 	nameless = &concern{
 		one:  "Field {} has numbers and no name, so it is left out. If the header has groups above its names, write it as one row.",
 		many: "Fields {} have numbers and no names, so they are left out. If the header has groups above its names, write it as one row.",

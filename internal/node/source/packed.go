@@ -39,6 +39,10 @@ func isText(ending string) bool {
 	return slices.ContainsFunc(kinds.All, func(kind kinds.Traits) bool { return !kind.Grid && kind.Ends(ending) })
 }
 
+func isTyped(ending string) bool {
+	return slices.ContainsFunc(kinds.All, func(kind kinds.Traits) bool { return kind.Grid && kind.Ends(ending) })
+}
+
 // isOfKind says that a folder stands for this file too.
 func isOfKind(path string, s *wire.Source) bool {
 	kind := kinds.Named(s.GetKind())
@@ -136,6 +140,10 @@ func openArchive(s *wire.Source, p part) (*archive, error) {
 	a := &archive{z, z.Names}
 	if len(z.Names) > 1 {
 		a.pending = ofKind(z.Names, kind)
+	}
+	if len(z.Names) == 1 && isTyped(namedEnding(z.Names[0])) {
+		_ = z.Close()
+		return nil, fmt.Errorf("%s holds a file that is no text, and only text is unpacked; unzip it first", p.path)
 	}
 	if len(a.pending) == 0 {
 		_ = z.Close()

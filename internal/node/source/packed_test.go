@@ -104,6 +104,7 @@ func TestCompressedFilesThatAreRefused(t *testing.T) {
 		{"f.csv.zst", decoded(greedy["csv.zst"]), "a window of over 128 MiB"},
 		{"f.csv", decoded(packed["csv.bz2"]), "end its name in .bz2"},
 		{"f.zip", zipOf("a.txt", "a,b\n", "b.txt", "a,b\n"), "holds no file that ends in .csv"},
+		{"f.zip", zipOf("a.xlsx", zipOf("sheet.xml", "")), "only text is unpacked; unzip it"},
 		{"f.zip", zipOf("a.csv", "a,b\n", "a.csv", "a,b\n"), "two files named"},
 		{"f.zip", zipOf("a.csv", "a,b\n1,2\n", "b.csv", "a,b\n1,x\n"), "f.zip/b.csv, row 1"},
 		{"f.zip", zipOf("a.csv.gz", spellings.Zipped("a,b\n")), "packed twice"},
