@@ -38,6 +38,10 @@ func (a *applying) preflight(ctx context.Context) error {
 		n.absent = a.fleet.byName[n.Via].absent
 	}
 	counted, err := a.planAgain(findings)
+	if err != nil {
+		return cmp.Or(failures, err)
+	}
+	a.fleet.settings = settingsOf(counted)
 	for _, n := range nodes {
 		for _, caution := range n.source.GetCautions() {
 			if !slices.Contains(a.cautions, caution) {
@@ -45,15 +49,11 @@ func (a *applying) preflight(ctx context.Context) error {
 			}
 		}
 	}
-	if a.fleet.live() || err != nil { // a batch job that runs has them in its result
+	if a.fleet.live() { // a batch job has them in its result
 		for _, caution := range a.cautions {
 			a.reporter.warn(caution)
 		}
 	}
-	if err != nil {
-		return cmp.Or(failures, err)
-	}
-	a.fleet.settings = settingsOf(counted)
 	if a.plan.Resume {
 		return failures
 	}

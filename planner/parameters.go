@@ -3,6 +3,7 @@ package planner
 import (
 	"fmt"
 	"math/bits"
+	"slices"
 
 	"github.com/fogsvd/fogsvd/crypto/paillier"
 	"github.com/fogsvd/fogsvd/crypto/sharing"
@@ -122,10 +123,16 @@ func (p *planning) totalRecords() (total int64, counted bool) {
 	return total, true
 }
 
+func hasWhere(device Node) bool {
+	return device.Source != nil && device.Source.Shape != nil && len(device.Source.Shape.Where) > 0
+}
+
 func (p *planning) checkRecords() {
 	least, setting := exposure.LeastRecords(p.settings)
 	switch total, counted := p.totalRecords(); {
 	case !counted:
+	case total == 0 && slices.ContainsFunc(p.layer(0), hasWhere):
+		p.refuse(p.Job.Place.Of(""), "Too few records", "The devices hold no record, and a source has a where. Check its values against those in the files.")
 	case total < least && p.settings.PerDevice():
 		p.refuse(p.Job.Place.Of(setting), "Too few devices", fmt.Sprintf(
 			`With unit = "device" each device counts as one record. The job has %s, and %s needs %s. Add devices, or change that setting.`,

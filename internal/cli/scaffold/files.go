@@ -62,14 +62,31 @@ func (d *Draft) warnOfLateColumns(in *input) {
 	if last == nil || last.Format.NoHeader {
 		return
 	}
+	var late []string
+	shared := false
 	for i, name := range last.Names {
-		if !last.Numeric[i] || name == "" || slices.Contains(in.outline.Names, name) {
-			continue
-		}
-		if _, known := table.Locate(name, in.outline.Names); !known {
-			d.gather(comesLate, strconv.Quote(name))
+		switch {
+		case name == "":
+		case hasColumn(in.outline, name):
+			shared = true
+		case last.Numeric[i]:
+			late = append(late, name)
 		}
 	}
+	if !shared { // another line, such as that of the units, has been taken for the header
+		return
+	}
+	for _, name := range late {
+		d.gather(comesLate, strconv.Quote(name))
+	}
+}
+
+func hasColumn(outline *survey.Outline, name string) bool {
+	if slices.Contains(outline.Names, name) {
+		return true
+	}
+	_, found := table.Locate(name, outline.Names)
+	return found
 }
 
 // peekLast outlines an input's last file, or its last objects. It leaves any error for the survey to meet.
@@ -97,13 +114,13 @@ func (d *Draft) peekLast(in *input) *survey.Outline {
 }
 
 func lastLines(r io.Reader) io.Reader {
-	const half = 32 << 10
+	const half, most = 32 << 10, 100
 	var before []byte
 	for {
 		piece, err := io.ReadAll(io.LimitReader(r, half))
 		if err != nil || len(piece) < half {
-			tail := append(before, piece...)
-			return bytes.NewReader(tail[bytes.IndexByte(tail, '\n')+1:])
+			lines := bytes.SplitAfter(append(before, piece...), []byte{'\n'})
+			return bytes.NewReader(slices.Concat(lines[max(1, len(lines)-most):]...)) // the first may be cut
 		}
 		before = piece
 	}
