@@ -152,7 +152,7 @@ func formatted(args []cty.Value, lists bool) float64 {
 
 // printed is the size of one verb's argument in all rows.
 func printed(arg cty.Value, letter string, rows float64) float64 {
-	if arg.Type() == cty.String && !strings.Contains("sqvt", letter) {
+	if arg.Type() == cty.String && !strings.ContainsAny(letter, "sqvt") {
 		if number, err := convert.Convert(arg, cty.Number); err == nil {
 			arg = number
 		}

@@ -84,8 +84,9 @@ func folderOf(path string) (files []string) {
 	return files
 }
 
-func expectHarmlessRead(t *testing.T, path, want string) {
+func expectHarmlessRead(t *testing.T, path string) {
 	t.Helper()
+	const want = "a,b\n1,2\n"
 	before := folderOf(path)
 	link := filepath.Join(t.TempDir(), "link.db")
 	if err := os.Symlink(path, link); err != nil {
@@ -102,9 +103,8 @@ func expectHarmlessRead(t *testing.T, path, want string) {
 }
 
 func TestReadingADatabaseLeavesNothingBehind(t *testing.T) {
-	const rows = "a,b\n1,2\n"
 	l := startLogger(t, "wal")
-	expectHarmlessRead(t, l.path, rows) // the row is in the log alone
+	expectHarmlessRead(t, l.path) // the row is in the log alone
 
 	for _, endings := range [][]string{{"", "-wal"}, {"", "-wal", "-shm"}} {
 		copied := filepath.Join(t.TempDir(), "copy.db")
@@ -114,26 +114,26 @@ func TestReadingADatabaseLeavesNothingBehind(t *testing.T) {
 				t.Fatal(err)
 			}
 		}
-		expectHarmlessRead(t, copied, rows)
+		expectHarmlessRead(t, copied)
 	}
 
 	l.run("close")
 	if files := folderOf(l.path); len(files) != 1 {
 		t.Fatalf("the logger has left %v", files)
 	}
-	expectHarmlessRead(t, l.path, rows)
+	expectHarmlessRead(t, l.path)
 	for _, log := range []string{"", strings.Repeat("no log", 1000)} {
 		if err := os.WriteFile(l.path+"-wal", []byte(log), 0o600); err != nil {
 			t.Fatal(err)
 		}
-		expectHarmlessRead(t, l.path, rows)
+		expectHarmlessRead(t, l.path)
 	}
 
 	_ = os.Remove(l.path + "-wal")
 	_ = os.Chmod(l.path, 0o400)
 	_ = os.Chmod(filepath.Dir(l.path), 0o500)
 	defer func() { _ = os.Chmod(filepath.Dir(l.path), 0o700) }()
-	expectHarmlessRead(t, l.path, rows)
+	expectHarmlessRead(t, l.path)
 }
 
 func TestALoggerThatStartsDuringAReadRepeatsIt(t *testing.T) {

@@ -45,7 +45,7 @@ func Peek(r io.Reader, name string, format table.Format) (*Outline, error) {
 
 // PeekFirst is [Peek] for the first of a source's files that has rows. If none has, its error is [ErrNoRows].
 func PeekFirst(texts table.Texts, format table.Format) (*Outline, error) {
-	for noRows := error(ErrNoRows); ; {
+	for noRows := ErrNoRows; ; {
 		r, name, err := texts()
 		if errors.Is(err, io.EOF) {
 			return nil, noRows

@@ -136,7 +136,7 @@ func (g *gatherer) sort() {
 			s.entry(i).at = 0
 		}
 	}
-	s.store.sort(g.byTime())
+	s.sort(g.byTime())
 }
 
 // checkFound refuses a column that no row has: it is a misspelling, and not a run of missing values.

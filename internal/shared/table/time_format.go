@@ -27,7 +27,7 @@ func CheckTimeFormat(format string) error {
 	for rest := shorthands.Replace(format); strings.Contains(rest, "%"); rest = rest[1:] {
 		_, rest, _ = strings.Cut(rest, "%")
 		switch {
-		case rest == "" || !strings.Contains("YymbdjHIpMSfza%", rest[:1]):
+		case rest == "" || !strings.ContainsAny(rest[:1], "YymbdjHIpMSfza%"):
 			return fmt.Errorf("%q is none of %%Y %%y %%m %%b %%d %%j %%a %%H %%I %%p %%M %%S %%f %%z, and %%s or %%J must stand alone. %s", fmt.Sprintf("%%%.1s", rest), example)
 		case rest[0] != '%' && strings.Contains(seen, rest[:1]):
 			return fmt.Errorf("It has %%%s twice. The month is %%m, and the minute %%M.", rest[:1]) //nolint:staticcheck // a diagnostic's sentences
@@ -35,7 +35,7 @@ func CheckTimeFormat(format string) error {
 		seen += rest[:1]
 	}
 	has := func(letters string) bool { return strings.ContainsAny(seen, letters) }
-	problem := ""
+	var problem string
 	switch {
 	case !has("YymbdjHI"):
 		problem = "It has neither a date nor an hour. " + example
