@@ -16,6 +16,8 @@ type Spread struct {
 	Correlations *mat.SymDense
 	// Steps are those of the columns' grids, in their own units.
 	Steps []float64
+	// Rounding is the share of a column's variance by which a block's records may differ from what entered the cohort.
+	Rounding float64
 }
 
 // Correlations multiplies the detector's eigenvalues and eigenvectors out again.
@@ -92,11 +94,11 @@ func (s *Spread) Without(b *Block) (*Spread, error) {
 	for j := range l {
 		scale := 1.0
 		switch own := scatter(j, j); {
-		case own < -1e-6*all:
+		case own < -max(1e-6, s.Rounding)*all:
 			return nil, ErrNotInCohort
 		case s.constant(j):
 			scale = s.Scales[j]
-		case own > roundingVariance*all:
+		case own > max(roundingVariance, s.Rounding)*all:
 			scale = s.Scales[j] * math.Sqrt(own/(n-1))
 			weights[j] = 1 / math.Sqrt(own)
 		}

@@ -10,6 +10,7 @@ import (
 	"github.com/fogsvd/fogsvd/apps"
 	"github.com/fogsvd/fogsvd/internal/base/text"
 	"github.com/fogsvd/fogsvd/internal/operator/results"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
 
 // Anomalies is the part of a [Result] that app anomaly adds.
@@ -142,5 +143,24 @@ func (r *Result) warnOfDrift() {
 		}
 	}
 	r.warn("The readings of " + text.Names(columns) + " drift on " + text.Names(devices) +
-		". The detector allows for that, so it sees faults there late.")
+		". The detector allows for that, so it sees faults there late, or misses them." + r.adviceOnDrift(len(columns)))
+}
+
+func (r *Result) adviceOnDrift(drifting int) string {
+	if 2*drifting <= len(r.Columns) {
+		return ""
+	}
+	return " That is most columns, as when a machine was off for a part of its log. Keep only its running hours with where, or give it a longer log."
+}
+
+// A device's own limit on the distance is seldom more than a few times the Gaussian one.
+const suspectLimit = 20
+
+// limitIsSuspect works a device's limit out from its released scores.
+func (a *Anomalies) limitIsSuspect(scores []*wire.Score) bool {
+	i := slices.IndexFunc(scores, func(s *wire.Score) bool { return s.GetExcess() > 0 })
+	if i < 0 || !a.Empirical || !slices.Equal(a.FlagOn, []string{"distance"}) {
+		return false
+	}
+	return scores[i].GetDistance()/scores[i].GetExcess() > suspectLimit*a.Limits.Distance
 }

@@ -113,6 +113,10 @@ func (c *collecting) caution() {
 	r := c.result
 	c.warnOfSmallCohort()
 	r.warnOfDrift()
+	ofConstant := "the z-scores there are 0"
+	if app.FlagsOnDistance(c.fleet.settings) {
+		ofConstant = "any change there counts towards the distance"
+	}
 	var constant, wiped []string
 	for j, name := range r.Columns {
 		switch {
@@ -134,7 +138,7 @@ func (c *collecting) caution() {
 			`"fogsvd node check".`},
 		{r.Unfinished, "The model has the records of %s, which did not come back for scores or predictions."},
 		{wiped, "Rounding has wiped out all or most of the variation of %s. Raise decimals."},
-		{constant, "There is no variation in %s, so the z-scores there are 0."},
+		{constant, "There is no variation in %s, so " + ofConstant + "."},
 	} {
 		if len(warning.names) > 0 {
 			r.warn(fmt.Sprintf(warning.format, text.Names(warning.names)))

@@ -20,6 +20,7 @@ func (c *collecting) fetchScores(ctx context.Context) error {
 	if err != nil {
 		return outputError{err}
 	}
+	var suspect []string
 	err = c.fromDevices(ctx, func(n *node) error {
 		// A device counts whole or not at all, should it drop off half way.
 		sent, err := n.scores(ctx, c.fleet.plan.Job.Timeout)
@@ -30,10 +31,17 @@ func (c *collecting) fetchScores(ctx context.Context) error {
 		anomalies.Scored += sent.withheld + int64(len(sent.scores))
 		files.AddDevice(n.Name, sent.scores)
 		files.AddFrozen(n.Name, sent.frozen)
+		if anomalies.limitIsSuspect(sent.scores) {
+			suspect = append(suspect, n.Name)
+		}
 		return nil
 	})
 	summary, unwritten := files.End()
 	anomalies.summarize(summary)
+	if suspect != nil {
+		c.result.warn("The limit of " + text.Names(suspect) + " is far above a usual one, so faults may be missed. " +
+			"Some of the records that it takes for healthy are very unlike the rest. If those are an old fault, cut them out.")
+	}
 	if anomalies.Skipped > 0 {
 		c.result.warn(text.Count(anomalies.Skipped, "row") + " of the scored files had a gap, and got no score.")
 	}

@@ -180,7 +180,7 @@ func (m *model) detailsPanel(n *node, room int) []string {
 		lines = append(lines, m.wrap(text.Count(n.Unlearned, "record")+" scored but not learned, for want of room while no pane closed.", m.warn)...)
 	}
 	if n.Drifting != "" {
-		lines = append(lines, m.wrap("The readings of "+n.Drifting+" drift, so faults there are seen late.", m.plain)...)
+		lines = append(lines, m.wrap("The readings of "+n.Drifting+" drift, so faults there are seen late, or missed.", m.plain)...)
 	}
 	if n.HeldUpBy != "" {
 		lines = append(lines, m.wrap("Its panes have to wait for "+n.HeldUpBy+".", m.warn)...)

@@ -1,5 +1,5 @@
 // Package baseline works out a device's own mean and deviation of each column, by which it z-scores what it shares.
-// It does not send them, though the last digits of a result can betray those of a column with few values.
+// It does not send them.
 package baseline
 
 import (

@@ -1,6 +1,7 @@
 package baseline
 
 import (
+	"math"
 	"math/rand/v2"
 	"testing"
 
@@ -52,6 +53,31 @@ func TestAWarmUpTakesAllThatALogHolds(t *testing.T) {
 	} {
 		if got := Warm(c.records, c.columns, c.caughtUp); got != c.want {
 			t.Errorf("%+v: got %v", c, got)
+		}
+	}
+}
+
+// The sum of a device's z-scores is 0, but for their rounding. If that followed from the data, it would name the count of ones.
+func TestTheRoundingOfZScoresCountsNoRecords(t *testing.T) {
+	const records, tries = 120, 200
+	s := &wire.Settings{App: "anomaly", Options: []*wire.Option{{Name: "baseline", Text: "device"}}, Columns: []*wire.Column{{Name: "smoker", Max: 1}}}
+	for _, ones := range []int{34, 42, 57} {
+		value := func(i int) []uint64 { return []uint64{uint64(min(1, max(0, ones-i)))} }
+		g := New(s)
+		for i := range records {
+			g.Add(value(i))
+		}
+		modeller := app.NewModeller(s, g.Baseline())
+		var nearest, dithered float64
+		for i := range records {
+			nearest += math.Round(1e6 * modeller.Entered(value(i))[0])
+			for range tries {
+				dithered += (float64(modeller.Shared(value(i))[0]) - 1e9) / tries
+			}
+		}
+		// The mean of so many tries has a deviation under 0.4.
+		if t.Logf("%d ones: %g and %g", ones, nearest, dithered); math.Abs(nearest) < 5 || math.Abs(dithered) > 3 {
+			t.Errorf("with %d ones, the sum is %g when rounded to the nearest step, and %g on average as it is shared", ones, nearest, dithered)
 		}
 	}
 }

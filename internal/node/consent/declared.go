@@ -91,7 +91,7 @@ func markers(list []string) string {
 // needsOwner says why no standing rule covers a run on the offer, or returns "".
 func (o Offer) needsOwner(s *wire.Settings) string {
 	if app.OwnBaseline(s) { // a rule counts on pooling to hide those
-		return `the job has baseline = "device", whose result can give away this device's own means`
+		return `the job has baseline = "device", whose result can give away this device's own figures`
 	}
 	grants := terms.Grants(s)
 	perRecord := grants.Opens(wire.Operator, grant.Scores, grant.Alerts, grant.Coordinates)

@@ -1,7 +1,9 @@
 package app
 
 import (
+	cryptorand "crypto/rand"
 	"math"
+	"math/rand/v2"
 	"slices"
 
 	"github.com/fogsvd/fogsvd/apps"
@@ -11,6 +13,17 @@ import (
 
 // zGrid is that of the z-scores which a device with its own baseline shares: six decimals, from -1,000 to 1,000.
 var zGrid = apps.Column{Min: -1e9, Max: 1e9, Decimals: 6}
+
+// zSteps are in a z-score of 1.
+const zSteps = 1e6
+
+// roundingOf is the share of a column's variance that the rounding of what was shared can account for.
+func roundingOf(s *wire.Settings) float64 {
+	if OwnBaseline(s) {
+		return 10 / zSteps
+	}
+	return 0
+}
 
 // SharedGrids returns the grid of each column that an exact run shares.
 func SharedGrids(s *wire.Settings) (grids []apps.Column) {
@@ -41,18 +54,25 @@ type Modeller struct {
 	settings *wire.Settings
 	baseline *wire.Baseline
 	modelled int
-	grids    []apps.Column
 	shared   []uint64
 	inUnits  []float64
+	// dither is secret, and set if there is a baseline.
+	dither *rand.Rand
 }
 
 // NewModeller takes the device's baseline, which is nil in a job with a pooled one.
 func NewModeller(s *wire.Settings, baseline *wire.Baseline) *Modeller {
 	modelled := layout.Of(s).Modelled()
-	return &Modeller{
-		settings: s, baseline: baseline, modelled: modelled, grids: SharedGrids(s),
+	m := &Modeller{
+		settings: s, baseline: baseline, modelled: modelled,
 		shared: make([]uint64, len(s.GetColumns())), inUnits: make([]float64, modelled),
 	}
+	if baseline != nil {
+		var seed [32]byte
+		_, _ = cryptorand.Read(seed[:]) // it never fails
+		m.dither = rand.New(rand.NewChaCha8(seed))
+	}
+	return m
 }
 
 func (m *Modeller) isGap(values []uint64, j int) bool {
@@ -60,32 +80,42 @@ func (m *Modeller) isGap(values []uint64, j int) bool {
 }
 
 // Shared returns the values that the device uploads for a record. They are reused for the next one.
+//
+// A z-score is rounded up or down by chance, with no bias. Rounding to the nearest step would make the same
+// error in every record of one value, and the sum of those errors would show how many records have each.
 func (m *Modeller) Shared(values []uint64) []uint64 {
 	if m.baseline == nil {
 		return values
 	}
 	copy(m.shared, values)
-	for j, c := range m.settings.GetColumns()[:m.modelled] {
-		reading := float64(int64(values[j])+c.GetMin()) / math.Pow10(int(c.GetDecimals()))
-		steps := math.Round((reading - m.baseline.GetMeans()[j]) / m.baseline.GetDeviations()[j] * math.Pow10(zGrid.Decimals))
-		m.shared[j] = uint64(int64(max(float64(zGrid.Min), min(steps, float64(zGrid.Max)))) - zGrid.Min)
-	}
-	for _, j := range m.baseline.GetStill() {
-		m.shared[j] = uint64(-zGrid.Min)
-	}
-	for j := range m.modelled {
-		if m.isGap(values, j) {
-			m.shared[j] = 0
+	for j, z := range m.Entered(values) {
+		m.shared[j] = 0
+		if !math.IsNaN(z) {
+			steps, part := math.Modf(z*zSteps - float64(zGrid.Min))
+			m.shared[j] = uint64(steps)
+			if m.dither.Float64() < part {
+				m.shared[j]++
+			}
 		}
 	}
 	return m.shared
 }
 
-// Entered returns a record as the model has it, with NaN for a gap. It is reused for the next one.
+// Entered returns a record as the model has it, but for that rounding, and with NaN for a gap. It is reused for the next one.
 func (m *Modeller) Entered(values []uint64) []float64 {
-	shared := m.Shared(values)
-	for j, grid := range m.grids[:m.modelled] {
-		m.inUnits[j] = float64(int64(shared[j])+grid.Min) / math.Pow10(grid.Decimals)
+	for j, c := range m.settings.GetColumns()[:m.modelled] {
+		m.inUnits[j] = float64(int64(values[j])+c.GetMin()) / math.Pow10(int(c.GetDecimals()))
+	}
+	if m.baseline != nil {
+		most := float64(zGrid.Max) / zSteps
+		for j, z := range m.Scored(m.inUnits) {
+			m.inUnits[j] = max(-most, min(z, most))
+		}
+	}
+	for _, j := range m.baseline.GetStill() {
+		m.inUnits[j] = 0
+	}
+	for j := range m.modelled {
 		if m.isGap(values, j) {
 			m.inUnits[j] = math.NaN()
 		}

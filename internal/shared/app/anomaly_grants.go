@@ -105,8 +105,8 @@ type Caveat struct{ Setting, Summary, Detail string }
 func Caveats(s *wire.Settings) (list []Caveat) {
 	if OwnBaseline(s) && s.Federated() {
 		list = append(list, Caveat{"baseline", "The result can give away each device's own figures",
-			`Under baseline = "device", the last digits of the result can give each device's own mean of a column with few values, ` +
-				"such as its count of smokers. The result also shows on which devices a column is constant or thin."})
+			`Under baseline = "device", the result shows on which devices a column is constant or thin, ` +
+				"and its correlations are a sum of each device's own. For columns with few values, their digits may give a device's own counts."})
 	}
 	if !LearnsFlagged(s) && released(s) == "none" {
 		list = append(list, Caveat{"learn", "The counts show when records are flagged",

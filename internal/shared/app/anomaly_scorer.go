@@ -61,7 +61,8 @@ func NewScorer(s *wire.Settings, d *wire.Detector) (*Scorer, error) {
 		return nil, errModel
 	}
 	scorer.spread = &apps.Spread{
-		Records: d.GetRecords(), Means: d.GetMeans(), Scales: d.GetScales(), Correlations: scorer.detector.Correlations(), Steps: stepsOf(s),
+		Records: d.GetRecords(), Means: d.GetMeans(), Scales: d.GetScales(), Correlations: scorer.detector.Correlations(),
+		Steps: stepsOf(s), Rounding: roundingOf(s),
 	}
 	if err := scorer.setDrift(nil); err != nil {
 		return nil, err

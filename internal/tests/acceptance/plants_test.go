@@ -213,3 +213,11 @@ func TestTheGuideForAPlant(t *testing.T) {
 	_, port, _ := net.SplitHostPort(testenv.Broker(t))
 	followGuide(newUser(t), strings.ReplaceAll(read(t, filepath.Join(testenv.Root(t), "docs", "plant.md")), "1883", port))
 }
+
+func TestAnOldFaultInTheHealthyLogDrawsAWarning(t *testing.T) {
+	t.Parallel()
+	u := newUser(t)
+	burst := func(row int) float64 { return 1 + 2*float64(min(1, max(0, row-199))*min(1, max(0, 220-row))) }
+	detectFromInit(u, "--from", pumpLog(t, filepath.Join(u.dir, "pump.csv"), rand.New(rand.NewPCG(23, 9)), 600, burst))
+	says(t, strings.Join(u.result().Warnings, " "), "The limit of pump is far above a usual one")
+}
