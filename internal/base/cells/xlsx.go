@@ -59,7 +59,7 @@ func (b *book) rows(named string, asked Asked) (*sheetRows, error) {
 	if err := b.readIndex(); err != nil {
 		return nil, err
 	}
-	chosen, err := b.chooseSheet(named)
+	chosen, err := b.chooseSheet(named, asked.Strict)
 	if err != nil {
 		return nil, err
 	}
@@ -84,7 +84,7 @@ func (b *book) rows(named string, asked Asked) (*sheetRows, error) {
 	return rows, nil
 }
 
-func (b *book) chooseSheet(named string) (none bookSheet, err error) {
+func (b *book) chooseSheet(named string, strict bool) (none bookSheet, err error) {
 	names := func(sheets []bookSheet) string {
 		var all []string
 		for _, s := range sheets {
@@ -101,6 +101,8 @@ func (b *book) chooseSheet(named string) (none bookSheet, err error) {
 		return none, fmt.Errorf("it has no sheet %q, but %s; check the source's sheet", named, names(b.sheets))
 	case len(b.sheets) == 1:
 		return b.sheets[0], nil
+	case strict:
+		return none, fmt.Errorf("it has several sheets, and under privacy their rows may not choose one; set the source's sheet to one of %s", names(b.sheets))
 	}
 	tables := slices.DeleteFunc(slices.Clone(b.sheets), func(s bookSheet) bool { return !b.showsNumbers(s) })
 	switch len(tables) {

@@ -179,3 +179,20 @@ func TestAGroupOfOneColumnBesideAMergedOne(t *testing.T) {
 		}
 	}
 }
+
+func TestNoRowChoosesTheSheetOfAPrivateRun(t *testing.T) {
+	book, path := excelize.NewFile(), filepath.Join(t.TempDir(), "book.xlsx")
+	_, err := book.NewSheet("Notes")
+	for row := range 9 {
+		err = errors.Join(err, book.SetSheetRow("Sheet1", fmt.Sprint("A", row+1), &[]int{row, 2 * row}))
+	}
+	if err := errors.Join(err, book.SaveAs(path)); err != nil {
+		t.Fatal(err)
+	}
+	if got := all(Workbook(path, "", Asked{})); !strings.Contains(got, "8,16") {
+		t.Errorf("an exact run reads %q", got)
+	}
+	if got := all(Workbook(path, "", Asked{Strict: true})); !strings.Contains(got, "set the source's sheet") {
+		t.Errorf("a private run reads %q", got)
+	}
+}
