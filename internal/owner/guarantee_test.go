@@ -8,7 +8,7 @@ import (
 )
 
 func TestARequestSaysWhatADetectorsSettingsGiveAway(t *testing.T) {
-	const figures, episodes = "each device's own mean", "when it has an episode"
+	const figures, episodes = "a device's own counts", "when it has an episode"
 	unflagged := &wire.Option{Name: "learn", Text: "unflagged"}
 	for want, options := range map[string][]*wire.Option{
 		figures:  {{Name: "baseline", Text: "device"}},

@@ -199,7 +199,7 @@ func TestAPlantDetectorEqualsThePlainMethodAndItsSavedModel(t *testing.T) {
 	flags, episodes, last := int64(0), int64(0), false
 	for i, row := range own {
 		flagged := want.At(i, 0) > limit(0) || want.At(i, 1) > limit(1)
-		if row[1] != strconv.Itoa(i+3) || row[6] != strconv.FormatBool(flagged) || !slices.Equal(row[6:], saved[i][5:]) {
+		if row[1] != strconv.Itoa(i+3) || row[6] != strconv.FormatBool(flagged) || !slices.Equal(row[6:8], saved[i][5:7]) {
 			t.Errorf("the job has %q and the saved model %q, and flagged is %t", row, saved[i], flagged)
 		}
 		if flagged {

@@ -40,7 +40,7 @@ job "recipe" {
 // recipe returns the data and the source block under a heading of the docs.
 func recipe(t *testing.T, page, heading string) (data, block string) {
 	content, _ := os.ReadFile(filepath.Join(testenv.Root(t), "docs", page))
-	found := regexp.MustCompile("(?s)### " + heading + "\n.*?```text\n(.*?)```.*?```hcl\n(.*?)```").FindStringSubmatch(string(content))
+	found := regexp.MustCompile("(?s)## " + heading + "\n.*?```text\n(.*?)```.*?```hcl\n(.*?)```").FindStringSubmatch(string(content))
 	if found == nil {
 		t.Fatalf("%s has no recipe for %s", page, heading)
 	}
@@ -90,7 +90,7 @@ func TestTheRecipesForBrokers(t *testing.T) {
 func TestTheRecipeForHomeAssistant(t *testing.T) {
 	t.Parallel()
 	u := newUser(t)
-	history, block := recipe(t, "data-files.md", "Home Assistant")
+	history, block := recipe(t, "shapes.md", "Home Assistant")
 	plain.Write(t, filepath.Join(u.dir, "history.csv"), history)
 	plain.Write(t, filepath.Join(u.dir, "job.hcl"), fmt.Sprintf(recipeJob, block, "", `"temperature", "humidity"`))
 	if u.apply("."); !floats.EqualApprox(u.result().Means, []float64{21, 48}, 1e-9) {

@@ -224,7 +224,9 @@ func (d *doors) policy(c choice) error {
 		verdict, err := d.member.Ask(ctx, &wire.Question{Run: run})
 		// The offer declares no columns, so some features need the owner's word. They still go together.
 		undeclared := strings.HasSuffix(verdict.GetWaits(), "only on an offer that declares its columns")
-		if verdict.GetWaits() != "" && !undeclared {
+		// So does a baseline of each device's own, on any offer.
+		baseline := c.has("baseline") && strings.Contains(verdict.GetWaits(), "baseline")
+		if verdict.GetWaits() != "" && !undeclared && !baseline {
 			d.t.Errorf("the member waits, since %s", verdict.GetWaits())
 		}
 		return err
