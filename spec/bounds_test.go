@@ -14,6 +14,7 @@ import (
 	"github.com/zclconf/go-cty/cty/function/stdlib"
 
 	"github.com/fogsvd/fogsvd/internal/tests/plain"
+	"github.com/fogsvd/fogsvd/internal/tests/testenv"
 )
 
 // doubled applies a step 34 times in one expression, as a policy would have to. The step calls the last value x.
@@ -40,6 +41,7 @@ func evaluateWithin(t *testing.T, source string) error {
 }
 
 func TestNoExpressionGrowsWithoutBound(t *testing.T) {
+	testenv.Arithmetic(t)
 	const large, work, result = "Value is too large", "too much work", "its result would take more than 250 MB"
 	const page = `format("%30000s", "")`
 	for source, want := range map[string]string{
@@ -91,6 +93,7 @@ func TestRoomComesBackOnceAValueIsBuilt(t *testing.T) {
 }
 
 func TestJobsPoliciesAndVariablesAreBounded(t *testing.T) {
+	testenv.Arithmetic(t)
 	// A long string reaches the real limit soon, and sharing it takes no memory.
 	const seed = `format("%2000000s", "")`
 	bomb := doubled(seed, "[x, x]")
@@ -111,6 +114,7 @@ func TestJobsPoliciesAndVariablesAreBounded(t *testing.T) {
 }
 
 func TestLongListsGiveWhatCtyGives(t *testing.T) {
+	testenv.Arithmetic(t)
 	theirs := map[string]function.Function{
 		"distinct": stdlib.DistinctFunc, "sort": stdlib.SortFunc, "compact": stdlib.CompactFunc, "setunion": stdlib.SetUnionFunc,
 		"tolist": stdlib.MakeToFunc(cty.List(cty.DynamicPseudoType)), "toset": stdlib.MakeToFunc(cty.Set(cty.DynamicPseudoType)),
@@ -146,6 +150,7 @@ func TestLongListsGiveWhatCtyGives(t *testing.T) {
 
 // Each comparison of two values allocates, so allocations show the order of the work without a clock.
 func TestDistinctIsLinear(t *testing.T) {
+	testenv.Arithmetic(t)
 	distinct := functions(t.TempDir())["distinct"]
 	allocations := func(length int) float64 {
 		values := make([]cty.Value, length)

@@ -50,6 +50,7 @@ func writeRows(t *testing.T, path, separator, header string, rows mat.Matrix) st
 }
 
 func TestTennesseeEastman(t *testing.T) {
+	testenv.Arithmetic(t)
 	dir := testenv.Shared(t, "data/tennessee-eastman")
 	testenv.Long(t)
 	t.Parallel()
@@ -217,6 +218,7 @@ func TestAPlantDetectorEqualsThePlainMethodAndItsSavedModel(t *testing.T) {
 }
 
 func TestBlameNamesTheFaultyColumn(t *testing.T) {
+	testenv.Arithmetic(t)
 	t.Parallel()
 	for _, lags := range []int{0, 2} {
 		u, random := newUser(t), rand.New(rand.NewPCG(16, 2))

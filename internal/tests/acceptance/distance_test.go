@@ -13,6 +13,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/fogsvd/fogsvd/internal/tests/plain"
+	"github.com/fogsvd/fogsvd/internal/tests/testenv"
 )
 
 // The places of columns in scores.csv.
@@ -54,6 +55,7 @@ func cellsOf(t *testing.T, rows [][]string, cell int) []float64 {
 }
 
 func TestDistanceAndHeldOutLimitsEqualThePlainMethod(t *testing.T) {
+	testenv.Arithmetic(t)
 	t.Parallel()
 	// A device shares its z-scores to six decimals.
 	for baseline, within := range map[string]float64{"pooled": 1e-9, "device": 1e-5} {
@@ -93,6 +95,7 @@ func TestDistanceAndHeldOutLimitsEqualThePlainMethod(t *testing.T) {
 }
 
 func TestHeldOutLimitsOfTheOtherScoresEqualThePlainMethod(t *testing.T) {
+	testenv.Arithmetic(t)
 	t.Parallel()
 	u, random := newUser(t), rand.New(rand.NewPCG(23, 2))
 	all := plain.RowsOf(train(t, u, random, 0))
@@ -115,6 +118,7 @@ func TestHeldOutLimitsOfTheOtherScoresEqualThePlainMethod(t *testing.T) {
 }
 
 func TestHeldOutBlocksTakeOutOnlyWhatWasShared(t *testing.T) {
+	testenv.Arithmetic(t)
 	t.Parallel()
 	u, random := newUser(t), rand.New(rand.NewPCG(23, 3))
 	all := plain.RowsOf(train(t, u, random, 1))
@@ -148,6 +152,7 @@ func TestHeldOutBlocksTakeOutOnlyWhatWasShared(t *testing.T) {
 }
 
 func TestTheSavedModelGivesTheEigenvectorScoreOfAJobWithARank(t *testing.T) {
+	testenv.Arithmetic(t)
 	t.Parallel()
 	u := newUser(t)
 	all := plain.RowsOf(train(t, u, rand.New(rand.NewPCG(23, 4)), 0))
@@ -158,6 +163,7 @@ func TestTheSavedModelGivesTheEigenvectorScoreOfAJobWithARank(t *testing.T) {
 }
 
 func TestAReadingOutOfRangeIsScoredAndNotLearnt(t *testing.T) {
+	testenv.Arithmetic(t)
 	t.Parallel()
 	for _, settings := range []string{`flag_on = ["distance"]`, "rank = 2\non_out_of_range = \"skip\""} {
 		u := newUser(t)

@@ -34,6 +34,7 @@ type sharedCase struct {
 }
 
 func TestSharedExports(t *testing.T) {
+	testenv.Arithmetic(t)
 	all := []float64{9.060800, 4.126788, 2.423124}
 	lessFour := []float64{8.562756, 3.825708, 2.245701}
 	checkSharedCases(t, "exports", map[string]sharedCase{
@@ -64,6 +65,7 @@ func TestSharedExports(t *testing.T) {
 }
 
 func TestSharedFormats(t *testing.T) {
+	testenv.Arithmetic(t)
 	both := []string{"temp", "hum"}
 	const align = "align {\ntime = \"time\"\nevery = \"5m\"\n}"
 	checkSharedCases(t, "formats", map[string]sharedCase{
@@ -168,6 +170,7 @@ func coefficientsIn(u *user) []float64 {
 }
 
 func TestVeryLargeValuesKeepTheirUnits(t *testing.T) {
+	testenv.Arithmetic(t)
 	t.Parallel()
 	u, random := newUser(t), rand.New(rand.NewPCG(8, 9))
 	var x, y []float64

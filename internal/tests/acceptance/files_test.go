@@ -26,6 +26,7 @@ func TestRoundingThatWipesOutAColumnIsReported(t *testing.T) {
 }
 
 func TestInitRunsOnPublicData(t *testing.T) {
+	testenv.Arithmetic(t)
 	for name, columns := range map[string][2]int{"occupancy/datatest.txt": {2, 8}, "wine-quality/winequality-white.csv": {0, 12}, "digits/digits.csv.gz": {0, 65}} {
 		t.Run(name, func(t *testing.T) {
 			data := testenv.Shared(t, "data/"+name)
@@ -54,6 +55,7 @@ func TestInitRunsOnPublicData(t *testing.T) {
 }
 
 func TestInitOnSharedCases(t *testing.T) {
+	testenv.Arithmetic(t)
 	cases := testenv.Shared(t, "cases/files")
 	all := []float64{6.929339, 4.314236, 1.540011}
 	for pattern, want := range map[string][]float64{
@@ -94,6 +96,7 @@ func TestAScoredFileIsNotRounded(t *testing.T) {
 }
 
 func TestFilesAfterScoreAreScoredAndNotLearnt(t *testing.T) {
+	testenv.Arithmetic(t)
 	t.Parallel()
 	u, rows := newUser(t), "a,b\n"
 	for i := range 40 {

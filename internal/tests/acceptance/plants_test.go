@@ -71,9 +71,7 @@ func (v verdicts) hold(t *testing.T, mostHealthy, leastFaulty float64) {
 func plantUser(t *testing.T, data string) (u *user, dir string) {
 	dir = testenv.Shared(t, "data/"+data)
 	testenv.Long(t)
-	if testenv.Race {
-		t.Skip("it only checks numbers")
-	}
+	testenv.Arithmetic(t)
 	t.Parallel()
 	return newUser(t), dir
 }
@@ -167,6 +165,7 @@ func pumpLog(t *testing.T, path string, random *rand.Rand, rows int, vibration f
 }
 
 func TestInitHoldsMachinesThatDifferToTheirOwnBaselines(t *testing.T) {
+	testenv.Arithmetic(t)
 	t.Parallel()
 	u, random := newUser(t), rand.New(rand.NewPCG(23, 6))
 	args := []string{"--score", pumpLog(t, filepath.Join(u.dir, "north-today.csv"), random, 200, func(int) float64 { return 1.5 })}
@@ -192,6 +191,7 @@ func TestInitHoldsMachinesThatDifferToTheirOwnBaselines(t *testing.T) {
 }
 
 func TestInitScoresATimeSeriesInItsOwnOrderOnce(t *testing.T) {
+	testenv.Arithmetic(t)
 	t.Parallel()
 	u, random := newUser(t), rand.New(rand.NewPCG(23, 7))
 	spike := func(row int) float64 { return 1 + float64(min(1, max(0, row-99))*min(1, max(0, 106-row))) }
@@ -215,6 +215,7 @@ func TestTheGuideForAPlant(t *testing.T) {
 }
 
 func TestAnOldFaultInTheHealthyLogDrawsAWarning(t *testing.T) {
+	testenv.Arithmetic(t)
 	t.Parallel()
 	u := newUser(t)
 	burst := func(row int) float64 { return 1 + 2*float64(min(1, max(0, row-199))*min(1, max(0, 220-row))) }
