@@ -37,7 +37,16 @@ func (s *Scorer) Meet(own Own) {
 // Learn is [Scorer.Meet], and finds the device's drift and its limits as far as the job asks for them.
 func (s *Scorer) Learn(ctx context.Context, own Own) error {
 	s.Meet(own)
-	if err := s.FindDrift(ctx, own.Training); err != nil {
+	var count int
+	var err error
+	// Drift and held-out limits cut the records into the same blocks.
+	if s.distance != nil || HeldOut(s.settings) && own.Calibration == nil {
+		count, err = countRows(ctx, own.Training)
+	}
+	if err != nil {
+		return err
+	}
+	if err := s.findDrift(ctx, own.Training, count); err != nil {
 		return err
 	}
 	switch {
@@ -48,7 +57,7 @@ func (s *Scorer) Learn(ctx context.Context, own Own) error {
 	case Empirical(s.settings):
 		return s.Calibrate(ctx, own.Training)
 	}
-	limits, err := s.HoldOut(ctx, own.Training)
+	limits, err := s.holdOut(ctx, own.Training, count)
 	if err == nil && limits != nil {
 		s.setLimits(widen(limits.Scores(), s.settings))
 	}
@@ -72,17 +81,13 @@ func eachInBlocks(ctx context.Context, rows Rows, count int, visit func(block in
 	return err
 }
 
-// FindDrift has the distance weigh those columns less that drift in these records.
-func (s *Scorer) FindDrift(ctx context.Context, rows Rows) error {
+// findDrift has the distance weigh those columns less that drift in these records.
+func (s *Scorer) findDrift(ctx context.Context, rows Rows, count int) error {
 	if s.distance == nil {
 		return nil
 	}
-	count, err := countRows(ctx, rows)
-	if err != nil {
-		return err
-	}
 	drift := apps.NewDrift(len(s.detector.Means))
-	err = eachInBlocks(ctx, rows, count, func(block int, record table.Record) { drift.Add(block, record.Exact) })
+	err := eachInBlocks(ctx, rows, count, func(block int, record table.Record) { drift.Add(block, record.Exact) })
 	if err != nil {
 		return err
 	}
@@ -116,13 +121,12 @@ func (s *Scorer) Drifting() (names []string) {
 	return names
 }
 
-// HoldOut scores each block of the records against the model without that block, and returns the limits that
+// holdOut scores each block of the records against the model without that block, and returns the limits that
 // follow, before the margin. They are nil if there is no record at all.
-func (s *Scorer) HoldOut(ctx context.Context, rows Rows) (*wire.Score, error) {
-	count, err := countRows(ctx, rows)
+func (s *Scorer) holdOut(ctx context.Context, rows Rows, count int) (*wire.Score, error) {
 	switch {
-	case err != nil || count == 0:
-		return nil, err
+	case count == 0:
+		return nil, nil
 	case count < LeastHeldOut:
 		return nil, fmt.Errorf(`held-out limits need %d records on each device; give it more, or set limits = "gaussian"`, LeastHeldOut)
 	}
@@ -178,14 +182,14 @@ const enoughHeldOut = 500
 
 // LearnLive finds a live device's drift and held-out limits in its recent records. [Scorer.Recall] puts them to use.
 func (s *Scorer) LearnLive(ctx context.Context, recent Rows, count int) (*wire.Learnt, error) {
-	if err := s.FindDrift(ctx, recent); err != nil {
+	if err := s.findDrift(ctx, recent, count); err != nil {
 		return nil, err
 	}
 	learnt := &wire.Learnt{Under: s.learntUnder(), Records: int64(count), Drift: s.drift}
 	if !HeldOut(s.settings) {
 		return learnt, nil
 	}
-	limits, err := s.HoldOut(ctx, recent)
+	limits, err := s.holdOut(ctx, recent, count)
 	if err != nil {
 		return nil, err
 	}
