@@ -14,22 +14,34 @@ import (
 	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/kinds"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
+	"github.com/fogsvd/fogsvd/internal/shared/wire"
 )
+
+// sourceAt reads a file, a folder or a pattern as the user has said.
+func (d *Draft) sourceAt(path string) *wire.Source {
+	s := source.OfFile(path)
+	s.Sheet, s.Table, s.Query = d.Sheet, d.Table, d.Query
+	return s
+}
+
+func inputOf(s *wire.Source) *input {
+	open := func() (table.Texts, io.Closer, error) { return source.Texts(s) }
+	return &input{name: s.GetPath(), grid: source.Reading{Source: s}.Format(), open: open}
+}
 
 func (d *Draft) openFiles() error {
 	for _, path := range d.From {
-		s := source.OfFile(path)
-		s.Sheet, s.Table, s.Query = d.Sheet, d.Table, d.Query
+		s := d.sourceAt(path)
 		if d.kind = cmp.Or(d.kind, s.GetKind()); s.GetKind() != d.kind {
 			return fmt.Errorf("%s is %s, and %s is %s; start with files of one kind, and add devices for the others to the job", d.From[0], d.kind, path, s.GetKind())
 		}
 		files, _ := source.Files(s) // opening them reports the error
 		d.warnOfPassedOver(path, files)
 		d.warnOfCopies(files)
-		d.inputs = append(d.inputs, &input{
-			name: path, files: files, grid: source.Reading{Source: s}.Format(), open: func() (table.Texts, io.Closer, error) { return source.Texts(s) },
-			index: source.Index(s),
-		})
+		in := inputOf(s)
+		in.files = files
+		in.index = source.Index(s)
+		d.inputs = append(d.inputs, in)
 	}
 	takes := strings.Fields(kinds.Named(d.kind).Attributes)
 	d.Format.Headed = d.Format.Headed || !slices.Contains(takes, "header")

@@ -1,22 +1,16 @@
 package scaffold
 
 import (
-	"io"
 	"slices"
 	"strconv"
 
 	"github.com/fogsvd/fogsvd/internal/base/text"
-	"github.com/fogsvd/fogsvd/internal/node/source"
 	"github.com/fogsvd/fogsvd/internal/shared/table"
 )
 
 // This file fits a detector's columns to the files that it is to score.
 
-func (d *Draft) scoredInput(path string) *input {
-	s := source.OfFile(path)
-	s.Sheet, s.Table, s.Query = d.Sheet, d.Table, d.Query
-	return &input{name: path, grid: source.Reading{Source: s}.Format(), open: func() (table.Texts, io.Closer, error) { return source.Texts(s) }}
-}
+func (d *Draft) scoredInput(path string) *input { return inputOf(d.sourceAt(path)) }
 
 // findUnscorable notes the columns that a file of --score lacks.
 func (d *Draft) findUnscorable(columns []string) {
