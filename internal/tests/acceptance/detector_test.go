@@ -153,12 +153,11 @@ func lagged(rows *mat.Dense, lags int) *mat.Dense {
 }
 
 func medians(scores *mat.Dense, n int) *mat.Dense {
-	var smoothed mat.Dense
-	smoothed.Apply(func(i, j int, _ float64) float64 {
-		last := slices.Sorted(slices.Values(mat.Col(nil, j, scores)[max(0, i+1-n) : i+1]))
-		return (last[(len(last)-1)/2] + last[len(last)/2]) / 2
-	}, scores)
-	return &smoothed
+	smoothed := mat.DenseCopyOf(scores)
+	for j := range scores.RawMatrix().Cols {
+		smoothed.SetCol(j, plain.Medians(mat.Col(nil, j, scores), n))
+	}
+	return smoothed
 }
 
 func stdoutRows(t *testing.T, output string) [][]string {
@@ -188,11 +187,7 @@ func TestAPlantDetectorEqualsThePlainMethodAndItsSavedModel(t *testing.T) {
 		"app = \"anomaly\"\nlags = 2\nrank = 6\nsmooth = 4\nlimits = \"empirical\"\nmargin = 1.2\nflag_on = [\"t2\", \"residual\"]"), "--dry-run"), "Chance alone", "EVERY RECORD among the first and last 2 rows")
 
 	want, normal := medians(plain.Scores(t, trained, lagged(today, 2), 6, 0.1), 4), medians(plain.Scores(t, trained, lagged(healthy, 2), 6, 0.1), 4)
-	limit := func(score int) float64 { // numpy's quantile
-		sorted := slices.Sorted(slices.Values(mat.Col(nil, score, normal)))
-		position, part := math.Modf(0.99 * float64(len(sorted)-1))
-		return 1.2 * (sorted[int(position)]*(1-part) + sorted[int(position)+1]*part)
-	}
+	limit := func(score int) float64 { return 1.2 * plain.Quantile(mat.Col(nil, score, normal), 0.99) }
 	own := plain.ReadCSV(t, filepath.Join(u.output, "scores.csv"), ',')[1:119]
 	saved := stdoutRows(t, u.exits(0, "score", u.output, scored, "--calibrate", calibrate))
 	closeTo(t, "the job's scores", plain.Numbers(t, own, 3, 6), want)
